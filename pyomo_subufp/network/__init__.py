@@ -1,0 +1,1 @@
+"""Trees, tasks and their geometry, on networkx and arrays alone."""

@@ -1,0 +1,48 @@
+"""Array types and index arithmetic shared by every layer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def spans(start: Array, stop: Array) -> tuple[Array, Array]:
+    """Concatenate the ranges `[start[k], stop[k])`; return each element's `k`, and the elements."""
+    length = stop - start
+    owner = np.repeat(np.arange(len(length)), length)
+    return owner, np.arange(len(owner)) + (start - (np.cumsum(length) - length))[owner]
+
+
+def offsets(group: Array, groups: int) -> Array:
+    """Where each group starts, and the last one ends, in an array sorted by `group`."""
+    return np.concatenate([[0], np.cumsum(np.bincount(group, minlength=groups))]).astype(np.int64)
+
+
+def sum_by(group: Array, values: Array, groups: int) -> Array:
+    """The sum of each group's values in their own dtype, so integers stay exact."""
+    total = np.zeros(groups, values.dtype)
+    np.add.at(total, group, values)
+    return total
+
+
+def split_by(group: Array, values: Array, groups: int) -> list[Array]:
+    """Each group's values, in their given order."""
+    ordered, at = values[np.argsort(group, kind="stable")], offsets(group, groups).tolist()
+    return [ordered[a:b] for a, b in zip(at, at[1:])]
+
+
+def range_min(values: Array, start: Array, stop: Array) -> Array:
+    """The least of `values[start[k]:stop[k]]` for each non-empty range, by doubling."""
+    least, width = values[start], 1
+    while (wide := np.flatnonzero(stop - start >= width)).size:
+        least[wide] = np.minimum(values[start[wide]], values[stop[wide] - width])
+        values, width = np.minimum(values[:-width], values[width:]), 2 * width
+    return least
+
+
+def integers(values: Any) -> Array:
+    return np.asarray(values, dtype=np.int64)

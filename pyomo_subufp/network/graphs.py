@@ -1,0 +1,75 @@
+"""Checking that a user's graph is a tree, and that its numbers are numbers."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Hashable, Iterable
+from decimal import Decimal
+from itertools import islice
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from .scaling import Exact, as_typed
+
+
+def some(items: Iterable[Any], most: int = 8) -> str:
+    """The first few items, for a message."""
+    shown = [repr(item) for item in islice(items, most + 1)]
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def label(value: Any) -> Any:
+    """A numpy scalar as the Python value it equals; any other label as it is."""
+    return value.item() if isinstance(value, (np.number, np.str_, np.bool_)) else value
+
+
+def real(value: Any, what: str) -> Any:
+    """Return `value` if it is a number; `what` names it in the error."""
+    if value is None:
+        raise ValueError(f"{what} is missing")
+    if isinstance(value, bool) or not isinstance(value, (numbers.Real, Decimal)):
+        raise ValueError(f"{what} must be a number, not {value!r}")
+    if value != value:
+        raise ValueError(f"{what} is missing (NaN)")
+    return value
+
+
+def amount(value: Any, what: str) -> Exact | None:
+    """A non-negative number as typed, or None if it is infinite."""
+    if real(value, what) < 0:
+        raise ValueError(f"{what} is negative: {value}")
+    return None if value == math.inf else as_typed(value)
+
+
+def tree_edges(graph: Any, attribute: str) -> tuple[list[tuple[Hashable, Hashable]], list[Exact | None]]:
+    """The edges of a tree and their capacities. Directions are ignored."""
+    if not isinstance(graph, nx.Graph):
+        raise TypeError(f"the tree must be a networkx graph, not {type(graph).__name__}")
+    if not len(graph):
+        raise ValueError("the tree has no nodes")
+    default = graph.graph.get("edge_default", {}).get(attribute)  # GraphML keeps a key's default here
+    edges, capacities = [], []
+    seen: dict[frozenset[Hashable], Exact | None] = {}
+    for u, v, value in graph.edges(data=attribute, default=default):
+        edge = label(u), label(v)
+        if u == v:
+            raise ValueError(f"the graph is not a tree: edge {edge!r} is a loop")
+        whole = type(value) is int and value >= 0
+        capacity = value if whole else amount(value, f"the capacity (attribute {attribute!r}) of edge {edge!r}")
+        if graph.is_directed() or graph.is_multigraph():
+            if frozenset(edge) in seen:
+                raise ValueError(f"the graph is not a tree: {edge[0]!r} and {edge[1]!r} are joined by parallel edges")
+            seen[frozenset(edge)] = capacity
+        edges.append(edge)
+        capacities.append(capacity)
+    simple = nx.Graph(graph) if graph.is_directed() or graph.is_multigraph() else graph
+    parts = list(nx.connected_components(simple))
+    if len(edges) > len(graph) - len(parts):
+        raise ValueError(f"the graph is not a tree: it has the cycle {some((u for u, _ in nx.find_cycle(simple)), 20)}")
+    if len(parts) > 1:
+        shown = "; ".join("{" + some((v for v in graph if v in part), 5) + "}" for part in parts[:5])
+        raise ValueError(f"the graph is not a tree: it is not connected, but has {len(parts)} parts: {shown}")
+    return edges, capacities

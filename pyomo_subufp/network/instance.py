@@ -1,0 +1,206 @@
+"""The user's data: a tree with capacities, and the tasks that want to cross it."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from . import tables, timeline
+from .arrays import Array, integers
+from .graphs import amount, label, real, tree_edges
+from .network import Network
+from .scaling import Exact, plain, scale_data
+from .task import Task, check_tasks
+from .tree import TreeIndex
+
+
+@dataclass(frozen=True, eq=False)
+class InstanceData:
+    """An instance once checked. Edge lists follow the user's order; `edge_number` leads into the `TreeIndex`."""
+
+    nodes: list[Hashable]
+    edges: list[tuple[Hashable, Hashable]]
+    capacity: list[Exact | None]
+    tasks: dict[Hashable, Task]
+    demand: list[Exact]
+
+    @cached_property
+    def ids(self) -> list[Hashable]:
+        return list(self.tasks)
+
+    @cached_property
+    def position(self) -> dict[Hashable, int]:
+        return {node: k for k, node in enumerate(self.nodes)}
+
+    @cached_property
+    def index(self) -> TreeIndex:
+        return TreeIndex(len(self.nodes), [(self.position[u], self.position[v]) for u, v in self.edges])
+
+    def numbers(self, nodes: list[Hashable]) -> Array:
+        return self.index.number[integers([self.position[node] for node in nodes])]
+
+    @cached_property
+    def edge_number(self) -> Array:
+        return np.maximum(self.numbers([u for u, _ in self.edges]), self.numbers([v for _, v in self.edges])) - 1
+
+    @cached_property
+    def numbered_edges(self) -> list[tuple[Hashable, Hashable]]:
+        return [self.edges[k] for k in np.argsort(self.edge_number)]
+
+    @cached_property
+    def numbered_nodes(self) -> list[Hashable]:
+        return [self.nodes[k] for k in np.argsort(self.index.number)]
+
+    @cached_property
+    def numbered_capacity(self) -> list[Exact | None]:
+        return [self.capacity[k] for k in np.argsort(self.edge_number)]
+
+    @cached_property
+    def bags(self) -> dict[Hashable, list[int]]:
+        """The numbers of each named bag's tasks."""
+        members: dict[Hashable, list[int]] = {}
+        for k, task in enumerate(self.tasks.values()):
+            if task.bag is not None:
+                members.setdefault(label(task.bag), []).append(k)
+        return members
+
+    def scaled(self, heights: bool, finer: int = 1) -> Network:
+        source = self.numbers([task.source for task in self.tasks.values()])
+        sink = self.numbers([task.sink for task in self.tasks.values()])
+        return Network(self.index, source, sink, scale_data(self.demand, self.numbered_capacity, heights, finer))
+
+    @cached_property
+    def network(self) -> Network:
+        return self.scaled(heights=False)
+
+    @cached_property
+    def storage_network(self) -> Network:
+        return self.scaled(heights=True)
+
+    def exact_loads(self, chosen: Array) -> list[Exact]:
+        """Each numbered edge's load under a mask of tasks, without any rounding."""
+        network = self.network
+        if network.data.exact and network.data.scale == 1:
+            return network.paths.loads(chosen.astype(np.int64)).tolist()
+        paths = network.paths.take(chosen[network.paths.column])
+        return paths.row_sums(np.array(self.demand, dtype=object)[paths.column]).tolist()
+
+
+class Instance:
+    """A tree with edge capacities, and a mapping from id to `Task`. Checked and copied once; immutable.
+
+    `capacity` names the edge attribute. Directed graphs and multigraphs without parallel edges are
+    read as undirected. A capacity may be 0 or infinite.
+    """
+
+    __slots__ = ("_data",)
+    _data: InstanceData
+
+    def __init__(self, tree: nx.Graph, tasks: Mapping[Any, Task], capacity: str = "capacity") -> None:
+        check_tasks(tasks)
+        edges, capacities = tree_edges(tree, capacity)
+        checked = {label(name): _checked(name, task, tree) for name, task in tasks.items()}
+        demand = [_demand(name, task.demand) for name, task in checked.items()]
+        object.__setattr__(self, "_data", InstanceData([label(v) for v in tree], edges, capacities, checked, demand))
+
+    @property
+    def tasks(self) -> Mapping[Any, Task]:
+        """The tasks by id, in their given order."""
+        return MappingProxyType(self._data.tasks)
+
+    @property
+    def tree(self) -> nx.Graph:
+        """A new undirected graph of the tree, with the edge attribute `capacity`."""
+        graph = nx.Graph()
+        graph.add_nodes_from(self._data.nodes)
+        for edge, capacity in zip(self._data.edges, self._data.capacity):
+            graph.add_edge(*edge, capacity=math.inf if capacity is None else plain(capacity))
+        return graph
+
+    @classmethod
+    def from_csv(
+        cls,
+        edges: str | os.PathLike[str],
+        tasks: str | os.PathLike[str],
+        columns: Mapping[str, str] | None = None,
+        *,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> Instance:
+        """Read `u, v, capacity` from one file and `id, source, sink, demand[, profit][, bag]` from another.
+
+        `columns` maps those names to the files' own headings. Labels are read as text. `encoding` and
+        `decimal` (`"."` or `","`) are needed only where an error asks for them.
+        """
+        return cls(*tables.read_files(edges, tasks, columns, encoding, decimal))
+
+    @classmethod
+    def from_frames(cls, edges: Any, tasks: Any, columns: Mapping[str, str] | None = None) -> Instance:
+        """Read two pandas DataFrames with the columns of `from_csv`. Labels keep their types."""
+        return cls(*tables.read_frames(edges, tasks, columns))
+
+    @classmethod
+    def from_intervals(cls, tasks: Mapping[Any, Task], capacity: Any) -> Instance:
+        """A timeline, where each task lasts from `source` until just before `sink` (numbers or datetimes).
+
+        `capacity` is one number, or a step function: a mapping, Series or sequence of pairs from each
+        time to the capacity that holds from then on.
+        """
+        return cls(timeline.path_of(tasks, capacity), tasks)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("an Instance is immutable; make a new one")
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Instance:
+        return self
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        data = self._data
+        return data.nodes, data.edges, data.capacity, data.tasks, data.demand
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        object.__setattr__(self, "_data", InstanceData(*state))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and self._meaning() == other._meaning()
+
+    def __hash__(self) -> int:
+        return hash((len(self._data.nodes), *self._data.tasks))
+
+    def __repr__(self) -> str:
+        return f"<Instance of {len(self._data.nodes)} nodes and {len(self._data.tasks)} tasks>"
+
+    def _meaning(self) -> tuple[Any, ...]:
+        data = self._data
+        return set(data.nodes), dict(zip(map(frozenset, data.edges), data.capacity)), list(data.tasks.items())
+
+
+def _checked(name: Hashable, task: Task, tree: nx.Graph) -> Task:
+    for end, node in (("source", task.source), ("sink", task.sink)):
+        if node not in tree:
+            twin = next((v for v in tree if str(v) == str(node)), None)
+            hint = "" if twin is None else f" (it has {twin!r}, of type {type(twin).__name__})"
+            raise ValueError(f"task {name!r}: its {end} {node!r} is not a node of the tree{hint}")
+    if type(task.profit) is not int and not math.isfinite(real(task.profit, f"the profit of task {name!r}")):
+        raise ValueError(f"the profit of task {name!r} is infinite")
+    bag = label(task.bag)
+    if not isinstance(bag, Hashable) or (bag == bag) is not True:  # NaN and pandas' NA equal nothing
+        raise ValueError(f"task {name!r}: {bag!r} cannot name a bag; use None for no bag")
+    return task
+
+
+def _demand(name: Hashable, value: Any) -> Exact:
+    if type(value) is int and value >= 0:
+        return value
+    demand = amount(value, f"the demand of task {name!r}")
+    if demand is None:
+        raise ValueError(f"the demand of task {name!r} is infinite")
+    return demand

@@ -1,0 +1,41 @@
+"""Numbers as they are written in different countries."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+_INFINITE = {"inf", "+inf", "infinity", "+infinity", "\u221e"}
+
+
+def _pattern(point: str, other: str) -> re.Pattern[str]:
+    group = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '\u2019\xa0\u202f\u2009])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    lakh = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if other == "," else ""
+    return re.compile(rf"([+-]?)(?=[{point}]?\d)({group}{lakh}|\d*)(?:[{point}](\d*))?([eE][+-]?\d{{1,3}})?", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def readings(text: str) -> dict[str, Any]:
+    """What `text` means with a decimal point, and with a decimal comma, wherever it means anything."""
+    if text.isascii() and text.isdigit() and len(text) < 300:
+        return dict.fromkeys(_PATTERNS, int(text))
+    if text.lower() in _INFINITE:
+        return dict.fromkeys(_PATTERNS, math.inf)
+    found = {}
+    for mark, pattern in _PATTERNS.items():
+        if len(text) < 300 and (match := pattern.fullmatch(text.replace("\u2212", "-"))):
+            sign, whole, _, fraction, power = match.groups()
+            exact = Decimal(f"{sign}{re.sub('[^0-9]', '', whole) or 0}.{fraction or 0}{power or ''}")
+            short = Decimal(repr(float(exact))) == exact
+            found[mark] = int(exact) if exact == exact.to_integral_value() else float(exact) if short else exact
+    return found
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell can only be read with."""
+    return {next(iter(found)) for cell in cells if not cell.isdigit() and len(found := readings(cell)) == 1}

@@ -1,0 +1,107 @@
+"""A sparse matrix whose columns are runs of equal entries.
+
+A task's path is a few runs of consecutive edges, a rectangle is one run of heights, and an ordinary
+entry is a run of length one. Products cost O(rows + runs), however long the runs are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import Array, integers, range_min, spans, sum_by
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Run k adds `amount[k]` to column `column[k]` in the rows `start[k] <= row < stop[k]`."""
+
+    height: int
+    width: int
+    column: Array
+    start: Array
+    stop: Array
+    amount: Array
+
+    @classmethod
+    def of_entries(cls, height: int, width: int, row: Array, column: Array, amount: Array) -> Runs:
+        return cls(height, width, integers(column), integers(row), integers(row) + 1, np.asarray(amount))
+
+    @classmethod
+    def stack(cls, parts: Sequence[Runs], width: int) -> Runs:
+        """The parts, one below the other."""
+        top = np.cumsum([0, *(part.height for part in parts)])
+        none = integers([])
+        return cls(
+            int(top[-1]),
+            width,
+            np.concatenate([none, *(part.column for part in parts)]),
+            np.concatenate([none, *(part.start + at for part, at in zip(parts, top))]),
+            np.concatenate([none, *(part.stop + at for part, at in zip(parts, top))]),
+            np.concatenate([none, *(part.amount for part in parts if len(part.amount))]),
+        )
+
+    @property
+    def nonzeros(self) -> int:
+        return int((self.stop - self.start).sum())
+
+    def entries(self) -> tuple[Array, Array, Array]:
+        """Row, column and amount of every nonzero."""
+        run, row = spans(self.start, self.stop)
+        return row, self.column[run], self.amount[run]
+
+    def row_sums(self, per_run: Array) -> Array:
+        """For each row, the sum of `per_run` over the runs that cross it; exact for integers."""
+        single = self.stop - self.start == 1  # kept out of the running sum, where floats would lose digits
+        total = sum_by(self.start[single], per_run[single], self.height)
+        if single.all():
+            return total
+        step = sum_by(self.start[~single], per_run[~single], self.height + 1)
+        step -= sum_by(self.stop[~single], per_run[~single], self.height + 1)
+        return total + np.cumsum(step[:-1])
+
+    def loads(self, x: Array) -> Array:
+        """The product `A x`."""
+        return self.row_sums(self.amount * x[self.column])
+
+    def run_sums(self, per_row: Array) -> Array:
+        """For each run, the sum of `per_row` over its rows."""
+        total = per_row[self.start].astype(float)
+        long = np.flatnonzero(self.stop - self.start > 1)
+        if long.size:
+            crossed = self.take(long).row_sums(np.ones(long.size, np.int64)) > 0
+            before = np.concatenate([[0], np.cumsum(np.where(crossed, per_row, 0), dtype=np.longdouble)])
+            total[long] = before[self.stop[long]] - before[self.start[long]]
+        return total
+
+    def costs(self, price: Array) -> Array:
+        """The product `price A`."""
+        return sum_by(self.column, self.amount * self.run_sums(price), self.width)
+
+    def column_min(self, per_row: Array, default: float) -> Array:
+        """For each column, the least of `per_row` over its rows, and at most `default`."""
+        least = np.full(self.width, default, per_row.dtype)
+        np.minimum.at(least, self.column, range_min(per_row, self.start, self.stop))
+        return least
+
+    def take(self, runs: Array) -> Runs:
+        return Runs(self.height, self.width, self.column[runs], self.start[runs], self.stop[runs], self.amount[runs])
+
+    def keep_rows(self, keep: Array) -> Runs:
+        """The rows where the mask `keep` is set."""
+        number = np.concatenate([[0], np.cumsum(keep)]).astype(np.int64)
+        start, stop = number[self.start], number[self.stop]
+        return replace(self, height=int(number[-1]), start=start, stop=stop).take(start < stop)
+
+    def keep_columns(self, columns: Array) -> Runs:
+        """The given columns, in the given order."""
+        number = np.full(self.width, -1)
+        number[columns] = np.arange(len(columns))
+        kept = self.take(number[self.column] >= 0)
+        return replace(kept, width=len(columns), column=number[kept.column])
+
+    def spread(self, columns: Array, width: int) -> Runs:
+        """The same rows in a wider matrix, where column k becomes `columns[k]`."""
+        return replace(self, width=width, column=columns[self.column])
