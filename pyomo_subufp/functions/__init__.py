@@ -1,0 +1,1 @@
+"""Set functions: value, multilinear gradient, flip updates and linear form. One family to a file."""

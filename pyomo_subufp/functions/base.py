@@ -1,0 +1,135 @@
+"""What the algorithms ask of a set function."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..network.arrays import Array
+from ..network.runs import Runs
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """`f(x) <= constant + linear x + max { gain z : rows (x, z) <= limit, lower <= z <= upper }` for binary x."""
+
+    constant: float
+    linear: Array
+    gain: Array
+    lower: Array
+    upper: Array
+    rows: Runs
+    limit: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Flips:
+    """Incremental updates, starting from the empty set.
+
+    `code(i, sign, commit, *whole, *real)` returns the change in f when element i enters (sign 1) or
+    leaves (sign -1), and updates the arrays if `commit`. It takes exactly four int32 and four float64
+    arrays, and only indexes them, so it runs both as plain Python and compiled over raw pointers.
+    """
+
+    code: Callable[..., float]
+    whole: Sequence[Array]
+    real: Sequence[Array]
+
+    def arrays(self) -> list[Array]:
+        whole = [*self.whole, *[np.zeros(1)] * (4 - len(self.whole))]
+        real = [*self.real, *[np.zeros(1)] * (4 - len(self.real))]
+        return [np.ascontiguousarray(a, np.int32) for a in whole] + [np.ascontiguousarray(a, float) for a in real]
+
+
+class SetFunction(ABC):
+    """A function on the subsets of `range(size)`, which are passed as Boolean masks."""
+
+    size: int
+    monotone = True
+    submodular = True
+    exact_form = False  # whether `form` is the function itself, not just an overestimate
+    costly = False  # whether it has no `flips`, so that every value is a call to the user's code
+
+    @abstractmethod
+    def value(self, chosen: Array) -> float:
+        """f(S)."""
+
+    @abstractmethod
+    def marginals(self, chosen: Array, among: Array | None = None) -> Array:
+        """f(S + i) - f(S - i) for every i; only entries in the mask `among` need be right."""
+
+    def pause(self) -> None:
+        """Runs between the calls of a costly function, and may raise to end a long batch."""
+        return None
+
+    def flips(self) -> Flips:
+        raise NotImplementedError
+
+    def extension(self, x: Array, draws: Array) -> float:
+        """The multilinear extension F(x). Unless a family knows better, the mean over the sets `draw < x`."""
+        return float(np.mean([self.value(draw < x) for draw in draws]))
+
+    def gradient(self, x: Array, draws: Array, among: Array | None = None) -> Array:
+        """The gradient of `extension`."""
+        return np.mean([self.marginals(draw < x, among) for draw in draws], axis=0)
+
+    @cached_property
+    def last_marginals(self) -> Array:
+        """The least that each element can add."""
+        return self.marginals(np.ones(self.size, bool))
+
+    def majorants(self, x: Array) -> list[tuple[float, Array]]:
+        """Pairs (c, g) with f(T) <= c + g(T) for every T, and equality at x if x is binary.
+
+        These are the inequalities of Nemhauser and Wolsey, which hold for any submodular function.
+        """
+        chosen, nothing = x > 0.5, np.zeros(self.size, bool)
+        here = self.marginals(chosen)
+        slopes = [np.where(chosen, here, self.marginals(nothing))]
+        if chosen.any():
+            slopes.append(np.where(chosen, self.last_marginals, here))
+        return [(self.value(chosen) - float(slope[chosen].sum()), slope) for slope in slopes]
+
+    def form(self, points: Sequence[Array] = ()) -> Form:
+        """A linear overestimate that is exact at the binary ones of `points`, and close near the others."""
+        planes = [plane for x in (np.zeros(self.size), *points) for plane in self.majorants(x)]
+        limit, slopes = np.array([c for c, _ in planes]), np.array([g for _, g in planes])
+        lower = (limit + np.minimum(slopes, 0).sum(axis=1)).min(keepdims=True)
+        upper = (limit + np.maximum(slopes, 0).sum(axis=1)).min(keepdims=True)
+        matrix = np.column_stack([-slopes, np.ones(len(planes))])
+        row, column = np.nonzero(matrix)
+        rows = Runs.of_entries(len(planes), self.size + 1, row, column, matrix[row, column])
+        return Form(0.0, np.zeros(self.size), np.ones(1), lower, np.maximum(upper, lower), rows, limit)
+
+
+class Family(SetFunction):
+    """A set function made from the user's data. Immutable, and callable on a set of ids.
+
+    `ids` names the elements; it is None when the data were a bare matrix, whose rows are matched by order.
+    """
+
+    ids: list[Hashable] | None
+
+    @cached_property
+    def _position(self) -> dict[Hashable, int]:
+        return {name: k for k, name in enumerate(range(self.size) if self.ids is None else self.ids)}
+
+    def __call__(self, chosen: Iterable[Hashable]) -> float:
+        mask = np.zeros(self.size, bool)
+        for name in chosen:
+            if name in self._position:
+                mask[self._position[name]] = True
+            elif self.ids is None:
+                raise ValueError(f"{name!r} is not a row of this {type(self).__name__}'s {self.size}-row matrix")
+        return self.value(mask)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Family:
+        return self
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.size} tasks>"

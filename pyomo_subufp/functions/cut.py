@@ -1,0 +1,83 @@
+"""Graph cuts, and the pairwise penalties that they are a case of."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ..network.arrays import Array
+from ..network.graphs import amount
+from ..network.runs import Runs
+from .base import Family, Flips, Form
+from .table import Table, read_square
+
+
+class PairPenalties(Family):
+    """f(S) = sum of `own[i]` over S, less `penalty[i, j] >= 0` for each pair in S. The table is symmetric."""
+
+    monotone = False
+    exact_form = True
+
+    def __init__(self, own: Array, penalty: Table) -> None:
+        self.ids, self.size, self._own, self._table = penalty.ids, penalty.tasks, own, penalty
+
+    def _pressure(self, x: Array) -> Array:
+        return self._table.by_task(self._table.value * x[self._table.item])
+
+    def value(self, chosen: Array) -> float:
+        return self.extension(chosen, chosen)
+
+    def marginals(self, chosen: Array, among: Array | None = None) -> Array:
+        return self._own - self._pressure(chosen)
+
+    def extension(self, x: Array, draws: Array) -> float:
+        return float((x * (self._own - self._pressure(x) / 2)).sum())
+
+    def gradient(self, x: Array, draws: Array, among: Array | None = None) -> Array:
+        return self.marginals(x)
+
+    def flips(self) -> Flips:
+        return Flips(_flip, [self._table.start, self._table.item], [self._table.value, self._own.copy()])
+
+    def form(self, points: Sequence[Array] = ()) -> Form:
+        """`z_ij >= x_i + x_j - 1` pays each pair's penalty."""
+        t = self._table
+        upper = t.task < t.item
+        k = np.arange(upper.sum())
+        ones = np.ones(len(k))
+        column = np.concatenate([t.task[upper], t.item[upper], self.size + k])
+        rows = Runs.of_entries(len(k), self.size + len(k), np.tile(k, 3), column, np.concatenate([ones, ones, -ones]))
+        return Form(0.0, self._own, -t.value[upper], 0 * ones, ones, rows, ones)
+
+
+class GraphCut(PairPenalties):
+    """f(S) = the weight of the edges with exactly one end in S. Not monotone.
+
+    `graph` is a symmetric matrix, or an undirected networkx graph on task ids (attribute `weight`, default 1).
+    """
+
+    def __init__(self, graph: Any) -> None:
+        if isinstance(graph, nx.Graph):
+            if graph.is_directed():
+                raise ValueError("GraphCut: the graph must be undirected")
+            rows: dict[Any, dict[Any, Any]] = {v: {} for v in graph}
+            for u, v, weight in graph.edges(data="weight", default=1):
+                amount(weight, f"GraphCut: the weight of edge {(u, v)!r}")
+                rows[u][v] = rows[v][u] = rows[u].get(v, 0) + weight
+            graph = rows
+        table = read_square(graph, "GraphCut")
+        penalty = table.with_values(2 * table.value * (table.task != table.item))
+        super().__init__(penalty.by_task(penalty.value) / 2, penalty)
+
+
+def _flip(
+    i: int, sign: int, commit: bool, start: Array, other: Array, _a: Array, _b: Array,
+    penalty: Array, marginal: Array, _c: Array, _d: Array,
+) -> float:  # fmt: skip
+    if commit:
+        for k in range(start[i], start[i + 1]):
+            marginal[other[k]] -= sign * penalty[k]
+    return sign * marginal[i]

@@ -1,0 +1,92 @@
+"""Concave functions of sums of features."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..network.arrays import Array
+from .base import Flips
+from .sums import ConcaveSums
+from .table import read_table
+
+KNOTS = 8192
+
+
+class FeatureBased(ConcaveSums):
+    """f(S) = sum over items j of `weights[j] * g(sum of a[i, j] over i in S)`.
+
+    `concave` is g: `"sqrt"`, `"log1p"`, or a concave callable on one non-negative number.
+    """
+
+    def __init__(self, a: Any, weights: Any = None, concave: str | Callable[[float], float] = "sqrt") -> None:
+        table = read_table(a, "FeatureBased")
+        super().__init__(table, table.per_item(weights, "FeatureBased weights"))
+        if not callable(concave) and concave not in ("sqrt", "log1p"):
+            raise ValueError(f"FeatureBased: concave must be 'sqrt', 'log1p' or a callable, not {concave!r}")
+        self._concave = concave
+        self._most = float(self._totals(np.ones(self.size)).max(initial=0)) or 1.0
+        if callable(concave):
+            self._check_concave()
+
+    def _curve(self, total: Array, item: Array) -> Array:
+        if not callable(self._concave):
+            return np.sqrt(total) if self._concave == "sqrt" else np.log1p(total)
+        distinct, slot = np.unique(total, return_inverse=True)
+        values = np.array([self._concave(t) for t in distinct.tolist()], dtype=float)
+        if not np.isfinite(values).all():
+            raise ValueError(f"FeatureBased: concave({distinct[~np.isfinite(values)][0]}) is not a finite number")
+        return values[slot]
+
+    def _knots(self) -> tuple[Array, Array]:
+        """g on a grid that is even in the fourth root, and so finest near 0, where g bends most."""
+        t = self._most * (np.arange(KNOTS + 1) / KNOTS) ** 4
+        return t, self._curve(t, t)
+
+    def _check_concave(self) -> None:
+        t, g = self._knots()
+        noise = 1e-12 * np.abs(g).max()
+        for k in (1, 16, 256):
+            a, b, c = slice(None, -2 * k), slice(k, -k), slice(2 * k, None)
+            dip = g[a] + (g[c] - g[a]) * (t[b] - t[a]) / (t[c] - t[a]) - g[b]
+            if dip.max() > noise:
+                at = dip.argmax()
+                raise ValueError(
+                    f"FeatureBased: the callable is not concave: at {t[b][at]:g} it lies below "
+                    f"its chord from {t[a][at]:g} to {t[c][at]:g}"
+                )
+        self.monotone = bool(g[-1] >= g.max() - noise)
+
+    def flips(self) -> Flips:
+        t = self._table
+        state = np.column_stack([np.zeros(t.width), np.zeros(t.width), self._weight])  # total, g(total) - g(0), weight
+        if callable(self._concave):
+            knot, g = self._knots()
+            return Flips(_flip, [t.start, t.item, np.array([2])], [t.value, state.ravel(), knot, g - g[0]])
+        return Flips(_flip, [t.start, t.item, np.array([self._concave == "log1p"])], [t.value, state.ravel()])
+
+
+def _flip(
+    i: int, sign: int, commit: bool, start: Array, item: Array, kind: Array, _a: Array,
+    a: Array, state: Array, knot: Array, curve: Array,
+) -> float:  # fmt: skip
+    change = 0.0
+    for k in range(start[i], start[i + 1]):
+        j = 3 * item[k]
+        total = state[j] + sign * a[k]
+        if total < 1e-11 * a[k]:  # what rounding leaves of an emptied sum would count under a steep curve
+            total = 0.0
+        if kind[0] == 0:
+            worth = math.sqrt(total)
+        elif kind[0] == 1:
+            worth = math.log1p(total)
+        else:
+            at = min(int(KNOTS * math.sqrt(math.sqrt(total / knot[KNOTS]))), KNOTS - 1)
+            worth = curve[at] + (curve[at + 1] - curve[at]) * (total - knot[at]) / (knot[at + 1] - knot[at])
+        change += state[j + 2] * (worth - state[j + 1])
+        if commit:
+            state[j], state[j + 1] = total, worth
+    return change

@@ -1,0 +1,143 @@
+"""The log-determinant."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..network.arrays import Array
+from .base import Family, Flips
+from .table import read_square, read_table
+
+
+class LogDeterminant(Family):
+    """f(S) = log det(I + K_S), for a positive semidefinite `kernel` K, or for K = F F^T with `features` F."""
+
+    def __init__(self, kernel: Any = None, features: Any = None) -> None:
+        if (kernel is None) == (features is None):
+            raise ValueError("LogDeterminant: give either kernel or features")
+        if features is None:
+            table = read_square(kernel, "LogDeterminant kernel", signed=True)
+        else:
+            table = read_table(features, "LogDeterminant features", signed=True)
+        matrix = np.zeros((table.tasks, table.width))
+        matrix[table.task, table.item] = table.value
+        self.ids, self.size = table.ids, table.tasks
+        self._is_kernel = features is None or table.width > table.tasks
+        self._matrix = matrix @ matrix.T if self._is_kernel and features is not None else matrix
+        if features is None:
+            try:
+                np.linalg.cholesky(matrix + np.eye(self.size) * (1e-9 * np.abs(matrix).max(initial=0) + 1e-300))
+            except np.linalg.LinAlgError:
+                least = np.linalg.eigvalsh(matrix)[0]
+                raise ValueError(f"LogDeterminant kernel: not positive semidefinite (eigenvalue {least:g})") from None
+
+    def _gram(self, x: Array) -> tuple[Array, Array]:
+        """A matrix with the determinant of `I + X^(1/2) K X^(1/2)`, and the used rows of the data times X^(1/2)."""
+        used = np.flatnonzero(x)
+        root = np.sqrt(x[used].astype(float))
+        rows = self._matrix[used] * root[:, None]
+        gram = rows[:, used] * root if self._is_kernel else rows.T @ rows
+        return gram + np.eye(len(gram)), rows
+
+    def _slopes(self, x: Array) -> Array:
+        """The gradient of the concave function `log det(I + X K)`."""
+        gram, rows = self._gram(x)
+        if self._is_kernel:
+            return np.maximum(np.diag(self._matrix) - (rows * np.linalg.solve(gram, rows)).sum(axis=0), 0)
+        return ((self._matrix @ np.linalg.inv(gram)) * self._matrix).sum(axis=1)
+
+    def value(self, chosen: Array) -> float:
+        return float(np.linalg.slogdet(self._gram(chosen)[0])[1])
+
+    def marginals(self, chosen: Array, among: Array | None = None) -> Array:
+        slope = self._slopes(chosen)
+        gain = np.log1p(slope)
+        if self._is_kernel:
+            gain[chosen] = -np.log(np.diag(np.linalg.inv(self._gram(chosen)[0])))
+        else:
+            gain[chosen] = -np.log(np.maximum(1 - slope[chosen], 1e-300))
+        return gain
+
+    def majorants(self, x: Array) -> list[tuple[float, Array]]:
+        slope = self._slopes(x)
+        tangent = self.value(x) - float((slope * x).sum()), slope
+        return [*super().majorants(x), tangent] if np.isin(x, (0, 1)).all() else [tangent]
+
+    def flips(self) -> Flips:
+        n, width = self._matrix.shape
+        if self._is_kernel:
+            return Flips(
+                _flip_kernel,
+                [np.array([n, 0]), np.zeros(n), np.zeros(n)],
+                [self._matrix.ravel(), np.zeros(n * n), np.zeros(n), np.zeros(n)],
+            )
+        return Flips(
+            _flip_features, [np.array([width])], [self._matrix.ravel(), np.eye(width).ravel(), np.zeros(width)]
+        )
+
+
+def _flip_features(
+    i: int, sign: int, commit: bool, shape: Array, _a: Array, _b: Array, _c: Array,
+    features: Array, inverse: Array, u: Array, _d: Array,
+) -> float:  # fmt: skip
+    """Rank-one updates of the inverse of `I + F_S^T F_S`."""
+    d, reach = int(shape[0]), 0.0
+    for a in range(d):
+        total = 0.0
+        for b in range(d):
+            total += inverse[a * d + b] * features[i * d + b]
+        u[a] = total
+        reach += total * features[i * d + a]
+    ratio = max(1 + sign * reach, 1e-300)
+    if commit:
+        for a in range(d):
+            factor = sign * u[a] / ratio
+            for b in range(d):
+                inverse[a * d + b] -= factor * u[b]
+    return math.log(ratio)
+
+
+def _flip_kernel(
+    i: int, sign: int, commit: bool, shape: Array, member: Array, slot: Array, _a: Array,
+    kernel: Array, inverse: Array, u: Array, column: Array,
+) -> float:  # fmt: skip
+    """Bordering of the inverse of `I + K_S`, whose rows are the slots of `member`."""
+    n, size = int(shape[0]), int(shape[1])
+    if sign > 0:
+        ratio = 1 + kernel[i * n + i]
+        for a in range(size):
+            column[a] = kernel[i * n + member[a]]
+        for a in range(size):
+            total = 0.0
+            for b in range(size):
+                total += inverse[a * n + b] * column[b]
+            u[a] = total
+            ratio -= total * column[a]
+    else:
+        ratio = inverse[slot[i] * n + slot[i]]
+    ratio = max(ratio, 1e-300)
+    if not commit:
+        return math.log(ratio)
+    if sign > 0:
+        member[size], slot[i], u[size] = i, size, -1.0
+        size += 1
+        for a in range(size):
+            inverse[a * n + size - 1] = inverse[(size - 1) * n + a] = 0.0
+    else:
+        for a in range(size):
+            u[a] = inverse[slot[i] * n + a]
+    for a in range(size):
+        factor = sign * u[a] / ratio
+        for b in range(size):
+            inverse[a * n + b] += factor * u[b]
+    if sign < 0:  # the last slot moves into the freed one
+        size -= 1
+        free = slot[i]
+        for a in range(size):
+            inverse[free * n + a] = inverse[a * n + free] = inverse[size * n + (size if a == free else a)]
+        member[free], slot[member[size]] = member[size], free
+    shape[1] = size
+    return math.log(ratio)

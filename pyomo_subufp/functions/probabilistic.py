@@ -1,0 +1,75 @@
+"""Probabilistic coverage."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..network.arrays import Array
+from .base import Flips
+from .sums import ConcaveSums
+from .table import Table, read_table
+
+CERTAIN = 40.0  # stands for -log(1 - 1): 1 - exp(-40) is 1 in floats
+
+
+class ProbabilisticCoverage(ConcaveSums):
+    """f(S) = sum over items j of `weights[j] * (1 - product of (1 - p[i, j]) over i in S)`."""
+
+    def __init__(self, p: Any, weights: Any = None) -> None:
+        table = read_table(p, "ProbabilisticCoverage")
+        table.require(table.value <= 1, "ProbabilisticCoverage", "at most 1")
+        with np.errstate(divide="ignore"):
+            hazard = np.minimum(-np.log1p(-table.value), CERTAIN)
+        super().__init__(table.with_values(hazard), table.per_item(weights, "ProbabilisticCoverage weights"))
+        self._p = -np.expm1(-self._table.value)
+
+    def _curve(self, total: Array, item: Array) -> Array:
+        return -np.expm1(-total)
+
+    def extension(self, x: Array, draws: Array) -> float:
+        return expected_cover(self._table, self._weight, self._p * x[self._table.task])
+
+    def gradient(self, x: Array, draws: Array, among: Array | None = None) -> Array:
+        t = self._table
+        return t.by_task(self._p * expected_cover_gradient(t, self._weight, self._p * x[t.task]))
+
+    def flips(self) -> Flips:
+        t = self._table
+        return Flips(_flip, [t.start, t.item, np.zeros(t.width)], [np.exp(-t.value), self._weight.copy()])
+
+
+def log_misses(hit: Array) -> Array:
+    """log(1 - hit), kept finite so that one factor can be taken out of a product again."""
+    with np.errstate(divide="ignore"):
+        return np.maximum(np.log1p(-np.minimum(hit, 1)), -CERTAIN)
+
+
+def expected_cover(table: Table, weight: Array, hit: Array) -> float:
+    """The expected weight covered when each entry covers its item independently with probability `hit`."""
+    return float((weight * -np.expm1(table.by_item(log_misses(hit)))).sum())
+
+
+def expected_cover_gradient(table: Table, weight: Array, hit: Array) -> Array:
+    """The derivative of `expected_cover` by each entry's `hit`."""
+    miss = log_misses(hit)
+    return weight[table.item] * np.exp(table.by_item(miss)[table.item] - miss)
+
+
+def _flip(
+    i: int, sign: int, commit: bool, start: Array, item: Array, hidden: Array, _a: Array,
+    miss: Array, left: Array, _b: Array, _c: Array,
+) -> float:  # fmt: skip
+    change = 0.0
+    for k in range(start[i], start[i + 1]):
+        j = item[k]
+        after, depth = (left[j] * miss[k] if sign > 0 else left[j] / miss[k]), hidden[j]
+        if after < 1e-200:  # factors of 1e-100 are counted apart, so that nothing underflows
+            after, depth = after * 1e100, depth + 1
+        elif depth > 0 and after > 1e-100:
+            after, depth = after * 1e-100, depth - 1
+        change += left[j] - after
+        if commit:
+            left[j], hidden[j] = after, depth
+    return change

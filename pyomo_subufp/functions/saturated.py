@@ -1,0 +1,67 @@
+"""Saturated coverage."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..network.arrays import Array
+from ..network.runs import Runs
+from .base import Flips, Form
+from .sums import ConcaveSums
+from .table import Table, read_table
+
+
+class SaturatedCoverage(ConcaveSums):
+    """f(S) = sum over items j of `weights[j] * min(caps[j], sum of a[i, j] over i in S)`."""
+
+    exact_form = True
+
+    def __init__(self, a: Any, caps: Any, weights: Any = None) -> None:
+        table = read_table(a, "SaturatedCoverage")
+        if caps is None:
+            raise ValueError("SaturatedCoverage caps: give a number, or one for each item")
+        weight = table.per_item(weights, "SaturatedCoverage weights")
+        self._saturate(table, table.per_item(caps, "SaturatedCoverage caps", infinite=True), weight)
+
+    def _saturate(self, table: Table, caps: Array, weight: Array) -> None:
+        self._cap = np.minimum(caps, table.by_item(table.value))
+        ConcaveSums.__init__(self, table.with_values(np.minimum(table.value, self._cap[table.item])), weight)
+
+    def _curve(self, total: Array, item: Array) -> Array:
+        return np.minimum(total, self._cap[item])
+
+    def flips(self) -> Flips:
+        t = self._table
+        return Flips(_flip, [t.start, t.item], [t.value, self._weight, self._cap, np.zeros(t.width)])
+
+    def form(self, points: Sequence[Array] = ()) -> Form:
+        """`cap_j z_j <= sum of a_ij x_i`, with z_j between 0 and 1."""
+        t = self._table
+        item, row = np.unique(t.item, return_inverse=True)
+        k = np.arange(len(item))
+        rows = Runs.of_entries(
+            len(k),
+            self.size + len(k),
+            np.concatenate([row, k]),
+            np.concatenate([t.task, self.size + k]),
+            np.concatenate([-t.value / self._cap[t.item], np.ones(len(k))]),
+        )
+        gain = (self._weight * self._cap)[item]
+        return Form(0.0, np.zeros(self.size), gain, np.zeros(len(k)), np.ones(len(k)), rows, np.zeros(len(k)))
+
+
+def _flip(
+    i: int, sign: int, commit: bool, start: Array, item: Array, _a: Array, _b: Array,
+    a: Array, weight: Array, cap: Array, total: Array,
+) -> float:  # fmt: skip
+    change = 0.0
+    for k in range(start[i], start[i + 1]):
+        j = item[k]
+        after = total[j] + sign * a[k]
+        change += weight[j] * (min(after, cap[j]) - min(total[j], cap[j]))
+        if commit:
+            total[j] = after
+    return change

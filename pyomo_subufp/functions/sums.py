@@ -1,0 +1,75 @@
+"""Functions of the shape `sum of w_j g_j(sum of a_ij over S)` with each g_j concave."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..network.arrays import Array, spans
+from ..network.runs import Runs
+from .base import Family, Form
+from .table import Table
+
+
+class ConcaveSums(Family):
+    """The value, marginals and tangent form that such families share."""
+
+    def __init__(self, table: Table, weight: Array) -> None:
+        self.ids, self.size = table.ids, table.tasks
+        self._table, self._weight = table.with_values(table.value * (weight[table.item] > 0)), weight
+
+    @abstractmethod
+    def _curve(self, total: Array, item: Array) -> Array:
+        """g at each `total`, for the matching `item`."""
+
+    def _totals(self, x: Array) -> Array:
+        return self._table.by_item(self._table.value * x[self._table.task])
+
+    def value(self, chosen: Array) -> float:
+        return float((self._weight * self._curve(self._totals(chosen), np.arange(self._table.width))).sum())
+
+    def marginals(self, chosen: Array, among: Array | None = None) -> Array:
+        t = self._table
+        without = np.maximum(self._totals(chosen)[t.item] - t.value * chosen[t.task], 0)
+        return t.by_task(self._weight[t.item] * (self._curve(without + t.value, t.item) - self._curve(without, t.item)))
+
+    def form(self, points: Sequence[Array] = ()) -> Form:
+        """z_j lies under a few lines that touch g_j, at 0, at typical totals, and at the totals of `points`.
+
+        Under the line `c + s t` that touches at p, an entry a > p counts only `g(a) - c`, not `s a`.
+        """
+        t, every = self._table, np.arange(self._table.width)
+        most, entries = self._totals(np.ones(self.size)), np.bincount(t.item, minlength=t.width)
+        typical = most / np.maximum(entries, 1)
+        touch = np.array([0 * most, typical, np.sqrt(typical * most), *(self._totals(x) for x in points)])
+        touch[1:, entries <= 1] = 0  # the line at 0 is exact for an item with one task
+        touch = np.sort(np.where(touch < 1e-6 * typical, 0, touch), axis=0)
+        new = np.concatenate([[entries > 0], touch[1:] > touch[:-1] * (1 + 1e-9)])
+        item, p = np.broadcast_to(every, touch.shape)[new], touch[new]
+        intercept, slope = self._lines(p, item)
+        by_item, first = np.argsort(t.item, kind="stable"), np.cumsum(entries) - entries
+        row, entry = spans(first[item], first[item] + entries[item])
+        a, task = t.value[by_item][entry], t.task[by_item][entry]
+        share = np.where(a > p[row], self._curve(a, item[row]) - intercept[row], slope[row] * a)
+        ends = self._curve(0 * most, every), self._curve(most, every)
+        lower, upper = np.minimum(*ends), np.maximum(*ends)
+        if not self.monotone:
+            np.maximum.at(upper, item, intercept + np.bincount(row, np.maximum(share, 0), len(item)))
+        rows = Runs.of_entries(
+            len(item),
+            self.size + t.width,
+            np.concatenate([row, np.arange(len(item))]),
+            np.concatenate([task, self.size + item]),
+            np.concatenate([-share, np.ones(len(item))]),
+        )
+        return Form(0.0, np.zeros(self.size), self._weight, lower, upper, rows, intercept)
+
+    def _lines(self, p: Array, item: Array) -> tuple[Array, Array]:
+        """Lines above g that touch it near p, from values alone: a short chord, lifted by the most g can exceed it."""
+        h = 1e-6 * p
+        before, here, after = (self._curve(p + k * h, item) for k in (-1, 0, 1))
+        slope = (here - before) / np.where(p > 0, h, 1)
+        lift = np.maximum(2 * here - before - after, 0) + 1e-9 * np.abs(here) * (p > 0)
+        return here - slope * p + lift, slope
