@@ -1,0 +1,1 @@
+"""Pyomo components and transformations."""

@@ -1,0 +1,41 @@
+"""Taking an expression apart into the pieces that it adds up."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.numvalue import is_fixed, is_potentially_variable
+
+
+def summands(expression: Any) -> Iterator[tuple[Any, Any]]:
+    """Pairs (factor, piece) that add up to `expression`, where no factor holds a free variable.
+
+    Factors stay symbolic, and linear sums stay whole.
+    """
+    work = [(1, expression)]
+    while work:
+        factor, node = work.pop()
+        if not is_potentially_variable(node) or not node.is_expression_type() or type(node) is nodes.LinearExpression:
+            yield factor, node
+        elif node.is_named_expression_type():
+            work.append((factor, node.expr))
+        elif isinstance(node, nodes.SumExpression):
+            work.extend((factor, arg) for arg in reversed(node.args))
+        elif isinstance(node, nodes.NegationExpression):
+            work.append((-factor, node.args[0]))
+        elif isinstance(node, nodes.ProductExpression) and _constant(node.args[0]):
+            work.append((factor * node.args[0], node.args[1]))
+        elif isinstance(node, nodes.ProductExpression) and _constant(node.args[1]):
+            work.append((factor * node.args[1], node.args[0]))
+        elif isinstance(node, nodes.DivisionExpression) and _constant(node.args[1]):
+            work.append((factor / node.args[1], node.args[0]))
+        else:
+            yield factor, node
+
+
+def _constant(node: Any) -> bool:
+    return not is_potentially_variable(node) or (
+        not isinstance(node, nodes.ExternalFunctionExpression) and is_fixed(node)
+    )

@@ -1,0 +1,52 @@
+"""Each edge's load as a Pyomo expression, in space that is linear in nodes plus tasks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.environ import Block, Constraint, RangeSet, Var
+
+from ..network.arrays import Array, split_by
+from ..network.instance import InstanceData
+from ..network.scaling import plain
+
+PLAIN_TERMS_EACH = 40  # for each node and task
+PLAIN_TERMS_ANYWAY = 200_000
+
+
+def objects(items: list[Any]) -> Array:
+    """An array of Pyomo objects, which numpy must not look into."""
+    return np.fromiter(items, object, len(items))
+
+
+def sums(row: Array, terms: Array, rows: int) -> list[Any]:
+    """The sum of each row's terms."""
+    return [LinearExpression(part.tolist()) if len(part) else 0 for part in split_by(row, terms, rows)]
+
+
+def load_expressions(block: Any, data: InstanceData) -> list[Any]:
+    """The load of each numbered edge. Where paths are long, this adds running sums to `block`."""
+    network, x = data.network, list(block.x.values())
+    demand = [plain(d) for d in data.demand]
+    terms = objects([MonomialTermExpression(pair) for pair in zip(demand, x)])
+    edges = network.paths.height
+    if network.paths.nonzeros <= PLAIN_TERMS_ANYWAY + PLAIN_TERMS_EACH * (edges + len(x)):
+        edge, task, _ = network.paths.entries()
+        return sums(edge, terms[task], edges)
+
+    # A task is +d at each end and -2d at its highest node; an edge carries the sum over the subtree below it.
+    block._running = running = Block()
+    running.EDGES = RangeSet(0, edges - 1)
+    most = [plain(load) for load in data.exact_loads(np.ones(len(x), bool))]
+    running.flow = Var(running.EDGES, bounds={e: (0, load) for e, load in enumerate(most)})
+    flow = list(running.flow.values())
+    top = network.tree.paths(network.source, network.sink, network.demand)[1]
+    twice = objects([MonomialTermExpression((-2 * d, v)) for d, v in zip(demand, x)])
+    node = np.concatenate([network.source, network.sink, top, network.tree.parent[1:]])
+    below = sums(node, np.concatenate([terms, terms, twice, objects(flow)]), edges + 1)
+    running.balance = Constraint(running.EDGES)
+    for e in range(edges):
+        running.balance[e] = flow[e] == below[e + 1]
+    return flow

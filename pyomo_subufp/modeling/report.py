@@ -1,0 +1,162 @@
+"""Reading a block's loaded solution: what it breaks, tables of it, and why a task was turned down."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from pyomo.common.log import LoggingIntercept
+from pyomo.core.expr.visitor import identify_variables, replace_expressions
+from pyomo.environ import Constraint, value
+from pyomo.gdp import GDP_Error
+from pyomo.gdp.disjunct import DisjunctData
+from pyomo.gdp.util import get_transformed_constraints
+
+from ..network.arrays import Array
+from ..network.scaling import plain
+from .blackbox import WHOLE
+from .storage import bottlenecks, exact_height, height_faults
+
+Records = tuple[list[str], list[tuple[Any, ...]]]
+
+
+def chosen(block: Any) -> Array:
+    return np.array([(x.value or 0) > 0.5 for x in block.x.values()], dtype=bool)
+
+
+def enforced(constraint: Any) -> bool:
+    """Whether a constraint binds: it is active or a GDP transformation stands in for it, and its Disjuncts hold."""
+    block, transformed = constraint.parent_block(), False
+    if block is None:
+        return False
+    while block is not None:
+        if isinstance(block, DisjunctData):
+            if block.indicator_var.value is False:
+                return False
+            transformed |= block.transformation_block is not None
+        block = block.parent_block()
+    if constraint.active or not transformed:
+        return constraint.active
+    try:
+        with LoggingIntercept(io.StringIO(), "pyomo.gdp"):
+            return bool(get_transformed_constraints(constraint))
+    except (KeyError, GDP_Error):
+        return False
+
+
+def _unlimited(block: Any) -> Array:
+    return np.array([not enforced(made[0]) for made in block._made_limits], dtype=bool)
+
+
+def _stacks(block: Any) -> bool:
+    """Whether no-overlap binds, in its compact or its linear form."""
+    if not block._storage:
+        return False
+    form = block.component("_no_overlap_form")
+    return enforced(block.no_overlap) or (
+        form is not None and form.active and any(map(enforced, form.ceiling.values()))
+    )
+
+
+def violations(block: Any) -> list[str]:
+    data, mask, lifted = block.instance._data, chosen(block), _unlimited(block)
+    faults = [
+        f"x of task {name!r} is {x.value}, not 0 or 1"
+        for name, x, on in zip(data.ids, block.x.values(), mask)
+        if abs((x.value or 0) - on) > WHOLE
+    ]
+    for edge, load, capacity, free in zip(data.numbered_edges, data.exact_loads(mask), data.numbered_capacity, lifted):
+        if capacity is not None and load > capacity and not free:
+            faults.append(f"edge {edge!r} carries {plain(load)}, which is {plain(load - capacity)} over its capacity")
+    for (bag, members), constraint in zip(data.bags.items(), block.one_per_bag.values()):
+        if mask[members].sum() > 1 and enforced(constraint):
+            faults.append(f"bag {bag!r} has more than one task: {[data.ids[i] for i in members if mask[i]]}")
+    if _stacks(block):
+        faults += height_faults(block, mask, [h.value for h in block.height.values()], lifted)
+    return faults
+
+
+def table(columns: list[str], rows: list[tuple[Any, ...]], frame: bool) -> Any:
+    if not frame:
+        return [dict(zip(columns, row)) for row in rows]
+    try:
+        import pandas as pd
+    except ImportError:
+        raise ImportError("frame=True needs pandas: pip install pandas") from None
+    return pd.DataFrame(rows, columns=columns)
+
+
+def task_records(block: Any) -> Records:
+    columns = ["id", "source", "sink", "demand", "profit", "bag", "selected"]
+    mask = chosen(block).tolist()
+    rows: list[tuple[Any, ...]] = [
+        (name, task.source, task.sink, task.demand, profit.value, task.bag, on)
+        for (name, task), profit, on in zip(block.instance.tasks.items(), block.profit.values(), mask)
+    ]
+    if not block._storage:
+        return columns, rows
+    return [*columns, "height"], [(*row, h.value if row[-1] else None) for row, h in zip(rows, block.height.values())]
+
+
+def edge_records(block: Any) -> Records:
+    data = block.instance._data
+    loads, rows = data.exact_loads(chosen(block)), []
+    for (u, v), capacity, e in zip(data.edges, data.capacity, data.edge_number):
+        limit, slack = (math.inf, math.inf) if capacity is None else (plain(capacity), plain(capacity - loads[e]))
+        rows.append((u, v, limit, plain(loads[e]), slack))
+    return ["u", "v", "capacity", "load", "slack"], rows
+
+
+def blocker_records(block: Any, task: Hashable) -> Records:
+    """Edges are checked exactly; every other active row of the model that holds the task's x, in floats."""
+    data, mask, lifted = block.instance._data, chosen(block), _unlimited(block)
+    if task not in data.tasks:
+        raise ValueError(f"{block.name} has no task {task!r}")
+    i, columns = data.ids.index(task), ["constraint", "edge", "excess"]
+    if mask[i]:
+        return columns, []
+    mask[i] = True
+    loads, paths = data.exact_loads(mask), data.network.paths
+    crossed = paths.take(paths.column == i).entries()[0].tolist()
+    rows: list[tuple[Any, ...]] = [
+        (block._made_limits[e][0].name, data.numbered_edges[e], plain(loads[e] - capacity))
+        for e in crossed
+        if (capacity := data.numbered_capacity[e]) is not None and loads[e] > capacity and not lifted[e]
+    ]
+    if crossed and not rows and _stacks(block) and (short := _missing_gap(block, i, mask, lifted)) > 0:
+        rows.append((block.no_overlap.name, None, short))
+    change = {id(list(block.x.values())[i]): 1}
+    if (running := block.component("_running")) is not None:
+        change |= {id(running.flow[e]): plain(loads[e]) for e in crossed}
+    private = [block.component(name) for name in ("_running", "rectangles", "_no_overlap_form")]
+    own = (block.capacity_limit, block.component("no_overlap"))
+    for row in block.model().component_data_objects(Constraint, active=True):
+        if any(row.parent_component() is c for c in own) or any(row.parent_block() is b for b in private):
+            continue
+        if any(id(var) in change for var in identify_variables(row.body)):
+            body = value(replace_expressions(row.body, change), exception=False)
+            excess = 0 if body is None else max(body - _or(row.ub, math.inf), _or(row.lb, -math.inf) - body)
+            if excess > 1e-9 * max(1, abs(body or 0)):
+                rows.append((row.name, None, excess))
+    return columns, rows
+
+
+def _or(bound: float | None, default: float) -> float:
+    return default if bound is None else bound
+
+
+def _missing_gap(block: Any, i: int, mask: Array, lifted: Array) -> float:
+    """By how much task i is larger than the widest free interval along its path."""
+    data = block.instance._data
+    paths, scale = data.network.paths, data.storage_network.data.scale
+    crossed = paths.take(paths.column == i).loads(np.ones(paths.width, np.int64)) > 0
+    others = set(paths.column[(paths.run_sums(crossed) > 0) & mask[paths.column]].tolist()) - {i}
+    heights, ceiling = list(block.height.values()), bottlenecks(block, lifted)[i]
+    top: Any = 0
+    widest: Any = 0
+    for bottom, j in sorted((exact_height(heights[j].value or 0, scale), j) for j in others):
+        widest, top = max(widest, min(bottom, ceiling) - top), max(top, bottom + data.demand[j])
+    return plain(data.demand[i] - max(widest, ceiling - top))

@@ -1,0 +1,106 @@
+"""`subufp.restrict_heights`: build or narrow a block's Rectangle-LP."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from pyomo.common.config import ConfigDict, ConfigValue
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.environ import Block, Constraint, Objective, Transformation, TransformationFactory
+from pyomo.gdp import Disjunct
+
+from ..network.arrays import Array, integers
+from ..network.drawing import Drawing, HeightRule
+from ..network.graphs import real
+from . import rectangles
+from .blocks import TreeBlockData
+from .storage import exact_height
+from .targets import targeted
+
+NAME = "subufp.restrict_heights"
+
+
+def _choice(heights: Any) -> Any:
+    if not callable(heights) and heights not in ("polynomial", "lossless"):
+        raise ValueError(f"heights must be 'polynomial', 'lossless' or a callable, not {heights!r}")
+    return heights
+
+
+@TransformationFactory.register(NAME, doc="Build or narrow the Rectangle-LP of each tree block, on few heights.")
+class RestrictHeights(Transformation):
+    """Allow each task's rectangle only some heights. Applied again, it narrows further."""
+
+    CONFIG = ConfigDict(NAME)
+    CONFIG.declare("targets", ConfigValue(description="Blocks to transform (default: the whole model)."))
+    CONFIG.declare(
+        "heights",
+        ConfigValue(
+            default="polynomial",
+            domain=_choice,
+            description="'polynomial' (the paper's set, which can cut off solutions), 'lossless' (which cannot), "
+            "or a callable (task id, demand, bottleneck) that returns heights.",
+        ),
+    )
+
+    def _apply_to(self, model: Any, **options: Any) -> None:
+        config = self.CONFIG(options.pop("options", {}))
+        config.set_value(options)
+        blocks = [b for b in targeted(model, config.targets, NAME) if isinstance(b, TreeBlockData)]
+        if not blocks and config.targets is not None:
+            raise ValueError(f"{NAME}: the targets hold no active UFPTreeBlock, BagUFPBlock or SAPTreeBlock")
+        for block, drawing in [(block, _plan(block, config.heights)) for block in blocks]:
+            rectangles.draw(block, drawing)
+
+
+def _plan(block: Any, heights: Any) -> Drawing:
+    if heights == "lossless" and block._storage and (user := _user_of_heights(block)):
+        raise ValueError(
+            f"{NAME}: 'lossless' heights could cut off solutions, because {user} depends on {block.height.name}"
+        )
+    drawing = block._drawing(_in_whole_units(block, heights) if callable(heights) else heights)
+    if (old := block.component("rectangles")) is not None:
+        kept = set(zip(*(part.tolist() for part in drawing.rectangles)))
+        for y, key in zip(old._record.y, zip(*(part.tolist() for part in old._record.drawing.rectangles))):
+            if key not in kept and ((y.fixed and y.value) or y.lb):
+                raise ValueError(f"{NAME}: {y.name} is held at 1, but its height would be dropped")
+    return drawing
+
+
+def _in_whole_units(block: Any, heights: Callable[..., Any]) -> HeightRule:
+    data = block.instance._data
+    scaled = data.storage_network.data
+
+    def rule(i: int, bottleneck: int) -> Array:
+        name, whole = data.ids[i], []
+        for h in heights(name, scaled.in_user_units(int(scaled.demand[i])), scaled.in_user_units(bottleneck)):
+            if 0 <= real(h, f"{NAME}: a height for task {name!r}") <= scaled.in_user_units(bottleneck):
+                units = exact_height(h, scaled.scale) * scaled.scale
+                if units.denominator != 1 and scaled.exact:
+                    unit = scaled.in_user_units(1)
+                    raise ValueError(
+                        f"{NAME}: the height {h} for task {name!r} is no multiple of the data's unit, {unit}"
+                    )
+                whole.append(round(units))
+        return integers(whole)
+
+    return rule
+
+
+def _user_of_heights(block: Any) -> str | None:
+    """The name of something of the user's that depends on the block's heights."""
+    scaled = block.instance._data.storage_network.data
+    for height in block.height.values():
+        if height.fixed or height.bounds != (0, scaled.in_user_units(scaled.ceiling)):
+            return f"the value or bounds given to {height.name}"
+    own = [block.component(name) for name in ("rectangles", "_no_overlap_form")]
+    for row in block.model().component_data_objects(
+        (Constraint, Objective), active=True, descend_into=(Block, Disjunct)
+    ):
+        if row is block.no_overlap or row.parent_component() is block.capacity_limit:
+            continue
+        if not any(row.parent_block() is b for b in own) and any(
+            var.parent_component() is block.height for var in identify_variables(row.expr)
+        ):
+            return row.name
+    return None

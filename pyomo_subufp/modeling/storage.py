@@ -1,0 +1,95 @@
+"""Storage allocation's no-overlap condition: as one compact term, and as an exact MILP."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Binary, Block, Constraint, Var
+
+from ..network.arrays import Array, integers
+from ..network.overlap import meeting_pairs, overlaps
+from ..network.scaling import Exact, as_typed, plain
+from .blackbox import BlackBox
+from .labels import index_of, ordered_set
+
+MOST_PAIRS = 1_000_000
+
+
+class NoOverlap(BlackBox):
+    """The number of overlaps among chosen tasks, plus the number of heights above their bottleneck."""
+
+    name = "overlaps"
+
+    def __init__(self, block: Any) -> None:
+        self.block = block
+
+    def evaluate(self, values: Sequence[float]) -> float:
+        m = len(values) // 2
+        return len(height_faults(self.block, self.chosen(values[:m]), values[m:], self.block._lifted()))
+
+
+def bottlenecks(block: Any, lifted: Array) -> list[Exact]:
+    """Each task's least capacity, exactly, in the user's units."""
+    data = block.instance._data
+    scaled = data.storage_network.data
+    ceiling = as_typed(Fraction(scaled.ceiling) / scaled.scale)
+    capacity = [ceiling if free or u is None else min(u, ceiling) for u, free in zip(data.numbered_capacity, lifted)]
+    ranked = sorted({ceiling, *capacity})
+    rank = {u: k for k, u in enumerate(ranked)}
+    return [ranked[k] for k in data.network.paths.column_min(integers([rank[u] for u in capacity]), rank[ceiling])]
+
+
+def exact_height(value: float, scale: Exact) -> Exact:
+    """A height as typed, less a solver's noise around the unit of the data."""
+    units = as_typed(value) * scale
+    return as_typed(Fraction(round(units)) / scale) if abs(units - round(units)) <= 1e-6 else as_typed(value)
+
+
+def height_faults(block: Any, chosen: Array, values: Sequence[float | None], lifted: Array) -> list[str]:
+    data = block.instance._data
+    scaled, ids = data.storage_network.data, data.ids
+    bottom = np.array([0 if h is None else exact_height(h, scaled.scale) for h in values], dtype=object)
+    faults = [f"task {ids[i]!r} has no height" for i in np.flatnonzero(chosen) if values[i] is None]
+    for i, (h, d, b) in enumerate(zip(bottom, data.demand, bottlenecks(block, lifted))):
+        if h < 0 or h > max(b - d, 0):
+            faults.append(f"task {ids[i]!r} lies at [{plain(h)}, {plain(h + d)}), outside its bottleneck of {plain(b)}")
+        elif block._whole and h.denominator != 1:
+            faults.append(f"task {ids[i]!r} has the height {plain(h)}, which is not whole")
+    paths = data.network.paths
+    placed = chosen & np.array([h is not None for h in values], dtype=bool)
+    for i, j, edge in overlaps(paths.take(placed[paths.column]), bottom, bottom + np.array(data.demand, dtype=object)):
+        faults.append(f"tasks {ids[i]!r} and {ids[j]!r} overlap on edge {data.numbered_edges[edge]!r}")
+    return faults
+
+
+def linear_form(block: Any) -> Block:
+    """No overlap as a MILP. With b the bottleneck, for tasks i and j that share an edge:
+
+    height_i <= b_i - d_i
+    height_i + d_i <= height_j + b_i (1 - below_ij)
+    below_ij + below_ji >= x_i + x_j - 1
+    """
+    data = block.instance._data
+    b, d = bottlenecks(block, block._lifted()), data.demand
+    x, height = list(block.x.values()), list(block.height.values())
+    paths = data.network.paths
+    fits = np.array([size <= room for size, room in zip(d, b)], dtype=bool)
+    pairs = meeting_pairs(paths.take(fits[paths.column]), 10 * MOST_PAIRS)
+    if pairs is None or len(pairs) > MOST_PAIRS:
+        raise ValueError(f"{block.no_overlap.name}: more than {MOST_PAIRS:,} pairs of tasks share an edge")
+    form = Block(concrete=True)
+    form.TASKS = ordered_set([index_of(name) for name in data.ids], "tasks")
+    form.PAIRS = ordered_set([(i, j) for i, j in pairs.tolist()], "positions of tasks that share an edge", 2)
+    form.ORDERS = ordered_set([pair for i, j in form.PAIRS for pair in ((i, j), (j, i))], "pairs, both ways", 2)
+    form.below = Var(form.ORDERS, domain=Binary)
+    form.ceiling, form.apart, form.ordered = Constraint(form.TASKS), Constraint(form.ORDERS), Constraint(form.PAIRS)
+    for i, key in enumerate(form.TASKS):
+        form.ceiling[key] = height[i] <= plain(max(b[i] - d[i], 0))
+    for i, j in form.ORDERS:
+        form.apart[i, j] = height[i] - height[j] + plain(b[i]) * form.below[i, j] <= plain(b[i] - d[i])
+    for i, j in form.PAIRS:
+        form.ordered[i, j] = x[i] + x[j] - form.below[i, j] - form.below[j, i] <= 1
+    return form

@@ -1,0 +1,107 @@
+"""`SubmodularFunction`: a set function as a component that makes expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.block import ScalarBlock
+from pyomo.core.base.component import ModelComponentFactory
+
+from ..functions.base import Family
+from ..functions.oracle import checked_call
+from .blackbox import BlackBox
+from .blocks import TreeBlockData
+from .labels import index_of
+
+
+class Application(BlackBox):
+    """A function with the ids of its arguments. Immutable, so clones share it (and the user's callable)."""
+
+    def __init__(self, name: str, function: Callable[..., float], monotone: bool, ids: list[Hashable]) -> None:
+        self.name, self.function, self.monotone, self.ids = name, function, monotone, ids
+
+    def evaluate(self, values: Sequence[float]) -> float:
+        chosen = self.chosen(values)
+        if isinstance(self.function, Family):
+            return self.function.value(chosen)
+        return checked_call(self.function, self.name, frozenset(self.ids[k] for k in np.flatnonzero(chosen)))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Application:
+        return self
+
+
+@ModelComponentFactory.register("A submodular set function, to be applied to binary variables.")
+class SubmodularFunction(ScalarBlock):
+    """`m.f = SubmodularFunction(function)` makes `m.f(m.net.x)` an expression.
+
+    `function` is a family such as `Coverage`, or any submodular callable on a frozenset of task ids;
+    pass `monotone=True` if adding a task never lowers it. In an abstract model give `rule=`, which
+    takes the parent block and returns the function.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., float] | None = None,
+        monotone: bool = False,
+        *,
+        rule: Callable[[Any], Callable[..., float]] | None = None,
+        name: str | None = None,
+        doc: str | None = None,
+    ) -> None:
+        if (function is None) == (rule is None):
+            raise TypeError("SubmodularFunction takes either a function or rule=")
+        super().__init__(name=name, doc=doc)
+        self._function_rule = rule
+        self._template = None if function is None else _template(function, monotone)
+        self._monotone = monotone
+
+    def construct(self, data: Any = None) -> None:
+        if not self._constructed and self._function_rule is not None:
+            self._template = _template(self._function_rule(self.parent_block()), self._monotone)
+            self._function_rule = None
+        super().construct(data)
+
+    def __call__(self, variables: Any) -> Any:
+        """The function of the set of ids whose variable is 1: a block's `x`, or a mapping from id to variable."""
+        if self._template is None:
+            raise ValueError(f"{self.name} has a rule and is not constructed yet; call it inside a rule")
+        function, by_id = self._template.function, _by_id(self.name, variables)
+        if isinstance(function, Family) and function.ids is not None:
+            flat = {index_of(name): var for name, var in by_id.items()}
+            if unknown := [name for name in function.ids if index_of(name) not in flat]:
+                raise ValueError(
+                    f"{self.name} has data for {unknown[0]!r}, which is not among the ids it is applied to"
+                )
+            by_id = {name: flat[index_of(name)] for name in function.ids}
+        elif isinstance(function, Family) and function.size != len(by_id):
+            raise ValueError(f"{self.name} has a matrix of {function.size} rows, but is applied to {len(by_id)} tasks")
+        return Application(self.name, function, self._template.monotone, list(by_id)).applied_to(list(by_id.values()))
+
+
+def _template(function: Any, monotone: bool) -> Application:
+    if not callable(function) or isinstance(function, type):
+        raise TypeError(f"SubmodularFunction needs a family such as Coverage(...) or a callable, not {function!r}")
+    if monotone and isinstance(function, Family) and not function.monotone:
+        raise ValueError(f"SubmodularFunction: this {type(function).__name__} is not monotone")
+    return Application("", function, bool(monotone), [])
+
+
+def _by_id(name: str, variables: Any) -> dict[Hashable, Any]:
+    if not hasattr(variables, "items"):
+        raise TypeError(f"{name} is applied to a block's x or a mapping from id to variable, not {variables!r}")
+    if not getattr(variables, "_constructed", True):
+        raise ValueError(f"{name}: {variables.name} is not constructed yet; in an abstract model use a rule")
+    block = variables.parent_block() if hasattr(variables, "parent_block") else None
+    if isinstance(block, TreeBlockData) and variables is block.x:
+        return dict(zip(block.instance.tasks, variables.values()))
+    for key, var in variables.items():
+        if not (hasattr(var, "is_variable_type") and var.is_variable_type() and is_binary(var)):
+            raise ValueError(f"{name}: the argument for {key!r} must be a binary variable, not {var}")
+    return dict(variables.items())
+
+
+def is_binary(var: Any) -> bool:
+    low, high = var.bounds
+    return var.is_integer() and low is not None and high is not None and low > -1 and high < 2
