@@ -1,0 +1,35 @@
+"""Which requests should a tree network accept? Importing this package registers its solver and transformations."""
+
+import pyomo.environ  # noqa: F401  (registers the LP solvers that we can hand work to)
+
+from .functions.coverage import Coverage
+from .functions.cut import GraphCut
+from .functions.facility import FacilityLocation
+from .functions.feature_based import FeatureBased
+from .functions.logdet import LogDeterminant
+from .functions.probabilistic import ProbabilisticCoverage
+from .functions.saturated import SaturatedCoverage
+from .modeling import linearize as _linearize  # noqa: F401
+from .modeling import restrict as _restrict  # noqa: F401
+from .modeling.blocks import BagUFPBlock, SAPTreeBlock, UFPTreeBlock
+from .modeling.submodular import SubmodularFunction
+from .network.instance import Instance
+from .network.task import Task
+from .solver import plugin as _plugin  # noqa: F401
+from .solver.version import VERSION as __version__  # noqa: F401
+
+__all__ = [
+    "BagUFPBlock",
+    "Coverage",
+    "FacilityLocation",
+    "FeatureBased",
+    "GraphCut",
+    "Instance",
+    "LogDeterminant",
+    "ProbabilisticCoverage",
+    "SAPTreeBlock",
+    "SaturatedCoverage",
+    "SubmodularFunction",
+    "Task",
+    "UFPTreeBlock",
+]

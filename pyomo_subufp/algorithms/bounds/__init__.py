@@ -1,0 +1,1 @@
+"""Upper bounds, and proofs of optimality or infeasibility."""

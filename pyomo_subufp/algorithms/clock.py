@@ -1,0 +1,48 @@
+"""How long there is left, and whether the user has asked to stop."""
+
+from __future__ import annotations
+
+import math
+import time
+
+
+class OutOfTime(Exception):
+    """Unwinds a stage that cannot return a partial result."""
+
+
+class Clock:
+    """A deadline. Parts of it share the order to stop, and never outlast the whole."""
+
+    def __init__(self, seconds: float | None = None, parent: Clock | None = None) -> None:
+        self.began = time.perf_counter()
+        self._end = math.inf if seconds is None else self.began + seconds
+        self._parent = parent
+        self._stopped = False
+
+    @property
+    def limited(self) -> bool:
+        return self._end < math.inf or (self._parent is not None and self._parent.limited)
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.began
+
+    def left(self) -> float:
+        own = 0.0 if self._stopped else max(self._end - time.perf_counter(), 0.0)
+        return own if self._parent is None else min(own, self._parent.left())
+
+    def over(self) -> bool:
+        return self.left() <= 0
+
+    def check(self) -> None:
+        if self.over():
+            raise OutOfTime
+
+    def part(self, share: float) -> Clock:
+        """A clock for a share of the time that is left."""
+        return Clock(self.left() * share if self.limited else None, self)
+
+    def stop(self) -> None:
+        self._stopped = True
+
+    def extend(self, seconds: float) -> None:
+        self._end += seconds

@@ -1,0 +1,165 @@
+"""The solver's three methods, as sequences of stages. Importing this module imports numba."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..network.arrays import integers
+from ..network.runs import Runs
+from .bounds.guide import Guide, Relaxation
+from .bounds.prices import price_steps
+from .bounds.proof import prove
+from .clock import Clock
+from .paper.algorithm import approximate
+from .problem import Problem, Storage
+from .program import Program
+from .rows import Rows
+from .run import Run
+from .search.annealing import Annealer, Recipe
+from .search.costly import search_by_marginals
+from .search.native import compiled_flip, watching_for_compilation
+from .search.portfolio import RECIPES, Portfolio
+from .search.state import Space, State
+from .upward.profiles import absorbed
+from .upward.scheme import Scheme
+
+PAPER_SHARE = 0.04
+PAPER_ALLOWANCE = 2e6
+
+
+def prepare(run: Run, announce: Callable[[], None], upward: bool) -> None:
+    """Load all the compiled code that the solve will need. Time spent compiling is given back to the clock."""
+    timer, one, nothing = Clock(), np.ones(1), Runs.stack([], 1)
+    with watching_for_compilation(announce) as listener:
+        sample = Problem(0 * one, one, one > 0, 0, one, [], Rows.stack([], 1), nothing, one[:0], [], Storage.join([]))
+        Annealer(Space(sample, 0 * one), one).anneal(0 * one, Guide(one, one), RECIPES[0], run.rng(), Clock(), 1)
+        price_steps(
+            Program(0, one, 0 * one, one, one > 1, Runs.of_entries(1, 1, 0 * one, 0 * one, one), one), Clock(), 1, 1
+        )
+        for term in run.problem.terms:
+            if not term.function.costly:
+                compiled_flip(term.function.flips().code)
+        if upward:
+            absorbed(integers([[0]]), one, one, 1.0)
+    if listener.heard:
+        run.clock.extend(timer.elapsed())
+
+
+def _begin(run: Run) -> Annealer:
+    """Check the user's callables, and find a first answer and a first bound at once."""
+    problem = run.problem
+    run.offer(problem.origin, "start")
+    run.best.tighten(problem.plain_bound(), "start")
+    for oracle in run.oracles:
+        oracle.spot_check(run.rng())
+    space = Space(problem, problem.origin)
+    alone = problem.marginals(problem.origin, problem.lower < problem.upper)
+    annealer = Annealer(space, alone)
+    use = replace(problem.rows.matrix, amount=np.abs(problem.rows.matrix.amount)).costs(
+        1 / np.maximum(problem.rows.limit, 1)
+    )
+    quick = Annealer(space.for_gains(alone), alone) if problem.costly else annealer
+    run.offer(quick.rounded(problem.origin, np.sqrt(use)), "greedy")
+    return annealer
+
+
+def _guide(run: Run, relaxation: Relaxation, share: float) -> Guide:
+    return relaxation.solve(run.clock.part(share)) or Guide(run.problem.origin, np.zeros(run.problem.width))
+
+
+def contention_resolution(run: Run, relaxation: str) -> None:
+    """The paper's algorithm alone, and the LP bound."""
+    problem = run.problem
+    with run.calls_limited_by(run.clock):
+        state = State(space := Space(problem, problem.origin))
+        state.force(problem.origin)
+        run.offer(state.point(), "start")
+        run.best.tighten(problem.plain_bound(), "start")
+        for oracle in run.oracles:
+            oracle.spot_check(run.rng())
+        _guide(run, Relaxation(run), 0.25)
+        approximate(run, space, run.clock, relaxation, roundings=2 if problem.costly else 10)
+
+
+def auto(run: Run, relaxation: str) -> None:
+    problem = run.problem
+    with run.calls_limited_by(run.clock):
+        annealer = _begin(run)
+        if problem.packing:
+            allowance = math.inf if run.clock.limited and not problem.costly else PAPER_ALLOWANCE
+            approximate(run, annealer.space, run.clock.part(PAPER_SHARE), relaxation, 1, allowance)
+        if not run.done:
+            lp = Relaxation(run)
+            guide = _guide(run, lp, 0.3)
+            if problem.costly:
+                _search_with_calls(run, annealer, guide, lp)
+            else:
+                Portfolio(run, annealer, guide).search(lp)
+    _let_fall(run)
+
+
+def _search_with_calls(run: Run, annealer: Annealer, guide: Guide, lp: Relaxation) -> None:
+    """The user's code is only ever called from this thread."""
+    problem, columns = run.problem, len(annealer.pool)
+    if problem.packing and columns > 40:
+        return search_by_marginals(run, annealer, guide, run.clock)
+    Portfolio(replace(run, threads=1), annealer, guide).search(lp)
+
+
+def _let_fall(run: Run) -> None:
+    """Put pieces as low as they go, where nothing depends on their heights."""
+    problem, x = run.problem, run.best.x
+    if x is not None and len(problem.storage.owner) and not problem.linked[problem.storage.height].any():
+        state = State(Space(replace(problem, terms=[]), x))
+        state.force(x, fall=True)
+        run.best.offer(state.point(), "done", ties=True)
+
+
+def upward(run: Run, root: int, epsilon: float) -> dict[str, Any]:
+    """Start from the search's answer and the LP bound; while they are too far apart, sweep with ever wider tables."""
+    problem, best, flow = run.problem, run.best, run.problem.flows[0]
+    record = {"profiles": 0}
+
+    def proved() -> bool:
+        return best.bound - best.value <= epsilon * abs(best.value) or run.done
+
+    with run.calls_limited_by(run.clock):
+        annealer, lp = _begin(run), Relaxation(run)
+        guide = _guide(run, lp, 0.2)
+        price = np.zeros(len(flow.network.capacity))
+        price[problem.rows.origin] = lp.prices[: len(problem.rows.origin)]
+        x = annealer.rounded(guide.x, guide.toll)
+        run.offer(x, "rounding")
+        if not proved():
+            moves = min(1000 * len(annealer.pool), 1e7)
+            run.offer(annealer.anneal(x, guide, RECIPES[0], run.rng(), run.clock.part(0.3), moves), "search")
+        cutting = run.clock.part(0.2)
+        for _ in range(10):
+            if proved() or cutting.over() or lp.solve(cutting) is None:
+                break
+        network, held = flow.network, problem.lower[flow.columns]
+        network = network.with_capacity(network.capacity + network.slack - network.paths.loads(integers(held)))
+        profit = (problem.linear * (problem.lower < problem.upper))[flow.columns]
+        offset, width = problem.value(problem.origin), 64
+        while not proved():
+            allowed = epsilon * abs(best.value)
+            scheme = Scheme(
+                network, profit, root, min(epsilon, allowed / max(best.value - offset, 1e-300)) * (1 - 1e-6), price
+            )
+            try:
+                sweep = scheme.sweep(run.clock, width, best.value + allowed * (1 - 1e-6) - offset)
+            finally:
+                record["profiles"] += scheme.visited
+            x = problem.origin.copy()
+            x[flow.columns[sweep.chosen]] = 1
+            run.offer(annealer.repaired(x, guide, annealer.alone), "upward")
+            best.tighten(max(offset + sweep.bound * (1 + 1e-12), best.value), "upward")
+            if width > scheme.widest:
+                break
+            width *= 4
+    return record

@@ -1,0 +1,1 @@
+"""The approximation algorithm of Adamaszek, Chalermsook, Ene and Wiese."""

@@ -1,0 +1,220 @@
+"""A model as arrays: always maximised, with every row written as `<=`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..functions.base import SetFunction
+from ..network.arrays import Array, integers, range_min, sum_by
+from ..network.drawing import Drawing
+from ..network.network import Network
+from ..network.overlap import overlaps
+from ..network.runs import Runs
+from .rows import Rows
+
+
+class Infeasible(Exception):
+    """It is proved that no answer exists. The argument, if any, is the number of a row that cannot hold."""
+
+
+class Unbounded(Exception):
+    """It is proved that answers can be arbitrarily good."""
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """`weight * function`, whose element k is column `columns[k]`."""
+
+    function: SetFunction
+    columns: Array
+    weight: float
+
+    @property
+    def submodular(self) -> bool:
+        return self.weight > 0 and self.function.submodular
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """A block: task i is column `columns[i]`, and edge e is row `first_row + e`.
+
+    `pieces` are the height columns of its tasks (storage) or of its drawing's entries, if it has either.
+    """
+
+    network: Network
+    columns: Array
+    first_row: int
+    storage: Network | None = None
+    drawing: Drawing | None = None
+    pieces: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Storage:
+    """Pieces that must not overlap on a lane. Piece p is there if column `owner[p]` is 1.
+
+    It then takes `[x[height[p]], x[height[p]] + size[p])`, under `ceiling[p]`, at one of `allowed[p]` unless that is
+    None. Unless `exact`, sizes were rounded up and ceilings down by under one unit.
+    """
+
+    lanes: Runs
+    owner: Array
+    height: Array
+    size: Array
+    ceiling: Array
+    allowed: list[Array | None]
+    exact: bool = True
+
+    @classmethod
+    def join(cls, parts: list[Storage]) -> Storage:
+        first = np.cumsum([0, *(len(part.owner) for part in parts)])
+        lanes = [part.lanes.spread(np.arange(at, end), end) for part, at, end in zip(parts, first, first[1:])]
+        owner, height, size, ceiling = (
+            np.concatenate([integers([]), *(getattr(part, name) for part in parts)])
+            for name in ("owner", "height", "size", "ceiling")
+        )
+        allowed = [heights for part in parts for heights in part.allowed]
+        return cls(
+            Runs.stack(lanes, int(first[-1])), owner, height, size, ceiling, allowed, all(p.exact for p in parts)
+        )
+
+    def holds(self, x: Array) -> bool:
+        there, bottom = x[self.owner] > 0.5, integers(x[self.height])
+        lanes = self.lanes.take(there[self.lanes.column])
+        return (
+            bool((bottom + self.size <= self.ceiling)[lanes.column].all())
+            and all(heights is None or h in heights for on, h, heights in zip(there, bottom, self.allowed) if on)
+            and not overlaps(lanes, bottom, bottom + self.size)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`rows` hold only 0/1 columns and are exact; `mixed` rows, with any other column, are in floats."""
+
+    lower: Array
+    upper: Array
+    integer: Array
+    constant: float
+    linear: Array
+    terms: list[Term]
+    rows: Rows
+    mixed: Runs
+    mixed_limit: Array
+    flows: list[Flow]
+    storage: Storage
+
+    @property
+    def width(self) -> int:
+        return len(self.lower)
+
+    @cached_property
+    def is_height(self) -> Array:
+        return np.isin(np.arange(self.width), self.storage.height)
+
+    @cached_property
+    def binary(self) -> Array:
+        return self.integer & (self.lower >= 0) & (self.upper <= 1) & ~self.is_height
+
+    @cached_property
+    def linked(self) -> Array:
+        """The columns that a mixed row or the linear objective depends on."""
+        return np.isin(np.arange(self.width), self.mixed.column) | (self.linear != 0)
+
+    @cached_property
+    def others(self) -> Array:
+        """The free columns that are neither 0/1 nor a height that only no-overlap depends on."""
+        return ~self.binary & (self.lower < self.upper) & (~self.is_height | self.linked)
+
+    @cached_property
+    def packing(self) -> bool:
+        """Whether dropping a free 0/1 column always keeps an answer feasible, and there is nothing else to decide."""
+        return not self.others.any() and not self.mixed.height and bool((self.rows.matrix.amount > 0).all())
+
+    @property
+    def bounded(self) -> bool:
+        return all(term.submodular for term in self.terms)
+
+    @property
+    def costly(self) -> bool:
+        return any(term.function.costly for term in self.terms)
+
+    @cached_property
+    def origin(self) -> Array:
+        """The point nearest to zero within the bounds."""
+        return np.clip(0.0, self.lower, self.upper)
+
+    def value(self, x: Array) -> float:
+        own = self.constant + float((self.linear * x).sum())
+        return own + sum(term.weight * term.function.value(x[term.columns] > 0.5) for term in self.terms)
+
+    def plain_bound(self) -> float:
+        """A bound that ignores the rows, and takes one value of each monotone term."""
+        best = np.where(self.linear > 0, self.upper, np.where(self.linear < 0, self.lower, 0))
+        if not self.bounded or not all(term.function.monotone for term in self.terms):
+            return np.inf
+        most = (term.weight * term.function.value(self.upper[term.columns] > 0.5) for term in self.terms)
+        return self.constant + float((self.linear * best).sum()) + sum(most)
+
+    def marginals(self, x: Array, among: Array | None = None) -> Array:
+        """What each column adds, with the others as in x."""
+        gain = self.linear.copy()
+        for term in self.terms:
+            own = term.function.marginals(x[term.columns] > 0.5, None if among is None else among[term.columns])
+            gain += sum_by(term.columns, term.weight * own, self.width)
+        return gain
+
+    def rounded(self, x: Array) -> Array:
+        """A solver's point within the bounds, and whole where it must be."""
+        x = np.clip(x[: self.width], self.lower, self.upper)
+        return np.where(self.integer | self.is_height, np.rint(x), x) + 0.0
+
+    def mixed_tolerance(self, x: Array) -> Array:
+        """An LP solver's accuracy on continuous columns; for whole columns and data it stays under 1."""
+        a = self.mixed
+        size, largest = np.abs(a.amount * x[a.column]), np.zeros(a.height)
+        np.maximum.at(largest, a.start, np.abs(a.amount))
+        whole = (self.integer | self.is_height)[a.column]
+        return 1e-6 * np.minimum(largest, 1) + a.row_sums(size * np.where(whole, 1e-14, 1e-7))
+
+    def feasible(self, x: Array) -> bool:
+        return (
+            bool((x == self.rounded(x)).all())
+            and bool((self.rows.matrix.loads(integers(np.where(self.binary, x, 0))) <= self.rows.limit).all())
+            and bool((self.mixed.loads(x) <= self.mixed_limit + self.mixed_tolerance(x)).all())
+            and self.storage.holds(x)
+        )
+
+    def within(self, lower: Array, upper: Array) -> Problem:
+        """The problem on narrower bounds, with what they decide taken out of its rows."""
+        mixed, limit = self.mixed, self.mixed_limit
+        lower, upper = lower.copy(), upper.copy()
+        single = np.bincount(mixed.start, minlength=mixed.height) == 1
+        for k in np.flatnonzero(single[mixed.start]):
+            j, bound = mixed.column[k], limit[mixed.start[k]] / mixed.amount[k]
+            whole, noise = self.integer[j] or self.is_height[j], 1e-9 + 1e-15 * abs(bound)
+            if mixed.amount[k] > 0:
+                upper[j] = min(upper[j], np.floor(bound + noise) if whole else bound)
+            else:
+                lower[j] = max(lower[j], np.ceil(bound - noise) if whole else bound)
+        if (lower > upper + 1e-9).any():
+            raise Infeasible
+        upper = np.maximum(lower, upper)
+        rows, a = self.rows, self.rows.matrix
+        for _ in range(8):  # a column that no row has room to move is fixed, which may fix others
+            room = rows.limit + rows.slack - rows.least_loads(lower, upper)
+            if (room < 0).any():
+                raise Infeasible(int(rows.origin[room.argmin()]))
+            stuck = (np.abs(a.amount) > range_min(room, a.start, a.stop)) & (lower < upper)[a.column]
+            if not stuck.any():
+                break
+            upper[a.column[stuck & (a.amount > 0)]] = 0
+            raised = a.column[stuck & (a.amount < 0)]
+            lower[raised] = upper[raised]
+        rows = rows.reduced(lower, upper)
+        return replace(
+            self, lower=lower, upper=upper, rows=rows, mixed=mixed.keep_rows(~single), mixed_limit=limit[~single]
+        )

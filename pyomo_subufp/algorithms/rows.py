@@ -1,0 +1,97 @@
+"""Rows `A x <= limit` in whole numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..network.arrays import Array, integers
+from ..network.runs import Runs
+
+EPSILON = np.finfo(float).eps
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Answers must keep `limit`; bounds must allow `limit + slack`, which covers any rounding of the data.
+
+    `origin` numbers each row among those of the problem as it was read.
+    """
+
+    matrix: Runs
+    limit: Array
+    slack: Array
+    origin: Array
+
+    @classmethod
+    def of(cls, matrix: Runs, limit: Array, slack: Array | None = None) -> Rows:
+        return cls(matrix, limit, np.zeros_like(limit) if slack is None else slack, np.arange(len(limit)))
+
+    @classmethod
+    def stack(cls, parts: Sequence[Rows], width: int) -> Rows:
+        limit, slack = (
+            np.concatenate([integers([]), *(getattr(p, name) for p in parts)]) for name in ("limit", "slack")
+        )
+        return cls.of(Runs.stack([part.matrix for part in parts], width), limit, slack)
+
+    @classmethod
+    def from_floats(cls, matrix: Runs, limit: Array, reach: Array) -> Rows:
+        """Scale rows of single entries over columns with `|x| <= reach`.
+
+        Decimals become exactly what was typed. A row with longer floats gets their last digits as tolerance.
+        """
+        row, amount, rows = matrix.start, matrix.amount.astype(float), matrix.height
+        total = np.maximum(np.bincount(row, np.abs(amount) * np.maximum(reach[matrix.column], 1), rows), 1e-280)
+        scale = np.zeros(rows)
+        for power in 10.0 ** np.arange(16):
+            scaled = amount * power
+            short = (np.abs(scaled - np.rint(scaled)) <= 4 * EPSILON * np.abs(scaled)) & (np.abs(scaled) <= 2**53)
+            scale[(scale == 0) & (np.bincount(row, ~short, rows) == 0) & (total * power <= 2.0**60)] = power
+            if scale.all():
+                break
+        long = scale == 0
+        scale[long] = 2.0 ** np.floor(np.log2(2.0**60 / total[long]))
+        largest = np.zeros(rows)
+        np.maximum.at(largest, row, np.abs(amount))
+        with np.errstate(over="ignore"):
+            bound = np.clip(limit * scale, -(2.0**61), 2.0**61)
+        noise = 4 * EPSILON * (np.abs(bound) + largest * scale)
+        bound = np.where(long, bound + 2 * noise + np.bincount(row, reach[matrix.column], rows), bound)
+        whole = np.where(np.abs(bound - np.rint(bound)) <= noise, np.rint(bound), np.floor(bound))
+        matrix = replace(matrix, amount=integers(np.rint(amount * scale[row])))
+        return cls.of(matrix.take(matrix.amount != 0), integers(whole))
+
+    def keep(self, mask: Array) -> Rows:
+        return Rows(self.matrix.keep_rows(mask), self.limit[mask], self.slack[mask], self.origin[mask])
+
+    def least_loads(self, lower: Array, upper: Array) -> Array:
+        a = self.matrix
+        return a.row_sums(a.amount * np.where(a.amount > 0, integers(lower[a.column]), integers(upper[a.column])))
+
+    def reduced(self, lower: Array, upper: Array) -> Rows:
+        """The same condition on `lower <= x <= upper`, without fixed columns and rows that say nothing more."""
+        a, free = self.matrix, (lower < upper)[self.matrix.column]
+        fixed = a.take(~free)
+        rows = replace(
+            self, matrix=a.take(free), limit=self.limit - fixed.row_sums(fixed.amount * integers(lower[fixed.column]))
+        )
+        rows = rows.keep(rows.least_loads(upper, lower) > rows.limit)
+        for forwards in (True, False):
+            rows = rows.keep(~rows._dominated(lower, forwards))
+        return rows
+
+    def _dominated(self, lower: Array, forwards: bool) -> Array:
+        """Rows whose neighbour has all their entries and more, under a limit that is no higher."""
+        a = self.matrix
+        differs = np.zeros(a.height + 1, bool)
+        negative = (a.amount < 0) | (lower[a.column] < 0)
+        differs[a.stop if forwards else a.start] = True
+        differs[(a.start if forwards else a.stop)[negative]] = True
+        dominated = np.zeros(a.height, bool)
+        if forwards:
+            dominated[:-1] = ~differs[1:-1] & (self.limit[1:] <= self.limit[:-1])
+        else:
+            dominated[1:] = ~differs[1:-1] & (self.limit[:-1] <= self.limit[1:])
+        return dominated

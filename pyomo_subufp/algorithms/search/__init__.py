@@ -1,0 +1,1 @@
+"""Local search. Importing its modules imports numba."""

@@ -1,0 +1,88 @@
+"""Sub-MIPs: free some columns that compete for the same rows, fix the rest, and ask the LP solver."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ...network.arrays import Array
+from ...network.runs import Runs
+from ..bounds.geometry import with_geometry
+from ..bounds.relaxation import constraints, with_terms
+from ..problem import Infeasible, Problem
+from ..program import Backend, Effort, Outcome, Program, Solver
+
+
+class Neighbourhoods:
+    """Finds columns that are close, by letting weight spread from one of them through rows and back."""
+
+    def __init__(self, problem: Problem) -> None:
+        lanes = problem.storage.lanes.spread(problem.storage.owner, problem.width)
+        links = Runs.stack([problem.rows.matrix, problem.mixed, lanes], problem.width)
+        self._links = replace(links, amount=np.ones(len(links.column)))
+
+    def around(self, candidates: Array, size: int, rng: np.random.Generator) -> Array:
+        """A mask of at most `size` of the `candidates`."""
+        columns = np.flatnonzero(candidates)
+        if len(columns) <= size:
+            return candidates
+        links = self._links.keep_columns(columns)
+        crowd, reach = (
+            np.maximum(links.loads(np.ones(len(columns))), 1),
+            np.maximum(links.costs(np.ones(links.height)), 1),
+        )
+        weight, closeness = np.zeros(len(columns)), 1e-30 * rng.random(len(columns))
+        weight[rng.integers(len(columns))] = 1
+        for step in range(40):
+            weight = links.costs(np.maximum(links.loads(weight), 0) / crowd**2) / reach
+            weight = np.where(weight > 1e-9 * weight.max(), weight / max(weight.max(), 1e-300), 0)
+            closeness += weight * 0.5**step
+            if step and (weight > 0).sum() >= size:
+                break
+        chosen = np.zeros(len(candidates), bool)
+        chosen[columns[np.argsort(-closeness * rng.uniform(0.7, 1, len(columns)))[:size]]] = True
+        return chosen
+
+
+def solve_near(
+    problem: Problem, x: Array, free: Array, backend: Backend, effort: Effort, loose: Array | None = None
+) -> Outcome:
+    """The best change to the `free` columns of x, with those in `loose` allowed to be fractional.
+
+    Free too are the heights of free tasks, and the continuous columns, which have to follow.
+    """
+    storage = problem.storage
+    free = free | (problem.others & ~problem.integer & ~problem.is_height)
+    free[storage.height[free[storage.owner]]] = True
+    free[storage.height[(x[storage.owner] == 0) & problem.linked[storage.height]]] = True
+    with suppress(Infeasible):
+        part = problem.within(np.where(free, problem.lower, x), np.where(free, problem.upper, x))
+        program = with_geometry(
+            with_terms(constraints(part), part, [], near=x), part, part.upper[storage.owner] > 0, False
+        )
+        if program is None:
+            return Outcome("stopped")
+        program = _without_idle_columns(program, problem.width)
+        if loose is not None:
+            program = replace(program, integer=program.integer & ~np.pad(loose, (0, program.width - len(loose))))
+        start = None if program.integer[problem.width :].any() else np.pad(x, (0, program.width - len(x)))
+        return Solver(program, backend).solve(effort, start=start)
+    return Outcome("infeasible")
+
+
+def _without_idle_columns(program: Program, first: int) -> Program:
+    """Drop the rows and continuous columns of forms that no free column reaches; they only add a constant."""
+    a, movable = program.rows, program.lower < program.upper
+    own = (np.arange(program.width) < first) | program.integer
+    links = replace(a, amount=np.ones(len(a.column), np.int64))
+    reached = movable & own
+    for _ in range(3):
+        rows = links.loads(reached.astype(np.int64)) > 0
+        reached = movable & (own | (links.costs(rows) > 0))
+    rows = (links.loads((~own & ~reached & movable).astype(np.int64)) == 0) & (
+        rows | (links.loads((~own).astype(np.int64)) == 0)
+    )
+    upper = np.where(reached | own, program.upper, program.lower)
+    return replace(program, upper=upper, rows=a.keep_rows(rows), limit=program.limit[rows])

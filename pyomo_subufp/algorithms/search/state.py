@@ -1,0 +1,170 @@
+"""One search's changing state, between Python and the kernels."""
+
+from __future__ import annotations
+
+import copy
+import ctypes
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...functions.base import SetFunction
+from ...network.arrays import Array, integers
+from ..problem import Problem
+from . import kernels
+from .layout import lay_out
+from .native import CALLBACK, compiled_flip
+from .steps import ABSENT, BEST, BROKEN, RANDOM, RECORD, VALUE, Work
+from .vectors import WIDTH
+
+
+class Space:
+    """What a search may change, with everything else as in `base`. Shared by any number of states."""
+
+    def __init__(self, problem: Problem, base: Array) -> None:
+        self.problem, self.base = problem, base
+        self.layout, self.rows, order = lay_out(problem, base)
+        self.owner, self.height = problem.storage.owner[order], problem.storage.height[order]
+        self.held = problem.binary & (problem.lower > 0)
+        self.moves = self.layout.low < self.layout.high
+        self.free = np.flatnonzero(self.moves & ~self.held)
+
+    def holds(self, x: Array) -> bool:
+        """Whether x keeps the rows."""
+        return bool((self.rows.matrix.loads(integers(np.where(self.moves, x, 0))) <= self.rows.limit).all())
+
+    def for_gains(self, linear: Array) -> Space:
+        """The same space under a linear objective."""
+        space = copy.copy(self)
+        space.problem = replace(self.problem, linear=linear, terms=[])
+        space.layout = self.layout._replace(linear=linear, first_use=0 * self.layout.first_use, term_weight=np.zeros(0))
+        return space
+
+
+class _Callback:
+    """A costly function behind the signature of a flip. An error waits until the kernel has returned."""
+
+    def __init__(self, function: SetFunction) -> None:
+        self.error: BaseException | None = None
+        self._function, self._chosen = function, np.zeros(function.size, bool)
+        self._here: float | None = None
+        self.pointer = CALLBACK(self._flip)
+
+    def _flip(self, i: int, sign: int, mode: int, *unused: Any) -> float:
+        change, chosen = math.nan, self._chosen
+        try:
+            if mode != RECORD and self.error is None:
+                self._function.pause()
+                self._here = self._function.value(chosen) if self._here is None else self._here
+                chosen[i] = sign > 0
+                change = self._function.value(chosen) - self._here
+        except BaseException as error:
+            self.error = error
+        chosen[i] = (sign > 0) == bool(mode)
+        if mode:
+            self._here = None
+        return change
+
+
+def _aligned(rows: int, value: float) -> Array:
+    """Whole blocks of rows, each within one cache line."""
+    size = -(-rows // WIDTH) * WIDTH
+    spare = np.full(size + WIDTH, value)
+    return spare[-spare.ctypes.data // 8 % WIDTH :][:size]
+
+
+class State:
+    """A point of a `Space`, which starts with nothing chosen."""
+
+    def __init__(self, space: Space, seed: int = 0) -> None:
+        self.space, a = space, space.layout
+        n, pieces = len(a.low), len(a.piece)
+        self._callbacks: list[_Callback] = []
+        self._arrays: list[Array] = []  # kept alive for as long as the table points at them
+        table: list[int] = []
+        for term in space.problem.terms:
+            if term.function.costly:
+                self._callbacks.append(_Callback(term.function))
+                table += [ctypes.cast(self._callbacks[-1].pointer, ctypes.c_void_p).value or 0, *[0] * 8]
+            else:
+                flips = term.function.flips()
+                self._arrays += flips.arrays()
+                table += [compiled_flip(flips.code).address, *(array.ctypes.data for array in self._arrays[-8:])]
+        room = _aligned(len(space.rows.limit), 0.0)
+        room[: len(space.rows.limit)] = space.rows.limit - space.rows.matrix.loads(a.low)
+        self.work = w = Work(
+            x=a.low.copy(),
+            room=room,
+            height=np.zeros(pieces, np.int64),
+            table=integers(table),
+            count=np.zeros(len(a.list_start) - 1, np.uint32),
+            members=np.zeros(len(a.entry), np.uint32),
+            slot=np.full(len(a.entry), ABSENT, np.uint32),
+            worth=a.linear.copy(),
+            toll=np.zeros(n),
+            penalty=_aligned(len(room), 1.0),
+            seen=np.zeros(pieces, np.int64),
+            near=np.zeros((3, pieces), np.int64),
+            stake=np.zeros(pieces),
+            trial=np.zeros(pieces, np.int64),
+            move=np.zeros(kernels.LONGEST_MOVE, np.uint32),
+            way=np.zeros(kernels.LONGEST_MOVE, np.int64),
+            in_move=np.zeros(n, np.int64),
+            best_x=a.low.copy(),
+            best_height=np.zeros(pieces, np.int64),
+            changed=np.zeros(n, np.int64),
+            is_changed=np.zeros(n, bool),
+            counters=np.zeros(4, np.int64),
+            totals=np.zeros(3),
+        )
+        w.counters[RANDOM], w.totals[BROKEN] = seed, (room < 0).sum()
+        self._fill(np.arange(n), a.low, 0.0, True)
+
+    def _fill(self, order: Array, target: Array, least: Array | float, force: bool) -> None:
+        least = np.full(len(target), least) if isinstance(least, float) else least
+        kernels.fill(
+            self.space.layout, self.work, np.ascontiguousarray(order, np.int64), integers(target), least, force
+        )
+        self.raise_errors()
+
+    def raise_errors(self) -> None:
+        for callback in self._callbacks:
+            if callback.error is not None:
+                raise callback.error
+
+    def aim(self, x: Array) -> None:
+        """Let pieces prefer their heights in x."""
+        self.work.trial[:] = x[self.space.height]
+
+    def force(self, x: Array, fall: bool = False) -> None:
+        """Take the values of x whatever the rows say; only a piece with no room is left out.
+
+        If `fall`, pieces keep their order but go as low as they can.
+        """
+        space, a = self.space, self.space.layout
+        self.aim(0 * x if fall else x)
+        level = np.zeros(len(x))
+        level[space.owner] = x[space.height]
+        target = np.clip(np.where(space.moves, x, 0), a.low, a.high)
+        raised = np.flatnonzero(target > self.work.x)
+        self._fill(raised[np.argsort(level[raised], kind="stable")], target, 0.0, True)
+        self.aim(0 * x)
+
+    def fill(self, order: Array, least: Array | float = 0.0) -> None:
+        """Add each column of `order` that fits and gains more than `least`."""
+        self._fill(order, self.space.layout.high, least, False)
+
+    def point(self, best: bool = False) -> Array:
+        space, w = self.space, self.work
+        x = np.where(space.moves, w.best_x if best else w.x, space.base)
+        there = x[space.owner] > 0
+        x[space.height[there]] = (w.best_height if best else w.height)[there]
+        return x
+
+    def mark(self) -> None:
+        """Count value from here, and remember the best feasible point from here on."""
+        w = self.work
+        w.best_x[:], w.best_height[:] = w.x, w.height
+        w.totals[VALUE], w.totals[BEST] = 0.0, -math.inf if w.totals[BROKEN] else 0.0

@@ -1,0 +1,151 @@
+"""The elementary steps of the compiled search: rows, lists, terms and random numbers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...network.arrays import Array
+from .layout import FAN, Layout
+from .native import SLOTS, call_flip, helper
+from .vectors import block_relief, block_shift
+
+ABSENT = 2**32 - 1
+PREVIEW, COMMIT, RECORD = 0, 1, 2  # RECORD commits a flip whose value is not needed
+
+
+class Work(NamedTuple):
+    """What changes during a search."""
+
+    x: Array
+    room: Array  # by row; negative where it is overloaded
+    height: Array  # by piece
+    table: Array  # the addresses of each term's flip function and arrays
+    count: Array  # by list
+    members: Array  # entries, in their lists
+    slot: Array  # by entry: its place in `members`, or ABSENT
+    worth: Array  # by column: what it added when last looked at
+    toll: Array  # by column: the price of what it uses
+    penalty: Array  # by row: the cost of a unit of overload
+    seen: Array  # by piece: the last query that met it
+    near: Array  # bottom, top and owner of the pieces that a query met
+    stake: Array  # what evicting each of them would cost
+    trial: Array  # by piece: the height that a move proposes
+    move: Array  # the column of each step of a move
+    way: Array  # and its direction
+    in_move: Array  # by column: the last move that it was part of
+    best_x: Array
+    best_height: Array
+    changed: Array  # the columns that may differ from the best
+    is_changed: Array
+    counters: Array
+    totals: Array
+
+
+RANDOM, QUERY, MOVE, CHANGED = range(4)  # counters
+VALUE, BEST, BROKEN = range(3)  # totals
+
+
+@helper
+def random_bits(w: Work) -> int:
+    """32 random bits (SplitMix64)."""
+    w.counters[RANDOM] += np.int64(-7046029254386353131)
+    z = np.uint64(w.counters[RANDOM])
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(z >> np.uint64(32))  # type: ignore[return-value]
+
+
+@helper
+def below(w: Work, n: int) -> int:
+    return (random_bits(w) * n) >> 32
+
+
+@helper
+def flip(a: Layout, w: Work, i: int, sign: int, mode: int) -> float:
+    """The change in the objective when column i takes a step."""
+    change = sign * a.linear[i]
+    for k in range(a.first_use[i], a.first_use[i + 1]):
+        term = a.use[k, 0]
+        change += a.term_weight[term] * call_flip(w.table, SLOTS * term, a.use[k, 1], sign, mode)
+    return change
+
+
+@helper
+def preview(a: Layout, w: Work, i: int, sign: int) -> float:
+    change = flip(a, w, i, sign, np.int64(COMMIT if a.repeats else PREVIEW))
+    if a.repeats:
+        flip(a, w, i, -sign, np.int64(RECORD))
+    return change
+
+
+@helper
+def relief(a: Layout, w: Work, i: int, sign: int) -> float:
+    """By how much a step of column i would lower the penalty for overloads."""
+    total = 0.0
+    for k in range(a.first_part[i], a.first_part[i + 1]):
+        for block in range(a.part[k, 0], a.part[k, 1]):
+            total += block_relief(w.room, w.penalty, block, a.part[k, 2], sign * a.amount[k])
+    return total
+
+
+@helper
+def shift(a: Layout, w: Work, i: int, sign: int) -> float:
+    """Step column i in the rows; returns the change in the number of overloaded ones."""
+    broken = 0.0
+    for k in range(a.first_part[i], a.first_part[i + 1]):
+        for block in range(a.part[k, 0], a.part[k, 1]):
+            broken += block_shift(w.room, w.penalty, block, a.part[k, 2], sign * a.amount[k])
+    return broken
+
+
+@helper
+def fits(a: Layout, w: Work, i: int) -> bool:
+    for k in range(a.first_part[i], a.first_part[i + 1]):
+        for block in range(a.part[k, 0], a.part[k, 1]):
+            if block_relief(w.room, w.penalty, block, a.part[k, 2], a.amount[k]) < 0:
+                return False
+    return True
+
+
+@helper
+def refile(a: Layout, w: Work, i: int) -> None:
+    """Bring the lists up to date with x[i]."""
+    for e in range(a.first_entry[i], a.first_entry[i + 1]):
+        belongs = w.x[i] > a.low[i] if a.entry[e, 2] > 0 else w.x[i] < a.high[i]
+        if belongs == (w.slot[e] != ABSENT):
+            continue
+        within = a.entry[e, 0]
+        end = a.list_start[within] + w.count[within]
+        if belongs:
+            w.members[end], w.slot[e] = e, end
+            w.count[within] += 1
+        else:
+            last = w.members[end - 1]
+            w.members[w.slot[e]], w.slot[last] = last, w.slot[e]
+            w.slot[e] = ABSENT
+            w.count[within] -= 1
+
+
+@helper
+def list_above(a: Layout, row: int, level: int) -> int:
+    return a.level_start[level] + (row >> (FAN * level))
+
+
+@helper
+def members_of(a: Layout, w: Work, row: int) -> int:
+    total = 0
+    for level in range(len(a.level_start) - 1):
+        total += w.count[list_above(a, row, level)]
+    return total
+
+
+@helper
+def member(a: Layout, w: Work, row: int, k: int) -> int:
+    """The k-th entry filed above a row."""
+    level = 0
+    while k >= w.count[list_above(a, row, level)]:
+        k -= w.count[list_above(a, row, level)]
+        level += 1
+    return w.members[a.list_start[list_above(a, row, level)] + k]

@@ -1,0 +1,1 @@
+"""Within 1 + epsilon on upward instances (Theorem 2)."""

@@ -1,0 +1,168 @@
+"""The profile scheme: a sweep from the leaves that keeps one table of profiles for each subtree."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...network.arrays import Array, integers, split_by
+from ...network.network import Network
+from ...network.tree import TreeIndex
+from ..clock import Clock
+from .profiles import Table, Tasks, absorbed, rounded
+
+MOST_CELLS = 8_000_000  # in one table, or in the product of two
+
+
+@dataclass
+class Sweep:
+    """`chosen` is feasible and worth `value`; no selection is worth more than `bound`."""
+
+    chosen: list[int]
+    value: float
+    bound: float
+    roundings: int  # how many profiles were rounded
+
+
+class Scheme:
+    """Within 1 + epsilon of the optimum over the tasks of positive `profit`, unless a table outgrows its width.
+
+    With a `price` for each edge, a profile is closed as soon as its Lagrangian bound is at most `enough`.
+    """
+
+    def __init__(self, network: Network, profit: Array, root: int, epsilon: float, price: Array | None = None) -> None:
+        old = network.tree
+        self._tree = tree = TreeIndex(old.nodes, list(zip(range(1, old.nodes), old.parent[1:].tolist())), root)
+        below = np.maximum(tree.number[1:], tree.number[old.parent[1:]])  # the node under each of the caller's edges
+        self._capacity, self._price = np.zeros(tree.nodes, np.int64), np.zeros(tree.nodes)
+        self._capacity[below], self._price[below] = network.capacity, 0 if price is None else price
+        depth = [0] * tree.nodes
+        for v, parent in enumerate(tree.parent.tolist()[1:], 1):
+            depth[v] = depth[parent] + 1
+        self._depth, ends = integers(depth), (tree.number[network.source], tree.number[network.sink])
+        density = np.maximum(profit, 1e-300) / np.maximum(network.demand, 1)
+        rank = np.floor(np.log(density) / math.log1p(max(epsilon, 1e-9)))
+        self._tasks = Tasks(self._depth[np.minimum(*ends)], network.demand, profit, rank)
+        useful = np.flatnonzero(profit > 0)
+        self._starting = split_by(np.maximum(*ends)[useful], useful, tree.nodes)
+        self.visited = self.widest = 0  # profiles in all, and in the largest table
+        self._epsilon, self._steps = epsilon, max(len(useful), 1)
+        # What the prices promise for each node's edge and starting tasks, summed over the nodes before it.
+        surplus = np.maximum(profit - network.paths.costs(self._price[below]), 0)
+        self._surplus, own = surplus, self._price * self._capacity + np.bincount(np.maximum(*ends), surplus, tree.nodes)
+        self._promise = np.concatenate([[0], np.cumsum(own)]) if price is not None else None
+
+    def _ratio(self, steps: float) -> float:
+        """How far claims may exceed real values in a table of so many tasks. It rises with every task, to 1 + epsilon."""
+        return (1 + self._epsilon) ** ((steps / self._steps + math.log1p(steps) / math.log1p(self._steps)) / 2)
+
+    def sweep(self, clock: Clock, width: float = math.inf, enough: float = -math.inf) -> Sweep:
+        tree, tasks = self._tree, self._tasks
+        self._result, self._width, self._enough = Sweep([], 0.0, -math.inf, 0), width, enough
+        self._path = np.zeros(int(self._depth.max()) + 1, np.int64)  # the current node's ancestors, by depth
+        waiting: dict[int, tuple[Table, float]] = {}  # a node's table so far, and the promise that it has used up
+        for v in self._bottom_up():
+            table, used = waiting.pop(v, (Table.empty(), 0.0))
+            for i in self._starting[v].tolist():
+                clock.check()
+                used += self._surplus[i]
+                table = self._joined(table, Table.of_task(tasks, i), v, used)
+            if v and len(table):
+                parent = int(tree.parent[v])
+                table, used = table.above(tasks, self._depth[parent]), used + self._price[v] * self._capacity[v]
+                if parent in waiting:
+                    clock.check()
+                    other, more = waiting[parent]
+                    table, used = self._joined(other, table, parent, used + more), used + more
+                waiting[parent] = table, used
+            if not len(table):
+                return self._result
+        best = int(table.real.argmax())
+        bound = max(self._result.bound, float(table.claim.max()))
+        return replace(self._result, chosen=table.selection(best), value=float(table.real[best]), bound=bound)
+
+    def _bottom_up(self) -> Iterator[int]:
+        """Children before parents, largest child first, so that only O(log n) tables wait. Keeps `_path` current."""
+        top = -1
+        for v, depth in enumerate([*self._depth.tolist(), 0]):
+            yield from self._path[depth : top + 1][::-1].tolist()
+            self._path[depth], top = v, depth
+
+    def _joined(self, a: Table, b: Table, v: int, used: float) -> Table:
+        """Every feasible pair of a row from each table, thinned out again."""
+        ends = np.union1d(a.ends, b.ends)
+        cells = MOST_CELLS // (len(ends) + 4)
+        while len(a) * len(b) > cells:
+            a, b = (a, b) if len(a) >= len(b) else (b, a)
+            a = self._cut_down(a, max(cells // len(b), len(a) // 2), a.claim)
+        steps, depth = a.steps + b.steps, self._depth[v]
+        stretch = ends[ends < depth]
+        edges = self._path[(stretch[0] if stretch.size else depth) + 1 : depth + 1]
+        room, price = np.full(len(ends), np.iinfo(np.int64).max), np.zeros(len(ends))
+        if stretch.size:
+            room[: len(stretch)] = np.minimum.reduceat(self._capacity[edges], stretch - stretch[0])
+            price[: len(stretch)] = np.add.reduceat(self._price[edges], stretch - stretch[0])
+        load = (a.load_at(ends)[:, None] + b.load_at(ends)[None]).reshape(len(a) * len(b), len(ends))
+        pairs = np.flatnonzero((load <= room).all(axis=1))
+        self.visited += len(pairs)
+        left, right = np.divmod(pairs, len(b))
+        load, real, claim = load[pairs], a.real[left] + b.real[right], a.claim[left] + b.claim[right]
+        open_ = np.arange(len(pairs))
+        if self._promise is not None:
+            bound = claim - (load * price).sum(axis=1) + (self._promise[-1] * (1 + 1e-10) - used)
+            open_ = np.flatnonzero(bound > self._enough)
+            self._result.bound = max(self._result.bound, float(bound[bound <= self._enough].max(initial=-math.inf)))
+        kept, claim = absorbed(load[open_], real[open_], claim[open_], self._ratio(steps - 0.5))
+        kept = open_[kept]
+        left, right = left[kept], right[kept]
+        trace = (
+            a.trace[left]
+            if b.trace[0] is None and len(b.live) == b.steps
+            else np.fromiter(zip(a.trace[left], b.trace[right]), object, len(kept))
+        )
+        member = np.concatenate([a.member[left], b.member[right]], axis=1)
+        table = Table(ends, np.concatenate([a.live, b.live]), load[kept], member, trace, real[kept], claim, steps)
+        table = self._coarsened(table)
+        self.widest = max(self.widest, len(table))
+        width = int(min(self._width, 8 * MOST_CELLS // (8 * len(ends) + len(table.live) + 32)))
+        return (
+            self._cut_down(table, width, table.claim - (table.load * price).sum(axis=1))
+            if len(table) > width
+            else table
+        )
+
+    def _coarsened(self, table: Table) -> Table:
+        """Round the profiles that can afford it to steps of about epsilon / 2 of the highest."""
+        unit = 2 ** int(math.log2(max(self._epsilon / 2 * table.load.max(initial=0), 1)))
+        if unit == 1 or len(table) < 4 or unit < self._tasks.demand[table.live].min():
+            return table
+        coarse = rounded(table, self._tasks, unit)
+        pays = (coarse.claim <= self._ratio(table.steps) * coarse.real) & (coarse.load != table.load).any(axis=1)
+        return self._mixed(table, coarse, pays) if pays.any() else table
+
+    def _cut_down(self, table: Table, width: int, merit: Array) -> Table:
+        """Round all but the best rows ever more coarsely until `width` remain. Claims stay valid; epsilon may not."""
+        spared = np.sort(merit)[-(width // 2)] if width > 1 else math.inf
+        best, rest = table.take(merit > spared), table.take(merit <= spared)
+        unit, room = 1, width - len(best)
+        while unit <= rest.load.max(initial=0) and len(np.unique((rest.load // unit) @ _mixer(len(rest.ends)))) > room:
+            unit *= 2
+        return self._mixed(table, rounded(table, self._tasks, unit), merit <= spared)
+
+    def _mixed(self, table: Table, coarse: Table, rows: Array) -> Table:
+        """`table` with the rows of a mask taken from its rounded form."""
+        self._result.roundings += int(rows.sum())
+        load, member = (
+            np.where(rows[:, None], new, old) for new, old in ((coarse.load, table.load), (coarse.member, table.member))
+        )
+        table = replace(table, load=load, member=member, real=np.where(rows, coarse.real, table.real))
+        kept, claim = absorbed(table.load, table.real, table.claim, self._ratio(table.steps))
+        return replace(table.take(kept), claim=claim)
+
+
+def _mixer(length: int) -> Array:
+    """Multipliers that hash a profile, to count the distinct ones."""
+    return np.random.default_rng(0).integers(1, 2**62, length)

@@ -1,0 +1,1 @@
+"""The solver plugin: options, reading a model into a Problem, and writing results back."""

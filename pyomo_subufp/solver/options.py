@@ -1,0 +1,83 @@
+"""The solver's options."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from pyomo.common.config import Bool, ConfigValue, In
+from pyomo.contrib.solver.common.config import SolverConfig
+
+
+def _number(least: float, whole: bool = False, strict: bool = False) -> Any:
+    def domain(value: Any) -> float:
+        number = float(value)
+        if isinstance(value, bool) or math.isnan(number) or number < least or (strict and number == least):
+            raise ValueError(f"expected a number {'above' if strict else 'of at least'} {least:g}")
+        if whole and not number.is_integer():
+            raise ValueError("expected a whole number")
+        return (value if isinstance(value, int) else int(number)) if whole else number
+
+    return domain
+
+
+def _solver(value: Any) -> Any:
+    if not isinstance(value, str) and not hasattr(value, "solve"):
+        raise ValueError("expected the name of a solver, or a Pyomo solver object")
+    return value
+
+
+def _executor(value: Any) -> Executor:
+    if not isinstance(value, Executor):
+        raise ValueError("expected a concurrent.futures.Executor (for Dask: client.get_executor())")
+    return value
+
+
+class SubufpConfig(SolverConfig):
+    """Pyomo's common options, and ours."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for name, default, domain, description in (
+            ("method", "auto", In(["auto", "cr", "upward"]),
+             "'auto': the paper's algorithm, then search. 'cr': the paper's algorithm alone. 'upward': within 1 + epsilon."),
+            ("lp_solver", "highs", _solver, "'highs', 'glpk', 'cbc', or any Pyomo LP solver by name or object."),
+            ("lp_solver_args", None, dict, "Options for the LP solver."),
+            ("relaxation", "rectangle", In(["rectangle", "capacity"]), "The LP that continuous greedy runs over."),
+            ("rel_gap", 1e-4, _number(0), "Stop once the bound is within this share of the answer's value."),
+            ("seed", 0, _number(0, whole=True), "With no time limit, one seed gives one answer."),
+            ("warmstart", False, Bool, "Start from the variables' values; a feasible start is never made worse."),
+            ("executor", None, _executor, "A concurrent.futures.Executor that evaluates costly callables in batches."),
+            ("epsilon", 0.05, _number(0, strict=True), "For 'upward': the answer is worth at least OPT / (1 + epsilon)."),
+            ("root", None, None, "For 'upward': the root of the tree (default: one is found)."),
+        ):  # fmt: skip
+            self.declare(name, ConfigValue(default=default, domain=domain, description=description))
+        # Most answers come with a gap, which is no failure.
+        self.get("raise_exception_on_nonoptimal_result").set_default_value(False)
+        self.get("raise_exception_on_nonoptimal_result").reset()
+
+
+def configured(base: Any, *layers: Mapping[str, Any]) -> Any:
+    """A copy of `base` with its own `solver_options` and then each layer applied. An unknown option is an error."""
+    config = base()
+    for name in config:
+        if name != "solver_options":
+            config[name] = base[name]
+    for layer in (base.solver_options, *layers):
+        for name, value in layer.items():
+            if name not in config or name == "solver_options":
+                close = difflib.get_close_matches(str(name), list(config), 1)
+                hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(sorted(config))}"
+                raise ValueError(f"subufp has no option {name!r}; {hint}")
+            try:
+                config[name] = SubufpConfig()[name] if value is None else value
+            except ValueError as error:
+                raise ValueError(
+                    f"subufp's option {name!r} cannot be {value!r}: {str(error).splitlines()[-1].strip()}"
+                ) from None
+    if config.time_limit is not None and math.isnan(config.time_limit):
+        raise ValueError("subufp's option 'time_limit' cannot be NaN")
+    return config

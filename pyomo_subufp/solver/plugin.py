@@ -1,0 +1,185 @@
+"""`SolverFactory("subufp")`, for Pyomo's two solver interfaces and for `pyomo solve`."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import shlex
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any
+
+from pyomo.common.collections import Bunch, ComponentMap
+from pyomo.common.config import ConfigValue
+from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
+from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
+from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.environ import NumericLabeler, minimize
+from pyomo.opt import results as legacy
+
+from .options import SubufpConfig, configured
+from .version import VERSION
+
+_CONDITION = {
+    "optimal": TerminationCondition.convergenceCriteriaSatisfied,
+    "feasible": TerminationCondition.iterationLimit,
+    "noSolution": TerminationCondition.iterationLimit,
+    "maxTimeLimit": TerminationCondition.maxTimeLimit,
+    "userInterrupt": TerminationCondition.interrupted,
+    "infeasible": TerminationCondition.provenInfeasible,
+    "unbounded": TerminationCondition.unbounded,
+}
+_UNUSED = ("solver_io", "keepfiles", "suffixes", "solnfile", "report_timing")  # we write no files and have no duals
+
+
+def _solve(model: Any, config: Any) -> Any:
+    from .job import solve  # the algorithms load only when a solve starts
+
+    return solve(model, config)
+
+
+class _Loader(SolutionLoader):
+    def __init__(self, model: Any, values: ComponentMap) -> None:
+        self._pyomo_model, self._values = model, values
+
+    def get_number_of_solutions(self) -> int:
+        return 1
+
+    def get_vars(self, vars_to_load: Any = None) -> ComponentMap:
+        wanted = self._values if vars_to_load is None else vars_to_load
+        return ComponentMap((var, self._values.get(var, var.value)) for var in wanted)
+
+    def get_duals(self, cons_to_load: Any = None) -> Any:
+        raise NoDualsError("subufp solves integer problems, which have no duals")
+
+    def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
+        raise NoReducedCostsError("subufp solves integer problems, which have no reduced costs")
+
+    def load_import_suffixes(self) -> None:
+        self._collect_and_clear_import_suffixes()
+
+
+class Subufp(SolverBase):
+    """Unsplittable flow and storage allocation on trees, with linear or submodular value and linear side constraints."""
+
+    CONFIG = SubufpConfig()
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(name=options.pop("name", "subufp"))
+        self.config = configured(self.config, *_layers(options))
+
+    def available(self) -> Availability:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return tuple(map(int, VERSION.split(".")))
+
+    def solve(self, model: Any, **options: Any) -> Results:
+        config, results = configured(self.config, *_layers(options)), Results()
+        results.timing_info.start_timestamp = datetime.datetime.now(datetime.timezone.utc)
+        verdict = _solve(model, config)
+        results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
+        results.termination_condition, results.timing_info.wall_time = _CONDITION[verdict.condition], verdict.seconds
+        results.incumbent_objective, results.objective_bound = verdict.value, verdict.bound
+        for name, detail in (verdict.details | {"message": verdict.message}).items():
+            results.extra_info.declare(name, ConfigValue()).set_value(detail)
+        if config.raise_exception_on_nonoptimal_result and verdict.condition != "optimal":
+            raise NoOptimalSolutionError(verdict.message)
+        if verdict.values is None:
+            if config.load_solutions:
+                raise NoSolutionError(f"{verdict.message}; pass load_solutions=False to get the results anyway")
+            results.solution_loader = NoSolutionSolutionLoader(model, verdict.message)
+            return results
+        results.solution_status = SolutionStatus.optimal if verdict.condition == "optimal" else SolutionStatus.feasible
+        results.solution_loader = _Loader(model, verdict.values)
+        if config.load_solutions:
+            results.solution_loader.load_solution()
+        return results
+
+
+class LegacySubufp(LegacySolverWrapper, Subufp):
+    """The interface of `pyomo.environ`. The stock wrapper would call any answer optimal, and lets options leak."""
+
+    def __init__(self, **options: Any) -> None:
+        Subufp.__init__(self, **{name: value for name, value in options.items() if name not in _UNUSED})
+        self.__dict__["options"] = Bunch()
+        self._capabilities = LegacySolverWrapper._all_true()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, Bunch(**_parsed(value)) if name == "options" else value)
+
+    def set_options(self, options: Any) -> None:
+        self.options.update(_parsed(options))
+
+    def warm_start_capable(self) -> bool:
+        return True
+
+    def solve(self, model: Any, **options: Any) -> legacy.SolverResults:
+        options = {name: value for name, value in options.items() if name not in _UNUSED}
+        logfile, seconds = options.pop("logfile", None), options.pop("timelimit", None)
+        config = configured(self.config, self.options, {"time_limit": seconds} if seconds else {}, *_layers(options))
+        with ExitStack() as files:
+            if logfile is not None:
+                config.tee = [*config.tee, files.enter_context(open(logfile, "w", encoding="utf-8"))]
+            verdict = _solve(model, config)
+        if config.raise_exception_on_nonoptimal_result and verdict.condition != "optimal":
+            raise NoOptimalSolutionError(verdict.message)
+        results = _legacy_results(model, verdict)
+        if verdict.values is not None and config.load_solutions:
+            _Loader(model, verdict.values).load_solution()
+        elif verdict.values is not None:
+            _attach_solution(results, verdict)
+        return results
+
+
+def _parsed(options: Any) -> dict[str, Any]:
+    """Options from a mapping, or from text such as `seed=3 method=cr`."""
+    if isinstance(options, str):
+        return dict(word.partition("=")[::2] for word in shlex.split(options))
+    return dict(options.items()) if options is not None else {}
+
+
+def _layers(options: dict[str, Any]) -> list[Mapping[str, Any]]:
+    """The nested option dictionaries, then the keywords, which win."""
+    return [*(_parsed(options.pop(name, None)) for name in ("options_string", "solver_options", "options")), options]
+
+
+def _legacy_results(model: Any, verdict: Any) -> legacy.SolverResults:
+    results = legacy.SolverResults()
+    results._smap_id = None
+    problem, solver = results.problem, results.solver
+    problem.name, problem.number_of_objectives = model.name, int(verdict.objective is not None)
+    problem.sense = minimize if verdict.objective is None else verdict.objective.sense
+    value = int(problem.sense) * math.inf if verdict.value is None else verdict.value
+    problem.lower_bound, problem.upper_bound = (
+        (verdict.bound, value) if problem.sense == minimize else (value, verdict.bound)
+    )
+    solver.name, solver.wallclock_time, solver.termination_message = "subufp", verdict.seconds, verdict.message
+    solver.termination_condition = legacy.TerminationCondition[verdict.condition]
+    solver.status = legacy.SolverStatus.warning if verdict.values is None else legacy.SolverStatus.ok
+    for name, detail in verdict.details.items():
+        setattr(solver, name, detail)
+    return results
+
+
+def _attach_solution(results: legacy.SolverResults, verdict: Any) -> None:
+    """Store the answer for `model.solutions.load_from(results)`."""
+    solution, symbols = legacy.Solution(), SymbolMap(NumericLabeler("x"))
+    solution.status = (
+        legacy.SolutionStatus.optimal if verdict.condition == "optimal" else legacy.SolutionStatus.feasible
+    )
+    solution.gap = abs(verdict.bound - verdict.value)
+    for var, value in verdict.values.items():
+        solution.variable[symbols.getSymbol(var)] = {"Value": value}
+    if verdict.objective is not None:
+        solution.objective[symbols.getSymbol(verdict.objective)] = {"Value": verdict.value}
+    results.solution.insert(solution)
+    results._smap, results._smap_id = symbols, id(symbols)
+
+
+SolverFactory.register("subufp", doc="Submodular unsplittable flow and storage allocation on trees")(
+    Subufp, LegacySubufp
+)

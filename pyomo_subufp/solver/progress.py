@@ -1,0 +1,41 @@
+"""The progress log, and the record of value and bound against time."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, TextIO
+
+from ..algorithms.clock import Clock
+from ..algorithms.incumbent import Incumbent
+
+QUIET_SECONDS = 0.5  # between lines of one stage
+
+
+class Progress:
+    """Writes to `streams` (none unless `tee`), in the direction of the user's objective."""
+
+    def __init__(self, streams: list[TextIO], clock: Clock) -> None:
+        self.records: list[dict[str, Any]] = []
+        self.sense = 1
+        self._streams, self._clock = streams, clock
+        self._shown: dict[str, float] = {}
+
+    def say(self, line: str) -> None:
+        for stream in self._streams:
+            stream.write(line + "\n")
+            stream.flush()
+
+    def note(self, stage: str, best: Incumbent) -> None:
+        now = self._clock.elapsed()
+        value = None if best.x is None else self.sense * best.value + 0.0
+        self.records.append({"time": now, "stage": stage, "value": value, "bound": self.sense * best.bound + 0.0})
+        if not self._shown:
+            self.say(f"{'time':>8}  {'stage':<11} {'value':>16} {'bound':>16} {'gap':>9}")
+        if now - self._shown.get(stage, -math.inf) >= QUIET_SECONDS:
+            self._shown[stage] = now
+            gap = 0 if best.bound == best.value else (best.bound - best.value) / abs(best.value or math.nan)
+            shown = (
+                "-" if value is None else f"{value:.10g}",
+                f"{gap:.2%}" if math.isfinite(gap) and value is not None else "-",
+            )
+            self.say(f"{now:7.2f}s  {stage:<11} {shown[0]:>16} {self.sense * best.bound + 0.0:>16.10g} {shown[1]:>9}")
