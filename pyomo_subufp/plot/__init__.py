@@ -1,0 +1,12 @@
+"""Pictures of a solved block. Each function draws on `ax`, or on a new figure, and returns the axes."""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError:
+    raise ImportError("pyomo_subufp.plot needs matplotlib: pip install matplotlib") from None
+
+from ._progress import progress
+from ._rectangles import rectangles
+from ._tree import tree
+
+__all__ = ["progress", "rectangles", "tree"]

@@ -1,0 +1,91 @@
+"""Rectangles under a path's capacity profile."""
+
+from __future__ import annotations
+
+import datetime
+import numbers
+from collections import Counter
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import PolyCollection
+from matplotlib.transforms import Bbox
+
+from ._canvas import AS_TYPED, add_labels, axes
+from ._tree import longest_path
+
+Drawn = list[tuple[int, float, float]]  # a task's number, its height, and how much of it is drawn there
+
+
+def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
+    """Draw a SAP block's chosen tasks, or the `y` of a Rectangle-LP (paler where fractional), along one path.
+
+    `path` is a pair of nodes (SAP; default: a longest path), or a member of `rectangles.PATHS` (default: the fullest).
+    """
+    data, graph = block.instance._data, block.instance.tree
+    if block._storage and not isinstance(path, numbers.Integral):
+        if path is not None and (missing := [v for v in path if v not in graph]):
+            raise ValueError(f"{missing[0]!r} is not a node of {block.name}")
+        nodes = longest_path(graph) if path is None else nx.shortest_path(graph, *path)
+        drawn = [(i, row["height"] or 0, 1.0) for i, row in enumerate(block.task_table()) if row["selected"]]
+    else:
+        nodes, drawn = _staircase(block, path)
+    ax = axes(ax, (10, 4.5))
+    x, edge_at = _abscissae(ax, nodes), {frozenset(edge): k for k, edge in enumerate(zip(nodes, nodes[1:]))}
+    gate = {v: k for k, v in enumerate(nodes)}  # where each node's branch joins the path
+    for u, v in nx.bfs_edges(graph, nodes[0]):
+        gate.setdefault(v, gate[u])
+    boxes = []
+    for i, height, share in drawn:
+        task = data.tasks[data.ids[i]]
+        left, right = sorted((gate[task.source], gate[task.sink]))
+        if left < right:
+            boxes.append((i, Bbox.from_extents(x[left], height, x[right], height + float(task.demand)), share))
+    palette = colormaps["Set3"].colors
+    ax.add_collection(
+        PolyCollection(
+            [box.corners()[[0, 1, 3, 2]] for _, box, _ in boxes],
+            facecolors=[(*palette[i % len(palette)], min(0.15 + 0.85 * share, 1)) for i, _, share in boxes],
+            edgecolors="0.3",
+            linewidths=0.6 if len(boxes) < 100 else 0.2,
+        )
+    )
+    capacity = np.array([graph.edges[tuple(edge)]["capacity"] for edge in edge_at], dtype=float)
+    top = 1.08 * max([*capacity[np.isfinite(capacity)], *(box.y1 for _, box, _ in boxes), 1e-300])
+    if capacity.size:
+        ax.stairs(np.minimum(capacity, 2 * top), x, baseline=None, color="black", linewidth=1.2, label="capacity")
+        ax.stairs(np.minimum(capacity, 2 * top), x, baseline=2 * top, color="0.93", fill=True, zorder=0)
+        ax.set_xlim(x[0], x[-1])
+    ax.set(ylim=(0, top), ylabel="height")
+    boxes.sort(key=lambda entry: -entry[1].width * entry[1].height * entry[2])
+    add_labels(ax, ((data.ids[i], *box.corners().mean(axis=0), box) for i, box, _ in boxes))
+    return ax
+
+
+def _staircase(block: Any, path: Any) -> tuple[list[Any], Drawn]:
+    if block.component("rectangles") is None:
+        raise ValueError(f"{block.name} has no heights to draw: it is no SAPTreeBlock and has no rectangles")
+    record, data = block.rectangles._record, block.instance._data
+    drawing, by_path = record.drawing, Counter[int]()
+    used = [(k, h, y.value) for k, h, y in zip(*drawing.rectangles, record.y) if (y.value or 0) > 1e-6]
+    for k, _, share in used:
+        by_path[int(drawing.path[k])] += share
+    path = max(by_path, key=by_path.__getitem__, default=0) if path is None else path
+    if not isinstance(path, numbers.Integral) or path not in block.rectangles.PATHS:
+        raise ValueError(f"{path!r} is not in {block.rectangles.PATHS.name}")
+    nodes = longest_path(nx.Graph([data.numbered_edges[e] for e in drawing.path_edges[int(path)]]))
+    units = drawing.network.data.in_user_units
+    return nodes, [(int(drawing.task[k]), units(int(h)), share) for k, h, share in used if drawing.path[k] == path]
+
+
+def _abscissae(ax: Any, nodes: list[Any]) -> Any:
+    """Rising numbers or times are their own coordinates; other nodes are spaced evenly, and some are named."""
+    for kind in (numbers.Real, datetime.date):
+        if all(isinstance(v, kind) for v in nodes) and nodes == sorted(nodes) and not np.isin(nodes, [np.inf, -np.inf]).any():
+            ax.xaxis.update_units(nodes)
+            return np.asarray(ax.convert_xunits(nodes), dtype=float)
+    ticks = np.unique(np.linspace(0, len(nodes) - 1, min(len(nodes), 15)).round().astype(int))
+    ax.set_xticks(ticks, [str(nodes[k]) for k in ticks], rotation=30, ha="right", **AS_TYPED)
+    return np.arange(len(nodes), dtype=float)

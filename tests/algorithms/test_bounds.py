@@ -1,0 +1,87 @@
+import itertools
+import random
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from pyomo_subufp.algorithms import program as programs
+from pyomo_subufp.algorithms.bounds.cuts import rounding_cuts
+from pyomo_subufp.algorithms.bounds.prices import price_steps
+from pyomo_subufp.algorithms.bounds.relaxation import constraints, with_terms
+from pyomo_subufp.algorithms.clock import Clock
+from pyomo_subufp.algorithms.program import Effort, Solver
+from pyomo_subufp.algorithms.rows import Rows
+from pyomo_subufp.network.runs import Runs
+from pyomo_subufp.solver.highs import Highs
+from pyomo_subufp.solver.reading import Reading
+
+from ..support import families, milp_value, model_of, random_instance, solve, transform
+
+POINTS = np.array(list(itertools.product([0, 1], repeat=7)))
+
+
+def random_rows(rng, least):
+    start = rng.integers(0, 6, 12)
+    matrix = Runs(6, 7, rng.integers(0, 7, 12), start, rng.integers(start + 1, 7), rng.integers(least, 40, 12))
+    return Rows.of(matrix, rng.integers(20, 80, 6))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_cuts_keep_every_feasible_point(seed):
+    rng, found = np.random.default_rng(seed), 0
+    for _ in range(10):
+        rows, x = random_rows(rng, -15), rng.random(7)
+        cuts, limit = rounding_cuts(rows, x)
+        found += cuts.height
+        assert (cuts.loads(x) > limit).all()
+        assert all((cuts.loads(p) <= limit).all() for p in POINTS if (rows.matrix.loads(p) <= rows.limit).all())
+    assert found
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_reduced_rows_say_the_same(seed):
+    rng = np.random.default_rng(seed)
+    rows, lower = random_rows(rng, -15 * (seed % 2)), (rng.random(7) < 0.1).astype(int)
+    upper = np.maximum(lower, rng.random(7) < 0.9)
+    reduced = rows.reduced(lower, upper)
+    for p in POINTS[((lower <= POINTS) & (upper >= POINTS)).all(axis=1)]:
+        assert (rows.matrix.loads(p) <= rows.limit).all() == (reduced.matrix.loads(p) <= reduced.limit).all()
+
+
+@pytest.mark.parametrize(
+    ("amounts", "limit", "holds"),
+    [
+        ([0.1, 0.2], 0.3, True),
+        ([0.1 + 0.2, 0.7], 1, True),
+        ([0.1, 0.2], 0.29999999999, False),
+        ([-1 / 3, -2 / 3], -1, True),
+        ([1 / 3, 2 / 3], 1 - 1e-12, False),
+        ([5e14, 5e14 + 1], 1e15, False),
+        ([1e-30, 1e-30], 1e-30, False),
+        ([1e300, 1], 2e300, True),
+    ],
+)
+def test_user_rows_count_as_typed(amounts, limit, holds):
+    rows = Rows.from_floats(Runs.of_entries(1, 2, [0, 0], [0, 1], np.array(amounts)), np.array([limit], float), np.ones(2))
+    assert (rows.matrix.loads(np.ones(2, np.int64)) <= rows.limit).item() == holds
+
+
+@pytest.mark.parametrize("name", [None, "coverage", "facility", "saturated", "cut"])
+def test_bounds_match_the_lp_of_the_milp_form(name):
+    instance = random_instance(4, nodes=40, tasks=150, top=300, spread=True)
+    m = model_of(instance, function=name and families(random.Random(0), list(instance.tasks), items=40)[name][0])
+    relaxed = milp_value(transform("core.relax_integer_vars", transform("subufp.linearize", m.clone())))
+    problem = Reading(m).problem
+    stepped = price_steps(with_terms(constraints(problem), problem, []).relaxed(), Clock(), 1e-3, 5000)
+    assert relaxed * (1 - 1e-9) <= stepped.bound <= 1.01 * relaxed
+    assert pyo.value(solve(m, method="cr").problem.upper_bound) <= 1.01 * relaxed
+
+
+def test_long_runs_as_running_sums_are_the_same_lp(monkeypatch):
+    problem = Reading(model_of(random_instance(1, "caterpillar", nodes=80, tasks=200, top=10**7, spread=True))).problem
+    program = constraints(problem).relaxed()
+    plain = Solver(program, Highs({})).solve(Effort(Clock()))
+    monkeypatch.setattr(programs, "PLAIN_NONZEROS", -(10**9))
+    summed = Solver(program, Highs({})).solve(Effort(Clock()))
+    assert summed.bound == pytest.approx(plain.bound) == pytest.approx(program.bound(summed.price), rel=1e-5)

@@ -1,0 +1,146 @@
+"""Lemmas 4 to 6, continuous greedy, and the whole of method="cr"."""
+
+import itertools
+import math
+import random
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_subufp as su
+from pyomo_subufp.algorithms.clock import Clock
+from pyomo_subufp.algorithms.paper.contention import sample, survivors
+from pyomo_subufp.algorithms.paper.greedy import Extension, continuous_greedy
+from pyomo_subufp.algorithms.paper.levels import problem_levels
+from pyomo_subufp.algorithms.paper.staircases import RectangleLP
+from pyomo_subufp.algorithms.program import Effort, Solver
+from pyomo_subufp.solver.highs import Highs
+from pyomo_subufp.solver.reading import Reading
+
+from ..support import FAMILIES, LP_SOLVERS, SHAPES, Judge, broken_constraints, families, model_of, need, one_edge, random_instance, solve, transform
+
+
+def levels_of(model):
+    problem = Reading(model).problem
+    problem = problem.within(problem.lower, problem.upper)
+    return problem, [(columns, stairs, RectangleLP(stairs)) for _, columns, stairs in problem_levels(problem)]
+
+
+def crowded(shape, kind):
+    instance = random_instance(1, shape, nodes=15, tasks=90, top=3000, spread=True, bags=True)
+    m = model_of(instance, kind)
+    m.budget = pyo.Constraint(expr=sum((1 + k % 7) * x for k, x in enumerate(m.net.x.values())) <= 60)
+    return instance, m
+
+
+@pytest.mark.parametrize("kind", ["bag", "sap"])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_lemmas_4_and_5_survivors_are_feasible_and_at_least_half(shape, kind):
+    instance, m = crowded(shape, kind)
+    (problem, levels), judge, ids = levels_of(m), Judge(instance), np.array(list(instance.tasks))
+    columns, stairs, lp = max(levels, key=lambda level: len(level[0]))
+    rng = np.random.default_rng(0)
+    point = np.mean([Solver(lp.program, Highs({})).solve(Effort(Clock()), rng.random(len(columns))).x for _ in range(4)], axis=0)
+    trials, drawn, kept = 1500, np.zeros(len(columns)), np.zeros(len(columns))
+    for trial in range(trials):
+        sampled, height = sample(point, stairs.k, rng), lp.draw_heights(point, rng)
+        sampled[trial % len(columns)] = point[trial % len(columns)] > 0  # condition on each task in turn
+        alive = survivors(stairs, sampled, height)
+        drawn, kept = drawn + sampled, kept + alive
+        if trial % 10 == 0:
+            assert judge.fits(ids[columns[alive]])
+            assert sum(1 + columns[alive] % 7) <= 60
+            on_tree = alive[stairs.task] & (stairs.piece >= 0)
+            assert judge.stacked(dict(zip(ids[columns[stairs.task[on_tree]]], height[on_tree].tolist())))
+    assert drawn.sum() > kept.sum(), "nothing contended"
+    assert (kept[drawn > 0] / drawn[drawn > 0]).min() >= 0.5
+    assert kept.sum() / drawn.sum() >= 0.75
+    assert problem.packing
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_contention_resolution_is_the_monotone_rule(shape):
+    rng = np.random.default_rng(0)
+    for columns, s, lp in levels_of(crowded(shape, "bag")[1])[1]:
+        height, many = lp.draw_heights(np.ones(len(columns)), rng), rng.random(len(columns)) < 0.5
+        few, expected = many & (rng.random(len(columns)) < 0.5), many.copy()
+        for j, k in itertools.permutations(np.flatnonzero(many[s.task]), 2):
+            earlier = (-s.demand[j], s.task[j]) < (-s.demand[k], s.task[k])
+            if earlier and s.stair[j] == s.stair[k] and height[j] < height[k] + s.demand[k] and height[k] < height[j] + s.demand[j]:
+                expected[s.task[k]] = False
+        assert survivors(s, many, height).tolist() == expected.tolist()
+        assert (survivors(s, few, height) >= expected & few).all()
+
+
+@pytest.mark.parametrize("kind", ["bag", "sap"])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_lemma_6_the_compact_lp_holds_a_64th_of_a_feasible_set(shape, kind):
+    _, m = crowded(shape, kind)
+    solve(m, rel_gap=0.3)
+    chosen = np.array([x.value for x in m.net.x.values()])
+    assert chosen.sum() > 5
+    for columns, _, lp in levels_of(m)[1]:
+        assert (lp.program.rows.loads(chosen[columns] / 64) <= lp.program.limit).all()
+        assert (chosen[columns] <= lp.program.upper).all()
+
+
+def test_the_compact_lp_lies_inside_the_papers():
+    instance = one_edge(5000, [3, 40, 90, 200, 310, 900, 2600] * 2)
+    ((columns, _, lp),) = levels_of(model_of(instance))[1]
+    x = Solver(lp.program, Highs({})).solve(Effort(Clock()), np.arange(1.0, 15)).x
+    r = transform("subufp.restrict_heights", model_of(instance)).net.rectangles
+    for (i, _, path), y in r.y.items():
+        y.set_value(x[list(columns).index(i)] / len(r.HEIGHTS[i, path]), skip_validation=True)
+    assert 0.5 < max(pyo.value(row.body) for row in r.disjoint.values()) <= 1 + 1e-9
+
+
+def test_groups_of_identical_tasks_do_not_trap_continuous_greedy():
+    """Each group covers one item, and the polytope allows one whole group at a time."""
+    groups, size = 40, 300
+    group = np.arange(groups * size) // size
+    problem = Reading(model_of(one_edge(0, [0] * len(group)), function=su.Coverage({i: {g} for i, g in enumerate(group)}))).problem
+    f = Extension(problem, np.arange(len(group)), np.random.default_rng(0))
+    x = continuous_greedy(f, len(group), lambda w: (group == np.bincount(group, w).argmax()).astype(float), Clock())
+    assert x.sum() <= size + 1e-6
+    assert f.value(x) >= 0.59 * groups * (1 - (1 - 1 / groups) ** size)  # ten equal steps would reach a quarter
+
+
+@pytest.mark.parametrize("name", ["coverage", "facility", "cut"])
+def test_continuous_greedy_reaches_its_factor(name):
+    instance = one_edge(3, [1] * 8)
+    family, plain = families(random.Random(2), list(range(8)))[name]
+    f = Extension(Reading(model_of(instance, function=family)).problem, np.arange(8), np.random.default_rng(0))
+    x = continuous_greedy(f, 8, lambda w: (w >= np.sort(w)[-3]) * (w > 0) * 3 / max((w >= np.sort(w)[-3]).sum(), 3), Clock())
+    assert f.value(x) >= (0.59 if f.monotone else 1 / 3) * Judge(instance).optimum(plain)
+    assert f.monotone or x.max() <= 1 - 0.9**10 + 1e-9
+
+
+@pytest.mark.parametrize("relaxation", ["rectangle", "capacity"])
+@pytest.mark.parametrize(("seed", "name"), list(enumerate([*FAMILIES, "callable"])))
+def test_cr_answers_and_bounds(seed, name, relaxation):
+    kind = ["ufp", "bag", "sap"][seed % 3]
+    instance = random_instance(seed, bags=kind == "bag")
+    family, f = families(random.Random(seed), list(instance.tasks))["cut" if name == "callable" else name]
+    m, judge = model_of(instance, kind, f if name == "callable" else family), Judge(instance, kind == "sap")
+    results = solve(m, method="cr", relaxation=relaxation)
+    levels = results.solver.levels
+    assert judge.accepts(m.net)
+    assert 0 < results.problem.lower_bound == pytest.approx(f(frozenset(m.net.selected())))
+    assert results.problem.lower_bound == max(level["rounded_value"] for level in levels)
+    assert judge.optimum(f) - 1e-9 <= results.problem.upper_bound < math.inf
+    assert sum(level["tasks"] for level in levels) == sum(judge.fits([i]) for i in instance.tasks)
+
+
+@pytest.mark.parametrize("method", ["cr", "auto"])
+@pytest.mark.parametrize("lp_solver", LP_SOLVERS)
+@pytest.mark.parametrize("top", [10, 10**6, 10**9, 10**12])
+def test_every_lp_solver_at_every_size(top, lp_solver, method):
+    need(lp_solver)
+    for instance in (random_instance(top, tasks=9, top=top), one_edge(top, [top // 2, top // 2 + 1, top // 2 + 2], [3e-9, 4e-9, 5e-9])):
+        m, optimum = model_of(instance), Judge(instance).optimum()
+        results = solve(m, method=method, lp_solver=lp_solver)
+        assert broken_constraints(m, 0) == []
+        assert 0 < results.problem.lower_bound <= optimum <= results.problem.upper_bound
+        assert all(level["fractional_value"] > 0 for level in results.solver.levels)
+        assert method == "cr" or (results.problem.lower_bound == optimum and pyo.check_optimal_termination(results))

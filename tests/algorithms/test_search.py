@@ -1,0 +1,78 @@
+"""The compiled search, on models too large for a proof to hide its faults."""
+
+import random
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from pyomo_subufp.algorithms.search import kernels
+from pyomo_subufp.algorithms.search.state import Space, State
+from pyomo_subufp.algorithms.search.steps import BROKEN, VALUE
+from pyomo_subufp.solver.reading import Reading
+
+from ..support import FAMILIES, Judge, broken_constraints, families, milp_value, model_of, random_instance, solve, transform
+
+
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(FAMILIES)))
+def test_the_kernels_books_balance(seed, name):
+    shape, nodes = ("path", 2500) if seed % 2 else ("random", 30)
+    instance = random_instance(seed, shape, nodes, tasks=60, top=300, bags=True)
+    m = model_of(instance, "sap" if seed % 3 == 0 else "bag", families(random.Random(seed), list(instance.tasks), 20)[name][0])
+    m.more = pyo.Var(domain=pyo.Integers, bounds=(-2, 5))
+    m.needs = pyo.Constraint(expr=3 * m.net.x["t0"] + 2 * m.net.x["t1"] - m.net.x["t2"] <= m.more)
+    m.obj.expr += m.f(dict.fromkeys(instance.tasks, m.net.x["t3"])) + m.net.total_profit / 9 - m.more
+    problem = Reading(m).problem
+    problem = problem.within(problem.lower, problem.upper)
+    state = State(space := Space(problem, problem.origin), seed)
+    state.mark()
+    before, w = problem.value(state.point()), state.work
+    kernels.anneal(space.layout, w, space.free, 100, 200, kernels.Heat(2.0, 0.5, 0.3, 1.05, 0.99), np.full(len(space.rows.limit), 0.01))
+    x = state.point()
+    room = space.rows.limit - space.rows.matrix.loads(np.where(space.moves, x, 0).astype(int))
+    assert w.totals[VALUE] == pytest.approx(problem.value(x) - before, abs=1e-2)
+    assert w.room[: len(room)].tolist() == room.tolist()
+    assert w.totals[BROKEN] == (room < 0).sum()
+    assert problem.storage.holds(x)
+    assert problem.feasible(state.point(best=True))
+
+
+@pytest.mark.parametrize("kind", ["bag", "sap"])
+def test_one_seed_gives_one_answer_on_any_number_of_threads(kind):
+    instance = random_instance(2, nodes=40, tasks=160, top=400, spread=True, bags=True)
+    answers = []
+    for threads in (1, 2, 3):
+        m = model_of(instance, kind, families(random.Random(0), list(instance.tasks), 30)["sqrt"][0])
+        results = solve(m, seed=5, threads=threads)
+        assert Judge(instance, kind == "sap").accepts(m.net)
+        answers.append(([v.value for v in m.component_data_objects(pyo.Var)], results.problem.upper_bound))
+    assert answers[0] == answers[1] == answers[2]
+
+
+@pytest.mark.parametrize("domain", [pyo.Binary, pyo.NonNegativeIntegers, pyo.NonNegativeReals])
+def test_precedence_and_upgrades_come_close_to_the_milp(domain):
+    instance = random_instance(7, "random", nodes=25, tasks=150, top=200)
+    m = model_of(instance, function=families(random.Random(0), list(instance.tasks), 8)["coverage"][0])
+    x = list(m.net.x.values())
+    m.upgrade = pyo.Var(m.net.EDGES, domain=domain)
+    m.bought = pyo.Constraint(m.net.EDGES, rule=lambda m, u, v: m.net.load[u, v] <= 30 + 40 * m.upgrade[u, v])
+    m.after = pyo.Constraint(range(0, 60, 2), rule=lambda m, i: x[i] <= x[i + 1])
+    m.exactly = pyo.Constraint(expr=sum(x[100:]) == 4)
+    m.obj.expr += m.net.total_profit - 2 * sum(m.upgrade.values())
+    optimum = milp_value(transform("subufp.linearize", m.clone()))
+    results = solve(m)
+    assert broken_constraints(m) == []
+    assert 0.99 * optimum <= results.problem.lower_bound <= optimum * 1.0001
+    assert results.problem.upper_bound >= optimum - 1e-6
+
+
+def test_tasks_that_must_be_stored_are_placed():
+    instance = random_instance(3, "path", nodes=30, tasks=200, top=60, spread=True)
+    first = model_of(instance, "sap")
+    solve(first, rel_gap=0.1)
+    m = model_of(instance, "sap")
+    for name in first.net.selected()[::2]:
+        m.net.x[name].fix(1)
+    solve(m, rel_gap=0.1)
+    assert Judge(instance, storage=True).accepts(m.net)
+    assert set(m.net.selected()) >= set(first.net.selected()[::2])

@@ -1,0 +1,116 @@
+import math
+import random
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, sparse
+
+import pyomo_subufp as su
+
+from ..support import FAMILIES, families, subsets
+
+IDS = list("abcdef")
+
+
+@pytest.fixture(params=[(name, seed) for name in FAMILIES for seed in range(2)], ids=str)
+def pair(request):
+    name, seed = request.param
+    return families(random.Random(seed), IDS)[name]
+
+
+def mask(family, chosen):
+    return np.array([name in chosen for name in family.ids])
+
+
+def test_values_and_marginals(pair):
+    family, f = pair
+    for s in subsets(IDS):
+        assert family(s) == pytest.approx(f(s), abs=1e-9)
+        assert family.marginals(mask(family, s)) == pytest.approx([f(s | {i}) - f(s - {i}) for i in family.ids], abs=1e-6)
+
+
+def test_flips_follow_the_value(pair):
+    family, f = pair
+    flips, rng, chosen = family.flips(), random.Random(1), frozenset()
+    arrays = flips.arrays()
+    for _ in range(300):
+        k, commit = rng.randrange(family.size), rng.random() < 0.6
+        after = chosen ^ {family.ids[k]}
+        assert flips.code(k, len(after) - len(chosen), commit, *arrays) == pytest.approx(f(after) - f(chosen), abs=1e-4)
+        chosen = after if commit else chosen
+
+
+def test_gradient_against_enumeration(pair):
+    family, f = pair
+    rng = np.random.default_rng(0)
+    x = rng.random(family.size)
+    x[:2] = 0, 1
+
+    def extension(x):
+        return sum(f(s) * np.where(mask(family, s), x, 1 - x).prod() for s in subsets(family.ids))
+
+    slopes = [extension(np.where(one, 1, x)) - extension(np.where(one, 0, x)) for one in np.eye(family.size, dtype=bool)]
+    exact = isinstance(family, (su.Coverage, su.ProbabilisticCoverage, su.FacilityLocation, su.GraphCut))
+    draws, tolerance = (rng.random((0, family.size)), 1e-9) if exact else (rng.random((1500, family.size)), 0.06 * max(map(abs, slopes)))
+    assert family.extension(x, draws) == pytest.approx(extension(x), abs=tolerance)
+    assert family.gradient(x, draws) == pytest.approx(slopes, abs=tolerance)
+
+
+def test_forms_overestimate_and_are_exact_where_they_say(pair):
+    family, f = pair
+    tight = frozenset(family.ids[::2])
+    form = family.form([mask(family, tight).astype(float), np.random.default_rng(0).random(family.size)])
+    row, column, amount = form.rows.entries()
+    a = sparse.coo_array((amount, (row, column)), shape=(form.rows.height, form.rows.width)).toarray()
+    for s in subsets(family.ids):
+        x = mask(family, s)
+        best = optimize.linprog(-form.gain, a[:, len(x) :], form.limit - a[:, : len(x)] @ x, bounds=list(zip(form.lower, form.upper)))
+        value = form.constant + form.linear @ x - best.fun
+        assert value >= f(s) - 1e-7
+        if family.exact_form or s == tight:
+            assert value == pytest.approx(f(s), abs=1e-5)
+
+
+def test_certain_detection_survives_many_flips():
+    flips = su.ProbabilisticCoverage(np.ones((60, 1))).flips()
+    arrays = flips.arrays()
+    changes = [flips.code(i, sign, True, *arrays) for sign in (1, -1) for i in range(60)]
+    assert changes == pytest.approx([1, *[0] * 118, -1], abs=1e-9)
+
+
+def test_every_shape_of_input_gives_one_function():
+    dense = np.array([[1, 0, 0.5], [0, 2, 0.25]])
+    by_id = {0: {0: 1, 2: 0.5}, 1: {1: 2, 2: 0.25}}
+    for data in (dense, dense.tolist(), sparse.csr_array(dense), sparse.coo_matrix(dense), pd.DataFrame(dense), by_id, dict(enumerate(dense))):
+        for weights in ([1, 10, 100], {2: 100, 1: 10, 0: 1}, pd.Series([100, 10, 1], [2, 1, 0])):
+            assert su.FacilityLocation(data, weights)({0, 1}) == 71
+    assert su.Coverage({"a": ["x", "y", "x"], "b": []})({"a", "b"}) == 2
+    assert su.Coverage(np.array([[-3, 0], [0.1, 0]]))({0, 1}) == 1
+    assert su.GraphCut(nx.MultiGraph([(0, 1), (0, 1), (0, 0)]))({0}) == su.GraphCut([[9, 2], [2, 0]])({0}) == 2
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: su.Coverage({"a": "gate"}), "task 'a' has 'gate', but needs a collection"),
+        (lambda: su.Coverage({"a": {"x"}}, {"y": 1}), "none for item 'x'"),
+        (lambda: su.Coverage({"a": {"x"}}, [1]), "give a mapping by item"),
+        (lambda: su.Coverage({"a": {"x"}}, {"x": -1}), "item 'x' has -1"),
+        (lambda: su.Coverage([[1, 0]], [1]), "expected 2 numbers"),
+        (lambda: su.FacilityLocation({"a": {"x": -1}}), "task 'a' and item 'x' is -1.0, but must be at least 0"),
+        (lambda: su.FacilityLocation([[math.nan]]), "must be finite"),
+        (lambda: su.ProbabilisticCoverage([[1.5]]), "at most 1"),
+        (lambda: su.FeatureBased([[1]], concave="cube"), "'cube'"),
+        (lambda: su.FeatureBased([[1]], concave=lambda t: t * t), "not concave"),
+        (lambda: su.GraphCut([[0, 1], [0, 0]]), "mirror image"),
+        (lambda: su.GraphCut(nx.Graph([(0, 1, {"weight": -1})])), r"edge \(0, 1\) is negative"),
+        (lambda: su.LogDeterminant(), "either kernel or features"),
+        (lambda: su.LogDeterminant([[1, 2], [2, 1]]), "not positive semidefinite"),
+        (lambda: su.Coverage([[1]])({3}), "3 is not a row"),
+    ],
+)
+def test_bad_data_are_named(make, message):
+    with pytest.raises(ValueError, match=message):
+        make()

@@ -1,0 +1,79 @@
+"""Everything that a reader can run: examples, ready models, and the code in the manual."""
+
+import ast
+import json
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_subufp
+
+from .support import Judge, broken_constraints, need
+
+matplotlib.use("agg")
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", ROOT / "solvers.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_of(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_examples(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [str(script), str(tmp_path / "picture.png")])
+    m = runpy.run_path(str(script), run_name="__main__")["m"]
+    assert broken_constraints(m) == []
+    assert pyo.value(m.obj) > 0
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda path: path.name)
+def test_the_manuals_code_runs_and_says_what_it_returns(page, tmp_path, monkeypatch):
+    """A page's blocks run in order. A line that ends in `# -> value` must have that value."""
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in code_of(page):
+        exec(re.sub(r"^(\s*)(\S.*?) +# -> (.*)$", r"\1assert (\2) == \3, repr(\2)", block, flags=re.MULTILINE), names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize("solver", ["subufp", "glpk", "cbc"])
+@pytest.mark.parametrize("name", ["ufp_tree", "bag_ufp", "sap_tree", "coverage"])
+def test_models(name, solver, tmp_path):
+    need(solver)
+    files = [str(ROOT / "models" / f"{name}.{ending}") for ending in ("py", "dat")]
+    extra = ["--transform=subufp.linearize"] * (name in ("sap_tree", "coverage"))
+    command = [sys.executable, "-m", "pyomo.scripting.pyomo_main", "solve", f"--solver={solver}", "--results-format=json"]
+    command += ["--solver-options=seed=3 time_limit=600"] if solver == "subufp" else extra
+    done = subprocess.run([*command, *files], cwd=tmp_path, capture_output=True, text=True, env=os.environ)
+    assert done.returncode == 0, done.stdout + done.stderr
+    m = runpy.run_path(files[0])["model"].create_instance(files[1])
+    covered = (lambda s: sum(m.weight[j] for j in set().union(*(m.COVERS[i] for i in s)))) if name == "coverage" else None
+    solution = json.loads((tmp_path / "results.json").read_text())["Solution"][1]
+    assert solution["Objective"]["obj"]["Value"] == pytest.approx(Judge(m.net.instance, name == "sap_tree").optimum(covered))
+
+
+def test_imports_run_one_way():
+    layers = ["network", "functions", "algorithms", "modeling", "solver", "plot"]
+    package = Path(pyomo_subufp.__file__).parent
+    for rank, layer in enumerate(layers):
+        for file in (package / layer).rglob("*.py"):
+            depth = len(file.relative_to(package).parts)
+            for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.level == depth:
+                    assert node.module.split(".")[0] in layers[:rank], file
+                elif isinstance(node, ast.ImportFrom) and node.level == 0:
+                    assert rank >= layers.index("modeling") or not node.module.startswith("pyomo"), file

@@ -1,0 +1,71 @@
+import datetime as dt
+import io
+import itertools
+
+import networkx as nx
+import pyomo.environ as pyo
+import pytest
+from matplotlib.figure import Figure
+from pyomo.contrib.solver.common.factory import SolverFactory
+
+import pyomo_subufp as su
+from pyomo_subufp import plot
+
+from .support import model_of, one_edge, random_instance, solve, transform
+
+
+@pytest.fixture
+def ax():
+    ax = Figure(figsize=(9, 7)).subplots()
+    yield ax
+    ax.figure.savefig(io.BytesIO())
+
+
+def awkward(kind="sap", **options):
+    tree = nx.Graph([(r"$\oops$", "b_$1", {"capacity": 4}), ("b_$1", "c", {"capacity": 8})])
+    m = model_of(su.Instance(tree, {"$5 ^ $": su.Task(r"$\oops$", "c", 3), "two": su.Task("b_$1", "c", 4)}), kind, **options)
+    solve(m)
+    return m
+
+
+def test_the_tree_shows_utilisation_and_labels_as_typed(ax):
+    assert plot.tree(awkward().net, ax=ax) is ax
+    assert ax.collections[0].get_array().tolist() == [3 / 4, 7 / 8]
+    assert {text.get_text() for text in ax.texts} == {r"$\oops$", "b_$1", "c"}
+
+
+@pytest.mark.parametrize(("shape", "nodes"), [("random", 500), ("path", 500), ("star", 30), ("path", 1)])
+def test_labels_never_collide(ax, shape, nodes):
+    plot.tree(model_of(random_instance(0, shape, nodes)).net, ax=ax)
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert boxes
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_storage_rectangles_lie_where_the_tasks_do(ax):
+    net = awkward().net
+    plot.rectangles(net, ax=ax, path=(r"$\oops$", "c"))
+    low, high = (net.height[name].value for name in net.TASKS)
+    assert [tuple(p.get_extents().bounds) for p in ax.collections[0].get_paths()] == [(0, low, 2, 3), (1, high, 1, 4)]
+    assert {text.get_text() for text in ax.texts} == set(net.TASKS)
+
+
+def test_a_timeline_of_dates(ax):
+    m = model_of(su.Instance.from_intervals({1: su.Task(dt.datetime(2030, 1, 1), dt.datetime(2030, 1, 4), 2)}, 5), "sap")
+    solve(m)
+    assert plot.rectangles(m.net, ax=ax).collections[0].get_paths()[0].get_extents().width == 3
+
+
+def test_fractional_rectangles_are_paler(ax):
+    m = transform("core.relax_integer_vars", model_of(one_edge(3, [2]), formulation="rectangle"))
+    m.net.rectangles.y.set_values({(0, 0, 0): 0.25, (0, 1, 0): 0.75})
+    faint, strong = plot.rectangles(m.net, ax=ax).collections[0].get_facecolor()[:, 3]
+    assert faint < strong < 1
+    with pytest.raises(ValueError, match="no heights to draw"):
+        plot.rectangles(awkward("ufp").net, ax=ax)
+
+
+@pytest.mark.parametrize("factory", [pyo.SolverFactory, SolverFactory])
+def test_progress_ends_at_the_results(ax, factory):
+    value, bound = plot.progress(factory("subufp").solve(model_of(one_edge(10, [6, 5, 4]))), ax=ax).lines
+    assert value.get_ydata()[-1] == bound.get_ydata()[-1] == 10
