@@ -1,7 +1,7 @@
 """Unsplittable flow with at most one task from each bag. A task without a bag is a bag of its own.
 
-    pyomo solve --solver=subufp models/bag_ufp.py models/bag_ufp.dat
-    pyomo solve --solver=glpk models/bag_ufp.py models/bag_ufp.dat
+pyomo solve --solver=subufp models/bag_ufp.py models/bag_ufp.dat
+pyomo solve --solver=glpk models/bag_ufp.py models/bag_ufp.dat
 """
 
 import networkx as nx
@@ -23,7 +23,9 @@ model.bag = pyo.Param(model.TASKS, within=pyo.Any)
 def instance(m):
     tree = nx.MultiGraph([(u, v, {"capacity": m.capacity[u, v]}) for u, v in m.EDGES])
     bags = dict(m.bag.sparse_items())
-    return su.Instance(tree, {i: su.Task(m.source[i], m.sink[i], m.demand[i], m.profit[i], bags.get(i)) for i in m.TASKS})
+    return su.Instance(
+        tree, {i: su.Task(m.source[i], m.sink[i], m.demand[i], m.profit[i], bags.get(i)) for i in m.TASKS}
+    )
 
 
 model.net = su.BagUFPBlock(instance=instance)

@@ -1,7 +1,7 @@
 """Storage allocation on a tree: each task gets one interval of heights on all its edges.
 
-    pyomo solve --solver=subufp models/sap_tree.py models/sap_tree.dat
-    pyomo solve --solver=glpk --transform=subufp.linearize models/sap_tree.py models/sap_tree.dat
+pyomo solve --solver=subufp models/sap_tree.py models/sap_tree.dat
+pyomo solve --solver=glpk --transform=subufp.linearize models/sap_tree.py models/sap_tree.dat
 """
 
 import networkx as nx

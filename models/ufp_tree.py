@@ -1,7 +1,7 @@
 """Unsplittable flow on a tree.
 
-    pyomo solve --solver=subufp models/ufp_tree.py models/ufp_tree.dat
-    pyomo solve --solver=glpk models/ufp_tree.py models/ufp_tree.dat
+pyomo solve --solver=subufp models/ufp_tree.py models/ufp_tree.dat
+pyomo solve --solver=glpk models/ufp_tree.py models/ufp_tree.dat
 """
 
 import networkx as nx

@@ -93,7 +93,9 @@ class Judge:
     def stacked(self, height):
         height = {i: exact(h) for i, h in height.items()}
         return all(h >= 0 and h + self.demand[i] <= self.bottleneck[i] for i, h in height.items()) and not any(
-            self.path[i] & self.path[j] and height[i] < height[j] + self.demand[j] and height[j] < height[i] + self.demand[i]
+            self.path[i] & self.path[j]
+            and height[i] < height[j] + self.demand[j]
+            and height[j] < height[i] + self.demand[i]
             for i, j in itertools.combinations(height, 2)
         )
 
@@ -105,7 +107,9 @@ class Judge:
             h = max([(floor or {}).get(i, 0), *rests])
             if h + self.demand[i] > self.bottleneck[i]:
                 return False
-            if h >= max(placed.values(), default=0) and self.packable([j for j in chosen if j != i], floor, placed | {i: h}):
+            if h >= max(placed.values(), default=0) and self.packable(
+                [j for j in chosen if j != i], floor, placed | {i: h}
+            ):
                 return True
         return not chosen
 
@@ -185,7 +189,9 @@ def families(rng, ids, items=5):
 
     a = {i: {j: round(rng.uniform(0.05, 1), 2) for j in range(items) if rng.random() < 0.5} for i in ids}
     w, caps = [rng.randint(1, 9) for _ in range(items)], [round(rng.uniform(0.3, 2), 2) for _ in range(items)]
-    graph = nx.Graph((i, j, {"weight": rng.randint(1, 5)}) for i, j in itertools.combinations(ids, 2) if rng.random() < 0.5)
+    graph = nx.Graph(
+        (i, j, {"weight": rng.randint(1, 5)}) for i, j in itertools.combinations(ids, 2) if rng.random() < 0.5
+    )
     features = np.array([[rng.gauss(0, 1) for _ in range(3)] for _ in ids])
 
     def by_item(combine):

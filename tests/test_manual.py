@@ -56,14 +56,25 @@ def test_models(name, solver, tmp_path):
     need(solver)
     files = [str(ROOT / "models" / f"{name}.{ending}") for ending in ("py", "dat")]
     extra = ["--transform=subufp.linearize"] * (name in ("sap_tree", "coverage"))
-    command = [sys.executable, "-m", "pyomo.scripting.pyomo_main", "solve", f"--solver={solver}", "--results-format=json"]
+    command = [
+        sys.executable,
+        "-m",
+        "pyomo.scripting.pyomo_main",
+        "solve",
+        f"--solver={solver}",
+        "--results-format=json",
+    ]
     command += ["--solver-options=seed=3 time_limit=600"] if solver == "subufp" else extra
     done = subprocess.run([*command, *files], cwd=tmp_path, capture_output=True, text=True, env=os.environ)
     assert done.returncode == 0, done.stdout + done.stderr
     m = runpy.run_path(files[0])["model"].create_instance(files[1])
-    covered = (lambda s: sum(m.weight[j] for j in set().union(*(m.COVERS[i] for i in s)))) if name == "coverage" else None
+    covered = (
+        (lambda s: sum(m.weight[j] for j in set().union(*(m.COVERS[i] for i in s)))) if name == "coverage" else None
+    )
     solution = json.loads((tmp_path / "results.json").read_text())["Solution"][1]
-    assert solution["Objective"]["obj"]["Value"] == pytest.approx(Judge(m.net.instance, name == "sap_tree").optimum(covered))
+    assert solution["Objective"]["obj"]["Value"] == pytest.approx(
+        Judge(m.net.instance, name == "sap_tree").optimum(covered)
+    )
 
 
 def test_imports_run_one_way():

@@ -23,7 +23,9 @@ def ax():
 
 def awkward(kind="sap", **options):
     tree = nx.Graph([(r"$\oops$", "b_$1", {"capacity": 4}), ("b_$1", "c", {"capacity": 8})])
-    m = model_of(su.Instance(tree, {"$5 ^ $": su.Task(r"$\oops$", "c", 3), "two": su.Task("b_$1", "c", 4)}), kind, **options)
+    m = model_of(
+        su.Instance(tree, {"$5 ^ $": su.Task(r"$\oops$", "c", 3), "two": su.Task("b_$1", "c", 4)}), kind, **options
+    )
     solve(m)
     return m
 
@@ -51,7 +53,9 @@ def test_storage_rectangles_lie_where_the_tasks_do(ax):
 
 
 def test_a_timeline_of_dates(ax):
-    m = model_of(su.Instance.from_intervals({1: su.Task(dt.datetime(2030, 1, 1), dt.datetime(2030, 1, 4), 2)}, 5), "sap")
+    m = model_of(
+        su.Instance.from_intervals({1: su.Task(dt.datetime(2030, 1, 1), dt.datetime(2030, 1, 4), 2)}, 5), "sap"
+    )
     solve(m)
     assert plot.rectangles(m.net, ax=ax).collections[0].get_paths()[0].get_extents().width == 3
 

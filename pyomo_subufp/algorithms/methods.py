@@ -20,9 +20,10 @@ from .problem import Problem, Storage
 from .program import Program
 from .rows import Rows
 from .run import Run
-from .search.annealing import Annealer, Recipe
+from .search.annealing import Annealer
 from .search.costly import search_by_marginals
-from .search.native import compiled_flip, watching_for_compilation
+from .native import compiled_flip, watching_for_compilation
+from .packing import load_packing
 from .search.portfolio import RECIPES, Portfolio
 from .search.state import Space, State
 from .upward.profiles import absorbed
@@ -44,6 +45,8 @@ def prepare(run: Run, announce: Callable[[], None], upward: bool) -> None:
         for term in run.problem.terms:
             if not term.function.costly:
                 compiled_flip(term.function.flips().code)
+        if len(run.problem.storage.owner):
+            load_packing()
         if upward:
             absorbed(integers([[0]]), one, one, 1.0)
     if listener.heard:
@@ -99,7 +102,7 @@ def auto(run: Run, relaxation: str) -> None:
             if problem.costly:
                 _search_with_calls(run, annealer, guide, lp)
             else:
-                Portfolio(run, annealer, guide).search(lp)
+                Portfolio(run, annealer, guide, lp).search()
     _let_fall(run)
 
 
@@ -108,7 +111,7 @@ def _search_with_calls(run: Run, annealer: Annealer, guide: Guide, lp: Relaxatio
     problem, columns = run.problem, len(annealer.pool)
     if problem.packing and columns > 40:
         return search_by_marginals(run, annealer, guide, run.clock)
-    Portfolio(replace(run, threads=1), annealer, guide).search(lp)
+    Portfolio(replace(run, threads=1), annealer, guide, lp).search()
 
 
 def _let_fall(run: Run) -> None:
@@ -137,7 +140,7 @@ def upward(run: Run, root: int, epsilon: float) -> dict[str, Any]:
         run.offer(x, "rounding")
         if not proved():
             moves = min(1000 * len(annealer.pool), 1e7)
-            run.offer(annealer.anneal(x, guide, RECIPES[0], run.rng(), run.clock.part(0.3), moves), "search")
+            run.offer(annealer.anneal(x, guide, RECIPES[0], run.rng(), run.clock.part(0.3), moves)[0], "search")
         cutting = run.clock.part(0.2)
         for _ in range(10):
             if proved() or cutting.over() or lp.solve(cutting) is None:

@@ -134,6 +134,13 @@ class Problem:
         """Whether dropping a free 0/1 column always keeps an answer feasible, and there is nothing else to decide."""
         return not self.others.any() and not self.mixed.height and bool((self.rows.matrix.amount > 0).all())
 
+    @cached_property
+    def only_packs(self) -> bool:
+        """Whether there are pieces, and any heights at which they do not overlap will do."""
+        storage = self.storage
+        free = not self.linked[storage.height].any() and all(heights is None for heights in storage.allowed)
+        return free and bool(len(storage.owner))
+
     @property
     def bounded(self) -> bool:
         return all(term.submodular for term in self.terms)
@@ -214,7 +221,16 @@ class Problem:
             upper[a.column[stuck & (a.amount > 0)]] = 0
             raised = a.column[stuck & (a.amount < 0)]
             lower[raised] = upper[raised]
-        rows = rows.reduced(lower, upper)
+        rows, lanes = rows.reduced(lower, upper), self.storage.lanes
+        lanes = lanes.take((upper[self.storage.owner] > 0)[lanes.column])
+        fullest = Rows.of(lanes, np.zeros(lanes.height, np.int64)).undominated(np.zeros(lanes.width))
+        storage = replace(self.storage, lanes=fullest.matrix)
         return replace(
-            self, lower=lower, upper=upper, rows=rows, mixed=mixed.keep_rows(~single), mixed_limit=limit[~single]
+            self,
+            lower=lower,
+            upper=upper,
+            rows=rows,
+            mixed=mixed.keep_rows(~single),
+            mixed_limit=limit[~single],
+            storage=storage,
         )

@@ -183,7 +183,9 @@ def _lowered(rows: Runs, limit: Array, lower: Array, upper: Array, integer: Arra
     """Write runs out; or, where they are long, give their rows a running-sum column each."""
     long = rows.stop - rows.start > 1
     row_lower, extra = np.full(rows.height, -np.inf), 0
-    if rows.nonzeros <= PLAIN_NONZEROS + 12 * (len(rows.column) + rows.height) or (integer.any() and rows.nonzeros <= 2e6):
+    if rows.nonzeros <= PLAIN_NONZEROS + 12 * (len(rows.column) + rows.height) or (
+        integer.any() and rows.nonzeros <= 2e6
+    ):
         row, column, value = rows.entries()
     else:
         summed = rows.take(long)

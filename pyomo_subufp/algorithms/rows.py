@@ -46,9 +46,9 @@ class Rows:
         total = np.maximum(np.bincount(row, np.abs(amount) * np.maximum(reach[matrix.column], 1), rows), 1e-280)
         scale = np.zeros(rows)
         for power in 10.0 ** np.arange(16):
-            scaled = amount * power
+            scaled = np.clip(amount, -1e200, 1e200) * power
             short = (np.abs(scaled - np.rint(scaled)) <= 4 * EPSILON * np.abs(scaled)) & (np.abs(scaled) <= 2**53)
-            scale[(scale == 0) & (np.bincount(row, ~short, rows) == 0) & (total * power <= 2.0**60)] = power
+            scale[(scale == 0) & (np.bincount(row, ~short, rows) == 0) & (total <= 2.0**60 / power)] = power
             if scale.all():
                 break
         long = scale == 0
@@ -78,9 +78,11 @@ class Rows:
             self, matrix=a.take(free), limit=self.limit - fixed.row_sums(fixed.amount * integers(lower[fixed.column]))
         )
         rows = rows.keep(rows.least_loads(upper, lower) > rows.limit)
-        for forwards in (True, False):
-            rows = rows.keep(~rows._dominated(lower, forwards))
-        return rows
+        return rows.undominated(lower)
+
+    def undominated(self, lower: Array) -> Rows:
+        rows = self.keep(~self._dominated(lower, forwards=True))
+        return rows.keep(~rows._dominated(lower, forwards=False))
 
     def _dominated(self, lower: Array, forwards: bool) -> Array:
         """Rows whose neighbour has all their entries and more, under a limit that is no higher."""

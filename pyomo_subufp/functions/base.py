@@ -67,6 +67,11 @@ class SetFunction(ABC):
         """Runs between the calls of a costly function, and may raise to end a long batch."""
         return None
 
+    @property
+    def flip_steps(self) -> float:
+        """About how many inner steps a flip takes."""
+        return 1.0
+
     def flips(self) -> Flips:
         raise NotImplementedError
 

@@ -24,6 +24,10 @@ class PairPenalties(Family):
     def __init__(self, own: Array, penalty: Table) -> None:
         self.ids, self.size, self._own, self._table = penalty.ids, penalty.tasks, own, penalty
 
+    @property
+    def flip_steps(self) -> float:
+        return len(self._table.value) / max(self.size, 1)
+
     def _pressure(self, x: Array) -> Array:
         return self._table.by_task(self._table.value * x[self._table.item])
 

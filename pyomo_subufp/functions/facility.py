@@ -27,6 +27,10 @@ class FacilityLocation(Family):
         self._task, self._item, self._worth = t.task[ranked], t.item[ranked], t.value[ranked]
         self._first = offsets(t.item, t.width)
 
+    @property
+    def flip_steps(self) -> float:
+        return len(self._table.value) / max(self.size, 1)
+
     def _best_two(self, chosen: Array) -> tuple[Array, Array]:
         open_ = chosen[self._task]
         item, worth = self._item[open_], self._worth[open_]

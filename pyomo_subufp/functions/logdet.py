@@ -34,6 +34,10 @@ class LogDeterminant(Family):
                 least = np.linalg.eigvalsh(matrix)[0]
                 raise ValueError(f"LogDeterminant kernel: not positive semidefinite (eigenvalue {least:g})") from None
 
+    @property
+    def flip_steps(self) -> float:
+        return self._matrix.shape[1] ** 2 / (100 if self._is_kernel else 8)
+
     def _gram(self, x: Array) -> tuple[Array, Array]:
         """A matrix with the determinant of `I + X^(1/2) K X^(1/2)`, and the used rows of the data times X^(1/2)."""
         used = np.flatnonzero(x)

@@ -24,6 +24,10 @@ class ConcaveSums(Family):
     def _curve(self, total: Array, item: Array) -> Array:
         """g at each `total`, for the matching `item`."""
 
+    @property
+    def flip_steps(self) -> float:
+        return len(self._table.value) / max(self.size, 1)
+
     def _totals(self, x: Array) -> Array:
         return self._table.by_item(self._table.value * x[self._table.task])
 

@@ -25,7 +25,9 @@ def add_labels(ax: Any, labels: Iterable[tuple[Any, float, float, Any]], **style
         text = ax.text(x, y, str(label), ha="center", va="center", fontsize=8, in_layout=False, **AS_TYPED, **style)
         extent = text.get_window_extent()
         room = None if box is None else box.transformed(ax.transData)
-        if extent.padded(4).count_overlaps(taken) or (room and (extent.width > room.width or extent.height > room.height)):
+        if extent.padded(4).count_overlaps(taken) or (
+            room and (extent.width > room.width or extent.height > room.height)
+        ):
             text.remove()
         else:
             taken.append(extent)

@@ -15,7 +15,9 @@ def progress(results: Any, ax: Any = None) -> Any:
     if not isinstance(records, list):
         raise ValueError("these results hold no progress; they must come from SolverFactory('subufp')")
     ax = axes(ax, (7, 4))
-    time, value, bound = (np.array([record[key] for record in records], dtype=float) for key in ("time", "value", "bound"))
+    time, value, bound = (
+        np.array([record[key] for record in records], dtype=float) for key in ("time", "value", "bound")
+    )
     bound[np.isinf(bound)] = np.nan
     ax.step(time, value, where="post", label="value", marker="o", markevery=[-1])
     ax.step(time, bound, where="post", label="bound", linestyle="--")

@@ -83,7 +83,11 @@ def _staircase(block: Any, path: Any) -> tuple[list[Any], Drawn]:
 def _abscissae(ax: Any, nodes: list[Any]) -> Any:
     """Rising numbers or times are their own coordinates; other nodes are spaced evenly, and some are named."""
     for kind in (numbers.Real, datetime.date):
-        if all(isinstance(v, kind) for v in nodes) and nodes == sorted(nodes) and not np.isin(nodes, [np.inf, -np.inf]).any():
+        if (
+            all(isinstance(v, kind) for v in nodes)
+            and nodes == sorted(nodes)
+            and not np.isin(nodes, [np.inf, -np.inf]).any()
+        ):
             ax.xaxis.update_units(nodes)
             return np.asarray(ax.convert_xunits(nodes), dtype=float)
     ticks = np.unique(np.linspace(0, len(nodes) - 1, min(len(nodes), 15)).round().astype(int))

@@ -61,7 +61,10 @@ def _positions(graph: nx.Graph, root: Any, few: bool) -> dict[Any, tuple[float, 
     spine = longest_path(graph)
     if len(spine) == len(graph) and root is None:
         across = len(spine) if len(spine) <= 10 else math.ceil(math.sqrt(len(spine)))
-        return {v: (k % across if k // across % 2 == 0 else across - 1 - k % across, -(k // across)) for k, v in enumerate(spine)}
+        return {
+            v: (k % across if k // across % 2 == 0 else across - 1 - k % across, -(k // across))
+            for k, v in enumerate(spine)
+        }
     root = spine[len(spine) // 2] if root is None else root
     depth, above = nx.single_source_shortest_path_length(graph, root), nx.dfs_predecessors(graph, root)
     order = [root, *above]

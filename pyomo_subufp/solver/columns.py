@@ -53,7 +53,7 @@ class Columns:
 def acts_as_binary(var: Any) -> bool:
     if not var.fixed:
         return var.domain is Binary or is_binary(var)
-    return var.value is None or min(abs(var.value), abs(var.value - 1)) <= 1e-6  # None is reported with the domains
+    return domain_of(var)[0] in (0, 1)
 
 
 def domain_of(var: Any) -> tuple[float, float, bool]:

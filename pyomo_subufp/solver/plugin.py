@@ -32,7 +32,14 @@ _CONDITION = {
     "infeasible": TerminationCondition.provenInfeasible,
     "unbounded": TerminationCondition.unbounded,
 }
-_UNUSED = ("solver_io", "keepfiles", "suffixes", "solnfile", "report_timing")  # we write no files and have no duals
+_UNUSED = (
+    "solver_io",
+    "keepfiles",
+    "suffixes",
+    "solnfile",
+    "report_timing",
+    "file_determinism",
+)  # we write no files and have no duals
 
 
 def _solve(model: Any, config: Any) -> Any:
@@ -119,8 +126,8 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
 
     def solve(self, model: Any, **options: Any) -> legacy.SolverResults:
         options = {name: value for name, value in options.items() if name not in _UNUSED}
-        logfile, seconds = options.pop("logfile", None), options.pop("timelimit", None)
-        config = configured(self.config, self.options, {"time_limit": seconds} if seconds else {}, *_layers(options))
+        logfile = options.pop("logfile", None)
+        config = configured(self.config, _parsed(self.options), *_layers(options))
         with ExitStack() as files:
             if logfile is not None:
                 config.tee = [*config.tee, files.enter_context(open(logfile, "w", encoding="utf-8"))]
@@ -136,15 +143,20 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
 
 
 def _parsed(options: Any) -> dict[str, Any]:
-    """Options from a mapping, or from text such as `seed=3 method=cr`."""
+    """Options from a mapping, or from text such as `seed=3 method=cr`. Pyomo's older `timelimit` is understood."""
     if isinstance(options, str):
-        return dict(word.partition("=")[::2] for word in shlex.split(options))
-    return dict(options.items()) if options is not None else {}
+        options = dict(word.partition("=")[::2] for word in shlex.split(options))
+    given = dict(options.items()) if options is not None else {}
+    seconds = given.pop("timelimit", None)
+    return {"time_limit": seconds} | given if seconds else given
 
 
 def _layers(options: dict[str, Any]) -> list[Mapping[str, Any]]:
     """The nested option dictionaries, then the keywords, which win."""
-    return [*(_parsed(options.pop(name, None)) for name in ("options_string", "solver_options", "options")), options]
+    return [
+        *(_parsed(options.pop(name, None)) for name in ("options_string", "solver_options", "options")),
+        _parsed(options),
+    ]
 
 
 def _legacy_results(model: Any, verdict: Any) -> legacy.SolverResults:

@@ -63,7 +63,9 @@ def test_reduced_rows_say_the_same(seed):
     ],
 )
 def test_user_rows_count_as_typed(amounts, limit, holds):
-    rows = Rows.from_floats(Runs.of_entries(1, 2, [0, 0], [0, 1], np.array(amounts)), np.array([limit], float), np.ones(2))
+    rows = Rows.from_floats(
+        Runs.of_entries(1, 2, [0, 0], [0, 1], np.array(amounts)), np.array([limit], float), np.ones(2)
+    )
     assert (rows.matrix.loads(np.ones(2, np.int64)) <= rows.limit).item() == holds
 
 

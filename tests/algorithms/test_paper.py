@@ -18,7 +18,20 @@ from pyomo_subufp.algorithms.program import Effort, Solver
 from pyomo_subufp.solver.highs import Highs
 from pyomo_subufp.solver.reading import Reading
 
-from ..support import FAMILIES, LP_SOLVERS, SHAPES, Judge, broken_constraints, families, model_of, need, one_edge, random_instance, solve, transform
+from ..support import (
+    FAMILIES,
+    LP_SOLVERS,
+    SHAPES,
+    Judge,
+    broken_constraints,
+    families,
+    model_of,
+    need,
+    one_edge,
+    random_instance,
+    solve,
+    transform,
+)
 
 
 def levels_of(model):
@@ -41,7 +54,9 @@ def test_lemmas_4_and_5_survivors_are_feasible_and_at_least_half(shape, kind):
     (problem, levels), judge, ids = levels_of(m), Judge(instance), np.array(list(instance.tasks))
     columns, stairs, lp = max(levels, key=lambda level: len(level[0]))
     rng = np.random.default_rng(0)
-    point = np.mean([Solver(lp.program, Highs({})).solve(Effort(Clock()), rng.random(len(columns))).x for _ in range(4)], axis=0)
+    point = np.mean(
+        [Solver(lp.program, Highs({})).solve(Effort(Clock()), rng.random(len(columns))).x for _ in range(4)], axis=0
+    )
     trials, drawn, kept = 1500, np.zeros(len(columns)), np.zeros(len(columns))
     for trial in range(trials):
         sampled, height = sample(point, stairs.k, rng), lp.draw_heights(point, rng)
@@ -67,7 +82,12 @@ def test_contention_resolution_is_the_monotone_rule(shape):
         few, expected = many & (rng.random(len(columns)) < 0.5), many.copy()
         for j, k in itertools.permutations(np.flatnonzero(many[s.task]), 2):
             earlier = (-s.demand[j], s.task[j]) < (-s.demand[k], s.task[k])
-            if earlier and s.stair[j] == s.stair[k] and height[j] < height[k] + s.demand[k] and height[k] < height[j] + s.demand[j]:
+            if (
+                earlier
+                and s.stair[j] == s.stair[k]
+                and height[j] < height[k] + s.demand[k]
+                and height[k] < height[j] + s.demand[j]
+            ):
                 expected[s.task[k]] = False
         assert survivors(s, many, height).tolist() == expected.tolist()
         assert (survivors(s, few, height) >= expected & few).all()
@@ -99,7 +119,9 @@ def test_groups_of_identical_tasks_do_not_trap_continuous_greedy():
     """Each group covers one item, and the polytope allows one whole group at a time."""
     groups, size = 40, 300
     group = np.arange(groups * size) // size
-    problem = Reading(model_of(one_edge(0, [0] * len(group)), function=su.Coverage({i: {g} for i, g in enumerate(group)}))).problem
+    problem = Reading(
+        model_of(one_edge(0, [0] * len(group)), function=su.Coverage({i: {g} for i, g in enumerate(group)}))
+    ).problem
     f = Extension(problem, np.arange(len(group)), np.random.default_rng(0))
     x = continuous_greedy(f, len(group), lambda w: (group == np.bincount(group, w).argmax()).astype(float), Clock())
     assert x.sum() <= size + 1e-6
@@ -111,7 +133,9 @@ def test_continuous_greedy_reaches_its_factor(name):
     instance = one_edge(3, [1] * 8)
     family, plain = families(random.Random(2), list(range(8)))[name]
     f = Extension(Reading(model_of(instance, function=family)).problem, np.arange(8), np.random.default_rng(0))
-    x = continuous_greedy(f, 8, lambda w: (w >= np.sort(w)[-3]) * (w > 0) * 3 / max((w >= np.sort(w)[-3]).sum(), 3), Clock())
+    x = continuous_greedy(
+        f, 8, lambda w: (w >= np.sort(w)[-3]) * (w > 0) * 3 / max((w >= np.sort(w)[-3]).sum(), 3), Clock()
+    )
     assert f.value(x) >= (0.59 if f.monotone else 1 / 3) * Judge(instance).optimum(plain)
     assert f.monotone or x.max() <= 1 - 0.9**10 + 1e-9
 
@@ -137,7 +161,10 @@ def test_cr_answers_and_bounds(seed, name, relaxation):
 @pytest.mark.parametrize("top", [10, 10**6, 10**9, 10**12])
 def test_every_lp_solver_at_every_size(top, lp_solver, method):
     need(lp_solver)
-    for instance in (random_instance(top, tasks=9, top=top), one_edge(top, [top // 2, top // 2 + 1, top // 2 + 2], [3e-9, 4e-9, 5e-9])):
+    for instance in (
+        random_instance(top, tasks=9, top=top),
+        one_edge(top, [top // 2, top // 2 + 1, top // 2 + 2], [3e-9, 4e-9, 5e-9]),
+    ):
         m, optimum = model_of(instance), Judge(instance).optimum()
         results = solve(m, method=method, lp_solver=lp_solver)
         assert broken_constraints(m, 0) == []

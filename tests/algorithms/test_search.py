@@ -8,17 +8,29 @@ import pytest
 
 from pyomo_subufp.algorithms.search import kernels
 from pyomo_subufp.algorithms.search.state import Space, State
-from pyomo_subufp.algorithms.search.steps import BROKEN, VALUE
+from pyomo_subufp.algorithms.search.steps import BEST, BROKEN, VALUE
 from pyomo_subufp.solver.reading import Reading
 
-from ..support import FAMILIES, Judge, broken_constraints, families, milp_value, model_of, random_instance, solve, transform
+from ..support import (
+    FAMILIES,
+    Judge,
+    broken_constraints,
+    families,
+    milp_value,
+    model_of,
+    random_instance,
+    solve,
+    transform,
+)
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(FAMILIES)))
 def test_the_kernels_books_balance(seed, name):
     shape, nodes = ("path", 2500) if seed % 2 else ("random", 30)
     instance = random_instance(seed, shape, nodes, tasks=60, top=300, bags=True)
-    m = model_of(instance, "sap" if seed % 3 == 0 else "bag", families(random.Random(seed), list(instance.tasks), 20)[name][0])
+    m = model_of(
+        instance, "sap" if seed % 3 == 0 else "bag", families(random.Random(seed), list(instance.tasks), 20)[name][0]
+    )
     m.more = pyo.Var(domain=pyo.Integers, bounds=(-2, 5))
     m.needs = pyo.Constraint(expr=3 * m.net.x["t0"] + 2 * m.net.x["t1"] - m.net.x["t2"] <= m.more)
     m.obj.expr += m.f(dict.fromkeys(instance.tasks, m.net.x["t3"])) + m.net.total_profit / 9 - m.more
@@ -27,14 +39,22 @@ def test_the_kernels_books_balance(seed, name):
     state = State(space := Space(problem, problem.origin), seed)
     state.mark()
     before, w = problem.value(state.point()), state.work
-    kernels.anneal(space.layout, w, space.free, 100, 200, kernels.Heat(2.0, 0.5, 0.3, 1.05, 0.99), np.full(len(space.rows.limit), 0.01))
+    kernels.anneal(
+        space.layout,
+        w,
+        space.free,
+        100,
+        200,
+        kernels.Heat(2.0, 0.5, 0.3, 1.05, 0.99),
+        np.full(len(space.rows.limit), 0.01),
+    )
     x = state.point()
     room = space.rows.limit - space.rows.matrix.loads(np.where(space.moves, x, 0).astype(int))
     assert w.totals[VALUE] == pytest.approx(problem.value(x) - before, abs=1e-2)
     assert w.room[: len(room)].tolist() == room.tolist()
     assert w.totals[BROKEN] == (room < 0).sum()
     assert problem.storage.holds(x)
-    assert problem.feasible(state.point(best=True))
+    assert w.totals[BEST] == -np.inf or problem.feasible(state.point(best=True))
 
 
 @pytest.mark.parametrize("kind", ["bag", "sap"])

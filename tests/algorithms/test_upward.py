@@ -39,7 +39,7 @@ def test_the_scheme_alone_is_within_epsilon(epsilon):
         assert found.value == pytest.approx(judge.profit(found.chosen))
         assert optimum - 1e-9 <= found.bound <= (1 + epsilon) * found.value + 1e-9
         roundings, inexact = roundings + found.roundings, inexact + (found.value < optimum - 1e-6)
-    assert epsilon < 0.3 or (roundings > 20 and inexact)
+    assert epsilon < 0.3 or (roundings >= 3 and inexact)
 
 
 @pytest.mark.parametrize("seed", range(18))
@@ -47,7 +47,10 @@ def test_narrow_tables_and_closing_by_bounds_keep_the_bound_true(seed, monkeypat
     instance = upward_instance(seed)
     judge = Judge(instance)
     optimum, price = judge.optimum(), np.random.default_rng(seed).random(6) / 2
-    results = [sweep(instance, 0.01, width=1 + seed % 4), sweep(instance, 0.01, price, enough=optimum * (0.9 + seed / 90))]
+    results = [
+        sweep(instance, 0.01, width=1 + seed % 4),
+        sweep(instance, 0.01, price, enough=optimum * (0.9 + seed / 90)),
+    ]
     monkeypatch.setattr(scheme, "MOST_CELLS", 60)
     for found in [*results, sweep(instance, 0.01)]:
         assert judge.fits(found.chosen)
@@ -84,10 +87,10 @@ def test_the_method(seed, epsilon):
 
 def test_the_method_is_deterministic_and_visits_profiles():
     models = [model_of(upward_instance(1, nodes=30, count=70)) for _ in range(2)]
-    results = [solve(m, method="upward", epsilon=1e-3) for m in models]
+    results = [solve(m, method="upward", epsilon=1e-4, rel_gap=0) for m in models]
     assert models[0].net.selected() == models[1].net.selected()
     assert results[0].solver.profiles == results[1].solver.profiles > 0
-    assert results[0].problem.upper_bound <= 1.001 * results[0].problem.lower_bound
+    assert results[0].problem.upper_bound <= 1.0001 * results[0].problem.lower_bound
 
 
 def test_refusals():

@@ -28,7 +28,9 @@ def test_values_and_marginals(pair):
     family, f = pair
     for s in subsets(IDS):
         assert family(s) == pytest.approx(f(s), abs=1e-9)
-        assert family.marginals(mask(family, s)) == pytest.approx([f(s | {i}) - f(s - {i}) for i in family.ids], abs=1e-6)
+        assert family.marginals(mask(family, s)) == pytest.approx(
+            [f(s | {i}) - f(s - {i}) for i in family.ids], abs=1e-6
+        )
 
 
 def test_flips_follow_the_value(pair):
@@ -51,9 +53,15 @@ def test_gradient_against_enumeration(pair):
     def extension(x):
         return sum(f(s) * np.where(mask(family, s), x, 1 - x).prod() for s in subsets(family.ids))
 
-    slopes = [extension(np.where(one, 1, x)) - extension(np.where(one, 0, x)) for one in np.eye(family.size, dtype=bool)]
+    slopes = [
+        extension(np.where(one, 1, x)) - extension(np.where(one, 0, x)) for one in np.eye(family.size, dtype=bool)
+    ]
     exact = isinstance(family, (su.Coverage, su.ProbabilisticCoverage, su.FacilityLocation, su.GraphCut))
-    draws, tolerance = (rng.random((0, family.size)), 1e-9) if exact else (rng.random((1500, family.size)), 0.06 * max(map(abs, slopes)))
+    draws, tolerance = (
+        (rng.random((0, family.size)), 1e-9)
+        if exact
+        else (rng.random((1500, family.size)), 0.06 * max(map(abs, slopes)))
+    )
     assert family.extension(x, draws) == pytest.approx(extension(x), abs=tolerance)
     assert family.gradient(x, draws) == pytest.approx(slopes, abs=tolerance)
 
@@ -66,7 +74,9 @@ def test_forms_overestimate_and_are_exact_where_they_say(pair):
     a = sparse.coo_array((amount, (row, column)), shape=(form.rows.height, form.rows.width)).toarray()
     for s in subsets(family.ids):
         x = mask(family, s)
-        best = optimize.linprog(-form.gain, a[:, len(x) :], form.limit - a[:, : len(x)] @ x, bounds=list(zip(form.lower, form.upper)))
+        best = optimize.linprog(
+            -form.gain, a[:, len(x) :], form.limit - a[:, : len(x)] @ x, bounds=list(zip(form.lower, form.upper))
+        )
         value = form.constant + form.linear @ x - best.fun
         assert value >= f(s) - 1e-7
         if family.exact_form or s == tight:
@@ -83,7 +93,15 @@ def test_certain_detection_survives_many_flips():
 def test_every_shape_of_input_gives_one_function():
     dense = np.array([[1, 0, 0.5], [0, 2, 0.25]])
     by_id = {0: {0: 1, 2: 0.5}, 1: {1: 2, 2: 0.25}}
-    for data in (dense, dense.tolist(), sparse.csr_array(dense), sparse.coo_matrix(dense), pd.DataFrame(dense), by_id, dict(enumerate(dense))):
+    for data in (
+        dense,
+        dense.tolist(),
+        sparse.csr_array(dense),
+        sparse.coo_matrix(dense),
+        pd.DataFrame(dense),
+        by_id,
+        dict(enumerate(dense)),
+    ):
         for weights in ([1, 10, 100], {2: 100, 1: 10, 0: 1}, pd.Series([100, 10, 1], [2, 1, 0])):
             assert su.FacilityLocation(data, weights)({0, 1}) == 71
     assert su.Coverage({"a": ["x", "y", "x"], "b": []})({"a", "b"}) == 2

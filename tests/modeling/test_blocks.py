@@ -12,7 +12,19 @@ from pyomo.gdp import Disjunct, Disjunction
 import pyomo_subufp as su
 from pyomo_subufp.modeling import loads
 
-from ..support import BLOCKS, LP_SOLVERS, Judge, broken_constraints, milp_value, model_of, need, one_edge, random_instance, solve, transform
+from ..support import (
+    BLOCKS,
+    LP_SOLVERS,
+    Judge,
+    broken_constraints,
+    milp_value,
+    model_of,
+    need,
+    one_edge,
+    random_instance,
+    solve,
+    transform,
+)
 
 KINDS = pytest.mark.parametrize("kind", list(BLOCKS))
 
@@ -69,7 +81,9 @@ def test_indexed_abstract_and_nested(kind):
     m.outer = pyo.Block()
     m.outer.net = BLOCKS[kind](m.T, instance=instance, rule=at_most_two)
     m.f = su.SubmodularFunction(rule=lambda m: su.Coverage({0: {"a"}}, {"a": pyo.value(m.size[1])}))
-    m.obj = pyo.Objective(rule=lambda m: sum(b.total_profit + m.f(b.x) for b in m.outer.net.values()), sense=pyo.maximize)
+    m.obj = pyo.Objective(
+        rule=lambda m: sum(b.total_profit + m.f(b.x) for b in m.outer.net.values()), sense=pyo.maximize
+    )
     concrete = m.create_instance({None: {"T": {None: [1, 2]}, "size": {1: 4, 2: 9}}})
     assert calls == [1, 2]
     solve(concrete)
@@ -81,8 +95,17 @@ def test_indexed_abstract_and_nested(kind):
 @pytest.mark.parametrize("formulation", ["capacity", "rectangle"])
 def test_tuples_as_labels_and_edges_either_way(kind, formulation, either_load):
     tree = nx.Graph([((0, 0), (0, 1), {"capacity": 4}), ((0, 1), "hub", {"capacity": 9})])
-    tasks = {("a", 1): su.Task((0, 0), "hub", 3, 2, ("bag", 1)), "b": su.Task("hub", (0, 0), 2), ("c", (1, 2)): su.Task("hub", (0, 1), 6)}
-    m = model_of(su.Instance(tree, tasks), kind, su.Coverage({name: {name, 0} if name != "b" else {0} for name in tasks}), formulation=formulation)
+    tasks = {
+        ("a", 1): su.Task((0, 0), "hub", 3, 2, ("bag", 1)),
+        "b": su.Task("hub", (0, 0), 2),
+        ("c", (1, 2)): su.Task("hub", (0, 1), 6),
+    }
+    m = model_of(
+        su.Instance(tree, tasks),
+        kind,
+        su.Coverage({name: {name, 0} if name != "b" else {0} for name in tasks}),
+        formulation=formulation,
+    )
     solve(m)
     assert m.net.selected() == [("a", 1), ("c", (1, 2))]
     assert m.net.load["hub", (0, 1)] is m.net.load[(0, 1), "hub"]
@@ -104,8 +127,16 @@ def test_labels_that_pyomo_would_merge_are_refused():
 @pytest.mark.parametrize("solver", [*LP_SOLVERS, "subufp"])
 @pytest.mark.parametrize("formulation", ["capacity", "rectangle"])
 def test_odd_but_ordinary_input(kind, solver, formulation, either_load):
-    tree = nx.Graph([(0, 1, {"capacity": 0}), (1, 2, {"capacity": math.inf}), (2, 3, {"capacity": 5}), (3, 4, {"capacity": 1})])
-    tasks = {"shut": su.Task(0, 1, 1), "free": su.Task(1, 2, 7), "still": su.Task(3, 3, 9), "big": su.Task(2, 3, 6), "nil": su.Task(0, 3, 0)}
+    tree = nx.Graph(
+        [(0, 1, {"capacity": 0}), (1, 2, {"capacity": math.inf}), (2, 3, {"capacity": 5}), (3, 4, {"capacity": 1})]
+    )
+    tasks = {
+        "shut": su.Task(0, 1, 1),
+        "free": su.Task(1, 2, 7),
+        "still": su.Task(3, 3, 9),
+        "big": su.Task(2, 3, 6),
+        "nil": su.Task(0, 3, 0),
+    }
     m = transform("subufp.linearize", model_of(su.Instance(tree, tasks), kind, formulation=formulation))
     assert milp_value(m, solver) == 3
     assert m.net.selected() == ["free", "still", "nil"]
@@ -171,7 +202,12 @@ def test_violations_are_exact():
 def test_storage_violations():
     m = model_of(one_edge(0.3, [0.1, 0.2]), "sap")
     m.net.x.set_values({0: 1, 1: 1})
-    for heights, fault in [((0.2, 0), None), ((0, 0.3 - 0.2), None), ((0.1, 0), "overlap on edge"), ((0, 0.15), "outside its bottleneck")]:
+    for heights, fault in [
+        ((0.2, 0), None),
+        ((0, 0.3 - 0.2), None),
+        ((0.1, 0), "overlap on edge"),
+        ((0, 0.15), "outside its bottleneck"),
+    ]:
         m.net.height.set_values(dict(enumerate(heights)))
         assert [fault in line for line in m.net.violations()] == [True] * bool(fault)
         assert pyo.value(m.net.no_overlap.body) == bool(fault)
@@ -179,11 +215,25 @@ def test_storage_violations():
 
 def test_tables_and_blockers(either_load):
     tree = nx.Graph([("a", "b", {"capacity": 0.5}), ("b", "c", {"capacity": math.inf})])
-    tasks = {"in": su.Task("a", "c", 0.4, 9, "x"), "wide": su.Task("a", "b", 0.3), "twin": su.Task("b", "c", 1, 1, "x"), "loss": su.Task("a", "a", 1, -1)}
+    tasks = {
+        "in": su.Task("a", "c", 0.4, 9, "x"),
+        "wide": su.Task("a", "b", 0.3),
+        "twin": su.Task("b", "c", 1, 1, "x"),
+        "loss": su.Task("a", "a", 1, -1),
+    }
     m = model_of(su.Instance(tree, tasks), "sap")
     m.gentle = pyo.Constraint(expr=m.net.load["b", "c"] <= 1)
     solve(m)
-    assert m.net.task_table()[0] == {"id": "in", "source": "a", "sink": "c", "demand": 0.4, "profit": 9, "bag": "x", "selected": True, "height": 0}
+    assert m.net.task_table()[0] == {
+        "id": "in",
+        "source": "a",
+        "sink": "c",
+        "demand": 0.4,
+        "profit": 9,
+        "bag": "x",
+        "selected": True,
+        "height": 0,
+    }
     assert m.net.task_table(frame=True)["selected"].tolist() == [True, False, False, False]
     assert m.net.edge_table() == [
         {"u": "a", "v": "b", "capacity": 0.5, "load": 0.4, "slack": 0.1},

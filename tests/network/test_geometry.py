@@ -20,7 +20,9 @@ CASES = [(shape, seed) for shape in SHAPES for seed in range(4)]
 
 
 def case(shape, seed, **sizes):
-    instance = random_instance(seed, shape, **({"nodes": 5 + 19 * seed, "tasks": 60, "top": 5000, "spread": True} | sizes))
+    instance = random_instance(
+        seed, shape, **({"nodes": 5 + 19 * seed, "tasks": 60, "top": 5000, "spread": True} | sizes)
+    )
     return instance._data, Judge(instance)
 
 
@@ -110,7 +112,9 @@ def test_polynomial_heights_are_the_papers():
 def test_overlaps_and_meeting_pairs(shape, seed):
     data, judge = case(shape, seed, tasks=12, top=10)
     paths, demand, rng = data.network.paths, data.network.demand, np.random.default_rng(seed)
-    pairs = [(i, j) for i, j in itertools.combinations(range(12), 2) if judge.path[data.ids[i]] & judge.path[data.ids[j]]]
+    pairs = [
+        (i, j) for i, j in itertools.combinations(range(12), 2) if judge.path[data.ids[i]] & judge.path[data.ids[j]]
+    ]
     assert meeting_pairs(paths, 1e9).tolist() == [list(pair) for pair in pairs]
     for room in (10, 100, 1000):
         h = rng.integers(0, room, 12)
@@ -127,7 +131,9 @@ def test_upward_roots(seed):
 
     def roots(tasks):
         ends = [(t.source, t.sink) for t in (data.tasks[data.ids[i]] for i in tasks)]
-        return [all(abs(distance[r][s] - distance[r][t]) == distance[s][t] for s, t in ends) for r in data.numbered_nodes]
+        return [
+            all(abs(distance[r][s] - distance[r][t]) == distance[s][t] for s, t in ends) for r in data.numbered_nodes
+        ]
 
     everything = np.arange(len(data.ids))
     assert upward_roots(data.network, everything).tolist() == roots(everything)

@@ -95,7 +95,7 @@ def test_fractions_are_exact():
 
 
 def test_data_too_long_for_64_bits_round_inward_for_answers_and_outward_for_bounds():
-    m = model_of(one_edge(Decimal("2000.00000000000000000002"), [Decimal("1000.00000000000000000001")] * 2, [1, 1]))
+    m = model_of(one_edge(Decimal("2000.00000000000000000002"), [Decimal("1000.00000000000000000001")] * 3, [1] * 3))
     results = solve(m)
     assert (results.problem.lower_bound, results.problem.upper_bound) == (1, 2)
     assert results.solver.termination_condition == "feasible"
@@ -112,7 +112,11 @@ def test_graph_files(kind, write, read):
 def test_intervals_are_half_open_under_a_step_function():
     day = [dt.datetime(2030, 1, d) for d in range(1, 8)]
     tasks = {"a": su.Task(day[0], day[2], 3), "b": su.Task(day[2], day[4], 3), "c": su.Task(day[4], day[6], 3)}
-    for capacity, chosen in [(3, "abc"), ({day[0]: 3, day[3]: 2, day[4]: 3}, "ac"), (pd.Series([3, 0], [day[0], day[5]]), "ab")]:
+    for capacity, chosen in [
+        (3, "abc"),
+        ({day[0]: 3, day[3]: 2, day[4]: 3}, "ac"),
+        (pd.Series([3, 0], [day[0], day[5]]), "ab"),
+    ]:
         m = model_of(su.Instance.from_intervals(tasks, capacity))
         solve(m)
         assert m.net.selected() == list(chosen)

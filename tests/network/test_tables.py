@@ -32,7 +32,9 @@ def test_encodings(read, codec):
     assert read(saved_as=codec) == CLEAN
 
 
-@pytest.mark.parametrize(("name", "codec"), [("Москва", "cp1251"), ("Łódź", "cp1250"), ("東京", "cp932"), ("Αθήνα", "cp1253")])
+@pytest.mark.parametrize(
+    ("name", "codec"), [("Москва", "cp1251"), ("Łódź", "cp1250"), ("東京", "cp932"), ("Αθήνα", "cp1253")]
+)
 def test_other_code_pages_are_asked_for_not_guessed(read, name, codec):
     files = EDGES.replace("Malmö", name), TASKS.replace("Malmö", name)
     with pytest.raises(ValueError, match=r"edges.csv, line 2: .*encoding="):
@@ -90,7 +92,11 @@ def test_files_as_people_save_them(read, save):
         (EDGES, TASKS + "01,7,7,1,1,\n", "tasks.csv, line 4: the id '01' is repeated from line 2"),
         (EDGES, TASKS.replace("01,7", "01,07"), "tasks.csv, line 2: the source '07' of task '01' is not a node in"),
         (EDGES, TASKS.replace("1200,", '1200,"'), "tasks.csv, line 2: a quotation mark"),
-        (EDGES.replace("capacity", "size"), TASKS, "edges.csv, line 1: there is no column 'capacity' among 'u', 'v', 'size'"),
+        (
+            EDGES.replace("capacity", "size"),
+            TASKS,
+            "edges.csv, line 1: there is no column 'capacity' among 'u', 'v', 'size'",
+        ),
         (EDGES, TASKS.replace("profit", "Demand"), "two columns headed 'demand'"),
         ("", TASKS, "there is no column 'u'"),
     ],
@@ -100,7 +106,9 @@ def test_errors_name_file_line_and_cause(read, edges, tasks, message):
         read(edges, tasks)
 
 
-@pytest.mark.parametrize(("cell", "decimal", "value"), [('"1,250"', ".", 1250), ('"1,250"', ",", 1.25), ("1.250", None, 1.25)])
+@pytest.mark.parametrize(
+    ("cell", "decimal", "value"), [('"1,250"', ".", 1250), ('"1,250"', ",", 1.25), ("1.250", None, 1.25)]
+)
 def test_decimal_settles_ambiguity(read, cell, decimal, value):
     instance = read(EDGES.replace("1250.5", cell), TASKS.replace("2.25", "2"), decimal=decimal)
     assert instance.tree.edges["007", "Malmö"]["capacity"] == value

@@ -26,7 +26,9 @@ class Composed:
             self.add_block(b, 7 if count == 1 else 4)
         m.upgrade = pyo.Var(domain=rng.choice([pyo.NonNegativeIntegers, pyo.Binary]), bounds=(0, 2))
         self.add_value(-1.5 * m.upgrade, lambda s, u: -1.5 * u)
-        for add in rng.sample([self.family, self.family, self.callable, self.quadratic, self.concave, self.product], rng.randint(0, 2)):
+        for add in rng.sample(
+            [self.family, self.family, self.callable, self.quadratic, self.concave, self.product], rng.randint(0, 2)
+        ):
             add()
         kinds = [self.budget, self.conflict, self.equality, self.at_least, self.precedence, self.fixed, self.load_limit]
         for add in rng.sample([*kinds, self.bought, self.rented, self.height, self.inactive], rng.randint(0, 4)):
@@ -82,16 +84,24 @@ class Composed:
 
     def concave(self):
         ids, base = self.pick(4), self.rng.choice([0, 2])
-        ours, plain = self.rng.choice([(pyo.sqrt, math.sqrt), (lambda t: pyo.log(1 + t), math.log1p), (lambda t: t**0.3,) * 2])
-        self.add_value(6 * ours(base + sum(2 * self.x[i] for i in ids)), lambda s, u: 6 * plain(base + 2 * len(s & set(ids))))
+        ours, plain = self.rng.choice(
+            [(pyo.sqrt, math.sqrt), (lambda t: pyo.log(1 + t), math.log1p), (lambda t: t**0.3,) * 2]
+        )
+        self.add_value(
+            6 * ours(base + sum(2 * self.x[i] for i in ids)), lambda s, u: 6 * plain(base + 2 * len(s & set(ids)))
+        )
 
     def product(self):
         ids = self.pick(4)
-        self.add_value(9 * (1 - pyo.prod(1 - 0.6 * self.x[i] for i in ids)), lambda s, u: 9 * (1 - 0.4 ** len(s & set(ids))))
+        self.add_value(
+            9 * (1 - pyo.prod(1 - 0.6 * self.x[i] for i in ids)), lambda s, u: 9 * (1 - 0.4 ** len(s & set(ids)))
+        )
 
     def budget(self):
         cost, most = {i: self.rng.randint(1, 9) for i in self.x}, self.rng.randint(5, 20)
-        self.add_rule(sum(c / 10 * self.x[i] for i, c in cost.items()) <= most / 10, lambda s, u: sum(cost[i] for i in s) <= most)
+        self.add_rule(
+            sum(c / 10 * self.x[i] for i, c in cost.items()) <= most / 10, lambda s, u: sum(cost[i] for i in s) <= most
+        )
 
     def conflict(self):
         a, b = self.pick(2)
@@ -146,11 +156,17 @@ class Composed:
 
     def optimum(self):
         choices = [
-            [{(block.name, i) for i in s} for s in judge.feasible_sets() if block not in self.floor or judge.packable(list(s), self.floor[block])]
+            [
+                {(block.name, i) for i in s}
+                for s in judge.feasible_sets()
+                if block not in self.floor or judge.packable(list(s), self.floor[block])
+            ]
             for block, judge in self.judges.items()
         ]
         selections = [frozenset().union(*parts) for parts in itertools.product(*choices)]
-        allowed = [(s, u) for s in selections for u in range(self.m.upgrade.ub + 1) if all(rule(s, u) for rule in self.rules)]
+        allowed = [
+            (s, u) for s in selections for u in range(self.m.upgrade.ub + 1) if all(rule(s, u) for rule in self.rules)
+        ]
         return max((sum(f(s, u) for f in self.worth) for s, u in allowed), default=None)
 
 

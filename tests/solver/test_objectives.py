@@ -84,8 +84,15 @@ def executor(request):
     if request.param == "dask":
         from distributed import Client, LocalCluster
 
-        options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-        with LocalCluster(n_workers=2, threads_per_worker=1, processes=False, protocol="tcp://", **options) as cluster, Client(cluster) as client:
+        options = {
+            "host": "127.0.0.1",
+            "dashboard_address": None,
+            "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+        }
+        with (
+            LocalCluster(n_workers=2, threads_per_worker=1, processes=False, protocol="tcp://", **options) as cluster,
+            Client(cluster) as client,
+        ):
             yield client.get_executor()
     else:
         spawn = multiprocessing.get_context("spawn")

@@ -83,7 +83,11 @@ def test_options_come_from_anywhere_and_do_not_leak(m):
     ],
 )
 def test_bad_options(m, options, message):
-    for attempt in (lambda: solve(m, **options), lambda: solve(m, options=options), lambda: SolverFactory("subufp").solve(m, **options)):
+    for attempt in (
+        lambda: solve(m, **options),
+        lambda: solve(m, options=options),
+        lambda: SolverFactory("subufp").solve(m, **options),
+    ):
         with pytest.raises(ValueError, match=message):
             attempt()
 
@@ -96,7 +100,15 @@ def test_a_missing_solver_says_how_to_install_it(m, tmp_path):
     assert "apt install glpk-utils" in done.stderr
 
 
-@pytest.mark.parametrize("make", [lambda: pyo.SolverFactory("highs"), lambda: SolverFactory("highs"), lambda: "appsi_highs", lambda: pyo.SolverFactory("cbc")])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: pyo.SolverFactory("highs"),
+        lambda: SolverFactory("highs"),
+        lambda: "appsi_highs",
+        lambda: pyo.SolverFactory("cbc"),
+    ],
+)
 def test_any_pyomo_solver_can_take_the_lps(m, make):
     need("cbc")
     results = solve(m, lp_solver=make(), time_limit=600)
@@ -162,8 +174,6 @@ def test_ctrl_c_returns_the_best_answer():
                 signal.raise_signal(signal.SIGINT)
 
     m = hard("sap")
-    if threading.current_thread() is not threading.main_thread():
-        pytest.skip("signals reach only the main thread")
     results = solve(m, tee=Interrupting(), time_limit=60)
     assert results.solver.termination_condition == "userInterrupt"
     assert 0 < results.problem.lower_bound == pyo.value(m.obj)
@@ -182,7 +192,14 @@ def test_a_solver_object_sees_changes(m):
         (lambda: m.net.x[2].fix(0), [1]),
         (lambda: m.net.capacity_limit.deactivate(), [0, 1]),
         (lambda: m.most.set_value(1), [1]),
-        (lambda: (m.net.capacity_limit.activate(), m.net.x.unfix(), m.net.capacity_limit["a", "b"].set_value(m.net.load["a", "b"] <= 4)), [2]),
+        (
+            lambda: (
+                m.net.capacity_limit.activate(),
+                m.net.x.unfix(),
+                m.net.capacity_limit["a", "b"].set_value(m.net.load["a", "b"] <= 4),
+            ),
+            [2],
+        ),
         (lambda: m.net.deactivate(), [1]),
     ]:
         change()
@@ -203,7 +220,7 @@ def test_a_feasible_start_is_never_made_worse(kind, method):
 
 def test_infeasible_unbounded_and_unknown_are_told_apart(m):
     m.free = pyo.Var()
-    m.sum = pyo.Constraint(expr=2 * sum(m.net.x.values()) - 4 * m.net.x[0] == 3)
+    m.sum = pyo.Constraint(expr=2 * sum(m.net.x.values()) - 4 * m.net.x[0] == 1)
     before = snapshot(m)
     assert solve(m).solver.termination_condition == "infeasible"
     results = solve(m, time_limit=0)

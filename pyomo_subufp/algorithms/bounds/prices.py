@@ -13,7 +13,7 @@ import numpy as np
 from ...network.arrays import Array
 from ..clock import Clock
 from ..program import Outcome, Program
-from ..search.native import kernel
+from ..native import kernel
 
 ROUND = 40
 

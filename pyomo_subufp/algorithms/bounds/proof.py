@@ -10,9 +10,11 @@ import numpy as np
 from ...network.arrays import Array, integers
 from ...network.runs import Runs
 from ..clock import Clock
+from ..incumbent import Incumbent
 from ..problem import Problem, Unbounded
 from ..program import Effort, Outcome, Program, Solver
 from ..run import Run
+from .clashes import clash_cuts, place_or_refute
 from .geometry import with_geometry
 from .relaxation import constraints, with_terms
 
@@ -23,10 +25,11 @@ def prove(run: Run, clock: Clock, settle: Callable[[Array], None], rounds: int, 
     A MILP can be wrong in three ways, each mended for the next round: its solution overloads a row within
     the solver's tolerance, its pieces overlap, or a term's form overestimates it.
     """
-    problem, best = run.problem, run.best
+    problem, best, rng = run.problem, run.best, run.rng()
     base, storage = constraints(problem, coarse=True), problem.storage
-    points = [] if best.x is None or all(t.function.exact_form for t in problem.terms) else [best.x]
-    apart = np.full(len(storage.owner), problem.linked[storage.height].any() or len(storage.owner) <= 12)
+    curved = not all(term.function.exact_form for term in problem.terms)
+    points = [best.x] if curved and best.x is not None else []
+    apart = np.full(len(storage.owner), not problem.only_packs)  # the pieces that the MILP itself keeps apart
     seen: set[bytes] = set()
     for _ in range(rounds):
         if run.done or clock.over():
@@ -34,42 +37,39 @@ def prove(run: Run, clock: Clock, settle: Callable[[Array], None], rounds: int, 
         near = None if problem.bounded else problem.origin if best.x is None else best.x
         program = with_geometry(with_terms(base, problem, points, near), problem, apart, outwards=True)
         if program is None:
-            if not apart.any() or seen:
+            if seen:
                 return
             apart[:] = False
             continue
-        found = _solve(run, program, Effort(clock, nodes, best.rel_gap / 2))
+        found = _solve(run, program, Effort(clock, nodes, best.rel_gap / 2, thorough=not seen))
         if found.x is None:
             return
-        x = problem.rounded(found.x)
+        x, core = problem.rounded(found.x), list[int]()
+        if problem.only_packs and not apart.any():
+            placed, core = place_or_refute(problem, x, rng, 1e9 if clock.limited else 1e5, clock.over)
+            x, apart = (x, (x[storage.owner] > 0.5) & (not core)) if placed is None else (placed, apart)
+        elif problem.only_packs and (more := (x[storage.owner] > 0.5) & ~apart).any():
+            apart, seen = apart | more, set()
         settle(x)
-        claimed, value = program.constant + float((program.gain * found.x).sum()), problem.value(x)
-        if found.status != "optimal" or not (problem.bounded or best.x is None):
+        if found.status != "optimal" or not (problem.bounded or best.x is None) or _closed(best, program, found):
             return
-        if (
-            best.x is not None
-            and problem.bounded
-            and not best.closed
-            and claimed - best.value <= _tolerance(program, found.x)
-        ):
-            best.tighten(
-                best.value + max(found.bound - claimed, 0) * (found.bound - claimed > _tolerance(program, found.x)),
-                "proof",
-            )
-            return
-        chosen = (x[storage.owner] > 0.5) & ~apart
-        if x.tobytes() in seen and not chosen.any():
+        if x.tobytes() in seen:
             return
         seen.add(x.tobytes())
-        base, apart = base.with_rows(*_covers(problem, x)), apart | chosen
-        if claimed > value and not all(t.function.exact_form for t in problem.terms):
-            points.append(x)
+        base = base.with_rows(*_covers(problem, x))
+        if core:
+            base = base.with_rows(*clash_cuts(problem, core))
+        points += [x] * curved
 
 
-def _tolerance(program: Program, x: Array) -> float:
-    """How much a solver's tolerances can add to the value that it claims for x."""
+def _closed(best: Incumbent, program: Program, found: Outcome) -> bool:
+    """Whether the MILP's optimum is the answer's value but for what the solver's tolerances add to it."""
+    assert found.x is not None
     gains = np.abs(program.gain[program.gain != 0])
-    return 3e-7 * float(np.abs(program.gain * x).sum()) + 1e-7 * float(gains.min(initial=np.inf) if gains.size else 0)
+    tolerance = 3e-7 * float(np.abs(program.gain * found.x).sum()) + 1e-7 * float(gains.min() if gains.size else 0)
+    if not best.closed and found.bound - best.value <= 2 * tolerance:
+        best.tighten(best.value, "proof")
+    return best.closed
 
 
 def _solve(run: Run, program: Program, effort: Effort) -> Outcome:

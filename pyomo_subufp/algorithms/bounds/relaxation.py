@@ -41,7 +41,7 @@ def storage_rows(problem: Problem) -> Rows:
     With a lane's rows sorted by level, a piece is one run, from its own ceiling to the last.
     """
     storage = problem.storage
-    lanes = storage.lanes.take((problem.upper[storage.owner] > 0)[storage.lanes.column])
+    lanes = storage.lanes
     if lanes.nonzeros > MOST_STORAGE_ENTRIES:
         lanes = lanes.take(integers([]))
     lane, piece, size = lanes.entries()

@@ -15,7 +15,7 @@ from .kernels import Heat, anneal
 from .state import Space, State
 from .steps import BEST, BROKEN
 
-QUENCH = 0.1  # the last share of a run, in which prices fade out and rows become hard
+QUENCH = 0.1  # the last share of a run, in which heat and prices fade out and rows become hard
 CHUNK = 60_000  # moves between looks at the clock
 PENALTY_RATE = 0.04
 
@@ -28,6 +28,14 @@ class Recipe:
     cold: float
     theta: float = 0.75
     doubt: float = 0.3
+    hardness: float = 1.0  # scales the penalty for overloads
+
+    def varied(self, rng: np.random.Generator) -> Recipe:
+        """Each recipe has its own blind spots, so repeated coolings should not all use quite the same."""
+        theta = float(np.clip(self.theta + rng.uniform(-0.4, 0.1), 0.1, 0.85))
+        return replace(
+            self, hot=self.hot * 2 ** rng.uniform(-0.7, 0.7), theta=theta, hardness=rng.choice([0.3, 1, 1, 10])
+        )
 
 
 class Annealer:
@@ -65,14 +73,14 @@ class Annealer:
     def anneal(
         self, start: Array, guide: Guide, recipe: Recipe, rng: np.random.Generator, clock: Clock, moves: float,
         stop: Callable[[], bool] = lambda: False,
-    ) -> Array:  # fmt: skip
-        """The best point of one cooling, which lasts for `moves` or until the clock runs out."""
+    ) -> tuple[Array, float]:  # fmt: skip
+        """The best point of one cooling, which lasts for `moves` or until the clock runs out; and its moves per second."""
         space, columns = self.space, self.pool
         state = State(space, int(rng.integers(2**63)))
         state.force(start)
         w, layout = state.work, space.layout
         if not columns.size:
-            return state.point()
+            return state.point(), 0.0
         w.toll[:] = guide.toll
         w.worth[:] = self.alone if space.problem.costly else space.problem.marginals(state.point())
         scale = (
@@ -90,8 +98,8 @@ class Annealer:
         while (progress := max(done / moves, timer.elapsed() / seconds if seconds > 0 else 1)) < 1 and not (
             clock.over() or stop()
         ):
-            temperature = scale * recipe.hot * (recipe.cold / recipe.hot) ** progress
             quench = max(progress - 1 + QUENCH, 0) / QUENCH
+            temperature = scale * recipe.hot * (recipe.cold / recipe.hot) ** progress * 0.03**quench
             broken = 0.1 * 0.25**progress * (quench == 0)  # the share of the time for which a row may be overloaded
             grow, shrink = (
                 math.exp(PENALTY_RATE * (1 - broken) * (3 if quench else 1)),
@@ -104,13 +112,21 @@ class Annealer:
                     done + max(5 * CHUNK, 20 * len(columns)),
                 )
             sweeps, before = max(int(pace), 1), timer.elapsed()
-            anneal(layout, w, pool, sweeps, sweep, heat, self._density * (0.9 * 1.8**progress * 1000**quench))
+            anneal(
+                layout,
+                w,
+                pool,
+                sweeps,
+                sweep,
+                heat,
+                self._density * (0.9 * recipe.hardness * 1.8**progress * 1000**quench),
+            )
             state.raise_errors()
             done += sweeps * sweep
             pace = min(
                 2 * pace, CHUNK / sweep, moves / 100 / sweep, sweeps * seconds / 200 / (timer.elapsed() - before + 1e-9)
             )
-        return self._finished(state, guide)
+        return self._finished(state, guide), done / timer.elapsed()
 
     def _weighted_pool(self, margin: Array, temperature: float, rng: np.random.Generator) -> Array:
         """Columns, repeated by how often they should be tried: most if they are large and their fate is open."""

@@ -33,7 +33,7 @@ def search_by_marginals(run: Run, annealer: Annealer, guide: Guide, clock: Clock
         linear = Annealer(space.for_gains(gains), gains)
         start = linear.rounded(guide.x, toll) if x is None else x
         moves = min(300 * len(space.free), 3e6)
-        y = linear.anneal(start, Guide(guide.x, toll), FIRST if round_ < 3 else LATER, rng, clock.part(0.1), moves)
+        y = linear.anneal(start, Guide(guide.x, toll), FIRST if round_ < 3 else LATER, rng, clock.part(0.1), moves)[0]
         found = run.offer(y, "search")
         if found <= value:
             charge = rng.uniform(0, 0.1) if x is not None and np.array_equal(x, y) else 1.5 * charge + 0.01

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...network.arrays import Array
 from .layout import Layout
-from .native import helper, kernel
+from ..native import helper, kernel
 from .placing import cheap_height, free_height, gather
 from .steps import (
     BEST,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .layout import Layout
-from .native import helper
+from ..native import helper
 from .steps import QUERY, Work, below, list_above
 
 CANDIDATES = 12

@@ -15,7 +15,7 @@ from ...network.arrays import Array, integers
 from ..problem import Problem
 from . import kernels
 from .layout import lay_out
-from .native import CALLBACK, compiled_flip
+from ..native import CALLBACK, compiled_flip
 from .steps import ABSENT, BEST, BROKEN, RANDOM, RECORD, VALUE, Work
 from .vectors import WIDTH
 
@@ -30,6 +30,14 @@ class Space:
         self.held = problem.binary & (problem.lower > 0)
         self.moves = self.layout.low < self.layout.high
         self.free = np.flatnonzero(self.moves & ~self.held)
+
+    @property
+    def move_cost(self) -> float:
+        """About how many times longer a move takes here than on a shallow tree with linear value."""
+        part, lanes = self.layout.part.astype(float), self.problem.storage.lanes
+        crowd = lanes.row_sums(np.ones(len(lanes.column), np.int64)).max(initial=0)
+        steps = ((part[:, 1] - part[:, 0]).sum() * 2 + lanes.nonzeros) / max(len(self.free), 1) + min(crowd, 200) / 3
+        return max((steps + sum(term.function.flip_steps for term in self.problem.terms)) / 25, 1)
 
     def holds(self, x: Array) -> bool:
         """Whether x keeps the rows."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...network.arrays import Array
 from .layout import FAN, Layout
-from .native import SLOTS, call_flip, helper
+from ..native import SLOTS, call_flip, helper, scrambled
 from .vectors import block_relief, block_shift
 
 ABSENT = 2**32 - 1
@@ -51,10 +51,7 @@ VALUE, BEST, BROKEN = range(3)  # totals
 def random_bits(w: Work) -> int:
     """32 random bits (SplitMix64)."""
     w.counters[RANDOM] += np.int64(-7046029254386353131)
-    z = np.uint64(w.counters[RANDOM])
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64(z >> np.uint64(32))  # type: ignore[return-value]
+    return np.int64(scrambled(np.uint64(w.counters[RANDOM])) >> np.uint64(32))  # type: ignore[return-value]
 
 
 @helper

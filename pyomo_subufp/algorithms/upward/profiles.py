@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...network.arrays import Array
-from ..search.native import kernel
+from ..native import kernel
 
 
 @dataclass(frozen=True, eq=False)

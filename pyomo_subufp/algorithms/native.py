@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
@@ -37,6 +38,14 @@ def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, into its callers."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
     return numba.njit(fastmath=FAST, error_model="numpy", **options)(function)
+
+
+@helper
+def scrambled(z: Any) -> Any:
+    """The finaliser of SplitMix64, on an unsigned word."""
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
 
 
 @functools.cache

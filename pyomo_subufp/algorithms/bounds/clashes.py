@@ -1,0 +1,58 @@
+"""Checking a MILP's selection with the packing search, and turning a failure into cuts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...network.arrays import Array, integers
+from ...network.runs import Runs
+from ..packing import IMPOSSIBLE, OPEN, PACKED, pack
+from ..problem import Problem
+
+FIRST_NODES = 10_000
+
+
+def place_or_refute(
+    problem: Problem, x: Array, rng: np.random.Generator, most_nodes: float, stop: Callable[[], bool]
+) -> tuple[Array | None, list[int]]:
+    """x with heights; or else a few of its pieces that provably do not fit together; or neither.
+
+    Small pieces only slow a proof down, so pieces join from the largest until they clash. Then each is tried without.
+    """
+    storage, nodes = problem.storage, FIRST_NODES
+
+    def attempt(pieces: list[int], nodes: int) -> int:
+        only = np.zeros(len(x))
+        only[storage.owner[pieces]] = 1
+        return pack(problem, only, rng, nodes, stop)[0]
+
+    ranked, count = [p for p in np.argsort(-storage.size, kind="stable").tolist() if x[storage.owner[p]] > 0.5], 1
+    while nodes <= most_nodes and not stop():
+        outcome, placed = pack(problem, x, rng, nodes, stop)
+        if outcome == PACKED:
+            return placed, []
+        while count < len(ranked) and (partial := attempt(ranked[:count], nodes)) == PACKED:
+            count += 1
+        core = ranked[:count] if count < len(ranked) and partial == IMPOSSIBLE else ranked
+        if core is not ranked or outcome != OPEN:
+            for p in core[::-1]:
+                if attempt(rest := [other for other in core if other != p], nodes) == IMPOSSIBLE:
+                    core = rest
+            return None, core if storage.exact else []
+        nodes *= 5
+    return None, []
+
+
+def clash_cuts(problem: Problem, core: list[int]) -> tuple[Runs, Array]:
+    """Not all of `core`; nor with one piece exchanged for another that is harder to place in every way."""
+    storage, sets = problem.storage, [core]
+    low, top = problem.lower[storage.height], np.minimum(problem.upper[storage.height] + storage.size, storage.ceiling)
+    for p in core:
+        lanes = storage.lanes.loads(integers(np.arange(len(low)) == p)) > 0
+        covers = storage.lanes.costs(lanes.astype(float)) >= lanes.sum() * storage.size
+        harder = np.flatnonzero(covers & (storage.size >= storage.size[p]) & (top <= top[p]) & (low >= low[p]))
+        sets += [[q if other == p else other for other in core] for q in harder.tolist() if q not in core]
+    row, column = np.repeat(np.arange(len(sets)), len(core)), storage.owner[integers(sets).ravel()]
+    return Runs.of_entries(len(sets), problem.width, row, column, np.ones(len(row))), np.full(len(sets), len(core) - 1)

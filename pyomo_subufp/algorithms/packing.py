@@ -1,0 +1,263 @@
+"""Finding heights for *all* of a set of pieces, by backtracking from the floor up.
+
+Let a packing fall, and each piece rests on the floor or on another. So at the lowest level of a lane either one of the pieces that can lie there does, or all of them lie higher. A branch ends when some lane's remaining pieces
+no longer fit between its floor and its ceiling. The search branches where the choices are fewest for the
+conflicts met there, and restarts with its pieces in another order.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..network.arrays import Array, integers, offsets
+from ..network.overlap import meeting_pairs
+from .problem import Problem
+from .native import helper, kernel, scrambled
+
+MOST_ENTRIES = 400_000
+NODES_A_PIECE = 3  # in the shortest run between restarts
+OPEN, PACKED, IMPOSSIBLE = range(3)
+DEPTH, TRAIL, AREA, BEST_AREA = range(4)
+
+
+class Board(NamedTuple):
+    size: Array
+    roof: Array  # by piece: its greatest height
+    area: Array
+    first_lane: Array
+    lanes: Array
+    first_piece: Array  # by lane
+    pieces: Array  # in the order they are tried
+    first_neighbour: Array
+    neighbours: Array
+    by_roof: Array  # each lane's pieces again, those that must end lowest first
+    level: Array  # each piece's least height, each lane's floor, and what each piece would rest on; changes are trailed
+    placed: Array
+    remaining: Array
+    weight: Array
+    dirty: Array
+    grounded: Array
+    trail: Array  # index into level, old value
+    stack: Array  # lane, next option, trail length, piece placed or -1, the state's hash
+    failed: Array  # hashes of states that lead nowhere
+    best: Array  # the heights of the fullest partial packing, or -1
+    counters: Array
+
+
+@helper
+def _set(b: Board, k: int, value: int) -> None:
+    b.trail[b.counters[TRAIL], 0], b.trail[b.counters[TRAIL], 1] = k, b.level[k]
+    b.counters[TRAIL] += 1
+    b.level[k] = value
+
+
+@helper
+def _lift(b: Board, p: int, height: int) -> None:
+    for k in range(b.first_lane[p], b.first_lane[p + 1]):
+        b.dirty[b.lanes[k]] = True
+    _set(b, p, height)
+
+
+@helper
+def _rests(b: Board, p: int) -> bool:
+    return b.level[p] == b.level[len(b.size) + len(b.dirty) + p]
+
+
+@helper
+def _consistent(b: Board) -> bool:
+    """Recompute the floors that may have risen."""
+    n, good = len(b.size), True
+    for lane in range(len(b.dirty)):
+        if b.dirty[lane] and b.remaining[lane] and good:
+            floor, stacked = 2**62, 0
+            for k in range(b.first_piece[lane], b.first_piece[lane + 1]):
+                p = b.by_roof[k]
+                if not b.placed[p]:
+                    floor = min(floor, b.level[p])
+                    good &= floor + stacked <= b.roof[p]
+                    stacked += b.size[p]
+            if floor != b.level[n + lane]:
+                _set(b, n + lane, floor)
+            b.weight[lane] += not good
+        b.dirty[lane] = False
+    return good
+
+
+@helper
+def _state(b: Board) -> int:
+    """A hash of what is left to do; or 0 if some piece could drop into a hole, so that a lower packing is as good."""
+    n, total = len(b.size), np.uint64(1)
+    for p in range(n):
+        if not b.placed[p]:
+            support, drops = b.level[n + len(b.dirty) + p], True
+            for k in range(b.first_lane[p], b.first_lane[p + 1]):
+                if b.level[n + b.lanes[k]] < support + b.size[p]:
+                    drops = False
+                    break
+            if drops:
+                return np.int64(0)  # type: ignore[return-value]
+            total = scrambled(scrambled(total + np.uint64(p)) + np.uint64(2 * b.level[p] + _rests(b, p)))
+            total = scrambled(total + np.uint64(support))
+    return np.int64(total >> np.uint64(1)) | 1  # type: ignore[return-value]
+
+
+@helper
+def _choose_lane(b: Board) -> int:
+    """A lane with few candidates, none of which could have anything slipped under it elsewhere."""
+    n, best, least = len(b.size), -1, 1e300
+    for p in range(n):
+        b.grounded[p] = not b.placed[p]
+        for k in range(b.first_lane[p], b.first_lane[p + 1] if b.grounded[p] else 0):
+            if b.level[n + b.lanes[k]] < b.level[p]:
+                b.grounded[p] = False
+                break
+    for lane in range(len(b.dirty)):
+        top = b.by_roof[b.first_piece[lane + 1] - 1]
+        options = 0.5 * (b.level[n + lane] + b.remaining[lane] < b.roof[top] + b.size[top])
+        for k in range(b.first_piece[lane], b.first_piece[lane + 1] if b.remaining[lane] else 0):
+            p = b.pieces[k]
+            if b.level[p] == b.level[n + lane] and not b.placed[p]:
+                options += _rests(b, p) if b.grounded[p] else 1e300
+                if not b.grounded[p]:
+                    break
+        if b.remaining[lane] and options < 1e300 and options / b.weight[lane] < least:
+            best, least = lane, options / b.weight[lane]
+    return best
+
+
+@helper
+def _take(b: Board, p: int, sign: int) -> None:
+    b.placed[p] = sign > 0
+    b.counters[AREA] += sign * b.area[p]
+    for k in range(b.first_lane[p], b.first_lane[p + 1]):
+        b.remaining[b.lanes[k]] -= sign * b.size[p]
+        b.dirty[b.lanes[k]] = sign > 0
+
+
+@helper
+def _branch(b: Board, lane: int, option: int) -> bool:
+    """Place the lane's piece number `option`, or past the last one lift all that could have been placed."""
+    good, floor = True, b.level[len(b.size) + lane]
+    if option < b.first_piece[lane + 1]:
+        p = b.pieces[option]
+        _take(b, p, np.int64(1))
+        for k in range(b.first_neighbour[p], b.first_neighbour[p + 1]):
+            q = b.neighbours[k]
+            if not b.placed[q] and b.level[len(b.size) + len(b.dirty) + q] < floor + b.size[p]:
+                _set(b, len(b.size) + len(b.dirty) + q, floor + b.size[p])
+            if not b.placed[q] and b.level[q] < floor + b.size[p]:
+                _lift(b, q, floor + b.size[p])
+                good &= b.level[q] <= b.roof[q]
+    else:
+        for at in range(b.first_piece[lane], b.first_piece[lane + 1]):
+            p = b.pieces[at]
+            if not b.placed[p] and b.level[p] == floor:
+                rest = b.roof[p] + 1
+                for k in range(b.first_neighbour[p], b.first_neighbour[p + 1]):
+                    q = b.neighbours[k]
+                    rest = rest if b.placed[q] else min(rest, b.level[q] + b.size[q])
+                _lift(b, p, max(rest, floor + 1))
+                good &= b.level[p] <= b.roof[p]
+    b.weight[lane] += not good
+    return _consistent(b) & good
+
+
+@kernel
+def _search(b: Board, nodes: int) -> int:
+    n = len(b.size)
+    for _ in range(nodes):
+        frame = b.stack[b.counters[DEPTH]]
+        if frame[0] < 0:
+            if b.counters[AREA] > b.counters[BEST_AREA]:
+                b.counters[BEST_AREA] = b.counters[AREA]
+                for p in range(n):
+                    b.best[p] = b.level[p] if b.placed[p] else -1
+            frame[4] = _state(b)
+            if b.counters[DEPTH] and (frame[4] == 0 or b.failed[(frame[4] >> 1) % len(b.failed)] == frame[4]):
+                b.counters[DEPTH] -= 1
+                continue
+            lane = _choose_lane(b)
+            if lane < 0:
+                return PACKED
+            frame[0], frame[1], frame[2], frame[3] = lane, b.first_piece[lane], b.counters[TRAIL], -1
+        if frame[3] >= 0:
+            _take(b, frame[3], np.int64(-1))
+        while b.counters[TRAIL] > frame[2]:
+            b.counters[TRAIL] -= 1
+            b.level[b.trail[b.counters[TRAIL], 0]] = b.trail[b.counters[TRAIL], 1]
+        lane, option, end = frame[0], frame[1], b.first_piece[frame[0] + 1]
+        while option < end:
+            p = b.pieces[option]
+            if not b.placed[p] and b.level[p] == b.level[n + lane] and _rests(b, p):
+                break
+            option += 1
+        if option > end:
+            if b.counters[DEPTH] == 0:
+                return IMPOSSIBLE
+            b.failed[(frame[4] >> 1) % len(b.failed)] = frame[4]
+            b.counters[DEPTH] -= 1
+            continue
+        if b.counters[DEPTH] + 2 > len(b.stack) or b.counters[TRAIL] + len(b.level) > len(b.trail):
+            return OPEN
+        frame[1], frame[3] = option + 1, b.pieces[option] if option < end else -1
+        if _branch(b, lane, option):
+            b.counters[DEPTH] += 1
+            b.stack[b.counters[DEPTH], 0] = -1
+    return OPEN
+
+
+def load_packing() -> None:
+    """Have the kernel compiled, or read from the cache."""
+    whole, flags, table = integers([0]), np.zeros(1, bool), integers([[0, 0]] * 2)
+    _search(Board(*[whole] * 11, flags, whole, np.ones(1), flags, flags, table, table, whole, whole, whole), 0)
+
+
+def pack(
+    problem: Problem, x: Array, rng: np.random.Generator, nodes: float, stop: Callable[[], bool]
+) -> tuple[int, Array]:
+    """Give heights to the pieces chosen in x. Returns the outcome, and x with as many of them as found a place."""
+    storage = problem.storage
+    chosen = np.intersect1d(np.flatnonzero(x[storage.owner] > 0.5), storage.lanes.column)
+    lanes, size, height = storage.lanes.keep_columns(chosen), storage.size[chosen], storage.height[chosen]
+    pairs = meeting_pairs(lanes, 10 * MOST_ENTRIES) if 0 < lanes.nonzeros <= MOST_ENTRIES else None
+    if pairs is None:
+        return OPEN if chosen.size else PACKED, x
+    n, low = len(chosen), integers(problem.lower[height])
+    roof = np.minimum(integers(problem.upper[height]), storage.ceiling[chosen] - size)
+    lane, piece, _ = lanes.entries()
+    length, by_piece = np.bincount(piece, minlength=n), np.argsort(piece, kind="stable")
+    own, other = np.concatenate([pairs, pairs[:, ::-1]]).T
+    by_roof, floor = piece[np.lexsort(((roof + size)[piece], lane))], np.full(lanes.height, 2**62)
+    np.minimum.at(floor, lane, low[piece])
+    area = integers(1 + 1e6 * length * (size / size.max()))
+    best, weight, counters = np.full(n, -1), np.ones(lanes.height), np.zeros(4, np.int64)
+    trail, stack = (
+        np.zeros((min(4 * len(own) + 4 * len(lane), 10**7) + 8 * (n + lanes.height), 2), np.int64),
+        np.zeros((50 * n, 5), np.int64),
+    )
+    failed = np.zeros(int(min(nodes, 2**21)) + 1, np.int64)
+    outcome, restart = IMPOSSIBLE if (low > roof).any() else OPEN, 0
+    while outcome == OPEN and nodes > 0 and not stop():
+        restart += 1
+        priority = (
+            rng.uniform(0, 1) * np.log(size)
+            + rng.uniform(0, 1) * np.log(length)
+            - np.log(roof + size)
+            + rng.normal(0, 0.1, n)
+        )
+        counters[:BEST_AREA], stack[0, 0], weight = 0, -1, 1 + (weight - 1) * 0.95
+        board = Board(
+            size, roof, area, offsets(piece, n), lane[by_piece], offsets(lane, lanes.height),
+            piece[np.lexsort((-priority[piece], lane))], offsets(own, n), other[np.argsort(own, kind="stable")], by_roof,
+            np.concatenate([low, floor, low]), np.zeros(n, bool), lanes.loads(np.ones(n, np.int64)), weight,
+            np.zeros(lanes.height, bool), np.zeros(n, bool), trail, stack, failed, best, counters,
+        )  # fmt: skip
+        for _ in range(restart & -restart):  # every second run is twice as long, every fourth four times, and so on
+            if outcome == OPEN and nodes > 0 and not stop():
+                outcome, nodes = _search(board, max(NODES_A_PIECE * n, 400)), nodes - max(NODES_A_PIECE * n, 400)
+    x = x.copy()
+    x[storage.owner[chosen[best < 0]]], x[height] = 0, np.maximum(best, low)
+    return outcome, x

@@ -1,0 +1,182 @@
+"""The jobs that a search is made of, and the good answers that they share.
+
+A job takes a clock. With a time limit it uses all of its time. Without one it does a fixed amount of work, and
+if it may run beside another it only returns its points, so that threads cannot change the answer.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ...network.arrays import Array
+from ..bounds.guide import Guide
+from ..bounds.proof import prove
+from ..clock import Clock
+from ..program import Effort
+from ..run import Run
+from .annealing import Annealer, Recipe
+from .neighbourhoods import Neighbourhoods, solve_near
+from ..packing import PACKED, pack
+from .state import Space
+
+POLISH = Recipe(0.03, 0.004)
+KEPT = 3  # this many of the best answers are kept for recombining, and as many of the latest
+COSTLY_MOVES = 2000  # in a cooling that calls the user's code
+
+Job = Callable[[Clock], list[Array]]
+
+
+class Workshop:
+    def __init__(self, run: Run, annealer: Annealer, guide: Guide) -> None:
+        self.run, self._annealer, self._problem = run, annealer, run.problem
+        self.columns = len(annealer.pool)
+        self.move_cost = annealer.space.move_cost
+        self.speed = 2e6 / self.move_cost  # moves in a second, as last measured
+        self.values: dict[Recipe, list[float]] = {}  # what each recipe has reached from the rounded LP
+        # What the compiled search cannot move has to follow through the LP solver.
+        self.followers = bool((run.problem.others & ~annealer.space.moves).any())
+        self._top: list[tuple[float, Array]] = []
+        self._latest: deque[Array] = deque(maxlen=KEPT)
+        self._neighbourhoods, self._reach, self._yield = Neighbourhoods(run.problem), np.full(4, 60.0), np.ones(4)
+        self.follow(guide)
+
+    def follow(self, guide: Guide) -> None:
+        """Take up a new fractional point and prices."""
+        self._guide = guide
+        self._start = self._annealer_at(self._problem.rounded(guide.x)).rounded(guide.x, guide.toll)
+        self.settle(self._start, "rounding")
+
+    def _annealer_at(self, x: Array) -> Annealer:
+        return Annealer(Space(self._problem, x), self._annealer.alone) if self.followers else self._annealer
+
+    def settle(self, x: Array, stage: str) -> None:
+        """Make an answer of a point, as far as that can be done, and remember it."""
+        run, problem = self.run, self._problem
+        value = run.offer(x, stage)
+        if value == -math.inf and (problem.packing or len(problem.storage.owner)):
+            annealer = self._annealer_at(x)
+            x = annealer.repaired(x, self._guide, annealer.alone, fall=True)
+            value = run.offer(x, stage)
+        if self.followers and (stage != "proof" or value == -math.inf):
+            found = solve_near(problem, x, problem.others, run.backend, Effort(run.clock.part(0.2), 100, 1e-6))
+            if found.x is not None and (better := run.offer(y := problem.rounded(found.x), stage)) > value:
+                x, value = y, better
+        if value > -math.inf and not any(np.array_equal(x, other) for other in self._elite()):
+            self._top = sorted([*self._top, (value, x)], key=lambda entry: -entry[0])[:KEPT]
+            self._latest.append(x)
+
+    def _elite(self) -> list[Array]:
+        return [*(x for _, x in self._top), *self._latest]
+
+    def _stop(self, clock: Clock) -> Callable[[], bool]:
+        return lambda: clock.over() or (clock.limited and self.run.done)
+
+    def cooling(self, sweeps: float, recipes: list[Recipe], from_best: bool = False) -> Job:
+        """Coolings of about `sweeps`, with recipes drawn from a list that has the likeliest first."""
+        run, rng, costly = self.run, self.run.rng(), self._problem.costly
+        start = run.best.x if run.best.x is not None and (from_best or self.followers) else self._start
+        moves = COSTLY_MOVES if costly else max(sweeps * self.columns, 2000)
+
+        def job(clock: Clock) -> list[Array]:
+            found, annealer, stop = [], self._annealer_at(start), self._stop(clock)
+            while not found or (clock.limited and not stop()):
+                recipe, timed = recipes[(rng.geometric(0.5) - 1) % len(recipes)], clock.limited and not costly
+                own = clock.part(1 / max(round(clock.left() * self.speed / moves), 1)) if timed else clock
+                varied = recipe.varied(rng) if len(recipes) > 1 and recipe is not POLISH else recipe
+                x, speed = annealer.anneal(start, self._guide, varied, rng, own, math.inf if timed else moves, stop)
+                found.append((run.offer(x, "search") if clock.limited else self._problem.value(x), x))
+                self.speed = speed if timed and speed else self.speed
+                if not from_best:
+                    self.values.setdefault(recipe, []).append(found[-1][0])
+                if costly and len(found) > 20:
+                    break
+            return [x for _, x in sorted(found, key=lambda entry: entry[0])[-KEPT:]]
+
+        return job
+
+    def proof(self, rounds: int, nodes: int) -> Job:
+        def job(clock: Clock) -> list[Array]:
+            prove(
+                self.run,
+                clock,
+                partial(self.settle, stage="proof"),
+                *((10**6, None) if clock.limited else (rounds, nodes)),
+            )
+            return []
+
+        return job
+
+    def packable_selection(self) -> Array | None:
+        """The LP's selection, if it is whole and good, so that only its heights are missing."""
+        problem, best, storage = self._problem, self.run.best, self._problem.storage
+        if not problem.only_packs or self.followers:
+            return None
+        x = problem.rounded(self._guide.x)
+        whole = np.abs(x - self._guide.x)[storage.owner].max() < 0.1
+        return x if whole and self._annealer.space.holds(x) and problem.value(x) > best.value else None
+
+    def packing(self, x: Array) -> Job:
+        rng = self.run.rng()
+
+        def job(clock: Clock) -> list[Array]:
+            outcome, y = pack(
+                self._problem, x, rng, math.inf if clock.limited else 1e8 / (self.columns + 300), self._stop(clock)
+            )
+            if outcome == PACKED and clock.limited:
+                self.run.offer(y, "packing")
+            return [y if outcome == PACKED else self._annealer.repaired(y, self._guide, self._annealer.alone)]
+
+        return job
+
+    def windows(self) -> Job:
+        """Small sub-MIPs around the best answer. Four kinds are drawn by what they have lately gained."""
+        run, problem, rng, elite = self.run, self._problem, self.run.rng(), np.array(self._elite())
+        movable = problem.integer & (problem.lower < problem.upper) & ~problem.is_height
+        fractional = np.abs(self._guide.x - np.rint(self._guide.x)) > 0.05
+
+        def job(clock: Clock) -> list[Array]:
+            for _ in range(10**9 if clock.limited else 25):
+                if clock.over() or run.done or (x := run.best.x) is None:
+                    break
+                odds = self._yield + 0.1 * self._yield.max()
+                kind, before, differs = rng.choice(4, p=odds / odds.sum()), run.best.value, elite != x
+                some = differs[rng.integers(len(elite))] if kind == 0 and len(elite) else differs.any(axis=0)
+                pool = movable & (some | (fractional & (kind == 2)) | (kind == 3))
+                free = self._neighbourhoods.around(pool, int(self._reach[kind]), rng)
+                timer = Clock(max(0.25, clock.left() / 10) if clock.limited else None, clock)
+                found = solve_near(problem, x, free, run.backend, Effort(timer, 300, 1e-7, thorough=False))
+                seconds = timer.elapsed() if clock.limited else 0.02
+                if found.status != "optimal" or seconds > 0.06 + problem.width * 1e-5:
+                    self._reach[kind] = max(0.85 * min(self._reach[kind], free.sum()), 8)
+                elif free.sum() < pool.sum():
+                    self._reach[kind] *= 1.15 if clock.limited else 1.02
+                if found.x is not None:  # another thread may have improved the answer elsewhere meanwhile
+                    y = problem.rounded(found.x)
+                    run.best.offer(np.where(y != x, y, run.best.x), "sub-MIP", ties=True)
+                self._yield[kind] = 0.8 * self._yield[kind] + 0.2 * (run.best.value > before) * 0.02 / seconds + 1e-3
+            return []
+
+        return job
+
+    def recombination(self) -> Job:
+        """One MILP chooses among the large columns of good answers, with the small ones fractional."""
+        run, problem, annealer, rng = self.run, self._problem, self._annealer, self.run.rng()
+
+        def job(clock: Clock) -> list[Array]:
+            x, size = run.best.x, np.abs(annealer.alone)
+            assert x is not None
+            small = problem.binary & (size < 0.5 * size[x > 0].sum() / max((x > 0).sum(), 1))
+            free = annealer.space.moves & (small | (np.array([x, *self._elite()]) != x).any(axis=0))
+            found = solve_near(problem, x, free, run.backend, Effort(clock.part(0.7), 200, 2e-4, thorough=False), small)
+            if found.x is None:
+                return []
+            y = annealer.rounded(found.x[: problem.width], self._guide.toll)
+            moves = math.inf if clock.limited else 200 * self.columns
+            return [annealer.anneal(y, self._guide, POLISH, rng, clock, moves, self._stop(clock))[0]]
+
+        return job

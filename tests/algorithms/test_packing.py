@@ -1,0 +1,73 @@
+import random
+
+import networkx as nx
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_subufp as su
+from pyomo_subufp.algorithms.bounds.clashes import clash_cuts, place_or_refute
+from pyomo_subufp.algorithms.packing import IMPOSSIBLE, PACKED, pack
+from pyomo_subufp.solver.reading import Reading
+
+from ..support import Judge, model_of, random_instance, solve, subsets
+
+
+def tight_instance(seed):
+    """Capacities are the loads of all tasks, or one more, so only the heights are in question."""
+    loose = random_instance(seed, nodes=6, tasks=7, top=7)
+    judge, rng = Judge(loose), random.Random(seed)
+    tree = nx.Graph(
+        (u, v, {"capacity": judge.load(loose.tasks, (u, v)) + rng.randint(0, 3)}) for u, v in loose.tree.edges
+    )
+    return su.Instance(tree, loose.tasks)
+
+
+def test_packing_agrees_with_trying_every_order():
+    outcomes = []
+    for seed in range(150):
+        instance = tight_instance(seed)
+        m, floor = model_of(instance, "sap"), {"t0": seed % 3 // 2}
+        m.net.height["t0"].setlb(floor["t0"])
+        problem = Reading(m).problem
+        outcome, x = pack(problem, problem.binary.astype(float), np.random.default_rng(seed), 1e6, lambda: False)
+        assert outcome == (PACKED if Judge(instance).packable(list(instance.tasks), floor) else IMPOSSIBLE)
+        assert outcome != PACKED or (problem.feasible(x) and x[:7].all())
+        outcomes.append(outcome)
+    assert 20 < outcomes.count(PACKED) < 130
+
+
+def test_clash_cuts_keep_every_packable_set():
+    cuts = 0
+    for seed in range(40):
+        instance = tight_instance(seed)
+        problem, judge = Reading(model_of(instance, "sap")).problem, Judge(instance)
+        if core := place_or_refute(problem, problem.binary.astype(float), np.random.default_rng(0), 1e6, lambda: False)[
+            1
+        ]:
+            rows, limit = clash_cuts(problem, core)
+            cuts += len(limit)
+            for s in subsets(range(7)):
+                if (rows.loads(np.isin(np.arange(problem.width), list(s))) > limit).any():
+                    assert not judge.packable([f"t{i}" for i in s])
+    assert cuts > 10
+
+
+@pytest.mark.parametrize("required", [False, True])
+def test_a_perfect_tiling_is_put_together_again(required):
+    rng, tiles = random.Random(0), [(0, 60, 1000)]
+    while len(tiles) < 130:
+        start, end, size = tiles.pop(0)
+        middle, part = rng.randint(start, end), rng.randint(0, size)
+        halves = (
+            [(start, middle, size), (middle, end, size)]
+            if rng.random() < 0.5
+            else [(start, end, part), (start, end, size - part)]
+        )
+        tiles += [(a, b, d) for a, b, d in halves if a < b and d]
+    m = model_of(su.Instance.from_intervals({k: su.Task(*tile) for k, tile in enumerate(tiles)}, 1000), "sap")
+    if required:
+        m.net.x.fix(1)
+    assert pyo.check_optimal_termination(solve(m))
+    assert len(m.net.selected()) == len(tiles)
+    assert m.net.violations() == []
