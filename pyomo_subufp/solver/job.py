@@ -47,6 +47,7 @@ def solve(model: Any, config: Any) -> Verdict:
     progress = Progress(config.tee, clock)
     backend = backend_for(config.lp_solver, config.lp_solver_args or {})
     reading = Reading(model)
+    clock.extend(-min(1.5 * clock.elapsed(), 0.1 * clock.left(), 1e6))  # writing back takes about as long as reading
     problem, progress.sense = reading.problem, reading.sense
     if config.method == "cr" and (obstacle := reading.beyond_packing()):
         raise ValueError(

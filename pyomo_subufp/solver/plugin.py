@@ -125,6 +125,9 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
         return True
 
     def solve(self, model: Any, **options: Any) -> legacy.SolverResults:
+        # `pyomo solve` saves what `model.solutions` holds. Filling that costs as much again as loading, so it is
+        # done only for that command, which always passes this keyword.
+        from_command = "report_timing" in options and hasattr(model, "solutions")
         options = {name: value for name, value in options.items() if name not in _UNUSED}
         logfile = options.pop("logfile", None)
         config = configured(self.config, _parsed(self.options), *_layers(options))
@@ -135,10 +138,14 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
         if config.raise_exception_on_nonoptimal_result and verdict.condition != "optimal":
             raise NoOptimalSolutionError(verdict.message)
         results = _legacy_results(model, verdict)
-        if verdict.values is not None and config.load_solutions:
+        if verdict.values is None:
+            return results
+        if config.load_solutions:
             _Loader(model, verdict.values).load_solution()
-        elif verdict.values is not None:
+        if not config.load_solutions or from_command:
             _attach_solution(results, verdict)
+        if config.load_solutions and from_command:
+            model.solutions.load_from(results)
         return results
 
 

@@ -30,7 +30,7 @@ def test_packing_agrees_with_trying_every_order():
         m, floor = model_of(instance, "sap"), {"t0": seed % 3 // 2}
         m.net.height["t0"].setlb(floor["t0"])
         problem = Reading(m).problem
-        outcome, x = pack(problem, problem.binary.astype(float), np.random.default_rng(seed), 1e6, lambda: False)
+        outcome, x = pack(problem, problem.lower + problem.binary, np.random.default_rng(seed), 1e6, lambda: False)
         assert outcome == (PACKED if Judge(instance).packable(list(instance.tasks), floor) else IMPOSSIBLE)
         assert outcome != PACKED or (problem.feasible(x) and x[:7].all())
         outcomes.append(outcome)

@@ -16,6 +16,7 @@ from .prices import price_steps
 from .relaxation import constraints, with_terms
 
 SMALL = 12_000  # runs; above this, price steps reach a good bound sooner than simplex
+LARGE = 400_000  # up to this, simplex gets a turn if the steps do not settle
 STEP_WORK = 1.5e9  # runs visited by the price steps of one round, when there is no time limit
 ACCURACY = 7e-4
 
@@ -36,6 +37,7 @@ class Relaxation:
         self._own = self._base.rows.height
         self._points: list[Array] = []
         self._last: Outcome | None = None
+        self._simplex_wins = False
         self.bound, self.size, self.prices = np.inf, 0, np.zeros(self._own)
 
     def solve(self, clock: Clock) -> Guide | None:
@@ -63,9 +65,16 @@ class Relaxation:
     def _solve(self, program: Program, clock: Clock) -> Outcome:
         self.size, size = program.rows.nonzeros, len(program.rows.column) + program.rows.height
         boxed = np.isfinite(program.lower).all() and np.isfinite(program.upper).all()
-        if boxed and (size > SMALL or clock.left() < 0.02):
-            return price_steps(program, clock, ACCURACY, int(np.clip(STEP_WORK / size, 300, 5000)))
-        return Solver(program, self._run.backend).solve(Effort(clock))
+        if not boxed or ((size <= SMALL or self._simplex_wins) and clock.left() > 0.02):
+            return Solver(program, self._run.backend).solve(Effort(clock))
+        second_chance = size <= LARGE and self._last is None
+        steps = int(np.clip(STEP_WORK / size, 300, 2000))
+        stepped = price_steps(program, clock.part(0.35) if second_chance else clock, ACCURACY, steps)
+        if stepped.status == "optimal" or not second_chance:
+            return stepped
+        exact = Solver(program, self._run.backend).solve(Effort(clock))
+        self._simplex_wins = exact.status == "optimal"
+        return stepped if exact.status == "stopped" else exact
 
     def _refine(self, last: Outcome) -> bool:
         assert last.x is not None and last.price is not None

@@ -113,7 +113,7 @@ def price_steps(program: Program, clock: Clock, accuracy: float, most_steps: int
             len(history) > 3 and best - value <= 3 * accuracy * abs(best) and history[-3] - best <= accuracy * abs(best)
         )
         if settled or steps >= most_steps or clock.over():
-            return Outcome("stopped", v.copy(), price, best)
+            return Outcome("optimal" if settled else "stopped", v.copy(), price, best)
         moved = ((v - columns[1]) ** 2 * v_norm).sum(), ((y - rows[1]) ** 2 * y_norm).sum()
         if min(moved) > 0:
             weight = math.sqrt(weight * math.sqrt(moved[1] / moved[0]))

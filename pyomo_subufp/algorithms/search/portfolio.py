@@ -107,7 +107,7 @@ class Portfolio:
             sweeps = min(0.4 * self._sweeps, 30_000)
             for _ in range(2):
                 self._round(0.42, *self._coolings(self._lanes, sweeps))
-            self._round(1, *self._coolings(self._lanes * self._timed, sweeps, from_best=True))
+            self._round(1, *self._coolings(self._lanes, sweeps if self._timed else sweeps / 5, from_best=True))
 
     def _open(self) -> None:
         """Try to finish a tiny problem; tighten the LP; try each recipe."""

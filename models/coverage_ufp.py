@@ -1,7 +1,7 @@
 """Unsplittable flow whose value is the weight of the items that the chosen tasks cover.
 
-pyomo solve --solver=subufp models/coverage.py models/coverage.dat
-pyomo solve --solver=glpk --transform=subufp.linearize models/coverage.py models/coverage.dat
+pyomo solve --solver=subufp models/coverage_ufp.py models/coverage_ufp.dat
+pyomo solve --solver=glpk --transform=subufp.linearize models/coverage_ufp.py models/coverage_ufp.dat
 """
 
 import networkx as nx
