@@ -23,6 +23,4 @@ for name, model in (("capacity LP ", m), ("Rectangle-LP", drawn)):
     relaxed = pyo.TransformationFactory("core.relax_integer_vars").create_using(model)
     pyo.SolverFactory("highs").solve(relaxed)
     print(f"{name}  {pyo.value(relaxed.obj):.2f}")
-print(
-    f"The Rectangle-LP allows at most 2 for each of its {len(drawn.net.rectangles.LEVELS)} levels, and there are O(log n)."
-)
+print(f"The Rectangle-LP allows at most 2 for each of its {len(drawn.net.rectangles.LEVELS)} levels, of O(log n).")

@@ -22,9 +22,8 @@ m.obj = pyo.Objective(expr=m.fast.total_profit, sense=pyo.maximize)
 
 results = pyo.SolverFactory("subufp").solve(m, options={"time_limit": 2})
 
-print(
-    f"{len(m.fast.selected())} of 70 buffers save {pyo.value(m.obj)} reads; the bound is {results.problem.upper_bound:.0f}."
-)
+saved, bound = results.problem.lower_bound, results.problem.upper_bound
+print(f"{len(m.fast.selected())} of 70 buffers save {saved:.0f} reads; the bound is {bound:.0f}.")
 for name in m.fast.selected()[:5]:
     print(f"{name} is at offset {m.fast.height[name].value} KiB")
 

@@ -51,11 +51,11 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("solver", ["subufp", "glpk", "cbc"])
-@pytest.mark.parametrize("name", ["ufp_tree", "bag_ufp", "sap_tree", "coverage"])
+@pytest.mark.parametrize("name", ["ufp_tree", "bag_ufp", "sap_tree", "coverage_ufp"])
 def test_models(name, solver, tmp_path):
     need(solver)
     files = [str(ROOT / "models" / f"{name}.{ending}") for ending in ("py", "dat")]
-    extra = ["--transform=subufp.linearize"] * (name in ("sap_tree", "coverage"))
+    extra = ["--transform=subufp.linearize"] * (name in ("sap_tree", "coverage_ufp"))
     command = [
         sys.executable,
         "-m",
@@ -69,7 +69,7 @@ def test_models(name, solver, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     m = runpy.run_path(files[0])["model"].create_instance(files[1])
     covered = (
-        (lambda s: sum(m.weight[j] for j in set().union(*(m.COVERS[i] for i in s)))) if name == "coverage" else None
+        (lambda s: sum(m.weight[j] for j in set().union(*(m.COVERS[i] for i in s)))) if name == "coverage_ufp" else None
     )
     solution = json.loads((tmp_path / "results.json").read_text())["Solution"][1]
     assert solution["Objective"]["obj"]["Value"] == pytest.approx(

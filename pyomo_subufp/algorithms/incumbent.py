@@ -40,7 +40,7 @@ class Incumbent:
         return self.x is None and self._bound == -math.inf
 
     def offer(self, x: Array, stage: str, ties: bool = False) -> float:
-        """Keep x if it is feasible and better (or, with `ties`, as good). Returns its value, or minus infinity if it is infeasible."""
+        """Keep x if it is better (or, with `ties`, as good). Returns its value: minus infinity if it is infeasible."""
         if not self.problem.feasible(x):
             return -math.inf
         value = self.problem.value(x)

@@ -13,8 +13,9 @@ from ..network.arrays import integers
 from ..network.runs import Runs
 from .bounds.guide import Guide, Relaxation
 from .bounds.prices import price_steps
-from .bounds.proof import prove
 from .clock import Clock
+from .native import compiled_flip, watching_for_compilation
+from .packing import load_packing
 from .paper.algorithm import approximate
 from .problem import Problem, Storage
 from .program import Program
@@ -22,8 +23,6 @@ from .rows import Rows
 from .run import Run
 from .search.annealing import Annealer
 from .search.costly import search_by_marginals
-from .native import compiled_flip, watching_for_compilation
-from .packing import load_packing
 from .search.portfolio import RECIPES, Portfolio
 from .search.state import Space, State
 from .upward.profiles import absorbed

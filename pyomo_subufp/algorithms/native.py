@@ -17,6 +17,8 @@ from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
 
+# A cast for kernels. numba compiles a helper again for each integer type and literal that it is called with.
+int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 FAST = {"reassoc", "contract", "nsz"}
 SLOTS = 9  # the function's address, then those of its eight arrays
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_int64] * 3, *[ctypes.c_void_p] * 8)
@@ -30,7 +32,7 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any], *args: 
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that allocates nothing. It runs without the interpreter's lock and without reference counts."""
+    """Compile a function that allocates nothing. It runs without the interpreter's lock or reference counts."""
     return _cached(numba.njit, function, nogil=True, fastmath=FAST, error_model="numpy", _nrt=False)
 
 

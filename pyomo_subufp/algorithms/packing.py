@@ -1,6 +1,7 @@
 """Finding heights for *all* of a set of pieces, by backtracking from the floor up.
 
-Let a packing fall, and each piece rests on the floor or on another. So at the lowest level of a lane either one of the pieces that can lie there does, or all of them lie higher. A branch ends when some lane's remaining pieces
+Let a packing fall, and each piece rests on the floor or on another. So at the lowest level of a lane either one
+of the pieces that can lie there does, or all of them lie higher. A branch ends when some lane's remaining pieces
 no longer fit between its floor and its ceiling. The search branches where the choices are fewest for the
 conflicts met there, and restarts with its pieces in another order.
 """
@@ -14,8 +15,8 @@ import numpy as np
 
 from ..network.arrays import Array, integers, offsets
 from ..network.overlap import meeting_pairs
+from .native import helper, int64, kernel, scrambled
 from .problem import Problem
-from .native import helper, kernel, scrambled
 
 MOST_ENTRIES = 400_000
 NODES_A_PIECE = 3  # in the shortest run between restarts
@@ -98,10 +99,10 @@ def _state(b: Board) -> int:
                     drops = False
                     break
             if drops:
-                return np.int64(0)  # type: ignore[return-value]
+                return int64(0)
             total = scrambled(scrambled(total + np.uint64(p)) + np.uint64(2 * b.level[p] + _rests(b, p)))
             total = scrambled(total + np.uint64(support))
-    return np.int64(total >> np.uint64(1)) | 1  # type: ignore[return-value]
+    return int64(total >> np.uint64(1)) | 1
 
 
 @helper
@@ -143,7 +144,7 @@ def _branch(b: Board, lane: int, option: int) -> bool:
     good, floor = True, b.level[len(b.size) + lane]
     if option < b.first_piece[lane + 1]:
         p = b.pieces[option]
-        _take(b, p, np.int64(1))
+        _take(b, p, int64(1))
         for k in range(b.first_neighbour[p], b.first_neighbour[p + 1]):
             q = b.neighbours[k]
             if not b.placed[q] and b.level[len(b.size) + len(b.dirty) + q] < floor + b.size[p]:
@@ -184,7 +185,7 @@ def _search(b: Board, nodes: int) -> int:
                 return PACKED
             frame[0], frame[1], frame[2], frame[3] = lane, b.first_piece[lane], b.counters[TRAIL], -1
         if frame[3] >= 0:
-            _take(b, frame[3], np.int64(-1))
+            _take(b, frame[3], int64(-1))
         while b.counters[TRAIL] > frame[2]:
             b.counters[TRAIL] -= 1
             b.level[b.trail[b.counters[TRAIL], 0]] = b.trail[b.counters[TRAIL], 1]
@@ -212,7 +213,7 @@ def _search(b: Board, nodes: int) -> int:
 def load_packing() -> None:
     """Have the kernel compiled, or read from the cache."""
     whole, flags, table = integers([0]), np.zeros(1, bool), integers([[0, 0]] * 2)
-    _search(Board(*[whole] * 11, flags, whole, np.ones(1), flags, flags, table, table, whole, whole, whole), 0)
+    _search(Board._make([*[whole] * 11, flags, whole, np.ones(1), flags, flags, table, table, *[whole] * 3]), 0)
 
 
 def pack(
@@ -251,7 +252,8 @@ def pack(
         counters[:BEST_AREA], stack[0, 0], weight = 0, -1, 1 + (weight - 1) * 0.95
         board = Board(
             size, roof, area, offsets(piece, n), lane[by_piece], offsets(lane, lanes.height),
-            piece[np.lexsort((-priority[piece], lane))], offsets(own, n), other[np.argsort(own, kind="stable")], by_roof,
+            piece[np.lexsort((-priority[piece], lane))], offsets(own, n),
+            other[np.argsort(own, kind="stable")], by_roof,
             np.concatenate([low, floor, low]), np.zeros(n, bool), lanes.loads(np.ones(n, np.int64)), weight,
             np.zeros(lanes.height, bool), np.zeros(n, bool), trail, stack, failed, best, counters,
         )  # fmt: skip

@@ -61,16 +61,14 @@ class Table:
             given = [given[name] for name in names]
         elif isinstance(self.items, _Found):
             given = list(given)
-            if bad := [name for name in names if not isinstance(name, int) or not 0 <= name < len(given)]:
-                raise ValueError(f"{what}: item {bad[0]!r} is no position in the sequence; give a mapping by item")
+            if stray := [name for name in names if not isinstance(name, int) or not 0 <= name < len(given)]:
+                raise ValueError(f"{what}: item {stray[0]!r} is no position in the sequence; give a mapping by item")
             given = [given[name] for name in names]
         values = floats(given, what)
         if values.shape != (self.width,):
             raise ValueError(f"{what}: expected {self.width} numbers, one for each item, but got shape {values.shape}")
-        if bad := np.flatnonzero(~(values >= 0) | (np.isinf(values) & (not infinite))).tolist():
-            raise ValueError(
-                f"{what}: item {names[bad[0]]!r} has {values[bad[0]]}, but must be finite and not negative"
-            )
+        for k in np.flatnonzero(~(values >= 0) | (np.isinf(values) & (not infinite))).tolist():
+            raise ValueError(f"{what}: item {names[k]!r} has {values[k]}, but must be finite and not negative")
         return values
 
 

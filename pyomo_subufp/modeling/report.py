@@ -128,7 +128,7 @@ def blocker_records(block: Any, task: Hashable) -> Records:
     ]
     if crossed and not rows and _stacks(block) and (short := _missing_gap(block, i, mask, lifted)) > 0:
         rows.append((block.no_overlap.name, None, short))
-    change = {id(list(block.x.values())[i]): 1}
+    change: dict[int, float] = {id(list(block.x.values())[i]): 1}
     if (running := block.component("_running")) is not None:
         change |= {id(running.flow[e]): plain(loads[e]) for e in crossed}
     private = [block.component(name) for name in ("_running", "rectangles", "_no_overlap_form")]

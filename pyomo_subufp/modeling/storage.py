@@ -44,7 +44,7 @@ def bottlenecks(block: Any, lifted: Array) -> list[Exact]:
 
 def exact_height(value: float, scale: Exact) -> Exact:
     """A height as typed, less a solver's noise around the unit of the data."""
-    units = as_typed(value) * scale
+    units = Fraction(as_typed(value) * scale)
     return as_typed(Fraction(round(units)) / scale) if abs(units - round(units)) <= 1e-6 else as_typed(value)
 
 
@@ -52,7 +52,7 @@ def height_faults(block: Any, chosen: Array, values: Sequence[float | None], lif
     data = block.instance._data
     scaled, ids = data.storage_network.data, data.ids
     bottom = np.array([0 if h is None else exact_height(h, scaled.scale) for h in values], dtype=object)
-    faults = [f"task {ids[i]!r} has no height" for i in np.flatnonzero(chosen) if values[i] is None]
+    faults = [f"task {ids[i]!r} has no height" for i in np.flatnonzero(chosen).tolist() if values[i] is None]
     for i, (h, d, b) in enumerate(zip(bottom, data.demand, bottlenecks(block, lifted))):
         if h < 0 or h > max(b - d, 0):
             faults.append(f"task {ids[i]!r} lies at [{plain(h)}, {plain(h + d)}), outside its bottleneck of {plain(b)}")

@@ -45,7 +45,7 @@ def polynomial_heights(demand: Array, bottleneck: Array, tasks: Array | int) -> 
 
 
 def stacking_heights(paths: Array, demand: Array, bottleneck: Array) -> Iterator[Array]:
-    """Lossless for UFP: where each entry can come to lie when a feasible set is stacked by rising bottleneck (Lemma 3)."""
+    """Lossless for UFP: where each entry can lie when a feasible set is stacked by rising bottleneck (Lemma 3)."""
     tops, current = integers([0]), -1
     for path, d, b in zip(paths.tolist(), demand.tolist(), bottleneck.tolist()):
         if path != current:
@@ -56,7 +56,7 @@ def stacking_heights(paths: Array, demand: Array, bottleneck: Array) -> Iterator
 
 
 def resting_heights(network: Network, most: int) -> dict[int, Array] | None:
-    """Lossless for storage: let everything fall, and a task rests on a stack of others that it is linked to by overlaps.
+    """Lossless for storage: let everything fall, and a task rests on a stack of others, linked to it by overlaps.
 
     None if there are more than `most` heights in all.
     """
@@ -84,5 +84,5 @@ def _linked(network: Network, tasks: Array) -> list[Array]:
     paths = network.paths.keep_columns(tasks)
     paths = paths.take(np.argsort(paths.start, kind="stable"))
     stretch = np.cumsum(paths.start >= np.maximum.accumulate(np.concatenate([[0], paths.stop]))[:-1])
-    graph = nx.Graph(zip(paths.column.tolist(), (-stretch).tolist()))
+    graph = nx.Graph(zip(paths.column.tolist(), np.negative(stretch).tolist()))
     return [tasks[sorted(v for v in part if v >= 0)] for part in nx.connected_components(graph)]

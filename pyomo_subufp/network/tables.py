@@ -57,7 +57,7 @@ class _Table:
                     usual = marks or ({"."} if commas_separate and "." in cell else set())
                     if len(usual) != 1:
                         raise ValueError(
-                            f"{self.at(k)}: the {name} {cell!r} is ambiguous: it could be {found['.']} or {found[',']}. "
+                            f"{self.at(k)}: the {name} {cell!r} is ambiguous: it is {found['.']} or {found[',']}. "
                             "Pass decimal='.' or decimal=','"
                         )
                     found = {mark: found[mark] for mark in usual}
@@ -112,13 +112,12 @@ def _file(
 ) -> _Table:
     name, content = text.read_text(source, encoding)
     wanted = {renamed.get(column, column) for column in required}
-    line, delimiter, header = text.find_header(
-        content, lambda cells: len(wanted & set(map(_fold, cells))) / len(wanted)
-    )
-    position = _locate(f"{name}, line {line}", header, required, renamed)
+    top, delimiter, header = text.find_header(content, lambda cells: len(wanted & set(map(_fold, cells))) / len(wanted))
+    position = _locate(f"{name}, line {top}", header, required, renamed)
     table = _Table(name, "line", [], {column: [] for column in position})
-    named, widths = max(k for k, heading in enumerate(header) if heading) + 1, {}
-    for line, cells in text.rows_below(name, content, line, delimiter):
+    named = max(k for k, heading in enumerate(header) if heading) + 1
+    widths: dict[int, int] = {}
+    for line, cells in text.rows_below(name, content, top, delimiter):
         widths.setdefault(len(cells), line)
         if any(cell.strip() for cell in cells[len(header) :]) or (
             delimiter == "," and any(map(str.strip, cells[named:]))

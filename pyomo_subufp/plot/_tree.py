@@ -57,7 +57,7 @@ def longest_path(graph: nx.Graph) -> list[Any]:
 
 
 def _positions(graph: nx.Graph, root: Any, few: bool) -> dict[Any, tuple[float, float]]:
-    """Layers from the root for a small tree, rings for a large one, and rows that wind back and forth for a long path."""
+    """Layers from the root for a small tree, rings for a large one, and winding rows for a long path."""
     spine = longest_path(graph)
     if len(spine) == len(graph) and root is None:
         across = len(spine) if len(spine) <= 10 else math.ceil(math.sqrt(len(spine)))

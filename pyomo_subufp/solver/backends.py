@@ -98,15 +98,7 @@ class _Session:
             raise
         if not loaded:
             return Outcome(status if status != "optimal" else "stopped")
-        x = np.array(
-            [
-                np.clip(0, *(b if b is not None else d for b, d in zip(v.bounds, (-np.inf, np.inf))))
-                if v.value is None
-                else v.value
-                for v in self._v
-            ],
-            dtype=float,
-        )
+        x = np.array([_value(v) for v in self._v], dtype=float)
         price = None if self._whole or not m.dual else np.array([m.dual.get(row) or 0.0 for row in m.rows.values()])
         if status != "optimal":
             return Outcome(status, x, price)
@@ -165,3 +157,10 @@ class _Session:
 def _finite(least: Any) -> float:
     """A bound on the minimised objective, as one on the maximised; minus infinity if the solver gave none."""
     return -float(least) if isinstance(least, (int, float)) and math.isfinite(least) else -math.inf
+
+
+def _value(var: Any) -> float:
+    """Pyomo does not send a variable that stands in no row; it takes the value nearest to zero."""
+    if var.value is not None:
+        return var.value
+    return min(max(0, var.lb or 0), math.inf if var.ub is None else var.ub)

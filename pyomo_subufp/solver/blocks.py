@@ -12,6 +12,7 @@ import numpy as np
 from ..algorithms.problem import Flow, Storage
 from ..algorithms.rows import Rows
 from ..network.arrays import Array, integers
+from ..network.drawing import Drawing
 from ..network.runs import Runs
 from ..network.scaling import as_typed, plain
 from .columns import Columns, RowList, acts_as_binary
@@ -118,12 +119,11 @@ class BlockReader:
             if used and not all(h.is_integer() for h in heights) and self._record is None:
                 self._storage_network = self._data.scaled(heights=True, finer=FINER)
             self._pieces = integers(self._columns.of(heights))
-        elif self._record is not None and not self._only_stacked():
+        elif self._record is not None and not self._only_stacked(self._record.drawing):
             self._pieces = self._columns.add_private(len(self._record.drawing.task))
 
-    def _only_stacked(self) -> bool:
+    def _only_stacked(self, drawing: Drawing) -> bool:
         """Whether every selection within the capacities can be drawn, so that y can simply follow x."""
-        drawing = self._record.drawing
         same = drawing.network.data.exact and self._network.data.exact
         tighter = drawing.network.capacity < drawing.network.data.ceiling
         return drawing.lossless and same and bool(self._limited[tighter].all())

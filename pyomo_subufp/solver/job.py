@@ -113,7 +113,8 @@ def _status(best: Incumbent, interrupted: bool, late: bool, reason: str) -> tupl
 def _announce_compiling(progress: Progress) -> None:
     message = "subufp is compiling its search code. This happens once, and does not count against time_limit."
     progress.say(message)
-    logger.warning(message)
+    if not progress.on_screen:
+        logger.warning(message)
 
 
 @contextmanager

@@ -43,7 +43,7 @@ class SubufpConfig(SolverConfig):
         super().__init__(*args, **kwargs)
         for name, default, domain, description in (
             ("method", "auto", In(["auto", "cr", "upward"]),
-             "'auto': the paper's algorithm, then search. 'cr': the paper's algorithm alone. 'upward': within 1 + epsilon."),
+             "'cr': the paper's algorithm alone. 'auto': that, then search. 'upward': within 1 + epsilon."),
             ("lp_solver", "highs", _solver, "'highs', 'glpk', 'cbc', or any Pyomo LP solver by name or object."),
             ("lp_solver_args", None, dict, "Options for the LP solver."),
             ("relaxation", "rectangle", In(["rectangle", "capacity"]), "The LP that continuous greedy runs over."),
@@ -51,7 +51,7 @@ class SubufpConfig(SolverConfig):
             ("seed", 0, _number(0, whole=True), "With no time limit, one seed gives one answer."),
             ("warmstart", False, Bool, "Start from the variables' values; a feasible start is never made worse."),
             ("executor", None, _executor, "A concurrent.futures.Executor that evaluates costly callables in batches."),
-            ("epsilon", 0.05, _number(0, strict=True), "For 'upward': the answer is worth at least OPT / (1 + epsilon)."),
+            ("epsilon", 0.05, _number(0, strict=True), "For 'upward': the answer is at least OPT / (1 + epsilon)."),
             ("root", None, None, "For 'upward': the root of the tree (default: one is found)."),
         ):  # fmt: skip
             self.declare(name, ConfigValue(default=default, domain=domain, description=description))

@@ -32,14 +32,8 @@ _CONDITION = {
     "infeasible": TerminationCondition.provenInfeasible,
     "unbounded": TerminationCondition.unbounded,
 }
-_UNUSED = (
-    "solver_io",
-    "keepfiles",
-    "suffixes",
-    "solnfile",
-    "report_timing",
-    "file_determinism",
-)  # we write no files and have no duals
+# We write no files and have no duals.
+_UNUSED = ("solver_io", "keepfiles", "suffixes", "solnfile", "report_timing", "file_determinism")
 
 
 def _solve(model: Any, config: Any) -> Any:
@@ -70,9 +64,10 @@ class _Loader(SolutionLoader):
 
 
 class Subufp(SolverBase):
-    """Unsplittable flow and storage allocation on trees, with linear or submodular value and linear side constraints."""
+    """Unsplittable flow and storage allocation on trees, with submodular value and linear side constraints."""
 
     CONFIG = SubufpConfig()
+    config: Any
 
     def __init__(self, **options: Any) -> None:
         super().__init__(name=options.pop("name", "subufp"))

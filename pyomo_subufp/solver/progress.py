@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from typing import Any, TextIO
 
 from ..algorithms.clock import Clock
@@ -17,6 +18,7 @@ class Progress:
     def __init__(self, streams: list[TextIO], clock: Clock) -> None:
         self.records: list[dict[str, Any]] = []
         self.sense = 1
+        self.on_screen = sys.stdout in streams
         self._streams, self._clock = streams, clock
         self._shown: dict[str, float] = {}
 

@@ -92,7 +92,7 @@ class Reading:
         negative = a.start[(a.amount < 0) & (problem.lower < problem.upper)[a.column]]
         if self._mixed_sources or negative.size:
             return f"the constraint {(self._mixed_sources or [self.row_sources[negative[0]]])[0].name}"
-        return next((f"the variable {self.variable(j).name}" for j in np.flatnonzero(problem.others)), None)
+        return next((f"the variable {self.variable(j).name}" for j in np.flatnonzero(problem.others).tolist()), None)
 
     def start(self) -> Array:
         """The model's current values, with the nearest to zero wherever there is none."""

@@ -26,7 +26,7 @@ def upward_root(reading: Reading, root: Any) -> int:
         )
     block, flow = reading.readers[0].block, problem.flows[0]
     data, network = block.instance._data, flow.network
-    if problem.terms:
+    if problem.terms and reading.objective is not None:
         raise refuse(f"the nonlinear objective {reading.objective.name}")
     if flow.pieces is not None:
         raise refuse(

@@ -36,7 +36,7 @@ def with_geometry(program: Program, problem: Problem, pieces: Array, outwards: b
 
 
 def _with_pairs(program: Program, problem: Problem, pieces: Array, size: Array) -> Program | None:
-    """For two pieces on a lane, a binary for each order: `h_i + d_i <= h_j` if set, and one is set if both are chosen."""
+    """For two pieces on a lane, a binary for each order `h_i + d_i <= h_j`; one is set if both are chosen."""
     storage = problem.storage
     pairs = meeting_pairs(storage.lanes.take(pieces[storage.lanes.column]), 100 * MOST_PAIRS)
     if pairs is None:

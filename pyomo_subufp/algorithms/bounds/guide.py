@@ -52,9 +52,7 @@ class Relaxation:
             return None
         price = np.zeros(program.rows.height) if found.price is None else found.price
         bound = found.bound if found.price is None else program.bound(price)
-        if (
-            bound == np.inf and found.status == "optimal"
-        ):  # the prices were printed too coarsely for an unbounded column
+        if bound == np.inf and found.status == "optimal":  # prices printed too coarsely for an unbounded column
             bound = found.bound + 1e-6 * abs(found.bound)
         if problem.bounded:
             run.best.tighten(bound, "relaxation")

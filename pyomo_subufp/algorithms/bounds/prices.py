@@ -12,8 +12,8 @@ import numpy as np
 
 from ...network.arrays import Array
 from ..clock import Clock
-from ..program import Outcome, Program
 from ..native import kernel
+from ..program import Outcome, Program
 
 ROUND = 40
 
@@ -22,7 +22,7 @@ ROUND = 40
 def _steps(
     count: int, run: Array, amount: Array, singles: int, columns: Array, rows: Array, scratch: Array, weight: float
 ) -> None:
-    """Halpern-anchored, reflected steps. `columns` holds v, its anchor, its image, gain, bounds and step; `rows` likewise."""
+    """Halpern-anchored, reflected steps. `columns` holds v, anchor, image, gain, bounds and step; `rows` too."""
     v, v_anchor, v_next, gain, lower, upper, v_step = (
         columns[0],
         columns[1],

@@ -22,7 +22,7 @@ PENALTY_RATE = 0.04
 
 @dataclass(frozen=True)
 class Recipe:
-    """Temperatures are in units of a chosen column's mean worth; `theta` is the share of its toll that it is charged."""
+    """Temperatures are in units of a chosen column's mean worth; `theta` is the share of its toll that it pays."""
 
     hot: float
     cold: float
@@ -74,7 +74,7 @@ class Annealer:
         self, start: Array, guide: Guide, recipe: Recipe, rng: np.random.Generator, clock: Clock, moves: float,
         stop: Callable[[], bool] = lambda: False,
     ) -> tuple[Array, float]:  # fmt: skip
-        """The best point of one cooling, which lasts for `moves` or until the clock runs out; and its moves per second."""
+        """The best point of one cooling, which ends with `moves` or with the clock; and its moves per second."""
         space, columns = self.space, self.pool
         state = State(space, int(rng.integers(2**63)))
         state.force(start)

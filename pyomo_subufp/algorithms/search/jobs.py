@@ -17,11 +17,11 @@ from ...network.arrays import Array
 from ..bounds.guide import Guide
 from ..bounds.proof import prove
 from ..clock import Clock
+from ..packing import PACKED, pack
 from ..program import Effort
 from ..run import Run
 from .annealing import Annealer, Recipe
 from .neighbourhoods import Neighbourhoods, solve_near
-from ..packing import PACKED, pack
 from .state import Space
 
 POLISH = Recipe(0.03, 0.004)
@@ -83,7 +83,8 @@ class Workshop:
         moves = COSTLY_MOVES if costly else max(sweeps * self.columns, 2000)
 
         def job(clock: Clock) -> list[Array]:
-            found, annealer, stop = [], self._annealer_at(start), self._stop(clock)
+            found: list[tuple[float, Array]] = []
+            annealer, stop = self._annealer_at(start), self._stop(clock)
             while not found or (clock.limited and not stop()):
                 recipe, timed = recipes[(rng.geometric(0.5) - 1) % len(recipes)], clock.limited and not costly
                 own = clock.part(1 / max(round(clock.left() * self.speed / moves), 1)) if timed else clock
@@ -156,8 +157,8 @@ class Workshop:
                 elif free.sum() < pool.sum():
                     self._reach[kind] *= 1.15 if clock.limited else 1.02
                 if found.x is not None:  # another thread may have improved the answer elsewhere meanwhile
-                    y = problem.rounded(found.x)
-                    run.best.offer(np.where(y != x, y, run.best.x), "sub-MIP", ties=True)
+                    y, latest = problem.rounded(found.x), run.best.x
+                    run.best.offer(y if latest is None else np.where(y != x, y, latest), "sub-MIP", ties=True)
                 self._yield[kind] = 0.8 * self._yield[kind] + 0.2 * (run.best.value > before) * 0.02 / seconds + 1e-3
             return []
 

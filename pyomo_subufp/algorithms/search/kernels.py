@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...network.arrays import Array
+from ..native import helper, int64, kernel
 from .layout import Layout
-from ..native import helper, kernel
 from .placing import cheap_height, free_height, gather
 from .steps import (
     BEST,
@@ -64,16 +64,16 @@ def fill(a: Layout, w: Work, order: Array, target: Array, least: Array, force: b
         while w.x[i] < target[i] and (force or fits(a, w, i)):
             placed = True
             for p in range(a.first_piece[i], a.first_piece[i + 1]):
-                w.height[p] = free_height(a, w, np.int64(p), w.trial[p])
+                w.height[p] = free_height(a, w, int64(p), w.trial[p])
                 placed &= w.height[p] >= 0
             if not placed:
                 break
             if not force:
-                w.worth[i] = preview(a, w, i, np.int64(1))
+                w.worth[i] = preview(a, w, i, int64(1))
                 if not w.worth[i] > least[i]:
                     break
-            flip(a, w, i, np.int64(1), np.int64(RECORD))
-            w.totals[BROKEN] += shift(a, w, i, np.int64(1))
+            flip(a, w, i, int64(1), int64(RECORD))
+            w.totals[BROKEN] += shift(a, w, i, int64(1))
             w.x[i] += 1
         refile(a, w, i)
 
@@ -87,9 +87,9 @@ def _push(w: Work, steps: int, i: int, way: int) -> int:
 @helper
 def _place(a: Layout, w: Work, i: int, heat: Heat) -> int:
     """Propose heights for column i's pieces and evict what they overlap. Returns the move's steps, or 0 if it fails."""
-    steps = np.int64(1)
+    steps = int64(1)
     for piece in range(a.first_piece[i], a.first_piece[i + 1]):
-        p = np.int64(piece)
+        p = int64(piece)
         found = gather(a, w, p)
         w.trial[p] = height = cheap_height(a, w, p, found, heat.theta, PULL * heat.temperature)
         if height < 0:
@@ -99,7 +99,7 @@ def _place(a: Layout, w: Work, i: int, heat: Heat) -> int:
             if w.near[0, k] < height + a.piece[p, 1] and w.near[1, k] > height and w.in_move[owner] != w.counters[MOVE]:
                 if steps == LONGEST_MOVE:
                     return 0
-                steps = _push(w, steps, owner, np.int64(-1))
+                steps = _push(w, steps, owner, int64(-1))
     return steps
 
 
@@ -112,8 +112,8 @@ def _worst_row(a: Layout, w: Work, steps: int) -> int:
         for k in range(a.first_part[i], a.first_part[i + 1]):
             for block in range(a.part[k, 0], a.part[k, 1]):
                 blame = block_blame(w.room, w.penalty, block, a.part[k, 2], w.way[step] * a.amount[k])
-                at = np.int64(block) if blame > cost else at
-                mask = np.int64(a.part[k, 2]) if blame > cost else mask
+                at = int64(block) if blame > cost else at
+                mask = int64(a.part[k, 2]) if blame > cost else mask
                 amount = w.way[step] * a.amount[k] if blame > cost else amount
                 cost = max(cost, blame)
     if cost <= 0:
@@ -129,10 +129,10 @@ def _worst_row(a: Layout, w: Work, steps: int) -> int:
 def _eject(a: Layout, w: Work, steps: int, theta: float) -> int:
     """Extend the move by the best of a few steps that relieve its worst row. Returns its steps."""
     row = _worst_row(a, w, steps if a.signed else 1)
-    size, chosen, way, most = members_of(a, w, row) if row >= 0 else 0, np.int64(-1), np.int64(0), 0.0
+    size, chosen, way, most = members_of(a, w, row) if row >= 0 else 0, int64(-1), int64(0), 0.0
     for sample in range(min(SAMPLES, size)):
         e = member(a, w, row, below(w, size) if size > SAMPLES else sample)
-        j, step = np.int64(a.entry[e, 1]), 1 - 2 * np.int64(a.entry[e, 2])
+        j, step = int64(a.entry[e, 1]), 1 - 2 * int64(a.entry[e, 2])
         merit = relief(a, w, j, step) + step * (w.worth[j] - theta * w.toll[j])
         usable = w.in_move[j] != w.counters[MOVE] and (step < 0 or a.first_piece[j] == a.first_piece[j + 1])
         if (chosen < 0 or merit > most) and usable:
@@ -142,13 +142,13 @@ def _eject(a: Layout, w: Work, steps: int, theta: float) -> int:
 
 @helper
 def _accept(a: Layout, w: Work, steps: int, shifted: int, flipped: int) -> None:
-    """Finish a move of which the rows have taken `shifted` steps and the terms `flipped`, and keep it if it is the best."""
+    """Finish a move of which the rows have taken `shifted` steps and the terms `flipped`; note a new best point."""
     for k in range(steps):
-        j, way = np.int64(w.move[k]), w.way[k]
+        j, way = int64(w.move[k]), w.way[k]
         if k >= shifted:
             w.totals[BROKEN] += shift(a, w, j, way)
         if k >= flipped and way:
-            flip(a, w, j, way, np.int64(RECORD))
+            flip(a, w, j, way, int64(RECORD))
         w.x[j] += way
         refile(a, w, j)
         if not w.is_changed[j]:
@@ -170,11 +170,11 @@ def _accept(a: Layout, w: Work, steps: int, shifted: int, flipped: int) -> None:
 def _try_move(a: Layout, w: Work, i: int, heat: Heat) -> None:
     """Step column i (or slide its pieces), then eject from overloaded rows until the move passes or cannot."""
     bits, stored = random_bits(w), a.first_piece[i] < a.first_piece[i + 1]
-    way = np.int64(1 if w.x[i] == a.low[i] or (w.x[i] < a.high[i] and bits & 1) else -1)
+    way = int64(1 if w.x[i] == a.low[i] or (w.x[i] < a.high[i] and bits & 1) else -1)
     way *= not (way < 0 and stored and bits & 255 < SLIDES)
     threshold = heat.temperature * _LOG_CHANCE[bits >> 20]
     w.counters[MOVE] += 1
-    steps, gain, score = _push(w, np.int64(0), i, way), 0.0, 0.0
+    steps, gain, score = _push(w, int64(0), i, way), 0.0, 0.0
     if way:
         gain = preview(a, w, i, way)
         w.worth[i] = way * gain
@@ -182,10 +182,10 @@ def _try_move(a: Layout, w: Work, i: int, heat: Heat) -> None:
         steps = _place(a, w, i, heat)
         for p in range(a.first_piece[i], a.first_piece[i + 1] if way == 0 else a.first_piece[i]):
             score += PULL * heat.temperature * (w.trial[p] - w.height[p]) / (a.piece[p, 3] + a.piece[p, 1] + 1)
-    longest, scored, shifted, flipped = min(steps + EJECTIONS, LONGEST_MOVE), 0, np.int64(0), np.int64(0)
+    longest, scored, shifted, flipped = min(steps + EJECTIONS, LONGEST_MOVE), 0, int64(0), int64(0)
     committed = doubt = tolls = broken = 0.0
     while scored < steps:
-        j, step = np.int64(w.move[scored]), w.way[scored]
+        j, step = int64(w.move[scored]), w.way[scored]
         score += relief(a, w, j, step)
         tolls += heat.theta * step * w.toll[j]
         if scored:
@@ -195,7 +195,7 @@ def _try_move(a: Layout, w: Work, i: int, heat: Heat) -> None:
             if score - tolls + gain + doubt >= threshold and steps > 1 and len(a.term_weight):
                 while flipped < steps - 1:
                     if w.way[flipped]:
-                        committed += flip(a, w, np.int64(w.move[flipped]), w.way[flipped], np.int64(COMMIT))
+                        committed += flip(a, w, int64(w.move[flipped]), w.way[flipped], int64(COMMIT))
                     flipped += 1
                 gain, doubt = committed + preview(a, w, j, step), 0.0
             if score - tolls + gain >= threshold:
@@ -210,10 +210,10 @@ def _try_move(a: Layout, w: Work, i: int, heat: Heat) -> None:
         if scored == steps:
             steps = _eject(a, w, steps, heat.theta)
     for k in range(shifted):
-        shift(a, w, np.int64(w.move[k]), -w.way[k])
+        shift(a, w, int64(w.move[k]), -w.way[k])
     for k in range(flipped - 1, -1, -1):
         if w.way[k]:
-            flip(a, w, np.int64(w.move[k]), -w.way[k], np.int64(RECORD))
+            flip(a, w, int64(w.move[k]), -w.way[k], int64(RECORD))
 
 
 @kernel

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from .layout import Layout
 from ..native import helper
+from .layout import Layout
 from .steps import QUERY, Work, below, list_above
 
 CANDIDATES = 12
@@ -11,7 +11,7 @@ CANDIDATES = 12
 
 @helper
 def _note(a: Layout, w: Work, p: int, within: int, found: int) -> int:
-    for at in range(a.list_start[within], a.list_start[within] + w.count[within]):
+    for at in range(a.list_start[within], a.list_start[within] + w.filled[within]):
         q = a.entry[w.members[at], 1]
         if w.seen[q] != w.counters[QUERY] and w.height[q] < a.piece[p, 3] + a.piece[p, 1]:
             w.seen[q] = w.counters[QUERY]
@@ -26,7 +26,7 @@ def _note(a: Layout, w: Work, p: int, within: int, found: int) -> int:
 
 @helper
 def gather(a: Layout, w: Work, p: int) -> int:
-    """Collect the pieces that could be in p's way: those on the first lane of each run, and those that start later in it."""
+    """Collect the pieces in p's way: those on the first lane of each run, and those that start later in it."""
     w.counters[QUERY] += 1
     w.seen[p], found, levels = w.counters[QUERY], 0, len(a.level_start) - 1
     for k in range(a.piece[p, 6], a.piece[p, 7]):
@@ -99,9 +99,8 @@ def cheap_height(a: Layout, w: Work, p: int, found: int, theta: float, pull: flo
     for _ in range(min(CANDIDATES, choices)):
         choice = below(w, choices)
         k, upwards = choice >> 1, choice & 1 == 1
-        if k == found:
-            height = 0 if upwards else a.piece[p, 3]
-        else:
+        height = 0 if upwards else a.piece[p, 3]
+        if k < found:
             height = w.near[1, k] if upwards else w.near[0, k] - size
         height = snap(a, p, min(max(height, a.piece[p, 2]), a.piece[p, 3]), upwards)
         if height < 0 or (height == w.height[p] and w.x[a.piece[p, 0]] > 0):

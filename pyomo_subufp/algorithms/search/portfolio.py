@@ -19,11 +19,8 @@ from .jobs import POLISH, Job, Workshop
 
 RECIPES = [Recipe(0.1, 0.007), Recipe(0.3, 0.015), Recipe(0.5, 0.04, theta=0.3, doubt=1.0), Recipe(0.05, 0.005)]
 STORAGE_RECIPES = [Recipe(0.4, 0.02), Recipe(1.0, 0.04), Recipe(0.7, 0.1, theta=0.4), Recipe(0.2, 0.02)]
-TINY, SMALL, LARGE = (
-    120,
-    600,
-    5000,
-)  # free columns: a proof comes first; is worth much of the time; sub-MIPs barely reach
+# Free columns up to which a proof comes first; is worth much of the time; sub-MIPs still reach.
+TINY, SMALL, LARGE = 120, 600, 5000
 PROVABLE = 400_000  # nonzeros of the largest MILP that is tried whole
 UNTIMED_MOVES, UNTIMED_SWEEPS = 1.5e7, 8000  # the work of each thread when there is no time limit
 
@@ -153,7 +150,7 @@ class Portfolio:
                 pass
 
     def _try_proof(self) -> None:
-        """Hand the whole MILP to the LP solver where it has a chance: if it is small, nearly closed, or time is ample."""
+        """Hand the whole MILP to the LP solver if it is small or nearly closed, or if time is ample."""
         best, size = self._run.best, self._relaxation.size
         near = best.bound - best.value < 0.004 * abs(best.value)
         if (

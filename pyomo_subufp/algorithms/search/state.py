@@ -12,10 +12,10 @@ import numpy as np
 
 from ...functions.base import SetFunction
 from ...network.arrays import Array, integers
+from ..native import CALLBACK, compiled_flip
 from ..problem import Problem
 from . import kernels
 from .layout import lay_out
-from ..native import CALLBACK, compiled_flip
 from .steps import ABSENT, BEST, BROKEN, RANDOM, RECORD, VALUE, Work
 from .vectors import WIDTH
 
@@ -107,7 +107,7 @@ class State:
             room=room,
             height=np.zeros(pieces, np.int64),
             table=integers(table),
-            count=np.zeros(len(a.list_start) - 1, np.uint32),
+            filled=np.zeros(len(a.list_start) - 1, np.uint32),
             members=np.zeros(len(a.entry), np.uint32),
             slot=np.full(len(a.entry), ABSENT, np.uint32),
             worth=a.linear.copy(),

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...network.arrays import Array
+from ..native import SLOTS, call_flip, helper, int64, scrambled
 from .layout import FAN, Layout
-from ..native import SLOTS, call_flip, helper, scrambled
 from .vectors import block_relief, block_shift
 
 ABSENT = 2**32 - 1
@@ -22,7 +22,7 @@ class Work(NamedTuple):
     room: Array  # by row; negative where it is overloaded
     height: Array  # by piece
     table: Array  # the addresses of each term's flip function and arrays
-    count: Array  # by list
+    filled: Array  # by list
     members: Array  # entries, in their lists
     slot: Array  # by entry: its place in `members`, or ABSENT
     worth: Array  # by column: what it added when last looked at
@@ -50,8 +50,8 @@ VALUE, BEST, BROKEN = range(3)  # totals
 @helper
 def random_bits(w: Work) -> int:
     """32 random bits (SplitMix64)."""
-    w.counters[RANDOM] += np.int64(-7046029254386353131)
-    return np.int64(scrambled(np.uint64(w.counters[RANDOM])) >> np.uint64(32))  # type: ignore[return-value]
+    w.counters[RANDOM] += int64(-7046029254386353131)
+    return int64(scrambled(np.uint64(w.counters[RANDOM])) >> np.uint64(32))
 
 
 @helper
@@ -71,9 +71,9 @@ def flip(a: Layout, w: Work, i: int, sign: int, mode: int) -> float:
 
 @helper
 def preview(a: Layout, w: Work, i: int, sign: int) -> float:
-    change = flip(a, w, i, sign, np.int64(COMMIT if a.repeats else PREVIEW))
+    change = flip(a, w, i, sign, int64(COMMIT if a.repeats else PREVIEW))
     if a.repeats:
-        flip(a, w, i, -sign, np.int64(RECORD))
+        flip(a, w, i, -sign, int64(RECORD))
     return change
 
 
@@ -114,15 +114,15 @@ def refile(a: Layout, w: Work, i: int) -> None:
         if belongs == (w.slot[e] != ABSENT):
             continue
         within = a.entry[e, 0]
-        end = a.list_start[within] + w.count[within]
+        end = a.list_start[within] + w.filled[within]
         if belongs:
             w.members[end], w.slot[e] = e, end
-            w.count[within] += 1
+            w.filled[within] += 1
         else:
             last = w.members[end - 1]
             w.members[w.slot[e]], w.slot[last] = last, w.slot[e]
             w.slot[e] = ABSENT
-            w.count[within] -= 1
+            w.filled[within] -= 1
 
 
 @helper
@@ -134,7 +134,7 @@ def list_above(a: Layout, row: int, level: int) -> int:
 def members_of(a: Layout, w: Work, row: int) -> int:
     total = 0
     for level in range(len(a.level_start) - 1):
-        total += w.count[list_above(a, row, level)]
+        total += w.filled[list_above(a, row, level)]
     return total
 
 
@@ -142,7 +142,7 @@ def members_of(a: Layout, w: Work, row: int) -> int:
 def member(a: Layout, w: Work, row: int, k: int) -> int:
     """The k-th entry filed above a row."""
     level = 0
-    while k >= w.count[list_above(a, row, level)]:
-        k -= w.count[list_above(a, row, level)]
+    while k >= w.filled[list_above(a, row, level)]:
+        k -= w.filled[list_above(a, row, level)]
         level += 1
     return w.members[a.list_start[list_above(a, row, level)] + k]

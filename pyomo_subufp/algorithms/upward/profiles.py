@@ -27,7 +27,7 @@ class Table:
     `load[r, k]` is row r's profile: what it may put on the edges just below the depth `ends[k]`. Ends rise, so a
     profile falls towards the root, which is column 0. The row's own selection is the `member`s among the tasks
     that are still `live`, with the finished ones in `trace`; it fits under the profile and is worth `real`.
-    Every feasible selection has a row whose profile is nowhere above its load, and whose `claim` is no less than its profit.
+    Every feasible selection has a row with a profile nowhere above its load, and a `claim` of at least its profit.
     """
 
     ends: Array

@@ -56,7 +56,7 @@ class Scheme:
         self._promise = np.concatenate([[0], np.cumsum(own)]) if price is not None else None
 
     def _ratio(self, steps: float) -> float:
-        """How far claims may exceed real values in a table of so many tasks. It rises with every task, to 1 + epsilon."""
+        """How far claims may exceed real values in a table of so many tasks. It rises with each, to 1 + epsilon."""
         return (1 + self._epsilon) ** ((steps / self._steps + math.log1p(steps) / math.log1p(self._steps)) / 2)
 
     def sweep(self, clock: Clock, width: float = math.inf, enough: float = -math.inf) -> Sweep:
