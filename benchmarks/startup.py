@@ -1,0 +1,36 @@
+"""How long the README's example takes as a whole process, with and without compiled code in the cache."""
+
+from __future__ import annotations
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+
+def seconds(code: str, cache: str) -> float:
+    start = time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True, check=True
+    )
+    return time.perf_counter() - start
+
+
+def main() -> None:
+    example = re.findall(r"```python\n(.*?)```", (Path(__file__).parent.parent / "README.md").read_text(), re.DOTALL)[0]
+    with tempfile.TemporaryDirectory() as cache:
+        print(f"example, first time: {seconds(example, cache):.2f} s")
+        for name, code in {
+            "example, cached": example,
+            "importing the dependencies": "import pyomo.environ, networkx, numpy, scipy.sparse, highspy, numba",
+            "importing pyomo_subufp": "import pyomo_subufp",
+            "importing pyomo.environ": "import pyomo.environ",
+        }.items():
+            print(f"{name}: {min(seconds(code, cache) for _ in range(3)):.2f} s")
+
+
+if __name__ == "__main__":
+    main()
