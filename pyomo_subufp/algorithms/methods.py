@@ -22,6 +22,7 @@ from .program import Program
 from .rows import Rows
 from .run import Run
 from .search.annealing import Annealer
+from .search.beam import Beam, suits_beam
 from .search.costly import search_by_marginals
 from .search.portfolio import RECIPES, Portfolio
 from .search.state import Space, State
@@ -46,6 +47,8 @@ def prepare(run: Run, announce: Callable[[], None], upward: bool) -> None:
                 compiled_flip(term.function.flips().code)
         if len(run.problem.storage.owner):
             load_packing()
+        if suits_beam(run.problem) and not upward:
+            Beam(sample, one[:0]).sweep(1, 0, lambda: False)
         if upward:
             absorbed(integers([[0]]), one, one, 1.0)
     if listener.heard:

@@ -21,11 +21,13 @@ from ..packing import PACKED, pack
 from ..program import Effort
 from ..run import Run
 from .annealing import Annealer, Recipe
+from .beam import Beam
 from .neighbourhoods import Neighbourhoods, solve_near
 from .state import Space
 
 POLISH = Recipe(0.03, 0.004)
 KEPT = 3  # this many of the best answers are kept for recombining, and as many of the latest
+BEAM_WORK = 2e8  # without a time limit
 COSTLY_MOVES = 2000  # in a cooling that calls the user's code
 
 Job = Callable[[Clock], list[Array]]
@@ -40,6 +42,7 @@ class Workshop:
         self.values: dict[Recipe, list[float]] = {}  # what each recipe has reached from the rounded LP
         # What the compiled search cannot move has to follow through the LP solver.
         self.followers = bool((run.problem.others & ~annealer.space.moves).any())
+        self.beam_value = -math.inf
         self._top: list[tuple[float, Array]] = []
         self._latest: deque[Array] = deque(maxlen=KEPT)
         self._neighbourhoods, self._reach, self._yield = Neighbourhoods(run.problem), np.full(4, 60.0), np.ones(4)
@@ -109,6 +112,26 @@ class Workshop:
                 *((10**6, None) if clock.limited else (rounds, nodes)),
             )
             return []
+
+        return job
+
+    def sweeps(self, beam: Beam, widths: list[int]) -> Job:
+        """Ever wider sweeps, for as long as each finds an answer as good as the best."""
+        run = self.run
+
+        def job(clock: Clock) -> list[Array]:
+            def stop() -> bool:
+                return clock.over() or (beam.work > BEAM_WORK and not clock.limited)
+
+            found: list[Array] = []
+            for width in widths:
+                x, bound = beam.sweep(min(width, beam.widest), run.best.value, stop)
+                if x is not None:
+                    found, self.beam_value = [x], run.offer(x, "beam")
+                run.best.tighten(bound, "beam")
+                if x is None or width >= beam.widest or run.best.bound <= run.best.value:
+                    break
+            return found
 
         return job
 

@@ -15,6 +15,7 @@ from ..bounds.guide import Guide, Relaxation
 from ..clock import Clock
 from ..run import Run
 from .annealing import Annealer, Recipe
+from .beam import Beam, suits_beam
 from .jobs import POLISH, Job, Workshop
 
 RECIPES = [Recipe(0.1, 0.007), Recipe(0.3, 0.015), Recipe(0.5, 0.04, theta=0.3, doubt=1.0), Recipe(0.05, 0.005)]
@@ -116,13 +117,27 @@ class Portfolio:
         if self._columns <= TINY:
             rounds = 400 if self._columns <= 20 else 30
             self._beside(0.8, shop.proof(rounds, 20_000), 2000 if self._timed else 10)
-        self._round(min(0.1, 3000 / sweeps), self._tighten, shop.cooling(sweeps / 20, [POLISH]))
+        beam = None if self._run.done else self._beam()
+
+        def tighten(clock: Clock) -> list[Array]:
+            return (shop.sweeps(beam, [64, 256, 1024])(clock.part(0.6)) if beam else []) + self._tighten(clock)
+
+        self._round(min(0.1, 3000 / sweeps), tighten, shop.cooling(sweeps / 20, [POLISH]))
         if self._run.done:
             return
         shop.follow(self._guide)
         share = min(0.07, 1500 / sweeps) if sweeps > 5000 else 0.03
         for pair in (self._recipes[:2], self._recipes[2:]):
+            if beam and shop.beam_value >= self._run.best.value:
+                self._beside(0.2, shop.sweeps(beam, [4**k for k in range(6, 11)]), sweeps * share)
+                beam = None
             self._round(share, *(shop.cooling(sweeps * share, [recipe]) for recipe in pair))
+
+    def _beam(self) -> Beam | None:
+        problem = self._run.problem
+        if not suits_beam(problem):
+            return None
+        return Beam(problem, self._relaxation.prices[: len(problem.rows.limit)])
 
     def _alternate(self) -> None:
         """New coolings supply what sub-MIPs recombine. Each way of improving goes on for as long as it succeeds."""

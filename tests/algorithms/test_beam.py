@@ -1,0 +1,50 @@
+"""The beam's answers and bounds hold at any width and under any prices; when it is wide they meet."""
+
+import math
+import random
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_subufp as su
+from pyomo_subufp.algorithms.search.beam import Beam
+from pyomo_subufp.solver.reading import Reading
+
+from ..support import Judge, milp_value, model_of, one_edge, random_instance, solve
+
+
+def presolved(model):
+    problem = Reading(model).problem
+    return problem.within(problem.lower, problem.upper)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_against_brute_force(seed):
+    instance = random_instance(seed, nodes=7, tasks=10, top=20, bags=True)
+    judge, m, rng = Judge(instance), model_of(instance, "bag"), np.random.default_rng(seed)
+    m.obj.expr += 3.5 - 12 * m.net.x["t0"]
+    optimum = judge.optimum(lambda chosen: judge.profit(chosen) + 3.5 - 12 * ("t0" in chosen))
+    problem = presolved(m)
+    beam = Beam(problem, rng.random(len(problem.rows.limit)) * (seed % 3))
+    for width in (1, 3, 1024):
+        x, bound = beam.sweep(width, -math.inf, lambda: False)
+        assert problem.feasible(x) and problem.value(x) <= optimum <= bound
+    assert problem.value(x) == optimum == pytest.approx(bound)
+    assert beam.sweep(1024, optimum + 1, lambda: False) == (None, pytest.approx(optimum + 1))
+
+
+def test_a_long_narrow_timeline_is_closed():
+    rng = random.Random(1)
+    tasks = {i: su.Task(i, i + rng.randint(1, 25), rng.randint(10, 100), rng.randint(1, 100)) for i in range(300)}
+    m = model_of(su.Instance.from_intervals(tasks, 100))
+    results = solve(m)
+    assert pyo.check_optimal_termination(results) and not m.net.violations()
+    assert "beam" in {record["stage"] for record in results.solver.progress}
+    assert results.problem.lower_bound == milp_value(m)
+
+
+def test_rounded_data_give_no_bound():
+    problem = presolved(model_of(one_edge(1e9, [1e9 / 3, 2e9 / 3, 1e-9 / 3, 1e9 / 7], [1, 1, 1, 1])))
+    x, bound = Beam(problem, np.zeros(len(problem.rows.limit))).sweep(64, -math.inf, lambda: False)
+    assert problem.feasible(x) and bound == math.inf
