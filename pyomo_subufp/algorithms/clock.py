@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator
 
 
 class OutOfTime(Exception):
@@ -40,6 +41,13 @@ class Clock:
     def part(self, share: float) -> Clock:
         """A clock for a share of the time that is left."""
         return Clock(self.left() * share if self.limited else None, self)
+
+    def steps(self, most: float) -> Iterator[float]:
+        """Before each of at most so many steps, the share of them or of the time that is used up, whichever is more."""
+        began, seconds, done = self.elapsed(), self.left(), 0
+        while not self.over() and done < most:
+            yield min(max(done / most, (self.elapsed() - began) / seconds), 1)
+            done += 1
 
     def stop(self) -> None:
         self._stopped = True

@@ -24,8 +24,9 @@ from .run import Run
 from .search.annealing import Annealer
 from .search.beam import Beam, suits_beam
 from .search.costly import search_by_marginals
-from .search.portfolio import RECIPES, Portfolio
+from .search.portfolio import RECIPES, TINY, Portfolio
 from .search.state import Space, State
+from .search.tiers import Tiers, suits_tiers
 from .upward.profiles import absorbed
 from .upward.scheme import Scheme
 
@@ -38,7 +39,8 @@ def prepare(run: Run, announce: Callable[[], None], upward: bool) -> None:
     timer, one, nothing = Clock(), np.ones(1), Runs.stack([], 1)
     with watching_for_compilation(announce) as listener:
         sample = Problem(0 * one, one, one > 0, 0, one, [], Rows.stack([], 1), nothing, one[:0], [], Storage.join([]))
-        Annealer(Space(sample, 0 * one), one).anneal(0 * one, Guide(one, one), RECIPES[0], run.rng(), Clock(), 1)
+        annealer, guide = Annealer(Space(sample, 0 * one), one), Guide(one, one)
+        annealer.anneal(0 * one, guide, RECIPES[0], run.rng(), Clock(), 1)
         price_steps(
             Program(0, one, 0 * one, one, one > 1, Runs.of_entries(1, 1, 0 * one, 0 * one, one), one), Clock(), 1, 1
         )
@@ -47,8 +49,11 @@ def prepare(run: Run, announce: Callable[[], None], upward: bool) -> None:
                 compiled_flip(term.function.flips().code)
         if len(run.problem.storage.owner):
             load_packing()
-        if suits_beam(run.problem) and not upward:
-            Beam(sample, one[:0]).sweep(1, 0, lambda: False)
+        if run.problem.width > TINY and not upward:
+            if suits_beam(run.problem):
+                Beam(sample, one[:0]).sweep(1, 0, lambda: False)
+            if suits_tiers(run.problem):
+                Tiers(annealer, one[:0]).descend(one, guide, 0.5, run.rng(), Clock(), 1, lambda: False)
         if upward:
             absorbed(integers([[0]]), one, one, 1.0)
     if listener.heard:

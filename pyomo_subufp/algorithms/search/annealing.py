@@ -29,6 +29,7 @@ class Recipe:
     theta: float = 0.75
     doubt: float = 0.3
     hardness: float = 1.0  # scales the penalty for overloads
+    tiered: bool = False  # whether the large columns are annealed by themselves first
 
     def varied(self, rng: np.random.Generator) -> Recipe:
         """Each recipe has its own blind spots, so repeated coolings should not all use quite the same."""

@@ -24,6 +24,7 @@ from .annealing import Annealer, Recipe
 from .beam import Beam
 from .neighbourhoods import Neighbourhoods, solve_near
 from .state import Space
+from .tiers import Tiers
 
 POLISH = Recipe(0.03, 0.004)
 KEPT = 3  # this many of the best answers are kept for recombining, and as many of the latest
@@ -43,6 +44,7 @@ class Workshop:
         # What the compiled search cannot move has to follow through the LP solver.
         self.followers = bool((run.problem.others & ~annealer.space.moves).any())
         self.beam_value = -math.inf
+        self.tiers: Tiers | None = None
         self._top: list[tuple[float, Array]] = []
         self._latest: deque[Array] = deque(maxlen=KEPT)
         self._neighbourhoods, self._reach, self._yield = Neighbourhoods(run.problem), np.full(4, 60.0), np.ones(4)
@@ -92,7 +94,12 @@ class Workshop:
                 recipe, timed = recipes[(rng.geometric(0.5) - 1) % len(recipes)], clock.limited and not costly
                 own = clock.part(1 / max(round(clock.left() * self.speed / moves), 1)) if timed else clock
                 varied = recipe.varied(rng) if len(recipes) > 1 and recipe is not POLISH else recipe
-                x, speed = annealer.anneal(start, self._guide, varied, rng, own, math.inf if timed else moves, stop)
+                x, work = start, math.inf if timed else moves
+                if recipe.tiered and self.tiers is not None:
+                    top = rng.uniform(0.6, 1.4) if from_best else rng.uniform(1.8, 3.5)
+                    x = self.tiers.descend(x, self._guide, top, rng, own.part(0.65), 0.65 * work, stop)
+                    varied, work = recipe, 0.35 * work
+                x, speed = annealer.anneal(x, self._guide, varied, rng, own, work, stop)
                 found.append((run.offer(x, "search") if clock.limited else self._problem.value(x), x))
                 self.speed = speed if timed and speed else self.speed
                 if not from_best:

@@ -37,7 +37,7 @@ EJECTIONS = 3
 SAMPLES = 4  # columns looked at for each ejection
 SLIDES = 160  # out of 256 moves on a placed piece, those that look for another height rather than drop it
 PULL = 4.0  # in temperatures: how much a piece prefers the top of its range, which tasks with lower ceilings cannot use
-_LOG_CHANCE = np.log((np.arange(4096) + 0.02) / 4096)
+LOG_CHANCE = np.log((np.arange(4096) + 0.02) / 4096)
 
 
 class Heat(NamedTuple):
@@ -172,7 +172,7 @@ def _try_move(a: Layout, w: Work, i: int, heat: Heat) -> None:
     bits, stored = random_bits(w), a.first_piece[i] < a.first_piece[i + 1]
     way = int64(1 if w.x[i] == a.low[i] or (w.x[i] < a.high[i] and bits & 1) else -1)
     way *= not (way < 0 and stored and bits & 255 < SLIDES)
-    threshold = heat.temperature * _LOG_CHANCE[bits >> 20]
+    threshold = heat.temperature * LOG_CHANCE[bits >> 20]
     w.counters[MOVE] += 1
     steps, gain, score = _push(w, int64(0), i, way), 0.0, 0.0
     if way:

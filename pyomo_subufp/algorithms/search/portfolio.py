@@ -17,8 +17,10 @@ from ..run import Run
 from .annealing import Annealer, Recipe
 from .beam import Beam, suits_beam
 from .jobs import POLISH, Job, Workshop
+from .tiers import Tiers, suits_tiers
 
 RECIPES = [Recipe(0.1, 0.007), Recipe(0.3, 0.015), Recipe(0.5, 0.04, theta=0.3, doubt=1.0), Recipe(0.05, 0.005)]
+TIERED = Recipe(0.035, 0.004, tiered=True)
 STORAGE_RECIPES = [Recipe(0.4, 0.02), Recipe(1.0, 0.04), Recipe(0.7, 0.1, theta=0.4), Recipe(0.2, 0.02)]
 # Free columns up to which a proof comes first; is worth much of the time; sub-MIPs still reach.
 TINY, SMALL, LARGE = 120, 600, 5000
@@ -28,7 +30,7 @@ UNTIMED_MOVES, UNTIMED_SWEEPS = 1.5e7, 8000  # the work of each thread when ther
 
 class Portfolio:
     def __init__(self, run: Run, annealer: Annealer, guide: Guide, relaxation: Relaxation) -> None:
-        self._run, self._guide, self._relaxation = run, guide, relaxation
+        self._run, self._annealer, self._guide, self._relaxation = run, annealer, guide, relaxation
         self._shop, self._timed = Workshop(run, annealer, guide), run.clock.limited
         self._stores = bool(len(run.problem.storage.owner))
         self._recipes = STORAGE_RECIPES if self._stores else RECIPES
@@ -60,17 +62,17 @@ class Portfolio:
                 self._shop.settle(x, "search")
         return run.best.value > before
 
+    def _ranked(self) -> list[Recipe]:
+        """The recipes by the best that they have reached; an untried one comes first."""
+        return sorted(self._recipes, key=lambda recipe: -np.mean(sorted(self._shop.values.get(recipe, [math.inf]))[-3:]))
+
     def _coolings(self, count: int, sweeps: float, from_best: bool = False) -> list[Job]:
-        ranked = sorted(
-            self._recipes, key=lambda recipe: -np.mean(sorted(self._shop.values.get(recipe, [math.inf]))[-3:])
-        )
+        ranked = self._ranked()
+        if from_best:
+            return [self._shop.cooling(sweeps, [POLISH, ranked[0]], True) for _ in range(count)]
         long = sweeps > self._sweeps / 5  # too few of these to leave their recipes to chance
-        return [
-            self._shop.cooling(
-                sweeps, [POLISH, ranked[0]] if from_best else [ranked[k % 2]] if long else ranked, from_best
-            )
-            for k in range(count)
-        ]
+        likely = [ranked[0], *ranked] if ranked[0].tiered else ranked
+        return [self._shop.cooling(sweeps, [ranked[k % 2]] if long else likely) for k in range(count)]
 
     def _beside(self, share: float, first: Job, sweeps: float, from_best: bool = False) -> bool:
         return self._round(share, first, *self._coolings(self._lanes - 1, sweeps, from_best))
@@ -117,7 +119,14 @@ class Portfolio:
         if self._columns <= TINY:
             rounds = 400 if self._columns <= 20 else 30
             self._beside(0.8, shop.proof(rounds, 20_000), 2000 if self._timed else 10)
-        beam = None if self._run.done else self._beam()
+        if self._run.done:
+            return
+        problem, beam = self._run.problem, None
+        price = self._relaxation.prices[: len(problem.rows.limit)]
+        if self._columns > TINY and suits_beam(problem):
+            beam = Beam(problem, price)
+        if self._columns > TINY and suits_tiers(problem):
+            shop.tiers, self._recipes = Tiers(self._annealer, price), [TIERED, *RECIPES[:3]]
 
         def tighten(clock: Clock) -> list[Array]:
             return (shop.sweeps(beam, [64, 256, 1024])(clock.part(0.6)) if beam else []) + self._tighten(clock)
@@ -133,36 +142,35 @@ class Portfolio:
                 beam = None
             self._round(share, *(shop.cooling(sweeps * share, [recipe]) for recipe in pair))
 
-    def _beam(self) -> Beam | None:
-        problem = self._run.problem
-        if not suits_beam(problem):
-            return None
-        return Beam(problem, self._relaxation.prices[: len(problem.rows.limit)])
-
     def _alternate(self) -> None:
         """New coolings supply what sub-MIPs recombine. Each way of improving goes on for as long as it succeeds."""
         run, shop = self._run, self._shop
-        cooling = 0.1 if shop.followers else float(np.clip(1500 / self._sweeps, 0.08, 0.7))
-        sweeps, recombine = (
-            min(cooling * self._sweeps, 5000 if self._timed else math.inf),
-            2 * (run.problem.packing and SMALL < self._columns <= LARGE),
-        )
+        tiered = self._ranked()[0].tiered  # these coolings gain little from length, and recombine well
+        length = 600 if tiered else 1500
+        cooling = 0.1 if shop.followers else float(np.clip(length / self._sweeps, 0.08, 0.7))
+        sweeps = min(cooling * self._sweeps, length * (1 if tiered else 3)) if self._timed else self._sweeps / 2
+        recombine = 2 * (run.problem.packing and SMALL < self._columns <= LARGE)
         for cycle in range(10**6 if self._timed else 1):
             if run.done:
                 return
             if cycle == (self._timed and self._columns <= SMALL):
                 self._try_proof()
-            self._round(cooling, *self._coolings(self._lanes, sweeps if self._timed else self._sweeps / 2))
+            self._round(max(cooling, 0.2 * (tiered and not cycle)), *self._coolings(self._lanes, sweeps))
             if run.best.x is None:
                 continue
             if recombine:
-                recombine -= not self._beside(0.14, shop.recombination(), sweeps / 2, from_best=True)
-            for _ in range(10**6 if self._timed else 2):
-                both = self._timed and run.backend.concurrent and run.threads > 1
-                if not self._round(0.05, *(shop.windows() for _ in range(run.threads if both else 1))):
-                    break
+                recombine -= not self._beside(0.18, shop.recombination(), sweeps, from_best=not tiered)
+            self._windows(2 if recombine else 1)
             while self._timed and self._round(0.04, *self._coolings(self._lanes, sweeps / 3, from_best=True)):
                 pass
+
+    def _windows(self, failures: int) -> None:
+        run = self._run
+        both = self._timed and run.backend.concurrent and run.threads > 1
+        for _ in range(10**6 if self._timed else 2):
+            failures -= not self._round(0.05, *(self._shop.windows() for _ in range(run.threads if both else 1)))
+            if not failures:
+                return
 
     def _try_proof(self) -> None:
         """Hand the whole MILP to the LP solver if it is small or nearly closed, or if time is ample."""
