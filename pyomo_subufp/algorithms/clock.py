@@ -52,5 +52,8 @@ class Clock:
     def stop(self) -> None:
         self._stopped = True
 
+    def ensure(self, seconds: float) -> None:
+        self._end = max(self._end, time.perf_counter() + seconds)
+
     def extend(self, seconds: float) -> None:
         self._end += seconds

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..network.arrays import integers
+from ..network.arrays import Array, integers
 from ..network.runs import Runs
 from .bounds.guide import Guide, Relaxation
 from .bounds.prices import price_steps
@@ -65,16 +65,20 @@ def _begin(run: Run) -> Annealer:
     problem = run.problem
     run.offer(problem.origin, "start")
     run.best.tighten(problem.plain_bound(), "start")
+    space, a = Space(problem, problem.origin), problem.rows.matrix
+    use = np.sqrt(replace(a, amount=np.abs(a.amount)).costs(1 / np.maximum(problem.rows.limit, 1)))
+
+    def greedy(gains: Array) -> Array:
+        return Annealer(space.for_gains(gains), gains).rounded(problem.origin, use)
+
+    if problem.costly:  # time may run out before each task has been valued once
+        valued = np.isin(np.arange(problem.width), np.concatenate([term.columns for term in problem.terms]))
+        run.offer(greedy(problem.linear + valued), "greedy")
     for oracle in run.oracles:
         oracle.spot_check(run.rng())
-    space = Space(problem, problem.origin)
     alone = problem.marginals(problem.origin, problem.lower < problem.upper)
     annealer = Annealer(space, alone)
-    use = replace(problem.rows.matrix, amount=np.abs(problem.rows.matrix.amount)).costs(
-        1 / np.maximum(problem.rows.limit, 1)
-    )
-    quick = Annealer(space.for_gains(alone), alone) if problem.costly else annealer
-    run.offer(quick.rounded(problem.origin, np.sqrt(use)), "greedy")
+    run.offer(greedy(alone) if problem.costly else annealer.rounded(problem.origin, use), "greedy")
     return annealer
 
 

@@ -180,11 +180,12 @@ class Problem:
         return np.where(self.integer | self.is_height, np.rint(x), x) + 0.0
 
     def mixed_tolerance(self, x: Array) -> Array:
-        """An LP solver's accuracy on continuous columns; for whole columns and data it stays under 1."""
+        """An LP solver's accuracy on continuous columns; it is never as much as a step of a whole one."""
         a = self.mixed
         size, largest = np.abs(a.amount * x[a.column]), np.zeros(a.height)
         np.maximum.at(largest, a.start, np.abs(a.amount))
         whole = (self.integer | self.is_height)[a.column]
+        np.minimum.at(largest, a.start[whole], np.abs(a.amount[whole]))
         return 1e-6 * np.minimum(largest, 1) + a.row_sums(size * np.where(whole, 1e-14, 1e-7))
 
     def feasible(self, x: Array) -> bool:

@@ -14,6 +14,9 @@ from ..network.runs import Runs
 from .clock import Clock
 
 Status = Literal["optimal", "stopped", "infeasible", "unbounded"]
+# Solvers ignore tiny coefficients, which is wrong on a column that can exceed WIDE. Those are kept above 1 / SPREAD.
+WIDE, SPREAD = 16, 2.0**14
+FINEST = 2.0**22  # steps of a whole column that a solver can tell apart within one row
 PLAIN_NONZEROS = 20_000  # runs are written out if that takes no more than this, beyond a few nonzeros for each
 
 
@@ -119,6 +122,31 @@ def _power_of_two(size: Array) -> Array:
     return 2.0 ** np.rint(np.log2(np.where((size > 0) & np.isfinite(size), size, 1)))
 
 
+def _column_units(rows: Runs, limit: Array, reach: Array, integer: Array) -> tuple[Array, Array]:
+    """Each column's unit, and whether it stays whole. One that has to count in millions to matter in a row does not.
+
+    A continuous column's unit is the geometric mean of what its rows can ask of it, within its bounds.
+    """
+    unit, size, open_ = np.where(reach <= 1, reach, integer), np.abs(rows.amount).astype(float), reach > 1
+    own = np.flatnonzero(open_[rows.column])
+    if own.size:
+        column, row, coarse = rows.column[own], rows.start[own], np.zeros(rows.width)
+        np.maximum.at(coarse, column, rows.row_sums(size * integer[rows.column])[row] / size[own])
+        integer = integer & (np.minimum(coarse, reach) <= FINEST)
+        open_ &= ~integer
+        unit[open_] = 0
+        for _ in range(20):  # through chains of continuous columns
+            known = rows.row_sums(size * unit[rows.column])
+            asked = np.maximum(known, np.abs(limit))[row] / size[own]
+            new = open_[column] & (unit[column] == 0) & (asked > 0)
+            if not new.any():
+                break
+            count = np.bincount(column[new], minlength=rows.width)
+            mean = np.exp(sum_by(column[new], np.log(asked[new]), rows.width) / np.maximum(count, 1))
+            unit = np.where(count > 0, np.minimum(mean, reach), unit)
+    return _power_of_two(unit), integer
+
+
 class Solver:
     """A program loaded into a backend, which can be solved for one objective after another.
 
@@ -136,12 +164,9 @@ class Solver:
         self._columns = np.unique(rows.column)
         rows, limit = rows.keep_rows(self._rows).keep_columns(self._columns), limit[self._rows]
         lower, upper, integer = p.lower[self._columns], p.upper[self._columns], p.integer[self._columns]
-        largest = np.zeros(rows.width)  # a continuous column's unit is its range, unless that is just a loose bound
-        np.maximum.at(largest, rows.column, np.abs(limit[rows.start] / rows.amount))
         reach = np.maximum(np.abs(lower), np.abs(upper))
-        self._unit = np.where(
-            integer, 1, _power_of_two(np.where(reach <= 1, reach, np.minimum(reach, np.maximum(largest, 1))))
-        )
+        self._unit, integer = _column_units(rows, limit, reach, integer)
+        self._wide = reach > WIDE * self._unit
         rows = replace(rows, amount=rows.amount * self._unit[rows.column])
         matrix, self._row_unit = _lowered(rows, limit, lower / self._unit, upper / self._unit, integer)
         self._extra = len(matrix.lower) - rows.width
@@ -163,6 +188,8 @@ class Solver:
         own = gain[self._columns] * self._unit
         sizes = np.abs(own[own != 0])
         unit = float(_power_of_two(np.maximum(np.median(sizes) / 64, sizes.max() / 2**30))) if sizes.size else 1.0
+        if (slight := np.abs(own[self._wide & (own != 0)])).size:
+            unit = float(_power_of_two(np.maximum(min(unit, SPREAD * slight.min()), sizes.max() / 2**40)))
         if effort.enough is not None:
             enough = effort.enough
             effort = replace(effort, enough=lambda bound: enough(offset + unit * bound))
@@ -220,6 +247,8 @@ def _lowered(rows: Runs, limit: Array, lower: Array, upper: Array, integer: Arra
     row, column = np.divmod(key, max(width, 1))
     largest = np.zeros(len(limit))
     np.maximum.at(largest, row, np.abs(value))
+    wide = np.pad(np.maximum(np.abs(lower), np.abs(upper)) > WIDE, (0, extra))[column] & (value != 0)
+    np.minimum.at(largest, row[wide], SPREAD * np.abs(value[wide]))
     row_unit, free = _power_of_two(largest), np.full(extra, np.inf)
     matrix = Matrix(
         np.concatenate([lower, -free]),

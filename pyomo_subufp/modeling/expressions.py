@@ -7,6 +7,7 @@ from typing import Any
 
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_fixed, is_potentially_variable
+from pyomo.core.expr.visitor import identify_variables
 
 
 def summands(expression: Any) -> Iterator[tuple[Any, Any]]:
@@ -25,17 +26,19 @@ def summands(expression: Any) -> Iterator[tuple[Any, Any]]:
             work.extend((factor, arg) for arg in reversed(node.args))
         elif isinstance(node, nodes.NegationExpression):
             work.append((-factor, node.args[0]))
-        elif isinstance(node, nodes.ProductExpression) and _constant(node.args[0]):
+        elif isinstance(node, nodes.ProductExpression) and is_constant(node.args[0]):
             work.append((factor * node.args[0], node.args[1]))
-        elif isinstance(node, nodes.ProductExpression) and _constant(node.args[1]):
+        elif isinstance(node, nodes.ProductExpression) and is_constant(node.args[1]):
             work.append((factor * node.args[1], node.args[0]))
-        elif isinstance(node, nodes.DivisionExpression) and _constant(node.args[1]):
+        elif isinstance(node, nodes.DivisionExpression) and is_constant(node.args[1]):
             work.append((factor / node.args[1], node.args[0]))
         else:
             yield factor, node
 
 
-def _constant(node: Any) -> bool:
-    return not is_potentially_variable(node) or (
-        not isinstance(node, nodes.ExternalFunctionExpression) and is_fixed(node)
-    )
+def is_constant(node: Any) -> bool:
+    """Pyomo's `is_fixed` holds for `0 * x` too, which has no value while x has none."""
+    if not is_potentially_variable(node):
+        return True
+    plain = not isinstance(node, nodes.ExternalFunctionExpression) and is_fixed(node)
+    return plain and next(iter(identify_variables(node, include_fixed=False)), None) is None

@@ -83,6 +83,7 @@ class RowList:
     columns: list[Any] = field(default_factory=list)
     amounts: list[Any] = field(default_factory=list)
     limits: list[float] = field(default_factory=list)
+    equalities: list[int] = field(default_factory=list)  # the first of the two rows of each
 
     def add(self, source: Any, columns: Any, amounts: Any, limit: float) -> None:
         self.sources.append(source)
@@ -105,6 +106,8 @@ class RowList:
         if not math.isfinite(sum(amounts) + constant) or any(b is not None and b != b for b in (low, high)):
             raise ValueError(f"the constraint {constraint.name} has a coefficient that is NaN or infinite")
         numbers = columns.of(repn.linear_vars)
+        if high is not None and high == low:
+            self.equalities.append(len(self.limits))
         if high is not None:
             self.add(constraint, numbers, amounts, _difference(high, constant))
         if low is not None:

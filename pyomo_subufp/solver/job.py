@@ -6,6 +6,7 @@ import logging
 import math
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -65,12 +66,15 @@ def solve(model: Any, config: Any) -> Verdict:
     interrupted, condition, message, details = threading.Event(), None, "", {}
     try:
         with _stopping_on_ctrl_c(clock, interrupted):
+            given, loaded = clock.left(), "pyomo_subufp.algorithms.methods" in sys.modules
             from ..algorithms import methods  # imports numba
 
             if config.warmstart:
                 run.offer(reading.start(), "start")
             run.problem = problem.within(problem.lower, problem.upper)
             methods.prepare(run, lambda: _announce_compiling(progress), root is not None)
+            if not loaded and clock.limited:  # the first solve of a process must not spend a short limit on imports
+                clock.ensure(given / 2)
             if root is not None:
                 details = methods.upward(run, root, config.epsilon)
             else:

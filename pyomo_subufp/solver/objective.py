@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.expr import numeric_expr as nodes
-from pyomo.core.expr.numvalue import is_fixed, polynomial_degree, value
+from pyomo.core.expr.numvalue import polynomial_degree, value
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.environ import Var
 from pyomo.repn import generate_standard_repn
@@ -23,9 +23,10 @@ from ..functions.oracle import Oracle
 from ..functions.probabilistic import ProbabilisticCoverage
 from ..functions.table import read_square
 from ..modeling.blackbox import box_of
-from ..modeling.expressions import summands
+from ..modeling.expressions import is_constant, summands
 from ..modeling.submodular import Application
 from ..network.arrays import integers
+from ..network.graphs import some
 from .columns import Columns, RowList, acts_as_binary
 
 logger = logging.getLogger("pyomo_subufp")
@@ -65,8 +66,7 @@ class ObjectiveReader:
             function = box.function
             own = function if isinstance(function, Family) else Oracle(function, box.ids, box.name, box.monotone)
             self.terms.append(Term(own, integers(self._binary(piece.args, box.name)), weight))
-        elif type(piece) is nodes.LinearExpression or polynomial_degree(piece) in (0, 1, 2):
-            repn = generate_standard_repn(piece, quadratic=True)
+        elif (repn := _quadratic(piece)) is not None:
             self.constant += weight * repn.constant
             self.columns += self._numbers.of(repn.linear_vars)
             self.gains += [weight * a for a in repn.linear_coefs]
@@ -96,7 +96,7 @@ class ObjectiveReader:
 
     def _concave(self, weight: float, piece: Any) -> bool:
         """sqrt, a power below 1, or log, of a non-negative sum."""
-        if isinstance(piece, nodes.PowExpression) and is_fixed(piece.args[1]) and 0 < value(piece.args[1]) < 1:
+        if isinstance(piece, nodes.PowExpression) and is_constant(piece.args[1]) and 0 < value(piece.args[1]) < 1:
             power = value(piece.args[1])
         elif isinstance(piece, nodes.UnaryFunctionExpression) and piece.getname() in ("sqrt", "log", "log10"):
             power = 0.5 if piece.getname() == "sqrt" else 0
@@ -136,7 +136,7 @@ class ObjectiveReader:
             if exponential:
                 weight *= math.exp(base)
                 p |= {j: -math.expm1(entry) for j, entry in a.items()}
-            elif len(a) <= 1 and base > 0 and base + sum(a.values()) >= 0:
+            elif len(a) <= 1 and base + sum(a.values()) >= 0:
                 weight *= base
                 p |= {j: -entry / base for j, entry in a.items()}
             else:
@@ -168,7 +168,7 @@ class ObjectiveReader:
             if penalty:
                 self._add(PairPenalties(np.zeros(len(penalty)), read_square(penalty, "the objective")), sign)
         if self._unknown:
-            rest = _Expression(sum(self._unknown))
+            rest = _Expression(sum(self._unknown), self._objective.name)
             oracle = Oracle(
                 rest, [var.name for var in rest.variables], f"the objective {self._objective.name}", False, False
             )
@@ -184,6 +184,13 @@ class ObjectiveReader:
         self.terms.append(Term(family, integers(family.ids), weight))
 
 
+def _quadratic(piece: Any) -> Any:
+    if type(piece) is not nodes.LinearExpression and polynomial_degree(piece) not in (0, 1, 2):
+        return None
+    repn = generate_standard_repn(piece, quadratic=True)
+    return repn if repn.nonlinear_expr is None else None
+
+
 def _power(power: float, base: float, total: float) -> float:
     return (base + total) ** power
 
@@ -196,7 +203,8 @@ def _log(total: float) -> float:
 class _Expression:
     """An expression as a callable on variable names. It works on stand-ins, so the model's values stay as they are."""
 
-    def __init__(self, expression: Any) -> None:
+    def __init__(self, expression: Any, name: str) -> None:
+        self._name = name
         self.variables = list(identify_variables(expression, include_fixed=False))
         self._owner = Var(range(len(self.variables)), initialize=0)
         self._owner.construct()
@@ -208,4 +216,10 @@ class _Expression:
         for name in chosen ^ self._chosen:
             self._stand_in[name].set_value(int(name in chosen), skip_validation=True)
         self._chosen = chosen
-        return value(self._copy)
+        try:
+            return self._copy()
+        except (ArithmeticError, ValueError) as error:
+            raise ValueError(
+                f"the objective {self._name} is undefined ({error}) with only {{{some(sorted(chosen))}}} at 1. "
+                "A black box must have a value at every 0/1 point, even one that constraints exclude"
+            ) from None

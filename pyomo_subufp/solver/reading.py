@@ -13,9 +13,10 @@ from pyomo.environ import Block, Constraint, Objective, Suffix, Var
 from ..algorithms.problem import Problem, Storage
 from ..algorithms.rows import Rows
 from ..modeling.blocks import TreeBlockData
-from ..network.arrays import Array, sum_by
+from ..network.arrays import Array, integers, sum_by
 from .blocks import BlockReader
 from .columns import Columns, RowList, domain_of
+from .definitions import CONSTANT, Definitions
 from .objective import ObjectiveReader
 
 _GDP = "apply the transformation gdp.bigm or gdp.hull (after subufp.linearize, if it holds SAP or submodular terms)"
@@ -50,6 +51,9 @@ class Reading:
             reader.release(rows)
             goal.columns, goal.gains = reader.without_flows(goal.columns, goal.gains)
             reader.add_heights()
+        for var in model.component_data_objects(Var, active=True):
+            if var not in self._columns and not var.fixed and _has_no_value(var):
+                self._columns.of([var])
         self.problem = self._assemble(goal, rows)
 
     def _assemble(self, goal: ObjectiveReader, rows: RowList) -> Problem:
@@ -61,10 +65,15 @@ class Reading:
         for reader in self.readers:
             lower[list(reader.flow_edges)] = upper[list(reader.flow_edges)] = 0
         integer[storage.height] &= upper[storage.height] <= LARGEST_WHOLE_HEIGHT
+        binary, keep = integer & (lower >= 0) & (upper <= 1), np.isin(np.arange(width), storage.height)
+        linear = sum_by(np.array(goal.columns, dtype=np.int64), np.array(goal.gains, dtype=float), width)
+        gains = dict(zip(np.flatnonzero(linear).tolist(), linear[linear != 0].tolist()))
+        self._definitions = Definitions(rows, gains, lower, upper, integer & (self._unit == 1), binary | keep)
+        constant = float(goal.constant) + gains.pop(CONSTANT, 0)
+        linear = sum_by(integers(list(gains)), np.array([*gains.values()], dtype=float), width) * self._unit
         matrix, limit = rows.matrix(width), np.array(rows.limits, dtype=float)
         matrix = replace(matrix, amount=matrix.amount * self._unit[matrix.column])
-        binary = integer & (lower >= 0) & (upper <= 1)
-        binary[storage.height] = False
+        binary &= ~keep
         mixed = np.bincount(matrix.start, ~binary[matrix.column], matrix.height) > 0
         whole = [reader.rows(width) for reader in self.readers]
         first = np.cumsum([0, *(len(part.limit) for part in whole)]).tolist()
@@ -72,10 +81,9 @@ class Reading:
         self.row_sources = [source for reader in self.readers for source in reader.row_sources()]
         self.row_sources += [rows.sources[k] for k in np.flatnonzero(~mixed)]
         self._mixed_sources = [rows.sources[k] for k in np.flatnonzero(mixed)]
-        linear = sum_by(np.array(goal.columns, dtype=np.int64), np.array(goal.gains, dtype=float), width) * self._unit
         flows = [reader.flow(at) for reader, at in zip(self.readers, first)]
         return Problem(
-            lower, upper, integer, float(goal.constant), linear, goal.terms,
+            lower, upper, integer, constant, linear, goal.terms,
             Rows.stack(whole, width), matrix.keep_rows(mixed), limit[mixed], flows, storage,
         )  # fmt: skip
 
@@ -105,7 +113,8 @@ class Reading:
     def values(self, x: Array) -> ComponentMap:
         """A value for every variable that is not fixed; one that nothing depends on keeps its own if that is valid."""
         whole = self.problem.integer.tolist()
-        pairs = [(v, int(at) if exact else at) for v, at, exact in zip(self._columns.variables, x.tolist(), whole)]
+        full = (self._definitions.completed(x * self._unit)).tolist()
+        pairs = [(v, round(at) if exact else at) for v, at, exact in zip(self._columns.variables, full, whole)]
         for reader in self.readers:
             pairs.extend(reader.derived_values(x))
         found = ComponentMap((var, at) for var, at in pairs if var is not None and not var.fixed)
@@ -113,6 +122,13 @@ class Reading:
             if not var.fixed and var not in found:
                 found[var] = _idle_value(var)
         return found
+
+
+def _has_no_value(var: Any) -> bool:
+    if var.lb is None or var.ub is None or not (var.is_integer() or var.is_continuous()):
+        return False
+    low, high, _ = domain_of(var)
+    return low > high
 
 
 def _idle_value(var: Any) -> float:

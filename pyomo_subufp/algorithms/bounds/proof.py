@@ -16,6 +16,7 @@ from ..program import Effort, Outcome, Program, Solver
 from ..run import Run
 from .clashes import clash_cuts, place_or_refute
 from .geometry import with_geometry
+from .leaks import solve_tightly
 from .relaxation import constraints, with_terms
 
 
@@ -90,10 +91,13 @@ def _solve(run: Run, program: Program, effort: Effort) -> Outcome:
         if best.x is None or program.integer[run.problem.width :].any()
         else np.pad(best.x, (0, program.width - len(best.x)))
     )
-    solver = Solver(program, run.backend)
-    found = solver.solve(replace(effort, enough=enough), start=start)
+
+    def solve(part: Program) -> Outcome:
+        return Solver(part, run.backend).solve(replace(effort, enough=enough), start=start if part is program else None)
+
+    found = solve_tightly(run.problem, program, solve, best.value if bounded else -np.inf)
     if found.status == "unbounded":  # or infeasible; without an objective it can only be the latter
-        found = solver.solve(effort, gain=np.zeros(program.width))
+        found = Solver(program, run.backend).solve(effort, gain=np.zeros(program.width))
         if found.x is not None and run.best.problem.feasible(run.problem.rounded(found.x)):
             raise Unbounded
         found = replace(

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -27,7 +28,8 @@ from .state import Space
 from .tiers import Tiers
 
 POLISH = Recipe(0.03, 0.004)
-KEPT = 3  # this many of the best answers are kept for recombining, and as many of the latest
+KEPT = 3  # this many of the latest answers are kept for recombining, and twice as many of the best
+CONTESTED = 35  # large columns that a recombination should decide
 BEAM_WORK = 2e8  # without a time limit
 COSTLY_MOVES = 2000  # in a cooling that calls the user's code
 
@@ -63,17 +65,25 @@ class Workshop:
         """Make an answer of a point, as far as that can be done, and remember it."""
         run, problem = self.run, self._problem
         value = run.offer(x, stage)
+        if self.followers and (stage != "proof" or value == -math.inf):
+            x, value = self._followed(x, value, stage, problem.others & ~problem.is_height)
         if value == -math.inf and (problem.packing or len(problem.storage.owner)):
             annealer = self._annealer_at(x)
             x = annealer.repaired(x, self._guide, annealer.alone, fall=True)
             value = run.offer(x, stage)
-        if self.followers and (stage != "proof" or value == -math.inf):
-            found = solve_near(problem, x, problem.others, run.backend, Effort(run.clock.part(0.2), 100, 1e-6))
-            if found.x is not None and (better := run.offer(y := problem.rounded(found.x), stage)) > value:
-                x, value = y, better
+        if self.followers and (problem.others & problem.is_height).any() and (value == -math.inf or self.columns < 50):
+            x, value = self._followed(x, value, stage, problem.others)
         if value > -math.inf and not any(np.array_equal(x, other) for other in self._elite()):
-            self._top = sorted([*self._top, (value, x)], key=lambda entry: -entry[0])[:KEPT]
+            self._top = sorted([*self._top, (value, x)], key=lambda entry: -entry[0])[: 2 * KEPT]
             self._latest.append(x)
+
+    def _followed(self, x: Array, value: float, stage: str, free: Array) -> tuple[Array, float]:
+        """x with the best values for its `free` columns, if that is better."""
+        run, problem = self.run, self._problem
+        found = solve_near(problem, x, free, run.backend, Effort(run.clock.part(0.2), 100, 1e-6))
+        if found.x is not None and (better := run.offer(y := problem.rounded(found.x), stage)) > value:
+            return y, better
+        return x, value
 
     def _elite(self) -> list[Array]:
         return [*(x for _, x in self._top), *self._latest]
@@ -107,6 +117,21 @@ class Workshop:
                 if costly and len(found) > 20:
                     break
             return [x for _, x in sorted(found, key=lambda entry: entry[0])[-KEPT:]]
+
+        return job
+
+    def unbound(self, sweeps: float, recipe: Recipe) -> Job:
+        """A cooling without the rows on heights. They may just measure the packing, and then can follow it."""
+        problem, rng, mixed = self._problem, self.run.rng(), self._problem.mixed
+        kept = np.bincount(mixed.start, problem.is_height[mixed.column], mixed.height) == 0
+        freed = replace(problem, mixed=mixed.keep_rows(kept), mixed_limit=problem.mixed_limit[kept])
+        annealer = Annealer(Space(freed, self._start), self._annealer.alone)
+
+        def job(clock: Clock) -> list[Array]:
+            start = annealer.rounded(self._guide.x, self._guide.toll)
+            moves = COSTLY_MOVES if problem.costly else sweeps * self.columns
+            x = annealer.anneal(start, self._guide, recipe, rng, clock, moves, self._stop(clock))[0]
+            return [annealer.repaired(x, self._guide, annealer.alone, fall=True)]
 
         return job
 
@@ -166,7 +191,8 @@ class Workshop:
 
     def windows(self) -> Job:
         """Small sub-MIPs around the best answer. Four kinds are drawn by what they have lately gained."""
-        run, problem, rng, elite = self.run, self._problem, self.run.rng(), np.array(self._elite())
+        run, problem, rng = self.run, self._problem, self.run.rng()
+        elite = np.array([*(x for _, x in self._top[:KEPT]), *self._latest])
         movable = problem.integer & (problem.lower < problem.upper) & ~problem.is_height
         fractional = np.abs(self._guide.x - np.rint(self._guide.x)) > 0.05
 
@@ -195,19 +221,30 @@ class Workshop:
         return job
 
     def recombination(self) -> Job:
-        """One MILP chooses among the large columns of good answers, with the small ones fractional."""
-        run, problem, annealer, rng = self.run, self._problem, self._annealer, self.run.rng()
+        """A MILP chooses among the large columns of a few good answers, with the small ones fractional."""
+        run, problem, annealer, rng, elite = self.run, self._problem, self._annealer, self.run.rng(), self._elite()
+        size = np.abs(annealer.alone)
+
+        def recombined(x: Array, clock: Clock) -> Array | None:
+            small = problem.binary & (size < rng.uniform(0.35, 0.9) * size[x > 0].sum() / max((x > 0).sum(), 1))
+            free = small.copy()
+            for k in np.argsort(np.arange(len(elite)) + 4 * rng.random(len(elite))):
+                if (free & ~small).sum() < CONTESTED:
+                    free |= elite[k] != x
+            effort = Effort(clock.part(0.85), 200, 2e-4, thorough=False)
+            found = solve_near(problem, x, annealer.space.moves & free, run.backend, effort, small)
+            if found.x is None:
+                return None
+            y = annealer.rounded(found.x[: problem.width], self._guide.toll)
+            return annealer.anneal(y, self._guide, POLISH, rng, clock, 250 * self.columns, self._stop(clock))[0]
 
         def job(clock: Clock) -> list[Array]:
-            x, size = run.best.x, np.abs(annealer.alone)
-            assert x is not None
-            small = problem.binary & (size < 0.5 * size[x > 0].sum() / max((x > 0).sum(), 1))
-            free = annealer.space.moves & (small | (np.array([x, *self._elite()]) != x).any(axis=0))
-            found = solve_near(problem, x, free, run.backend, Effort(clock.part(0.7), 200, 2e-4, thorough=False), small)
-            if found.x is None:
-                return []
-            y = annealer.rounded(found.x[: problem.width], self._guide.toll)
-            moves = math.inf if clock.limited else 200 * self.columns
-            return [annealer.anneal(y, self._guide, POLISH, rng, clock, moves, self._stop(clock))[0]]
+            found: list[Array] = []
+            while run.best.x is not None and (not found or (clock.left() > clock.elapsed() / 2 and clock.limited)):
+                if (y := recombined(run.best.x, clock)) is None:
+                    break
+                run.offer(y, "recombine")
+                found.append(y)
+            return found
 
         return job

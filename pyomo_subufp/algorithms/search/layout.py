@@ -66,13 +66,36 @@ def search_rows(problem: Problem, low: Array, high: Array, base: Array) -> Rows:
     return replace(rows, matrix=replace(a, amount=-(-a.amount // unit)), limit=rows.limit // unit)
 
 
+def _height_ranges(problem: Problem, moves: Array, base: Array) -> tuple[Array, Array, Array]:
+    """Each piece's least and greatest height, and the mixed rows that say no more than that.
+
+    Those are the rows in which only one height and its owner can change. Any other row pins its heights.
+    """
+    storage, a = problem.storage, problem.mixed
+    piece = np.full(problem.width, -1)
+    piece[storage.height] = np.arange(len(storage.height))
+    own, owner = a.take(piece[a.column] >= 0), np.full(a.height, -1)
+    owner[own.start] = storage.owner[piece[own.column]]
+    owned, heights = a.column == owner[a.start], np.bincount(own.start, minlength=a.height)
+    bounding = (heights == 1) & (np.bincount(a.start, moves[a.column] & ~owned, a.height) == 0)
+    rest = a.row_sums(a.amount * np.where(owned, 1, base[a.column] * (piece[a.column] < 0)))
+    at = (problem.mixed_limit + problem.mixed_tolerance(base) / 2 - rest)[own.start] / own.amount
+    least, most, pins = problem.lower[storage.height], problem.upper[storage.height], ~bounding[own.start]
+    lower, upper = np.where(own.amount < 0, np.ceil(at), 0), np.where(own.amount > 0, np.floor(at), 2.0**60)
+    np.maximum.at(least, piece[own.column], np.where(pins, base[own.column], np.minimum(lower, 2.0**60)))
+    np.minimum.at(most, piece[own.column], np.where(pins, base[own.column], np.maximum(upper, -1)))
+    return least, most, bounding
+
+
 def lay_out(problem: Problem, base: Array) -> tuple[Layout, Rows, Array]:
     """The layout, its rows, and the order of its pieces. What the search cannot move stays as in `base`."""
     n, storage = problem.width, problem.storage
     moves = problem.integer & ~problem.is_height & (np.abs(base) < 1e9)
     low = integers(np.where(moves, np.maximum(problem.lower, base - REACH), 0))
     high = integers(np.where(moves, np.minimum(problem.upper, base + REACH), 0))
-    rows = search_rows(problem, low, high, np.where(moves, low, base))
+    least, most, bounding = _height_ranges(problem, low < high, base)
+    other = replace(problem, mixed=problem.mixed.keep_rows(~bounding), mixed_limit=problem.mixed_limit[~bounding])
+    rows = search_rows(other, low, high, np.where(moves, low, base))
     runs = rows.matrix.take(np.argsort(rows.matrix.column, kind="stable"))
 
     columns = np.concatenate([integers([]), *(term.columns for term in problem.terms)])
@@ -82,10 +105,7 @@ def lay_out(problem: Problem, base: Array) -> tuple[Layout, Rows, Array]:
     order = np.argsort(storage.owner, kind="stable")
     lanes = storage.lanes.keep_columns(order)
     lanes = lanes.take(np.argsort(lanes.column, kind="stable"))
-    owner, height = storage.owner[order], storage.height[order]
-    pinned = np.isin(height, problem.mixed.column)
-    least = np.where(pinned, base[height], problem.lower[height])
-    most = np.where(pinned, base[height], problem.upper[height])
+    owner, least, most = storage.owner[order], least[order], most[order]
     first_lane_run = offsets(lanes.column, len(order))
     most = np.where(np.diff(first_lane_run) > 0, np.minimum(most, (storage.ceiling - storage.size)[order]), most)
     allowed = [storage.allowed[p] for p in order]

@@ -20,7 +20,7 @@ from .jobs import POLISH, Job, Workshop
 from .tiers import Tiers, suits_tiers
 
 RECIPES = [Recipe(0.1, 0.007), Recipe(0.3, 0.015), Recipe(0.5, 0.04, theta=0.3, doubt=1.0), Recipe(0.05, 0.005)]
-TIERED = Recipe(0.035, 0.004, tiered=True)
+TIERED = Recipe(0.028, 0.004, tiered=True)
 STORAGE_RECIPES = [Recipe(0.4, 0.02), Recipe(1.0, 0.04), Recipe(0.7, 0.1, theta=0.4), Recipe(0.2, 0.02)]
 # Free columns up to which a proof comes first; is worth much of the time; sub-MIPs still reach.
 TINY, SMALL, LARGE = 120, 600, 5000
@@ -64,7 +64,8 @@ class Portfolio:
 
     def _ranked(self) -> list[Recipe]:
         """The recipes by the best that they have reached; an untried one comes first."""
-        return sorted(self._recipes, key=lambda recipe: -np.mean(sorted(self._shop.values.get(recipe, [math.inf]))[-3:]))
+        values = self._shop.values
+        return sorted(self._recipes, key=lambda recipe: -np.mean(sorted(values.get(recipe, [math.inf]))[-3:]))
 
     def _coolings(self, count: int, sweeps: float, from_best: bool = False) -> list[Job]:
         ranked = self._ranked()
@@ -80,6 +81,10 @@ class Portfolio:
     @property
     def _lanes(self) -> int:
         return max(self._run.threads, 2) if self._timed else 2
+
+    @property
+    def _solver_lanes(self) -> int:
+        return self._run.threads if self._timed and self._run.backend.concurrent else 1
 
     def _tighten(self, clock: Clock) -> list[Array]:
         """Add cuts while they close the gap. The first prices and the last are both informative, so take their mean."""
@@ -101,10 +106,12 @@ class Portfolio:
         self._open()
         if self._run.best.x is None:
             self._beside(0.9, self._shop.proof(50, 2000), self._sweeps / 10)
-        if self._exact or self._shop.followers:
+        best = self._run.best
+        guided = self._columns <= SMALL or best.bound - best.value < 0.25 * abs(best.value)  # else LPs tell nothing
+        if (self._exact and guided) or self._shop.followers or best.x is None:
             self._alternate()
         else:
-            sweeps = min(0.4 * self._sweeps, 30_000)
+            sweeps = min(0.4 * self._sweeps, 50_000)
             for _ in range(2):
                 self._round(0.42, *self._coolings(self._lanes, sweeps))
             self._round(1, *self._coolings(self._lanes, sweeps if self._timed else sweeps / 5, from_best=True))
@@ -119,6 +126,8 @@ class Portfolio:
         if self._columns <= TINY:
             rounds = 400 if self._columns <= 20 else 30
             self._beside(0.8, shop.proof(rounds, 20_000), 2000 if self._timed else 10)
+        elif self._columns <= SMALL and self._exact and self._timed and not self._run.problem.packing:
+            self._beside(0.15, shop.proof(2, 100), 2000)
         if self._run.done:
             return
         problem, beam = self._run.problem, None
@@ -135,6 +144,8 @@ class Portfolio:
         if self._run.done:
             return
         shop.follow(self._guide)
+        if shop.followers and self._stores:
+            self._round(0.08, shop.unbound(sweeps / 20, self._recipes[0]))
         share = min(0.07, 1500 / sweeps) if sweeps > 5000 else 0.03
         for pair in (self._recipes[:2], self._recipes[2:]):
             if beam and shop.beam_value >= self._run.best.value:
@@ -159,16 +170,14 @@ class Portfolio:
             if run.best.x is None:
                 continue
             if recombine:
-                recombine -= not self._beside(0.18, shop.recombination(), sweeps, from_best=not tiered)
+                recombine -= not self._round(0.16, *(shop.recombination() for _ in range(self._solver_lanes)))
             self._windows(2 if recombine else 1)
             while self._timed and self._round(0.04, *self._coolings(self._lanes, sweeps / 3, from_best=True)):
                 pass
 
     def _windows(self, failures: int) -> None:
-        run = self._run
-        both = self._timed and run.backend.concurrent and run.threads > 1
         for _ in range(10**6 if self._timed else 2):
-            failures -= not self._round(0.05, *(self._shop.windows() for _ in range(run.threads if both else 1)))
+            failures -= not self._round(0.05, *(self._shop.windows() for _ in range(self._solver_lanes)))
             if not failures:
                 return
 

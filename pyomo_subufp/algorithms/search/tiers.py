@@ -26,7 +26,7 @@ POINTS = 48  # of each curve
 LONGEST_MOVE = 4
 MOST_NONZEROS = 3_000_000
 CHUNK = 8000  # cheap moves between looks at the clock
-HOT, COLD = 0.2, 0.055  # temperatures, as shares of the least worth in a tier
+HOT, COLD = 0.17, 0.045  # temperatures, as shares of the least worth in a tier
 
 
 class Tier(NamedTuple):
@@ -145,15 +145,14 @@ class Tiers:
         count = 2 + (top > 1.5)
         for k, least in enumerate(np.geomspace(top, 0.3, count)):
             large, scale = free & (annealer.alone > least * size), least * worth
-            hot = HOT * scale * (1.25 if k == 0 and count > 2 else 1)
             if large.any() and scale > 0 and not stop():
                 part = clock.part(1 / (count - k))
-                y = self._cooled(x, large, hot, COLD * scale, rng, part, moves / count, stop)
+                y = self._cooled(x, large, scale, rng, part, moves / count, stop)
                 x = annealer.repaired(y, guide, annealer.alone)
         return x
 
     def _cooled(
-        self, x: Array, large: Array, hot: float, cold: float, rng: np.random.Generator, clock: Clock, moves: float,
+        self, x: Array, large: Array, scale: float, rng: np.random.Generator, clock: Clock, moves: float,
         stop: Callable[[], bool],
     ) -> Array:  # fmt: skip
         """The `large` columns of a feasible x after one cooling. The objective sees the others as they are in x."""
@@ -161,18 +160,18 @@ class Tiers:
         state = State(space, int(rng.integers(2**63)))
         state.force(x)
         state.work.worth[:] = worth = space.problem.marginals(x)
-        tier, chunk = self._tier(x, large, worth), int(max(min(CHUNK / space.move_cost, moves / 30), 1))
+        tier, chunk = self._tier(x, large, worth, rng), int(max(min(CHUNK / space.move_cost, moves / 30), 1))
         for progress in clock.steps(moves / chunk):
             if stop():
                 break
-            _anneal(space.layout, state.work, tier, pool, chunk, hot * (cold / hot) ** progress)
+            _anneal(space.layout, state.work, tier, pool, chunk, scale * HOT * (COLD / HOT) ** progress)
         return np.where(large, state.work.x, space.problem.origin)
 
-    def _tier(self, x: Array, large: Array, worth: Array) -> Tier:
+    def _tier(self, x: Array, large: Array, worth: Array, rng: np.random.Generator) -> Tier:
         limit, own = self._rows.limit.astype(float), large[self._column]
         row, column, amount = self._row[own], self._column[own], self._amount[own]
         members, chosen = np.lexsort((-x[column], row)), x[column] > 0
-        room, (scale, curve) = limit - sum_by(row, amount * chosen, len(limit)), self._curves(~own, worth)
+        room, (scale, curve) = limit - sum_by(row, amount * chosen, len(limit)), self._curves(~own, worth, rng)
         at = np.clip(room * scale, 0, POINTS)
         low, high = (curve[np.arange(len(limit)), integers(at) + k] for k in (0, 1))
         return Tier(
@@ -181,10 +180,13 @@ class Tiers:
             low + at % 1 * (high - low),
         )  # fmt: skip
 
-    def _curves(self, small: Array, worth: Array) -> tuple[Array, Array]:
-        """Each row as a fractional knapsack, in which a column earns the row's price and a share of its own margin."""
+    def _curves(self, small: Array, worth: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Each row as a fractional knapsack, in which a column earns the row's price and a share of its own margin.
+
+        No share is right for all rows, and no length of cooling makes up for that, so each cooling draws its own.
+        """
         row, column, amount = self._row[small], self._column[small], self._amount[small]
-        share = (worth - self._toll)[column] / self._length[column] ** 0.5
+        share = (worth - self._toll)[column] / self._length[column] ** rng.uniform(0.2, 0.7)
         density = np.maximum(self._price[row] + share / amount, 0)
         order, rows = np.lexsort((-density, row)), len(self._price)
         load, value = (np.concatenate([[0], np.cumsum(part[order])]) for part in (amount, amount * density))
