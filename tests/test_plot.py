@@ -3,10 +3,12 @@ import io
 import itertools
 
 import networkx as nx
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from matplotlib.figure import Figure
 from pyomo.contrib.solver.common.factory import SolverFactory
+from scipy.spatial.distance import pdist
 
 import pyomo_subufp as su
 from pyomo_subufp import plot
@@ -73,3 +75,17 @@ def test_fractional_rectangles_are_paler(ax):
 def test_progress_ends_at_the_results(ax, factory):
     value, bound = plot.progress(factory("subufp").solve(model_of(one_edge(10, [6, 5, 4]))), ax=ax).lines
     assert value.get_ydata()[-1] == bound.get_ydata()[-1] == 10
+
+
+def test_a_long_feeder_is_spread_over_the_page(ax):
+    tree = nx.Graph()
+    tree.add_edges_from([*nx.utils.pairwise(range(250)), *((v, -v - 1) for v in range(250))], capacity=1)
+    plot.tree(model_of(su.Instance(tree, {})).net, ax=ax, root=0)
+    places = ax.collections[1].get_offsets()
+    assert pdist(places / np.ptp(places, axis=0)).min() > 0.01
+
+
+def test_one_large_capacity_does_not_flatten_the_rectangles(ax):
+    m = model_of(su.Instance.from_intervals({1: su.Task(0, 2, 4)}, {0: 10, 1: 10_000}), "sap")
+    solve(m)
+    assert plot.rectangles(m.net, ax=ax).get_ylim()[1] < 10

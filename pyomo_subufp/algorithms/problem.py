@@ -200,15 +200,16 @@ class Problem:
         """The problem on narrower bounds, with what they decide taken out of its rows."""
         mixed, limit = self.mixed, self.mixed_limit
         lower, upper = lower.copy(), upper.copy()
-        single = np.bincount(mixed.start, minlength=mixed.height) == 1
-        for k in np.flatnonzero(single[mixed.start]):
-            j, bound = mixed.column[k], limit[mixed.start[k]] / mixed.amount[k]
-            whole, noise = self.integer[j] or self.is_height[j], 1e-9 + 1e-15 * abs(bound)
-            if mixed.amount[k] > 0:
-                upper[j] = min(upper[j], np.floor(bound + noise) if whole else bound)
-            else:
-                lower[j] = max(lower[j], np.ceil(bound - noise) if whole else bound)
-        if (lower > upper + 1e-9).any():
+        free, whole = (lower < upper)[mixed.column], self.integer | self.is_height
+        single = np.bincount(mixed.start, free, mixed.height) == 1  # these rows are bounds
+        fixed = mixed.amount * np.where(free, 0, lower[mixed.column])
+        one = mixed.take(free & single[mixed.start])
+        bound = (limit - mixed.row_sums(fixed))[one.start] / one.amount
+        noise = 1e-9 + 2e-15 * (np.abs(limit) + mixed.row_sums(np.abs(fixed)))[one.start] / np.abs(one.amount)
+        caps, exact = one.amount > 0, whole[one.column]
+        np.minimum.at(upper, one.column[caps], np.where(exact, np.floor(bound + noise), bound)[caps])
+        np.maximum.at(lower, one.column[~caps], np.where(exact, np.ceil(bound - noise), bound)[~caps])
+        if (lower > upper + 1e-9 + sum_by(one.column, noise * ~exact, self.width)).any():
             raise Infeasible
         upper = np.maximum(lower, upper)
         rows, a = self.rows, self.rows.matrix

@@ -158,6 +158,8 @@ class TreeBlock(Block):
 
     def _setitem_when_not_present(self, index: Any, *value: Any) -> Any:
         """Pyomo makes each block here, just before it runs the block's own `rule=` on it."""
+        if self._instance_rule.contains_indices() and index not in self._instance_rule.indices():
+            raise ValueError(f"{self.name}: the mapping of instances has none for the index {index!r}")
         instance = self._instance_rule(self.parent_block(), index)
         if not isinstance(instance, Instance):
             raise TypeError(f"the instance rule of {self.name} must return an Instance, not {type(instance).__name__}")

@@ -37,6 +37,7 @@ def draw(block: Any, drawing: Drawing) -> None:
     keys = [(*entry[:-1], h, entry[-1]) for entry, allowed in zip(entries, heights) for h in allowed]  # type: ignore[index]
     if block.component("rectangles") is None:
         block.rectangles = r = Block()
+        r._lifted = block._lifted()
         r.LEVELS = ordered_set(range(drawing.levels), "centroid levels")
         r.PATHS = ordered_set(range(len(drawing.path_level)), "the staircases of all levels")
         edges = [[index_of(data.numbered_edges[e]) for e in path] for path in drawing.path_edges]

@@ -16,7 +16,7 @@ from pyomo.gdp.disjunct import DisjunctData
 from pyomo.gdp.util import get_transformed_constraints
 
 from ..network.arrays import Array
-from ..network.scaling import plain
+from ..network.scaling import Exact, as_typed, plain
 from .blackbox import WHOLE
 from .storage import bottlenecks, exact_height, height_faults
 
@@ -51,6 +51,15 @@ def _unlimited(block: Any) -> Array:
     return np.array([not enforced(made[0]) for made in block._made_limits], dtype=bool)
 
 
+def _capacities(block: Any) -> list[Exact | None]:
+    """By numbered edge: the instance's capacity, or the number that the user has put into its limit; else None."""
+    found = list(block.instance._data.numbered_capacity)
+    for e, (constraint, expression, load, _) in enumerate(block._made_limits):
+        if constraint.expr is not expression:
+            found[e] = as_typed(constraint.ub) if constraint.body is load and constraint.ub is not None else None
+    return found
+
+
 def _stacks(block: Any) -> bool:
     """Whether no-overlap binds, in its compact or its linear form."""
     if not block._storage:
@@ -68,11 +77,11 @@ def violations(block: Any) -> list[str]:
         for name, x, on in zip(data.ids, block.x.values(), mask)
         if abs((x.value or 0) - on) > WHOLE
     ]
-    for edge, load, capacity, free in zip(data.numbered_edges, data.exact_loads(mask), data.numbered_capacity, lifted):
+    for edge, load, capacity, free in zip(data.numbered_edges, data.exact_loads(mask), _capacities(block), lifted):
         if capacity is not None and load > capacity and not free:
             faults.append(f"edge {edge!r} carries {plain(load)}, which is {plain(load - capacity)} over its capacity")
-    for (bag, members), constraint in zip(data.bags.items(), block.one_per_bag.values()):
-        if mask[members].sum() > 1 and enforced(constraint):
+    for (bag, members), key in zip(data.bags.items(), block.BAGS):
+        if mask[members].sum() > 1 and key in block.one_per_bag and enforced(block.one_per_bag[key]):
             faults.append(f"bag {bag!r} has more than one task: {[data.ids[i] for i in members if mask[i]]}")
     if _stacks(block):
         faults += height_faults(block, mask, [h.value for h in block.height.values()], lifted)
@@ -101,10 +110,22 @@ def task_records(block: Any) -> Records:
     return [*columns, "height"], [(*row, h.value if row[-1] else None) for row, h in zip(rows, block.height.values())]
 
 
+def _loads(block: Any) -> list[Exact]:
+    """Exact for a whole solution; a fractional one counts with its shares."""
+    data, mask = block.instance._data, chosen(block)
+    x = np.array([x.value or 0 for x in block.x.values()], dtype=float)
+    if (np.abs(x - mask) <= WHOLE).all():
+        return data.exact_loads(mask)
+    paths = data.network.paths
+    loads = paths.row_sums((x * np.array(data.demand, dtype=float))[paths.column])
+    return [as_typed(float(f"{load:.12g}")) for load in loads]
+
+
 def edge_records(block: Any) -> Records:
     data = block.instance._data
-    loads, rows = data.exact_loads(chosen(block)), []
-    for (u, v), capacity, e in zip(data.edges, data.capacity, data.edge_number):
+    loads, capacities, rows = _loads(block), _capacities(block), []
+    for (u, v), e in zip(data.edges, data.edge_number):
+        capacity = capacities[e]
         limit, slack = (math.inf, math.inf) if capacity is None else (plain(capacity), plain(capacity - loads[e]))
         rows.append((u, v, limit, plain(loads[e]), slack))
     return ["u", "v", "capacity", "load", "slack"], rows
@@ -119,22 +140,26 @@ def blocker_records(block: Any, task: Hashable) -> Records:
     if mask[i]:
         return columns, []
     mask[i] = True
-    loads, paths = data.exact_loads(mask), data.network.paths
+    loads, paths, capacities = data.exact_loads(mask), data.network.paths, _capacities(block)
     crossed = paths.take(paths.column == i).entries()[0].tolist()
     rows: list[tuple[Any, ...]] = [
         (block._made_limits[e][0].name, data.numbered_edges[e], plain(loads[e] - capacity))
         for e in crossed
-        if (capacity := data.numbered_capacity[e]) is not None and loads[e] > capacity and not lifted[e]
+        if (capacity := capacities[e]) is not None and loads[e] > capacity and not lifted[e]
     ]
     if crossed and not rows and _stacks(block) and (short := _missing_gap(block, i, mask, lifted)) > 0:
         rows.append((block.no_overlap.name, None, short))
-    change: dict[int, float] = {id(list(block.x.values())[i]): 1}
+    x = list(block.x.values())[i]
+    rows += [] if rows else _undrawable(block, i)
+    rows += [(x.name, None, 1)] * (x.fixed or x.ub == 0)
+    change: dict[int, float] = {id(x): 1}
     if (running := block.component("_running")) is not None:
         change |= {id(running.flow[e]): plain(loads[e]) for e in crossed}
     private = [block.component(name) for name in ("_running", "rectangles", "_no_overlap_form")]
-    own = (block.capacity_limit, block.component("no_overlap"))
+    own = {id(made[0]) for made, capacity in zip(block._made_limits, capacities) if capacity is not None}
+    own.add(id(block.component("no_overlap")))
     for row in block.model().component_data_objects(Constraint, active=True):
-        if any(row.parent_component() is c for c in own) or any(row.parent_block() is b for b in private):
+        if id(row) in own or any(row.parent_block() is b for b in private):
             continue
         if any(id(var) in change for var in identify_variables(row.body)):
             body = value(replace_expressions(row.body, change), exception=False)
@@ -142,6 +167,23 @@ def blocker_records(block: Any, task: Hashable) -> Records:
             if excess > 1e-9 * max(1, abs(body or 0)):
                 rows.append((row.name, None, excess))
     return columns, rows
+
+
+def _undrawable(block: Any, i: int) -> list[tuple[Any, ...]]:
+    """The rows `drawn` of the paths on which task i has no allowed height that is free."""
+    rectangles = block.component("rectangles")
+    if rectangles is None or not rectangles.active:
+        return []
+    record, rows = rectangles._record, []
+    drawing, (entry, bottom) = record.drawing, record.drawing.rectangles
+    top = bottom + drawing.network.demand[drawing.task[entry]]
+    there = np.array([(y.value or 0) > 0.5 for y in record.y], dtype=bool)
+    for k in np.flatnonzero(drawing.task == i).tolist():
+        own, others = entry == k, there & (drawing.path[entry] == drawing.path[k])
+        meets = (bottom[own, None] < top[others]) & (top[own, None] > bottom[others])
+        if meets.any(axis=1).all() and record.made[k][0].active:
+            rows.append((record.made[k][0].name, None, 1))
+    return rows
 
 
 def _or(bound: float | None, default: float) -> float:
@@ -155,7 +197,10 @@ def _missing_gap(block: Any, i: int, mask: Array, lifted: Array) -> float:
     crossed = paths.take(paths.column == i).loads(np.ones(paths.width, np.int64)) > 0
     others = set(paths.column[(paths.run_sums(crossed) > 0) & mask[paths.column]].tolist()) - {i}
     heights, ceiling = list(block.height.values()), bottlenecks(block, lifted)[i]
-    top: Any = 0
+    own = heights[i]
+    low, high = (own.value, own.value) if own.fixed else own.bounds
+    ceiling = ceiling if high is None else min(ceiling, as_typed(high) + data.demand[i])
+    top: Any = as_typed(low or 0)
     widest: Any = 0
     for bottom, j in sorted((exact_height(heights[j].value or 0, scale), j) for j in others):
         widest, top = max(widest, min(bottom, ceiling) - top), max(top, bottom + data.demand[j])

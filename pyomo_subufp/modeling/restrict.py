@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from pyomo.common.config import ConfigDict, ConfigValue
@@ -12,12 +13,13 @@ from pyomo.gdp import Disjunct
 
 from ..network.arrays import Array, integers
 from ..network.drawing import Drawing, HeightRule
-from ..network.graphs import real
+from ..network.graphs import real, some
 from . import rectangles
 from .blocks import TreeBlockData
 from .storage import exact_height
 from .targets import targeted
 
+logger = logging.getLogger("pyomo_subufp")
 NAME = "subufp.restrict_heights"
 
 
@@ -51,6 +53,14 @@ class RestrictHeights(Transformation):
             raise ValueError(f"{NAME}: the targets hold no active UFPTreeBlock, BagUFPBlock or SAPTreeBlock")
         for block, drawing in [(block, _plan(block, config.heights)) for block in blocks]:
             rectangles.draw(block, drawing)
+            fits = (drawing.network.demand <= drawing.network.bottleneck)[drawing.task]
+            if lost := sorted(
+                {i for i, ok, h in zip(drawing.task.tolist(), fits, drawing.heights) if ok and not len(h)}
+            ):
+                names = some(block.instance._data.ids[i] for i in lost)
+                logger.warning(
+                    "%s leaves no height for these tasks of %s, which would fit: %s", NAME, block.name, names
+                )
 
 
 def _plan(block: Any, heights: Any) -> Drawing:
@@ -73,7 +83,10 @@ def _in_whole_units(block: Any, heights: Callable[..., Any]) -> HeightRule:
 
     def rule(i: int, bottleneck: int) -> Array:
         name, whole = data.ids[i], []
-        for h in heights(name, scaled.in_user_units(int(scaled.demand[i])), scaled.in_user_units(bottleneck)):
+        given = heights(name, scaled.in_user_units(int(scaled.demand[i])), scaled.in_user_units(bottleneck))
+        if not isinstance(given, Iterable):
+            raise TypeError(f"{NAME}: heights must return a collection of numbers, not {given!r} for task {name!r}")
+        for h in given:
             if 0 <= real(h, f"{NAME}: a height for task {name!r}") <= scaled.in_user_units(bottleneck):
                 units = exact_height(h, scaled.scale) * scaled.scale
                 if units.denominator != 1 and scaled.exact:

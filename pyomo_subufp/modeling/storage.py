@@ -81,6 +81,7 @@ def linear_form(block: Any) -> Block:
     if pairs is None or len(pairs) > MOST_PAIRS:
         raise ValueError(f"{block.no_overlap.name}: more than {MOST_PAIRS:,} pairs of tasks share an edge")
     form = Block(concrete=True)
+    form._lifted = block._lifted()
     form.TASKS = ordered_set([index_of(name) for name in data.ids], "tasks")
     form.PAIRS = ordered_set([(i, j) for i, j in pairs.tolist()], "positions of tasks that share an edge", 2)
     form.ORDERS = ordered_set([pair for i, j in form.PAIRS for pair in ((i, j), (j, i))], "pairs, both ways", 2)

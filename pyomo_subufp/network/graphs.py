@@ -21,6 +21,12 @@ def some(items: Iterable[Any], most: int = 8) -> str:
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
 
 
+def twin_hint(tree: nx.Graph, node: Any) -> str:
+    """For a node that is missing, a remark on one that is written the same."""
+    twin = next((v for v in tree if str(v) == str(node)), None)
+    return "" if twin is None else f" (it has {twin!r}, of type {type(twin).__name__})"
+
+
 def label(value: Any) -> Any:
     """A numpy scalar as the Python value it equals; any other label as it is."""
     return value.item() if isinstance(value, (np.number, np.str_, np.bool_)) else value
@@ -52,17 +58,23 @@ def tree_edges(graph: Any, attribute: str) -> tuple[list[tuple[Hashable, Hashabl
         raise ValueError("the tree has no nodes")
     default = graph.graph.get("edge_default", {}).get(attribute)  # GraphML keeps a key's default here
     edges, capacities = [], []
-    seen: dict[frozenset[Hashable], Exact | None] = {}
+    seen: set[frozenset[Hashable]] = set()
     for u, v, value in graph.edges(data=attribute, default=default):
         edge = label(u), label(v)
         if u == v:
             raise ValueError(f"the graph is not a tree: edge {edge!r} is a loop")
+        if isinstance(value, str) and value.isascii() and value.isdigit() and 10 <= len(value) < 300:
+            value = int(value)  # GML writes integers beyond 32 bits as text
         whole = type(value) is int and value >= 0
         capacity = value if whole else amount(value, f"the capacity (attribute {attribute!r}) of edge {edge!r}")
         if graph.is_directed() or graph.is_multigraph():
             if frozenset(edge) in seen:
-                raise ValueError(f"the graph is not a tree: {edge[0]!r} and {edge[1]!r} are joined by parallel edges")
-            seen[frozenset(edge)] = capacity
+                raise ValueError(
+                    f"the graph is not a tree: {edge[0]!r} and {edge[1]!r} are joined by parallel edges"
+                    + "; if both directions share one capacity, pass graph.to_undirected()"
+                    * (graph.is_directed() and graph.has_edge(v, u))
+                )
+            seen.add(frozenset(edge))
         edges.append(edge)
         capacities.append(capacity)
     simple = nx.Graph(graph) if graph.is_directed() or graph.is_multigraph() else graph

@@ -15,7 +15,7 @@ import numpy as np
 
 from . import tables, timeline
 from .arrays import Array, integers
-from .graphs import amount, label, real, tree_edges
+from .graphs import amount, label, real, tree_edges, twin_hint
 from .network import Network
 from .scaling import Exact, plain, scale_data
 from .task import Task, check_tasks
@@ -143,9 +143,11 @@ class Instance:
         return cls(*tables.read_files(edges, tasks, columns, encoding, decimal))
 
     @classmethod
-    def from_frames(cls, edges: Any, tasks: Any, columns: Mapping[str, str] | None = None) -> Instance:
+    def from_frames(
+        cls, edges: Any, tasks: Any, columns: Mapping[str, str] | None = None, *, decimal: str | None = None
+    ) -> Instance:
         """Read two pandas DataFrames with the columns of `from_csv`. Labels keep their types."""
-        return cls(*tables.read_frames(edges, tasks, columns))
+        return cls(*tables.read_frames(edges, tasks, columns, decimal))
 
     @classmethod
     def from_intervals(cls, tasks: Mapping[Any, Task], capacity: Any) -> Instance:
@@ -154,7 +156,7 @@ class Instance:
         `capacity` is one number, or a step function: a mapping, Series or sequence of pairs from each
         time to the capacity that holds from then on.
         """
-        return cls(timeline.path_of(tasks, capacity), tasks)
+        return cls(*timeline.path_of(tasks, capacity))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("an Instance is immutable; make a new one")
@@ -186,9 +188,7 @@ class Instance:
 def _checked(name: Hashable, task: Task, tree: nx.Graph) -> Task:
     for end, node in (("source", task.source), ("sink", task.sink)):
         if node not in tree:
-            twin = next((v for v in tree if str(v) == str(node)), None)
-            hint = "" if twin is None else f" (it has {twin!r}, of type {type(twin).__name__})"
-            raise ValueError(f"task {name!r}: its {end} {node!r} is not a node of the tree{hint}")
+            raise ValueError(f"task {name!r}: its {end} {node!r} is not a node of the tree{twin_hint(tree, node)}")
     if type(task.profit) is not int and not math.isfinite(real(task.profit, f"the profit of task {name!r}")):
         raise ValueError(f"the profit of task {name!r} is infinite")
     bag = label(task.bag)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import logging
 import math
+import re
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import networkx as nx
 
 from . import numerals, text
-from .graphs import amount, label, real, some, tree_edges
+from .graphs import amount, label, real, some, tree_edges, twin_hint
 from .task import Task
 
 logger = logging.getLogger("pyomo_subufp")
@@ -21,6 +22,8 @@ EDGE_COLUMNS = ("u", "v", "capacity")
 TASK_COLUMNS = ("id", "source", "sink", "demand")
 OPTIONAL_COLUMNS = ("profit", "bag")
 NUMBERS = ("capacity", "demand", "profit")
+_SPLIT = re.compile(r"[1-9]\d{0,2},\d{3}(\.\d+)?")
+_MISSING = ("NA", "N/A", "#N/A", "n/a", "NULL", "null", "None", "nan", "NaN", "-")
 
 
 @dataclass
@@ -31,6 +34,7 @@ class _Table:
     unit: str
     places: list[Any]
     columns: dict[str, list[Any]]
+    points: bool = True  # whether a lone point is a decimal point unless something says otherwise
 
     def at(self, k: int) -> str:
         return f"{self.name}, {self.unit} {self.places[k]}"
@@ -42,19 +46,21 @@ class _Table:
                 raise ValueError(f"{self.at(k)}: the cell for {empty[0]!r} is empty")
             yield k, row
 
-    def read_numbers(self, decimal: str | None, commas_separate: bool) -> None:
-        """Turn text into numbers. One like `1,000` follows `decimal`, or else the rest of its table."""
-        columns = {name: cells for name, cells in self.columns.items() if name in NUMBERS}
-        marks = numerals.decimal_marks(cell for cells in columns.values() for cell in cells if isinstance(cell, str))
-        for name, cells in columns.items():
-            for k, cell in enumerate(cells):
+    def decimal_marks(self) -> set[str]:
+        cells = (cell for name in NUMBERS for cell in self.columns.get(name, ()))
+        return numerals.decimal_marks(cell for cell in cells if isinstance(cell, str))
+
+    def read_numbers(self, decimal: str | None, marks: set[str], elsewhere: set[str]) -> None:
+        """Turn text into numbers. One like `1,000` follows `decimal`, or else the `marks` of the rest of its table."""
+        for name in NUMBERS:
+            for k, cell in enumerate(cells := self.columns.get(name, [])):
                 if not isinstance(cell, str):
                     continue
                 found = numerals.readings(cell)
                 if decimal is not None:
                     found = {decimal: found[decimal]} if decimal in found else {}
                 if len(set(found.values())) > 1:
-                    usual = marks or ({"."} if commas_separate and "." in cell else set())
+                    usual = marks or ({"."} if self.points and "." in cell and "," not in elsewhere else set())
                     if len(usual) != 1:
                         raise ValueError(
                             f"{self.at(k)}: the {name} {cell!r} is ambiguous: it is {found['.']} or {found[',']}. "
@@ -100,29 +106,34 @@ def _locate(where: str, header: list[Any], required: tuple[str, ...], renamed: d
                 f"{where}: there is no column {heading!r} among {some(header, 12) or 'no headings'}; "
                 f"name your own with columns={{{name!r}: 'your heading'}}"
             )
-        elif near := [h for h in folded if h.startswith(heading)] or difflib.get_close_matches(heading, folded, 1, 0.8):
+        elif near := [
+            h for h in folded if h.startswith(heading) or heading in re.split(r"[\W_]", h)
+        ] or difflib.get_close_matches(heading, folded, 1, 0.8):
             logger.warning(
                 "%s: the column %r is ignored; pass columns={%r: %r} to use it", where, near[0], name, near[0]
             )
     return found
 
 
-def _file(
-    source: Any, required: tuple[str, ...], renamed: dict[str, str], encoding: str | None, decimal: str | None
-) -> _Table:
+def _file(source: Any, required: tuple[str, ...], renamed: dict[str, str], encoding: str | None) -> _Table:
     name, content = text.read_text(source, encoding)
     wanted = {renamed.get(column, column) for column in required}
     top, delimiter, header = text.find_header(content, lambda cells: len(wanted & set(map(_fold, cells))) / len(wanted))
     position = _locate(f"{name}, line {top}", header, required, renamed)
-    table = _Table(name, "line", [], {column: [] for column in position})
+    table = _Table(name, "line", [], {column: [] for column in position}, delimiter == ",")
     named = max(k for k, heading in enumerate(header) if heading) + 1
     widths: dict[int, int] = {}
+    split: dict[int, tuple[int, str]] = {}  # for each width, a line with what may be one number in two cells
+    numeric = [k for column, k in position.items() if column in NUMBERS and delimiter == ","]
     for line, cells in text.rows_below(name, content, top, delimiter):
         widths.setdefault(len(cells), line)
         if any(cell.strip() for cell in cells[len(header) :]) or (
             delimiter == "," and any(map(str.strip, cells[named:]))
         ):
             raise _too_wide(name, line, len(cells), named)
+        for k in numeric if len(cells) not in split else ():
+            if _SPLIT.fullmatch(pair := ",".join(cells[k : k + 2])):
+                split[len(cells)] = line, pair
         table.places.append(line)
         for column, k in position.items():
             cell = text.tidy(cells[k]) if k < len(cells) else ""
@@ -133,7 +144,8 @@ def _file(
             table.columns[column].append(cell or None)
     if delimiter == "," and len(widths) > 1 and max(widths) > len(header):
         raise _too_wide(name, widths[max(widths)], max(widths), named)
-    table.read_numbers(decimal, delimiter == ",")
+    for line, pair in [found for width, found in split.items() if width > min(widths)][:1]:
+        logger.warning("%s, line %d: %s is read as two cells; if it is one number, it needs quotes", name, line, pair)
     return table
 
 
@@ -149,9 +161,9 @@ def _frame(frame: Any, name: str, required: tuple[str, ...], renamed: dict[str, 
     if len(frame) > text.MOST_ROWS:
         raise ValueError(f"{name}: the frame is past the limit of {text.MOST_ROWS:,} rows")
     frame = frame[frame.notna().any(axis=1)]
-    places, in_index = list(frame.index), [level for level in frame.index.names if level is not None]
-    if in_index and not set(map(_fold, in_index)) & set(map(_fold, frame.columns)):
-        frame = frame.reset_index()
+    places, headings = list(frame.index), set(map(_fold, frame.columns))
+    if levels := [level for level in frame.index.names if level is not None and _fold(level) not in headings]:
+        frame = frame.reset_index(levels)
     table = _Table(name, "row", places, {})
     for column, k in _locate(name, list(frame.columns), required, renamed).items():
         series = frame.iloc[:, k]
@@ -160,27 +172,38 @@ def _frame(frame: Any, name: str, required: tuple[str, ...], renamed: dict[str, 
             for cell, empty in zip(series.array, series.isna())
         ]
         table.columns[column] = cells if column in NUMBERS else [label(cell) for cell in cells]
-    table.read_numbers(None, True)
     return table
 
 
 def read_files(
     edges: Any, tasks: Any, columns: Mapping[str, str] | None, encoding: str | None, decimal: str | None
 ) -> tuple[nx.Graph, dict[Hashable, Task]]:
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
     renamed = _headings(columns)
     return _joined(
-        _file(edges, EDGE_COLUMNS, renamed, encoding, decimal), _file(tasks, TASK_COLUMNS, renamed, encoding, decimal)
+        _file(edges, EDGE_COLUMNS, renamed, encoding), _file(tasks, TASK_COLUMNS, renamed, encoding), decimal
     )
 
 
-def read_frames(edges: Any, tasks: Any, columns: Mapping[str, str] | None) -> tuple[nx.Graph, dict[Hashable, Task]]:
+def read_frames(
+    edges: Any, tasks: Any, columns: Mapping[str, str] | None, decimal: str | None
+) -> tuple[nx.Graph, dict[Hashable, Task]]:
     renamed = _headings(columns)
-    return _joined(_frame(edges, "edges", EDGE_COLUMNS, renamed), _frame(tasks, "tasks", TASK_COLUMNS, renamed))
+    return _joined(
+        _frame(edges, "edges", EDGE_COLUMNS, renamed), _frame(tasks, "tasks", TASK_COLUMNS, renamed), decimal
+    )
 
 
-def _joined(edges: _Table, tasks: _Table) -> tuple[nx.Graph, dict[Hashable, Task]]:
+def _joined(edges: _Table, tasks: _Table, decimal: str | None) -> tuple[nx.Graph, dict[Hashable, Task]]:
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
+    marks = edges.decimal_marks(), tasks.decimal_marks()
+    edges.read_numbers(decimal, *marks)
+    tasks.read_numbers(decimal, *marks[::-1])
+    bags = tasks.columns.get("bag", [])
+    for bag in [word for word in _MISSING if bags.count(word) > 1]:
+        logger.warning(
+            "%s: %r is read as a bag's name; leave the cell empty for no bag", tasks.at(bags.index(bag)), bag
+        )
     tree = nx.Graph()
     for k, row in edges.rows():
         edge = row["u"], row["v"]
@@ -206,6 +229,7 @@ def _joined(edges: _Table, tasks: _Table) -> tuple[nx.Graph, dict[Hashable, Task
             if row[end] not in tree:
                 raise ValueError(
                     f"{tasks.at(k)}: the {end} {row[end]!r} of task {name!r} is not a node in {edges.name}"
+                    + twin_hint(tree, row[end])
                 )
         where = f"{tasks.at(k)}: the"
         if amount(row["demand"], f"{where} demand") is None or math.isinf(

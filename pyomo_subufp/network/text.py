@@ -10,8 +10,10 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
+from .numerals import readings
 from .task import MOST_TASKS
 
 logger = logging.getLogger("pyomo_subufp")
@@ -91,23 +93,33 @@ def tidy(cell: str) -> str:
 
 
 def find_header(text: str, score: Callable[[list[str]], float]) -> tuple[int, str, list[str]]:
-    """The line number, delimiter and cells of the first line that scores 1, or else of the best one."""
+    """The last line's number, delimiter and cells of the first row that scores 1, or else of the best one."""
     best: tuple[float, int, str, list[str]] = (-1, 1, ",", [])
-    lines = (
-        (number, line)
-        for number, line in enumerate(io.StringIO(text, newline=""), 1)
-        if line.strip(DELIMITERS + " \r\n")
-    )
-    for _, (number, line) in zip(range(HEADER_WITHIN), lines):
+    numbered = enumerate(io.StringIO(text, newline=""), 1)
+    lines = [*islice(((k, line[:10_000]) for k, line in numbered if line.strip(DELIMITERS + " \r\n")), HEADER_WITHIN)]
+    for first in range(len(lines)):
         for delimiter in DELIMITERS:
-            cells = [
-                tidy(cell) for cell in next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
-            ]
+            cells, count = _first_row([line for _, line in lines[first:][:10]], delimiter)
             if (worth := score(cells) + 1e-9 * len(cells)) > best[0]:
-                best = worth, number, delimiter, cells
+                best = worth, lines[first + count - 1][0], delimiter, cells
         if best[0] >= 1:
             break
     return best[1:]
+
+
+def _first_row(lines: list[str], delimiter: str) -> tuple[list[str], int]:
+    """Its cells, and how many lines it takes: a quoted heading may be wrapped, but a stray quote takes in no rows."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    cells, count = next(reader), reader.line_num
+    if count > 1 and ("".join(lines[:count]).count('"') % 2 or any(_holds_row(cell, delimiter) for cell in cells)):
+        return _first_row(lines[:1], delimiter)
+    return [tidy(cell) for cell in cells], count
+
+
+def _holds_row(cell: str, delimiter: str) -> bool:
+    """Whether a later line of a cell looks like a row: three or more cells, one of them a number."""
+    parts = [line.split(delimiter) for line in cell.splitlines()[1:]]
+    return any(len(cells) >= 3 and any(readings(part.strip()) for part in cells[2:]) for cells in parts)
 
 
 def rows_below(name: str, text: str, header: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -119,6 +131,8 @@ def rows_below(name: str, text: str, header: int, delimiter: str) -> Iterator[tu
     reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), header + 1
     try:
         for cells in reader:
+            if header + reader.line_num > line and any(_holds_row(cell, delimiter) for cell in cells):
+                raise csv.Error("it would take in the next rows")
             if any(cell.strip() for cell in cells):
                 yield line, cells
             line = header + reader.line_num + 1

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import datetime, timezone
 from typing import Any
 
 import networkx as nx
@@ -12,9 +14,14 @@ from .graphs import amount
 from .task import Task, check_tasks
 
 
-def path_of(tasks: Mapping[Any, Task], capacity: Any) -> nx.Graph:
-    """The path through every time at which a task starts or ends or the capacity changes."""
+def path_of(tasks: Mapping[Any, Task], capacity: Any) -> tuple[nx.Graph, dict[Any, Task]]:
+    """The path through every time at which a task starts or ends or the capacity changes; and its tasks."""
     check_tasks(tasks)
+    tasks = {name: _on_instants(task) for name, task in tasks.items()}
+    if hasattr(capacity, "columns"):
+        raise TypeError("the capacity must be a number or a step function, such as frame.set_index('time')['capacity']")
+    if hasattr(capacity, "is_indexed") and not capacity.is_indexed():
+        raise TypeError(f"the capacity must be a number, not a Pyomo component; pass value({capacity.name})")
     times: set[Any] = set()
     for name, task in tasks.items():
         _precedes(next(iter(times), task.source), task.source, f"task {name!r}")
@@ -37,7 +44,21 @@ def path_of(tasks: Mapping[Any, Task], capacity: Any) -> nx.Graph:
     path.add_nodes_from(ordered)
     for start, end in zip(ordered, ordered[1:]):
         path.add_edge(start, end, capacity=steps[changes[bisect_right(changes, start) - 1]])
-    return path
+    return path, tasks
+
+
+def _instant(time: Any) -> Any:
+    """Python compares times of one zone by the clock's face, so those in the hour of a change get a fixed offset."""
+    if isinstance(time, datetime) and time.tzinfo is not None and not hasattr(time, "tz_convert"):
+        offset = time.utcoffset()
+        if offset is not None and offset != time.replace(fold=1 - time.fold).utcoffset():
+            return time.replace(tzinfo=timezone(offset), fold=0)
+    return time
+
+
+def _on_instants(task: Task) -> Task:
+    source, sink = _instant(task.source), _instant(task.sink)
+    return task if source is task.source and sink is task.sink else replace(task, source=source, sink=sink)
 
 
 def _steps(capacity: Any, like: Any) -> dict[Any, Any]:
@@ -45,10 +66,11 @@ def _steps(capacity: Any, like: Any) -> dict[Any, Any]:
     for step in capacity.items() if hasattr(capacity, "items") else capacity:
         if not isinstance(step, Iterable) or len(pair := tuple(step)) != 2:
             raise ValueError(f"a step of the capacity must be a pair (time, capacity), not {step!r}")
-        _precedes(pair[0] if like is None else like, pair[0], "the capacity")
-        if pair[0] in steps:
-            raise ValueError(f"the capacity has two steps at {pair[0]!r}")
-        steps[pair[0]] = pair[1]
+        time = _instant(pair[0])
+        _precedes(time if like is None else like, time, "the capacity")
+        if time in steps:
+            raise ValueError(f"the capacity has two steps at {time!r}")
+        steps[time] = pair[1]
     if not steps:
         raise ValueError("the capacity has no steps")
     return steps

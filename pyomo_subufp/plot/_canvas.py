@@ -5,8 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+from ..modeling.blocks import TreeBlockData
+
 AS_TYPED = {"parse_math": False, "usetex": False}
 MOST_TRIED = 400
+
+
+def check_block(block: Any) -> None:
+    if not isinstance(block, TreeBlockData):
+        raise TypeError(
+            f"a plot takes one tree block, such as model.net or model.net[index], not {type(block).__name__}"
+        )
 
 
 def axes(ax: Any, size: tuple[float, float]) -> Any:

@@ -13,7 +13,7 @@ from matplotlib import colormaps
 from matplotlib.collections import PolyCollection
 from matplotlib.transforms import Bbox
 
-from ._canvas import AS_TYPED, add_labels, axes
+from ._canvas import AS_TYPED, add_labels, axes, check_block
 from ._tree import longest_path
 
 Drawn = list[tuple[int, float, float]]  # a task's number, its height, and how much of it is drawn there
@@ -24,12 +24,20 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
 
     `path` is a pair of nodes (SAP; default: a longest path), or a member of `rectangles.PATHS` (default: the fullest).
     """
+    check_block(block)
     data, graph = block.instance._data, block.instance.tree
-    if block._storage and not isinstance(path, numbers.Integral):
+    relaxed = block.component("rectangles") is not None and any(
+        1e-6 < (x.value or 0) < 1 - 1e-6 for x in block.x.values()
+    )
+    if block._storage and not isinstance(path, numbers.Integral) and not (relaxed and path is None):
         if path is not None and (missing := [v for v in path if v not in graph]):
             raise ValueError(f"{missing[0]!r} is not a node of {block.name}")
-        nodes = longest_path(graph) if path is None else nx.shortest_path(graph, *path)
-        drawn = [(i, row["height"] or 0, 1.0) for i, row in enumerate(block.task_table()) if row["selected"]]
+        nodes = longest_path(graph) if path is None else nx.shortest_path(graph, path[0], path[-1])
+        drawn = [
+            (i, h.value or 0, x.value)
+            for i, (x, h) in enumerate(zip(block.x.values(), block.height.values()))
+            if (x.value or 0) > 1e-6
+        ]
     else:
         nodes, drawn = _staircase(block, path)
     ax = axes(ax, (10, 4.5))
@@ -53,7 +61,8 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
         )
     )
     capacity = np.array([graph.edges[tuple(edge)]["capacity"] for edge in edge_at], dtype=float)
-    top = 1.08 * max([*capacity[np.isfinite(capacity)], *(box.y1 for _, box, _ in boxes), 1e-300])
+    used = max((box.y1 for _, box, _ in boxes), default=0) or np.inf
+    top = 1.08 * max([*np.minimum(capacity[np.isfinite(capacity)], 2 * used), *(box.y1 for _, box, _ in boxes), 1e-300])
     if capacity.size:
         ax.stairs(np.minimum(capacity, 2 * top), x, baseline=None, color="black", linewidth=1.2, label="capacity")
         ax.stairs(np.minimum(capacity, 2 * top), x, baseline=2 * top, color="0.93", fill=True, zorder=0)

@@ -12,22 +12,25 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import PercentFormatter
 
-from ._canvas import add_labels, axes
+from ._canvas import add_labels, axes, check_block
 
 FEW_NODES = 40
+
+Places = dict[Any, tuple[float, float]]
 
 
 def tree(block: Any, ax: Any = None, root: Any = None) -> Any:
     """Draw edges coloured by load over capacity, and as wide as their capacity is large.
 
-    `root` is drawn on top or in the middle (default: the tree's centre). Nodes are labelled wherever there is room.
+    `root` is drawn at the top or in the middle (default: the tree's centre). Nodes are labelled wherever there is room.
     """
-    graph, rows = block.instance.tree, block.edge_table()
+    check_block(block)
+    graph, rows = block.instance.tree, sorted(block.edge_table(), key=_utilisation)  # the fullest edges lie on top
     if root is not None and root not in graph:
         raise ValueError(f"the root {root!r} is not a node of {block.name}")
     few = len(graph) <= FEW_NODES
     ax, at = axes(ax, (7, 4.5) if few else (9, 8)), _positions(graph, root, few)
-    used = np.array([row["load"] / row["capacity"] if row["capacity"] else 2.0 * (row["load"] > 0) for row in rows])
+    used = np.array([_utilisation(row) for row in rows])
     size = np.sqrt([row["capacity"] for row in rows])
     size = np.minimum(size / (size[np.isfinite(size)].max(initial=0) or 1), 1)
     colours = ListedColormap(colormaps["viridis_r"](np.linspace(0.08, 1, 256))).with_extremes(over="red")
@@ -44,10 +47,15 @@ def tree(block: Any, ax: Any = None, root: Any = None) -> Any:
     ax.set_axis_off()
     extend = "max" if (used > 1).any() else "neither"
     ax.figure.colorbar(edges, ax=ax, label="load / capacity", format=PercentFormatter(1), shrink=0.7, extend=extend)
-    named = sorted(at, key=lambda v: -graph.degree[v])[: None if few else 30]
+    rank = {v: (-graph.degree[v], k * 0.618034 % 1) for k, v in enumerate(at)}  # ties are spread evenly
+    named = [next(iter(at)), *sorted(list(at)[1:], key=rank.__getitem__)][: None if few else 24]
     paper = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "0.7", "linewidth": 0.5, "alpha": 0.9}
     add_labels(ax, ((v, *at[v], None) for v in named), bbox=paper, zorder=4)
     return ax
+
+
+def _utilisation(row: dict[str, Any]) -> float:
+    return row["load"] / row["capacity"] if row["capacity"] else 2.0 * (row["load"] > 0)
 
 
 def longest_path(graph: nx.Graph) -> list[Any]:
@@ -56,24 +64,45 @@ def longest_path(graph: nx.Graph) -> list[Any]:
     return nx.shortest_path(graph, list(nx.single_source_shortest_path_length(graph, end))[-1], end)
 
 
-def _positions(graph: nx.Graph, root: Any, few: bool) -> dict[Any, tuple[float, float]]:
-    """Layers from the root for a small tree, rings for a large one, and winding rows for a long path."""
+def _positions(graph: nx.Graph, root: Any, few: bool) -> Places:
+    """Layers from the root for a small tree, rings for a large one, and winding rows for a long one."""
     spine = longest_path(graph)
-    if len(spine) == len(graph) and root is None:
-        across = len(spine) if len(spine) <= 10 else math.ceil(math.sqrt(len(spine)))
-        return {
-            v: (k % across if k // across % 2 == 0 else across - 1 - k % across, -(k // across))
-            for k, v in enumerate(spine)
-        }
-    root = spine[len(spine) // 2] if root is None else root
+    if len(spine) > max(2.5 * math.sqrt(len(graph)), 10) or (len(spine) == len(graph) and root is None):
+        if root is not None:
+            spine = max((nx.shortest_path(graph, root, end) for end in (spine[0], spine[-1])), key=len)
+        return _winding(graph, spine)
+    at, leaves = _layers(graph, spine[len(spine) // 2] if root is None else root)
+    if few:
+        return {v: (slot, -depth) for v, (slot, depth) in at.items()}
+    turn = 2 * math.pi / leaves
+    return {v: (r**0.8 * math.cos(turn * slot), r**0.8 * math.sin(turn * slot)) for v, (slot, r) in at.items()}
+
+
+def _layers(graph: nx.Graph, root: Any) -> tuple[Places, int]:
+    """Each node's place among the leaves and its depth, in the part that holds `root`; and the number of leaves."""
     depth, above = nx.single_source_shortest_path_length(graph, root), nx.dfs_predecessors(graph, root)
     order = [root, *above]
     leaves = {v: k for k, v in enumerate(v for v in order if graph.degree[v] == (v != root))}
     first, last = dict(leaves), dict(leaves)
     for v in order[:0:-1]:
         first[above[v]], last[above[v]] = first[v], last.get(above[v], last[v])
-    slot = {v: (first[v] + last[v]) / 2 for v in order}
-    if few:
-        return {v: (slot[v], -depth[v]) for v in order}
-    turn = 2 * math.pi / len(leaves)
-    return {v: (depth[v] ** 0.8 * math.cos(turn * slot[v]), depth[v] ** 0.8 * math.sin(turn * slot[v])) for v in order}
+    return {v: ((first[v] + last[v]) / 2, depth[v]) for v in order}, len(leaves)
+
+
+def _winding(graph: nx.Graph, spine: list[Any]) -> Places:
+    """The spine runs back and forth in rows, and its branches hang under it."""
+    branches = nx.Graph(graph)
+    branches.remove_edges_from(zip(spine, spine[1:]))
+    hanging = [_layers(branches, v) for v in spine]
+    total = sum(leaves for _, leaves in hanging)
+    across = total if total <= 10 else 1.5 * math.sqrt(total)
+    at: Places = {}
+    x, row, way = 0.0, 0, 1
+    for places, leaves in hanging:
+        if not -1 <= x + way * leaves <= across + 1 and at:
+            row, way, x = row + 1, -way, x + way * 0.7
+        deepest = max(depth for _, depth in places.values()) or 1
+        for v, (slot, depth) in places.items():
+            at[v] = x + way * (slot + 0.5), -row - 0.7 * depth / deepest
+        x += way * leaves
+    return {v: at[v] for v in spine} | at

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Iterator
 from fractions import Fraction
@@ -16,6 +17,8 @@ from ..network.drawing import Drawing
 from ..network.runs import Runs
 from ..network.scaling import as_typed, plain
 from .columns import Columns, RowList, acts_as_binary
+
+logger = logging.getLogger("pyomo_subufp")
 
 MOST_EXPANDED = 200_000_000  # steps spent writing running sums out as plain sums
 FINER = 10**6  # continuous heights that the user's rows or objective depend on get a unit this much finer
@@ -58,9 +61,22 @@ class BlockReader:
             and all(not y.fixed and y.is_binary() and y.bounds == (0, 1) for y in self._record.y)
         ):
             self._record = None
+        self._warn_of_stale_forms()
         self._storage_network = self._data.storage_network if self._stores else None
         self._pieces: Array | None = None
         self.flow_edges: dict[int, int] = {}  # the columns of running sums that were written out, and their edges
+
+    def _warn_of_stale_forms(self) -> None:
+        """Rectangles and linearized heights have the capacities built in that were active when they were made."""
+        block = self.block
+        for form in (block.component("rectangles"), block.component("_no_overlap_form")):
+            if form is not None and form.active and hasattr(form, "_lifted"):
+                for e in np.flatnonzero(form._lifted != block._lifted())[:1]:
+                    logger.warning(
+                        "%s was built while the limit of edge %r was %s, and still reflects that. "
+                        "Switch limits on or off on the capacity form, before any transformation.",
+                        form.name, self._data.numbered_edges[e], "off" if form._lifted[e] else "on",
+                    )  # fmt: skip
 
     def claimed(self) -> Iterator[Any]:
         yield from (made[0] for made, kept in zip(self.block._made_limits, self._limited) if kept)

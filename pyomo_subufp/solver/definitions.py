@@ -72,7 +72,7 @@ class Definitions:
         """Rows k and k + 1, the two sides of the equality, become the column's bounds."""
         total = self._sum(k)
         pivot = -total.pop(j)
-        equal = {i: a * pivot if abs(pivot) == 1 else Fraction(a) / pivot for i, a in total.items()}
+        equal = {i: a * pivot if abs(pivot) == 1 else Fraction(a) / pivot for i, a in total.items() if a}
         self._defined.append((j, equal, low, high))
         for row, sign, bound in ((k, 1, high), (k + 1, -1, low)):
             self._sums[row] = {j: sign, CONSTANT: -sign * as_typed(bound)} if math.isfinite(bound) else {}
@@ -81,7 +81,7 @@ class Definitions:
             if factor := total.pop(j, 0):
                 for i, a in equal.items():
                     total[i] = total.get(i, 0) + factor * a
-                    if not total[i] or (total[i].denominator > 1 and abs(total[i]) * 10**15 < abs(factor * a)):
+                    if not total[i] or (total[i].denominator > 1 and abs(float(total[i] / (factor * a))) < 1e-15):
                         del total[i]  # it cancels, but for the noise of floats
                     elif i != CONSTANT and self._loose[i]:
                         self._users[i].add(row)

@@ -41,6 +41,7 @@ class Verdict:
     bound: float
     seconds: float
     details: dict[str, Any]
+    size: tuple[int, int]  # variables and rows, as the solver read them
 
 
 def solve(model: Any, config: Any) -> Verdict:
@@ -95,15 +96,24 @@ def solve(model: Any, config: Any) -> Verdict:
     for record in run.levels:
         record.update({key: reading.sense * record[key] for key in ("fractional_value", "rounded_value")})
     values, value = (None, None) if best.x is None else (reading.values(best.x), reading.sense * best.value + 0.0)
+    size = problem.width, len(problem.rows.limit) + len(problem.mixed_limit)
     bound = math.inf if condition == "unbounded" else best.bound
     return Verdict(
-        condition, message, reading.objective, values, value, reading.sense * bound + 0.0, clock.elapsed(), details
+        condition,
+        message,
+        reading.objective,
+        values,
+        value,
+        reading.sense * bound + 0.0,
+        clock.elapsed(),
+        details,
+        size,
     )
 
 
 def _status(best: Incumbent, interrupted: bool, late: bool, reason: str) -> tuple[str, str]:
     if best.closed:
-        return "optimal", "optimal: the gap is closed"
+        return "optimal", "the gap is closed, so the solution is optimal"
     if best.infeasible:
         return "infeasible", "the model is infeasible" + reason
     found = "a feasible solution was found" if best.x is not None else "no solution found, and none is ruled out"

@@ -166,6 +166,7 @@ def _legacy_results(model: Any, verdict: Any) -> legacy.SolverResults:
     results._smap_id = None
     problem, solver = results.problem, results.solver
     problem.name, problem.number_of_objectives = model.name, int(verdict.objective is not None)
+    problem.number_of_variables, problem.number_of_constraints = verdict.size
     problem.sense = minimize if verdict.objective is None else verdict.objective.sense
     value = int(problem.sense) * math.inf if verdict.value is None else verdict.value
     problem.lower_bound, problem.upper_bound = (

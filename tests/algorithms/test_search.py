@@ -6,9 +6,13 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from pyomo_subufp.algorithms.bounds.guide import Guide
+from pyomo_subufp.algorithms.clock import Clock
 from pyomo_subufp.algorithms.search import kernels
+from pyomo_subufp.algorithms.search.annealing import Annealer
 from pyomo_subufp.algorithms.search.state import Space, State
 from pyomo_subufp.algorithms.search.steps import BEST, BROKEN, VALUE
+from pyomo_subufp.algorithms.search.tiers import Tiers
 from pyomo_subufp.solver.reading import Reading
 
 from ..support import (
@@ -96,3 +100,18 @@ def test_tasks_that_must_be_stored_are_placed():
     solve(m, rel_gap=0.1)
     assert Judge(instance, storage=True).accepts(m.net)
     assert set(m.net.selected()) >= set(first.net.selected()[::2])
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_tiers_keep_the_rows_and_beat_a_poor_start(name):
+    instance = random_instance(3, "random", 25, tasks=150, top=1000, bags=True, spread=True)
+    m = model_of(instance, "bag", families(random.Random(0), list(instance.tasks), 60)[name][0])
+    m.obj.expr += m.net.total_profit
+    problem = Reading(m).problem
+    problem = problem.within(problem.lower, problem.upper)
+    annealer = Annealer(Space(problem, problem.origin), problem.marginals(problem.origin))
+    guide = Guide(np.linspace(0, 0.4, problem.width), np.zeros(problem.width))
+    start = annealer.rounded(guide.x, guide.toll)
+    tiers = Tiers(annealer, np.zeros(len(problem.rows.limit)))
+    x = tiers.descend(start, guide, 1.2, np.random.default_rng(0), Clock(), 50_000, lambda: False)
+    assert problem.feasible(x) and problem.value(x) > problem.value(start)

@@ -137,3 +137,29 @@ def test_intervals_are_half_open_under_a_step_function():
 def test_bad_intervals(task, capacity, message):
     with pytest.raises(ValueError, match=message):
         su.Instance.from_intervals({"a": task}, capacity)
+
+
+def test_gml_keeps_large_capacities():
+    tree = nx.parse_gml(nx.generate_gml(nx.Graph([("a", "b", {"capacity": 10**10})])))
+    assert su.Instance(tree, {}).tree.edges["a", "b"]["capacity"] == 10**10
+
+
+class Autumn(dt.tzinfo):
+    """The hour from two to three comes twice."""
+
+    def utcoffset(self, time):
+        return dt.timedelta(hours=2 if time.hour < 2 or (time.hour == 2 and not time.fold) else 1)
+
+    def dst(self, time):
+        return self.utcoffset(time) - dt.timedelta(hours=1)
+
+
+@pytest.mark.parametrize(("ends", "starts", "accepted"), [((45, 0), (15, 1), 2), ((15, 1), (45, 0), 1)])
+def test_times_are_instants_when_the_clocks_go_back(ends, starts, accepted):
+    zone = Autumn()
+
+    def at(hour, minute=0, fold=0):
+        return dt.datetime(2030, 10, 27, hour, minute, tzinfo=zone, fold=fold)
+
+    tasks = {1: su.Task(at(1), at(2, *ends), 1), 2: su.Task(at(2, *starts), at(4), 1)}
+    assert solve(model_of(su.Instance.from_intervals(tasks, 1))).problem.lower_bound == accepted

@@ -143,3 +143,43 @@ def test_frames():
     assert su.Instance.from_frames(edges, tasks.astype({"demand": np.float32}).rename(columns=str.upper)) == CLEAN
     with pytest.raises(ValueError, match="tasks, row 1: the cell for 'demand' is empty"):
         su.Instance.from_frames(edges, tasks.assign(demand=[1, np.nan]))
+
+
+NOTED = "id,source,sink,demand,{}\nt,7,007,1,{}\ns,7,007,2,x\nr,7,007,2,{}\n"
+
+
+def test_a_stray_quote_in_an_extra_column_swallows_no_rows(read):
+    with pytest.raises(ValueError, match=r"tasks.csv, line 2: a quotation mark"):
+        read(tasks=NOTED.format("note", '"urgent', 'pipe 3"'))
+    assert list(read(tasks=NOTED.format('"note', "", "")).tasks) == ["t", "s", "r"]
+    assert list(read(tasks=NOTED.format("note", '"two\nlines, really"', "")).tasks) == ["t", "s", "r"]
+
+
+def test_wrapped_headings(read):
+    assert read(EDGES.replace("capacity", '"max\nload"'), columns={"capacity": "max load"}) == CLEAN
+
+
+@pytest.mark.parametrize(
+    ("tasks", "warning"),
+    [
+        ("id,source,sink,demand,profit,bag\nt,7,007,1,500,7\ns,7,007,3,4\n", "line 2: 1,500 is read as two cells"),
+        ("id,source,sink,demand,Total profit\nt,7,007,1,5\n", "'total profit' is ignored"),
+        ("id,source,sink,demand,bag\nt,7,007,1,NA\ns,7,007,1,NA\n", "line 2: 'NA' is read as a bag's name"),
+    ],
+)
+def test_what_may_be_meant_otherwise_is_pointed_out(read, caplog, tasks, warning):
+    read()
+    assert not caplog.text
+    read(tasks=tasks)
+    assert warning in caplog.text
+
+
+def test_decimal_commas_in_one_table_make_a_lone_point_in_the_other_ambiguous():
+    edges = pd.DataFrame({"u": [1], "v": [2], "capacity": ["1.000"]})
+    tasks = pd.DataFrame({"id": ["t"], "source": 1, "sink": 2, "demand": "4,5", "bag": "g"})
+    with pytest.raises(ValueError, match="ambiguous"):
+        su.Instance.from_frames(edges, tasks)
+    instance = su.Instance.from_frames(
+        edges, tasks.set_index("id", drop=False).set_index("bag", append=True), decimal=","
+    )
+    assert instance.tree.edges[1, 2]["capacity"] == 1000 and instance.tasks["t"] == su.Task(1, 2, 4.5, bag="g")

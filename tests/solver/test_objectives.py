@@ -1,5 +1,6 @@
 """Callables, and plain Pyomo expressions."""
 
+import itertools
 import math
 import multiprocessing
 import random
@@ -160,3 +161,39 @@ def test_any_other_is_a_black_box_without_a_bound(expression, caplog):
     assert results.problem.upper_bound == math.inf
     assert results.solver.termination_condition == "feasible"
     assert "obj is not recognised as submodular" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("expression", "fixed", "expected"),
+    [
+        (lambda m, x: m.net.total_profit - m.p * x[0] * x[1], None, 19),
+        (lambda m, x: 1 - pyo.prod(1 - p * x[i] for i, p in enumerate([1, 0.5, 0.5])), 1, 1),
+        (lambda m, x: m.net.total_profit - x[0] * x[1] * x[2], 0, 10),
+    ],
+)
+def test_a_factor_that_happens_to_be_zero(expression, fixed, expected):
+    m = model_of(one_edge(10, [4, 5, 3], [10, 9, 1]))
+    m.p = pyo.Param(mutable=True, initialize=0)
+    if fixed is not None:
+        m.net.x[0].fix(fixed)
+    m.obj.expr = expression(m, m.net.x)
+    assert pyo.check_optimal_termination(solve(m)) and pyo.value(m.obj) == expected
+
+
+def test_an_undefined_black_box_names_the_point():
+    m = model_of(one_edge(10, [4, 5, 3]))
+    m.obj.expr = m.net.total_profit / sum(m.net.x.values())
+    with pytest.raises(ValueError, match=r"objective obj is undefined .* only \{\} at 1"):
+        solve(m)
+
+
+def test_there_is_an_answer_after_a_handful_of_calls():
+    calls = itertools.count()
+
+    def interrupted(chosen):
+        if next(calls) == 5:
+            raise KeyboardInterrupt
+        return len(chosen) ** 0.5
+
+    m = model_of(one_edge(9, [1] * 50), function=interrupted)
+    assert solve(m).problem.lower_bound == 3

@@ -10,7 +10,6 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from ..program import Effort
 from ..run import Run
 from .annealing import Annealer, Recipe
 from .beam import Beam
-from .neighbourhoods import Neighbourhoods, solve_near
+from .neighbourhoods import Neighbourhoods, cleaned, solve_near
 from .state import Space
 from .tiers import Tiers
 
@@ -65,7 +64,7 @@ class Workshop:
         """Make an answer of a point, as far as that can be done, and remember it."""
         run, problem = self.run, self._problem
         value = run.offer(x, stage)
-        if self.followers and (stage != "proof" or value == -math.inf):
+        if (self.followers and stage != "proof") or (value == -math.inf and problem.others.any()):
             x, value = self._followed(x, value, stage, problem.others & ~problem.is_height)
         if value == -math.inf and (problem.packing or len(problem.storage.owner)):
             annealer = self._annealer_at(x)
@@ -81,9 +80,14 @@ class Workshop:
         """x with the best values for its `free` columns, if that is better."""
         run, problem = self.run, self._problem
         found = solve_near(problem, x, free, run.backend, Effort(run.clock.part(0.2), 100, 1e-6))
-        if found.x is not None and (better := run.offer(y := problem.rounded(found.x), stage)) > value:
-            return y, better
-        return x, value
+        if found.x is None:
+            return x, value
+        y = (
+            cleaned(problem, found.x, run.backend, run.clock)
+            if problem.integer[free].any()
+            else problem.rounded(found.x)
+        )
+        return max((x, value), (y, run.offer(y, stage)), key=lambda entry: entry[1])
 
     def _elite(self) -> list[Array]:
         return [*(x for _, x in self._top), *self._latest]
@@ -136,13 +140,13 @@ class Workshop:
         return job
 
     def proof(self, rounds: int, nodes: int) -> Job:
+        run = self.run
+
+        def settle(x: Array) -> None:
+            self.settle(cleaned(self._problem, x, run.backend, run.clock), "proof")
+
         def job(clock: Clock) -> list[Array]:
-            prove(
-                self.run,
-                clock,
-                partial(self.settle, stage="proof"),
-                *((10**6, None) if clock.limited else (rounds, nodes)),
-            )
+            prove(run, clock, settle, *((10**6, None) if clock.limited else (rounds, nodes)))
             return []
 
         return job
@@ -213,7 +217,7 @@ class Workshop:
                 elif free.sum() < pool.sum():
                     self._reach[kind] *= 1.15 if clock.limited else 1.02
                 if found.x is not None:  # another thread may have improved the answer elsewhere meanwhile
-                    y, latest = problem.rounded(found.x), run.best.x
+                    y, latest = cleaned(problem, found.x, run.backend, run.clock), run.best.x
                     run.best.offer(y if latest is None else np.where(y != x, y, latest), "sub-MIP", ties=True)
                 self._yield[kind] = 0.8 * self._yield[kind] + 0.2 * (run.best.value > before) * 0.02 / seconds + 1e-3
             return []

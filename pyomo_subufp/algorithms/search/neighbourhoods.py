@@ -11,6 +11,7 @@ from ...network.arrays import Array
 from ...network.runs import Runs
 from ..bounds.geometry import with_geometry
 from ..bounds.relaxation import constraints, with_terms
+from ..clock import Clock
 from ..problem import Infeasible, Problem
 from ..program import Backend, Effort, Outcome, Program, Solver
 
@@ -70,6 +71,16 @@ def solve_near(
         start = None if program.integer[problem.width :].any() else np.pad(x, (0, program.width - len(x)))
         return Solver(program, backend).solve(effort, start=start)
     return Outcome("infeasible")
+
+
+def cleaned(problem: Problem, found: Array, backend: Backend, clock: Clock) -> Array:
+    """A MILP's solution, rounded. Its continuous columns can lean on tolerances, so an LP sets them anew."""
+    x = problem.rounded(found)
+    if (problem.others & ~problem.integer & ~problem.is_height).any():
+        again = solve_near(problem, x, np.zeros(problem.width, bool), backend, Effort(clock, 100))
+        if again.x is not None and problem.feasible(y := problem.rounded(again.x)):
+            return y
+    return x
 
 
 def _without_idle_columns(program: Program, first: int) -> Program:
