@@ -31,7 +31,7 @@ from .upward.profiles import absorbed
 from .upward.scheme import Scheme
 
 PAPER_SHARE = 0.04
-PAPER_ALLOWANCE = 2e6
+PAPER_ALLOWANCE = 1e6
 
 
 def prepare(run: Run, announce: Callable[[], None], upward: bool) -> None:
@@ -65,7 +65,7 @@ def _begin(run: Run) -> Annealer:
     problem = run.problem
     run.offer(problem.origin, "start")
     run.best.tighten(problem.plain_bound(), "start")
-    space, a = Space(problem, problem.origin), problem.rows.matrix
+    space, a = Space(problem, problem.origin, run.clock), problem.rows.matrix
     use = np.sqrt(replace(a, amount=np.abs(a.amount)).costs(1 / np.maximum(problem.rows.limit, 1)))
 
     def greedy(gains: Array) -> Array:
@@ -90,7 +90,7 @@ def contention_resolution(run: Run, relaxation: str) -> None:
     """The paper's algorithm alone, and the LP bound."""
     problem = run.problem
     with run.calls_limited_by(run.clock):
-        state = State(space := Space(problem, problem.origin))
+        state = State(space := Space(problem, problem.origin, run.clock))
         state.force(problem.origin)
         run.offer(state.point(), "start")
         run.best.tighten(problem.plain_bound(), "start")

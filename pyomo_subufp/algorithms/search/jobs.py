@@ -58,7 +58,11 @@ class Workshop:
         self.settle(self._start, "rounding")
 
     def _annealer_at(self, x: Array) -> Annealer:
-        return Annealer(Space(self._problem, x), self._annealer.alone) if self.followers else self._annealer
+        return (
+            Annealer(Space(self._problem, x, self.run.clock), self._annealer.alone)
+            if self.followers
+            else self._annealer
+        )
 
     def settle(self, x: Array, stage: str) -> None:
         """Make an answer of a point, as far as that can be done, and remember it."""
@@ -111,7 +115,7 @@ class Workshop:
                 x, work = start, math.inf if timed else moves
                 if recipe.tiered and self.tiers is not None:
                     top = rng.uniform(0.6, 1.4) if from_best else rng.uniform(1.8, 3.5)
-                    x = self.tiers.descend(x, self._guide, top, rng, own.part(0.65), 0.65 * work, stop)
+                    x = self.tiers.descend(x, self._guide, top, rng, own.part(0.65), 0.45 * work, stop)
                     varied, work = recipe, 0.35 * work
                 x, speed = annealer.anneal(x, self._guide, varied, rng, own, work, stop)
                 found.append((run.offer(x, "search") if clock.limited else self._problem.value(x), x))
@@ -129,7 +133,7 @@ class Workshop:
         problem, rng, mixed = self._problem, self.run.rng(), self._problem.mixed
         kept = np.bincount(mixed.start, problem.is_height[mixed.column], mixed.height) == 0
         freed = replace(problem, mixed=mixed.keep_rows(kept), mixed_limit=problem.mixed_limit[kept])
-        annealer = Annealer(Space(freed, self._start), self._annealer.alone)
+        annealer = Annealer(Space(freed, self._start, self.run.clock), self._annealer.alone)
 
         def job(clock: Clock) -> list[Array]:
             start = annealer.rounded(self._guide.x, self._guide.toll)

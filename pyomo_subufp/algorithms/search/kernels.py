@@ -55,7 +55,7 @@ class Heat(NamedTuple):
 
 
 @kernel
-def fill(a: Layout, w: Work, order: Array, target: Array, least: Array, force: bool) -> None:
+def fill(a: Layout, w: Work, order: Array, target: Array, least: float, force: bool) -> None:
     """Raise each column of `order` towards `target` while it fits and gains more than `least`.
 
     If `force`, only overlap can stop it. Pieces go as low as is free, from `trial` up.
@@ -70,7 +70,7 @@ def fill(a: Layout, w: Work, order: Array, target: Array, least: Array, force: b
                 break
             if not force:
                 w.worth[i] = preview(a, w, i, int64(1))
-                if not w.worth[i] > least[i]:
+                if not w.worth[i] > least:
                     break
             flip(a, w, i, int64(1), int64(RECORD))
             w.totals[BROKEN] += shift(a, w, i, int64(1))

@@ -25,7 +25,7 @@ STORAGE_RECIPES = [Recipe(0.4, 0.02), Recipe(1.0, 0.04), Recipe(0.7, 0.1, theta=
 # Free columns up to which a proof comes first; is worth much of the time; sub-MIPs still reach.
 TINY, SMALL, LARGE = 120, 600, 5000
 PROVABLE = 400_000  # nonzeros of the largest MILP that is tried whole
-UNTIMED_MOVES, UNTIMED_SWEEPS = 1.5e7, 8000  # the work of each thread when there is no time limit
+UNTIMED_MOVES, UNTIMED_SWEEPS = 1.2e7, 8000  # the work of each thread when there is no time limit
 
 
 class Portfolio:
@@ -89,7 +89,7 @@ class Portfolio:
     def _tighten(self, clock: Clock) -> list[Array]:
         """Add cuts while they close the gap. The first prices and the last are both informative, so take their mean."""
         run, relaxation, first, stalled = self._run, self._relaxation, self._guide, 0
-        for _ in range(30 if self._timed or self._columns <= LARGE else 4):
+        for _ in range(30 if self._timed or self._columns <= LARGE else 1):
             before = relaxation.bound
             if clock.over() or run.done or (newer := relaxation.solve(clock)) is None:
                 break

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...functions.base import SetFunction
 from ...network.arrays import Array, integers
+from ..clock import Clock
 from ..native import CALLBACK, compiled_flip
 from ..problem import Problem
 from . import kernels
@@ -19,12 +20,17 @@ from .layout import lay_out
 from .steps import ABSENT, BEST, BROKEN, RANDOM, RECORD, VALUE, Work
 from .vectors import WIDTH
 
+FILL_CHUNK, GRACE = 1000, 0.4  # columns between looks at the clock; seconds that any fill may take
+
 
 class Space:
-    """What a search may change, with everything else as in `base`. Shared by any number of states."""
+    """What a search may change, with everything else as in `base`. Shared by any number of states.
 
-    def __init__(self, problem: Problem, base: Array) -> None:
-        self.problem, self.base = problem, base
+    A long fill ends early once `clock` has run out.
+    """
+
+    def __init__(self, problem: Problem, base: Array, clock: Clock | None = None) -> None:
+        self.problem, self.base, self.clock = problem, base, clock or Clock()
         self.layout, self.rows, order = lay_out(problem, base)
         self.owner, self.height = problem.storage.owner[order], problem.storage.height[order]
         self.held = problem.binary & (problem.lower > 0)
@@ -130,12 +136,13 @@ class State:
         w.counters[RANDOM], w.totals[BROKEN] = seed, (room < 0).sum()
         self._fill(np.arange(n), a.low, 0.0, True)
 
-    def _fill(self, order: Array, target: Array, least: Array | float, force: bool) -> None:
-        least = np.full(len(target), least) if isinstance(least, float) else least
-        kernels.fill(
-            self.space.layout, self.work, np.ascontiguousarray(order, np.int64), integers(target), least, force
-        )
-        self.raise_errors()
+    def _fill(self, order: Array, target: Array, least: float, force: bool) -> None:
+        order, target, grace = np.ascontiguousarray(order, np.int64), integers(target), Clock(GRACE)
+        for at in range(0, len(order), FILL_CHUNK):
+            kernels.fill(self.space.layout, self.work, order[at : at + FILL_CHUNK], target, least, force)
+            self.raise_errors()
+            if not force and grace.over() and self.space.clock.over():
+                return
 
     def raise_errors(self) -> None:
         for callback in self._callbacks:
@@ -160,7 +167,7 @@ class State:
         self._fill(raised[np.argsort(level[raised], kind="stable")], target, 0.0, True)
         self.aim(0 * x)
 
-    def fill(self, order: Array, least: Array | float = 0.0) -> None:
+    def fill(self, order: Array, least: float = 0.0) -> None:
         """Add each column of `order` that fits and gains more than `least`."""
         self._fill(order, self.space.layout.high, least, False)
 
