@@ -94,7 +94,7 @@ class Effort:
     gap: float = 0.0
     enough: Callable[[float], bool] | None = None
     seed: int = 0
-    thorough: bool = True  # if not, the solver may skip what only serves a proof
+    thorough: bool = True  # if not, the solver may skip what only pays in a long run
 
 
 @dataclass(frozen=True, eq=False)

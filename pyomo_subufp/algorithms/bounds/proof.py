@@ -20,7 +20,9 @@ from .leaks import solve_tightly
 from .relaxation import constraints, with_terms
 
 
-def prove(run: Run, clock: Clock, settle: Callable[[Array], None], rounds: int, nodes: int | None) -> None:
+def prove(
+    run: Run, clock: Clock, settle: Callable[[Array], None], rounds: int, nodes: int | None, thorough: bool = True
+) -> None:
     """Tighten the bound, and pass each MILP solution to `settle`, which makes an answer of it.
 
     A MILP can be wrong in three ways, each mended for the next round: its solution overloads a row within
@@ -42,7 +44,7 @@ def prove(run: Run, clock: Clock, settle: Callable[[Array], None], rounds: int, 
                 return
             apart[:] = False
             continue
-        found = _solve(run, program, Effort(clock, nodes, best.rel_gap / 2, thorough=not seen))
+        found = _solve(run, program, Effort(clock, nodes, best.rel_gap / 2, thorough=thorough and not seen))
         if found.x is None:
             return
         x, core = problem.rounded(found.x), list[int]()

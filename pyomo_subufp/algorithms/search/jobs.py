@@ -143,14 +143,14 @@ class Workshop:
 
         return job
 
-    def proof(self, rounds: int, nodes: int) -> Job:
+    def proof(self, rounds: int, nodes: int, thorough: bool = True) -> Job:
         run = self.run
 
         def settle(x: Array) -> None:
             self.settle(cleaned(self._problem, x, run.backend, run.clock), "proof")
 
         def job(clock: Clock) -> list[Array]:
-            prove(run, clock, settle, *((10**6, None) if clock.limited else (rounds, nodes)))
+            prove(run, clock, settle, *((10**6, None) if clock.limited else (rounds, nodes)), thorough)
             return []
 
         return job

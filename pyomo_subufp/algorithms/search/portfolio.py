@@ -24,6 +24,7 @@ TIERED = Recipe(0.028, 0.004, tiered=True)
 STORAGE_RECIPES = [Recipe(0.4, 0.02), Recipe(1.0, 0.04), Recipe(0.7, 0.1, theta=0.4), Recipe(0.2, 0.02)]
 # Free columns up to which a proof comes first; is worth much of the time; sub-MIPs still reach.
 TINY, SMALL, LARGE = 120, 600, 5000
+BRIEF = 6  # seconds; under this a MILP solver does better without its restarts and heuristics
 PROVABLE = 400_000  # nonzeros of the largest MILP that is tried whole
 UNTIMED_MOVES, UNTIMED_SWEEPS = 1.2e7, 8000  # the work of each thread when there is no time limit
 
@@ -140,13 +141,13 @@ class Portfolio:
         def tighten(clock: Clock) -> list[Array]:
             return (shop.sweeps(beam, [64, 256, 1024])(clock.part(0.6)) if beam else []) + self._tighten(clock)
 
-        self._round(min(0.1, 3000 / sweeps), tighten, shop.cooling(sweeps / 20, [POLISH]))
+        self._round(min(0.1, 1500 / sweeps), tighten, shop.cooling(sweeps / 20, [POLISH]))
         if self._run.done:
             return
         shop.follow(self._guide)
         if shop.followers and self._stores:
             self._round(0.08, shop.unbound(sweeps / 20, self._recipes[0]))
-        share = min(0.07, 1500 / sweeps) if sweeps > 5000 else 0.03
+        share = min(0.07, 800 / sweeps) if sweeps > 5000 else 0.03
         for pair in (self._recipes[:2], self._recipes[2:]):
             if beam and shop.beam_value >= self._run.best.value:
                 self._beside(0.2, shop.sweeps(beam, [4**k for k in range(6, 11)]), sweeps * share)
@@ -164,7 +165,7 @@ class Portfolio:
         for cycle in range(10**6 if self._timed else 1):
             if run.done:
                 return
-            if cycle == (self._timed and self._columns <= SMALL):
+            if cycle == (self._timed and self._columns <= SMALL and not run.problem.packing):
                 self._try_proof()
             self._round(max(cooling, 0.2 * (tiered and not cycle)), *self._coolings(self._lanes, sweeps))
             if run.best.x is None:
@@ -191,7 +192,19 @@ class Portfolio:
             or (self._columns <= TINY and not self._timed)
         ):
             return
-        if self._columns <= SMALL or near or (self._timed and self._seconds > size / 300):
-            self._beside(
-                0.45 if self._columns <= SMALL else 0.2, self._shop.proof(2, 100), min(self._sweeps / 12, 4000)
-            )
+        sweeps, brief = min(self._sweeps / 12, 4000), self._seconds < BRIEF
+        if self._columns > SMALL or self._solver_lanes == 1 or not self._run.problem.packing:
+            if self._columns <= SMALL or near or (self._timed and self._seconds > size / 300):
+                self._beside(0.45 if self._columns <= SMALL else 0.2, self._shop.proof(2, 100, not brief), sweeps)
+            return
+        shop, turn = self._shop, min(0.12 * self._seconds, 0.5)
+
+        def meanwhile(clock: Clock) -> list[Array]:
+            while not (clock.over() or self._run.done):
+                for job in (shop.windows(), *self._coolings(1, sweeps / 4), shop.recombination()):
+                    for x in job(Clock(turn, clock)):
+                        shop.settle(x, "search")
+            return []
+
+        others = self._coolings(self._lanes - 2, sweeps)
+        self._round(0.8 if brief else 0.45, shop.proof(2, 100, thorough=not brief), meanwhile, *others)
