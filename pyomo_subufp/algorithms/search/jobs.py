@@ -150,7 +150,7 @@ class Workshop:
             self.settle(cleaned(self._problem, x, run.backend, run.clock), "proof")
 
         def job(clock: Clock) -> list[Array]:
-            prove(run, clock, settle, *((10**6, None) if clock.limited else (rounds, nodes)), thorough)
+            prove(run, clock, settle, 10**6 if clock.limited else rounds, None if clock.limited else nodes, thorough)
             return []
 
         return job
