@@ -6,7 +6,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from .arrays import Array, spans
+from .arrays import Array, integers, spans
 from .runs import Runs
 
 
@@ -53,6 +53,7 @@ def point_rows(lane: Array, bottom: Array, top: Array) -> tuple[Runs, Array, Arr
     begin, end = np.split(np.tile(lane, 2) * len(heights) + rank, 2)
     points = np.unique(begin)
     k = np.arange(len(lane))
-    rows = Runs(len(points), len(k), k, np.searchsorted(points, begin), np.searchsorted(points, end), np.ones(len(k)))
+    start, stop = (integers(np.searchsorted(points, at)) for at in (begin, end))
+    rows = Runs(len(points), len(k), k, start, stop, np.ones(len(k)))
     point_lane, point_rank = np.divmod(points, max(len(heights), 1))
     return rows, point_lane, heights[point_rank]

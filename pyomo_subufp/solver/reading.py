@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
@@ -87,7 +87,7 @@ class Reading:
             Rows.stack(whole, width), matrix.keep_rows(mixed), limit[mixed], flows, storage,
         )  # fmt: skip
 
-    def variable(self, column: int) -> Any:
+    def variable(self, column: SupportsIndex) -> Any:
         return self._columns.variables[column]
 
     def side_constraints(self) -> list[Any]:

@@ -41,7 +41,7 @@ def test_a_long_narrow_timeline_is_closed():
     results = solve(m)
     assert pyo.check_optimal_termination(results) and not m.net.violations()
     assert "beam" in {record["stage"] for record in results.solver.progress}
-    assert results.problem.lower_bound == milp_value(m)
+    assert results.problem.lower_bound == round(milp_value(m))
 
 
 def test_rounded_data_give_no_bound():

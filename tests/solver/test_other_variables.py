@@ -101,7 +101,7 @@ def test_defined_loads_leave_a_packing_problem(domain):
     m.adds = pyo.Constraint(expr=m.total == sum(m.used.values()))
     problem = Reading(m).problem
     assert problem.within(problem.lower, problem.upper).packing
-    assert optimum(m) == milp_value(m.clone())
+    assert optimum(m) == round(milp_value(m.clone()))
     assert m.total.value == sum(row["load"] for row in m.net.edge_table()) <= 3000
 
 

@@ -35,7 +35,7 @@ class Recipe:
         """Each recipe has its own blind spots, so repeated coolings should not all use quite the same."""
         theta = float(np.clip(self.theta + rng.uniform(-0.4, 0.1), 0.1, 0.85))
         return replace(
-            self, hot=self.hot * 2 ** rng.uniform(-0.7, 0.7), theta=theta, hardness=rng.choice([0.3, 1, 1, 10])
+            self, hot=self.hot * 2 ** rng.uniform(-0.7, 0.7), theta=theta, hardness=(0.3, 1, 1, 10)[rng.integers(4)]
         )
 
 
