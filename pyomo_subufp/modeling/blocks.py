@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import Block, BlockData, IndexedBlock, ScalarBlock
 from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.base.global_set import UnindexedComponent_index, UnindexedComponent_set
@@ -164,7 +165,8 @@ class TreeBlock(Block):
         if not isinstance(instance, Instance):
             raise TypeError(f"the instance rule of {self.name} must return an Instance, not {type(instance).__name__}")
         block = super()._setitem_when_not_present(index, *value)
-        block._build(instance, self._formulation, self._stores)
+        with PauseGC():  # collections would rescan the growing model again and again
+            block._build(instance, self._formulation, self._stores)
         if not self.is_indexed():
             self._instance_rule = Initializer(instance)  # a local rule would not pickle
         return block

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from ..algorithms.clock import Clock
 from ..algorithms.incumbent import Incumbent
@@ -48,8 +49,9 @@ def solve(model: Any, config: Any) -> Verdict:
     clock = Clock(None if config.time_limit == math.inf else config.time_limit)
     progress = Progress(config.tee, clock)
     backend = backend_for(config.lp_solver, config.lp_solver_args or {})
-    reading = Reading(model)
-    clock.extend(-min(1.5 * clock.elapsed(), 0.1 * clock.left(), 1e6))  # writing back takes about as long as reading
+    with PauseGC():
+        reading = Reading(model)
+    clock.extend(-min(4 * clock.elapsed(), 0.1 * clock.left(), 1e6))  # for winding up and loading the answer
     problem, progress.sense = reading.problem, reading.sense
     if config.method == "cr" and (obstacle := reading.beyond_packing()):
         raise ValueError(
@@ -95,7 +97,8 @@ def solve(model: Any, config: Any) -> Verdict:
     details |= {"levels": run.levels, "function_calls": calls, "progress": progress.records}
     for record in run.levels:
         record.update({key: reading.sense * record[key] for key in ("fractional_value", "rounded_value")})
-    values, value = (None, None) if best.x is None else (reading.values(best.x), reading.sense * best.value + 0.0)
+    with PauseGC():
+        values, value = (None, None) if best.x is None else (reading.values(best.x), reading.sense * best.value + 0.0)
     size = problem.width, len(problem.rows.limit) + len(problem.mixed_limit)
     bound = math.inf if condition == "unbounded" else best.bound
     return Verdict(
