@@ -158,7 +158,7 @@ class Portfolio:
         """New coolings supply what sub-MIPs recombine. Each way of improving goes on for as long as it succeeds."""
         run, shop = self._run, self._shop
         tiered = self._ranked()[0].tiered  # these coolings gain little from length, and recombine well
-        length = 600 if tiered else 1500
+        length = (600 if tiered else 1500) * (5 if self._columns > LARGE else 1)  # long where sub-MIPs barely reach
         cooling = 0.1 if shop.followers else float(np.clip(length / self._sweeps, 0.08, 0.7))
         sweeps = min(cooling * self._sweeps, length * (1 if tiered else 3)) if self._timed else self._sweeps / 2
         recombine = 2 * (run.problem.packing and SMALL < self._columns <= LARGE)
