@@ -23,13 +23,15 @@ def main() -> None:
     example = re.findall(r"```python\n(.*?)```", (Path(__file__).parent.parent / "README.md").read_text(), re.DOTALL)[0]
     with tempfile.TemporaryDirectory() as cache:
         print(f"example, first time: {seconds(example, cache):.2f} s")
-        for name, code in {
+        programs = {
             "example, cached": example,
             "importing the dependencies": "import pyomo.environ, networkx, numpy, scipy.sparse, highspy, numba",
             "importing pyomo_subufp": "import pyomo_subufp",
             "importing pyomo.environ": "import pyomo.environ",
-        }.items():
-            print(f"{name}: {min(seconds(code, cache) for _ in range(3)):.2f} s")
+        }
+        turns = [[seconds(code, cache) for code in programs.values()] for _ in range(5)]  # so that drift hits all alike
+        for name, times in zip(programs, zip(*turns)):
+            print(f"{name}: {min(times):.2f} s")
 
 
 if __name__ == "__main__":
