@@ -19,6 +19,7 @@ class Clock:
         self._end = math.inf if seconds is None else self.began + seconds
         self._parent = parent
         self._stopped = False
+        self._interrupted = False
 
     @property
     def limited(self) -> bool:
@@ -46,11 +47,21 @@ class Clock:
         """Before each of at most so many steps, the share of them or of the time that is used up, whichever is more."""
         began, seconds, done = self.elapsed(), self.left(), 0
         while not self.over() and done < most:
-            yield min(max(done / most, (self.elapsed() - began) / seconds), 1)
+            yield min(max(done / most, (self.elapsed() - began) / seconds if seconds else 1), 1)
             done += 1
 
     def stop(self) -> None:
         self._stopped = True
+
+    def interrupt(self) -> None:
+        """Stop the whole solve, at the user's wish."""
+        self._interrupted = self._stopped = True
+        if self._parent is not None:
+            self._parent.interrupt()
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupted or (self._parent is not None and self._parent.interrupted)
 
     def ensure(self, seconds: float) -> None:
         self._end = max(self._end, time.perf_counter() + seconds)

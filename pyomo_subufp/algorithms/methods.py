@@ -5,20 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from ..network.arrays import Array, integers
 from ..network.runs import Runs
-from .bounds.guide import Guide, Relaxation
-from .bounds.prices import price_steps
 from .clock import Clock
+from .exact.rays import has_ray
+from .incumbent import Incumbent
+from .lp.guide import Guide, Relaxation
+from .lp.prices import price_steps
+from .lp.program import Program
 from .native import compiled_flip, watching_for_compilation
 from .packing import load_packing
 from .paper.algorithm import approximate
-from .problem import Problem, Storage
-from .program import Program
+from .problem import Digits, Problem, Storage, Unbounded
 from .rows import Rows
 from .run import Run
 from .search.annealing import Annealer
@@ -38,7 +41,10 @@ def prepare(run: Run, announce: Callable[[], None], upward: bool) -> None:
     """Load all the compiled code that the solve will need. Time spent compiling is given back to the clock."""
     timer, one, nothing = Clock(), np.ones(1), Runs.stack([], 1)
     with watching_for_compilation(announce) as listener:
-        sample = Problem(0 * one, one, one > 0, 0, one, [], Rows.stack([], 1), nothing, one[:0], [], Storage.join([]))
+        digits = Digits(0.0, 0, 0 * one, Fraction(0))
+        sample = Problem(
+            0 * one, one, one > 0, digits, one, [], Rows.stack([], 1), nothing, one[:0], [], Storage.join([])
+        )
         annealer, guide = Annealer(Space(sample, 0 * one), one), Guide(one, one)
         annealer.anneal(0 * one, guide, RECIPES[0], run.rng(), Clock(), 1)
         price_steps(
@@ -102,6 +108,8 @@ def contention_resolution(run: Run, relaxation: str) -> None:
 
 def auto(run: Run, relaxation: str) -> None:
     problem = run.problem
+    if has_ray(problem, run.backend, run.clock):
+        return _find_any_answer(run, relaxation)
     with run.calls_limited_by(run.clock):
         annealer = _begin(run)
         if problem.packing:
@@ -115,6 +123,18 @@ def auto(run: Run, relaxation: str) -> None:
             else:
                 Portfolio(run, annealer, guide, lp).search()
     _let_fall(run)
+
+
+def _find_any_answer(run: Run, relaxation: str) -> None:
+    """With a ray, the problem is unbounded as soon as it has an answer."""
+    nothing = np.zeros(run.problem.width)
+    best = Incumbent(run.best.problem.with_gains(nothing), 0.0)
+    if run.best.x is None:
+        auto(replace(run, problem=run.problem.with_gains(nothing), best=best), relaxation)
+    if run.best.x is not None or best.x is not None:
+        raise Unbounded
+    if best.infeasible:
+        run.best.tighten(-math.inf, "proof")
 
 
 def _search_with_calls(run: Run, annealer: Annealer, guide: Guide, lp: Relaxation) -> None:
@@ -140,7 +160,7 @@ def upward(run: Run, root: int, epsilon: float) -> dict[str, Any]:
     record = {"profiles": 0}
 
     def proved() -> bool:
-        return best.bound - best.value <= epsilon * abs(best.value) or run.done
+        return best.bound - best.value <= epsilon * abs(best.value + problem.digits.offset) or run.done
 
     with run.calls_limited_by(run.clock):
         annealer, lp = _begin(run), Relaxation(run)
@@ -161,7 +181,7 @@ def upward(run: Run, root: int, epsilon: float) -> dict[str, Any]:
         profit = (problem.linear * (problem.lower < problem.upper))[flow.columns]
         offset, width = problem.value(problem.origin), 64
         while not proved():
-            allowed = epsilon * abs(best.value)
+            allowed = epsilon * abs(best.value + problem.digits.offset)
             scheme = Scheme(
                 network, profit, root, min(epsilon, allowed / max(best.value - offset, 1e-300)) * (1 - 1e-6), price
             )

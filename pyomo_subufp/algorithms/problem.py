@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +13,14 @@ from ..functions.base import SetFunction
 from ..network.arrays import Array, integers, range_min, sum_by
 from ..network.drawing import Drawing
 from ..network.network import Network
+from ..network.numbers import EPSILON, Exact, rounding_error
 from ..network.overlap import overlaps
 from ..network.runs import Runs
 from .rows import Rows
+
+ROW_TOLERANCE = 1e-6  # of a row with a continuous column, or of its own unit if that is under 1
+CONTINUOUS_TOLERANCE = 1e-7  # of the size of its continuous terms
+WHOLE_TOLERANCE = 4 * EPSILON  # of the size of its other terms
 
 
 class Infeasible(Exception):
@@ -57,7 +64,8 @@ class Storage:
     """Pieces that must not overlap on a lane. Piece p is there if column `owner[p]` is 1.
 
     It then takes `[x[height[p]], x[height[p]] + size[p])`, under `ceiling[p]`, at one of `allowed[p]` unless that is
-    None. Unless `exact`, sizes were rounded up and ceilings down by under one unit.
+    None. Unless `exact`, sizes were rounded up and ceilings down by under one unit. A `continuous` piece's height is
+    real in the user's model, and only kept on a fine grid here.
     """
 
     lanes: Runs
@@ -66,6 +74,7 @@ class Storage:
     size: Array
     ceiling: Array
     allowed: list[Array | None]
+    continuous: Array
     exact: bool = True
 
     @classmethod
@@ -77,9 +86,9 @@ class Storage:
             for name in ("owner", "height", "size", "ceiling")
         )
         allowed = [heights for part in parts for heights in part.allowed]
-        return cls(
-            Runs.stack(lanes, int(first[-1])), owner, height, size, ceiling, allowed, all(p.exact for p in parts)
-        )
+        continuous = np.concatenate([np.zeros(0, bool), *(part.continuous for part in parts)])
+        exact = all(part.exact for part in parts)
+        return cls(Runs.stack(lanes, int(first[-1])), owner, height, size, ceiling, allowed, continuous, exact)
 
     def holds(self, x: Array) -> bool:
         there, bottom = x[self.owner] > 0.5, integers(x[self.height])
@@ -92,13 +101,35 @@ class Storage:
 
 
 @dataclass(frozen=True, eq=False)
+class Digits:
+    """What floats cannot hold of an objective.
+
+    Attributes
+    ----------
+    offset
+        A constant too large to cancel. It is no part of any value, and is added only in reports and relative gaps.
+    constant
+        The rest of the constant, exactly.
+    error
+        What rounding took from each linear coefficient.
+    step
+        Every value is `constant` plus a multiple of this; 0 if there is no such number.
+    """
+
+    offset: float
+    constant: Exact
+    error: Array
+    step: Fraction
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """`rows` hold only 0/1 columns and are exact; `mixed` rows, with any other column, are in floats."""
 
     lower: Array
     upper: Array
     integer: Array
-    constant: float
+    digits: Digits
     linear: Array
     terms: list[Term]
     rows: Rows
@@ -114,6 +145,21 @@ class Problem:
     @cached_property
     def is_height(self) -> Array:
         return np.isin(np.arange(self.width), self.storage.height)
+
+    @property
+    def constant(self) -> float:
+        return float(self.digits.constant)
+
+    @cached_property
+    def whole(self) -> Array:
+        """The columns that are whole in the user's model. A large height is, though it is not `integer` to a solver."""
+        whole = self.integer.copy()
+        whole[self.storage.height] = ~self.storage.continuous
+        return whole
+
+    def with_gains(self, linear: Array) -> Problem:
+        """The same constraints under a linear objective."""
+        return replace(self, linear=linear, terms=[], digits=Digits(0.0, 0, np.zeros(self.width), Fraction(0)))
 
     @cached_property
     def binary(self) -> Array:
@@ -155,16 +201,25 @@ class Problem:
         return np.clip(0.0, self.lower, self.upper)
 
     def value(self, x: Array) -> float:
-        own = self.constant + float((self.linear * x).sum())
-        return own + sum(term.weight * term.function.value(x[term.columns] > 0.5) for term in self.terms)
+        """The objective without its offset, summed so that large penalties cancel exactly."""
+        return self._total(x, x)
+
+    def _total(self, x: Array, chosen: Array) -> float:
+        used = np.flatnonzero((x != 0) & (self.linear != 0))
+        parts = [
+            self.linear[used] * x[used],
+            *(t.weight * t.function.parts(chosen[t.columns] > 0.5) for t in self.terms),
+        ]
+        small = rounding_error(self.digits.constant) + float(self.digits.error[used] @ x[used])
+        return math.fsum([self.constant, small, *np.concatenate(parts).tolist()])
 
     def plain_bound(self) -> float:
         """A bound that ignores the rows, and takes one value of each monotone term."""
         best = np.where(self.linear > 0, self.upper, np.where(self.linear < 0, self.lower, 0))
-        if not self.bounded or not all(term.function.monotone for term in self.terms):
+        if not self.bounded or not all(term.function.monotone for term in self.terms) or np.isinf(best).any():
             return np.inf
-        most = (term.weight * term.function.value(self.upper[term.columns] > 0.5) for term in self.terms)
-        return self.constant + float((self.linear * best).sum()) + sum(most)
+        rounded = np.abs(self.linear * best)[np.abs(best) != 1]
+        return self._total(best, self.upper) + EPSILON * float(rounded.sum())
 
     def marginals(self, x: Array, among: Array | None = None) -> Array:
         """What each column adds, with the others as in x."""
@@ -182,17 +237,23 @@ class Problem:
     def mixed_tolerance(self, x: Array) -> Array:
         """An LP solver's accuracy on continuous columns; it is never as much as a step of a whole one."""
         a = self.mixed
-        size, largest = np.abs(a.amount * x[a.column]), np.zeros(a.height)
-        np.maximum.at(largest, a.start, np.abs(a.amount))
-        whole = (self.integer | self.is_height)[a.column]
-        np.minimum.at(largest, a.start[whole], np.abs(a.amount[whole]))
-        return 1e-6 * np.minimum(largest, 1) + a.row_sums(size * np.where(whole, 1e-14, 1e-7))
+        entry = np.abs(a.amount)
+        whole = self.whole[a.column]
+        unit = np.zeros(a.height)
+        np.maximum.at(unit, a.start[~whole], entry[~whole])
+        np.minimum.at(unit, a.start[whole], entry[whole])
+        unit = np.minimum(unit, np.where(self.mixed_limit != 0, np.abs(self.mixed_limit), 1))
+        on_grid = self.is_height[a.column] & ~whole  # may be a step away from where the row wants it
+        share = np.where(whole | on_grid, WHOLE_TOLERANCE, CONTINUOUS_TOLERANCE)
+        tolerance = ROW_TOLERANCE * np.minimum(unit, 1) + a.row_sums(entry * (np.abs(x[a.column]) * share + on_grid))
+        in_integers = np.bincount(a.start, ~whole | (entry % 1 != 0), a.height) == 0
+        return np.where(in_integers & (self.mixed_limit % 1 == 0), np.minimum(tolerance, 0.5), tolerance)
 
     def feasible(self, x: Array) -> bool:
         return (
-            bool((x == self.rounded(x)).all())
+            bool((np.isfinite(x) & (x == self.rounded(x))).all())
             and bool((self.rows.matrix.loads(integers(np.where(self.binary, x, 0))) <= self.rows.limit).all())
-            and bool((self.mixed.loads(x) <= self.mixed_limit + self.mixed_tolerance(x)).all())
+            and bool((self.mixed.slacks(self.mixed_limit, x) >= -self.mixed_tolerance(x)).all())
             and self.storage.holds(x)
         )
 
@@ -200,17 +261,26 @@ class Problem:
         """The problem on narrower bounds, with what they decide taken out of its rows."""
         mixed, limit = self.mixed, self.mixed_limit
         lower, upper = lower.copy(), upper.copy()
-        free, whole = (lower < upper)[mixed.column], self.integer | self.is_height
+        free = (lower < upper)[mixed.column]
         single = np.bincount(mixed.start, free, mixed.height) == 1  # these rows are bounds
-        fixed = mixed.amount * np.where(free, 0, lower[mixed.column])
+        fixed = np.where(lower < upper, 0, lower)
         one = mixed.take(free & single[mixed.start])
-        bound = (limit - mixed.row_sums(fixed))[one.start] / one.amount
-        noise = 1e-9 + 2e-15 * (np.abs(limit) + mixed.row_sums(np.abs(fixed)))[one.start] / np.abs(one.amount)
-        caps, exact = one.amount > 0, whole[one.column]
-        np.minimum.at(upper, one.column[caps], np.where(exact, np.floor(bound + noise), bound)[caps])
-        np.maximum.at(lower, one.column[~caps], np.where(exact, np.ceil(bound - noise), bound)[~caps])
-        if (lower > upper + 1e-9 + sum_by(one.column, noise * ~exact, self.width)).any():
+        bound = mixed.slacks(limit, fixed)[one.start] / one.amount
+        size = np.abs(limit) + mixed.row_sums(np.abs(mixed.amount * fixed[mixed.column]))
+        noise = WHOLE_TOLERANCE * size[one.start] / np.abs(one.amount)
+        caps = one.amount > 0
+        sign = np.where(caps, 1, -1)
+        bound = np.where(self.whole[one.column], sign * np.floor(sign * bound + noise), bound)
+        on_grid = (self.is_height & ~self.whole)[one.column]
+        bound = np.where(on_grid, sign * np.ceil(sign * bound - noise), bound)
+        np.minimum.at(upper, one.column[caps], bound[caps])
+        np.maximum.at(lower, one.column[~caps], bound[~caps])
+        leeway = sum_by(
+            one.column, (noise + CONTINUOUS_TOLERANCE * np.abs(bound)) * ~self.whole[one.column], self.width
+        )
+        if (lower > upper + leeway * ~self.is_height).any():
             raise Infeasible
+        lower = np.minimum(lower, self.upper)
         upper = np.maximum(lower, upper)
         rows, a = self.rows, self.rows.matrix
         for _ in range(8):  # a column that no row has room to move is fixed, which may fix others

@@ -10,7 +10,7 @@ import numpy as np
 from ..network.arrays import Array, integers
 from ..network.runs import Runs
 
-EPSILON = np.finfo(float).eps
+FINE = 2.0**50  # steps in the range of a row of floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,30 +38,15 @@ class Rows:
 
     @classmethod
     def from_floats(cls, matrix: Runs, limit: Array, reach: Array) -> Rows:
-        """Scale rows of single entries over columns with `|x| <= reach`.
-
-        Decimals become exactly what was typed. A row with longer floats gets their last digits as tolerance.
-        """
-        row, amount, rows = matrix.start, matrix.amount.astype(float), matrix.height
-        total = np.maximum(np.bincount(row, np.abs(amount) * np.maximum(reach[matrix.column], 1), rows), 1e-280)
-        scale = np.zeros(rows)
-        for power in 10.0 ** np.arange(16):
-            scaled = np.clip(amount, -1e200, 1e200) * power
-            short = (np.abs(scaled - np.rint(scaled)) <= 4 * EPSILON * np.abs(scaled)) & (np.abs(scaled) <= 2**53)
-            scale[(scale == 0) & (np.bincount(row, ~short, rows) == 0) & (total <= 2.0**60 / power)] = power
-            if scale.all():
-                break
-        long = scale == 0
-        scale[long] = 2.0 ** np.floor(np.log2(2.0**60 / total[long]))
-        largest = np.zeros(rows)
-        np.maximum.at(largest, row, np.abs(amount))
+        """Rows of single entries over columns with `|x| <= reach`, rounded to a fine grid. For the search alone."""
+        row = matrix.start
+        total = np.bincount(row, np.abs(matrix.amount) * np.maximum(reach[matrix.column], 1), matrix.height)
+        whole = (np.bincount(row, matrix.amount % 1 != 0, matrix.height) == 0) & (total <= FINE)
+        scale = np.where(whole, 1, 2.0 ** np.floor(np.log2(FINE / np.maximum(total, 1e-280))))
         with np.errstate(over="ignore"):
-            bound = np.clip(limit * scale, -(2.0**61), 2.0**61)
-        noise = 4 * EPSILON * (np.abs(bound) + largest * scale)
-        bound = np.where(long, bound + 2 * noise + np.bincount(row, reach[matrix.column], rows), bound)
-        whole = np.where(np.abs(bound - np.rint(bound)) <= noise, np.rint(bound), np.floor(bound))
-        matrix = replace(matrix, amount=integers(np.rint(amount * scale[row])))
-        return cls.of(matrix.take(matrix.amount != 0), integers(whole))
+            bound = np.floor(np.clip(limit * scale, -2 * FINE, 2 * FINE))
+        matrix = replace(matrix, amount=integers(np.rint(matrix.amount * scale[row])))
+        return cls.of(matrix.take(matrix.amount != 0), integers(bound))
 
     def keep(self, mask: Array) -> Rows:
         return Rows(self.matrix.keep_rows(mask), self.limit[mask], self.slack[mask], self.origin[mask])

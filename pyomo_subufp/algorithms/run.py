@@ -14,8 +14,8 @@ from ..functions.oracle import Oracle
 from ..network.arrays import Array
 from .clock import Clock, OutOfTime
 from .incumbent import Incumbent
+from .lp.backend import Backend
 from .problem import Problem
-from .program import Backend
 
 
 @dataclass(eq=False)

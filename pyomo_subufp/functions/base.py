@@ -53,6 +53,7 @@ class SetFunction(ABC):
     monotone = True
     submodular = True
     exact_form = False  # whether `form` is the function itself, not just an overestimate
+    accuracy = 1e-9  # the share by which a value can be off, unless the form is exact
     costly = False  # whether it has no `flips`, so that every value is a call to the user's code
 
     @abstractmethod
@@ -62,6 +63,10 @@ class SetFunction(ABC):
     @abstractmethod
     def marginals(self, chosen: Array, among: Array | None = None) -> Array:
         """f(S + i) - f(S - i) for every i; only entries in the mask `among` need be right."""
+
+    def parts(self, chosen: Array) -> Array:
+        """Numbers that add up to f(S). Apart, the small ones keep their digits beside a large one."""
+        return np.array([self.value(chosen)])
 
     def pause(self) -> None:
         """Runs between the calls of a costly function, and may raise to end a long batch."""

@@ -34,6 +34,10 @@ class PairPenalties(Family):
     def value(self, chosen: Array) -> float:
         return self.extension(chosen, chosen)
 
+    def parts(self, chosen: Array) -> Array:
+        t = self._table
+        return np.concatenate([self._own[chosen], -t.value[chosen[t.task] & chosen[t.item]] / 2])
+
     def marginals(self, chosen: Array, among: Array | None = None) -> Array:
         return self._own - self._pressure(chosen)
 

@@ -9,7 +9,21 @@ import numpy as np
 
 from ..network.arrays import Array
 from .base import Family, Flips
-from .table import read_square, read_table
+from .table import DOUBLE_NOISE, read_square, read_table
+
+
+def _semidefinite(kernel: Array, precision: float) -> Array:
+    """The kernel, without the negative eigenvalues that rounding its entries can explain. Any other is an error."""
+    largest = np.abs(kernel).max(initial=0)
+    try:
+        np.linalg.cholesky(kernel + np.eye(len(kernel)) * (DOUBLE_NOISE * largest + 1e-300))
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(kernel)
+        if precision == DOUBLE_NOISE or values[0] < -precision * max(largest * math.sqrt(len(kernel)), values[-1] / 16):
+            raise ValueError(f"LogDeterminant kernel: not positive semidefinite (eigenvalue {values[0]:g})") from None
+        root = vectors * np.sqrt(np.maximum(values, 0))
+        return root @ root.T
+    return kernel
 
 
 class LogDeterminant(Family):
@@ -28,11 +42,7 @@ class LogDeterminant(Family):
         self._is_kernel = features is None or table.width > table.tasks
         self._matrix = matrix @ matrix.T if self._is_kernel and features is not None else matrix
         if features is None:
-            try:
-                np.linalg.cholesky(matrix + np.eye(self.size) * (1e-9 * np.abs(matrix).max(initial=0) + 1e-300))
-            except np.linalg.LinAlgError:
-                least = np.linalg.eigvalsh(matrix)[0]
-                raise ValueError(f"LogDeterminant kernel: not positive semidefinite (eigenvalue {least:g})") from None
+            self._matrix = _semidefinite(matrix, table.precision)
 
     @property
     def flip_steps(self) -> float:

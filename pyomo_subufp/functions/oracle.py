@@ -48,6 +48,7 @@ class Oracle(SetFunction):
     """One solve's view of a callable. `check` runs between calls, and may raise to end a long batch."""
 
     costly = True
+    accuracy = 10 * NOISE
 
     def __init__(
         self, function: Callable[..., Any], ids: Sequence[Hashable], name: str, monotone: bool, submodular: bool = True

@@ -32,7 +32,10 @@ class ConcaveSums(Family):
         return self._table.by_item(self._table.value * x[self._table.task])
 
     def value(self, chosen: Array) -> float:
-        return float((self._weight * self._curve(self._totals(chosen), np.arange(self._table.width))).sum())
+        return float(self.parts(chosen).sum())
+
+    def parts(self, chosen: Array) -> Array:
+        return self._weight * self._curve(self._totals(chosen), np.arange(self._table.width))
 
     def marginals(self, chosen: Array, among: Array | None = None) -> Array:
         t = self._table

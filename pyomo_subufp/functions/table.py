@@ -13,6 +13,9 @@ import numpy as np
 from ..network.arrays import Array, integers, offsets, sum_by
 from ..network.graphs import label
 
+DOUBLE_NOISE = 1e-9
+SINGLE_NOISE = 16 * float(np.finfo(np.float32).eps)
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -25,6 +28,7 @@ class Table:
     task: Array
     item: Array
     value: Array
+    precision: float = DOUBLE_NOISE  # of a square table's entries, as a share of the largest
 
     @cached_property
     def start(self) -> Array:
@@ -146,6 +150,14 @@ def _from_mapping(data: Mapping[Any, Any], what: str, sets: bool) -> tuple[list[
     return [label(name) for name in data], _Found(number), integers(task), integers(item), floats(value, what)
 
 
+def precision(values: Array) -> float:
+    """How far arithmetic may have moved the entries. They count as made in float32 if it holds them, and only just."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    uses_last_bits = (single.view(np.uint32) & 0xF).any()
+    return SINGLE_NOISE if uses_last_bits and (single == values).all() else DOUBLE_NOISE
+
+
 def read_square(data: Any, what: str, signed: bool = False) -> Table:
     """A symmetric table whose items are its tasks."""
     table = read_table(data, what, signed=signed)
@@ -163,5 +175,7 @@ def read_square(data: Any, what: str, signed: bool = False) -> Table:
     half = sum_by(slot[: len(item)], table.value, len(key))
     mean = sum_by(slot, np.tile(table.value, 2), len(key)) / 2
     square = Table(table.ids, table.ids, n, n, *np.divmod(key, max(n, 1)), half)
-    square.require(np.abs(half - mean) <= 1e-9 * np.abs(mean).max(initial=0), what, "equal to its mirror image")
-    return square.with_values(mean)
+    square.require(
+        np.abs(half - mean) <= precision(table.value) * np.abs(mean).max(initial=0), what, "equal to its mirror image"
+    )
+    return replace(square.with_values(mean), precision=precision(table.value))

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+import sys
+import traceback
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,6 +14,7 @@ from pyomo.core.expr.numeric_expr import ExternalFunctionExpression, LinearExpre
 from ..network.arrays import Array
 
 WHOLE = 1e-5  # how far from 0 or 1 a solver may leave a binary
+_PRINTING_WRITERS = ("pyomo.repn.plugins.gams_writer", "pyomo.repn.plugins.baron_writer")
 
 
 class BlackBox:
@@ -19,7 +23,22 @@ class BlackBox:
     name: str
 
     def getname(self, *args: Any, **kwargs: Any) -> str:
+        # The GAMS and BARON writers print any external function by its name, and offer no hook to refuse one.
+        callers = itertools.islice(traceback.walk_stack(sys._getframe(1)), 3)
+        if any(type(frame.f_locals.get("self")).__module__ in _PRINTING_WRITERS for frame, _ in callers):
+            raise self._unwritable()
         return self.name
+
+    @property
+    def _function(self) -> str:
+        """The NL writer asks for this."""
+        raise self._unwritable()
+
+    def _unwritable(self) -> ValueError:
+        return ValueError(
+            f"the term {self.name} cannot be written to a file for another solver: apply the transformation "
+            "subufp.linearize first, or solve the model with SolverFactory('subufp')"
+        )
 
     def get_units(self) -> None:
         return None

@@ -39,7 +39,7 @@ class _ByEdge:
 
     def _stored(self, index: Any) -> Any:
         try:
-            return self.parent_block()._turned_edges.get(index_of(index), index)
+            return self.parent_block()._parts.turned_edges.get(index_of(index), index)
         except TypeError:  # a slice
             return index
 

@@ -13,9 +13,12 @@ from pyomo.environ import Block, Constraint, Objective, RangeSet, Transformation
 
 from ..functions.base import Family, Form
 from . import storage
+from .affine import Affine, exact_value, read_affine
 from .blackbox import box_of, boxes_in
 from .expressions import summands
 from .loads import objects, sums
+from .parts import is_tree_block, states_no_overlap
+from .report import enforced
 from .submodular import Application
 from .targets import targeted
 
@@ -43,8 +46,9 @@ class Linearize(Transformation):
                 raise ValueError(f"{NAME}: the target {data.name} is no block, constraint or objective")
         stacks, terms = [], []
         for row in rows.values():
-            if row.expr is getattr(row.parent_block(), "_made_no_overlap", None):
-                stacks.append((row, storage.linear_form(row.parent_block())))
+            block = row.parent_block()
+            if is_tree_block(block) and row is block._parts.no_overlap and states_no_overlap(block):
+                stacks.append((row, storage.linear_form(block)))
             elif next(boxes_in(row.expr), None) is not None:
                 terms.append((row, _checked_pieces(row)))
         for row, form in stacks:
@@ -55,13 +59,43 @@ class Linearize(Transformation):
             _rewrite(row, pieces)
 
 
+def _pushed(row: Any) -> tuple[Any, set[int]]:
+    """The body of an objective or a constraint, and the directions (1 for up) in which the row wants it."""
+    if row.ctype is Objective:
+        return row.expr, {-int(row.sense)}
+    low, body, high = row.to_bounded_expression()
+    return body, {sign for sign, bound in ((1, low), (-1, high)) if bound is not None}
+
+
+def check_forms(blocks: list[Any], objective: Any) -> None:
+    """Refuse a form among `blocks` that has become a mere relaxation, since a weight or a sense changed its sign."""
+    forms = [block for block in blocks if getattr(block, "_witness", None) is not None]
+    bodies: dict[int, Affine] = {}
+    for form in forms:
+        name, own, z, gain = form._witness
+        for row in [objective] * (objective is not None) + [own] * (own.ctype is Constraint and enforced(own)):
+            body, wanted = _pushed(row)
+            if id(row) not in bodies:
+                bodies[id(row)] = _linear_part(body)
+            weight = gain * bodies[id(row)].coefficients.get(id(z), 0)
+            if weight and wanted - {1 if weight > 0 else -1}:
+                raise ValueError(
+                    f"{name} in {row.name} is pushed down since {NAME} was applied, so {form.name} no longer equals "
+                    "it. Restore the sign of its weight, or solve the model as it was before the transformation"
+                )
+
+
+def _linear_part(expression: Any) -> Affine:
+    total = Affine()
+    for factor, piece in summands(expression):
+        if not box_of(piece) and (affine := read_affine(piece)) is not None:
+            total.add(affine, exact_value(factor))
+    return total
+
+
 def _checked_pieces(row: Any) -> list[tuple[Any, Any]]:
     """The summands of a row, once it is sure that each term's form is exact where it stands."""
-    if row.ctype is Objective:
-        body, wanted = row.expr, {-int(row.sense)}
-    else:
-        low, body, high = row.to_bounded_expression()
-        wanted = {sign for sign, bound in ((1, low), (-1, high)) if bound is not None}
+    body, wanted = _pushed(row)
     pieces = list(summands(body))
     for factor, piece in pieces:
         for node in boxes_in(piece):
@@ -69,6 +103,8 @@ def _checked_pieces(row: Any) -> list[tuple[Any, Any]]:
             where = f"{NAME}: {box.name} in {row.name}"
             if node is not piece:
                 raise ValueError(f"{where} stands inside a nonlinear expression, which has no exact MILP form")
+            if isinstance(box, storage.NoOverlap):
+                raise ValueError(f"{where} was rewritten by another transformation; apply {NAME} first")
             if not isinstance(box, Application) or not isinstance(box.function, Family) or not box.function.exact_form:
                 kind = getattr(box, "function", box)
                 kind = type(kind).__name__ if isinstance(kind, Family) else "this callable"
@@ -89,7 +125,10 @@ def _rewrite(row: Any, pieces: list[tuple[Any, Any]]) -> None:
         if box_of(piece):
             block = Block()
             parent.add_component(unique_component_name(parent, "_subufp_form"), block)
-            piece = _expand(block, piece._fcn.function.form(), list(piece.args))
+            box, form = piece._fcn, piece._fcn.function.form()
+            piece = _expand(block, form, list(piece.args))
+            for k in np.flatnonzero(form.gain)[:1].tolist():  # the weight of one column tells that of the term
+                block._witness = box.name, row, block.z[k], float(form.gain[k])
         body = body + factor * piece
     if row.ctype is Objective:
         row.expr = body

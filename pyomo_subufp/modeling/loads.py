@@ -10,7 +10,7 @@ from pyomo.environ import Block, Constraint, RangeSet, Var
 
 from ..network.arrays import Array, split_by
 from ..network.instance import InstanceData
-from ..network.scaling import plain
+from ..network.numbers import plain
 
 PLAIN_TERMS_EACH = 40  # for each node and task
 PLAIN_TERMS_ANYWAY = 200_000
@@ -34,7 +34,8 @@ def load_expressions(block: Any, data: InstanceData) -> list[Any]:
     edges = network.paths.height
     if network.paths.nonzeros <= PLAIN_TERMS_ANYWAY + PLAIN_TERMS_EACH * (edges + len(x)):
         edge, task, _ = network.paths.entries()
-        return sums(edge, terms[task], edges)
+        # A plain 0 would turn its limit into a Boolean when a transformation rewrites it.
+        return [LinearExpression([0]) if type(load) is int else load for load in sums(edge, terms[task], edges)]
 
     # A task is +d at each end and -2d at its highest node; an edge carries the sum over the subtree below it.
     block._running = running = Block()
@@ -49,4 +50,6 @@ def load_expressions(block: Any, data: InstanceData) -> list[Any]:
     running.balance = Constraint(running.EDGES)
     for e in range(edges):
         running.balance[e] = flow[e] == below[e + 1]
+    block._parts.flows = flow
+    block._parts.balances = [(row, row.expr) for row in running.balance.values()]
     return flow

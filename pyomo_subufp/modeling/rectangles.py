@@ -63,7 +63,7 @@ def draw(block: Any, drawing: Drawing) -> None:
 
 
 def _constrain(block: Any, drawing: Drawing, entries: list[Any], heights: list[list[float]], y: Any) -> list[Any]:
-    r, x, units = block.rectangles, list(block.x.values()), drawing.network.data.in_user_units
+    r, x, units = block.rectangles, list(block._parts.x.values()), drawing.network.data.in_user_units
     entry_of = drawing.rectangles[0]
     r.drawn = Constraint(r.TASK_PATHS, doc="(1) a chosen task is drawn once on each path")
     for entry, i, total in zip(entries, drawing.task.tolist(), sums(entry_of, y, len(entries))):
@@ -76,7 +76,7 @@ def _constrain(block: Any, drawing: Drawing, entries: list[Any], heights: list[l
         r.disjoint[key] = total <= 1
     if drawing.storage:
         r.placed = Constraint(r.TASK_PATHS, ["at_least", "at_most"], doc="a chosen task is drawn at its height")
-        own = list(block.height.values())
+        own = list(block._parts.height.values())
         room = np.maximum(drawing.bottleneck - drawing.network.demand[drawing.task], 0).tolist()
         for entry, i, allowed, ys, most in zip(
             entries, drawing.task, heights, split_by(entry_of, y, len(entries)), room

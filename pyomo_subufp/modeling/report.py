@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import io
 import math
 from collections.abc import Hashable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from pyomo.common.log import LoggingIntercept
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.environ import Constraint, value
 from pyomo.gdp import GDP_Error
@@ -16,15 +15,16 @@ from pyomo.gdp.disjunct import DisjunctData
 from pyomo.gdp.util import get_transformed_constraints
 
 from ..network.arrays import Array
-from ..network.scaling import Exact, as_typed, plain
+from ..network.numbers import Exact, as_typed, doubt_of, plain, sum_tolerance
 from .blackbox import WHOLE
+from .quiet import muted
 from .storage import bottlenecks, exact_height, height_faults
 
 Records = tuple[list[str], list[tuple[Any, ...]]]
 
 
 def chosen(block: Any) -> Array:
-    return np.array([(x.value or 0) > 0.5 for x in block.x.values()], dtype=bool)
+    return np.array([(x.value or 0) > 0.5 for x in block._parts.x.values()], dtype=bool)
 
 
 def enforced(constraint: Any) -> bool:
@@ -41,7 +41,7 @@ def enforced(constraint: Any) -> bool:
     if constraint.active or not transformed:
         return constraint.active
     try:
-        with LoggingIntercept(io.StringIO(), "pyomo.gdp"):
+        with muted():
             return bool(get_transformed_constraints(constraint))
     except (KeyError, GDP_Error):
         return False
@@ -60,13 +60,25 @@ def _capacities(block: Any) -> list[Exact | None]:
     return found
 
 
+def _limits(block: Any) -> list[Any]:
+    """`_capacities`, each with the tolerance that long floats get."""
+    data = block.instance._data
+    own = zip(data.numbered_capacity, data.numbered_limit, _capacities(block))
+    share = Fraction(sum_tolerance(len(data.demand)))
+    doubt = max(map(doubt_of, data.demand), default=0)
+    return [
+        limit if u is given else u and u + share * Fraction(doubt_of(u) + (abs(float(u)) if doubt else 0))
+        for given, limit, u in own
+    ]
+
+
 def _stacks(block: Any) -> bool:
     """Whether no-overlap binds, in its compact or its linear form."""
     if not block._storage:
         return False
     form = block.component("_no_overlap_form")
-    return enforced(block.no_overlap) or (
-        form is not None and form.active and any(map(enforced, form.ceiling.values()))
+    return enforced(block._parts.no_overlap) or (
+        form is not None and form.active and any(map(enforced, form._ceilings))
     )
 
 
@@ -74,17 +86,18 @@ def violations(block: Any) -> list[str]:
     data, mask, lifted = block.instance._data, chosen(block), _unlimited(block)
     faults = [
         f"x of task {name!r} is {x.value}, not 0 or 1"
-        for name, x, on in zip(data.ids, block.x.values(), mask)
+        for name, x, on in zip(data.ids, block._parts.x.values(), mask)
         if abs((x.value or 0) - on) > WHOLE
     ]
-    for edge, load, capacity, free in zip(data.numbered_edges, data.exact_loads(mask), _capacities(block), lifted):
-        if capacity is not None and load > capacity and not free:
+    edges = zip(data.numbered_edges, data.exact_loads(mask), _capacities(block), _limits(block), lifted)
+    for edge, load, capacity, limit, free in edges:
+        if capacity is not None and load > limit and not free:
             faults.append(f"edge {edge!r} carries {plain(load)}, which is {plain(load - capacity)} over its capacity")
     for (bag, members), key in zip(data.bags.items(), block.BAGS):
-        if mask[members].sum() > 1 and key in block.one_per_bag and enforced(block.one_per_bag[key]):
+        if mask[members].sum() > 1 and key in block._parts.one_per_bag and enforced(block._parts.one_per_bag[key]):
             faults.append(f"bag {bag!r} has more than one task: {[data.ids[i] for i in members if mask[i]]}")
     if _stacks(block):
-        faults += height_faults(block, mask, [h.value for h in block.height.values()], lifted)
+        faults += height_faults(block, mask, [h.value for h in block._parts.height.values()], lifted)
     return faults
 
 
@@ -107,13 +120,15 @@ def task_records(block: Any) -> Records:
     ]
     if not block._storage:
         return columns, rows
-    return [*columns, "height"], [(*row, h.value if row[-1] else None) for row, h in zip(rows, block.height.values())]
+    return [*columns, "height"], [
+        (*row, h.value if row[-1] else None) for row, h in zip(rows, block._parts.height.values())
+    ]
 
 
 def _loads(block: Any) -> list[Exact]:
     """Exact for a whole solution; a fractional one counts with its shares."""
     data, mask = block.instance._data, chosen(block)
-    x = np.array([x.value or 0 for x in block.x.values()], dtype=float)
+    x = np.array([x.value or 0 for x in block._parts.x.values()], dtype=float)
     if (np.abs(x - mask) <= WHOLE).all():
         return data.exact_loads(mask)
     paths = data.network.paths
@@ -141,23 +156,24 @@ def blocker_records(block: Any, task: Hashable) -> Records:
         return columns, []
     mask[i] = True
     loads, paths, capacities = data.exact_loads(mask), data.network.paths, _capacities(block)
+    limits = _limits(block)
     crossed = paths.take(paths.column == i).entries()[0].tolist()
     rows: list[tuple[Any, ...]] = [
         (block._made_limits[e][0].name, data.numbered_edges[e], plain(loads[e] - capacity))
         for e in crossed
-        if (capacity := capacities[e]) is not None and loads[e] > capacity and not lifted[e]
+        if (capacity := capacities[e]) is not None and loads[e] > limits[e] and not lifted[e]
     ]
     if crossed and not rows and _stacks(block) and (short := _missing_gap(block, i, mask, lifted)) > 0:
-        rows.append((block.no_overlap.name, None, short))
-    x = list(block.x.values())[i]
+        rows.append((block._parts.no_overlap.name, None, short))
+    x = list(block._parts.x.values())[i]
     rows += [] if rows else _undrawable(block, i)
     rows += [(x.name, None, 1)] * (x.fixed or x.ub == 0)
     change: dict[int, float] = {id(x): 1}
-    if (running := block.component("_running")) is not None:
-        change |= {id(running.flow[e]): plain(loads[e]) for e in crossed}
+    if flows := block._parts.flows:
+        change |= {id(flows[e]): plain(loads[e]) for e in crossed}
     private = [block.component(name) for name in ("_running", "rectangles", "_no_overlap_form")]
     own = {id(made[0]) for made, capacity in zip(block._made_limits, capacities) if capacity is not None}
-    own.add(id(block.component("no_overlap")))
+    own.add(id(block._parts.no_overlap))
     for row in block.model().component_data_objects(Constraint, active=True):
         if id(row) in own or any(row.parent_block() is b for b in private):
             continue
@@ -196,7 +212,7 @@ def _missing_gap(block: Any, i: int, mask: Array, lifted: Array) -> float:
     paths, scale = data.network.paths, data.storage_network.data.scale
     crossed = paths.take(paths.column == i).loads(np.ones(paths.width, np.int64)) > 0
     others = set(paths.column[(paths.run_sums(crossed) > 0) & mask[paths.column]].tolist()) - {i}
-    heights, ceiling = list(block.height.values()), bottlenecks(block, lifted)[i]
+    heights, ceiling = list(block._parts.height.values()), bottlenecks(block, lifted)[i]
     own = heights[i]
     low, high = (own.value, own.value) if own.fixed else own.bounds
     ceiling = ceiling if high is None else min(ceiling, as_typed(high) + data.demand[i])

@@ -15,7 +15,7 @@ from ..network.arrays import Array, integers
 from ..network.drawing import Drawing, HeightRule
 from ..network.graphs import real, some
 from . import rectangles
-from .blocks import TreeBlockData
+from .parts import is_tree_block, states_no_overlap
 from .storage import exact_height
 from .targets import targeted
 
@@ -48,7 +48,7 @@ class RestrictHeights(Transformation):
     def _apply_to(self, model: Any, **options: Any) -> None:
         config = self.CONFIG(options.pop("options", {}))
         config.set_value(options)
-        blocks = [b for b in targeted(model, config.targets, NAME) if isinstance(b, TreeBlockData)]
+        blocks = [b for b in targeted(model, config.targets, NAME) if is_tree_block(b)]
         if not blocks and config.targets is not None:
             raise ValueError(f"{NAME}: the targets hold no active UFPTreeBlock, BagUFPBlock or SAPTreeBlock")
         for block, drawing in [(block, _plan(block, config.heights)) for block in blocks]:
@@ -64,12 +64,16 @@ class RestrictHeights(Transformation):
 
 
 def _plan(block: Any, heights: Any) -> Drawing:
+    old = block.component("rectangles")
+    renamed = old is not None and old.component("y") is None
+    if renamed or (block._storage and block._parts.no_overlap.active and not states_no_overlap(block)):
+        raise ValueError(f"{NAME}: {block.name} was rewritten by another transformation; apply {NAME} first")
     if heights == "lossless" and block._storage and (user := _user_of_heights(block)):
         raise ValueError(
-            f"{NAME}: 'lossless' heights could cut off solutions, because {user} depends on {block.height.name}"
+            f"{NAME}: 'lossless' heights could cut off solutions, because {user} depends on {block._parts.height.name}"
         )
     drawing = block._drawing(_in_whole_units(block, heights) if callable(heights) else heights)
-    if (old := block.component("rectangles")) is not None:
+    if old is not None:
         kept = set(zip(*(part.tolist() for part in drawing.rectangles)))
         for y, key in zip(old._record.y, zip(*(part.tolist() for part in old._record.drawing.rectangles))):
             if key not in kept and ((y.fixed and y.value) or y.lb):
@@ -103,17 +107,17 @@ def _in_whole_units(block: Any, heights: Callable[..., Any]) -> HeightRule:
 def _user_of_heights(block: Any) -> str | None:
     """The name of something of the user's that depends on the block's heights."""
     scaled = block.instance._data.storage_network.data
-    for height in block.height.values():
+    for height in block._parts.height.values():
         if height.fixed or height.bounds != (0, scaled.in_user_units(scaled.ceiling)):
             return f"the value or bounds given to {height.name}"
     own = [block.component(name) for name in ("rectangles", "_no_overlap_form")]
     for row in block.model().component_data_objects(
         (Constraint, Objective), active=True, descend_into=(Block, Disjunct)
     ):
-        if row is block.no_overlap or row.parent_component() is block.capacity_limit:
+        if row is block._parts.no_overlap or row.parent_component() is block._parts.capacity_limit:
             continue
         if not any(row.parent_block() is b for b in own) and any(
-            var.parent_component() is block.height for var in identify_variables(row.expr)
+            var.parent_component() is block._parts.height for var in identify_variables(row.expr)
         ):
             return row.name
     return None

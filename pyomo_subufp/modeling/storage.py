@@ -10,10 +10,11 @@ import numpy as np
 from pyomo.environ import Binary, Block, Constraint, Var
 
 from ..network.arrays import Array, integers
+from ..network.numbers import Exact, as_typed, plain, sum_tolerance
 from ..network.overlap import meeting_pairs, overlaps
-from ..network.scaling import Exact, as_typed, plain
 from .blackbox import BlackBox
 from .labels import index_of, ordered_set
+from .parts import Parts
 
 MOST_PAIRS = 1_000_000
 
@@ -23,12 +24,12 @@ class NoOverlap(BlackBox):
 
     name = "overlaps"
 
-    def __init__(self, block: Any) -> None:
-        self.block = block
+    def __init__(self, parts: Parts) -> None:
+        self._parts = parts
 
     def evaluate(self, values: Sequence[float]) -> float:
-        m = len(values) // 2
-        return len(height_faults(self.block, self.chosen(values[:m]), values[m:], self.block._lifted()))
+        m, block = len(values) // 2, self._parts.block
+        return len(height_faults(block, self.chosen(values[:m]), values[m:], block._lifted()))
 
 
 def bottlenecks(block: Any, lifted: Array) -> list[Exact]:
@@ -39,7 +40,9 @@ def bottlenecks(block: Any, lifted: Array) -> list[Exact]:
     capacity = [ceiling if free or u is None else min(u, ceiling) for u, free in zip(data.numbered_capacity, lifted)]
     ranked = sorted({ceiling, *capacity})
     rank = {u: k for k, u in enumerate(ranked)}
-    return [ranked[k] for k in data.network.paths.column_min(integers([rank[u] for u in capacity]), rank[ceiling])]
+    network = data.network  # its own paths leave out the tasks of no demand
+    paths = network.tree.paths(network.source, network.sink, network.demand)[0]
+    return [ranked[k] for k in paths.column_min(integers([rank[u] for u in capacity]), rank[ceiling])]
 
 
 def exact_height(value: float, scale: Exact) -> Exact:
@@ -53,14 +56,17 @@ def height_faults(block: Any, chosen: Array, values: Sequence[float | None], lif
     scaled, ids = data.storage_network.data, data.ids
     bottom = np.array([0 if h is None else exact_height(h, scaled.scale) for h in values], dtype=object)
     faults = [f"task {ids[i]!r} has no height" for i in np.flatnonzero(chosen).tolist() if values[i] is None]
+    # A height that is not whole has been through a float, and may have lost its last digit there.
+    shrink = 1 if block._whole else 1 - Fraction(sum_tolerance(0))
+    top = (bottom + np.array(data.demand, dtype=object)) * shrink
     for i, (h, d, b) in enumerate(zip(bottom, data.demand, bottlenecks(block, lifted))):
-        if h < 0 or h > max(b - d, 0):
+        if h < 0 or (h > 0 and top[i] > b):
             faults.append(f"task {ids[i]!r} lies at [{plain(h)}, {plain(h + d)}), outside its bottleneck of {plain(b)}")
         elif block._whole and h.denominator != 1:
             faults.append(f"task {ids[i]!r} has the height {plain(h)}, which is not whole")
     paths = data.network.paths
     placed = chosen & np.array([h is not None for h in values], dtype=bool)
-    for i, j, edge in overlaps(paths.take(placed[paths.column]), bottom, bottom + np.array(data.demand, dtype=object)):
+    for i, j, edge in overlaps(paths.take(placed[paths.column]), bottom, top):
         faults.append(f"tasks {ids[i]!r} and {ids[j]!r} overlap on edge {data.numbered_edges[edge]!r}")
     return faults
 
@@ -74,12 +80,12 @@ def linear_form(block: Any) -> Block:
     """
     data = block.instance._data
     b, d = bottlenecks(block, block._lifted()), data.demand
-    x, height = list(block.x.values()), list(block.height.values())
+    x, height = list(block._parts.x.values()), list(block._parts.height.values())
     paths = data.network.paths
     fits = np.array([size <= room for size, room in zip(d, b)], dtype=bool)
     pairs = meeting_pairs(paths.take(fits[paths.column]), 10 * MOST_PAIRS)
     if pairs is None or len(pairs) > MOST_PAIRS:
-        raise ValueError(f"{block.no_overlap.name}: more than {MOST_PAIRS:,} pairs of tasks share an edge")
+        raise ValueError(f"{block._parts.no_overlap.name}: more than {MOST_PAIRS:,} pairs of tasks share an edge")
     form = Block(concrete=True)
     form._lifted = block._lifted()
     form.TASKS = ordered_set([index_of(name) for name in data.ids], "tasks")
@@ -89,6 +95,7 @@ def linear_form(block: Any) -> Block:
     form.ceiling, form.apart, form.ordered = Constraint(form.TASKS), Constraint(form.ORDERS), Constraint(form.PAIRS)
     for i, key in enumerate(form.TASKS):
         form.ceiling[key] = height[i] <= plain(max(b[i] - d[i], 0))
+    form._ceilings = list(form.ceiling.values())
     for i, j in form.ORDERS:
         form.apart[i, j] = height[i] - height[j] + plain(b[i]) * form.below[i, j] <= plain(b[i] - d[i])
     for i, j in form.PAIRS:

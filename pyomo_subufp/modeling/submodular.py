@@ -12,8 +12,8 @@ from pyomo.core.base.component import ModelComponentFactory
 from ..functions.base import Family
 from ..functions.oracle import checked_call
 from .blackbox import BlackBox
-from .blocks import TreeBlockData
 from .labels import index_of
+from .parts import is_tree_block
 
 
 class Application(BlackBox):
@@ -93,8 +93,8 @@ def _by_id(name: str, variables: Any) -> dict[Hashable, Any]:
         raise TypeError(f"{name} is applied to a block's x or a mapping from id to variable, not {variables!r}")
     if not getattr(variables, "_constructed", True):
         raise ValueError(f"{name}: {variables.name} is not constructed yet; in an abstract model use a rule")
-    block = variables.parent_block() if hasattr(variables, "parent_block") else None
-    if isinstance(block, TreeBlockData) and variables is block.x:
+    block: Any = variables.parent_block() if hasattr(variables, "parent_block") else None
+    if is_tree_block(block) and variables is block._parts.x:
         return dict(zip(block.instance.tasks, variables.values()))
     for key, var in variables.items():
         if not (hasattr(var, "is_variable_type") and var.is_variable_type() and is_binary(var)):

@@ -29,6 +29,14 @@ def sum_by(group: Array, values: Array, groups: int) -> Array:
     return total
 
 
+def accurate_sums(group: Array, values: Array, groups: int) -> Array:
+    """Like `sum_by` for floats, but right even where large values cancel: their leading digits add up exactly."""
+    size = np.bincount(group, np.abs(values), groups)
+    anchor = np.ldexp(4.0, np.frexp(size)[1])[group]
+    leading = (values + anchor) - anchor
+    return np.bincount(group, leading, groups) + np.bincount(group, values - leading, groups).astype(float)
+
+
 def split_by(group: Array, values: Array, groups: int) -> list[Array]:
     """Each group's values, in their given order."""
     ordered, at = values[np.argsort(group, kind="stable")], offsets(group, groups).tolist()

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -17,7 +18,8 @@ from . import tables, timeline
 from .arrays import Array, integers
 from .graphs import amount, label, real, tree_edges, twin_hint
 from .network import Network
-from .scaling import Exact, plain, scale_data
+from .numbers import Approximate, Exact, doubt_of, plain, sum_tolerance
+from .scaling import scale_data
 from .task import Task, check_tasks
 from .tree import TreeIndex
 
@@ -64,6 +66,26 @@ class InstanceData:
         return [self.capacity[k] for k in np.argsort(self.edge_number)]
 
     @cached_property
+    def numbered_limit(self) -> list[Exact | None]:
+        """The most that each edge may carry: its capacity, plus a tolerance if that or a demand is a long float."""
+        capacity = self.numbered_capacity
+        if not any(type(v) is Approximate for v in (*self.demand, *capacity)):
+            return capacity
+        doubts = np.array([doubt_of(d) for d in self.demand])
+        paths = self.index.paths(*self._ends, np.ones(len(doubts), np.int64))[0]
+        shares = sum_tolerance(paths.row_sums(paths.amount)).tolist()
+        # Long floats that fit on an edge add up to its capacity at most. A float32 is in more doubt than its size.
+        ratio = np.divide(doubts, np.array(self.demand, float), out=np.zeros(len(doubts)), where=doubts > 0)
+        rough = paths.loads((doubts > 0).astype(np.int64)) > 0
+        worst = float(ratio.max(initial=0))
+        return [
+            Approximate(u + Fraction(share * (doubt_of(u) + crossed * worst * float(u))))
+            if u is not None and (crossed or doubt_of(u))
+            else u
+            for u, share, crossed in zip(capacity, shares, rough.tolist())
+        ]
+
+    @cached_property
     def bags(self) -> dict[Hashable, list[int]]:
         """The numbers of each named bag's tasks."""
         members: dict[Hashable, list[int]] = {}
@@ -72,10 +94,14 @@ class InstanceData:
                 members.setdefault(label(task.bag), []).append(k)
         return members
 
+    @cached_property
+    def _ends(self) -> tuple[Array, Array]:
+        tasks = self.tasks.values()
+        return self.numbers([task.source for task in tasks]), self.numbers([task.sink for task in tasks])
+
     def scaled(self, heights: bool, finer: int = 1) -> Network:
-        source = self.numbers([task.source for task in self.tasks.values()])
-        sink = self.numbers([task.sink for task in self.tasks.values()])
-        return Network(self.index, source, sink, scale_data(self.demand, self.numbered_capacity, heights, finer))
+        capacity = self.numbered_capacity if heights else self.numbered_limit
+        return Network(self.index, *self._ends, scale_data(self.demand, capacity, heights, finer))
 
     @cached_property
     def network(self) -> Network:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, integers, range_min, spans, sum_by
+from .arrays import Array, accurate_sums, integers, range_min, spans, sum_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,13 @@ class Runs:
         run, row = spans(self.start, self.stop)
         return row, self.column[run], self.amount[run]
 
+    def merged(self) -> Runs:
+        """The same matrix as single nonzero entries, one for each row and column."""
+        row, column, amount = self.entries()
+        key, slot = np.unique(row * max(self.width, 1) + column, return_inverse=True)
+        total = sum_by(slot, amount, len(key))
+        return Runs.of_entries(self.height, self.width, *np.divmod(key, max(self.width, 1)), total).take(total != 0)
+
     def row_sums(self, per_run: Array) -> Array:
         """For each row, the sum of `per_run` over the runs that cross it; exact for integers."""
         single = self.stop - self.start == 1  # kept out of the running sum, where floats would lose digits
@@ -65,6 +72,14 @@ class Runs:
     def loads(self, x: Array) -> Array:
         """The product `A x`."""
         return self.row_sums(self.amount * x[self.column])
+
+    def slacks(self, limit: Array, x: Array) -> Array:
+        """`limit - A x` in floats. Single entries may cancel, as those of a big-M row do, without loss of digits."""
+        used = self.take(x[self.column] != 0)
+        single = used.stop - used.start == 1
+        rest = limit - used.take(~single).loads(x)
+        row = np.concatenate([np.arange(self.height), used.start[single]])
+        return accurate_sums(row, np.concatenate([rest, -(used.amount * x[used.column])[single]]), self.height)
 
     def run_sums(self, per_row: Array) -> Array:
         """For each run, the sum of `per_row` over its rows."""

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..modeling.blocks import TreeBlockData
+from ..modeling.parts import is_tree_block
 
 AS_TYPED = {"parse_math": False, "usetex": False}
 MOST_TRIED = 400
 
 
 def check_block(block: Any) -> None:
-    if not isinstance(block, TreeBlockData):
+    if not is_tree_block(block):
         raise TypeError(
             f"a plot takes one tree block, such as model.net or model.net[index], not {type(block).__name__}"
         )

@@ -27,7 +27,7 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
     check_block(block)
     data, graph = block.instance._data, block.instance.tree
     relaxed = block.component("rectangles") is not None and any(
-        1e-6 < (x.value or 0) < 1 - 1e-6 for x in block.x.values()
+        1e-6 < (x.value or 0) < 1 - 1e-6 for x in block._parts.x.values()
     )
     if block._storage and not isinstance(path, numbers.Integral) and not (relaxed and path is None):
         if path is not None and (missing := [v for v in path if v not in graph]):
@@ -35,7 +35,7 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
         nodes = longest_path(graph) if path is None else nx.shortest_path(graph, path[0], path[-1])
         drawn = [
             (i, h.value or 0, x.value)
-            for i, (x, h) in enumerate(zip(block.x.values(), block.height.values()))
+            for i, (x, h) in enumerate(zip(block._parts.x.values(), block._parts.height.values()))
             if (x.value or 0) > 1e-6
         ]
     else:

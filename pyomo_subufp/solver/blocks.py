@@ -5,18 +5,21 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Iterator
-from fractions import Fraction
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..algorithms.exact_rows import with_tolerance
 from ..algorithms.problem import Flow, Storage
 from ..algorithms.rows import Rows
+from ..modeling.parts import is_intact, states_no_overlap
 from ..network.arrays import Array, integers
 from ..network.drawing import Drawing
+from ..network.numbers import Exact, as_typed, plain, reciprocal
 from ..network.runs import Runs
-from ..network.scaling import as_typed, plain
-from .columns import Columns, RowList, acts_as_binary
+from .columns import Columns, acts_as_binary
+from .rows import RowList
 
 logger = logging.getLogger("pyomo_subufp")
 
@@ -24,8 +27,12 @@ MOST_EXPANDED = 200_000_000  # steps spent writing running sums out as plain sum
 FINER = 10**6  # continuous heights that the user's rows or objective depend on get a unit this much finer
 
 
-def _intact(constraint: Any, expression: Any) -> bool:
-    return constraint.active and constraint.parent_block() is not None and constraint.expr is expression
+def _on_grid(bounds: Array, scale: Exact) -> tuple[Array, Array]:
+    """Each bound in whole units of `1 / scale`, rounded down, and whether it lies between two of them."""
+    distinct, slot = np.unique(bounds, return_inverse=True)
+    units = [as_typed(b) * scale if math.isfinite(b) else None for b in distinct.tolist()]
+    floors = np.array([math.inf if u is None else math.floor(u) for u in units], float)
+    return floors[slot], np.array([u is not None and u.denominator != 1 for u in units], bool)[slot]
 
 
 class BlockReader:
@@ -33,37 +40,35 @@ class BlockReader:
 
     def __init__(self, block: Any, columns: Columns) -> None:
         self.block, self._columns, self._data = block, columns, block.instance._data
-        for var in block.x.values():
+        for var in block._parts.x.values():
             if not acts_as_binary(var):
                 raise ValueError(f"{var.name} is not binary. subufp chooses tasks; give a relaxation to an LP solver")
-        self.x = integers(columns.of(block.x.values()))
-        running = block.component("_running")
-        self._flows = [] if running is None else list(running.flow.values())
-        self._balances = [] if running is None else list(running.balance.values())
-        sums_hold = running is None or (
-            running.active
-            and len(self._balances) == len(self._flows)
-            and all(c.active for c in self._balances)
-            and not any(v.fixed for v in self._flows)
+        self.x = integers(columns.of(block._parts.x.values()))
+        running, parts = block.component("_running"), block._parts
+        sums_hold = not parts.flows or (
+            running is not None
+            and running.active
+            and all(is_intact(*made) for made in parts.balances)
+            and not any(v.fixed for v in parts.flows)
         )
-        if not sums_hold:
-            self._flows, self._balances = [], []
-        kept = [sums_hold and _intact(c, expr) and load.expr is total for c, expr, load, total in block._made_limits]
+        self._flows = parts.flows if sums_hold else []
+        self._balances = [row for row, _ in parts.balances] if sums_hold else []
+        kept = [sums_hold and is_intact(c, expr) and load.expr is total for c, expr, load, total in block._made_limits]
         self._limited = np.array(kept, dtype=bool)
         self._network = self._data.network.lifted(~self._limited)
-        self._stores = block._storage and block.component("no_overlap") is not None
-        self._stores = self._stores and _intact(block.no_overlap, block._made_no_overlap)
+        self._stores = block._storage and parts.no_overlap.active and states_no_overlap(block)
         rectangles = block.component("rectangles")
         self._record = getattr(rectangles, "_record", None) if rectangles is not None and rectangles.active else None
         if self._record is not None and not (
             self._stores == block._storage
-            and all(_intact(*made) for made in self._record.made)
+            and all(is_intact(*made) for made in self._record.made)
             and all(not y.fixed and y.is_binary() and y.bounds == (0, 1) for y in self._record.y)
         ):
             self._record = None
         self._warn_of_stale_forms()
         self._storage_network = self._data.storage_network if self._stores else None
         self._pieces: Array | None = None
+        self._continuous = False
         self.flow_edges: dict[int, int] = {}  # the columns of running sums that were written out, and their edges
 
     def _warn_of_stale_forms(self) -> None:
@@ -81,7 +86,7 @@ class BlockReader:
     def claimed(self) -> Iterator[Any]:
         yield from (made[0] for made, kept in zip(self.block._made_limits, self._limited) if kept)
         yield from self._balances
-        yield from [self.block.no_overlap] if self._stores else []
+        yield from [self.block._parts.no_overlap] if self._stores else []
         yield from (constraint for constraint, _ in self._record.made) if self._record else []
 
     def release(self, rows: RowList) -> None:
@@ -103,7 +108,8 @@ class BlockReader:
             return
         capacity, data = self._network.capacity.copy(), self._network.data
         for k in limits:  # a limit on one load is just a lower capacity
-            e, limit = edge[rows.columns[k][0]], Fraction(as_typed(rows.limits[k])) / as_typed(rows.amounts[k][0])
+            e = edge[rows.columns[k][0]]
+            limit = with_tolerance(rows.limits[k] * reciprocal(rows.amounts[k][0]), len(self.x))
             capacity[e] = min(int(capacity[e]), math.floor(limit * data.scale))
             rows.columns[k], rows.amounts[k] = [], []
         self._network = self._network.with_capacity(capacity)
@@ -114,25 +120,29 @@ class BlockReader:
         """A linear expression with this block's running sums written out over x."""
         if not self.flow_edges:
             return columns, amounts
-        per_edge, total = np.zeros(len(self._flows)), dict.fromkeys(columns, 0.0)
+        per_edge, total = np.zeros(len(self._flows), object), dict.fromkeys(columns, 0)
         for j, amount in zip(columns, amounts):
             if j in self.flow_edges:
                 per_edge[self.flow_edges[j]] += amount
             else:
                 total[j] += amount
         paths = self._network.paths
-        crossing = np.bincount(paths.column, paths.run_sums(per_edge), paths.width)
-        for i in np.flatnonzero(crossing).tolist():
-            total[int(self.x[i])] = total.get(int(self.x[i]), 0.0) + crossing[i] * float(self._data.demand[i])
+        before = np.concatenate([np.zeros(1, object), np.cumsum(per_edge)])
+        count = np.concatenate([[0], np.cumsum(per_edge != 0)])
+        paths = paths.take(count[paths.stop] > count[paths.start])
+        for i, crossing in zip(paths.column.tolist(), before[paths.stop] - before[paths.start]):
+            total[int(self.x[i])] = total.get(int(self.x[i]), 0) + crossing * self._data.demand[i]
         total = {j: amount for j, amount in total.items() if amount}
         return list(total), list(total.values())
 
     def add_heights(self) -> None:
         """Give columns to the pieces that must not overlap."""
         if self._stores:
-            heights = list(self.block.height.values())
+            heights = list(self.block._parts.height.values())
             used = any(h in self._columns or h.fixed or h.lb for h in heights)
-            if used and not all(h.is_integer() for h in heights) and self._record is None:
+            used = used or any(h.ub != heights[0].ub for h in heights)
+            self._continuous = used and not all(h.is_integer() for h in heights) and self._record is None
+            if self._continuous:
                 self._storage_network = self._data.scaled(heights=True, finer=FINER)
             self._pieces = integers(self._columns.of(heights))
         elif self._record is not None and not self._only_stacked(self._record.drawing):
@@ -144,8 +154,8 @@ class BlockReader:
         tighter = drawing.network.capacity < drawing.network.data.ceiling
         return drawing.lossless and same and bool(self._limited[tighter].all())
 
-    def storage(self, lower: Array, upper: Array, unit: Array) -> Storage | None:
-        """The block's pieces. Their columns get bounds, and a `unit`: the user's value of one whole step."""
+    def storage(self, lower: Array, upper: Array, units: dict[int, Exact]) -> Storage | None:
+        """The block's pieces. Their columns get bounds, and `units`: the user's value of one whole step."""
         if self._pieces is None:
             return None
         drawing, columns = self._record.drawing if self._record else None, self._pieces
@@ -154,17 +164,26 @@ class BlockReader:
             size, k = drawing.network.demand[drawing.task], np.arange(len(columns))
             upper[columns] = np.maximum(drawing.bottleneck - size, 0)
             lanes = Runs.of_entries(len(drawing.path_level), len(k), drawing.path, k, size)
-            return Storage(lanes, self.x[drawing.task], columns, size, drawing.bottleneck, [*drawing.heights])
+            return Storage(lanes, self.x[drawing.task], columns, size, drawing.bottleneck, [*drawing.heights], k < 0)
         assert self._storage_network is not None
         self._storage_network = network = self._storage_network.lifted(self.block._lifted())
-        scale, room = float(network.data.scale), np.maximum(network.bottleneck - network.demand, 0)
-        unit[columns] = 1 / scale
-        lower[columns] = np.ceil(np.maximum(lower[columns], 0) * scale * (1 - 4e-16))
-        upper[columns] = np.minimum(np.floor(upper[columns] * scale * (1 + 4e-16)), room)
+        scale = network.data.scale
+        if scale != 1:
+            units.update(dict.fromkeys(columns.tolist(), reciprocal(scale)))
+        # A task that uses no edge still lies under the capacities of its path.
+        least = network.tree.paths(network.source, network.sink, network.demand)[0]
+        room = np.maximum(least.column_min(network.capacity, network.data.ceiling) - network.demand, 0)
+        low, between = _on_grid(np.maximum(lower[columns], 0), scale)
+        lower[columns] = low + (between & (not self._continuous))
+        upper[columns] = np.minimum(_on_grid(upper[columns], scale)[0], room)
+        size = network.demand + (between & self._continuous & (network.demand > 0))
+        exact = network.data.exact and not (between & self._continuous).any()
         allowed: list[Array | None] = [None] * len(columns)
         for i, heights in zip(drawing.task, drawing.heights) if drawing else []:
             allowed[i] = heights
-        return Storage(network.paths, self.x, columns, network.demand, network.bottleneck, allowed, network.data.exact)
+        lanes = replace(network.paths, amount=size[network.paths.column])
+        continuous = np.full(len(columns), self._continuous)
+        return Storage(lanes, self.x, columns, size, network.bottleneck, allowed, continuous, exact)
 
     def rows(self, width: int) -> Rows:
         network = self._network
@@ -191,7 +210,8 @@ class BlockReader:
             yield from zip(self._flows, map(plain, self._data.exact_loads(chosen)))
         if self._storage_network is not None and self._pieces is not None:
             units = self._storage_network.data.in_user_units
-            yield from zip(self.block.height.values(), map(units, integers(x[self._pieces]).tolist()))
+            for var, height in zip(self.block._parts.height.values(), integers(x[self._pieces]).tolist()):
+                yield var, max(units(height), var.lb or 0) if self._continuous else units(height)
         if self._record is not None:
             drawing = self._record.drawing
             if self._pieces is None:

@@ -7,11 +7,10 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from fractions import Fraction
 
 from ..network.arrays import Array
-from ..network.scaling import Exact, as_typed
-from .columns import RowList
+from ..network.numbers import Exact, as_typed, doubt_of, reciprocal, sum_tolerance
+from .rows import RowList
 
 MOST_FILL = 2_000_000  # entries written, beyond those of the equalities themselves
 CONSTANT, OBJECTIVE = -1, -1  # a column that is always 1; a row
@@ -25,9 +24,7 @@ class Definitions:
     `keep` is a mask of the columns that must stay. `gains` may get a `CONSTANT`.
     """
 
-    def __init__(
-        self, rows: RowList, gains: dict[int, float], lower: Array, upper: Array, whole: Array, keep: Array
-    ) -> None:
+    def __init__(self, rows: RowList, gains: Sum, lower: Array, upper: Array, whole: Array, keep: Array) -> None:
         self._rows, self._whole = rows, whole
         self._defined: list[tuple[int, Sum, float, float]] = []
         self._sums: dict[int, Sum] = {}  # rows as `sum <= 0`
@@ -40,26 +37,28 @@ class Definitions:
             for j in columns:
                 if self._loose[j]:
                     self._users[j].add(k)
-        self._sums[OBJECTIVE] = {j: as_typed(gain) for j, gain in gains.items()}
+        self._sums[OBJECTIVE] = dict(gains)
         fill = MOST_FILL
         for k in pairs:
             total = self._sum(k)
-            j = min(self._definable(total), key=lambda j: len(self._users[j]), default=None)
-            if j is not None and (cost := (len(self._users[j]) - 2) * len(total)) <= fill:
+            if not (definable := self._definable(total)):
+                continue
+            j = min(definable, key=lambda j: len(self._users[j]))
+            if (cost := (len(self._users[j]) - 2) * len(total)) <= fill:
                 fill -= cost
                 self._eliminate(j, k, float(lower[j]), float(upper[j]))
                 lower[j] = upper[j] = 0
         gains.clear()
-        gains.update({j: float(gain) for j, gain in self._sums.pop(OBJECTIVE).items()})
+        gains.update(self._sums.pop(OBJECTIVE))
         for k, total in self._sums.items():
-            rows.limits[k] = -float(total.pop(CONSTANT, 0))
-            rows.columns[k], rows.amounts[k] = list(total), [float(a) for a in total.values()]
+            rows.limits[k] = -total.pop(CONSTANT, 0)
+            rows.columns[k], rows.amounts[k] = list(total), list(total.values())
 
     def _sum(self, k: int) -> Sum:
         if k not in self._sums:
             rows = self._rows
-            self._sums[k] = {j: as_typed(a) for j, a in zip(rows.columns[k], rows.amounts[k]) if a}
-            self._sums[k][CONSTANT] = -as_typed(rows.limits[k])
+            self._sums[k] = {j: a for j, a in zip(rows.columns[k], rows.amounts[k]) if a}
+            self._sums[k][CONSTANT] = -rows.limits[k]
         return self._sums[k]
 
     def _definable(self, total: Sum) -> list[int]:
@@ -71,8 +70,8 @@ class Definitions:
     def _eliminate(self, j: int, k: int, low: float, high: float) -> None:
         """Rows k and k + 1, the two sides of the equality, become the column's bounds."""
         total = self._sum(k)
-        pivot = -total.pop(j)
-        equal = {i: a * pivot if abs(pivot) == 1 else Fraction(a) / pivot for i, a in total.items() if a}
+        inverse = reciprocal(-total.pop(j))
+        equal = {i: a * inverse for i, a in total.items() if a}
         self._defined.append((j, equal, low, high))
         for row, sign, bound in ((k, 1, high), (k + 1, -1, low)):
             self._sums[row] = {j: sign, CONSTANT: -sign * as_typed(bound)} if math.isfinite(bound) else {}
@@ -81,7 +80,7 @@ class Definitions:
             if factor := total.pop(j, 0):
                 for i, a in equal.items():
                     total[i] = total.get(i, 0) + factor * a
-                    if not total[i] or (total[i].denominator > 1 and abs(float(total[i] / (factor * a))) < 1e-15):
+                    if i != CONSTANT and abs(total[i]) <= sum_tolerance(0) * doubt_of(total[i]):
                         del total[i]  # it cancels, but for the noise of floats
                     elif i != CONSTANT and self._loose[i]:
                         self._users[i].add(row)
@@ -90,6 +89,6 @@ class Definitions:
         """x with the values of the defined columns."""
         x = x.copy()
         for j, equal, low, high in reversed(self._defined):
-            at = sum(a * (1 if i == CONSTANT else as_typed(float(x[i]))) for i, a in equal.items())
+            at = sum(a * (1 if i == CONSTANT else as_typed(x[i])) for i, a in equal.items())
             x[j] = min(max(float(at), low), high)
         return x

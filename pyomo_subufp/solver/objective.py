@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections import defaultdict
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -17,17 +18,21 @@ from pyomo.repn import generate_standard_repn
 
 from ..algorithms.problem import Term
 from ..functions.base import Family
+from ..functions.coverage import Coverage
 from ..functions.cut import PairPenalties
 from ..functions.feature_based import FeatureBased
 from ..functions.oracle import Oracle
 from ..functions.probabilistic import ProbabilisticCoverage
 from ..functions.table import read_square
+from ..modeling.affine import exact_value, read_affine
 from ..modeling.blackbox import box_of
 from ..modeling.expressions import is_constant, summands
 from ..modeling.submodular import Application
 from ..network.arrays import integers
 from ..network.graphs import some
-from .columns import Columns, RowList, acts_as_binary
+from ..network.numbers import Exact
+from .columns import Columns, acts_as_binary
+from .rows import RowList
 
 logger = logging.getLogger("pyomo_subufp")
 
@@ -36,25 +41,37 @@ class ObjectiveReader:
     """Reads `objective` as a maximum: `constant`, `gains` by column, and `terms`."""
 
     def __init__(self, objective: Any, columns: Columns, rows: RowList) -> None:
-        self.constant = 0.0
-        self.columns: list[int] = []
-        self.gains: list[float] = []
+        self.constant: Exact = 0
+        self.gains: dict[int, Exact] = defaultdict(int)
         self.terms: list[Term] = []
         self._objective, self._numbers, self._rows = objective, columns, rows
-        self._pairs: dict[tuple[int, int], float] = defaultdict(float)
+        self._pairs: dict[tuple[int, int], Exact] = defaultdict(int)
         self._items: dict[Any, list[tuple[float, dict[int, float]]]] = defaultdict(list)
         self._unknown: list[Any] = []
         if objective is None:
             return
         for factor, piece in summands(objective.expr):
-            weight = -int(objective.sense) * value(factor)
-            if not math.isfinite(weight):
-                raise ValueError(f"the objective {objective.name} has a coefficient that is NaN or infinite")
-            if weight:
-                self._read(weight, piece)
-        if not math.isfinite(self.constant + sum(self.gains) + sum(self._pairs.values())):
-            raise ValueError(f"the objective {objective.name} has a coefficient that is NaN or infinite")
+            try:
+                weight = -int(objective.sense) * exact_value(factor)
+                affine = None if box_of(piece) else read_affine(piece)
+            except (ValueError, TypeError, ArithmeticError) as error:
+                raise ValueError(f"the objective {objective.name} cannot be evaluated: {error}") from error
+            if affine is not None:
+                self.constant += weight * affine.constant
+                for j, gain in zip(columns.of(affine.variables.values()), affine.coefficients.values()):
+                    gain = gain if weight == 1 and type(weight) is int else weight * gain
+                    self.gains[j] = self.gains[j] + gain if j in self.gains else gain
+            elif weight:
+                self._read(float(weight), piece)
+            else:
+                columns.of(identify_variables(piece, include_fixed=False))
         self._collect()
+
+    def _exact(self, number: float) -> Fraction:
+        """A float of a nonlinear piece as it stands, so that it cancels against the same float in a term."""
+        if not math.isfinite(number):
+            raise ValueError(f"the objective {self._objective.name} has a coefficient that is NaN or infinite")
+        return Fraction(float(number))
 
     def _read(self, weight: float, piece: Any) -> None:
         box = box_of(piece)
@@ -67,12 +84,16 @@ class ObjectiveReader:
             own = function if isinstance(function, Family) else Oracle(function, box.ids, box.name, box.monotone)
             self.terms.append(Term(own, integers(self._binary(piece.args, box.name)), weight))
         elif (repn := _quadratic(piece)) is not None:
-            self.constant += weight * repn.constant
-            self.columns += self._numbers.of(repn.linear_vars)
-            self.gains += [weight * a for a in repn.linear_coefs]
+            self._numbers.of(identify_variables(piece, include_fixed=False))
+            self.constant += self._exact(weight * repn.constant)
+            for j, a in zip(self._numbers.of(repn.linear_vars), repn.linear_coefs):
+                self.gains[j] += self._exact(weight * a)
             for pair, a in zip(repn.quadratic_vars, repn.quadratic_coefs):
                 i, j = sorted(self._binary(pair, "a product"))
-                self._pairs[i, j] += weight * a
+                if i == j:
+                    self.gains[i] += self._exact(weight * a)
+                else:
+                    self._pairs[i, j] += self._exact(weight * a)
         else:
             self._binary(identify_variables(piece, include_fixed=False), "a nonlinear term")
             if not (self._concave(weight, piece) if weight > 0 else self._product(-weight, piece)):
@@ -113,10 +134,10 @@ class ObjectiveReader:
             curve = "sqrt" if power == 0.5 and not base else (_power, power, float(base > 0))
             self._items[curve].append((weight * unit**power, a))
             return True
-        self.constant += weight * math.log(unit)
+        self.constant += self._exact(weight * math.log(unit))
         self._items["log1p" if base else (_log,)].append((weight, a))
         if not base:  # the logarithm is defined only if something is chosen
-            self._rows.add(self._objective, list(a), [-1.0] * len(a), -1.0)
+            self._rows.add(self._objective, list(a), [-1] * len(a), -1)
         return True
 
     def _product(self, weight: float, piece: Any) -> bool:
@@ -141,8 +162,8 @@ class ObjectiveReader:
                 p |= {j: -entry / base for j, entry in a.items()}
             else:
                 return False
-        self.constant -= weight
-        self._items["probability"].append((weight, p))
+        self.constant -= self._exact(weight)
+        self._items["coverage" if set(p.values()) == {1} else "probability"].append((weight, p))
         return True
 
     def _collect(self) -> None:
@@ -153,18 +174,17 @@ class ObjectiveReader:
                 for j, entry in entries.items():
                     table[j][item] = entry
             weights = [weight for weight, _ in items]
-            if curve == "probability":
+            if curve == "coverage":
+                self._add(Coverage(table, weights))
+            elif curve == "probability":
                 self._add(ProbabilisticCoverage(table, weights))
             else:
                 self._add(FeatureBased(table, weights, curve if isinstance(curve, str) else partial(*curve)))
         for sign in (1, -1):
             penalty: dict[int, dict[int, float]] = defaultdict(dict)
             for (i, j), a in self._pairs.items():
-                if i == j and sign > 0:
-                    self.columns.append(i)
-                    self.gains.append(a)
-                elif i != j and sign * a < 0:
-                    penalty[i][j] = penalty[j][i] = abs(a)
+                if sign * a < 0:
+                    penalty[i][j] = penalty[j][i] = abs(float(a))
             if penalty:
                 self._add(PairPenalties(np.zeros(len(penalty)), read_square(penalty, "the objective")), sign)
         if self._unknown:

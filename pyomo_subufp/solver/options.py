@@ -6,22 +6,28 @@ import difflib
 import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from typing import Any
 
 from pyomo.common.config import Bool, ConfigValue, In
 from pyomo.contrib.solver.common.config import SolverConfig
 
 
-def _number(least: float, whole: bool = False, strict: bool = False) -> Any:
-    def domain(value: Any) -> float:
-        number = float(value)
-        if isinstance(value, bool) or math.isnan(number) or number < least or (strict and number == least):
-            raise ValueError(f"expected a number {'above' if strict else 'of at least'} {least:g}")
-        if whole and not number.is_integer():
-            raise ValueError("expected a whole number")
-        return (value if isinstance(value, int) else int(number)) if whole else number
+@dataclass(frozen=True)
+class _Number:
+    """The domain of a numeric option. It is a class so that a solver object can be pickled."""
 
-    return domain
+    least: float
+    whole: bool = False
+    strict: bool = False
+
+    def __call__(self, value: Any) -> float:
+        number = float(value)
+        if isinstance(value, bool) or not number >= self.least or (self.strict and number == self.least):
+            raise ValueError(f"expected a number {'above' if self.strict else 'of at least'} {self.least:g}")
+        if self.whole and not number.is_integer():
+            raise ValueError("expected a whole number")
+        return (value if isinstance(value, int) else int(number)) if self.whole else number
 
 
 def _solver(value: Any) -> Any:
@@ -47,11 +53,11 @@ class SubufpConfig(SolverConfig):
             ("lp_solver", "highs", _solver, "'highs', 'glpk', 'cbc', or any Pyomo LP solver by name or object."),
             ("lp_solver_args", None, dict, "Options for the LP solver."),
             ("relaxation", "rectangle", In(["rectangle", "capacity"]), "The LP that continuous greedy runs over."),
-            ("rel_gap", 1e-4, _number(0), "Stop once the bound is within this share of the answer's value."),
-            ("seed", 0, _number(0, whole=True), "With no time limit, one seed gives one answer."),
+            ("rel_gap", 1e-4, _Number(0), "Stop once the bound is within this share of the answer's value."),
+            ("seed", 0, _Number(0, whole=True), "With no time limit, one seed gives one answer."),
             ("warmstart", False, Bool, "Start from the variables' values; a feasible start is never made worse."),
             ("executor", None, _executor, "A concurrent.futures.Executor that evaluates costly callables in batches."),
-            ("epsilon", 0.05, _number(0, strict=True), "For 'upward': the answer is at least OPT / (1 + epsilon)."),
+            ("epsilon", 0.05, _Number(0, strict=True), "For 'upward': the answer is at least OPT / (1 + epsilon)."),
             ("root", None, None, "For 'upward': the root of the tree (default: one is found)."),
         ):  # fmt: skip
             self.declare(name, ConfigValue(default=default, domain=domain, description=description))

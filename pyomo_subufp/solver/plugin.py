@@ -11,12 +11,15 @@ from typing import Any
 
 from pyomo.common.collections import Bunch, ComponentMap
 from pyomo.common.config import ConfigValue
+from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
+from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.core.staleflag import StaleFlagManager
 from pyomo.environ import NumericLabeler, minimize
 from pyomo.opt import results as legacy
 
@@ -31,15 +34,25 @@ _CONDITION = {
     "userInterrupt": TerminationCondition.interrupted,
     "infeasible": TerminationCondition.provenInfeasible,
     "unbounded": TerminationCondition.unbounded,
+    "error": TerminationCondition.error,
 }
 # We write no files and have no duals.
 _UNUSED = ("solver_io", "keepfiles", "suffixes", "solnfile", "report_timing", "file_determinism")
 
 
-def _solve(model: Any, config: Any) -> Any:
+class _NoAnswerError(NoSolutionError, NoOptimalSolutionError):
+    """Pyomo's solvers raise either of these when there is nothing to load."""
+
+
+def _solve(model: Any, config: Any) -> tuple[Any, dict[str, Any]]:
+    """The verdict, and the entries of `timing_info`."""
     from .job import solve  # the algorithms load only when a solve starts
 
-    return solve(model, config)
+    began, timer = datetime.datetime.now(datetime.timezone.utc), config.timer or HierarchicalTimer()
+    verdict = solve(model, config, timer)
+    if config.raise_exception_on_nonoptimal_result and verdict.condition != "optimal":
+        raise NoOptimalSolutionError(verdict.message)
+    return verdict, {"start_timestamp": began, "wall_time": verdict.seconds, "timer": timer}
 
 
 class _Loader(SolutionLoader):
@@ -48,6 +61,11 @@ class _Loader(SolutionLoader):
 
     def get_number_of_solutions(self) -> int:
         return 1
+
+    def load_vars(self, vars_to_load: Any = None) -> None:
+        if vars_to_load is None:
+            StaleFlagManager.mark_all_as_stale()
+        super().load_vars(vars_to_load)
 
     def get_vars(self, vars_to_load: Any = None) -> ComponentMap:
         wanted = self._values if vars_to_load is None else vars_to_load
@@ -81,19 +99,20 @@ class Subufp(SolverBase):
 
     def solve(self, model: Any, **options: Any) -> Results:
         config, results = configured(self.config, *_layers(options)), Results()
-        results.timing_info.start_timestamp = datetime.datetime.now(datetime.timezone.utc)
-        verdict = _solve(model, config)
+        verdict, timing = _solve(model, config)
+        results.timing_info.set_value(timing)
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
-        results.termination_condition, results.timing_info.wall_time = _CONDITION[verdict.condition], verdict.seconds
-        results.incumbent_objective, results.objective_bound = verdict.value, verdict.bound
+        results.termination_condition, results.solver_log = _CONDITION[verdict.condition], verdict.log
+        if verdict.objective is not None:
+            results.incumbent_objective, results.objective_bound = verdict.value, verdict.bound
         for name, detail in (verdict.details | {"message": verdict.message}).items():
             results.extra_info.declare(name, ConfigValue()).set_value(detail)
-        if config.raise_exception_on_nonoptimal_result and verdict.condition != "optimal":
-            raise NoOptimalSolutionError(verdict.message)
         if verdict.values is None:
             if config.load_solutions:
-                raise NoSolutionError(f"{verdict.message}; pass load_solutions=False to get the results anyway")
-            results.solution_loader = NoSolutionSolutionLoader(model, verdict.message)
+                raise _NoAnswerError(f"{verdict.message}; pass load_solutions=False to get the results anyway")
+            results.solution_loader = NoSolutionSolutionLoader(
+                model, f"Solver does not currently have a valid solution: {verdict.message}"
+            )
             return results
         results.solution_status = SolutionStatus.optimal if verdict.condition == "optimal" else SolutionStatus.feasible
         results.solution_loader = _Loader(model, verdict.values)
@@ -111,6 +130,8 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
         self._capabilities = LegacySolverWrapper._all_true()
 
     def __setattr__(self, name: str, value: Any) -> None:
+        if name == "config" and isinstance(value, Mapping) and not isinstance(value, SubufpConfig):
+            value = configured(self.CONFIG, _parsed(value))
         object.__setattr__(self, name, Bunch(**_parsed(value)) if name == "options" else value)
 
     def set_options(self, options: Any) -> None:
@@ -120,27 +141,25 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
         return True
 
     def solve(self, model: Any, **options: Any) -> legacy.SolverResults:
-        # `pyomo solve` saves what `model.solutions` holds. Filling that costs as much again as loading, so it is
-        # done only for that command, which always passes this keyword.
-        from_command = "report_timing" in options and hasattr(model, "solutions")
+        report_timing = options.get("report_timing")
         options = {name: value for name, value in options.items() if name not in _UNUSED}
         logfile = options.pop("logfile", None)
         config = configured(self.config, _parsed(self.options), *_layers(options))
         with ExitStack() as files:
             if logfile is not None:
                 config.tee = [*config.tee, files.enter_context(open(logfile, "w", encoding="utf-8"))]
-            verdict = _solve(model, config)
-        if config.raise_exception_on_nonoptimal_result and verdict.condition != "optimal":
-            raise NoOptimalSolutionError(verdict.message)
+            verdict, timing = _solve(model, config)
         results = _legacy_results(model, verdict)
+        results.timing_info = Bunch(**timing)
+        if report_timing:
+            print(timing["timer"])
         if verdict.values is None:
             return results
         if config.load_solutions:
             _Loader(model, verdict.values).load_solution()
-        if not config.load_solutions or from_command:
+            _remember_solution(model, verdict)
+        else:
             _attach_solution(results, verdict)
-        if config.load_solutions and from_command:
-            model.solutions.load_from(results)
         return results
 
 
@@ -175,18 +194,33 @@ def _legacy_results(model: Any, verdict: Any) -> legacy.SolverResults:
     solver.name, solver.wallclock_time, solver.termination_message = "subufp", verdict.seconds, verdict.message
     solver.termination_condition = legacy.TerminationCondition[verdict.condition]
     solver.status = legacy.SolverStatus.warning if verdict.values is None else legacy.SolverStatus.ok
+    if verdict.condition == "error":
+        solver.status = legacy.SolverStatus.error
     for name, detail in verdict.details.items():
         setattr(solver, name, detail)
     return results
 
 
+def _quality(verdict: Any) -> tuple[legacy.SolutionStatus, float]:
+    status = legacy.SolutionStatus.optimal if verdict.condition == "optimal" else legacy.SolutionStatus.feasible
+    return status, abs(verdict.bound - verdict.value)
+
+
+def _remember_solution(model: Any, verdict: Any) -> None:
+    """Put the answer into `model.solutions`, which `store_to` and `pyomo solve` save."""
+    if isinstance(getattr(model, "solutions", None), ModelSolutions):
+        solution = ModelSolution()
+        solution.status, solution.gap = _quality(verdict)
+        solution._entry["variable"] = {id(var): (var, {"Value": at}) for var, at in verdict.values.items()}
+        model.solutions.clear(clear_symbol_maps=False)
+        model.solutions.solutions.append(solution)
+        model.solutions.index = 0
+
+
 def _attach_solution(results: legacy.SolverResults, verdict: Any) -> None:
     """Store the answer for `model.solutions.load_from(results)`."""
     solution, symbols = legacy.Solution(), SymbolMap(NumericLabeler("x"))
-    solution.status = (
-        legacy.SolutionStatus.optimal if verdict.condition == "optimal" else legacy.SolutionStatus.feasible
-    )
-    solution.gap = abs(verdict.bound - verdict.value)
+    solution.status, solution.gap = _quality(verdict)
     for var, value in verdict.values.items():
         solution.variable[symbols.getSymbol(var)] = {"Value": value}
     if verdict.objective is not None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Callable
 from typing import Any, TextIO
 
 from ..algorithms.clock import Clock
@@ -17,27 +18,34 @@ class Progress:
 
     def __init__(self, streams: list[TextIO], clock: Clock) -> None:
         self.records: list[dict[str, Any]] = []
-        self.sense = 1
+        self.in_model_terms: Callable[[float], float] = float
+        self._lines: list[str] = []
         self.on_screen = sys.stdout in streams
         self._streams, self._clock = streams, clock
         self._shown: dict[str, float] = {}
 
+    @property
+    def log(self) -> str:
+        return "".join(line + "\n" for line in self._lines)
+
     def say(self, line: str) -> None:
+        self._lines.append(line)
         for stream in self._streams:
             stream.write(line + "\n")
             stream.flush()
 
     def note(self, stage: str, best: Incumbent) -> None:
         now = self._clock.elapsed()
-        value = None if best.x is None else self.sense * best.value + 0.0
-        self.records.append({"time": now, "stage": stage, "value": value, "bound": self.sense * best.bound + 0.0})
+        value = None if best.x is None else self.in_model_terms(best.value)
+        bound = self.in_model_terms(best.bound)
+        self.records.append({"time": now, "stage": stage, "value": value, "bound": bound})
         if not self._shown:
             self.say(f"{'time':>8}  {'stage':<11} {'value':>16} {'bound':>16} {'gap':>9}")
         if now - self._shown.get(stage, -math.inf) >= QUIET_SECONDS:
             self._shown[stage] = now
-            gap = 0 if best.bound == best.value else (best.bound - best.value) / abs(best.value or math.nan)
+            gap = 0 if best.bound == best.value else (best.bound - best.value) / abs(value or math.nan)
             shown = (
                 "-" if value is None else f"{value:.10g}",
                 f"{gap:.2%}" if math.isfinite(gap) and value is not None else "-",
             )
-            self.say(f"{now:7.2f}s  {stage:<11} {shown[0]:>16} {self.sense * best.bound + 0.0:>16.10g} {shown[1]:>9}")
+            self.say(f"{now:7.2f}s  {stage:<11} {shown[0]:>16} {bound:>16.10g} {shown[1]:>9}")

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from fractions import Fraction
 from typing import Any, SupportsIndex
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.kernel.base import ICategorizedObject
 from pyomo.environ import Block, Constraint, Objective, Suffix, Var
 
-from ..algorithms.problem import Problem, Storage
+from ..algorithms.problem import Digits, Problem, Storage
 from ..algorithms.rows import Rows
-from ..modeling.blocks import TreeBlockData
-from ..network.arrays import Array, integers, sum_by
+from ..modeling.linearize import check_forms
+from ..modeling.parts import is_tree_block
+from ..network.arrays import Array, integers
+from ..network.numbers import Exact, common_step, rounding_error
 from .blocks import BlockReader
-from .columns import Columns, RowList, domain_of
+from .columns import Columns, domain_of
 from .definitions import CONSTANT, Definitions
 from .objective import ObjectiveReader
+from .rows import RowList
 
 _GDP = "apply the transformation gdp.bigm or gdp.hull (after subufp.linearize, if it holds SAP or submodular terms)"
 _REMEDY = {
@@ -26,6 +30,7 @@ _REMEDY = {
     "LogicalConstraint": "apply the transformation core.logical_to_linear",
     "Arc": "apply the transformation network.expand_arcs",
 }
+FINEST_STEP = 1e-18  # of the largest gain; a finer step between values is of no use
 LARGEST_WHOLE_HEIGHT = 1e6  # above this a MILP solver cannot tell whole heights apart, so they are rounded afterwards
 
 
@@ -41,15 +46,16 @@ class Reading:
         self.objective = objectives[0] if objectives else None
         self.sense = -int(objectives[0].sense) if objectives else -1
         self._columns, rows = Columns(), RowList()
-        self.readers = [BlockReader(block, self._columns) for block in blocks if isinstance(block, TreeBlockData)]
+        self.readers = [BlockReader(block, self._columns) for block in blocks if is_tree_block(block)]
         claimed = {id(constraint) for reader in self.readers for constraint in reader.claimed()}
         for constraint in model.component_data_objects(Constraint, active=True):
             if id(constraint) not in claimed:
                 rows.read(constraint, self._columns)
         goal = ObjectiveReader(self.objective, self._columns, rows)
+        check_forms(blocks, self.objective)
         for reader in self.readers:
             reader.release(rows)
-            goal.columns, goal.gains = reader.without_flows(goal.columns, goal.gains)
+            goal.gains = dict(zip(*reader.without_flows(goal.gains.keys(), goal.gains.values())))
             reader.add_heights()
         for var in model.component_data_objects(Var, active=True):
             if var not in self._columns and not var.fixed and _has_no_value(var):
@@ -59,33 +65,48 @@ class Reading:
     def _assemble(self, goal: ObjectiveReader, rows: RowList) -> Problem:
         width = len(self._columns)
         lower, upper, integer = self._columns.domains()
-        self._unit = np.ones(width)
-        parts = [reader.storage(lower, upper, self._unit) for reader in self.readers]
+        units: dict[int, Exact] = {}
+        parts = [reader.storage(lower, upper, units) for reader in self.readers]
         storage = Storage.join([part for part in parts if part is not None])
+        self._unit = np.ones(width)
+        self._unit[list(units)] = [float(unit) for unit in units.values()]
         for reader in self.readers:
             lower[list(reader.flow_edges)] = upper[list(reader.flow_edges)] = 0
-        integer[storage.height] &= upper[storage.height] <= LARGEST_WHOLE_HEIGHT
-        binary, keep = integer & (lower >= 0) & (upper <= 1), np.isin(np.arange(width), storage.height)
-        linear = sum_by(np.array(goal.columns, dtype=np.int64), np.array(goal.gains, dtype=float), width)
-        gains = dict(zip(np.flatnonzero(linear).tolist(), linear[linear != 0].tolist()))
-        self._definitions = Definitions(rows, gains, lower, upper, integer & (self._unit == 1), binary | keep)
-        constant = float(goal.constant) + gains.pop(CONSTANT, 0)
-        linear = sum_by(integers(list(gains)), np.array([*gains.values()], dtype=float), width) * self._unit
-        matrix, limit = rows.matrix(width), np.array(rows.limits, dtype=float)
-        matrix = replace(matrix, amount=matrix.amount * self._unit[matrix.column])
-        binary &= ~keep
-        mixed = np.bincount(matrix.start, ~binary[matrix.column], matrix.height) > 0
-        whole = [reader.rows(width) for reader in self.readers]
-        first = np.cumsum([0, *(len(part.limit) for part in whole)]).tolist()
-        whole.append(Rows.from_floats(matrix.keep_rows(~mixed), limit[~mixed], np.ones(width)))
+        is_height = np.isin(np.arange(width), storage.height)
+        binary = integer & (lower >= 0) & (upper <= 1) & ~is_height
+        gains = {j: gain for j, gain in goal.gains.items() if gain}
+        self._definitions = Definitions(rows, gains, lower, upper, integer, binary | is_height)
+        constant = goal.constant + gains.pop(CONSTANT, 0)
+        rows.rescale(units)
+        gains |= {j: gains[j] * units[j] for j in units if j in gains}
+        whole = integer.copy()
+        whole[storage.height] = ~storage.continuous
+        integer[storage.height] &= (upper[storage.height] <= LARGEST_WHOLE_HEIGHT) & ~storage.continuous
+        is_mixed, own, mixed, mixed_limit = rows.split(lower, upper, whole, binary)
+        capacities = [reader.rows(width) for reader in self.readers]
+        first = np.cumsum([0, *(len(part.limit) for part in capacities)]).tolist()
         self.row_sources = [source for reader in self.readers for source in reader.row_sources()]
-        self.row_sources += [rows.sources[k] for k in np.flatnonzero(~mixed)]
-        self._mixed_sources = [rows.sources[k] for k in np.flatnonzero(mixed)]
-        flows = [reader.flow(at) for reader, at in zip(self.readers, first)]
+        self.row_sources += [rows.sources[k] for k in np.flatnonzero(~is_mixed)]
+        self._mixed_sources = [rows.sources[k] for k in np.flatnonzero(is_mixed)]
+        linear = np.zeros(width)
+        linear[list(gains)] = [float(gain) for gain in gains.values()]
         return Problem(
-            lower, upper, integer, constant, linear, goal.terms,
-            Rows.stack(whole, width), matrix.keep_rows(mixed), limit[mixed], flows, storage,
-        )  # fmt: skip
+            lower=lower,
+            upper=upper,
+            integer=integer,
+            digits=_digits(constant, gains, goal, np.maximum(np.abs(lower), np.abs(upper)), whole),
+            linear=linear,
+            terms=goal.terms,
+            rows=Rows.stack([*capacities, own], width),
+            mixed=mixed,
+            mixed_limit=mixed_limit,
+            flows=[reader.flow(at) for reader, at in zip(self.readers, first)],
+            storage=storage,
+        )
+
+    def in_model_terms(self, value: float) -> float:
+        """A value or bound of the problem, as one of the model's objective."""
+        return self.sense * (value + self.problem.digits.offset) + 0.0
 
     def variable(self, column: SupportsIndex) -> Any:
         return self._columns.variables[column]
@@ -111,7 +132,7 @@ class Reading:
         return self.problem.rounded(x)
 
     def values(self, x: Array) -> ComponentMap:
-        """A value for every variable that is not fixed; one that nothing depends on keeps its own if that is valid."""
+        """A value for each free variable that the active model mentions, or that its bounds force to move."""
         whole = self.problem.integer.tolist()
         full = (self._definitions.completed(x * self._unit)).tolist()
         pairs = [(v, round(at) if exact else at) for v, at, exact in zip(self._columns.variables, full, whole)]
@@ -119,9 +140,22 @@ class Reading:
             pairs.extend(reader.derived_values(x))
         found = ComponentMap((var, at) for var, at in pairs if var is not None and not var.fixed)
         for var in self._model.component_data_objects(Var, active=True):
-            if not var.fixed and var not in found:
-                found[var] = _idle_value(var)
+            if not var.fixed and var not in found and (at := _idle_value(var)) != (var.value or 0):
+                found[var] = at
         return found
+
+
+def _digits(constant: Exact, gains: dict[int, Exact], goal: ObjectiveReader, reach: Array, whole: Array) -> Digits:
+    error = np.zeros(len(whole))
+    error[list(gains)] = [rounding_error(gain) for gain in gains.values()]
+    columns = integers(list(gains))
+    sizes = np.abs(np.array([float(gain) for gain in gains.values()]))
+    discrete = not goal.terms and whole[columns].all()
+    step = common_step(gains.values(), FINEST_STEP * sizes.max(initial=0)) if discrete else Fraction(0)
+    families = [term for term in goal.terms if not term.function.costly]
+    full = (term.weight * term.function.parts(np.ones(term.function.size, bool)) for term in families)
+    cancels = abs(constant) <= 2 * (sizes @ np.maximum(reach[columns], 1) + sum(np.abs(part).sum() for part in full))
+    return Digits(0.0 if cancels else float(constant), Fraction(constant) if cancels else 0, error, step)
 
 
 def _has_no_value(var: Any) -> bool:
@@ -140,6 +174,8 @@ def _idle_value(var: Any) -> float:
 
 
 def _active_blocks(model: Any) -> list[Any]:
+    if isinstance(model, ICategorizedObject):
+        raise TypeError("subufp does not take pyomo.kernel models: build the model with pyomo.environ")
     if not hasattr(model, "block_data_objects"):
         raise TypeError(f"subufp solves a Pyomo model or block, not {type(model).__name__}")
     if not model.parent_component()._constructed:

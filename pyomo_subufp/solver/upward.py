@@ -34,7 +34,9 @@ def upward_root(reading: Reading, root: Any) -> int:
         )
     for row in reading.side_constraints():
         raise refuse(
-            f"the bag {row.name}" if row.parent_component() is block.one_per_bag else f"the side constraint {row.name}"
+            f"the bag {row.name}"
+            if row.parent_component() is block._parts.one_per_bag
+            else f"the side constraint {row.name}"
         )
     for j in np.setdiff1d(np.flatnonzero(problem.lower < problem.upper), flow.columns):
         raise refuse(f"the variable {reading.variable(j).name}")

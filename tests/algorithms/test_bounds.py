@@ -5,15 +5,18 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_subufp.algorithms import program as programs
-from pyomo_subufp.algorithms.bounds.cuts import rounding_cuts
-from pyomo_subufp.algorithms.bounds.prices import price_steps
-from pyomo_subufp.algorithms.bounds.relaxation import constraints, with_terms
 from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.program import Effort, Solver
+from pyomo_subufp.algorithms.exact_rows import over_binaries
+from pyomo_subufp.algorithms.lp import lowering
+from pyomo_subufp.algorithms.lp.backend import Effort
+from pyomo_subufp.algorithms.lp.cuts import rounding_cuts
+from pyomo_subufp.algorithms.lp.prices import price_steps
+from pyomo_subufp.algorithms.lp.relaxation import constraints, with_terms
+from pyomo_subufp.algorithms.lp.solver import Solver
 from pyomo_subufp.algorithms.rows import Rows
+from pyomo_subufp.network.numbers import as_typed
 from pyomo_subufp.network.runs import Runs
-from pyomo_subufp.solver.highs import Highs
+from pyomo_subufp.solver.backends.highs import Highs
 from pyomo_subufp.solver.reading import Reading
 
 from ..support import families, milp_value, model_of, random_instance, solve, transform
@@ -63,10 +66,8 @@ def test_reduced_rows_say_the_same(seed):
     ],
 )
 def test_user_rows_count_as_typed(amounts, limit, holds):
-    rows = Rows.from_floats(
-        Runs.of_entries(1, 2, [0, 0], [0, 1], np.array(amounts)), np.array([limit], float), np.ones(2)
-    )
-    assert (rows.matrix.loads(np.ones(2, np.int64)) <= rows.limit).item() == holds
+    whole, most, _ = over_binaries(list(map(as_typed, amounts)), as_typed(limit))
+    assert (sum(whole) <= most) == holds
 
 
 @pytest.mark.parametrize("name", [None, "coverage", "facility", "saturated", "cut"])
@@ -84,6 +85,7 @@ def test_long_runs_as_running_sums_are_the_same_lp(monkeypatch):
     problem = Reading(model_of(random_instance(1, "caterpillar", nodes=80, tasks=200, top=10**7, spread=True))).problem
     program = constraints(problem).relaxed()
     plain = Solver(program, Highs({})).solve(Effort(Clock()))
-    monkeypatch.setattr(programs, "PLAIN_NONZEROS", -(10**9))
+    monkeypatch.setattr(lowering, "PLAIN_NONZEROS", -(10**9))
     summed = Solver(program, Highs({})).solve(Effort(Clock()))
-    assert summed.bound == pytest.approx(plain.bound) == pytest.approx(program.bound(summed.price), rel=1e-5)
+    assert program.gain @ summed.x == pytest.approx(program.gain @ plain.x)
+    assert program.gain @ plain.x == pytest.approx(program.bound(summed.price), rel=1e-5)

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.bounds.clashes import clash_cuts, place_or_refute
+from pyomo_subufp.algorithms.exact.clashes import clash_cuts, place_or_refute
 from pyomo_subufp.algorithms.packing import IMPOSSIBLE, PACKED, pack
 from pyomo_subufp.solver.reading import Reading
 

@@ -10,12 +10,13 @@ import pytest
 
 import pyomo_subufp as su
 from pyomo_subufp.algorithms.clock import Clock
+from pyomo_subufp.algorithms.lp.backend import Effort
+from pyomo_subufp.algorithms.lp.solver import Solver
 from pyomo_subufp.algorithms.paper.contention import sample, survivors
 from pyomo_subufp.algorithms.paper.greedy import Extension, continuous_greedy
 from pyomo_subufp.algorithms.paper.levels import problem_levels
 from pyomo_subufp.algorithms.paper.staircases import RectangleLP
-from pyomo_subufp.algorithms.program import Effort, Solver
-from pyomo_subufp.solver.highs import Highs
+from pyomo_subufp.solver.backends.highs import Highs
 from pyomo_subufp.solver.reading import Reading
 
 from ..support import (

@@ -6,8 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_subufp.algorithms.bounds.guide import Guide
 from pyomo_subufp.algorithms.clock import Clock
+from pyomo_subufp.algorithms.lp.guide import Guide
 from pyomo_subufp.algorithms.search import kernels
 from pyomo_subufp.algorithms.search.annealing import Annealer
 from pyomo_subufp.algorithms.search.state import Space, State

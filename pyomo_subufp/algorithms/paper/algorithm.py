@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from ...network.arrays import Array
-from ..bounds.relaxation import constraints
 from ..clock import Clock, OutOfTime
-from ..program import Effort, Program, Solver
+from ..lp.backend import Effort
+from ..lp.program import Program
+from ..lp.relaxation import constraints
+from ..lp.solver import Solver
 from ..run import Run
 from ..search.state import Space, State
 from .contention import sample, survivors
@@ -40,8 +42,8 @@ def approximate(
         found = solver.solve(Effort(clock), np.pad(np.maximum(weights, 0), (0, program.width - len(weights))))
         if allowance < 0 or clock.over():
             raise OutOfTime
-        if found.x is None:
-            raise RuntimeError(f"the LP solver ended with the status {found.status!r} on an LP that is feasible")
+        if found.x is None:  # the solver stopped or failed; the polytope always holds this point
+            return np.zeros(program.width)
         vertex = np.clip(found.x, 0, 1)
         vertex[: len(weights)] *= weights > 0
         return vertex

@@ -14,7 +14,7 @@ from ...network.arrays import Array, integers, offsets, spans, sum_by
 from ...network.heights import polynomial_heights
 from ...network.overlap import point_rows
 from ...network.runs import Runs
-from ..program import Program
+from ..lp.program import Program
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...network.arrays import Array
-from ..bounds.guide import Guide
 from ..clock import Clock
+from ..lp.guide import Guide
 from .kernels import Heat, anneal
 from .state import Space, State
 from .steps import BEST, BROKEN
@@ -127,7 +127,7 @@ class Annealer:
             pace = min(
                 2 * pace, CHUNK / sweep, moves / 100 / sweep, sweeps * seconds / 200 / (timer.elapsed() - before + 1e-9)
             )
-        return self._finished(state, guide), done / timer.elapsed()
+        return self._finished(state, guide), done / max(timer.elapsed(), 1e-9)
 
     def _weighted_pool(self, margin: Array, temperature: float, rng: np.random.Generator) -> Array:
         """Columns, repeated by how often they should be tried: most if they are large and their fate is open."""

@@ -172,6 +172,7 @@ class Beam:
         self._steps = Steps(offsets(column, len(free)), entry[by_column], price[row[by_column]], margin[order], mixer)
         promise = float(price[used] @ rows.limit[used]) + float(np.maximum(margin, 0).sum())
         self._top, self._noise = problem.value(problem.origin) + promise, 1e-10 * promise
+        self._noise += 1e-15 * abs(self._top)
         self.widest = MOST_BYTES // (16 * slots + 150 + 16 * len(free) // STRIDE)
         self.work, self._step_work = 0.0, len(row) / max(len(free), 1) + 10 + slots / 8
 

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from ..bounds.guide import Guide
 from ..clock import Clock
+from ..lp.guide import Guide
 from ..run import Run
 from .annealing import Annealer, Recipe
 

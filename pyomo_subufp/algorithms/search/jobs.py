@@ -14,11 +14,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...network.arrays import Array
-from ..bounds.guide import Guide
-from ..bounds.proof import prove
 from ..clock import Clock
+from ..exact.proof import prove
+from ..lp.backend import Effort
+from ..lp.guide import Guide
 from ..packing import PACKED, pack
-from ..program import Effort
 from ..run import Run
 from .annealing import Annealer, Recipe
 from .beam import Beam
@@ -83,7 +83,7 @@ class Workshop:
     def _followed(self, x: Array, value: float, stage: str, free: Array) -> tuple[Array, float]:
         """x with the best values for its `free` columns, if that is better."""
         run, problem = self.run, self._problem
-        found = solve_near(problem, x, free, run.backend, Effort(run.clock.part(0.2), 100, 1e-6))
+        found = solve_near(problem, x, free, run.backend, Effort(run.clock.part(0.2), nodes=100, gap=1e-6))
         if found.x is None:
             return x, value
         y = (
@@ -223,7 +223,9 @@ class Workshop:
                 if found.x is not None:  # another thread may have improved the answer elsewhere meanwhile
                     y, latest = cleaned(problem, found.x, run.backend, run.clock), run.best.x
                     run.best.offer(y if latest is None else np.where(y != x, y, latest), "sub-MIP", ties=True)
-                self._yield[kind] = 0.8 * self._yield[kind] + 0.2 * (run.best.value > before) * 0.02 / seconds + 1e-3
+                self._yield[kind] = (
+                    0.8 * self._yield[kind] + 0.2 * (run.best.value > before) * 0.02 / max(seconds, 1e-9) + 1e-3
+                )
             return []
 
         return job

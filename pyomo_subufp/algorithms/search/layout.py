@@ -62,8 +62,10 @@ def search_rows(problem: Problem, low: Array, high: Array, base: Array) -> Rows:
     rows = rows.keep(~np.pad(implied, (0, len(rows.limit) - len(implied)))).reduced(low, high)
     a = rows.matrix
     reach = np.abs(a.amount) * np.maximum(np.abs(low), np.abs(high))[a.column]
-    unit = 1 + int((a.row_sums(reach) + np.abs(rows.limit)).max(initial=0)) // 2**52  # the kernels count in floats
-    return replace(rows, matrix=replace(a, amount=-(-a.amount // unit)), limit=rows.limit // unit)
+    unit = 1 + (a.row_sums(reach) + np.abs(rows.limit)) // 2**52  # the kernels count in floats
+    joined = a.row_sums((a.stop - a.start > 1).astype(np.int64)) > 0
+    unit[joined] = unit[joined].max(initial=1)
+    return replace(rows, matrix=replace(a, amount=-(-a.amount // unit[a.start])), limit=rows.limit // unit)
 
 
 def _height_ranges(problem: Problem, moves: Array, base: Array) -> tuple[Array, Array, Array]:

@@ -9,11 +9,13 @@ import numpy as np
 
 from ...network.arrays import Array
 from ...network.runs import Runs
-from ..bounds.geometry import with_geometry
-from ..bounds.relaxation import constraints, with_terms
 from ..clock import Clock
+from ..exact.geometry import with_geometry
+from ..lp.backend import Backend, Effort, Outcome
+from ..lp.program import Program
+from ..lp.relaxation import constraints, with_terms
+from ..lp.solver import Solver
 from ..problem import Infeasible, Problem
-from ..program import Backend, Effort, Outcome, Program, Solver
 
 
 class Neighbourhoods:

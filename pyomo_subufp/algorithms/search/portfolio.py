@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 
 from ...network.arrays import Array
-from ..bounds.guide import Guide, Relaxation
 from ..clock import Clock
+from ..lp.guide import Guide, Relaxation
 from ..run import Run
 from .annealing import Annealer, Recipe
 from .beam import Beam, suits_beam
@@ -35,7 +35,7 @@ class Portfolio:
         self._shop, self._timed = Workshop(run, annealer, guide), run.clock.limited
         self._stores = bool(len(run.problem.storage.owner))
         self._recipes = STORAGE_RECIPES if self._stores else RECIPES
-        self._columns, self._seconds = max(self._shop.columns, 1), run.clock.left()
+        self._columns, self._seconds = max(self._shop.columns, 1), max(run.clock.left(), 1e-9)
         self._exact = (
             all(term.function.exact_form and term.submodular for term in run.problem.terms) and not self._stores
         )

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import ctypes
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +51,7 @@ class Space:
     def for_gains(self, linear: Array) -> Space:
         """The same space under a linear objective."""
         space = copy.copy(self)
-        space.problem = replace(self.problem, linear=linear, terms=[])
+        space.problem = self.problem.with_gains(linear)
         space.layout = self.layout._replace(linear=linear, first_use=0 * self.layout.first_use, term_weight=np.zeros(0))
         return space
 

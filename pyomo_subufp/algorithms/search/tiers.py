@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...network.arrays import Array, integers, offsets, sum_by
-from ..bounds.guide import Guide
 from ..clock import Clock
+from ..lp.guide import Guide
 from ..native import helper, int64, kernel
 from ..problem import Problem
 from .annealing import Annealer

@@ -10,11 +10,11 @@ import numpy as np
 from ...network.arrays import Array, integers, offsets, sum_by
 from ...network.runs import Runs
 from ..problem import Problem
-from ..program import Program
 from ..rows import Rows
+from .program import Program
+from .trust import GRID
 
 MOST_STORAGE_ENTRIES = 5_000_000
-GRID = 2**18
 
 
 def constraints(problem: Problem, coarse: bool = False) -> Program:

@@ -9,11 +9,13 @@ import numpy as np
 from ...network.arrays import Array
 from ..clock import Clock
 from ..problem import Infeasible
-from ..program import Effort, Outcome, Program, Solver
 from ..run import Run
+from .backend import Effort, Outcome
 from .cuts import rounding_cuts
 from .prices import price_steps
+from .program import Program
 from .relaxation import constraints, with_terms
+from .solver import Solver
 
 SMALL = 12_000  # runs; above this, price steps reach a good bound sooner than simplex
 LARGE = 400_000  # up to this, simplex gets a turn if the steps do not settle
@@ -46,15 +48,15 @@ class Relaxation:
             return None
         program = with_terms(self._base, problem, self._points)
         found = self._solve(program, clock)
-        if found.status == "infeasible":
-            raise Infeasible
         if found.x is None:
+            if found.status != "failed" and self._refutes(clock):
+                raise Infeasible
             return None
         price = np.zeros(program.rows.height) if found.price is None else found.price
-        bound = found.bound if found.price is None else program.bound(price)
-        if bound == np.inf and found.status == "optimal":  # prices printed too coarsely for an unbounded column
-            bound = found.bound + 1e-6 * abs(found.bound)
-        if problem.bounded:
+        bound = program.bound(price)
+        if bound == np.inf:  # prices too coarse for a column without a bound, or none at all
+            bound = Solver(program, run.backend, relaxing=True).solve(Effort(clock)).bound
+        if problem.bounded and bound > -np.inf:
             run.best.tighten(bound, "relaxation")
         self.prices = price
         self._last, self.bound = replace(found, price=price), min(self.bound, bound)
@@ -63,16 +65,26 @@ class Relaxation:
     def _solve(self, program: Program, clock: Clock) -> Outcome:
         self.size, size = program.rows.nonzeros, len(program.rows.column) + program.rows.height
         boxed = np.isfinite(program.lower).all() and np.isfinite(program.upper).all()
-        if not boxed or ((size <= SMALL or self._simplex_wins) and clock.left() > 0.02):
-            return Solver(program, self._run.backend).solve(Effort(clock))
         second_chance = size <= LARGE and self._last is None
-        steps = int(np.clip(STEP_WORK / size, 300, 2000))
+        if not boxed or ((size <= SMALL or self._simplex_wins) and clock.left() > 0.02):
+            exact = Solver(program, self._run.backend).solve(Effort(clock))
+            if not boxed or exact.price is not None or (exact.x is None and exact.status != "failed"):
+                return exact
+            second_chance = False
+        steps = int(np.clip(STEP_WORK / max(size, 1), 300, 2000))
         stepped = price_steps(program, clock.part(0.35) if second_chance else clock, ACCURACY, steps)
         if stepped.status == "optimal" or not second_chance:
             return stepped
         exact = Solver(program, self._run.backend).solve(Effort(clock))
-        self._simplex_wins = exact.status == "optimal"
-        return stepped if exact.status == "stopped" else exact
+        self._simplex_wins = exact.status == "optimal" and exact.price is not None
+        return exact if self._simplex_wins else stepped
+
+    def _refutes(self, clock: Clock) -> bool:
+        """Whether the LP is infeasible beyond doubt."""
+        if self._last is not None or self._run.best.x is not None or self.size > LARGE:
+            return False
+        solver = Solver(constraints(self._run.problem, coarse=True).relaxed(), self._run.backend, relaxing=True)
+        return solver.solve(Effort(clock), np.zeros(self._run.problem.width)).status == "infeasible"
 
     def _refine(self, last: Outcome) -> bool:
         assert last.x is not None and last.price is not None

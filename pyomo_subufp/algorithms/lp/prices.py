@@ -13,7 +13,8 @@ import numpy as np
 from ...network.arrays import Array
 from ..clock import Clock
 from ..native import kernel
-from ..program import Outcome, Program
+from .backend import Outcome
+from .program import Program
 
 ROUND = 40
 

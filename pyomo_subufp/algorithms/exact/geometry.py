@@ -9,9 +9,9 @@ import numpy as np
 from ...network.arrays import Array, integers, offsets, spans
 from ...network.overlap import meeting_pairs, point_rows
 from ...network.runs import Runs
+from ..lp.program import Program
+from ..lp.trust import GRID
 from ..problem import Problem
-from ..program import Program
-from .relaxation import GRID
 
 MOST_PAIRS = 20_000
 MOST_ENTRIES = 1_000_000

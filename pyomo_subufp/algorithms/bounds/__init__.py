@@ -1,1 +1,0 @@
-"""Upper bounds, and proofs of optimality or infeasibility."""

@@ -1,0 +1,1 @@
+"""Linear relaxations: building them, solving them, and the bounds that they give."""

@@ -1,0 +1,66 @@
+"""Linear and mixed-integer programs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...network.arrays import Array
+from ...network.runs import Runs
+
+NOISE = 1e-13  # of the terms that a bound adds up
+NUDGES = (0.0, -1e-12, 1e-12, -1e-7, 1e-7)  # shares by which prices are changed to make them feasible
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Maximise `constant + gain v` subject to `rows v <= limit` and `lower <= v <= upper`."""
+
+    constant: float
+    gain: Array
+    lower: Array
+    upper: Array
+    integer: Array
+    rows: Runs
+    limit: Array
+
+    @property
+    def width(self) -> int:
+        return len(self.gain)
+
+    def relaxed(self) -> Program:
+        return replace(self, integer=np.zeros(self.width, bool))
+
+    def with_columns(self, gain: Array, lower: Array, upper: Array, integer: bool = False) -> Program:
+        return replace(
+            self,
+            gain=np.concatenate([self.gain, gain]),
+            lower=np.concatenate([self.lower, lower]),
+            upper=np.concatenate([self.upper, upper]),
+            integer=np.concatenate([self.integer, np.full(len(gain), integer)]),
+            rows=replace(self.rows, width=self.width + len(gain)),
+        )
+
+    def with_rows(self, rows: Runs, limit: Array) -> Program:
+        stacked = Runs.stack([self.rows, rows], self.width)
+        stacked = replace(stacked, amount=stacked.amount.astype(float))
+        return replace(self, rows=stacked, limit=np.concatenate([self.limit, limit]).astype(float))
+
+    def bound(self, price: Array) -> float:
+        """The Lagrangian bound of any prices, so no solver's tolerance is trusted.
+
+        It is infinite unless each column without a bound has a reduced cost of the right sign, or of float noise.
+        """
+        price = np.maximum(price, 0)
+        cost = self.rows.costs(price)
+        size = replace(self.rows, amount=np.abs(self.rows.amount)).costs(price) + np.abs(self.gain)
+        for nudge in NUDGES:
+            reduced = self.gain - (1 + nudge) * cost
+            best = np.where(reduced > 0, self.upper, self.lower)
+            best = np.where(np.isinf(best) & (np.abs(reduced) <= NOISE * size), 0, best)
+            if np.isfinite(best).all():
+                noise = NOISE * ((size * np.abs(best)).sum() + (price * np.abs(self.limit)).sum() + abs(self.constant))
+                return float(self.constant + (1 + nudge) * (price * self.limit).sum() + (reduced * best).sum() + noise)
+        return math.inf

@@ -1,0 +1,75 @@
+"""When a sub-solver's bound or "infeasible" is believed. This is decided here and nowhere else.
+
+1. The solver finished cleanly and gave a bound of its own. A backend reports nothing else as one (see `Outcome`).
+2. No option of the user's lets it skip solutions: see `can_prove`.
+3. Its tolerances can hide no row: see `visible_entries`.
+4. Whatever they can hide of the objective is added to the bound: see `margin`.
+
+Any other solve is a source of answers only.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ...network.arrays import Array
+from ...network.numbers import EPSILON
+from ...network.runs import Runs
+from .backend import Outcome
+
+GRID = 2**18  # a solver is trusted to see an entry that is this much smaller than the largest of its row
+WIDEST_ROW = 2.0**30  # the same, for an entry that cannot be left out; solvers drop those under 1e-9
+NEGLIGIBLE = 2.0**-10  # the share of a row's largest entry that a smaller one may amount to, and be left out
+RELATIVE_ACCURACY = 2e-7  # GLPK prunes within 1e-7 of the objective, and CBC prints eight digits
+ABSOLUTE_ACCURACY = 2e-5  # in the scaled objective; CBC prunes within 1e-5, and HiGHS within 1e-6
+FAINT_GAIN = 1e-6  # a solver may take a gain for zero if it is under this share of the largest
+
+# Cutoffs, least improvements, loose optimality tolerances, and thresholds under which entries are dropped.
+_SKIPPING = re.compile("^(cuto|inc|objectivebound|dualt|dualfeas|optimalitytol|smallmatrix|numerics/|objl|obju)|cutoff")
+
+
+def can_prove(options: Iterable[str]) -> bool:
+    """Whether a solver still considers every solution, under options of these names."""
+    return not any(_SKIPPING.search(str(name).lower().replace("_", "")) for name in options)
+
+
+def visible_entries(rows: Runs, limit: Array, lower: Array, upper: Array) -> tuple[Runs, Array, bool]:
+    """Relax scaled rows of single entries by those that are too small for a solver to see.
+
+    Returns the rows, their limits, and whether every entry that had to stay is large enough.
+    """
+    size = np.abs(rows.amount)
+    largest = np.zeros(rows.height)
+    np.maximum.at(largest, rows.start, size)
+    largest = largest[rows.start]
+    reach = np.maximum(np.abs(lower), np.abs(upper))[rows.column]
+    dropped = (size * GRID < largest) & (size * reach <= NEGLIGIBLE * largest)
+    out = rows.take(dropped)
+    least = out.amount * np.where(out.amount > 0, lower[out.column], upper[out.column])
+    sound = bool((size * WIDEST_ROW >= largest)[~dropped].all())
+    return rows.take(~dropped), limit - out.row_sums(least), sound
+
+
+def margin(gain: Array, x: Array | None, span: Array) -> float:
+    """By how much a solver's bound on the scaled objective `gain` can be too low. `span` is each column's range."""
+    size = np.abs(gain)
+    if not size.any():
+        return 0.0
+    reach = np.ones(len(gain)) if x is None else np.maximum(np.abs(x), 1)
+    faint = (size > 0) & (size < FAINT_GAIN * size.max())
+    return RELATIVE_ACCURACY * float(size @ reach) + ABSOLUTE_ACCURACY + float(size[faint] @ span[faint])
+
+
+def believed(found: Outcome, sound: bool, allowance: float, offset_size: float) -> Outcome:
+    """A backend's outcome, with only those claims that count. `allowance` is its `margin` in the program's units."""
+    if found.status == "infeasible":
+        return Outcome("infeasible", bound=-math.inf) if sound else Outcome("stopped")
+    if not sound or found.status in ("failed", "unbounded") or not math.isfinite(found.bound):
+        return replace(found, bound=math.inf)
+    allowance += 2 * EPSILON * offset_size
+    return replace(found, bound=found.bound + allowance, margin=allowance)

@@ -1,0 +1,86 @@
+"""The components of a tree block.
+
+capacity_limit   load[e] = sum of demand[i] x[i] over the tasks through e <= capacity[e]
+one_per_bag      sum of x[i] over a bag <= 1
+no_overlap       0 <= height[i] <= bottleneck - demand[i], and chosen tasks that share an edge
+                 have disjoint intervals [height, height + demand)
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.environ import Binary, Constraint, Expression, NonNegativeIntegers, NonNegativeReals, Param, Reals, Var
+
+from ..network.instance import Instance
+from ..network.numbers import plain
+from . import rectangles
+from .labels import EdgeConstraint, EdgeExpression, EdgeParam, indices_of, ordered_set
+from .loads import load_expressions
+from .storage import NoOverlap
+
+
+def build(block: Any, instance: Instance, formulation: str, storage: bool) -> None:
+    """Declare the components for `instance` on `block`; with `storage`, those of SAP too."""
+    data = instance._data
+    tasks, edges = indices_of(data.ids, "the tasks"), indices_of(data.edges, "the edges")
+    if any(isinstance(node, tuple) for node in data.nodes):
+        indices_of([*data.edges, *((v, u) for u, v in data.edges)], "the edges")
+    block.instance, block._storage = instance, storage
+    block.NODES = ordered_set(indices_of(data.nodes, "the nodes"), "nodes")
+    block.EDGES = ordered_set(edges, "edges (u, v)", 2)
+    block.TASKS = ordered_set(tasks, "tasks")
+    capacity = [math.inf if u is None else plain(u) for u in data.capacity]
+    profit = [plain(task.profit) for task in data.tasks.values()]
+    block.capacity = EdgeParam(block.EDGES, initialize=dict(zip(edges, capacity)))
+    block.demand = Param(block.TASKS, initialize=dict(zip(tasks, map(plain, data.demand))))
+    block.profit = Param(block.TASKS, initialize=dict(zip(tasks, profit)), mutable=True, within=Reals)
+    block.x = Var(block.TASKS, domain=Binary, doc="1 if the task is accepted")
+    block._parts.x = block.x
+    worth = [MonomialTermExpression(pair) for pair in zip(block.profit.values(), block.x.values())]
+    block.total_profit = Expression(expr=LinearExpression(worth))
+    _limit_loads(block, edges, capacity)
+    _limit_bags(block)
+    if storage:
+        _stack(block)
+    if formulation == "rectangle":
+        rectangles.draw(block, block._drawing("all"))
+
+
+def _limit_loads(block: Any, edges: list[Hashable], capacity: list[float]) -> None:
+    data = block.instance._data
+    loads = load_expressions(block, data)
+    block.load = EdgeExpression(block.EDGES)
+    block.capacity_limit = EdgeConstraint(block.EDGES)
+    block._parts.capacity_limit = block.capacity_limit
+    block._made_limits = [None] * len(edges)  # by edge number, to tell whether the user changed one
+    for key, limit, e in zip(edges, capacity, data.edge_number.tolist()):
+        block.load[key] = loads[e]
+        block.capacity_limit[key] = block.load[key] <= limit
+        constraint, load = block.capacity_limit[key], block.load[key]
+        block._made_limits[e] = constraint, constraint.expr, load, load.expr
+
+
+def _limit_bags(block: Any) -> None:
+    bags, x = block.instance._data.bags, list(block.x.values())
+    block.BAGS = ordered_set(indices_of(list(bags), "the bags"), "bags")
+    block.one_per_bag = Constraint(block.BAGS)
+    block._parts.one_per_bag = block.one_per_bag
+    for key, members in zip(block.BAGS, bags.values()):
+        block.one_per_bag[key] = LinearExpression([x[i] for i in members]) <= 1
+
+
+def _stack(block: Any) -> None:
+    data = block.instance._data
+    scaled = data.storage_network.data
+    block._whole = all(v is None or v.denominator == 1 for v in (*data.demand, *data.capacity))
+    domain = NonNegativeIntegers if block._whole else NonNegativeReals
+    block.height = Var(block.TASKS, domain=domain, bounds=(0, scaled.in_user_units(scaled.ceiling)), initialize=0)
+    block.no_overlap = Constraint(
+        expr=NoOverlap(block._parts).applied_to([*block.x.values(), *block.height.values()]) <= 0
+    )
+    block._made_no_overlap = block.no_overlap.expr
+    block._parts.height, block._parts.no_overlap = block.height, block.no_overlap

@@ -1,0 +1,110 @@
+"""Recognising a tree block and its components after Pyomo has renamed, rewritten or moved them.
+
+`core.scale_model` renames components and rewrites constraints. A rule that returns a block has Pyomo move that
+block's components and attributes onto a plain one. So nothing here goes by a name or by the class of the block.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any
+
+from pyomo.core.expr.numvalue import value
+
+from ..network.instance import Instance
+from ..network.numbers import reciprocal
+from .affine import Affine, read_affine
+from .blackbox import box_of
+from .expressions import summands
+from .labels import index_of
+
+
+class Parts:
+    """The components that a block made. `balances` pairs each row of the running sums with its expression."""
+
+    x: Any
+    capacity_limit: Any
+    one_per_bag: Any
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.height: Any = None
+        self.no_overlap: Any = None
+        self.flows: list[Any] = []
+        self.balances: list[tuple[Any, Any]] = []
+
+    @property
+    def block(self) -> Any:
+        """The block that holds the components now."""
+        return self.x.parent_block()
+
+    @cached_property
+    def turned_edges(self) -> dict[Hashable, Hashable]:
+        return {index_of((v, u)): index_of((u, v)) for u, v in self.instance._data.edges}
+
+
+class CarriedMethod:
+    """A method kept as an attribute, so that it moves with the block's components."""
+
+    def __init__(self, function: Callable[..., Any], parts: Parts) -> None:
+        self.__wrapped__ = function
+        self.__doc__ = function.__doc__
+        self._parts = parts
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.__wrapped__(self._parts.block, *args, **kwargs)
+
+
+def is_tree_block(block: Any) -> bool:
+    """Whether `block` holds the components of a UFP, Bag-UFP or SAP block."""
+    parts = getattr(block, "_parts", None)
+    return isinstance(parts, Parts) and parts.block is block
+
+
+def is_intact(constraint: Any, expression: Any) -> bool:
+    """Whether a constraint is active, and is still the linear `expression` or a positive multiple of it."""
+    if not constraint.active or constraint.parent_block() is None:
+        return False
+    if constraint.expr is expression:
+        return True
+    if type(constraint.expr) is not type(expression) or expression.nargs() != 2:
+        return False
+    try:
+        now, made = (_difference(*relation.args) for relation in (constraint.expr, expression))
+    except (ValueError, TypeError, ArithmeticError):
+        return False
+    if now is None or made is None or now.coefficients.keys() != made.coefficients.keys():
+        return False
+    pairs = [(now.constant, made.constant), *((now.coefficients[key], a) for key, a in made.coefficients.items())]
+    factor = next((a * reciprocal(b) for a, b in pairs if b), 1)
+    is_equality = type(expression).__name__ == "EqualityExpression"
+    return (factor > 0 or (is_equality and factor != 0)) and all(a == factor * b for a, b in pairs)
+
+
+def _difference(left: Any, right: Any) -> Affine | None:
+    sides = read_affine(left), read_affine(right)
+    if sides[0] is None or sides[1] is None:
+        return None
+    sides[0].add(sides[1], -1)
+    return sides[0]
+
+
+def states_no_overlap(block: Any) -> bool:
+    """Whether the block's `no_overlap`, active or not, still says just what it was made to say."""
+    row, made = block._parts.no_overlap, block._made_no_overlap
+    if row.parent_block() is None:
+        return False
+    if row.expr is made:
+        return True
+    low, body, high = row.to_bounded_expression()
+    (factor, node), *others = summands(body)
+    own = made.args[0]
+    return (
+        not others
+        and box_of(node) is box_of(own)
+        and all(a is b for a, b in zip(node.args, own.args))
+        and low is None
+        and value(high) == 0
+        and value(factor) > 0
+    )

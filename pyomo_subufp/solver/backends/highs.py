@@ -1,0 +1,140 @@
+"""HiGHS through highspy, which re-solves many times faster than through Pyomo."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ...algorithms.lp.backend import Effort, Matrix, Outcome, SolverFailure, Status
+from ...algorithms.lp.trust import can_prove
+from ...network.arrays import Array
+from .supervisor import seconds_for, supervised
+
+GRACE_SECONDS = 1.0
+POLLED_COLUMNS = 5000  # polling takes the interpreter's lock, so smaller LPs, which end at once anyway, go without
+
+_STATUS: dict[Any, Status] = {
+    highspy.HighsModelStatus.kOptimal: "optimal",
+    highspy.HighsModelStatus.kInfeasible: "infeasible",
+    highspy.HighsModelStatus.kUnbounded: "unbounded",
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: "unbounded",
+}
+_STATUS |= {
+    getattr(highspy.HighsModelStatus, name): "stopped"
+    for name in ("kTimeLimit", "kIterationLimit", "kSolutionLimit", "kInterrupt", "kObjectiveBound", "kObjectiveTarget")
+}
+_HASTY = {
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_cut_separation_at_nodes": False,
+}
+
+
+class Highs:
+    """HiGHS under the user's `options`.
+
+    HiGHS keeps a pool of workers for each thread that calls it, and refuses to run with another number of them. So
+    each call gets a new thread, whose pool ends with it: none is left to a fork, or to the user's own solves.
+    """
+
+    name = "highs"
+    concurrent = True
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self._options = options
+        self.proves = can_prove(options)
+        self._new()
+
+    def _new(self) -> Any:
+        highs = highspy.Highs()
+        for name, value in ({"output_flag": False, "threads": 1} | self._options).items():
+            if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise ValueError(f"lp_solver_args: HiGHS does not accept {name}={value!r}")
+        return highs
+
+    def load(self, matrix: Matrix) -> _Session:
+        return _Session(self._new(), matrix, self._options)
+
+
+def _require(status: Any, step: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverFailure(f"HiGHS could not {step}")
+
+
+class _Session:
+    def __init__(self, highs: Any, m: Matrix, options: dict[str, Any]) -> None:
+        self._highs = highs
+        self._matrix = m
+        self._given = options
+        self._all = np.arange(len(m.lower), dtype=np.int32)
+        self._whole = np.flatnonzero(m.integer).astype(np.int32)
+        start, index = m.start[:-1].astype(np.int32), m.index.astype(np.int32)
+        _require(highs.addVars(len(m.lower), m.lower, m.upper), "take the columns")
+        _require(
+            highs.addRows(len(m.row_upper), m.row_lower, m.row_upper, len(m.value), start, index, m.value),
+            "take the rows",
+        )
+        if self._whole.size:
+            highs.changeColsIntegrality(len(self._whole), self._whole, np.ones(len(self._whole), np.uint8))
+
+    def solve(self, gain: Array, effort: Effort, start: Array | None) -> Outcome:
+        highs, whole = self._highs, self._whole
+        _require(highs.changeColsCost(len(gain), self._all, -gain), "take the objective")
+        seconds = min(seconds_for(effort.clock, self._matrix), float(self._given.get("time_limit", math.inf)))
+        options: dict[str, Any] = {}
+        if whole.size:
+            options = {
+                "mip_rel_gap": effort.gap,
+                "mip_abs_gap": effort.absolute_gap,
+                "random_seed": effort.seed % 2**31,
+            }
+            options |= {"mip_max_nodes": effort.nodes or 2**31 - 1} | ({} if effort.thorough else _HASTY)
+        options |= self._given | {"time_limit": seconds + (0 if whole.size else highs.getRunTime())}
+        for name, value in options.items():
+            highs.setOptionValue(name, value)  # an older HiGHS lacks some, and only says so
+        if start is not None and whole.size:
+            highs.setSolution(len(whole), whole, start[whole])
+        returned = supervised(lambda: self._run(effort), effort.clock, seconds, GRACE_SECONDS)
+        said, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+        if said == highspy.HighsModelStatus.kUnknown and returned != highspy.HighsStatus.kError:
+            return Outcome("stopped", np.array(solution.col_value) if info.primal_solution_status == 2 else None)
+        if said not in _STATUS or returned == highspy.HighsStatus.kError:
+            raise SolverFailure(f"HiGHS ended with the status {highs.modelStatusToString(said)!r}")
+        status = _STATUS[said]
+        if said == highspy.HighsModelStatus.kUnboundedOrInfeasible and self._matrix.is_bounded(gain):
+            status = "infeasible"
+        if status in ("infeasible", "unbounded"):
+            return Outcome(status)
+        x = np.array(solution.col_value) if info.primal_solution_status == 2 else None
+        status = "stopped" if x is None else status
+        if whole.size:
+            searched = info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound)
+            return Outcome(status, x, None, -info.mip_dual_bound if searched else math.inf)
+        price = np.array(solution.row_dual) if solution.dual_valid else None
+        return Outcome(status, x, price, -info.objective_function_value if status == "optimal" else math.inf)
+
+    def _run(self, effort: Effort) -> Any:
+        highs, is_milp = self._highs, bool(self._whole.size)
+
+        def poll(event: Any) -> None:
+            if effort.clock.over() or (is_milp and effort.enough and effort.enough(-event.data_out.mip_dual_bound)):
+                event.interrupt()
+
+        hooks = [highs.cbMipInterrupt] if is_milp else [highs.cbSimplexInterrupt] * (len(self._all) > POLLED_COLUMNS)
+        for hook in hooks:
+            hook.subscribe(poll)
+        try:
+            return highs.run()
+        finally:
+            for hook in hooks:
+                hook.unsubscribe(poll)
+            if hasattr(highs, "resetThreadScheduler"):  # before that, the pool ends with its thread
+                highs.resetThreadScheduler(True)

@@ -1,0 +1,185 @@
+"""Any solver that Pyomo can reach, as a backend."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import subprocess
+import threading
+import time
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.tempfiles import TempfileManager
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.opt import TerminationCondition
+from pyomo.opt.solver import SystemCallSolver
+
+from ...algorithms.lp.backend import Effort, Matrix, Outcome, Overrun, SolverFailure, Status
+from ...algorithms.lp.trust import can_prove
+from ...modeling.quiet import muted
+from ...network.arrays import Array
+from .dialects import dialect_of
+from .interfaces import Report, call, own_options
+from .supervisor import POLL_SECONDS, seconds_for, supervised
+
+UNTIMED_SECONDS = 5  # for a MILP on a solver that cannot be told to stop after a number of nodes
+INFINITY = 1e19  # solvers write 1e20 or more for no bound
+GRACE_SECONDS = 2.5  # Pyomo kills a program one second after its limit, which is rounded up to whole seconds
+
+_STATUS: dict[Any, Status] = {
+    TerminationCondition.optimal: "optimal",
+    TerminationCondition.globallyOptimal: "optimal",
+    TerminationCondition.infeasible: "infeasible",
+    TerminationCondition.unbounded: "unbounded",
+    TerminationCondition.infeasibleOrUnbounded: "unbounded",
+}
+_LIMITS = {TerminationCondition[name] for name in ("maxTimeLimit", "maxIterations", "maxEvaluations", "feasible")}
+_ERRORS = {
+    TerminationCondition[name]
+    for name in ("error", "solverFailure", "internalSolverError", "invalidProblem", "licensingProblems")
+}
+# A solver in this process has Pyomo redirect the standard output, and a solver object may serve two solves. So such
+# calls take turns. The key is the process, because a fork copies a lock but not the thread that would release it.
+_turns: dict[int, threading.Lock] = {}
+
+
+class ThroughPyomo:
+    """A Pyomo `solver` under `options` of its own. It is `private` if nobody else holds the object."""
+
+    concurrent = False
+
+    def __init__(self, solver: Any, name: str, options: dict[str, Any], private: bool) -> None:
+        self.solver = solver
+        self.name = name
+        self.dialect = dialect_of(solver)
+        self.options = self.dialect.with_defaults(options, own_options(solver))
+        self.proves = can_prove(self.options)
+        self.gives_duals = True
+        alone = private and isinstance(solver, SystemCallSolver) and self.name in ("glpk", "cbc")
+        self.turn = threading.Lock() if alone else _turns.setdefault(os.getpid(), threading.Lock())
+
+    def load(self, matrix: Matrix) -> _Session:
+        return _Session(self, matrix)
+
+
+class _Session:
+    def __init__(self, backend: ThroughPyomo, matrix: Matrix) -> None:
+        self._backend = backend
+        self._matrix = matrix
+        self._whole = bool(matrix.integer.any())
+        self._solved = False
+        self._model = m = pyo.ConcreteModel()
+        m.v = pyo.Var(range(len(matrix.lower)))
+        self._v = v = list(m.v.values())
+        for var, low, high, whole in zip(v, matrix.lower.tolist(), matrix.upper.tolist(), matrix.integer):
+            var.bounds, var.domain = (low, high), pyo.Integers if whole else pyo.Reals
+        terms = [MonomialTermExpression((a, v[j])) for a, j in zip(matrix.value.tolist(), matrix.index.tolist())]
+        m.rows = pyo.ConstraintList()
+        bounds = zip(matrix.row_lower.tolist(), matrix.row_upper.tolist())
+        for a, b, (low, high) in zip(matrix.start, matrix.start[1:], bounds):
+            body = LinearExpression(terms[a:b])
+            m.rows.add(body == high if low == high else body <= high)
+        m.objective = pyo.Objective(expr=0)
+
+    def solve(self, gain: Array, effort: Effort, start: Array | None) -> Outcome:
+        m, backend = self._model, self._backend
+        m.objective.expr = LinearExpression([MonomialTermExpression(pair) for pair in zip((-gain).tolist(), self._v)])
+        for var in self._v:
+            var.set_value(None)
+        report, late = self._take_turn(effort)
+        x = np.array([_value(var) for var in self._v], float) if report.loaded else None
+        report = backend.dialect.corrected(report, None if x is None else -float(gain @ x), late)
+        if report.condition == TerminationCondition.userInterrupt:  # the solver caught the user's Ctrl-C
+            effort.clock.interrupt()
+        if report.condition in _ERRORS and not effort.clock.over():
+            raise SolverFailure(f"it ended with {report.condition} {report.message}".strip())
+        status = _STATUS.get(report.condition, "stopped")
+        if report.condition == TerminationCondition.infeasibleOrUnbounded and self._matrix.is_bounded(gain):
+            status = "infeasible"
+        if status in ("infeasible", "unbounded"):
+            return Outcome(status)
+        price = None
+        if status == "optimal" and len(report.duals):
+            price = np.array([report.duals.get(row) or 0.0 for row in m.rows.values()])
+        bound = math.inf
+        clean = status == "optimal" or (self._whole and report.condition in _LIMITS)
+        if clean and isinstance(report.lower_bound, numbers.Real) and abs(float(report.lower_bound)) < INFINITY:
+            bound = -float(report.lower_bound)
+        return Outcome(status, x, price, bound)
+
+    def _take_turn(self, effort: Effort) -> tuple[Report, bool]:
+        """The solver's report, and whether it came after its limit."""
+        turn, clock, folder = self._backend.turn, effort.clock, TempfileManager.tempdir
+        patience = time.monotonic() + seconds_for(clock, self._matrix)
+        while not turn.acquire(timeout=POLL_SECONDS):
+            if clock.over() or time.monotonic() > patience:
+                return Report(TerminationCondition.maxTimeLimit, False, None), True
+        try:
+            options, seconds = self._options(effort)
+        except BaseException:
+            turn.release()
+            raise
+
+        def work() -> Report:
+            try:
+                TempfileManager.tempdir = folder  # each thread has a manager of its own
+                with muted():
+                    return self._call(options, seconds)
+            finally:
+                turn.release()
+
+        began = time.monotonic()
+        try:
+            report = supervised(work, clock, seconds, GRACE_SECONDS)
+        except subprocess.TimeoutExpired:
+            raise Overrun from None
+        except Exception:
+            if not clock.interrupted:  # Ctrl-C reaches the solver's process too
+                raise
+            report = Report(TerminationCondition.maxTimeLimit, False, None)
+        return report, time.monotonic() - began >= seconds
+
+    def _options(self, effort: Effort) -> tuple[dict[str, Any], float]:
+        """The solver's options, and its time limit: ours, or the user's if that is shorter."""
+        dialect, given = self._backend.dialect, self._backend.options
+        seconds = seconds_for(effort.clock, self._matrix)
+        ours = dict(dialect.defaults)
+        if self._whole:
+            limits = {dialect.nodes: effort.nodes, dialect.gap: effort.gap, dialect.absolute_gap: effort.absolute_gap}
+            ours |= {name: value for name, value in limits.items() if name is not None and value is not None}
+            if not effort.clock.limited and dialect.nodes not in ours:
+                seconds = min(seconds, UNTIMED_SECONDS)
+        timers = [name for name in given if dialect.is_time(name)]
+        configured = getattr(getattr(self._backend.solver, "config", None), "time_limit", None)
+        seconds = min(dialect.limit(seconds), configured or math.inf, *(float(given[name]) for name in timers))
+        seconds = int(seconds) if seconds == int(seconds) else seconds
+        timers = timers or [dialect.time] if dialect.time else timers
+        return dialect.with_defaults(given, ours) | dict.fromkeys(timers, seconds), seconds
+
+    def _call(self, options: dict[str, Any], seconds: float) -> Report:
+        m, backend = self._model, self._backend
+        again, self._solved = self._solved, True
+        m.del_component("dual")
+        if backend.gives_duals and not self._whole:
+            m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+            began = time.monotonic()
+            try:
+                return call(backend.solver, m, options, seconds, again)
+            except Exception as error:
+                if not isinstance(error, NotImplementedError) and "dual" not in repr(error).lower():
+                    raise
+                backend.gives_duals = not isinstance(error, NotImplementedError)
+            if time.monotonic() - began >= seconds / 2:
+                return Report(TerminationCondition.maxTimeLimit, False, None)
+            m.del_component("dual")
+        return call(backend.solver, m, options, seconds, again)
+
+
+def _value(var: Any) -> float:
+    """Pyomo does not send a variable that stands in no row; it takes the value nearest to zero."""
+    if var.value is not None:
+        return var.value
+    return min(max(0, var.lb or 0), math.inf if var.ub is None else var.ub)

@@ -1,0 +1,102 @@
+"""Reading a model's linear constraints into rows, in exact arithmetic."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..algorithms.exact_rows import in_integers, narrowed, over_binaries, with_tolerance
+from ..algorithms.rows import Rows
+from ..modeling.affine import exact_value, read_affine
+from ..modeling.blackbox import boxes_in
+from ..network.arrays import Array, integers
+from ..network.numbers import Exact, rounding_error
+from ..network.runs import Runs
+from .columns import Columns
+
+FLOAT_BITS = 50  # of the integers in a row that is kept in floats
+VISIBLE_ROUNDING = 1e-10  # a limit that loses more than this as a float is rounded up instead
+
+
+@dataclass
+class RowList:
+    """Rows `amounts x <= limit` as they are read, each with the component that it came from."""
+
+    sources: list[Any] = field(default_factory=list)
+    columns: list[list[int]] = field(default_factory=list)
+    amounts: list[list[Exact]] = field(default_factory=list)
+    limits: list[Exact] = field(default_factory=list)
+    equalities: list[int] = field(default_factory=list)  # the first of the two rows of each
+
+    def add(self, source: Any, columns: list[int], amounts: list[Exact], limit: Exact) -> None:
+        self.sources.append(source)
+        self.columns.append(columns)
+        self.amounts.append(amounts)
+        self.limits.append(limit)
+
+    def read(self, constraint: Any, columns: Columns) -> None:
+        try:
+            low, body, high = constraint.to_bounded_expression()
+            finite = constraint.to_bounded_expression(evaluate_bounds=True)
+            low = None if finite[0] is None else exact_value(low)
+            high = None if finite[2] is None else exact_value(high)
+            affine = read_affine(body)
+        except (ValueError, TypeError, ArithmeticError) as error:
+            raise ValueError(f"the constraint {constraint.name} cannot be evaluated: {error}") from error
+        if affine is None:
+            remedy = "subufp takes linear constraints only; linearize it (see Pyomo's contrib.piecewise)"
+            if (box := next(boxes_in(body), None)) is not None:
+                remedy = f"apply the transformation subufp.linearize, before any other, to expand {box.getname()}"
+            raise ValueError(f"the constraint {constraint.name} is not linear: {remedy}")
+        numbers = columns.of(affine.variables.values())
+        amounts = list(affine.coefficients.values())
+        if not all(amounts):
+            numbers = [j for j, a in zip(numbers, amounts) if a]
+            amounts = [a for a in amounts if a]
+        if high is not None and high == low:
+            self.equalities.append(len(self.limits))
+        if high is not None:
+            self.add(constraint, numbers, amounts, high - affine.constant)
+        if low is not None:
+            self.add(constraint, numbers, [-a for a in amounts], affine.constant - low)
+
+    def rescale(self, units: dict[int, Exact]) -> None:
+        """Count some columns in other units."""
+        for k, columns in enumerate(self.columns if units else []):
+            self.amounts[k] = [a * units[j] if j in units else a for j, a in zip(columns, self.amounts[k])]
+
+    def split(self, lower: Array, upper: Array, whole: Array, binary: Array) -> tuple[Array, Rows, Runs, Array]:
+        """Which rows hold a column that is not `binary`; the other rows, in integers; and these, with their limits."""
+        bounds = [part.tolist() for part in (lower, upper, whole)]
+        is_binary, is_whole = binary.tolist(), whole.tolist()
+        mixed, exact, floats = [], list[Any](), list[Any]()
+        for columns, amounts, limit in zip(self.columns, self.amounts, self.limits):
+            if len(columns) > 1 and all(amounts):
+                amounts, limit = narrowed(amounts, limit, *([part[j] for j in columns] for part in bounds))
+            if not all(amounts):
+                columns = [j for j, a in zip(columns, amounts) if a]
+                amounts = [a for a in amounts if a]
+            mixed.append(not all(is_binary[j] for j in columns))
+            if not mixed[-1]:
+                exact.append((columns, *over_binaries(amounts, limit)))
+                continue
+            if all(is_whole[j] for j in columns):
+                scaled: Any = in_integers(amounts, limit, FLOAT_BITS)
+                amounts, limit = scaled or (amounts, with_tolerance(limit, len(amounts)))
+            floats.append((columns, [float(a) for a in amounts], _float_limit(limit)))
+        rows = Rows.of(_matrix(exact, len(lower), np.int64), *(integers([row[k] for row in exact]) for k in (2, 3)))
+        return np.array(mixed, bool), rows, _matrix(floats, len(lower), float), np.array([r[2] for r in floats], float)
+
+
+def _float_limit(limit: Exact) -> float:
+    return math.nextafter(float(limit), math.inf) if rounding_error(limit) > VISIBLE_ROUNDING else float(limit)
+
+
+def _matrix(rows: list[Any], width: int, kind: type) -> Runs:
+    row = np.repeat(np.arange(len(rows)), integers([len(entry[0]) for entry in rows]))
+    column = integers([j for entry in rows for j in entry[0]])
+    amount: Array = np.array([a for entry in rows for a in entry[1]], kind)
+    return Runs.of_entries(len(rows), width, row, column, amount).take(amount != 0)

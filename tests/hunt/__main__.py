@@ -1,0 +1,47 @@
+"""Check any number of random models: `python -m tests.hunt 50000 --first 1000000`."""
+
+import argparse
+import collections
+import logging
+import multiprocessing
+import sys
+import time
+import traceback
+
+from . import check, medium
+
+
+def attempt(job):
+    judge, seed = job
+    began = time.perf_counter()
+    try:
+        verdict, detail = judge(seed), ""
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        verdict = "WRONG" if isinstance(error, AssertionError) else "CRASH"
+        detail = f"{error!r:.300} in {place.name}"
+    return seed, verdict, detail, time.perf_counter() - began
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("count", type=int)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--medium", action="store_true", help="models of 12 to 60 tasks, judged by SCIP")
+    parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--verbose", action="store_true", help="also list the models that are left open")
+    options = parser.parse_args()
+    logging.getLogger("pyomo_subufp").addHandler(logging.NullHandler())
+    judge, tally = (medium if options.medium else check).check, collections.Counter()
+    jobs = [(judge, seed) for seed in range(options.first, options.first + options.count)]
+    with multiprocessing.Pool(options.jobs) as pool:
+        for seed, verdict, detail, seconds in pool.imap_unordered(attempt, jobs, 1 if options.medium else 10):
+            tally[verdict] += 1
+            if detail or (options.verbose and (verdict == "open" or seconds > 5)):
+                print(f"seed {seed}: {verdict} ({seconds:.1f} s) {detail}", flush=True)
+    print(dict(tally))
+    sys.exit(bool(tally["WRONG"] + tally["CRASH"]))
+
+
+if __name__ == "__main__":
+    main()

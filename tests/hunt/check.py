@@ -1,0 +1,211 @@
+"""Building a case in Pyomo, solving it, and holding the result against the judge."""
+
+import contextlib
+import logging
+import math
+from fractions import Fraction as F
+from functools import cache
+
+import networkx as nx
+import pyomo.environ as pyo
+from pyomo.gdp import Disjunction
+
+import pyomo_subufp as su
+
+from ..support import BLOCKS, snapshot, solve, transform
+from .cases import draw
+from .judge import NetJudge, optimum, term_value, worth
+
+REFUSALS = ("method='cr' takes only", "method='upward'")
+
+
+def typed(number):
+    """A fraction as a user would give it."""
+    return number if number is None else int(number) if number == int(number) and abs(number) < 2**53 else float(number)
+
+
+def build(case):
+    """The model, its blocks, and its variables by key."""
+    m, var, blocks = pyo.ConcreteModel(), {}, []
+    for b, net in enumerate(case.nets):
+        tree = nx.Graph((u, v, {"capacity": typed(c)}) for u, v, c in net.tree.edges(data="capacity"))
+        tasks = {i: su.Task(s, t, typed(d), 1, bag) for i, (s, t, d, bag) in enumerate(net.tasks)}
+        form = "rectangle" if net.rectangles == "all" else "capacity"
+        blocks.append(BLOCKS[net.kind](instance=su.Instance(tree, tasks), formulation=form))
+        m.add_component(f"net{b}", blocks[b])
+        for edge in net.lifted:
+            blocks[b].capacity_limit[edge].deactivate()
+        if net.rectangles == "lossless":
+            transform("subufp.restrict_heights", m, targets=[blocks[b]], heights="lossless")
+    for key, v in case.variables.items():
+        if key[0] == "v":
+            var[key] = pyo.Var(domain=pyo.Integers if v.whole else pyo.Reals, bounds=(typed(v.low), typed(v.high)))
+            m.add_component(f"v{key[1]}", var[key])
+        else:
+            var[key] = blocks[key[1]].component(key[0])[key[2]]
+
+    def relation(row):
+        body = sum(typed(a) * var[key] for key, a in row.amounts.items())
+        return body == typed(row.low) if row.low == row.high else (typed(row.low), body, typed(row.high))
+
+    m.rows = pyo.Constraint(range(len(case.rows)), rule=lambda _, k: relation(case.rows[k]))
+    if case.either:
+        m.either = Disjunction(expr=[[_expression(relation(row))] for row in case.either])
+    if case.has_objective:
+        total = sum(typed(gain) * var[key] for key, gain in case.gains.items())
+        total = total + sum(_term(m, k, term, var) for k, term in enumerate(case.terms)) + typed(case.constant)
+        m.obj = pyo.Objective(expr=case.sense * total, sense=pyo.maximize if case.sense > 0 else pyo.minimize)
+    for name in case.transformations:
+        with contextlib.suppress(*[ValueError] * (name == "subufp.linearize")):  # not every term has an exact form
+            transform(name, m)
+    for key, v in case.variables.items():
+        if v.fixed is not None:
+            var[key].fix(typed(v.fixed))
+        elif key in case.start:
+            var[key].set_value(typed(case.start[key]), skip_validation=True)
+    return m, blocks, var
+
+
+def _expression(relation):
+    return pyo.inequality(*relation) if isinstance(relation, tuple) else relation
+
+
+def _term(m, k, term, var):
+    kind, weight, keys, extra = term
+    x = [var[key] for key in keys]
+    if kind in ("all", "none"):
+        return typed(weight) * math.prod(x if kind == "all" else [1 - v for v in x])
+    if kind == "root":
+        return typed(weight) * pyo.sqrt(sum(a * v for a, v in zip(extra, x)))
+    m.add_component(f"f{k}", su.SubmodularFunction(extra[kind == "callable"]))
+    return typed(weight) * m.component(f"f{k}")(dict(enumerate(x)))
+
+
+@cache
+def _installed(solver):
+    return solver if pyo.SolverFactory(solver).available(exception_flag=False) else "highs"
+
+
+class _Complaints(logging.Handler):
+    def __init__(self):
+        super().__init__()
+        self.lines = []
+
+    def emit(self, record):
+        if "discards" in record.getMessage() or "failed" in record.getMessage():
+            self.lines.append(record.getMessage())
+
+
+@contextlib.contextmanager
+def no_complaints():
+    """A discarded bound or a failure of the LP solver is a disagreement too."""
+    handler, logger = _Complaints(), logging.getLogger("pyomo_subufp")
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+    assert not handler.lines, handler.lines
+
+
+def check(seed):
+    """Fail if subufp is wrong on this seed's case. Returns "proved", "open", "refused" or so."""
+    case = draw(seed)
+    with no_complaints():
+        return check_case(case, optimum(case)[0], case.options | {"lp_solver": _installed(case.options["lp_solver"])})
+
+
+def check_case(case, best, options):
+    m, blocks, var = build(case)
+    heights = [[v for v in b.component_objects(pyo.Var) if v.local_name.endswith("height")] for b in blocks]
+    before = snapshot(m)
+    try:
+        results = solve(m, **options)
+    except ValueError as error:
+        assert snapshot(m) == before, "a refusal changed the model"
+        if str(error).startswith(REFUSALS):
+            return "refused"
+        raise
+    status, hurried = str(results.solver.termination_condition), "time_limit" in options or "method" in options
+    value, bound = (case.sense * at for at in (results.problem.lower_bound, results.problem.upper_bound)[:: case.sense])
+    if not case.has_objective:
+        value, bound = -results.problem.upper_bound, -results.problem.lower_bound
+    said = f"{status}, value {value!r}, bound {bound!r}; the optimum is {float(best)!r}"
+    assert status != "infeasible" or best == -math.inf, said
+    assert status != "unbounded" or best == math.inf, said
+    assert status == "unbounded" or best < math.inf or hurried, said
+    assert status != "maxTimeLimit" or "time_limit" in options, said
+    noise = _noise(case, best) if abs(best) < math.inf else 0
+    assert bound >= best - noise, said
+    if value == -math.inf:
+        assert snapshot(m) == before, "a solve without an answer changed the model"
+        assert status not in ("optimal", "feasible"), said
+    else:
+        point = {key: F(v.value or 0) for key, v in var.items()}
+        _check_point(case, point, [h and [F(v.value) for v in h[0].values()] for h in heights])
+        assert not [fault for block in blocks for fault in block.violations()]
+        excess = F(value) - worth(case, point)
+        lowered = "subufp.linearize" in case.transformations  # a form may then stand below its term
+        assert (excess if lowered else abs(excess)) <= _noise(case, value, point), f"{said}, the answer's differs"
+        assert value <= bound, said
+        if status == "optimal":
+            assert value >= best - options.get("rel_gap", 1e-4) * abs(value) * (1 + 1e-9) - noise, said
+        if options.get("warmstart") and _starts_feasibly(case):
+            start = {key: case.start[key] if v.fixed is None else v.fixed for key, v in case.variables.items()}
+            assert value >= worth(case, start) - noise, f"{said}, and the start was better"
+    if hurried or any(term[1] < 0 for term in case.terms if term[0] not in ("all", "none")):
+        return "no proof asked"
+    return "proved" if status in ("optimal", "infeasible", "unbounded") else "open"
+
+
+def _noise(case, value, point=None):
+    """The last digits of a value and of float-valued terms, and an LP solver's accuracy on continuous variables."""
+    ones = dict.fromkeys(case.variables, 1)
+    floats = [abs(term_value(t, ones)) + abs(t[1]) for t in case.terms if t[0] not in ("all", "none")]
+    noise = 4e-15 * abs(value) + 1e-9 * (sum(floats) + min((abs(g) for g in case.gains.values() if g), default=0))
+    if point is not None:
+        noise += 1e-15 * sum(abs(gain * point[key]) for key, gain in case.gains.items())
+    elif real := [abs(g) for key, g in case.gains.items() if g and not case.variables[key].whole]:
+        noise += min(
+            1e-6 * max(*real, abs(value - case.constant)), 1e-3 * min(abs(g) for g in case.gains.values() if g)
+        )
+    return noise
+
+
+def _holds(case, row, point, exactly=False):
+    """To the tolerance that solvers.md promises."""
+    real = [abs(a * point[key]) for key, a in row.amounts.items() if not case.variables[key].whole]
+    tolerance = row.tolerance + (1e-6 + 1e-7 * sum(real) if real and not exactly else 0)
+    if real and not exactly:
+        tolerance += 1e-15 * sum(abs(a * point[key]) for key, a in row.amounts.items())
+    load = sum(a * point[key] for key, a in row.amounts.items())
+    return (row.low is None or row.low - load <= tolerance) and (row.high is None or load - row.high <= tolerance)
+
+
+def _starts_feasibly(case):
+    simple = not case.either and not case.transformations and case.start.keys() == case.variables.keys()
+    if not simple or any(net.kind == "sap" or net.rectangles for net in case.nets):
+        return False
+    start = {key: case.start[key] if v.fixed is None else v.fixed for key, v in case.variables.items()}
+    chosen = [[i for i in range(len(net.tasks)) if start["x", b, i]] for b, net in enumerate(case.nets)]
+    fits = all(NetJudge(net).fits(own) for net, own in zip(case.nets, chosen))
+    return fits and all(_holds(case, row, start, exactly=True) for row in case.rows)
+
+
+def _check_point(case, point, heights):
+    for key, v in case.variables.items():
+        at = point[key]
+        assert not v.whole or at.denominator == 1, f"{key} is not whole"
+        assert v.fixed is None or float(at) == float(v.fixed), f"{key} was fixed"
+        assert (v.low is None or at >= float(v.low)) and (v.high is None or at <= float(v.high)), f"{key} is {at}"
+    for k, row in enumerate(case.rows):
+        assert _holds(case, row, point), f"row {k} is broken"
+    assert not case.either or any(_holds(case, row, point) for row in case.either), "the disjunction is broken"
+    for b, net in enumerate(case.nets):
+        judge, placed = NetJudge(net), {}
+        chosen = [i for i in range(len(net.tasks)) if point["x", b, i]]
+        assert judge.fits(chosen), f"block {b} is overloaded"
+        slack = net.unit / 10**6 if net.unit and net.unit < 1 else 0
+        for i, h in enumerate(heights[b]):
+            assert judge.is_clear(i, h, placed if i in chosen else {}, slack), f"task {i} of block {b} lies at {h}"
+            placed |= {i: h} if i in chosen else {}
