@@ -67,6 +67,7 @@ class Incumbent:
         """Keep x if it is better (or, with `ties`, as good). Returns its value: minus infinity if it is infeasible."""
         if not self.problem.feasible(x):
             return -math.inf
+        x = self.problem.firmed(x)
         value = self.problem.value(x)
         with self._lock:
             if value > self.value:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..functions.base import SetFunction
-from ..network.arrays import Array, integers, range_min, sum_by
+from ..network.arrays import Array, exact_products, integers, range_min, sum_by
 from ..network.drawing import Drawing
 from ..network.network import Network
 from ..network.numbers import EPSILON, Exact, rounding_error
@@ -206,8 +206,10 @@ class Problem:
 
     def _total(self, x: Array, chosen: Array) -> float:
         used = np.flatnonzero((x != 0) & (self.linear != 0))
+        others = used[x[used] != 1]
         parts = [
-            self.linear[used] * x[used],
+            self.linear[used[x[used] == 1]],
+            exact_products(self.linear[others], x[others]),
             *(t.weight * t.function.parts(chosen[t.columns] > 0.5) for t in self.terms),
         ]
         small = rounding_error(self.digits.constant) + float(self.digits.error[used] @ x[used])
@@ -248,6 +250,23 @@ class Problem:
         tolerance = ROW_TOLERANCE * np.minimum(unit, 1) + a.row_sums(entry * (np.abs(x[a.column]) * share + on_grid))
         in_integers = np.bincount(a.start, ~whole | (entry % 1 != 0), a.height) == 0
         return np.where(in_integers & (self.mixed_limit % 1 == 0), np.minimum(tolerance, 0.5), tolerance)
+
+    def firmed(self, x: Array) -> Array:
+        """A feasible x with its continuous columns moved onto the rows that they miss within the tolerance.
+
+        Otherwise a big penalty on such a column would make the tolerance worth more than a decision.
+        """
+        a = self.mixed.take((~self.whole & ~self.is_height & (self.lower < self.upper))[self.mixed.column])
+        if not len(a.column) or not (excess := np.maximum(-self.mixed.slacks(self.mixed_limit, x), 0)).any():
+            return x
+        step = -excess[a.start] / a.amount
+        up, down = np.zeros(self.width), np.zeros(self.width)
+        np.maximum.at(up, a.column, step)
+        np.minimum.at(down, a.column, step)
+        y = np.clip(x + up + down, self.lower, self.upper)
+        left = np.maximum(-self.mixed.slacks(self.mixed_limit, y), 0)
+        scale = np.maximum(self.mixed_tolerance(x), np.finfo(float).tiny)
+        return y if (left / scale).max() <= min(1, (excess / scale).max() / 2) else x
 
     def feasible(self, x: Array) -> bool:
         return (

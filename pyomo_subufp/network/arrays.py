@@ -54,3 +54,13 @@ def range_min(values: Array, start: Array, stop: Array) -> Array:
 
 def integers(values: Any) -> Array:
     return np.asarray(values, dtype=np.int64)
+
+
+def exact_products(a: Array, b: Array) -> Array:
+    """Four floats for each `a[k] * b[k]` that add up to it exactly, since the halves of two floats multiply exactly."""
+    halves = []
+    for factor in (a, b):
+        fraction, power = np.frexp(factor)
+        high = np.ldexp(np.rint(np.ldexp(fraction, 26)), power - 26)
+        halves.append((high, factor - high))
+    return np.concatenate([p * q for p in halves[0] for q in halves[1]])

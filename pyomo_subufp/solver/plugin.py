@@ -20,7 +20,7 @@ from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionErro
 from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.staleflag import StaleFlagManager
-from pyomo.environ import NumericLabeler, minimize
+from pyomo.environ import Constraint, NumericLabeler, minimize
 from pyomo.opt import results as legacy
 
 from .options import SubufpConfig, configured
@@ -50,6 +50,7 @@ def _solve(model: Any, config: Any) -> tuple[Any, dict[str, Any]]:
 
     began, timer = datetime.datetime.now(datetime.timezone.utc), config.timer or HierarchicalTimer()
     verdict = solve(model, config, timer)
+    StaleFlagManager.mark_all_as_stale()
     if config.raise_exception_on_nonoptimal_result and verdict.condition != "optimal":
         raise NoOptimalSolutionError(verdict.message)
     return verdict, {"start_timestamp": began, "wall_time": verdict.seconds, "timer": timer}
@@ -159,7 +160,7 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
             _Loader(model, verdict.values).load_solution()
             _remember_solution(model, verdict)
         else:
-            _attach_solution(results, verdict)
+            _attach_solution(results, model, verdict)
         return results
 
 
@@ -217,7 +218,7 @@ def _remember_solution(model: Any, verdict: Any) -> None:
         model.solutions.index = 0
 
 
-def _attach_solution(results: legacy.SolverResults, verdict: Any) -> None:
+def _attach_solution(results: legacy.SolverResults, model: Any, verdict: Any) -> None:
     """Store the answer for `model.solutions.load_from(results)`."""
     solution, symbols = legacy.Solution(), SymbolMap(NumericLabeler("x"))
     solution.status, solution.gap = _quality(verdict)
@@ -225,6 +226,7 @@ def _attach_solution(results: legacy.SolverResults, verdict: Any) -> None:
         solution.variable[symbols.getSymbol(var)] = {"Value": value}
     if verdict.objective is not None:
         solution.objective[symbols.getSymbol(verdict.objective)] = {"Value": verdict.value}
+    symbols.getSymbols(model.component_data_objects(Constraint, active=True))
     results.solution.insert(solution)
     results._smap, results._smap_id = symbols, id(symbols)
 

@@ -20,6 +20,7 @@ ROUNDS = 8
 PADDING = 1e-7  # of a continuous column's new bound, which should not touch the row that it came from
 WORTHWHILE = 1 / 16  # a continuous column's bound is changed only if it leaves less than this share of its range
 BIG_M = 16  # a coefficient is clipped if it is this many times larger than it need be
+ROW_NOISE = 8 * EPSILON
 DENOMINATORS = (1, 2, 6, 10, 60, 100, 1000, 7560, 10_000)  # tried for the steps of continuous columns
 LARGEST_RATIO = 1e12
 
@@ -116,6 +117,9 @@ def _with_bounds(program: Program, steps: Array, lower: Array, upper: Array) -> 
             for sign, bound in ((-1, lower), (1, upper))
         )
         low, high = np.fmax(low, program.lower), np.fmin(high, program.upper)
+        met = (low > high) & (low - high <= NOISE * np.abs(high))  # a step, and a bound one float away from it
+        low = np.where(met, np.minimum(low, program.upper), low)
+        high = np.where(met, low, high)
         pays = stepped | ~(high - low > WORTHWHILE * (program.upper - program.lower))
     return replace(program, lower=np.where(pays, low, program.lower), upper=np.where(pays, high, program.upper))
 
@@ -146,6 +150,9 @@ def _without_big_m(program: Program) -> Program:
     slack, _, infinite = _extreme_slacks(rows, program.limit, at)
     at = np.where(np.isfinite(at), at, 0)
     rounding = EPSILON * rows.row_sums(np.abs(rows.amount * at) * (np.abs(at) != 1))
+    # Clipping would magnify what floats have lost of a row's fractions into a constraint of its own.
+    fractional = np.bincount(rows.start, (rows.amount % 1 != 0) | (at % 1 != 0), rows.height) > 0
+    slack = slack + fractional * ROW_NOISE * (np.abs(program.limit) + rows.row_sums(np.abs(rows.amount * at)))
     excess = np.where(infinite > 0, np.inf, rounding - slack)
     clipped = program.integer[rows.column] & (np.abs(rows.amount) > BIG_M * excess[rows.start])
     rows = replace(rows, amount=np.where(clipped, np.sign(rows.amount) * excess[rows.start], rows.amount))

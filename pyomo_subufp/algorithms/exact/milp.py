@@ -15,6 +15,7 @@ import numpy as np
 
 from ...network.arrays import Array
 from ..lp.backend import Outcome
+from ..lp.lowering import FINEST
 from ..lp.program import Program
 from ..problem import Infeasible, Problem
 from .objective import ExactMilp
@@ -107,7 +108,8 @@ def _finer(milp: ExactMilp, cutoff: float, bound: float) -> list[ExactMilp]:
 def _leak(problem: Problem, program: Program, found: Array) -> int | None:
     """The integer column that is most to blame for a mixed row that the rounded solution breaks."""
     x, a = problem.rounded(found), problem.mixed
-    a = a.keep_rows(a.slacks(problem.mixed_limit, x) < -problem.mixed_tolerance(x))
+    blurred = np.bincount(a.start, np.abs(x[a.column]) > FINEST, a.height) > 0  # by its size, not by a leak
+    a = a.keep_rows((a.slacks(problem.mixed_limit, x) < -problem.mixed_tolerance(x)) & ~blurred)
     a = a.take((program.integer & (program.lower < program.upper))[a.column])
     blame = np.abs(a.amount) * (np.abs(x - found[: len(x)])[a.column] + 1e-15)
     return int(a.column[blame.argmax()]) if blame.size else None

@@ -27,6 +27,7 @@ from .objective import ExactMilp
 # With continuous columns in the objective, a gap counts as none if it is within the LP solver's accuracy, and
 # under this share of the least that one column is worth.
 RESOLUTION = 1e-3
+FLOAT_NOISE = 1e-9  # of a term without an exact form, or of the least that one column is worth
 SETTLED_POINTS = 3  # of one MILP
 
 
@@ -59,7 +60,7 @@ def prove(
         if not found.points:
             return
         for other in found.points[1:SETTLED_POINTS]:
-            run.offer(problem.rounded(other), "proof")
+            settle(problem.rounded(other))
         x, core = problem.rounded(found.points[0]), list[int]()
         if problem.only_packs and not apart.any():
             placed, core = place_or_refute(problem, x, rng, 1e9 if clock.limited else 1e5, clock.over)
@@ -84,12 +85,15 @@ def prove(
 def _only_blur_is_left(best: Incumbent, program: Program, found: Result) -> bool:
     """Whether the gap is that which continuous columns always leave, and is far too small to hide a decision."""
     gap, problem = min(found.bound, best.bound) - best.value, best.problem
-    if best.x is None or best.closed or not 0 <= gap <= 3 * found.blur + best.tolerance:
+    if best.x is None or best.closed or gap < 0:
         return False
     span = np.minimum(program.upper - program.lower, 1)
     gains = np.concatenate([problem.linear * span[: problem.width], program.gain * span, problem.marginals(best.x)])
     gains = np.abs(gains)
-    return gap <= RESOLUTION * gains[gains > 1e-12 * gains.max(initial=0) * bool(problem.terms)].min(initial=math.inf)
+    least = gains[gains > 1e-12 * gains.max(initial=0) * bool(problem.terms)].min(initial=math.inf)
+    curved = (term for term in problem.terms if not term.function.exact_form)
+    floats = sum(abs(term.weight * term.function.value(best.x[term.columns] > 0.5)) for term in curved)
+    return gap <= min(3 * found.blur + best.tolerance + FLOAT_NOISE * (floats + least), RESOLUTION * least)
 
 
 def _solve(run: Run, program: Program, effort: Effort) -> Result:

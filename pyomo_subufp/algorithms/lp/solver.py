@@ -50,6 +50,7 @@ class Solver:
         if relaxing:
             rows = Runs.of_entries(rows.height, rows.width, *rows.entries())
             rows, limit, visible = trust.visible_entries(rows, limit, lower, upper)
+            integer = trust.visibly_whole(rows, integer)
             self._sound = visible and backend.proves
         else:
             self._sound = False

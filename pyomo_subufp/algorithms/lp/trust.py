@@ -2,7 +2,7 @@
 
 1. The solver finished cleanly and gave a bound of its own. A backend reports nothing else as one (see `Outcome`).
 2. No option of the user's lets it skip solutions: see `can_prove`.
-3. Its tolerances can hide no row: see `visible_entries`.
+3. Its tolerances can hide no row: see `visible_entries` and `visibly_whole`.
 4. Whatever they can hide of the objective is added to the bound: see `margin`.
 
 Any other solve is a source of answers only.
@@ -44,15 +44,25 @@ def visible_entries(rows: Runs, limit: Array, lower: Array, upper: Array) -> tup
     Returns the rows, their limits, and whether every entry that had to stay is large enough.
     """
     size = np.abs(rows.amount)
-    largest = np.zeros(rows.height)
-    np.maximum.at(largest, rows.start, size)
-    largest = largest[rows.start]
+    largest = _largest_in_row(rows)
     reach = np.maximum(np.abs(lower), np.abs(upper))[rows.column]
     dropped = (size * GRID < largest) & (size * reach <= NEGLIGIBLE * largest)
     out = rows.take(dropped)
     least = out.amount * np.where(out.amount > 0, lower[out.column], upper[out.column])
     sound = bool((size * WIDEST_ROW >= largest)[~dropped].all())
     return rows.take(~dropped), limit - out.row_sums(least), sound
+
+
+def visibly_whole(rows: Runs, integer: Array) -> Array:
+    """The integer columns whose single steps show in all their rows. Solvers draw false conclusions from the others."""
+    faint = np.abs(rows.amount) * GRID < _largest_in_row(rows)
+    return integer & (np.bincount(rows.column, faint, rows.width) == 0)
+
+
+def _largest_in_row(rows: Runs) -> Array:
+    largest = np.zeros(rows.height)
+    np.maximum.at(largest, rows.start, np.abs(rows.amount))
+    return largest[rows.start]
 
 
 def margin(gain: Array, x: Array | None, span: Array) -> float:

@@ -58,12 +58,13 @@ def call(solver: Any, model: Any, options: dict[str, Any], seconds: float, again
     if isinstance(solver, appsi.Solver):
         return _call_appsi(solver, model, options, seconds)
     if isinstance(solver, LegacySolverWrapper):  # it would keep the limit and the options for the user's next solve
-        config = solver.config
-        vars(solver)["config"] = config(preserve_implicit=True)
+        before = {name: vars(solver)[name] for name in ("config", "options")}
+        config = solver.config(preserve_implicit=True)
+        vars(solver).update(config=config, options=config.solver_options)
         try:
             return _call_legacy(solver, model, options, seconds)
         finally:
-            vars(solver)["config"] = config
+            vars(solver).update(before)
     if isinstance(solver, SolverBase):
         return _call_new(solver, model, options, seconds)
     return _call_legacy(solver, model, options, math.ceil(seconds))

@@ -1,0 +1,49 @@
+"""A seeded slice of the hunt, and proof that its judge can tell."""
+
+import math
+from fractions import Fraction as F
+
+import pytest
+
+from ..support import need
+from . import check
+from .cases import Case, Row, Variable, draw
+from .judge import optimum
+
+# Each of these once showed a fault.
+FOUND = [62, 812, 1035, 2625, 3250, 4075, 8338, 9457, 12837, 16797, 20409]
+
+
+@pytest.mark.parametrize("first", range(0, 600, 50))
+def test_small_models(first):
+    verdicts = [check.check(seed) for seed in range(first, first + 50)]
+    assert verdicts.count("open") <= 2 < verdicts.count("proved")
+
+
+@pytest.mark.parametrize("seed", FOUND)
+def test_models_that_once_failed(seed):
+    assert check.check(seed) != "refused"
+
+
+@pytest.mark.parametrize("seed", [*range(20), 2857])
+def test_medium_models(seed):
+    need("scip_direct")
+    from . import medium
+
+    assert medium.check(seed) == "proved"
+
+
+def test_the_judge_on_models_with_known_answers():
+    n, y = ("v", 0), ("v", 1)
+    case = Case(variables={n: Variable(F(0), None, True), y: Variable(None, None, False)}, gains={n: F(1), y: F(1)})
+    assert optimum(case)[0] == math.inf
+    case.rows = [Row({n: F(2), y: F(3)}, None, F(8)), Row({y: F(1)}, F(1, 2), None)]
+    assert optimum(case)[0] == 3 + F(2, 3)
+    case.rows.append(Row({n: F(3)}, F(1), F(2)))
+    assert optimum(case)[0] == -math.inf
+
+
+def test_a_wrong_optimum_would_be_noticed():
+    case = next(c for c in map(draw, range(99)) if c.nets and 1 < optimum(c)[0] < 100 and len(c.options) == 4)
+    with pytest.raises(AssertionError, match="the optimum is"):
+        check.check_case(case, optimum(case)[0] * 2, {})
