@@ -70,7 +70,6 @@ def _begin(run: Run) -> Annealer:
     """Check the user's callables, and find a first answer and a first bound at once."""
     problem = run.problem
     run.offer(problem.origin, "start")
-    run.best.tighten(problem.plain_bound(), "start")
     space, a = Space(problem, problem.origin, run.clock), problem.rows.matrix
     use = np.sqrt(replace(a, amount=np.abs(a.amount)).costs(1 / np.maximum(problem.rows.limit, 1)))
 
@@ -82,6 +81,7 @@ def _begin(run: Run) -> Annealer:
         run.offer(greedy(problem.linear + valued), "greedy")
     for oracle in run.oracles:
         oracle.spot_check(run.rng())
+    run.best.tighten(problem.plain_bound(), "start")
     alone = problem.marginals(problem.origin, problem.lower < problem.upper)
     annealer = Annealer(space, alone)
     run.offer(greedy(alone) if problem.costly else annealer.rounded(problem.origin, use), "greedy")
@@ -99,9 +99,9 @@ def contention_resolution(run: Run, relaxation: str) -> None:
         state = State(space := Space(problem, problem.origin, run.clock))
         state.force(problem.origin)
         run.offer(state.point(), "start")
-        run.best.tighten(problem.plain_bound(), "start")
         for oracle in run.oracles:
             oracle.spot_check(run.rng())
+        run.best.tighten(problem.plain_bound(), "start")
         _guide(run, Relaxation(run), 0.25)
         approximate(run, space, run.clock, relaxation, roundings=2 if problem.costly else 10)
 

@@ -226,7 +226,8 @@ def _attach_solution(results: legacy.SolverResults, model: Any, verdict: Any) ->
         solution.variable[symbols.getSymbol(var)] = {"Value": value}
     if verdict.objective is not None:
         solution.objective[symbols.getSymbol(verdict.objective)] = {"Value": verdict.value}
-    symbols.getSymbols(model.component_data_objects(Constraint, active=True))
+    for constraint in model.component_data_objects(Constraint, active=True):
+        symbols.getSymbol(constraint)
     results.solution.insert(solution)
     results._smap, results._smap_id = symbols, id(symbols)
 
