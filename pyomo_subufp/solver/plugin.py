@@ -227,7 +227,8 @@ def _attach_solution(results: legacy.SolverResults, model: Any, verdict: Any) ->
     if verdict.objective is not None:
         solution.objective[symbols.getSymbol(verdict.objective)] = {"Value": verdict.value}
     for constraint in model.component_data_objects(Constraint, active=True):
-        symbols.getSymbol(constraint)
+        if constraint.has_lb() or constraint.has_ub():
+            symbols.getSymbol(constraint)
     results.solution.insert(solution)
     results._smap, results._smap_id = symbols, id(symbols)
 

@@ -152,7 +152,7 @@ def check_case(case, best, options):
             assert value >= best - options.get("rel_gap", 1e-4) * abs(value) * (1 + 1e-9) - noise, said
         if options.get("warmstart") and _starts_feasibly(case):
             start = {key: case.start[key] if v.fixed is None else v.fixed for key, v in case.variables.items()}
-            assert value >= worth(case, start) - noise, f"{said}, and the start was better"
+            assert value >= worth(case, start) - _noise(case, value), f"{said}, and the start was better"
     if hurried or any(term[1] < 0 for term in case.terms if term[0] not in ("all", "none")):
         return "no proof asked"
     return "proved" if status in ("optimal", "infeasible", "unbounded") else "open"

@@ -64,8 +64,9 @@ def test_pyomos_legacy_models(name):
     case.post_solve_test_validation(unittest.TestCase(), results)
     if "infeasible" not in name and "unbounded" not in name:
         case.model.solutions.load_from(results, default_variable_value=solver.default_variable_value())
-        rows = case.model.component_data_objects(pyo.Constraint, active=True)
-        assert all(min(row.lslack(), row.uslack()) > -1e-6 for row in rows)
+        rows = list(case.model.component_data_objects(pyo.Constraint, active=True))
+        assert all((row.lb or 0) - 1e-6 <= row() or row.lb is None for row in rows)
+        assert all(row() <= (row.ub or 0) + 1e-6 or row.ub is None for row in rows)
         value = results.problem.upper_bound
         need("glpk")  # Pyomo does not ship its baselines
         assert value == pytest.approx(pyo.SolverFactory("glpk").solve(case.model).problem.upper_bound, abs=1e-6)
