@@ -78,7 +78,7 @@ def test_models(name, solver, tmp_path):
 
 
 def test_imports_run_one_way():
-    layers = ["network", "functions", "algorithms", "modeling", "solver", "plot"]
+    layers = ["core", "network", "functions", "algorithms", "modeling", "solver", "plot"]
     package = Path(pyomo_subufp.__file__).parent
     for rank, layer in enumerate(layers):
         for file in (package / layer).rglob("*.py"):

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 import math
 import threading
+from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
-from ..network.arrays import Array
-from ..network.numbers import EPSILON
+from ..core.arrays import Array
+from ..core.numbers import EPSILON
+from .presolve import Presolved
 from .problem import ROW_TOLERANCE, Problem
 
 logger = logging.getLogger("pyomo_subufp")
@@ -21,23 +25,38 @@ GAIN_NOISE = 1e-9  # of the smallest coefficient
 DISCARDED = "subufp discards the bound %r from its stage %r, because an answer worth %r passes it."
 
 
+@dataclass
+class Credit:
+    """What a stage has improved: the value and the bound, and the same as summed shares of the gap at the time."""
+
+    value: float = 0.0
+    bound: float = 0.0
+    by_answers: float = 0.0
+    by_bounds: float = 0.0
+
+
 class Incumbent:
     """Nothing enters unchecked. `on_change(stage)` is called after each improvement. Safe across threads.
 
-    Values and bounds leave out the objective's offset.
+    Points are offered, and `x` is kept, in the columns of `presolved`. Each is checked, and `answer` is kept, in those
+    of `problem`, as it was read. Values and bounds leave out the objective's offset.
     """
 
     def __init__(self, problem: Problem, rel_gap: float, on_change: Callable[[str], None] = lambda stage: None) -> None:
         self.problem = problem
         self.rel_gap = rel_gap
         self.on_change = on_change
+        self.presolved = Presolved(problem)
+        self.credits: dict[str, Credit] = defaultdict(Credit)
+        self.answer: Array | None = None
         self.x: Array | None = None
         self.value = -math.inf
         self.tolerance = 0.0  # by how much the answer may be worth more than any that is exactly feasible
         self._bounds = [(math.inf, "")]  # with their stages, falling
         self._lock = threading.RLock()
         gains = np.abs(problem.linear[problem.linear != 0])
-        self._gain_noise = GAIN_NOISE * float(gains.min()) if gains.size and not problem.terms else 0.0
+        self._least_gain = float(gains.min()) if gains.size else 0.0
+        self._gain_noise = 0.0 if problem.terms else GAIN_NOISE * self._least_gain
 
     def allowed_gap(self, value: float) -> float:
         """How far a bound may lie above a value that is to be called optimal."""
@@ -63,23 +82,61 @@ class Incumbent:
     def infeasible(self) -> bool:
         return self.x is None and self.bound == -math.inf
 
+    @property
+    def is_final(self) -> bool:
+        return self.closed or self.infeasible
+
+    def reduce_to(self, presolved: Presolved) -> None:
+        """Take points of the presolved problem from now on."""
+        self.presolved = presolved
+        self.x = None if self.answer is None else presolved.problem.rounded(self.answer)
+
+    def share_of_gap(self, value: float, gain: float) -> float:
+        """The share that `gain` is of the gap above `value`. Without a bound, the value's own size stands in."""
+        gap = self.bound - value if self.bound < math.inf else abs(value) + gain
+        return gain / gap if gain < gap < math.inf else 1.0
+
+    def copy(self) -> Incumbent:
+        """A private incumbent that starts from this one."""
+        twin = copy.copy(self)
+        twin.on_change = lambda stage: None
+        twin.credits = defaultdict(Credit)
+        twin._bounds = list(self._bounds)
+        twin._lock = threading.RLock()
+        return twin
+
+    def adopt(self, twin: Incumbent, stage: str) -> None:
+        """Take over what a copy has found."""
+        if twin is not self:
+            if twin.x is not None and twin.x is not self.x:
+                self.offer(twin.x, stage, ties=True)
+            self.tighten(twin._bounds[-1][0], stage)
+
     def offer(self, x: Array, stage: str, ties: bool = False) -> float:
         """Keep x if it is better (or, with `ties`, as good). Returns its value: minus infinity if it is infeasible."""
+        x = self.presolved.postsolve(x)
         if not self.problem.feasible(x):
             return -math.inf
         x = self.problem.firmed(x)
         value = self.problem.value(x)
         with self._lock:
             if value > self.value:
+                credit = self.credits[stage]
+                credit.value += value - self.value if self.x is not None else 0.0
+                credit.by_answers += self.share_of_gap(self.value, value - self.value)
                 self.tolerance = self._tolerance(x, value)
+                self._keep(x)
                 self.value = value
-                self.x = x.copy()
                 while self._is_passed(*self._bounds[-1]):
                     self._bounds.pop()
                 self.on_change(stage)
             elif ties and value == self.value:
-                self.x = x.copy()
+                self._keep(x)
         return value
+
+    def _keep(self, answer: Array) -> None:
+        self.answer = answer.copy()
+        self.x = self.presolved.problem.rounded(answer)
 
     def tighten(self, bound: float, stage: str) -> None:
         """Take a proved bound; minus infinity says that there is no answer."""
@@ -89,6 +146,9 @@ class Incumbent:
             bound = float(digits.constant + steps * digits.step)
         with self._lock:
             if bound < self._bounds[-1][0] and not self._is_passed(bound, stage):
+                if math.isfinite(gain := self._bounds[-1][0] - bound):
+                    self.credits[stage].bound += gain
+                    self.credits[stage].by_bounds += self.share_of_gap(self.value, gain) * (self.x is not None)
                 self._bounds.append((bound, stage))
                 self.on_change(stage)
 
@@ -101,9 +161,9 @@ class Incumbent:
     def _tolerance(self, x: Array, value: float) -> float:
         problem = self.problem
         sizes = np.abs(problem.linear * x)
-        on_grid = problem.is_height & ~problem.whole
-        total = self._noise(value) + VALUE_NOISE * sizes[np.abs(x) != 1].sum()
-        total += ROW_TOLERANCE * sizes[~problem.whole].sum() + 2 * np.abs(problem.linear[on_grid]).sum()
+        on_grid = problem.is_height & ~problem.integral
+        total = self._noise(value) + VALUE_NOISE * (self._least_gain + sizes[np.abs(x) != 1].sum())
+        total += ROW_TOLERANCE * sizes[~problem.integral].sum() + 2 * np.abs(problem.linear[on_grid]).sum()
         for term in problem.terms:
             share = VALUE_NOISE if term.function.exact_form else term.function.accuracy
             total += share * np.abs(term.weight * term.function.parts(x[term.columns] > 0.5)).sum()

@@ -52,8 +52,8 @@ def scrambled(z: Any) -> Any:
 
 @functools.cache
 def compiled_flip(code: Callable[..., float]) -> Any:
-    whole, real = numba.types.CPointer(numba.int32), numba.types.CPointer(numba.float64)
-    signature = numba.float64(*[numba.int64] * 3, *[whole] * 4, *[real] * 4)
+    integral, real = numba.types.CPointer(numba.int32), numba.types.CPointer(numba.float64)
+    signature = numba.float64(*[numba.int64] * 3, *[integral] * 4, *[real] * 4)
     return _cached(numba.cfunc, code, signature, fastmath=FAST, error_model="numpy")
 
 

@@ -9,18 +9,18 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.arrays import Array, exact_products, integers, sum_by
+from ..core.interval_matrix import IntervalMatrix
+from ..core.numbers import EPSILON, Exact, rounding_error
 from ..functions.base import SetFunction
-from ..network.arrays import Array, exact_products, integers, range_min, sum_by
 from ..network.drawing import Drawing
 from ..network.network import Network
-from ..network.numbers import EPSILON, Exact, rounding_error
 from ..network.overlap import overlaps
-from ..network.runs import Runs
 from .rows import Rows
 
 ROW_TOLERANCE = 1e-6  # of a row with a continuous column, or of its own unit if that is under 1
 CONTINUOUS_TOLERANCE = 1e-7  # of the size of its continuous terms
-WHOLE_TOLERANCE = 4 * EPSILON  # of the size of its other terms
+INTEGER_TOLERANCE = 4 * EPSILON  # of the size of its other terms
 
 
 class Infeasible(Exception):
@@ -48,7 +48,7 @@ class Term:
 class Flow:
     """A block: task i is column `columns[i]`, and edge e is row `first_row + e`.
 
-    `pieces` are the height columns of its tasks (storage) or of its drawing's entries, if it has either.
+    `rectangles` are the height columns of its tasks (storage) or of its drawing's entries, if it has either.
     """
 
     network: Network
@@ -56,19 +56,19 @@ class Flow:
     first_row: int
     storage: Network | None = None
     drawing: Drawing | None = None
-    pieces: Array | None = None
+    rectangles: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Storage:
-    """Pieces that must not overlap on a lane. Piece p is there if column `owner[p]` is 1.
+    """Rectangles that must not overlap on a resource. Rectangle p is there if column `owner[p]` is 1.
 
     It then takes `[x[height[p]], x[height[p]] + size[p])`, under `ceiling[p]`, at one of `allowed[p]` unless that is
-    None. Unless `exact`, sizes were rounded up and ceilings down by under one unit. A `continuous` piece's height is
+    None. Unless `exact`, sizes were rounded up and ceilings down by under one unit. A `continuous` rectangle's height is
     real in the user's model, and only kept on a fine grid here.
     """
 
-    lanes: Runs
+    resources: IntervalMatrix
     owner: Array
     height: Array
     size: Array
@@ -80,7 +80,7 @@ class Storage:
     @classmethod
     def join(cls, parts: list[Storage]) -> Storage:
         first = np.cumsum([0, *(len(part.owner) for part in parts)])
-        lanes = [part.lanes.spread(np.arange(at, end), end) for part, at, end in zip(parts, first, first[1:])]
+        resources = [part.resources.spread(np.arange(at, end), end) for part, at, end in zip(parts, first, first[1:])]
         owner, height, size, ceiling = (
             np.concatenate([integers([]), *(getattr(part, name) for part in parts)])
             for name in ("owner", "height", "size", "ceiling")
@@ -88,15 +88,17 @@ class Storage:
         allowed = [heights for part in parts for heights in part.allowed]
         continuous = np.concatenate([np.zeros(0, bool), *(part.continuous for part in parts)])
         exact = all(part.exact for part in parts)
-        return cls(Runs.stack(lanes, int(first[-1])), owner, height, size, ceiling, allowed, continuous, exact)
+        return cls(
+            IntervalMatrix.stack(resources, int(first[-1])), owner, height, size, ceiling, allowed, continuous, exact
+        )
 
     def holds(self, x: Array) -> bool:
         there, bottom = x[self.owner] > 0.5, integers(x[self.height])
-        lanes = self.lanes.take(there[self.lanes.column])
+        resources = self.resources.take(there[self.resources.column])
         return (
-            bool((bottom + self.size <= self.ceiling)[lanes.column].all())
+            bool((bottom + self.size <= self.ceiling)[resources.column].all())
             and all(heights is None or h in heights for on, h, heights in zip(there, bottom, self.allowed) if on)
-            and not overlaps(lanes, bottom, bottom + self.size)
+            and not overlaps(resources, bottom, bottom + self.size)
         )
 
 
@@ -122,7 +124,7 @@ class Digits:
     step: Fraction
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
     """`rows` hold only 0/1 columns and are exact; `mixed` rows, with any other column, are in floats."""
 
@@ -133,33 +135,51 @@ class Problem:
     linear: Array
     terms: list[Term]
     rows: Rows
-    mixed: Runs
+    mixed: IntervalMatrix
     mixed_limit: Array
     flows: list[Flow]
     storage: Storage
 
+    @classmethod
+    def sample(cls) -> Problem:
+        """One binary column and no rows, on which compiled code can be loaded."""
+        one = np.ones(1)
+        return cls(
+            lower=0 * one,
+            upper=one,
+            integer=one > 0,
+            digits=Digits(0.0, 0, 0 * one, Fraction(0)),
+            linear=one,
+            terms=[],
+            rows=Rows.stack([], 1),
+            mixed=IntervalMatrix.stack([], 1),
+            mixed_limit=one[:0],
+            flows=[],
+            storage=Storage.join([]),
+        )
+
     @property
-    def width(self) -> int:
+    def n_cols(self) -> int:
         return len(self.lower)
 
     @cached_property
     def is_height(self) -> Array:
-        return np.isin(np.arange(self.width), self.storage.height)
+        return np.isin(np.arange(self.n_cols), self.storage.height)
 
     @property
     def constant(self) -> float:
         return float(self.digits.constant)
 
     @cached_property
-    def whole(self) -> Array:
+    def integral(self) -> Array:
         """The columns that are whole in the user's model. A large height is, though it is not `integer` to a solver."""
-        whole = self.integer.copy()
-        whole[self.storage.height] = ~self.storage.continuous
-        return whole
+        integral = self.integer.copy()
+        integral[self.storage.height] = ~self.storage.continuous
+        return integral
 
     def with_gains(self, linear: Array) -> Problem:
         """The same constraints under a linear objective."""
-        return replace(self, linear=linear, terms=[], digits=Digits(0.0, 0, np.zeros(self.width), Fraction(0)))
+        return replace(self, linear=linear, terms=[], digits=Digits(0.0, 0, np.zeros(self.n_cols), Fraction(0)))
 
     @cached_property
     def binary(self) -> Array:
@@ -168,7 +188,7 @@ class Problem:
     @cached_property
     def linked(self) -> Array:
         """The columns that a mixed row or the linear objective depends on."""
-        return np.isin(np.arange(self.width), self.mixed.column) | (self.linear != 0)
+        return np.isin(np.arange(self.n_cols), self.mixed.column) | (self.linear != 0)
 
     @cached_property
     def others(self) -> Array:
@@ -178,22 +198,27 @@ class Problem:
     @cached_property
     def packing(self) -> bool:
         """Whether dropping a free 0/1 column always keeps an answer feasible, and there is nothing else to decide."""
-        return not self.others.any() and not self.mixed.height and bool((self.rows.matrix.amount > 0).all())
+        return not self.others.any() and not self.mixed.n_rows and bool((self.rows.matrix.amount > 0).all())
 
     @cached_property
     def only_packs(self) -> bool:
-        """Whether there are pieces, and any heights at which they do not overlap will do."""
+        """Whether there are rectangles, and any heights at which they do not overlap will do."""
         storage = self.storage
         free = not self.linked[storage.height].any() and all(heights is None for heights in storage.allowed)
         return free and bool(len(storage.owner))
+
+    @property
+    def is_milp(self) -> bool:
+        """Whether it can be written as a compact MILP: each term has an exact form, and there are no rectangles."""
+        return all(term.function.exact_form and term.submodular for term in self.terms) and not len(self.storage.owner)
 
     @property
     def bounded(self) -> bool:
         return all(term.submodular for term in self.terms)
 
     @property
-    def costly(self) -> bool:
-        return any(term.function.costly for term in self.terms)
+    def black_box(self) -> bool:
+        return any(term.function.black_box for term in self.terms)
 
     @cached_property
     def origin(self) -> Array:
@@ -228,27 +253,27 @@ class Problem:
         gain = self.linear.copy()
         for term in self.terms:
             own = term.function.marginals(x[term.columns] > 0.5, None if among is None else among[term.columns])
-            gain += sum_by(term.columns, term.weight * own, self.width)
+            gain += sum_by(term.columns, term.weight * own, self.n_cols)
         return gain
 
     def rounded(self, x: Array) -> Array:
         """A solver's point within the bounds, and whole where it must be."""
-        x = np.clip(x[: self.width], self.lower, self.upper)
+        x = np.clip(x[: self.n_cols], self.lower, self.upper)
         return np.where(self.integer | self.is_height, np.rint(x), x) + 0.0
 
     def mixed_tolerance(self, x: Array) -> Array:
         """An LP solver's accuracy on continuous columns; it is never as much as a step of a whole one."""
         a = self.mixed
         entry = np.abs(a.amount)
-        whole = self.whole[a.column]
-        unit = np.zeros(a.height)
-        np.maximum.at(unit, a.start[~whole], entry[~whole])
-        np.minimum.at(unit, a.start[whole], entry[whole])
+        integral = self.integral[a.column]
+        unit = np.zeros(a.n_rows)
+        np.maximum.at(unit, a.start[~integral], entry[~integral])
+        np.minimum.at(unit, a.start[integral], entry[integral])
         unit = np.minimum(unit, np.where(self.mixed_limit != 0, np.abs(self.mixed_limit), 1))
-        on_grid = self.is_height[a.column] & ~whole  # may be a step away from where the row wants it
-        share = np.where(whole | on_grid, WHOLE_TOLERANCE, CONTINUOUS_TOLERANCE)
+        on_grid = self.is_height[a.column] & ~integral  # may be a step away from where the row wants it
+        share = np.where(integral | on_grid, INTEGER_TOLERANCE, CONTINUOUS_TOLERANCE)
         tolerance = ROW_TOLERANCE * np.minimum(unit, 1) + a.row_sums(entry * (np.abs(x[a.column]) * share + on_grid))
-        in_integers = np.bincount(a.start, ~whole | (entry % 1 != 0), a.height) == 0
+        in_integers = np.bincount(a.start, ~integral | (entry % 1 != 0), a.n_rows) == 0
         return np.where(in_integers & (self.mixed_limit % 1 == 0), np.minimum(tolerance, 0.5), tolerance)
 
     def firmed(self, x: Array) -> Array:
@@ -256,11 +281,11 @@ class Problem:
 
         Otherwise a big penalty on such a column would make the tolerance worth more than a decision.
         """
-        a = self.mixed.take((~self.whole & ~self.is_height & (self.lower < self.upper))[self.mixed.column])
+        a = self.mixed.take((~self.integral & ~self.is_height & (self.lower < self.upper))[self.mixed.column])
         if not len(a.column) or not (excess := np.maximum(-self.mixed.slacks(self.mixed_limit, x), 0)).any():
             return x
         step = -excess[a.start] / a.amount
-        up, down = np.zeros(self.width), np.zeros(self.width)
+        up, down = np.zeros(self.n_cols), np.zeros(self.n_cols)
         np.maximum.at(up, a.column, step)
         np.minimum.at(down, a.column, step)
         y = np.clip(x + up + down, self.lower, self.upper)
@@ -271,57 +296,7 @@ class Problem:
     def feasible(self, x: Array) -> bool:
         return (
             bool((np.isfinite(x) & (x == self.rounded(x))).all())
-            and bool((self.rows.matrix.loads(integers(np.where(self.binary, x, 0))) <= self.rows.limit).all())
+            and bool((self.rows.matrix.matvec(integers(np.where(self.binary, x, 0))) <= self.rows.limit).all())
             and bool((self.mixed.slacks(self.mixed_limit, x) >= -self.mixed_tolerance(x)).all())
             and self.storage.holds(x)
-        )
-
-    def within(self, lower: Array, upper: Array) -> Problem:
-        """The problem on narrower bounds, with what they decide taken out of its rows."""
-        mixed, limit = self.mixed, self.mixed_limit
-        lower, upper = lower.copy(), upper.copy()
-        free = (lower < upper)[mixed.column]
-        single = np.bincount(mixed.start, free, mixed.height) == 1  # these rows are bounds
-        fixed = np.where(lower < upper, 0, lower)
-        one = mixed.take(free & single[mixed.start])
-        bound = mixed.slacks(limit, fixed)[one.start] / one.amount
-        size = np.abs(limit) + mixed.row_sums(np.abs(mixed.amount * fixed[mixed.column]))
-        noise = WHOLE_TOLERANCE * size[one.start] / np.abs(one.amount)
-        caps = one.amount > 0
-        sign = np.where(caps, 1, -1)
-        bound = np.where(self.whole[one.column], sign * np.floor(sign * bound + noise), bound)
-        on_grid = (self.is_height & ~self.whole)[one.column]
-        bound = np.where(on_grid, sign * np.ceil(sign * bound - noise), bound)
-        np.minimum.at(upper, one.column[caps], bound[caps])
-        np.maximum.at(lower, one.column[~caps], bound[~caps])
-        leeway = sum_by(
-            one.column, (noise + CONTINUOUS_TOLERANCE * np.abs(bound)) * ~self.whole[one.column], self.width
-        )
-        if (lower > upper + leeway * ~self.is_height).any():
-            raise Infeasible
-        lower = np.minimum(lower, self.upper)
-        upper = np.maximum(lower, upper)
-        rows, a = self.rows, self.rows.matrix
-        for _ in range(8):  # a column that no row has room to move is fixed, which may fix others
-            room = rows.limit + rows.slack - rows.least_loads(lower, upper)
-            if (room < 0).any():
-                raise Infeasible(int(rows.origin[room.argmin()]))
-            stuck = (np.abs(a.amount) > range_min(room, a.start, a.stop)) & (lower < upper)[a.column]
-            if not stuck.any():
-                break
-            upper[a.column[stuck & (a.amount > 0)]] = 0
-            raised = a.column[stuck & (a.amount < 0)]
-            lower[raised] = upper[raised]
-        rows, lanes = rows.reduced(lower, upper), self.storage.lanes
-        lanes = lanes.take((upper[self.storage.owner] > 0)[lanes.column])
-        fullest = Rows.of(lanes, np.zeros(lanes.height, np.int64)).undominated(np.zeros(lanes.width))
-        storage = replace(self.storage, lanes=fullest.matrix)
-        return replace(
-            self,
-            lower=lower,
-            upper=upper,
-            rows=rows,
-            mixed=mixed.keep_rows(~single),
-            mixed_limit=limit[~single],
-            storage=storage,
         )

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..network.arrays import Array, integers
-from ..network.runs import Runs
+from ..core.arrays import Array, integers
+from ..core.interval_matrix import IntervalMatrix
 
 FINE = 2.0**50  # steps in the range of a row of floats
 
@@ -20,29 +20,29 @@ class Rows:
     `origin` numbers each row among those of the problem as it was read.
     """
 
-    matrix: Runs
+    matrix: IntervalMatrix
     limit: Array
     slack: Array
     origin: Array
 
     @classmethod
-    def of(cls, matrix: Runs, limit: Array, slack: Array | None = None) -> Rows:
+    def of(cls, matrix: IntervalMatrix, limit: Array, slack: Array | None = None) -> Rows:
         return cls(matrix, limit, np.zeros_like(limit) if slack is None else slack, np.arange(len(limit)))
 
     @classmethod
-    def stack(cls, parts: Sequence[Rows], width: int) -> Rows:
+    def stack(cls, parts: Sequence[Rows], n_cols: int) -> Rows:
         limit, slack = (
             np.concatenate([integers([]), *(getattr(p, name) for p in parts)]) for name in ("limit", "slack")
         )
-        return cls.of(Runs.stack([part.matrix for part in parts], width), limit, slack)
+        return cls.of(IntervalMatrix.stack([part.matrix for part in parts], n_cols), limit, slack)
 
     @classmethod
-    def from_floats(cls, matrix: Runs, limit: Array, reach: Array) -> Rows:
+    def from_floats(cls, matrix: IntervalMatrix, limit: Array, reach: Array) -> Rows:
         """Rows of single entries over columns with `|x| <= reach`, rounded to a fine grid. For the search alone."""
         row = matrix.start
-        total = np.bincount(row, np.abs(matrix.amount) * np.maximum(reach[matrix.column], 1), matrix.height)
-        whole = (np.bincount(row, matrix.amount % 1 != 0, matrix.height) == 0) & (total <= FINE)
-        scale = np.where(whole, 1, 2.0 ** np.floor(np.log2(FINE / np.maximum(total, 1e-280))))
+        total = np.bincount(row, np.abs(matrix.amount) * np.maximum(reach[matrix.column], 1), matrix.n_rows)
+        integral = (np.bincount(row, matrix.amount % 1 != 0, matrix.n_rows) == 0) & (total <= FINE)
+        scale = np.where(integral, 1, 2.0 ** np.floor(np.log2(FINE / np.maximum(total, 1e-280))))
         with np.errstate(over="ignore"):
             bound = np.floor(np.clip(limit * scale, -2 * FINE, 2 * FINE))
         matrix = replace(matrix, amount=integers(np.rint(matrix.amount * scale[row])))
@@ -51,7 +51,7 @@ class Rows:
     def keep(self, mask: Array) -> Rows:
         return Rows(self.matrix.keep_rows(mask), self.limit[mask], self.slack[mask], self.origin[mask])
 
-    def least_loads(self, lower: Array, upper: Array) -> Array:
+    def least_activities(self, lower: Array, upper: Array) -> Array:
         a = self.matrix
         return a.row_sums(a.amount * np.where(a.amount > 0, integers(lower[a.column]), integers(upper[a.column])))
 
@@ -62,7 +62,7 @@ class Rows:
         rows = replace(
             self, matrix=a.take(free), limit=self.limit - fixed.row_sums(fixed.amount * integers(lower[fixed.column]))
         )
-        rows = rows.keep(rows.least_loads(upper, lower) > rows.limit)
+        rows = rows.keep(rows.least_activities(upper, lower) > rows.limit)
         return rows.undominated(lower)
 
     def undominated(self, lower: Array) -> Rows:
@@ -72,11 +72,11 @@ class Rows:
     def _dominated(self, lower: Array, forwards: bool) -> Array:
         """Rows whose neighbour has all their entries and more, under a limit that is no higher."""
         a = self.matrix
-        differs = np.zeros(a.height + 1, bool)
+        differs = np.zeros(a.n_rows + 1, bool)
         negative = (a.amount < 0) | (lower[a.column] < 0)
         differs[a.stop if forwards else a.start] = True
         differs[(a.start if forwards else a.stop)[negative]] = True
-        dominated = np.zeros(a.height, bool)
+        dominated = np.zeros(a.n_rows, bool)
         if forwards:
             dominated[:-1] = ~differs[1:-1] & (self.limit[1:] <= self.limit[:-1])
         else:

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..network.arrays import Array
-from ..network.runs import Runs
+from ..core.arrays import Array
+from ..core.interval_matrix import IntervalMatrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Form:
     gain: Array
     lower: Array
     upper: Array
-    rows: Runs
+    rows: IntervalMatrix
     limit: Array
 
 
@@ -54,7 +54,7 @@ class SetFunction(ABC):
     submodular = True
     exact_form = False  # whether `form` is the function itself, not just an overestimate
     accuracy = 1e-9  # the share by which a value can be off, unless the form is exact
-    costly = False  # whether it has no `flips`, so that every value is a call to the user's code
+    black_box = False  # whether it has no `flips`, so that every value is a call to the user's code
 
     @abstractmethod
     def value(self, chosen: Array) -> float:
@@ -69,7 +69,7 @@ class SetFunction(ABC):
         return np.array([self.value(chosen)])
 
     def pause(self) -> None:
-        """Runs between the calls of a costly function, and may raise to end a long batch."""
+        """Runs between the calls of a black-box function, and may raise to end a long batch."""
         return None
 
     @property
@@ -113,7 +113,7 @@ class SetFunction(ABC):
         upper = (limit + np.maximum(slopes, 0).sum(axis=1)).min(keepdims=True)
         matrix = np.column_stack([-slopes, np.ones(len(planes))])
         row, column = np.nonzero(matrix)
-        rows = Runs.of_entries(len(planes), self.size + 1, row, column, matrix[row, column])
+        rows = IntervalMatrix.of_entries(len(planes), self.size + 1, row, column, matrix[row, column])
         return Form(0.0, np.zeros(self.size), np.ones(1), lower, np.maximum(upper, lower), rows, limit)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..network.arrays import Array
+from ..core.arrays import Array
 from .base import Flips
 from .probabilistic import expected_cover, expected_cover_gradient
 from .saturated import SaturatedCoverage

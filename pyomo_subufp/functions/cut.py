@@ -8,9 +8,9 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ..network.arrays import Array
+from ..core.arrays import Array
+from ..core.interval_matrix import IntervalMatrix
 from ..network.graphs import amount
-from ..network.runs import Runs
 from .base import Family, Flips, Form
 from .table import Table, read_square
 
@@ -57,7 +57,9 @@ class PairPenalties(Family):
         k = np.arange(upper.sum())
         ones = np.ones(len(k))
         column = np.concatenate([t.task[upper], t.item[upper], self.size + k])
-        rows = Runs.of_entries(len(k), self.size + len(k), np.tile(k, 3), column, np.concatenate([ones, ones, -ones]))
+        rows = IntervalMatrix.of_entries(
+            len(k), self.size + len(k), np.tile(k, 3), column, np.concatenate([ones, ones, -ones])
+        )
         return Form(0.0, self._own, -t.value[upper], 0 * ones, ones, rows, ones)
 
 

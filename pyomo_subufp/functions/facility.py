@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..network.arrays import Array, offsets
-from ..network.runs import Runs
+from ..core.arrays import Array, offsets
+from ..core.interval_matrix import IntervalMatrix
 from .base import Family, Flips, Form
 from .probabilistic import log_misses
 from .table import read_table
@@ -77,7 +77,7 @@ class FacilityLocation(Family):
         t, k = self._table, np.arange(len(self._task))
         item, row = np.unique(t.item, return_inverse=True)
         ones = np.ones(len(k))
-        rows = Runs.of_entries(
+        rows = IntervalMatrix.of_entries(
             len(k) + len(item),
             self.size + len(k),
             np.concatenate([k, k, len(k) + row]),

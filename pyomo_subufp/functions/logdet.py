@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..network.arrays import Array
+from ..core.arrays import Array
 from .base import Family, Flips
 from .table import DOUBLE_NOISE, read_square, read_table
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..network.arrays import Array
+from ..core.arrays import Array
 from ..network.graphs import some
 from .base import SetFunction
 
@@ -47,7 +47,7 @@ def _call_on_each(function: Callable[..., Any], name: str, sets: list[frozenset[
 class Oracle(SetFunction):
     """One solve's view of a callable. `check` runs between calls, and may raise to end a long batch."""
 
-    costly = True
+    black_box = True
     accuracy = 10 * NOISE
 
     def __init__(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..network.arrays import Array
+from ..core.arrays import Array
 from .base import Flips
 from .sums import ConcaveSums
 from .table import Table, read_table

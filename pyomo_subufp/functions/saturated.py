@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..network.arrays import Array
-from ..network.runs import Runs
+from ..core.arrays import Array
+from ..core.interval_matrix import IntervalMatrix
 from .base import Flips, Form
 from .sums import ConcaveSums
 from .table import Table, read_table
@@ -42,7 +42,7 @@ class SaturatedCoverage(ConcaveSums):
         t = self._table
         item, row = np.unique(t.item, return_inverse=True)
         k = np.arange(len(item))
-        rows = Runs.of_entries(
+        rows = IntervalMatrix.of_entries(
             len(k),
             self.size + len(k),
             np.concatenate([row, k]),

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..network.arrays import Array, spans
-from ..network.runs import Runs
+from ..core.arrays import Array, spans
+from ..core.interval_matrix import IntervalMatrix
 from .base import Family, Form
 from .table import Table
 
@@ -64,7 +64,7 @@ class ConcaveSums(Family):
         lower, upper = np.minimum(*ends), np.maximum(*ends)
         if not self.monotone:
             np.maximum.at(upper, item, intercept + np.bincount(row, np.maximum(share, 0), len(item)))
-        rows = Runs.of_entries(
+        rows = IntervalMatrix.of_entries(
             len(item),
             self.size + t.width,
             np.concatenate([row, np.arange(len(item))]),

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..network.arrays import Array, integers, offsets, sum_by
+from ..core.arrays import Array, integers, offsets, sum_by
 from ..network.graphs import label
 
 DOUBLE_NOISE = 1e-9

@@ -9,7 +9,7 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_potentially_variable, native_types, value
 from pyomo.repn import generate_standard_repn
 
-from ..network.numbers import Exact, as_typed, reciprocal
+from ..core.numbers import Exact, as_typed, reciprocal
 
 
 @dataclass

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr.numeric_expr import ExternalFunctionExpression, LinearExpression
 
-from ..network.arrays import Array
+from ..core.arrays import Array
 
 WHOLE = 1e-5  # how far from 0 or 1 a solver may leave a binary
 _PRINTING_WRITERS = ("pyomo.repn.plugins.gams_writer", "pyomo.repn.plugins.baron_writer")

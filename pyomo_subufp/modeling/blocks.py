@@ -16,7 +16,7 @@ from pyomo.environ import (
     BuildAction,
 )
 
-from ..network.arrays import Array
+from ..core.arrays import Array
 from ..network.drawing import Drawing, HeightRule, TooLarge
 from ..network.instance import Instance
 from . import components, report

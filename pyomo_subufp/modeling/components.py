@@ -15,8 +15,8 @@ from typing import Any
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.environ import Binary, Constraint, Expression, NonNegativeIntegers, NonNegativeReals, Param, Reals, Var
 
+from ..core.numbers import plain
 from ..network.instance import Instance
-from ..network.numbers import plain
 from . import rectangles
 from .labels import EdgeConstraint, EdgeExpression, EdgeParam, indices_of, ordered_set
 from .loads import load_expressions

@@ -8,9 +8,9 @@ import numpy as np
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.environ import Block, Constraint, RangeSet, Var
 
-from ..network.arrays import Array, split_by
+from ..core.arrays import Array, split_by
+from ..core.numbers import plain
 from ..network.instance import InstanceData
-from ..network.numbers import plain
 
 PLAIN_TERMS_EACH = 40  # for each node and task
 PLAIN_TERMS_ANYWAY = 200_000
@@ -31,7 +31,7 @@ def load_expressions(block: Any, data: InstanceData) -> list[Any]:
     network, x = data.network, list(block.x.values())
     demand = [plain(d) for d in data.demand]
     terms = objects([MonomialTermExpression(pair) for pair in zip(demand, x)])
-    edges = network.paths.height
+    edges = network.paths.n_rows
     if network.paths.nonzeros <= PLAIN_TERMS_ANYWAY + PLAIN_TERMS_EACH * (edges + len(x)):
         edge, task, _ = network.paths.entries()
         # A plain 0 would turn its limit into a Boolean when a transformation rewrites it.

@@ -12,8 +12,8 @@ from typing import Any
 
 from pyomo.core.expr.numvalue import value
 
+from ..core.numbers import reciprocal
 from ..network.instance import Instance
-from ..network.numbers import reciprocal
 from .affine import Affine, read_affine
 from .blackbox import box_of
 from .expressions import summands

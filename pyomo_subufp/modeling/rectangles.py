@@ -15,7 +15,7 @@ import numpy as np
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.environ import Binary, Block, Constraint, Param, Set, Var
 
-from ..network.arrays import split_by
+from ..core.arrays import split_by
 from ..network.drawing import Drawing
 from .labels import index_of, ordered_set
 from .loads import objects, sums
@@ -72,7 +72,7 @@ def _constrain(block: Any, drawing: Drawing, entries: list[Any], heights: list[l
     r.POINTS = ordered_set(list(zip(path.tolist(), map(units, height.tolist()))), "(path, height) where one starts", 2)
     r.disjoint = Constraint(r.POINTS, doc="(2) at most one rectangle covers a point")
     point, column, _ = rows.entries()
-    for key, total in zip(r.POINTS, sums(point, y[column], rows.height)):
+    for key, total in zip(r.POINTS, sums(point, y[column], rows.n_rows)):
         r.disjoint[key] = total <= 1
     if drawing.storage:
         r.placed = Constraint(r.TASK_PATHS, ["at_least", "at_most"], doc="a chosen task is drawn at its height")

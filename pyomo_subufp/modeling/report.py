@@ -14,8 +14,8 @@ from pyomo.gdp import GDP_Error
 from pyomo.gdp.disjunct import DisjunctData
 from pyomo.gdp.util import get_transformed_constraints
 
-from ..network.arrays import Array
-from ..network.numbers import Exact, as_typed, doubt_of, plain, sum_tolerance
+from ..core.arrays import Array
+from ..core.numbers import Exact, as_typed, doubt_of, plain, sum_tolerance
 from .blackbox import WHOLE
 from .quiet import muted
 from .storage import bottlenecks, exact_height, height_faults
@@ -210,7 +210,7 @@ def _missing_gap(block: Any, i: int, mask: Array, lifted: Array) -> float:
     """By how much task i is larger than the widest free interval along its path."""
     data = block.instance._data
     paths, scale = data.network.paths, data.storage_network.data.scale
-    crossed = paths.take(paths.column == i).loads(np.ones(paths.width, np.int64)) > 0
+    crossed = paths.take(paths.column == i).matvec(np.ones(paths.n_cols, np.int64)) > 0
     others = set(paths.column[(paths.run_sums(crossed) > 0) & mask[paths.column]].tolist()) - {i}
     heights, ceiling = list(block._parts.height.values()), bottlenecks(block, lifted)[i]
     own = heights[i]

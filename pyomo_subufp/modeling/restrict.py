@@ -11,7 +11,7 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.environ import Block, Constraint, Objective, Transformation, TransformationFactory
 from pyomo.gdp import Disjunct
 
-from ..network.arrays import Array, integers
+from ..core.arrays import Array, integers
 from ..network.drawing import Drawing, HeightRule
 from ..network.graphs import real, some
 from . import rectangles

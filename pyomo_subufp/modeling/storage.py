@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from pyomo.environ import Binary, Block, Constraint, Var
 
-from ..network.arrays import Array, integers
-from ..network.numbers import Exact, as_typed, plain, sum_tolerance
+from ..core.arrays import Array, integers
+from ..core.numbers import Exact, as_typed, plain, sum_tolerance
 from ..network.overlap import meeting_pairs, overlaps
 from .blackbox import BlackBox
 from .labels import index_of, ordered_set

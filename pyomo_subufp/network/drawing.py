@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.arrays import Array, integers, spans
+from ..core.interval_matrix import IntervalMatrix
 from . import heights as choices
-from .arrays import Array, integers, spans
 from .levels import centroid_levels
 from .network import Network
 from .overlap import point_rows
-from .runs import Runs
 
 MOST_VARIABLES = 1_000_000
 MOST_NONZEROS = 20_000_000
@@ -104,7 +104,7 @@ class Drawing:
         return spans(0 * count, count)[0], np.concatenate([integers([]), *self.heights])
 
     @cached_property
-    def points(self) -> tuple[Runs, Array, Array]:
+    def points(self) -> tuple[IntervalMatrix, Array, Array]:
         entry, height = self.rectangles
         return point_rows(self.path[entry], height, height + self.network.demand[self.task[entry]])
 

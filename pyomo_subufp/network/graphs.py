@@ -12,7 +12,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from .numbers import Exact, as_typed
+from ..core.numbers import Exact, as_typed
 
 
 def some(items: Iterable[Any], most: int = 8) -> str:

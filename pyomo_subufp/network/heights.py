@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from .arrays import Array, integers
+from ..core.arrays import Array, integers
 from .network import Network
 
 

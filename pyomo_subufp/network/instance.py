@@ -14,12 +14,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from . import tables, timeline
-from .arrays import Array, integers
+from ..core.arrays import Array, integers
+from ..core.numbers import Approximate, Exact, doubt_of, plain, sum_tolerance
+from ..core.scaling import scale_data
 from .graphs import amount, label, real, tree_edges, twin_hint
 from .network import Network
-from .numbers import Approximate, Exact, doubt_of, plain, sum_tolerance
-from .scaling import scale_data
+from .readers import tables, timeline
 from .task import Task, check_tasks
 from .tree import TreeIndex
 
@@ -76,7 +76,7 @@ class InstanceData:
         shares = sum_tolerance(paths.row_sums(paths.amount)).tolist()
         # Long floats that fit on an edge add up to its capacity at most. A float32 is in more doubt than its size.
         ratio = np.divide(doubts, np.array(self.demand, float), out=np.zeros(len(doubts)), where=doubts > 0)
-        rough = paths.loads((doubts > 0).astype(np.int64)) > 0
+        rough = paths.matvec((doubts > 0).astype(np.int64)) > 0
         worst = float(ratio.max(initial=0))
         return [
             Approximate(u + Fraction(share * (doubt_of(u) + crossed * worst * float(u))))
@@ -115,7 +115,7 @@ class InstanceData:
         """Each numbered edge's load under a mask of tasks, without any rounding."""
         network = self.network
         if network.data.exact and network.data.scale == 1:
-            return network.paths.loads(chosen.astype(np.int64)).tolist()
+            return network.paths.matvec(chosen.astype(np.int64)).tolist()
         paths = network.paths.take(chosen[network.paths.column])
         return paths.row_sums(np.array(self.demand, dtype=object)[paths.column]).tolist()
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, integers, split_by
+from ..core.arrays import Array, integers, split_by
 from .network import Network
 
 

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array
-from .runs import Runs
-from .scaling import Scaled
+from ..core.arrays import Array
+from ..core.interval_matrix import IntervalMatrix
+from ..core.scaling import Scaled
 from .tree import TreeIndex
 
 
@@ -31,7 +31,7 @@ class Network:
         return self.data.capacity
 
     @cached_property
-    def paths(self) -> Runs:
+    def paths(self) -> IntervalMatrix:
         """Edges by tasks, with each task's demand along its path. A task of no demand uses no edge."""
         paths = self.tree.paths(self.source, self.sink, self.demand)[0]
         return paths.take(paths.amount > 0)

@@ -6,7 +6,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from .arrays import Array, sum_by
+from ..core.arrays import Array, sum_by
 from .network import Network
 
 

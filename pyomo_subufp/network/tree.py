@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Array, integers
-from .runs import Runs
+from ..core.arrays import Array, integers
+from ..core.interval_matrix import IntervalMatrix
 
 
 class TreeIndex:
@@ -46,7 +46,7 @@ class TreeIndex:
         self.size = integers(size)[given]
         self._head = self.number[integers(head)[given]]
 
-    def paths(self, source: Array, sink: Array, amount: Array) -> tuple[Runs, Array]:
+    def paths(self, source: Array, sink: Array, amount: Array) -> tuple[IntervalMatrix, Array]:
         """The edge-by-task matrix with `amount` along each path, and each path's highest node."""
         task, top, found = np.arange(len(source)), np.zeros(len(source), np.int64), []
         a, b = source, sink
@@ -63,6 +63,6 @@ class TreeIndex:
             found.append((task, self._head[a] - 1, a))
             a = self.parent[self._head[a]]
         column, start, stop = map(np.concatenate, zip(*found))
-        runs = Runs(self.nodes - 1, len(source), column, start, stop, amount[column])
+        runs = IntervalMatrix(self.nodes - 1, len(source), column, start, stop, amount[column])
         used = np.flatnonzero(start < stop)
         return runs.take(used[np.argsort(column[used], kind="stable")]), top

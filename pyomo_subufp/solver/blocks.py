@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..algorithms.exact_rows import with_tolerance
 from ..algorithms.problem import Flow, Storage
 from ..algorithms.rows import Rows
+from ..core.arrays import Array, integers
+from ..core.exact_rows import with_tolerance
+from ..core.interval_matrix import IntervalMatrix
+from ..core.numbers import Exact, as_typed, plain, reciprocal
 from ..modeling.parts import is_intact, states_no_overlap
-from ..network.arrays import Array, integers
 from ..network.drawing import Drawing
-from ..network.numbers import Exact, as_typed, plain, reciprocal
-from ..network.runs import Runs
 from .columns import Columns, acts_as_binary
 from .rows import RowList
 
@@ -67,7 +67,7 @@ class BlockReader:
             self._record = None
         self._warn_of_stale_forms()
         self._storage_network = self._data.storage_network if self._stores else None
-        self._pieces: Array | None = None
+        self._rectangles: Array | None = None
         self._continuous = False
         self.flow_edges: dict[int, int] = {}  # the columns of running sums that were written out, and their edges
 
@@ -136,7 +136,7 @@ class BlockReader:
         return list(total), list(total.values())
 
     def add_heights(self) -> None:
-        """Give columns to the pieces that must not overlap."""
+        """Give columns to the rectangles that must not overlap."""
         if self._stores:
             heights = list(self.block._parts.height.values())
             used = any(h in self._columns or h.fixed or h.lb for h in heights)
@@ -144,9 +144,9 @@ class BlockReader:
             self._continuous = used and not all(h.is_integer() for h in heights) and self._record is None
             if self._continuous:
                 self._storage_network = self._data.scaled(heights=True, finer=FINER)
-            self._pieces = integers(self._columns.of(heights))
+            self._rectangles = integers(self._columns.of(heights))
         elif self._record is not None and not self._only_stacked(self._record.drawing):
-            self._pieces = self._columns.add_private(len(self._record.drawing.task))
+            self._rectangles = self._columns.add_private(len(self._record.drawing.task))
 
     def _only_stacked(self, drawing: Drawing) -> bool:
         """Whether every selection within the capacities can be drawn, so that y can simply follow x."""
@@ -155,16 +155,18 @@ class BlockReader:
         return drawing.lossless and same and bool(self._limited[tighter].all())
 
     def storage(self, lower: Array, upper: Array, units: dict[int, Exact]) -> Storage | None:
-        """The block's pieces. Their columns get bounds, and `units`: the user's value of one whole step."""
-        if self._pieces is None:
+        """The block's rectangles. Their columns get bounds, and `units`: the user's value of one whole step."""
+        if self._rectangles is None:
             return None
-        drawing, columns = self._record.drawing if self._record else None, self._pieces
+        drawing, columns = self._record.drawing if self._record else None, self._rectangles
         if not self._stores:
             assert drawing is not None
             size, k = drawing.network.demand[drawing.task], np.arange(len(columns))
             upper[columns] = np.maximum(drawing.bottleneck - size, 0)
-            lanes = Runs.of_entries(len(drawing.path_level), len(k), drawing.path, k, size)
-            return Storage(lanes, self.x[drawing.task], columns, size, drawing.bottleneck, [*drawing.heights], k < 0)
+            resources = IntervalMatrix.of_entries(len(drawing.path_level), len(k), drawing.path, k, size)
+            return Storage(
+                resources, self.x[drawing.task], columns, size, drawing.bottleneck, [*drawing.heights], k < 0
+            )
         assert self._storage_network is not None
         self._storage_network = network = self._storage_network.lifted(self.block._lifted())
         scale = network.data.scale
@@ -181,42 +183,42 @@ class BlockReader:
         allowed: list[Array | None] = [None] * len(columns)
         for i, heights in zip(drawing.task, drawing.heights) if drawing else []:
             allowed[i] = heights
-        lanes = replace(network.paths, amount=size[network.paths.column])
+        resources = replace(network.paths, amount=size[network.paths.column])
         continuous = np.full(len(columns), self._continuous)
-        return Storage(lanes, self.x, columns, size, network.bottleneck, allowed, continuous, exact)
+        return Storage(resources, self.x, columns, size, network.bottleneck, allowed, continuous, exact)
 
-    def rows(self, width: int) -> Rows:
+    def rows(self, n_cols: int) -> Rows:
         network = self._network
-        return Rows.of(network.paths.spread(self.x, width), network.capacity, network.slack)
+        return Rows.of(network.paths.spread(self.x, n_cols), network.capacity, network.slack)
 
     def row_sources(self) -> list[Any]:
         return [made[0] for made in self.block._made_limits]
 
     def flow(self, first_row: int) -> Flow:
         drawing = self._record.drawing if self._record else None
-        return Flow(self._network, self.x, first_row, self._storage_network, drawing, self._pieces)
+        return Flow(self._network, self.x, first_row, self._storage_network, drawing, self._rectangles)
 
     def read_drawing(self, x: Array) -> None:
         """Put the heights at which the model's y draw each task into a start."""
-        if self._record is not None and self._pieces is not None and not self._stores:
+        if self._record is not None and self._rectangles is not None and not self._stores:
             entry, height = self._record.drawing.rectangles
             drawn = np.array([(y.value or 0) > 0.5 for y in self._record.y], dtype=bool)
-            x[self._pieces[entry[drawn]]] = height[drawn]
+            x[self._rectangles[entry[drawn]]] = height[drawn]
 
     def derived_values(self, x: Array) -> Iterator[tuple[Any, float]]:
         """Values for the heights, running sums and y that go with an answer."""
         chosen = x[self.x] > 0.5
         if self._flows:
             yield from zip(self._flows, map(plain, self._data.exact_loads(chosen)))
-        if self._storage_network is not None and self._pieces is not None:
+        if self._storage_network is not None and self._rectangles is not None:
             units = self._storage_network.data.in_user_units
-            for var, height in zip(self.block._parts.height.values(), integers(x[self._pieces]).tolist()):
+            for var, height in zip(self.block._parts.height.values(), integers(x[self._rectangles]).tolist()):
                 yield var, max(units(height), var.lb or 0) if self._continuous else units(height)
         if self._record is not None:
             drawing = self._record.drawing
-            if self._pieces is None:
+            if self._rectangles is None:
                 at = drawing.stacked(chosen)
             else:
-                at = integers(x[self._pieces[drawing.task] if self._stores else self._pieces])
+                at = integers(x[self._rectangles[drawing.task] if self._stores else self._rectangles])
             entry, height = drawing.rectangles
             yield from zip(self._record.y, integers(chosen[drawing.task[entry]] & (height == at[entry])).tolist())

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from pyomo.environ import Binary
 
-from ..algorithms.exact_rows import with_tolerance
+from ..core.arrays import Array
+from ..core.exact_rows import with_tolerance
+from ..core.numbers import as_typed
 from ..modeling.submodular import is_binary
-from ..network.arrays import Array
-from ..network.numbers import as_typed
 
 
 class Columns:
@@ -56,18 +56,18 @@ def acts_as_binary(var: Any) -> bool:
 def domain_of(var: Any) -> tuple[float, float, bool]:
     if var is None:
         return 0, 0, False
-    whole = var.is_integer()
+    integral = var.is_integer()
     if var.fixed:
         if var.value is None or not math.isfinite(var.value):
             raise ValueError(f"{var.name} is fixed, but has no finite value")
-        near = abs(var.value - round(var.value)) <= 1e-6 * whole
+        near = abs(var.value - round(var.value)) <= 1e-6 * integral
         return (round(var.value), round(var.value), True) if near else (var.value, var.value, False)
-    if not whole and not var.is_continuous():
+    if not integral and not var.is_continuous():
         raise ValueError(
             f"{var.name} has the domain {var.domain}, which is neither an interval nor a range of integers"
         )
     low, high = var.bounds
-    if whole:
+    if integral:
         return -math.inf if low is None else -_floor(-low), math.inf if high is None else _floor(high), True
     return -math.inf if low is None else low, math.inf if high is None else high, False
 

@@ -13,14 +13,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from ..algorithms.clock import Clock
 from ..algorithms.incumbent import Incumbent
 from ..algorithms.lp.backend import Guarded
+from ..algorithms.presolve import presolve
 from ..algorithms.problem import Infeasible, Unbounded
-from ..algorithms.run import Run
 from ..functions.oracle import Oracle
 from .backends import backend_for
 from .progress import Progress
@@ -30,8 +29,12 @@ from .version import VERSION
 
 logger = logging.getLogger("pyomo_subufp")
 
+DEFAULT_THREADS = 2
+WINDING_UP = 4  # loading the answer may take this many times as long as reading the model
+MOST_WINDING_UP = 0.1  # but gets no more than this share of the limit
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Verdict:
     """`condition` is the name of a member of `pyomo.opt.TerminationCondition`. Numbers are in the model's direction."""
 
@@ -54,7 +57,7 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
     backend = Guarded(backend_for(config.lp_solver, config.lp_solver_args or {}))
     with PauseGC(), _timed(timer, "read"):
         reading = Reading(model)
-    clock.extend(-min(4 * clock.elapsed(), 0.1 * clock.left(), 1e6))  # for winding up and loading the answer
+    clock.extend(-min(WINDING_UP * clock.elapsed(), MOST_WINDING_UP * clock.left()))
     problem, progress.in_model_terms = reading.problem, reading.in_model_terms
     if config.method == "cr" and (obstacle := reading.beyond_packing()):
         raise ValueError(
@@ -62,29 +65,33 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
         )
     root = upward_root(reading, config.root) if config.method == "upward" else None
     best = Incumbent(problem, config.rel_gap, lambda stage: progress.note(stage, best))
-    threads = config.threads or min(2, os.cpu_count() or 1)
-    run = Run(problem, best, backend, clock, np.random.SeedSequence(config.seed), threads)
     oracles = [term.function for term in problem.terms if isinstance(term.function, Oracle)]
     for oracle in oracles:
         oracle.executor = config.executor
     tasks = sum(len(flow.columns) for flow in problem.flows)
     progress.say(f"subufp {VERSION}, method {config.method}: {tasks} tasks in {len(problem.flows)} block(s)")
-    condition, message, details = None, "", {}
+    condition, message, search = None, "", None
     try:
         with _stopping_on_ctrl_c(clock), _timed(timer, "optimize"):
             given, loaded = clock.left(), "pyomo_subufp.algorithms.methods" in sys.modules
-            from ..algorithms import methods  # imports numba
+            from ..algorithms.methods import Search, SolveOptions  # imports numba
 
+            options = SolveOptions(
+                method=config.method,
+                relaxation=config.relaxation,
+                epsilon=config.epsilon,
+                root=root,
+                seed=config.seed,
+                threads=config.threads or min(DEFAULT_THREADS, os.cpu_count() or 1),
+            )
+            search = Search(best=best, backend=backend, clock=clock, options=options)
             if config.warmstart:
-                run.offer(reading.start(), "start")
-            run.problem = problem.within(problem.lower, problem.upper)
-            methods.prepare(run, lambda: _announce_compiling(progress), root is not None)
+                best.offer(reading.start(), "start")
+            best.reduce_to(presolve(problem))
+            search.load_kernels(best.presolved.problem, lambda: _announce_compiling(progress))
             if not loaded and clock.limited:  # the first solve of a process must not spend a short limit on imports
                 clock.ensure(given / 2)
-            if root is not None:
-                details = methods.upward(run, root, config.epsilon)
-            else:
-                (methods.auto if config.method == "auto" else methods.contention_resolution)(run, config.relaxation)
+            search.run(best.presolved.problem)
     except KeyboardInterrupt:
         if clock.interrupted:
             raise
@@ -93,31 +100,36 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
         best.tighten(-math.inf, "presolve")
         message = "".join(f": {reading.row_sources[row].name} cannot hold" for row in proof.args)
     except Unbounded:
-        condition, message, best.x = "unbounded", "the objective can grow without limit", None
+        condition, message = "unbounded", "the objective can grow without limit"
+        best.x = best.answer = None
     if condition is None:
         condition, message = _status(best, clock, bool(backend.failures), message)
     message += _mishaps(backend)
+    progress.tabulate(search.accounts if search else [], best)
     progress.note("done", best)
     calls = sum(oracle.calls for oracle in oracles)
     progress.say(message + (f" ({calls} calls of the objective)" if oracles else ""))
-    details |= {"levels": run.levels, "function_calls": calls, "progress": progress.records}
-    for record in run.levels:
+    details: dict[str, Any] = {"levels": [], "function_calls": calls, "progress": progress.records}
+    details |= ({"profiles": 0} if root is not None else {}) | (search.details() if search else {})
+    for record in details["levels"]:
         record.update({key: reading.in_model_terms(record[key]) for key in ("fractional_value", "rounded_value")})
     with PauseGC():
-        values, value = (None, None) if best.x is None else (reading.values(best.x), reading.in_model_terms(best.value))
-    size = problem.width, len(problem.rows.limit) + len(problem.mixed_limit)
+        values, value = None, None
+        if best.answer is not None:
+            values, value = reading.values(best.answer), reading.in_model_terms(best.value)
+    size = problem.n_cols, len(problem.rows.limit) + len(problem.mixed_limit)
     bound = math.inf if condition == "unbounded" else best.bound
     return Verdict(
-        condition,
-        message,
-        reading.objective,
-        values,
-        value,
-        reading.in_model_terms(bound),
-        clock.elapsed(),
-        details,
-        size,
-        progress.log,
+        condition=condition,
+        message=message,
+        objective=reading.objective,
+        values=values,
+        value=value,
+        bound=reading.in_model_terms(bound),
+        seconds=clock.elapsed(),
+        details=details,
+        size=size,
+        log=progress.log,
     )
 
 

@@ -17,6 +17,8 @@ from pyomo.environ import Var
 from pyomo.repn import generate_standard_repn
 
 from ..algorithms.problem import Term
+from ..core.arrays import integers
+from ..core.numbers import Exact
 from ..functions.base import Family
 from ..functions.coverage import Coverage
 from ..functions.cut import PairPenalties
@@ -28,9 +30,7 @@ from ..modeling.affine import exact_value, read_affine
 from ..modeling.blackbox import box_of
 from ..modeling.expressions import is_constant, summands
 from ..modeling.submodular import Application
-from ..network.arrays import integers
 from ..network.graphs import some
-from ..network.numbers import Exact
 from .columns import Columns, acts_as_binary
 from .rows import RowList
 

@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from ..algorithms.clock import Clock
 from ..algorithms.incumbent import Incumbent
+
+if TYPE_CHECKING:
+    from ..algorithms.scheduler import Account
 
 QUIET_SECONDS = 0.5  # between lines of one stage
 
@@ -33,6 +36,16 @@ class Progress:
         for stream in self._streams:
             stream.write(line + "\n")
             stream.flush()
+
+    def tabulate(self, accounts: list[Account], best: Incumbent) -> None:
+        """For each operator that ran: its calls, its time on all threads, and what it gained on either side."""
+        if used := [account for account in accounts if account.calls]:
+            self.say(f"  {'operator':<11} {'calls':>6} {'time':>9} {'value gain':>13} {'bound gain':>13}")
+        for account in used:
+            name, credit = account.operator.name, best.credits[account.operator.name]
+            self.say(
+                f"  {name:<11} {account.calls:6} {account.seconds:8.2f}s {credit.value:13.6g} {credit.bound:13.6g}"
+            )
 
     def note(self, stage: str, best: Incumbent) -> None:
         now = self._clock.elapsed()

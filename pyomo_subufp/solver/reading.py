@@ -11,15 +11,15 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.kernel.base import ICategorizedObject
 from pyomo.environ import Block, Constraint, Objective, Suffix, Var
 
+from ..algorithms.presolve.substitution import CONSTANT, Definitions
 from ..algorithms.problem import Digits, Problem, Storage
 from ..algorithms.rows import Rows
+from ..core.arrays import Array, integers
+from ..core.numbers import Exact, common_step, rounding_error
 from ..modeling.linearize import check_forms
 from ..modeling.parts import is_tree_block
-from ..network.arrays import Array, integers
-from ..network.numbers import Exact, common_step, rounding_error
 from .blocks import BlockReader
 from .columns import Columns, domain_of
-from .definitions import CONSTANT, Definitions
 from .objective import ObjectiveReader
 from .rows import RowList
 
@@ -31,7 +31,7 @@ _REMEDY = {
     "Arc": "apply the transformation network.expand_arcs",
 }
 FINEST_STEP = 1e-18  # of the largest gain; a finer step between values is of no use
-LARGEST_WHOLE_HEIGHT = 1e6  # above this a MILP solver cannot tell whole heights apart, so they are rounded afterwards
+LARGEST_INTEGER_HEIGHT = 1e6  # above this a MILP solver cannot tell whole heights apart, so they are rounded afterwards
 
 
 class Reading:
@@ -63,41 +63,41 @@ class Reading:
         self.problem = self._assemble(goal, rows)
 
     def _assemble(self, goal: ObjectiveReader, rows: RowList) -> Problem:
-        width = len(self._columns)
+        n_cols = len(self._columns)
         lower, upper, integer = self._columns.domains()
         units: dict[int, Exact] = {}
         parts = [reader.storage(lower, upper, units) for reader in self.readers]
         storage = Storage.join([part for part in parts if part is not None])
-        self._unit = np.ones(width)
+        self._unit = np.ones(n_cols)
         self._unit[list(units)] = [float(unit) for unit in units.values()]
         for reader in self.readers:
             lower[list(reader.flow_edges)] = upper[list(reader.flow_edges)] = 0
-        is_height = np.isin(np.arange(width), storage.height)
+        is_height = np.isin(np.arange(n_cols), storage.height)
         binary = integer & (lower >= 0) & (upper <= 1) & ~is_height
         gains = {j: gain for j, gain in goal.gains.items() if gain}
         self._definitions = Definitions(rows, gains, lower, upper, integer, binary | is_height)
         constant = goal.constant + gains.pop(CONSTANT, 0)
         rows.rescale(units)
         gains |= {j: gains[j] * units[j] for j in units if j in gains}
-        whole = integer.copy()
-        whole[storage.height] = ~storage.continuous
-        integer[storage.height] &= (upper[storage.height] <= LARGEST_WHOLE_HEIGHT) & ~storage.continuous
-        is_mixed, own, mixed, mixed_limit = rows.split(lower, upper, whole, binary)
-        capacities = [reader.rows(width) for reader in self.readers]
+        integral = integer.copy()
+        integral[storage.height] = ~storage.continuous
+        integer[storage.height] &= (upper[storage.height] <= LARGEST_INTEGER_HEIGHT) & ~storage.continuous
+        is_mixed, own, mixed, mixed_limit = rows.split(lower, upper, integral, binary)
+        capacities = [reader.rows(n_cols) for reader in self.readers]
         first = np.cumsum([0, *(len(part.limit) for part in capacities)]).tolist()
         self.row_sources = [source for reader in self.readers for source in reader.row_sources()]
         self.row_sources += [rows.sources[k] for k in np.flatnonzero(~is_mixed)]
         self._mixed_sources = [rows.sources[k] for k in np.flatnonzero(is_mixed)]
-        linear = np.zeros(width)
+        linear = np.zeros(n_cols)
         linear[list(gains)] = [float(gain) for gain in gains.values()]
         return Problem(
             lower=lower,
             upper=upper,
             integer=integer,
-            digits=_digits(constant, gains, goal, np.maximum(np.abs(lower), np.abs(upper)), whole),
+            digits=_digits(constant, gains, goal, np.maximum(np.abs(lower), np.abs(upper)), integral),
             linear=linear,
             terms=goal.terms,
-            rows=Rows.stack([*capacities, own], width),
+            rows=Rows.stack([*capacities, own], n_cols),
             mixed=mixed,
             mixed_limit=mixed_limit,
             flows=[reader.flow(at) for reader, at in zip(self.readers, first)],
@@ -133,9 +133,9 @@ class Reading:
 
     def values(self, x: Array) -> ComponentMap:
         """A value for each free variable that the active model mentions, or that its bounds force to move."""
-        whole = self.problem.integer.tolist()
-        full = (self._definitions.completed(x * self._unit)).tolist()
-        pairs = [(v, round(at) if exact else at) for v, at, exact in zip(self._columns.variables, full, whole)]
+        integral = self.problem.integer.tolist()
+        full = (self._definitions.postsolve(x * self._unit)).tolist()
+        pairs = [(v, round(at) if exact else at) for v, at, exact in zip(self._columns.variables, full, integral)]
         for reader in self.readers:
             pairs.extend(reader.derived_values(x))
         found = ComponentMap((var, at) for var, at in pairs if var is not None and not var.fixed)
@@ -145,14 +145,14 @@ class Reading:
         return found
 
 
-def _digits(constant: Exact, gains: dict[int, Exact], goal: ObjectiveReader, reach: Array, whole: Array) -> Digits:
-    error = np.zeros(len(whole))
+def _digits(constant: Exact, gains: dict[int, Exact], goal: ObjectiveReader, reach: Array, integral: Array) -> Digits:
+    error = np.zeros(len(integral))
     error[list(gains)] = [rounding_error(gain) for gain in gains.values()]
     columns = integers(list(gains))
     sizes = np.abs(np.array([float(gain) for gain in gains.values()]))
-    discrete = not goal.terms and whole[columns].all()
+    discrete = not goal.terms and integral[columns].all()
     step = common_step(gains.values(), FINEST_STEP * sizes.max(initial=0)) if discrete else Fraction(0)
-    families = [term for term in goal.terms if not term.function.costly]
+    families = [term for term in goal.terms if not term.function.black_box]
     full = (term.weight * term.function.parts(np.ones(term.function.size, bool)) for term in families)
     cancels = abs(constant) <= 2 * (sizes @ np.maximum(reach[columns], 1) + sum(np.abs(part).sum() for part in full))
     return Digits(0.0 if cancels else float(constant), Fraction(constant) if cancels else 0, error, step)
@@ -168,9 +168,9 @@ def _has_no_value(var: Any) -> bool:
 def _idle_value(var: Any) -> float:
     if not var.is_integer() and not var.is_continuous():
         return var.value if var.value in var.domain else next(iter(var.domain))
-    low, high, whole = domain_of(var)
+    low, high, integral = domain_of(var)
     at = float(min(max(var.value or 0, low), high))
-    return round(at) if whole else at
+    return round(at) if integral else at
 
 
 def _active_blocks(model: Any) -> list[Any]:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..algorithms.exact_rows import in_integers, narrowed, over_binaries, with_tolerance
 from ..algorithms.rows import Rows
+from ..core.arrays import Array, integers
+from ..core.exact_rows import in_integers, narrowed, over_binaries, with_tolerance
+from ..core.interval_matrix import IntervalMatrix
+from ..core.numbers import Exact, rounding_error
 from ..modeling.affine import exact_value, read_affine
 from ..modeling.blackbox import boxes_in
-from ..network.arrays import Array, integers
-from ..network.numbers import Exact, rounding_error
-from ..network.runs import Runs
 from .columns import Columns
 
 FLOAT_BITS = 50  # of the integers in a row that is kept in floats
@@ -68,10 +68,12 @@ class RowList:
         for k, columns in enumerate(self.columns if units else []):
             self.amounts[k] = [a * units[j] if j in units else a for j, a in zip(columns, self.amounts[k])]
 
-    def split(self, lower: Array, upper: Array, whole: Array, binary: Array) -> tuple[Array, Rows, Runs, Array]:
+    def split(
+        self, lower: Array, upper: Array, integral: Array, binary: Array
+    ) -> tuple[Array, Rows, IntervalMatrix, Array]:
         """Which rows hold a column that is not `binary`; the other rows, in integers; and these, with their limits."""
-        bounds = [part.tolist() for part in (lower, upper, whole)]
-        is_binary, is_whole = binary.tolist(), whole.tolist()
+        bounds = [part.tolist() for part in (lower, upper, integral)]
+        is_binary, is_integral = binary.tolist(), integral.tolist()
         mixed, exact, floats = [], list[Any](), list[Any]()
         for columns, amounts, limit in zip(self.columns, self.amounts, self.limits):
             if len(columns) > 1 and all(amounts):
@@ -83,9 +85,8 @@ class RowList:
             if not mixed[-1]:
                 exact.append((columns, *over_binaries(amounts, limit)))
                 continue
-            if all(is_whole[j] for j in columns):
-                scaled: Any = in_integers(amounts, limit, FLOAT_BITS)
-                amounts, limit = scaled or (amounts, with_tolerance(limit, len(amounts)))
+            scaled: Any = in_integers(amounts, limit, FLOAT_BITS) if all(is_integral[j] for j in columns) else None
+            amounts, limit = scaled or (amounts, with_tolerance(limit, len(amounts)))
             floats.append((columns, [float(a) for a in amounts], _float_limit(limit)))
         rows = Rows.of(_matrix(exact, len(lower), np.int64), *(integers([row[k] for row in exact]) for k in (2, 3)))
         return np.array(mixed, bool), rows, _matrix(floats, len(lower), float), np.array([r[2] for r in floats], float)
@@ -95,8 +96,8 @@ def _float_limit(limit: Exact) -> float:
     return math.nextafter(float(limit), math.inf) if rounding_error(limit) > VISIBLE_ROUNDING else float(limit)
 
 
-def _matrix(rows: list[Any], width: int, kind: type) -> Runs:
+def _matrix(rows: list[Any], n_cols: int, kind: type) -> IntervalMatrix:
     row = np.repeat(np.arange(len(rows)), integers([len(entry[0]) for entry in rows]))
     column = integers([j for entry in rows for j in entry[0]])
     amount: Array = np.array([a for entry in rows for a in entry[1]], kind)
-    return Runs.of_entries(len(rows), width, row, column, amount).take(amount != 0)
+    return IntervalMatrix.of_entries(len(rows), n_cols, row, column, amount).take(amount != 0)

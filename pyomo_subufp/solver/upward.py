@@ -28,7 +28,7 @@ def upward_root(reading: Reading, root: Any) -> int:
     data, network = block.instance._data, flow.network
     if problem.terms and reading.objective is not None:
         raise refuse(f"the nonlinear objective {reading.objective.name}")
-    if flow.pieces is not None:
+    if flow.rectangles is not None:
         raise refuse(
             f"the SAP block {block.name}" if block._storage else f"the restricted heights of {block.rectangles.name}"
         )

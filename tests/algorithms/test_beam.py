@@ -8,7 +8,8 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.search.beam import Beam
+from pyomo_subufp.algorithms.exact.profile_dp import ProfileDP
+from pyomo_subufp.algorithms.presolve import presolve
 from pyomo_subufp.solver.reading import Reading
 
 from ..support import Judge, milp_value, model_of, one_edge, random_instance, solve
@@ -16,7 +17,7 @@ from ..support import Judge, milp_value, model_of, one_edge, random_instance, so
 
 def presolved(model):
     problem = Reading(model).problem
-    return problem.within(problem.lower, problem.upper)
+    return presolve(problem).problem
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -26,9 +27,9 @@ def test_against_brute_force(seed):
     m.obj.expr += 3.5 - 12 * m.net.x["t0"]
     optimum = judge.optimum(lambda chosen: judge.profit(chosen) + 3.5 - 12 * ("t0" in chosen))
     problem = presolved(m)
-    beam = Beam(problem, rng.random(len(problem.rows.limit)) * (seed % 3))
-    for width in (1, 3, 1024):
-        x, bound = beam.sweep(width, -math.inf, lambda: False)
+    beam = ProfileDP(problem, rng.random(len(problem.rows.limit)) * (seed % 3))
+    for n_cols in (1, 3, 1024):
+        x, bound = beam.sweep(n_cols, -math.inf, lambda: False)
         assert problem.feasible(x) and problem.value(x) <= optimum <= bound
     assert problem.value(x) == optimum == pytest.approx(bound)
     assert beam.sweep(1024, optimum + 1, lambda: False) == (None, pytest.approx(optimum + 1))
@@ -46,5 +47,5 @@ def test_a_long_narrow_timeline_is_closed():
 
 def test_rounded_data_give_no_bound():
     problem = presolved(model_of(one_edge(1e9, [1e9 / 3, 2e9 / 3, 1e-9 / 3, 1e9 / 7], [1, 1, 1, 1])))
-    x, bound = Beam(problem, np.zeros(len(problem.rows.limit))).sweep(64, -math.inf, lambda: False)
+    x, bound = ProfileDP(problem, np.zeros(len(problem.rows.limit))).sweep(64, -math.inf, lambda: False)
     assert problem.feasible(x) and bound == math.inf

@@ -6,16 +6,16 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.exact_rows import over_binaries
 from pyomo_subufp.algorithms.lp import lowering
-from pyomo_subufp.algorithms.lp.backend import Effort
+from pyomo_subufp.algorithms.lp.backend import SolveLimits
 from pyomo_subufp.algorithms.lp.cuts import rounding_cuts
-from pyomo_subufp.algorithms.lp.prices import price_steps
+from pyomo_subufp.algorithms.lp.pdhg import pdhg
 from pyomo_subufp.algorithms.lp.relaxation import constraints, with_terms
 from pyomo_subufp.algorithms.lp.solver import Solver
 from pyomo_subufp.algorithms.rows import Rows
-from pyomo_subufp.network.numbers import as_typed
-from pyomo_subufp.network.runs import Runs
+from pyomo_subufp.core.exact_rows import over_binaries
+from pyomo_subufp.core.interval_matrix import IntervalMatrix
+from pyomo_subufp.core.numbers import as_typed
 from pyomo_subufp.solver.backends.highs import Highs
 from pyomo_subufp.solver.reading import Reading
 
@@ -26,7 +26,9 @@ POINTS = np.array(list(itertools.product([0, 1], repeat=7)))
 
 def random_rows(rng, least):
     start = rng.integers(0, 6, 12)
-    matrix = Runs(6, 7, rng.integers(0, 7, 12), start, rng.integers(start + 1, 7), rng.integers(least, 40, 12))
+    matrix = IntervalMatrix(
+        6, 7, rng.integers(0, 7, 12), start, rng.integers(start + 1, 7), rng.integers(least, 40, 12)
+    )
     return Rows.of(matrix, rng.integers(20, 80, 6))
 
 
@@ -36,9 +38,9 @@ def test_cuts_keep_every_feasible_point(seed):
     for _ in range(10):
         rows, x = random_rows(rng, -15), rng.random(7)
         cuts, limit = rounding_cuts(rows, x)
-        found += cuts.height
-        assert (cuts.loads(x) > limit).all()
-        assert all((cuts.loads(p) <= limit).all() for p in POINTS if (rows.matrix.loads(p) <= rows.limit).all())
+        found += cuts.n_rows
+        assert (cuts.matvec(x) > limit).all()
+        assert all((cuts.matvec(p) <= limit).all() for p in POINTS if (rows.matrix.matvec(p) <= rows.limit).all())
     assert found
 
 
@@ -49,7 +51,7 @@ def test_reduced_rows_say_the_same(seed):
     upper = np.maximum(lower, rng.random(7) < 0.9)
     reduced = rows.reduced(lower, upper)
     for p in POINTS[((lower <= POINTS) & (upper >= POINTS)).all(axis=1)]:
-        assert (rows.matrix.loads(p) <= rows.limit).all() == (reduced.matrix.loads(p) <= reduced.limit).all()
+        assert (rows.matrix.matvec(p) <= rows.limit).all() == (reduced.matrix.matvec(p) <= reduced.limit).all()
 
 
 @pytest.mark.parametrize(
@@ -76,7 +78,7 @@ def test_bounds_match_the_lp_of_the_milp_form(name):
     m = model_of(instance, function=name and families(random.Random(0), list(instance.tasks), items=40)[name][0])
     relaxed = milp_value(transform("core.relax_integer_vars", transform("subufp.linearize", m.clone())))
     problem = Reading(m).problem
-    stepped = price_steps(with_terms(constraints(problem), problem, []).relaxed(), Clock(), 1e-3, 5000)
+    stepped = pdhg(with_terms(constraints(problem), problem, []).relaxed(), Clock(), 1e-3, 5000)
     assert relaxed * (1 - 1e-9) <= stepped.bound <= 1.01 * relaxed
     assert pyo.value(solve(m, method="cr").problem.upper_bound) <= 1.01 * relaxed
 
@@ -84,8 +86,8 @@ def test_bounds_match_the_lp_of_the_milp_form(name):
 def test_long_runs_as_running_sums_are_the_same_lp(monkeypatch):
     problem = Reading(model_of(random_instance(1, "caterpillar", nodes=80, tasks=200, top=10**7, spread=True))).problem
     program = constraints(problem).relaxed()
-    plain = Solver(program, Highs({})).solve(Effort(Clock()))
+    plain = Solver(program, Highs({})).solve(SolveLimits(Clock()))
     monkeypatch.setattr(lowering, "PLAIN_NONZEROS", -(10**9))
-    summed = Solver(program, Highs({})).solve(Effort(Clock()))
+    summed = Solver(program, Highs({})).solve(SolveLimits(Clock()))
     assert program.gain @ summed.x == pytest.approx(program.gain @ plain.x)
-    assert program.gain @ plain.x == pytest.approx(program.bound(summed.price), rel=1e-5)
+    assert program.gain @ plain.x == pytest.approx(program.bound(summed.dual), rel=1e-5)

@@ -7,7 +7,7 @@ import pytest
 
 import pyomo_subufp as su
 from pyomo_subufp.algorithms.exact.clashes import clash_cuts, place_or_refute
-from pyomo_subufp.algorithms.packing import IMPOSSIBLE, PACKED, pack
+from pyomo_subufp.algorithms.exact.packing import IMPOSSIBLE, PACKED, pack
 from pyomo_subufp.solver.reading import Reading
 
 from ..support import Judge, model_of, random_instance, solve, subsets
@@ -48,7 +48,7 @@ def test_clash_cuts_keep_every_packable_set():
             rows, limit = clash_cuts(problem, core)
             cuts += len(limit)
             for s in subsets(range(7)):
-                if (rows.loads(np.isin(np.arange(problem.width), list(s))) > limit).any():
+                if (rows.matvec(np.isin(np.arange(problem.n_cols), list(s))) > limit).any():
                     assert not judge.packable([f"t{i}" for i in s])
     assert cuts > 10
 

@@ -9,13 +9,14 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
+from pyomo_subufp.algorithms.approximation.contention import sample, survivors
+from pyomo_subufp.algorithms.approximation.greedy import Extension, continuous_greedy
+from pyomo_subufp.algorithms.approximation.levels import problem_levels
+from pyomo_subufp.algorithms.approximation.staircases import RectangleLP
 from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.lp.backend import Effort
+from pyomo_subufp.algorithms.lp.backend import SolveLimits
 from pyomo_subufp.algorithms.lp.solver import Solver
-from pyomo_subufp.algorithms.paper.contention import sample, survivors
-from pyomo_subufp.algorithms.paper.greedy import Extension, continuous_greedy
-from pyomo_subufp.algorithms.paper.levels import problem_levels
-from pyomo_subufp.algorithms.paper.staircases import RectangleLP
+from pyomo_subufp.algorithms.presolve import presolve
 from pyomo_subufp.solver.backends.highs import Highs
 from pyomo_subufp.solver.reading import Reading
 
@@ -37,7 +38,7 @@ from ..support import (
 
 def levels_of(model):
     problem = Reading(model).problem
-    problem = problem.within(problem.lower, problem.upper)
+    problem = presolve(problem).problem
     return problem, [(columns, stairs, RectangleLP(stairs)) for _, columns, stairs in problem_levels(problem)]
 
 
@@ -56,7 +57,8 @@ def test_lemmas_4_and_5_survivors_are_feasible_and_at_least_half(shape, kind):
     columns, stairs, lp = max(levels, key=lambda level: len(level[0]))
     rng = np.random.default_rng(0)
     point = np.mean(
-        [Solver(lp.program, Highs({})).solve(Effort(Clock()), rng.random(len(columns))).x for _ in range(4)], axis=0
+        [Solver(lp.program, Highs({})).solve(SolveLimits(Clock()), rng.random(len(columns))).x for _ in range(4)],
+        axis=0,
     )
     trials, drawn, kept = 1500, np.zeros(len(columns)), np.zeros(len(columns))
     for trial in range(trials):
@@ -67,7 +69,7 @@ def test_lemmas_4_and_5_survivors_are_feasible_and_at_least_half(shape, kind):
         if trial % 10 == 0:
             assert judge.fits(ids[columns[alive]])
             assert sum(1 + columns[alive] % 7) <= 60
-            on_tree = alive[stairs.task] & (stairs.piece >= 0)
+            on_tree = alive[stairs.task] & (stairs.rectangle >= 0)
             assert judge.stacked(dict(zip(ids[columns[stairs.task[on_tree]]], height[on_tree].tolist())))
     assert drawn.sum() > kept.sum(), "nothing contended"
     assert (kept[drawn > 0] / drawn[drawn > 0]).min() >= 0.5
@@ -102,14 +104,14 @@ def test_lemma_6_the_compact_lp_holds_a_64th_of_a_feasible_set(shape, kind):
     chosen = np.array([x.value for x in m.net.x.values()])
     assert chosen.sum() > 5
     for columns, _, lp in levels_of(m)[1]:
-        assert (lp.program.rows.loads(chosen[columns] / 64) <= lp.program.limit).all()
+        assert (lp.program.rows.matvec(chosen[columns] / 64) <= lp.program.limit).all()
         assert (chosen[columns] <= lp.program.upper).all()
 
 
 def test_the_compact_lp_lies_inside_the_papers():
     instance = one_edge(5000, [3, 40, 90, 200, 310, 900, 2600] * 2)
     ((columns, _, lp),) = levels_of(model_of(instance))[1]
-    x = Solver(lp.program, Highs({})).solve(Effort(Clock()), np.arange(1.0, 15)).x
+    x = Solver(lp.program, Highs({})).solve(SolveLimits(Clock()), np.arange(1.0, 15)).x
     r = transform("subufp.restrict_heights", model_of(instance)).net.rectangles
     for (i, _, path), y in r.y.items():
         y.set_value(x[list(columns).index(i)] / len(r.HEIGHTS[i, path]), skip_validation=True)

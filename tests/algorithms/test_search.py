@@ -7,12 +7,16 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.lp.guide import Guide
+from pyomo_subufp.algorithms.context import SolveContext
+from pyomo_subufp.algorithms.incumbent import Incumbent
+from pyomo_subufp.algorithms.lp.cutting_planes import LPSolution
+from pyomo_subufp.algorithms.operator import Call, Knowledge
+from pyomo_subufp.algorithms.operators.tiers import TieredAnnealing
+from pyomo_subufp.algorithms.presolve import presolve
 from pyomo_subufp.algorithms.search import kernels
 from pyomo_subufp.algorithms.search.annealing import Annealer
 from pyomo_subufp.algorithms.search.state import Space, State
 from pyomo_subufp.algorithms.search.steps import BEST, BROKEN, VALUE
-from pyomo_subufp.algorithms.search.tiers import Tiers
 from pyomo_subufp.solver.reading import Reading
 
 from ..support import (
@@ -39,7 +43,7 @@ def test_the_kernels_books_balance(seed, name):
     m.needs = pyo.Constraint(expr=3 * m.net.x["t0"] + 2 * m.net.x["t1"] - m.net.x["t2"] <= m.more)
     m.obj.expr += m.f(dict.fromkeys(instance.tasks, m.net.x["t3"])) + m.net.total_profit / 9 - m.more
     problem = Reading(m).problem
-    problem = problem.within(problem.lower, problem.upper)
+    problem = presolve(problem).problem
     state = State(space := Space(problem, problem.origin), seed)
     state.mark()
     before, w = problem.value(state.point()), state.work
@@ -53,7 +57,7 @@ def test_the_kernels_books_balance(seed, name):
         np.full(len(space.rows.limit), 0.01),
     )
     x = state.point()
-    room = space.rows.limit - space.rows.matrix.loads(np.where(space.moves, x, 0).astype(int))
+    room = space.rows.limit - space.rows.matrix.matvec(np.where(space.moves, x, 0).astype(int))
     assert w.totals[VALUE] == pytest.approx(problem.value(x) - before, abs=1e-2)
     assert w.room[: len(room)].tolist() == room.tolist()
     assert w.totals[BROKEN] == (room < 0).sum()
@@ -108,10 +112,13 @@ def test_tiers_keep_the_rows_and_beat_a_poor_start(name):
     m = model_of(instance, "bag", families(random.Random(0), list(instance.tasks), 60)[name][0])
     m.obj.expr += m.net.total_profit
     problem = Reading(m).problem
-    problem = problem.within(problem.lower, problem.upper)
+    problem = presolve(problem).problem
     annealer = Annealer(Space(problem, problem.origin), problem.marginals(problem.origin))
-    guide = Guide(np.linspace(0, 0.4, problem.width), np.zeros(problem.width))
-    start = annealer.rounded(guide.x, guide.toll)
-    tiers = Tiers(annealer, np.zeros(len(problem.rows.limit)))
-    x = tiers.descend(start, guide, 1.2, np.random.default_rng(0), Clock(), 50_000, lambda: False)
+    nothing = np.zeros(problem.n_cols)
+    lp = LPSolution(x=np.linspace(0, 0.4, problem.n_cols), dual=np.zeros(len(problem.rows.limit)), dual_cost=nothing)
+    context = SolveContext(problem=problem, annealer=annealer, backend=None, relaxation="", epsilon=0, root=None)
+    known = Knowledge(Incumbent(problem, 0), lp)
+    call = Call(known=known, work=0.1, clock=Clock(), budget=0.1, horizon=1, rng=np.random.default_rng(0))
+    start = annealer.rounded(lp.x, lp.dual_cost)
+    x = TieredAnnealing(context)._descend(start, call, call.clock, call.work)
     assert problem.feasible(x) and problem.value(x) > problem.value(start)

@@ -23,9 +23,9 @@ def upward_instance(seed, nodes=7, count=11, top=400):
     return su.Instance(tree, tasks)
 
 
-def sweep(instance, epsilon, price=None, **options):
+def sweep(instance, epsilon, dual=None, **options):
     data, profit = instance._data, np.array([task.profit for task in instance.tasks.values()])
-    return scheme.Scheme(data.network, profit, int(data.numbers([0])[0]), epsilon, price).sweep(Clock(), **options)
+    return scheme.Scheme(data.network, profit, int(data.numbers([0])[0]), epsilon, dual).sweep(Clock(), **options)
 
 
 @pytest.mark.parametrize("epsilon", [1e-9, 0.05, 0.3, 1.0])
@@ -46,10 +46,10 @@ def test_the_scheme_alone_is_within_epsilon(epsilon):
 def test_narrow_tables_and_closing_by_bounds_keep_the_bound_true(seed, monkeypatch):
     instance = upward_instance(seed)
     judge = Judge(instance)
-    optimum, price = judge.optimum(), np.random.default_rng(seed).random(6) / 2
+    optimum, dual = judge.optimum(), np.random.default_rng(seed).random(6) / 2
     results = [
-        sweep(instance, 0.01, width=1 + seed % 4),
-        sweep(instance, 0.01, price, enough=optimum * (0.9 + seed / 90)),
+        sweep(instance, 0.01, n_cols=1 + seed % 4),
+        sweep(instance, 0.01, dual, enough=optimum * (0.9 + seed / 90)),
     ]
     monkeypatch.setattr(scheme, "MOST_CELLS", 60)
     for found in [*results, sweep(instance, 0.01)]:

@@ -71,7 +71,7 @@ def test_forms_overestimate_and_are_exact_where_they_say(pair):
     tight = frozenset(family.ids[::2])
     form = family.form([mask(family, tight).astype(float), np.random.default_rng(0).random(family.size)])
     row, column, amount = form.rows.entries()
-    a = sparse.coo_array((amount, (row, column)), shape=(form.rows.height, form.rows.width)).toarray()
+    a = sparse.coo_array((amount, (row, column)), shape=(form.rows.n_rows, form.rows.n_cols)).toarray()
     for s in subsets(family.ids):
         x = mask(family, s)
         best = optimize.linprog(

@@ -38,12 +38,12 @@ def test_runs_are_the_paths(shape, seed):
     for i, name in enumerate(data.ids):
         assert edges_of(data, edge[task == i]) == judge.path[name]
         assert network.bottleneck[i] == min(judge.bottleneck[name], network.data.ceiling)
-    dense = np.zeros((network.paths.height, 60))
+    dense = np.zeros((network.paths.n_rows, 60))
     dense[edge, task] = network.demand[task]
     rng = np.random.default_rng(seed)
     x, price = rng.random(60), rng.random(len(dense))
-    assert network.paths.loads(x) == pytest.approx(dense @ x, abs=1e-6)
-    assert network.paths.costs(price) == pytest.approx(price @ dense)
+    assert network.paths.matvec(x) == pytest.approx(dense @ x, abs=1e-6)
+    assert network.paths.rmatvec(price) == pytest.approx(price @ dense)
 
 
 @pytest.mark.parametrize(("shape", "seed"), CASES)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.network import text
+from pyomo_subufp.network.readers import text
 
 EDGES = "u,v,capacity\n007,Malmö,1250.5\n007,7,inf\n"
 TASKS = "id,source,sink,demand,profit,bag\n01,7,Malmö,2.25,1200,\n1,007,7,3,-4,x\n"

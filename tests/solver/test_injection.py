@@ -58,7 +58,7 @@ MISHAPS = {
     "overruns": overrun,
     "stops": lambda found: Outcome("stopped"),
     "stops with a poor answer": lambda found: Outcome("stopped", None if found.x is None else 0 * found.x),
-    "gives no duals": lambda found: replace(found, price=None),
+    "gives no duals": lambda found: replace(found, dual=None),
     "gives no bound": lambda found: replace(found, bound=math.inf),
     "gives NaN": lambda found: replace(found, x=None if found.x is None else np.nan * found.x),
 }

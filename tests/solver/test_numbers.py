@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.network.numbers import Approximate, as_typed
+from pyomo_subufp.core.numbers import Approximate, as_typed
 
 from ..support import LP_SOLVERS, model_of, need, one_edge, solve, subsets, transform
 

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
+from pyomo_subufp.algorithms.presolve import presolve
 from pyomo_subufp.solver.reading import Reading
 
 from ..support import (
@@ -100,7 +101,7 @@ def test_defined_loads_leave_a_packing_problem(domain):
     m.defines = pyo.Constraint(m.net.EDGES, rule=lambda m, u, v: m.used[u, v] == m.net.load[u, v])
     m.adds = pyo.Constraint(expr=m.total == sum(m.used.values()))
     problem = Reading(m).problem
-    assert problem.within(problem.lower, problem.upper).packing
+    assert presolve(problem).problem.packing
     assert optimum(m) == round(milp_value(m.clone()))
     assert m.total.value == sum(row["load"] for row in m.net.edge_table()) <= 3000
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...network.arrays import Array, integers
-from ...network.runs import Runs
-from ..packing import IMPOSSIBLE, OPEN, PACKED, pack
+from ...core.arrays import Array, integers
+from ...core.interval_matrix import IntervalMatrix
 from ..problem import Problem
+from .packing import IMPOSSIBLE, OPEN, PACKED, pack
 
 FIRST_NODES = 10_000
 
@@ -17,15 +17,15 @@ FIRST_NODES = 10_000
 def place_or_refute(
     problem: Problem, x: Array, rng: np.random.Generator, most_nodes: float, stop: Callable[[], bool]
 ) -> tuple[Array | None, list[int]]:
-    """x with heights; or else a few of its pieces that provably do not fit together; or neither.
+    """x with heights; or else a few of its rectangles that provably do not fit together; or neither.
 
-    Small pieces only slow a proof down, so pieces join from the largest until they clash. Then each is tried without.
+    Small rectangles only slow a proof down, so rectangles join from the largest until they clash. Then each is tried without.
     """
     storage, nodes = problem.storage, FIRST_NODES
 
-    def attempt(pieces: list[int], nodes: int) -> int:
+    def attempt(rectangles: list[int], nodes: int) -> int:
         only = np.zeros(len(x))
-        only[storage.owner[pieces]] = 1
+        only[storage.owner[rectangles]] = 1
         return pack(problem, only, rng, nodes, stop)[0]
 
     ranked, count = [p for p in np.argsort(-storage.size, kind="stable").tolist() if x[storage.owner[p]] > 0.5], 1
@@ -45,14 +45,16 @@ def place_or_refute(
     return None, []
 
 
-def clash_cuts(problem: Problem, core: list[int]) -> tuple[Runs, Array]:
-    """Not all of `core`; nor with one piece exchanged for another that is harder to place in every way."""
+def clash_cuts(problem: Problem, core: list[int]) -> tuple[IntervalMatrix, Array]:
+    """Not all of `core`; nor with one rectangle exchanged for another that is harder to place in every way."""
     storage, sets = problem.storage, [core]
     low, top = problem.lower[storage.height], np.minimum(problem.upper[storage.height] + storage.size, storage.ceiling)
     for p in core:
-        lanes = storage.lanes.loads(integers(np.arange(len(low)) == p)) > 0
-        covers = storage.lanes.costs(lanes.astype(float)) >= lanes.sum() * storage.size
+        resources = storage.resources.matvec(integers(np.arange(len(low)) == p)) > 0
+        covers = storage.resources.rmatvec(resources.astype(float)) >= resources.sum() * storage.size
         harder = np.flatnonzero(covers & (storage.size >= storage.size[p]) & (top <= top[p]) & (low >= low[p]))
         sets += [[q if other == p else other for other in core] for q in harder.tolist() if q not in core]
     row, column = np.repeat(np.arange(len(sets)), len(core)), storage.owner[integers(sets).ravel()]
-    return Runs.of_entries(len(sets), problem.width, row, column, np.ones(len(row))), np.full(len(sets), len(core) - 1)
+    return IntervalMatrix.of_entries(len(sets), problem.n_cols, row, column, np.ones(len(row))), np.full(
+        len(sets), len(core) - 1
+    )

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...network.arrays import Array
-from ...network.numbers import EPSILON
-from ...network.runs import Runs
+from ...core.arrays import Array
+from ...core.interval_matrix import IntervalMatrix
+from ...core.numbers import EPSILON
 from ..lp.program import NOISE, Program
 from ..problem import Infeasible
 
@@ -36,11 +36,11 @@ def steps_per_unit(program: Program) -> Array:
     real = a.take(~program.integer[a.column])
     steps = program.integer.astype(float)
     open_ = ~program.integer & ~fixed & (program.gain != 0)
-    open_[real.column[np.bincount(real.start, minlength=a.height)[real.start] > 1]] = False
+    open_[real.column[np.bincount(real.start, minlength=a.n_rows)[real.start] > 1]] = False
     real = real.take(open_[real.column])
-    owner = np.full(a.height, -1)
+    owner = np.full(a.n_rows, -1)
     owner[real.start] = real.column
-    pivot = np.ones(a.height)
+    pivot = np.ones(a.n_rows)
     pivot[real.start] = real.amount
     a = a.take(owner[a.start] >= 0)
     own = np.flatnonzero(open_)
@@ -54,7 +54,7 @@ def steps_per_unit(program: Program) -> Array:
             break
         scaled = ratio * denominator
         off = (np.abs(scaled - np.rint(scaled)) > 4 * EPSILON * scaled) | (scaled > LARGEST_RATIO)
-        found = open_ & (np.bincount(column, off, program.width) == 0)
+        found = open_ & (np.bincount(column, off, program.n_cols) == 0)
         steps[found] = denominator
         open_ &= ~found
     return steps
@@ -65,8 +65,8 @@ def conditioned(program: Program, steps: Array, cutoff: float) -> Program:
     rows, limit = program.rows, program.limit
     if cutoff > -math.inf:
         used = np.flatnonzero(program.gain)
-        objective = Runs.of_entries(1, program.width, 0 * used, used, -program.gain[used])
-        rows = Runs.stack([rows, objective], program.width)
+        objective = IntervalMatrix.of_entries(1, program.n_cols, 0 * used, used, -program.gain[used])
+        rows = IntervalMatrix.stack([rows, objective], program.n_cols)
         limit = np.append(limit, program.constant - cutoff + NOISE * (abs(program.constant) + abs(cutoff)))
     for _ in range(ROUNDS):
         before = program
@@ -80,16 +80,16 @@ def conditioned(program: Program, steps: Array, cutoff: float) -> Program:
     return _without_big_m(program)
 
 
-def _extreme_slacks(rows: Runs, limit: Array, at: Array) -> tuple[Array, Array, Array]:
+def _extreme_slacks(rows: IntervalMatrix, limit: Array, at: Array) -> tuple[Array, Array, Array]:
     """With each entry's column `at` a bound: the slacks over the finite ones, their noise, and the others' count."""
     finite = np.where(np.isfinite(at), at, 0)
     entry = np.arange(len(at))
     slack = replace(rows, column=entry).slacks(limit, finite)
     noise = NOISE * (np.abs(limit) + rows.row_sums(np.abs(rows.amount * finite)))
-    return slack, noise, np.bincount(rows.start, np.isinf(at), rows.height)
+    return slack, noise, np.bincount(rows.start, np.isinf(at), rows.n_rows)
 
 
-def _implied_bounds(rows: Runs, limit: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+def _implied_bounds(rows: IntervalMatrix, limit: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """How far each column can go, with the others of its rows at their most helpful."""
     caps = rows.amount > 0
     at = np.where(caps, lower[rows.column], upper[rows.column])
@@ -151,11 +151,11 @@ def _without_big_m(program: Program) -> Program:
     at = np.where(np.isfinite(at), at, 0)
     rounding = EPSILON * rows.row_sums(np.abs(rows.amount * at) * (np.abs(at) != 1))
     # Clipping would magnify what floats have lost of a row's fractions into a constraint of its own.
-    fractional = np.bincount(rows.start, (rows.amount % 1 != 0) | (at % 1 != 0), rows.height) > 0
+    fractional = np.bincount(rows.start, (rows.amount % 1 != 0) | (at % 1 != 0), rows.n_rows) > 0
     slack = slack + fractional * ROW_NOISE * (np.abs(program.limit) + rows.row_sums(np.abs(rows.amount * at)))
     excess = np.where(infinite > 0, np.inf, rounding - slack)
     clipped = program.integer[rows.column] & (np.abs(rows.amount) > BIG_M * excess[rows.start])
     rows = replace(rows, amount=np.where(clipped, np.sign(rows.amount) * excess[rows.start], rows.amount))
-    changed = np.bincount(rows.start, clipped, rows.height) > 0
+    changed = np.bincount(rows.start, clipped, rows.n_rows) > 0
     limit = np.where(changed, rows.row_sums(rows.amount * at) + slack + rounding, program.limit)
     return replace(program, rows=rows.keep_rows(excess > 0), limit=limit[excess > 0])

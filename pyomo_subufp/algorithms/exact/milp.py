@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...network.arrays import Array
+from ...core.arrays import Array
 from ..lp.backend import Outcome
 from ..lp.lowering import FINEST
 from ..lp.program import Program
@@ -75,7 +75,7 @@ def maximise(
         parts: list[Part] = []
         if found.x is not None:
             value, leak = narrow.value(found.x), _leak(problem, narrow.program, found.x)
-            points.append((value if leak is None else -math.inf, found.x[: problem.width]))
+            points.append((value if leak is None else -math.inf, found.x[: problem.n_cols]))
             known = known if leak is not None else max(known, value)
             if found.status == "optimal" and (known == -math.inf or own - known > allowed_gap(known)):
                 if leak is not None:
@@ -108,7 +108,7 @@ def _finer(milp: ExactMilp, cutoff: float, bound: float) -> list[ExactMilp]:
 def _leak(problem: Problem, program: Program, found: Array) -> int | None:
     """The integer column that is most to blame for a mixed row that the rounded solution breaks."""
     x, a = problem.rounded(found), problem.mixed
-    blurred = np.bincount(a.start, np.abs(x[a.column]) > FINEST, a.height) > 0  # by its size, not by a leak
+    blurred = np.bincount(a.start, np.abs(x[a.column]) > FINEST, a.n_rows) > 0  # by its size, not by a leak
     a = a.keep_rows((a.slacks(problem.mixed_limit, x) < -problem.mixed_tolerance(x)) & ~blurred)
     a = a.take((program.integer & (program.lower < program.upper))[a.column])
     blame = np.abs(a.amount) * (np.abs(x - found[: len(x)])[a.column] + 1e-15)
@@ -118,7 +118,7 @@ def _leak(problem: Problem, program: Program, found: Array) -> int | None:
 def _sides(milp: ExactMilp, narrow: ExactMilp, j: int, value: float) -> list[ExactMilp]:
     """Column j over the whole number nearest to a value, under it, and at it."""
     p, sides = milp.program, []
-    own = np.arange(p.width) == j
+    own = np.arange(p.n_cols) == j
     least, most = narrow.program.lower[j], narrow.program.upper[j]
     at = np.clip(np.rint(value), least, most)
     for low, high in ((at + 1, most), (least, at - 1), (at, at)):

@@ -8,9 +8,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...network.arrays import Array
-from ...network.numbers import EPSILON, as_typed, common_step
-from ...network.runs import Runs
+from ...core.arrays import Array
+from ...core.interval_matrix import IntervalMatrix
+from ...core.numbers import EPSILON, as_typed, common_step
 from ..lp.program import NOISE, Program
 from .conditioning import conditioned, steps_per_unit
 
@@ -31,7 +31,7 @@ class ExactMilp:
     @classmethod
     def of(cls, program: Program, constant: Fraction, linear: Array, error: Array) -> ExactMilp:
         """Add `constant + (linear + error) v` to a program's objective, losing no digit."""
-        linear, error = (np.pad(part, (0, program.width - len(part))) for part in (linear, error))
+        linear, error = (np.pad(part, (0, program.n_cols - len(part))) for part in (linear, error))
         gain = program.gain + linear
         seen = gain - linear
         error = error + (linear - (gain - seen)) + (program.gain - seen)
@@ -104,9 +104,9 @@ class ExactMilp:
         tiered = tiered.with_columns(np.array([unit]), np.zeros(1), np.array([high - low]), integer=True)
         own = np.flatnonzero(q)
         amount = np.append(-(q * per_unit)[own], 1.0)
-        row = Runs.of_entries(1, tiered.width, np.zeros(len(amount)), np.append(own, p.width), amount)
+        row = IntervalMatrix.of_entries(1, tiered.n_cols, np.zeros(len(amount)), np.append(own, p.n_cols), amount)
         tiered = tiered.with_rows(row, np.array([-low]))
-        return ExactMilp(tiered, constant, np.zeros(tiered.width), np.append(self.steps, 1))
+        return ExactMilp(tiered, constant, np.zeros(tiered.n_cols), np.append(self.steps, 1))
 
 
 def _short(number: float) -> float:

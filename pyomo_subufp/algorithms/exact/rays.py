@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...network.arrays import Array
-from ...network.runs import Runs
+from ...core.arrays import Array
+from ...core.interval_matrix import IntervalMatrix
 from ..clock import Clock
-from ..lp.backend import Backend, Effort
+from ..lp.backend import Backend, SolveLimits
 from ..lp.program import Program
 from ..lp.solver import Solver
 from ..problem import Problem
@@ -29,9 +29,11 @@ def has_ray(problem: Problem, backend: Backend, clock: Clock) -> bool:
         gain = np.where(lower < upper, problem.linear, 0)
         largest = np.abs(gain).max()
         used = np.flatnonzero(gain)
-        cone = Program(0.0, gain, lower, upper, np.zeros(problem.width, bool), problem.mixed, 0 * problem.mixed_limit)
-        cone = cone.with_rows(Runs.of_entries(1, problem.width, 0 * used, used, gain[used]), np.array([largest]))
-        found = Solver(cone, backend).solve(Effort(clock))
+        cone = Program(0.0, gain, lower, upper, np.zeros(problem.n_cols, bool), problem.mixed, 0 * problem.mixed_limit)
+        cone = cone.with_rows(
+            IntervalMatrix.of_entries(1, problem.n_cols, 0 * used, used, gain[used]), np.array([largest])
+        )
+        found = Solver(cone, backend).solve(SolveLimits(clock))
         if found.x is not None and _leads_to_ray(problem, np.clip(found.x, lower, upper)):
             return True
         held = np.abs(gain) * TIER > largest
@@ -51,13 +53,13 @@ def _leads_to_ray(problem: Problem, direction: Array) -> bool:
     load, size = rows.row_sums(rows.amount), rows.row_sums(np.abs(rows.amount))
     tight = (size > 0) & (np.abs(load) <= TIGHT * size)
     rows = replace(rows, amount=rows.amount / np.where(tight, size, 1)[rows.start]).keep_rows(tight)
-    matrix = coo_array((rows.amount, (rows.start, rows.column)), shape=(rows.height, rows.width))
-    change = lsqr(matrix, -load[tight] / size[tight], atol=0, btol=NOISE)[0] if rows.height else 0
+    matrix = coo_array((rows.amount, (rows.start, rows.column)), shape=(rows.n_rows, rows.n_cols))
+    change = lsqr(matrix, -load[tight] / size[tight], atol=0, btol=NOISE)[0] if rows.n_rows else 0
     return _is_ray(problem, direction * np.maximum(1 + change, 0))
 
 
 def _is_ray(problem: Problem, direction: Array) -> bool:
     rows = problem.mixed
-    size = replace(rows, amount=np.abs(rows.amount)).loads(np.abs(direction))
+    size = replace(rows, amount=np.abs(rows.amount)).matvec(np.abs(direction))
     gains = problem.linear * direction
-    return bool((rows.loads(direction) <= NOISE * size).all() and gains.sum() > LEAST_GAIN * np.abs(gains).sum())
+    return bool((rows.matvec(direction) <= NOISE * size).all() and gains.sum() > LEAST_GAIN * np.abs(gains).sum())

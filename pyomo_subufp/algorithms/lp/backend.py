@@ -10,7 +10,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from ...network.arrays import Array
+from ...core.arrays import Array
 from ..clock import Clock
 
 logger = logging.getLogger("pyomo_subufp")
@@ -47,7 +47,7 @@ class Matrix:
 
 
 @dataclass(frozen=True)
-class Effort:
+class SolveLimits:
     """When a solver should stop. `enough(bound)` may be polled with the bound so far."""
 
     clock: Clock
@@ -64,18 +64,19 @@ class Outcome:
     """What a solve found.
 
     A backend says "infeasible" only if the solver finished cleanly, and gives a finite `bound` only if the solver
-    reported one of its own. `Solver` then decides how far either is believed, and has added `margin` to the bound.
+    reported one of its own. It may name a `margin` by which that can be too low. `Solver` then decides how far either
+    is believed, and adds all margins to the bound.
     """
 
     status: Status
     x: Array | None = None
-    price: Array | None = None
+    dual: Array | None = None
     bound: float = math.inf
     margin: float = 0.0
 
 
 class Session(Protocol):
-    def solve(self, gain: Array, effort: Effort, start: Array | None) -> Outcome:
+    def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
         """Maximise `gain v`. `start` holds values for the integer columns. May raise."""
 
 
@@ -129,17 +130,17 @@ class _GuardedSession:
         self._matrix = matrix
         self._session: Session | None = None
 
-    def solve(self, gain: Array, effort: Effort, start: Array | None) -> Outcome:
+    def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
         def checked() -> Outcome:
             session = self._session or self._guard.backend.load(self._matrix)
             self._session = None  # one that fails is not used again
-            found = session.solve(gain, effort, start)
-            numbers = [part for part in (found.x, found.price) if part is not None]
+            found = session.solve(gain, limits, start)
+            numbers = [part for part in (found.x, found.dual) if part is not None]
             if math.isnan(found.bound) or not all(np.isfinite(part).all() for part in numbers):
                 raise SolverFailure("it returned a number that is NaN or infinite")
             if found.status == "optimal" and found.x is None:
                 raise SolverFailure("it reported an optimum, but no solution")
-            if found.x is not None and found.bound < gain @ found.x - BOUND_NOISE * (
+            if found.x is not None and found.bound + found.margin < gain @ found.x - BOUND_NOISE * (
                 np.abs(gain) @ np.abs(found.x) + 1
             ):
                 found = replace(found, bound=math.inf)  # its own solution refutes it

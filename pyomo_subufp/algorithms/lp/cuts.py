@@ -1,55 +1,55 @@
 """Mixed-integer rounding cuts on rows over 0/1 columns (Marchand and Wolsey), in exact integers.
 
-They tighten the bound, and their prices tell the search which large tasks really fit together.
+They tighten the bound, and their duals tell the search which large tasks really fit together.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from ...network.arrays import Array, integers, offsets, sum_by
-from ...network.runs import Runs
+from ...core.arrays import Array, integers, offsets, sum_by
+from ...core.interval_matrix import IntervalMatrix
 from ..rows import Rows
 
 DIVISORS = 4
 MOST_ENTRIES = 3_000_000
 
 
-def rounding_cuts(rows: Rows, x: Array) -> tuple[Runs, Array]:
+def rounding_cuts(rows: Rows, x: Array) -> tuple[IntervalMatrix, Array]:
     """For each row the cut that x breaks most, among a few divisors and ways to complement columns."""
     a, limit = rows.matrix, rows.limit + rows.slack
-    x = x[: a.width]
+    x = x[: a.n_cols]
     doubt = a.row_sums(np.abs(a.amount) * np.minimum(x, 1 - x)[a.column])
     length = a.row_sums(np.ones(len(a.column), np.int64))
-    wanted = limit - a.loads(x) < doubt - 1e-6 * np.abs(limit)
+    wanted = limit - a.matvec(x) < doubt - 1e-6 * np.abs(limit)
     by_length = np.argsort(np.where(wanted, length, 0), kind="stable")
     wanted[by_length[np.cumsum((length * wanted)[by_length]) > MOST_ENTRIES]] = False
     a, limit = a.keep_rows(wanted), limit[wanted]
     row, column, amount = a.entries()
     at = x[column]
     ranked = np.lexsort((-np.abs(amount) * np.sqrt(np.maximum(at * (1 - at), 0)), row))
-    first = offsets(row, a.height)
-    best, best_amount, best_limit = np.full(a.height, 0.02), np.zeros_like(amount), np.zeros_like(limit)
+    first = offsets(row, a.n_rows)
+    best, best_amount, best_limit = np.full(a.n_rows, 0.02), np.zeros_like(amount), np.zeros_like(limit)
     for rank in range(DIVISORS if len(row) else 0):
         pivot = ranked[np.minimum(first[:-1] + rank, first[1:] - 1)]
         divisor = np.maximum(np.abs(amount[pivot]), 1)
         for flipped in (at > 0.5, at > 0.95, at >= at[pivot][row]):
             cut, bound = _rounded(row, amount, flipped, limit, divisor)
-            norm = np.sqrt(np.bincount(row, cut.astype(float) ** 2 * (at > 1e-3), a.height)) + 1e-9
-            depth = (np.bincount(row, cut * at, a.height) - bound) / np.maximum(norm, 1)
+            norm = np.sqrt(np.bincount(row, cut.astype(float) ** 2 * (at > 1e-3), a.n_rows)) + 1e-9
+            depth = (np.bincount(row, cut * at, a.n_rows) - bound) / np.maximum(norm, 1)
             better = depth > best
             best, best_limit = np.maximum(best, depth), np.where(better, bound, best_limit)
             best_amount = np.where(better[row], cut, best_amount)
     found = best > 0.02
-    cuts = Runs.of_entries(a.height, a.width, row, column, best_amount).take(best_amount != 0)
+    cuts = IntervalMatrix.of_entries(a.n_rows, a.n_cols, row, column, best_amount).take(best_amount != 0)
     return cuts.keep_rows(found), integers(best_limit[found])
 
 
 def _rounded(row: Array, amount: Array, flipped: Array, limit: Array, divisor: Array) -> tuple[Array, Array]:
     """The rounding of each row by its divisor, with the `flipped` columns written as 1 - x."""
     rest = limit - sum_by(row, amount * flipped, len(limit))
-    whole, remainder = np.divmod(rest, divisor)
+    integral, remainder = np.divmod(rest, divisor)
     gap = divisor - remainder
     times, part = np.divmod(np.where(flipped, -amount, amount), divisor[row])
     cut = times * gap[row] + np.maximum(part - remainder[row], 0)
-    return np.where(flipped, -cut, cut), whole * gap - sum_by(row, cut * flipped, len(limit))
+    return np.where(flipped, -cut, cut), integral * gap - sum_by(row, cut * flipped, len(limit))

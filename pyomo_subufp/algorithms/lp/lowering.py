@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...network.arrays import Array, integers, offsets, sum_by
-from ...network.runs import Runs
+from ...core.arrays import Array, integers, offsets, sum_by
+from ...core.interval_matrix import IntervalMatrix
 from .backend import Matrix
 
 # Solvers ignore tiny coefficients, which is wrong on a column that can exceed WIDE. Those are kept above 1 / SPREAD.
@@ -21,7 +21,7 @@ def power_of_two(size: Array) -> Array:
     return 2.0 ** np.rint(np.log2(np.where((size > 0) & np.isfinite(size), size, 1)))
 
 
-def column_units(rows: Runs, limit: Array, reach: Array, integer: Array) -> tuple[Array, Array]:
+def column_units(rows: IntervalMatrix, limit: Array, reach: Array, integer: Array) -> tuple[Array, Array]:
     """Each column's unit, and whether it stays whole. One that has to count in millions to matter in a row does not.
 
     A continuous column's unit is the geometric mean of what its rows can ask of it, within its bounds.
@@ -29,7 +29,7 @@ def column_units(rows: Runs, limit: Array, reach: Array, integer: Array) -> tupl
     unit, size, open_ = np.where(reach <= 1, reach, integer), np.abs(rows.amount).astype(float), reach > 1
     own = np.flatnonzero(open_[rows.column])
     if own.size:
-        column, row, coarse = rows.column[own], rows.start[own], np.zeros(rows.width)
+        column, row, coarse = rows.column[own], rows.start[own], np.zeros(rows.n_cols)
         np.maximum.at(coarse, column, rows.row_sums(size * integer[rows.column])[row] / size[own])
         integer = integer & (np.minimum(coarse, reach) <= FINEST)
         open_ &= ~integer
@@ -40,17 +40,17 @@ def column_units(rows: Runs, limit: Array, reach: Array, integer: Array) -> tupl
             new = open_[column] & (unit[column] == 0) & (asked > 0)
             if not new.any():
                 break
-            count = np.bincount(column[new], minlength=rows.width)
-            mean = np.exp(sum_by(column[new], np.log(asked[new]), rows.width) / np.maximum(count, 1))
+            count = np.bincount(column[new], minlength=rows.n_cols)
+            mean = np.exp(sum_by(column[new], np.log(asked[new]), rows.n_cols) / np.maximum(count, 1))
             unit = np.where(count > 0, np.minimum(mean, reach), unit)
     return power_of_two(unit), integer
 
 
-def lowered(rows: Runs, limit: Array, lower: Array, upper: Array, integer: Array) -> tuple[Matrix, Array]:
+def lowered(rows: IntervalMatrix, limit: Array, lower: Array, upper: Array, integer: Array) -> tuple[Matrix, Array]:
     """Write runs out; or, where they are long, give their rows a running-sum column each."""
     long = rows.stop - rows.start > 1
-    row_lower, extra = np.full(rows.height, -np.inf), 0
-    if rows.nonzeros <= PLAIN_NONZEROS + 12 * (len(rows.column) + rows.height) or (
+    row_lower, extra = np.full(rows.n_rows, -np.inf), 0
+    if rows.nonzeros <= PLAIN_NONZEROS + 12 * (len(rows.column) + rows.n_rows) or (
         integer.any() and rows.nonzeros <= 2e6
     ):
         row, column, value = rows.entries()
@@ -73,18 +73,18 @@ def lowered(rows: Runs, limit: Array, lower: Array, upper: Array, integer: Array
         ends = np.isin(summed.stop, goes_on)
         blocks = [  # sum[k] = sum[k - 1] + what starts at k - what ends there, or just what starts if nothing goes on
             (rows.start[~long], rows.column[~long], rows.amount[~long]),
-            (np.flatnonzero(crossed), rows.width + k, unit),
-            (rows.height + k, rows.width + k, -unit),
-            (rows.height + goes_on, rows.width + goes_on - 1, unit[goes_on - 1]),
-            (rows.height + summed.start, summed.column, summed.amount),
-            (rows.height + summed.stop[ends], summed.column[ends], -summed.amount[ends]),
+            (np.flatnonzero(crossed), rows.n_cols + k, unit),
+            (rows.n_rows + k, rows.n_cols + k, -unit),
+            (rows.n_rows + goes_on, rows.n_cols + goes_on - 1, unit[goes_on - 1]),
+            (rows.n_rows + summed.start, summed.column, summed.amount),
+            (rows.n_rows + summed.stop[ends], summed.column[ends], -summed.amount[ends]),
         ]
         row, column, value = map(np.concatenate, zip(*blocks))
         limit, row_lower = np.concatenate([limit, np.zeros(extra)]), np.concatenate([row_lower, np.zeros(extra)])
-    width = rows.width + extra
-    key, slot = np.unique(integers(row) * max(width, 1) + column, return_inverse=True)
+    n_cols = rows.n_cols + extra
+    key, slot = np.unique(integers(row) * max(n_cols, 1) + column, return_inverse=True)
     value = sum_by(slot, value.astype(float), len(key))
-    row, column = np.divmod(key, max(width, 1))
+    row, column = np.divmod(key, max(n_cols, 1))
     largest = np.zeros(len(limit))
     np.maximum.at(largest, row, np.abs(value))
     wide = np.pad(np.maximum(np.abs(lower), np.abs(upper)) > WIDE, (0, extra))[column] & (value != 0)
@@ -100,4 +100,4 @@ def lowered(rows: Runs, limit: Array, lower: Array, upper: Array, integer: Array
         row_lower,
         limit / row_unit,
     )
-    return matrix, row_unit[: rows.height]
+    return matrix, row_unit[: rows.n_rows]

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...network.arrays import Array
-from ...network.runs import Runs
+from ...core.arrays import Array
+from ...core.interval_matrix import IntervalMatrix
 
 NOISE = 1e-13  # of the terms that a bound adds up
-NUDGES = (0.0, -1e-12, 1e-12, -1e-7, 1e-7)  # shares by which prices are changed to make them feasible
+NUDGES = (0.0, -1e-12, 1e-12, -1e-7, 1e-7)  # shares by which duals are changed to make them feasible
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,15 +23,15 @@ class Program:
     lower: Array
     upper: Array
     integer: Array
-    rows: Runs
+    rows: IntervalMatrix
     limit: Array
 
     @property
-    def width(self) -> int:
+    def n_cols(self) -> int:
         return len(self.gain)
 
     def relaxed(self) -> Program:
-        return replace(self, integer=np.zeros(self.width, bool))
+        return replace(self, integer=np.zeros(self.n_cols, bool))
 
     def with_columns(self, gain: Array, lower: Array, upper: Array, integer: bool = False) -> Program:
         return replace(
@@ -40,27 +40,27 @@ class Program:
             lower=np.concatenate([self.lower, lower]),
             upper=np.concatenate([self.upper, upper]),
             integer=np.concatenate([self.integer, np.full(len(gain), integer)]),
-            rows=replace(self.rows, width=self.width + len(gain)),
+            rows=replace(self.rows, n_cols=self.n_cols + len(gain)),
         )
 
-    def with_rows(self, rows: Runs, limit: Array) -> Program:
-        stacked = Runs.stack([self.rows, rows], self.width)
+    def with_rows(self, rows: IntervalMatrix, limit: Array) -> Program:
+        stacked = IntervalMatrix.stack([self.rows, rows], self.n_cols)
         stacked = replace(stacked, amount=stacked.amount.astype(float))
         return replace(self, rows=stacked, limit=np.concatenate([self.limit, limit]).astype(float))
 
-    def bound(self, price: Array) -> float:
-        """The Lagrangian bound of any prices, so no solver's tolerance is trusted.
+    def bound(self, dual: Array) -> float:
+        """The Lagrangian bound of any duals, so no solver's tolerance is trusted.
 
         It is infinite unless each column without a bound has a reduced cost of the right sign, or of float noise.
         """
-        price = np.maximum(price, 0)
-        cost = self.rows.costs(price)
-        size = replace(self.rows, amount=np.abs(self.rows.amount)).costs(price) + np.abs(self.gain)
+        dual = np.maximum(dual, 0)
+        cost = self.rows.rmatvec(dual)
+        size = replace(self.rows, amount=np.abs(self.rows.amount)).rmatvec(dual) + np.abs(self.gain)
         for nudge in NUDGES:
             reduced = self.gain - (1 + nudge) * cost
             best = np.where(reduced > 0, self.upper, self.lower)
             best = np.where(np.isinf(best) & (np.abs(reduced) <= NOISE * size), 0, best)
             if np.isfinite(best).all():
-                noise = NOISE * ((size * np.abs(best)).sum() + (price * np.abs(self.limit)).sum() + abs(self.constant))
-                return float(self.constant + (1 + nudge) * (price * self.limit).sum() + (reduced * best).sum() + noise)
+                noise = NOISE * ((size * np.abs(best)).sum() + (dual * np.abs(self.limit)).sum() + abs(self.constant))
+                return float(self.constant + (1 + nudge) * (dual * self.limit).sum() + (reduced * best).sum() + noise)
         return math.inf

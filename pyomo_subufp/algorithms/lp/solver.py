@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...network.arrays import Array
-from ...network.runs import Runs
+from ...core.arrays import Array
+from ...core.interval_matrix import IntervalMatrix
 from . import trust
-from .backend import Backend, Effort, Outcome
+from .backend import Backend, Outcome, SolveLimits
 from .lowering import SPREAD, WIDE, column_units, lowered, power_of_two
 from .program import Program
 
@@ -48,17 +48,17 @@ class Solver:
         self._span = upper - lower
         rows = replace(rows, amount=rows.amount * self._unit[rows.column])
         if relaxing:
-            rows = Runs.of_entries(rows.height, rows.width, *rows.entries())
+            rows = IntervalMatrix.of_entries(rows.n_rows, rows.n_cols, *rows.entries())
             rows, limit, visible = trust.visible_entries(rows, limit, lower, upper)
-            integer = trust.visibly_whole(rows, integer)
+            integer = trust.visibly_integer(rows, integer)
             self._sound = visible and backend.proves
         else:
             self._sound = False
         matrix, self._row_unit = lowered(rows, limit, lower, upper, integer)
-        self._extra = len(matrix.lower) - rows.width
-        self._session = backend.load(matrix) if rows.width and not self._hopeless else None
+        self._extra = len(matrix.lower) - rows.n_cols
+        self._session = backend.load(matrix) if rows.n_cols and not self._hopeless else None
 
-    def solve(self, effort: Effort, gain: Array | None = None, start: Array | None = None) -> Outcome:
+    def solve(self, limits: SolveLimits, gain: Array | None = None, start: Array | None = None) -> Outcome:
         """Maximise `gain` (default: the program's). The backend's own claims count only if `relaxing`."""
         p = self._program
         gain = p.gain if gain is None else gain
@@ -71,31 +71,32 @@ class Solver:
         settled = (gain * x)[x != 0]
         offset = math.fsum([p.constant, *settled.tolist()])
         offset_size = abs(p.constant) + float(np.abs(settled).sum())
-        price = np.zeros(p.rows.height)
+        dual = np.zeros(p.rows.n_rows)
         if self._session is None:
-            return trust.believed(Outcome("optimal", x, price, offset), True, 0.0, offset_size)
-        if effort.clock.over():
+            return trust.believed(Outcome("optimal", x, dual, offset), True, 0.0, offset_size)
+        if limits.clock.over():
             return Outcome("stopped")
         own = gain[self._columns] * self._unit
         unit = self._objective_unit(own)
         own = own / unit
-        effort = replace(effort, absolute_gap=effort.absolute_gap / unit)
-        if effort.enough is not None:
-            enough, allowance = effort.enough, trust.margin(own, None, self._span)
-            effort = replace(effort, enough=lambda bound: enough(offset + unit * (bound + allowance)))
+        limits = replace(limits, absolute_gap=limits.absolute_gap / unit)
+        if limits.enough is not None:
+            enough, allowance = limits.enough, trust.margin(own, None, self._span)
+            limits = replace(limits, enough=lambda bound: enough(offset + unit * (bound + allowance)))
         padding = np.zeros(self._extra)
         if start is not None:
             start = np.concatenate([(start - self._origin)[self._columns] / self._unit, padding])
-        found = self._session.solve(np.concatenate([own, padding]), effort, start)
+        found = self._session.solve(np.concatenate([own, padding]), limits, start)
         y = None if found.x is None else found.x[: len(own)]
         if y is not None:
             x[self._columns] += y * self._unit
-        if found.price is not None:
-            price[self._rows] = np.abs(found.price[: len(self._row_unit)]) * unit / self._row_unit
+        if found.dual is not None:
+            dual[self._rows] = np.abs(found.dual[: len(self._row_unit)]) * unit / self._row_unit
+        margin = unit * (trust.margin(own, y, self._span) + found.margin)
         found = Outcome(
-            found.status, None if y is None else x, None if found.price is None else price, offset + unit * found.bound
+            found.status, None if y is None else x, None if found.dual is None else dual, offset + unit * found.bound
         )
-        return trust.believed(found, self._sound, unit * trust.margin(own, y, self._span), offset_size)
+        return trust.believed(found, self._sound, margin, offset_size)
 
     def _objective_unit(self, gain: Array) -> float:
         sizes = np.abs(gain[gain != 0])

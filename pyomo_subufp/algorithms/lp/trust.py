@@ -17,9 +17,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...network.arrays import Array
-from ...network.numbers import EPSILON
-from ...network.runs import Runs
+from ...core.arrays import Array
+from ...core.interval_matrix import IntervalMatrix
+from ...core.numbers import EPSILON
 from .backend import Outcome
 
 GRID = 2**18  # a solver is trusted to see an entry that is this much smaller than the largest of its row
@@ -38,7 +38,9 @@ def can_prove(options: Iterable[str]) -> bool:
     return not any(_SKIPPING.search(str(name).lower().replace("_", "")) for name in options)
 
 
-def visible_entries(rows: Runs, limit: Array, lower: Array, upper: Array) -> tuple[Runs, Array, bool]:
+def visible_entries(
+    rows: IntervalMatrix, limit: Array, lower: Array, upper: Array
+) -> tuple[IntervalMatrix, Array, bool]:
     """Relax scaled rows of single entries by those that are too small for a solver to see.
 
     Returns the rows, their limits, and whether every entry that had to stay is large enough.
@@ -53,14 +55,14 @@ def visible_entries(rows: Runs, limit: Array, lower: Array, upper: Array) -> tup
     return rows.take(~dropped), limit - out.row_sums(least), sound
 
 
-def visibly_whole(rows: Runs, integer: Array) -> Array:
+def visibly_integer(rows: IntervalMatrix, integer: Array) -> Array:
     """The integer columns whose single steps show in all their rows. Solvers draw false conclusions from the others."""
     faint = np.abs(rows.amount) * GRID < _largest_in_row(rows)
-    return integer & (np.bincount(rows.column, faint, rows.width) == 0)
+    return integer & (np.bincount(rows.column, faint, rows.n_cols) == 0)
 
 
-def _largest_in_row(rows: Runs) -> Array:
-    largest = np.zeros(rows.height)
+def _largest_in_row(rows: IntervalMatrix) -> Array:
+    largest = np.zeros(rows.n_rows)
     np.maximum.at(largest, rows.start, np.abs(rows.amount))
     return largest[rows.start]
 

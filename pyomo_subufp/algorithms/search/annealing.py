@@ -1,4 +1,4 @@
-"""Simulated annealing under the LP's prices, with rows that may be overloaded for a while at a penalty."""
+"""Simulated annealing under the LP's duals, with rows that may be overloaded for a while at a penalty."""
 
 from __future__ import annotations
 
@@ -8,145 +8,247 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...network.arrays import Array
+from ...core.arrays import Array
 from ..clock import Clock
-from ..lp.guide import Guide
+from ..lp.cutting_planes import LPSolution
+from ..native import compiled_flip
+from ..problem import Problem
 from .kernels import Heat, anneal
 from .state import Space, State
 from .steps import BEST, BROKEN
 
-QUENCH = 0.1  # the last share of a run, in which heat and prices fade out and rows become hard
+MOVES_PER_WORK = 2e6  # on a shallow tree with linear value
+SETUP_SWEEPS = 10  # preparing and finishing a cooling costs about as much as these
+SETUP_WORK = 0.002
+BLACK_BOX_MOVE_COST = 50
+MOST_DIRECT_COLUMNS = 40  # of a black box that is annealed call by call although a stand-in could be
 CHUNK = 60_000  # moves between looks at the clock
-PENALTY_RATE = 0.04
+LEAST_STEPS = 100  # of temperature in a cooling
+LEAST_SWEEP = 50  # moves between updates of the penalties
+NEGLIGIBLE = 1e-3  # of a mean
+ROUNDED_UP_FROM = 0.2  # the fraction from which a general integer is rounded up
+SIGNED_PASSES = 3  # of a rounding, where a column may have had to wait for another
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """Temperatures are in units of a chosen column's mean worth; `theta` is the share of its toll that it pays."""
+@dataclass(frozen=True, kw_only=True)
+class AnnealingParams:
+    """The settings of one cooling.
+
+    Attributes
+    ----------
+    hot, cold, unit
+        The first and last temperature, in `unit` (default: a chosen column's mean marginal gain).
+    theta
+        The share of its dual cost that a column pays, so that making room is worth something.
+    doubt
+        How far a remembered marginal gain may be off before a move is dismissed without evaluating it.
+    hardness
+        A factor on the least penalty for overloads.
+    """
 
     hot: float
     cold: float
+    unit: float | None = None
     theta: float = 0.75
     doubt: float = 0.3
-    hardness: float = 1.0  # scales the penalty for overloads
-    tiered: bool = False  # whether the large columns are annealed by themselves first
+    hardness: float = 1.0
 
-    def varied(self, rng: np.random.Generator) -> Recipe:
-        """Each recipe has its own blind spots, so repeated coolings should not all use quite the same."""
-        theta = float(np.clip(self.theta + rng.uniform(-0.4, 0.1), 0.1, 0.85))
+    def varied(self, rng: np.random.Generator) -> AnnealingParams:
+        """Each setting has its own blind spots, so repeated coolings should not all use quite the same."""
         return replace(
-            self, hot=self.hot * 2 ** rng.uniform(-0.7, 0.7), theta=theta, hardness=(0.3, 1, 1, 10)[rng.integers(4)]
+            self,
+            hot=self.hot * 2 ** rng.uniform(*COOLING.heat_variation),
+            theta=max(self.theta + rng.uniform(*COOLING.theta_variation), 0),
+            hardness=float(rng.choice(COOLING.hardnesses)),
         )
+
+
+@dataclass(frozen=True)
+class CoolingParams:
+    """What all coolings share.
+
+    Attributes
+    ----------
+    quench, quench_heat, quench_penalty, quench_rate
+        The last share of a cooling, in which duals fade out; and the factors on heat, penalties and their rate by its end.
+    overloaded, overloaded_fall
+        The share of the time for which a row may be overloaded at first, and the factor on that by the end.
+    penalty_rate, first_penalty, least_penalty, least_penalty_rise
+        How fast penalties adapt. They start at a multiple of a row's value for a unit, and keep above a rising one.
+    theta_fall
+        The share of `theta` that is gone before the quench.
+    row_sharing
+        A column's value is divided among its rows by this power of their number.
+    largest_size, size_power, openness, least_openness
+        A column is tried by a power of its size in temperatures, and by how few of them its margin is from zero.
+    heat_variation, theta_variation, hardnesses
+        The draws of `AnnealingParams.varied`.
+    """
+
+    quench: float = 0.1
+    quench_heat: float = 0.03
+    quench_penalty: float = 1000
+    quench_rate: float = 3
+    overloaded: float = 0.1
+    overloaded_fall: float = 0.25
+    penalty_rate: float = 0.04
+    first_penalty: float = 2
+    least_penalty: float = 0.9
+    least_penalty_rise: float = 1.8
+    theta_fall: float = 0.27
+    row_sharing: float = 0.6
+    largest_size: float = 3
+    size_power: float = 0.7
+    openness: float = 6
+    least_openness: float = 0.05
+    heat_variation: tuple[float, float] = (-0.7, 0.7)
+    theta_variation: tuple[float, float] = (-0.4, 0.1)
+    hardnesses: tuple[float, ...] = (0.3, 1, 1, 10)
+
+
+COOLING = CoolingParams()
+POLISHING = AnnealingParams(hot=0.03, cold=0.004)
+
+
+def load_annealing(problem: Problem) -> None:
+    """Load the kernels, and the flips of the problem's terms."""
+    sample, one = Problem.sample(), np.ones(1)
+    lp = LPSolution(x=one, dual_cost=one, dual=one)
+    Annealer(Space(sample, 0 * one), one).anneal(0 * one, lp, POLISHING, np.random.default_rng(0), Clock(), 0)
+    for term in problem.terms:
+        if not term.function.black_box:
+            compiled_flip(term.function.flips().code)
 
 
 class Annealer:
-    """Rounds fractional points and anneals whole ones, in one `Space`. `alone` is each column's worth by itself."""
+    """Rounds fractional points and anneals integer ones in one `Space`, given each column's `singleton_gain`."""
 
-    def __init__(self, space: Space, alone: Array) -> None:
-        self.space, self.alone = space, alone
-        self._placed = np.intersect1d(np.flatnonzero(space.held), space.owner)
-        self.pool = np.union1d(space.free, self._placed)
-        a = space.rows.matrix
-        present, size = replace(a, amount=np.ones(len(a.amount))), replace(a, amount=np.abs(a.amount).astype(float))
-        worth = np.abs(alone) + 1e-3 * _mean_size(alone)
+    def __init__(self, space: Space, singleton_gain: Array) -> None:
+        self.space = space
+        self.singleton_gain = singleton_gain
+        self._required = np.intersect1d(np.flatnonzero(space.held), space.owner)
+        self.pool = np.union1d(space.free, self._required)
+        self.has_followers = bool((space.problem.others & ~space.moves).any())  # columns that only an LP can move
+        self._move_cost = BLACK_BOX_MOVE_COST if space.problem.black_box else space.move_cost
         # A unit of overload starts at about what a unit of the row is worth to its columns.
-        shared = worth / np.maximum(present.costs(np.ones(a.height)), 1) ** 0.6
-        self._density = np.maximum(present.loads(shared), worth.min(initial=1)) / np.maximum(
-            size.loads(np.ones(a.width)), 1
-        )
+        matrix = space.rows.matrix
+        pattern = replace(matrix, amount=np.ones(len(matrix.amount)))
+        gain = np.abs(singleton_gain) + NEGLIGIBLE * _mean_size(singleton_gain)
+        shared = gain / np.maximum(pattern.rmatvec(np.ones(matrix.n_rows)), 1) ** COOLING.row_sharing
+        size = matrix.row_sums(np.abs(matrix.amount).astype(float))
+        self._density = np.maximum(pattern.matvec(shared), gain.min(initial=1)) / np.maximum(size, 1)
 
-    def rounded(self, x: Array, toll: Array) -> Array:
-        """Insert by falling x and then by worth for its toll, skipping what does not fit."""
-        space, problem = self.space, self.space.problem
-        state = State(space)
-        state.force(np.where(problem.binary, problem.origin, np.floor(x + 0.8)))
-        order = self._by_promise(x, toll)
-        for _ in range(3 if space.layout.signed else 1):  # a column may have had to wait for another
-            state.fill(order[(x[order] > 0.5) & problem.binary[order]], -math.inf if space.layout.signed else 0.0)
+    @property
+    def moves_directly(self) -> bool:
+        """Whether annealing on the true objective pays. On a black box it does only if no stand-in is better."""
+        problem = self.space.problem
+        return not (problem.black_box and problem.packing and len(self.pool) > MOST_DIRECT_COLUMNS)
+
+    def at(self, x: Array) -> Annealer:
+        """The annealer that leaves what it cannot move as in x."""
+        if not self.has_followers:
+            return self
+        return Annealer(Space(self.space.problem, x, self.space.clock), self.singleton_gain)
+
+    def work(self, sweeps: float) -> float:
+        """The work of a cooling that tries each column so many times."""
+        return SETUP_WORK + (sweeps + SETUP_SWEEPS) * len(self.pool) * self._move_cost / MOVES_PER_WORK
+
+    def greedy(self) -> Array:
+        """Insert by singleton gain for the share of the rows that it takes."""
+        problem = self.space.problem
+        if problem.black_box:
+            return Annealer(self.space.for_gains(self.singleton_gain), self.singleton_gain).greedy()
+        sizes = replace(problem.rows.matrix, amount=np.abs(problem.rows.matrix.amount))
+        return self.rounded(problem.origin, np.sqrt(sizes.rmatvec(1 / np.maximum(problem.rows.limit, 1))))
+
+    def rounded(self, x: Array, dual_cost: Array) -> Array:
+        """Insert by falling x and then by gain for dual cost, skipping what does not fit."""
+        problem, signed = self.space.problem, self.space.layout.signed
+        state = State(self.space)
+        state.force(np.where(problem.binary, problem.origin, np.floor(x + (1 - ROUNDED_UP_FROM))))
+        order = self._by_promise(x, dual_cost)
+        for _ in range(SIGNED_PASSES if signed else 1):
+            state.fill(order[(x[order] > 0.5) & problem.binary[order]], -math.inf if signed else 0.0)
         state.fill(order)
         return state.point()
 
-    def _by_promise(self, x: Array, toll: Array) -> Array:
+    def _by_promise(self, x: Array, dual_cost: Array) -> Array:
         free = self.space.free
-        ratio = self.alone / (np.maximum(toll, 0) + 1e-3 * _mean_size(toll))
+        ratio = self.singleton_gain / (np.maximum(dual_cost, 0) + NEGLIGIBLE * _mean_size(dual_cost))
         return free[np.lexsort((-ratio[free], -np.round(x[free], 2)))]
 
     def anneal(
-        self, start: Array, guide: Guide, recipe: Recipe, rng: np.random.Generator, clock: Clock, moves: float,
+        self,
+        start: Array,
+        lp: LPSolution,
+        params: AnnealingParams,
+        rng: np.random.Generator,
+        clock: Clock,
+        work: float,
         stop: Callable[[], bool] = lambda: False,
-    ) -> tuple[Array, float]:  # fmt: skip
-        """The best point of one cooling, which ends with `moves` or with the clock; and its moves per second."""
-        space, columns = self.space, self.pool
-        state = State(space, int(rng.integers(2**63)))
+    ) -> Array:
+        """The best point of one cooling, which ends with its `work` or with the clock."""
+        state = State(self.space, int(rng.integers(2**63)))
         state.force(start)
-        w, layout = state.work, space.layout
-        if not columns.size:
-            return state.point(), 0.0
-        w.toll[:] = guide.toll
-        w.worth[:] = self.alone if space.problem.costly else space.problem.marginals(state.point())
-        scale = (
-            _mean_size(w.worth[space.free][w.x[space.free] > 0]) if w.x[space.free].any() else _mean_size(self.alone)
+        if not self.pool.size:
+            return state.point()
+        w, layout = state.work, self.space.layout
+        w.dual_cost[:] = lp.dual_cost
+        w.marginal[:] = (
+            self.singleton_gain if self.space.problem.black_box else self.space.problem.marginals(state.point())
         )
-        scale = max(scale, 1e-3 * _mean_size(self.alone))
-        if self._placed.size:  # a task that must be chosen may move, or make way for a moment, at a prohibitive cost
+        unit = params.unit or self._mean_marginal(w.marginal, w.x)
+        if self._required.size:  # a task that must be chosen may move, or make way for a moment, at a prohibitive cost
             layout = layout._replace(linear=layout.linear.copy())
-            layout.linear[self._placed] = w.worth[self._placed] = 2 * np.abs(self.alone).sum() + 1
-        w.penalty[: len(self._density)] = 2 * self._density
+            layout.linear[self._required] = w.marginal[self._required] = 2 * np.abs(self.singleton_gain).sum() + 1
+        w.penalty[: len(self._density)] = COOLING.first_penalty * self._density
         state.mark()
-        sweep = int(min(max(len(columns), 50), CHUNK, max(moves / 50, 1)))
-        timer, seconds, done, next_pool = Clock(), clock.left(), 0, 0
-        pace = 1.0 if not space.problem.costly else 0.0
-        while (progress := max(done / moves, timer.elapsed() / seconds if seconds > 0 else 1)) < 1 and not (
-            clock.over() or stop()
+
+        moves = max(work * MOVES_PER_WORK / self._move_cost, 1)
+        sweep = int(min(max(len(self.pool), LEAST_SWEEP), CHUNK, max(2 * moves / LEAST_STEPS, 1)))
+        timer, seconds = Clock(), clock.left()
+        done = next_pool = 0
+        sweeps = 1.0
+        while (
+            seconds and (progress := max(done / moves, timer.elapsed() / seconds)) < 1 and not (clock.over() or stop())
         ):
-            quench = max(progress - 1 + QUENCH, 0) / QUENCH
-            temperature = scale * recipe.hot * (recipe.cold / recipe.hot) ** progress * 0.03**quench
-            broken = 0.1 * 0.25**progress * (quench == 0)  # the share of the time for which a row may be overloaded
-            grow, shrink = (
-                math.exp(PENALTY_RATE * (1 - broken) * (3 if quench else 1)),
-                math.exp(-PENALTY_RATE * broken),
-            )
-            heat = Heat(temperature, recipe.theta * (1 - 0.27 * progress) * (1 - quench), recipe.doubt, grow, shrink)
+            heat, least_penalty = _heat(params, unit, progress)
             if done >= next_pool:
-                pool, next_pool = (
-                    self._weighted_pool(w.worth - w.toll, temperature, rng),
-                    done + max(5 * CHUNK, 20 * len(columns)),
-                )
-            sweeps, before = max(int(pace), 1), timer.elapsed()
-            anneal(
-                layout,
-                w,
-                pool,
-                sweeps,
-                sweep,
-                heat,
-                self._density * (0.9 * recipe.hardness * 1.8**progress * 1000**quench),
-            )
+                pool = self._weighted_pool(w.marginal - w.dual_cost, heat.temperature, rng)
+                next_pool = done + max(5 * CHUNK, 20 * len(self.pool))
+            before, count = timer.elapsed(), max(int(sweeps), 1)
+            anneal(layout, w, pool, count, sweep, heat, self._density * least_penalty)
             state.raise_errors()
-            done += sweeps * sweep
-            pace = min(
-                2 * pace, CHUNK / sweep, moves / 100 / sweep, sweeps * seconds / 200 / (timer.elapsed() - before + 1e-9)
-            )
-        return self._finished(state, guide), done / max(timer.elapsed(), 1e-9)
+            done += count * sweep
+            in_time = count * seconds / (2 * LEAST_STEPS) / max(timer.elapsed() - before, math.ulp(1))
+            sweeps = min(2 * count, CHUNK / sweep, moves / LEAST_STEPS / sweep, in_time)
+        return self._finished(state, lp)
+
+    def _mean_marginal(self, marginal: Array, x: Array) -> float:
+        chosen = self.space.free[x[self.space.free] > 0]
+        typical = _mean_size(self.singleton_gain)
+        return max(_mean_size(marginal[chosen]) if chosen.size else typical, NEGLIGIBLE * typical)
 
     def _weighted_pool(self, margin: Array, temperature: float, rng: np.random.Generator) -> Array:
         """Columns, repeated by how often they should be tried: most if they are large and their fate is open."""
-        size = np.minimum(np.abs(self.alone[self.pool]) / temperature + 0.01, 3) ** 0.7
-        running = np.cumsum(size * (0.05 + 1 / (1 + (margin[self.pool] / (6 * temperature)) ** 2)))
+        size = np.minimum(np.abs(self.singleton_gain[self.pool]) / temperature + 10 * NEGLIGIBLE, COOLING.largest_size)
+        openness = COOLING.least_openness + 1 / (1 + (margin[self.pool] / (COOLING.openness * temperature)) ** 2)
+        running = np.cumsum(size**COOLING.size_power * openness)
         slots = max(4 * len(self.pool), 1000)
         return self.pool[np.searchsorted(running, (np.arange(slots) + rng.random()) * (running[-1] / (slots + 1e-6)))]
 
-    def _finished(self, state: State, guide: Guide) -> Array:
+    def _finished(self, state: State, lp: LPSolution) -> Array:
         """The better of the best feasible point met and the last one repaired, topped up with whatever fits."""
         space, w = self.space, state.work
         points = [state.point(best=True)] if w.totals[BEST] > -math.inf else []
         if w.totals[BROKEN] or not points:
             points.append(state.point())
-        found = [self.repaired(x, guide, w.worth) for x in points]
+        found = [self.repaired(x, lp, w.marginal) for x in points]
         return max(found, key=lambda x: (space.holds(x), space.problem.value(x))) if len(found) > 1 else found[0]
 
-    def repaired(self, x: Array, guide: Guide, worth: Array, fall: bool = False) -> Array:
-        """x without what overlaps or, under packing rows, overloads (least `worth` first), plus whatever then fits."""
+    def repaired(self, x: Array, lp: LPSolution, marginal: Array, fall: bool = False) -> Array:
+        """x without what overlaps or, under packing rows, overloads (least `marginal` first), plus what then fits."""
         space, state = self.space, State(self.space)
         if space.layout.signed or space.holds(x):
             state.force(x, fall)
@@ -154,10 +256,25 @@ class Annealer:
             state.force(np.where(space.moves & ~space.held, space.layout.low, x), fall)
             state.aim(x * (not fall))
             chosen = space.free[x[space.free] > 0]
-            state.fill(chosen[np.argsort(-worth[chosen], kind="stable")])
+            state.fill(chosen[np.argsort(-marginal[chosen], kind="stable")])
             state.aim(0 * x)
-        state.fill(self._by_promise(guide.x, guide.toll))
+        state.fill(self._by_promise(lp.x, lp.dual_cost))
         return state.point()
+
+
+def _heat(params: AnnealingParams, unit: float, progress: float) -> tuple[Heat, float]:
+    """The kernel's settings at a share of the way through a cooling, and the factor on the least penalties."""
+    quench = max(progress - 1 + COOLING.quench, 0) / COOLING.quench
+    overloaded = 0 if quench else COOLING.overloaded * COOLING.overloaded_fall**progress
+    heat = Heat(
+        temperature=unit * params.hot * (params.cold / params.hot) ** progress * COOLING.quench_heat**quench,
+        theta=params.theta * (1 - COOLING.theta_fall * progress) * (1 - quench),
+        doubt=params.doubt,
+        grow=math.exp(COOLING.penalty_rate * (1 - overloaded) * (COOLING.quench_rate if quench else 1)),
+        shrink=math.exp(-COOLING.penalty_rate * overloaded),
+    )
+    rise = COOLING.least_penalty_rise**progress * COOLING.quench_penalty**quench
+    return heat, COOLING.least_penalty * params.hardness * rise
 
 
 def _mean_size(values: Array) -> float:

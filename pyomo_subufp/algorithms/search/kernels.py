@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.arrays import Array
+from ...core.arrays import Array
 from ..native import helper, int64, kernel
 from .layout import Layout
 from .placing import cheap_height, free_height, gather
@@ -35,13 +35,15 @@ from .vectors import WIDTH, block_blame
 LONGEST_MOVE = 12
 EJECTIONS = 3
 SAMPLES = 4  # columns looked at for each ejection
-SLIDES = 160  # out of 256 moves on a placed piece, those that look for another height rather than drop it
-PULL = 4.0  # in temperatures: how much a piece prefers the top of its range, which tasks with lower ceilings cannot use
+SLIDES = 160  # out of 256 moves on a placed rectangle, those that look for another height rather than drop it
+PULL = 4.0  # in temperatures: how much a rectangle prefers the top of its range, which tasks with lower ceilings cannot use
+EJECTION_REFUND = 0.65  # a move is extended if it could pass at this share of its dual costs
+MOST_PENALTY = 1e9  # times the least
 LOG_CHANCE = np.log((np.arange(4096) + 0.02) / 4096)
 
 
 class Heat(NamedTuple):
-    """A move is judged by its change in value, less `theta` times the tolls, less penalties for overloaded rows.
+    """A move is judged by its change in value, less `theta` times the dual costs, less penalties for overloaded rows.
 
     Its value is worked out only if the columns' last known worths, trusted to within `doubt`, give it a chance.
     After each sweep a row's penalty is multiplied by `grow` if it is overloaded, and otherwise by `shrink`.
@@ -58,19 +60,19 @@ class Heat(NamedTuple):
 def fill(a: Layout, w: Work, order: Array, target: Array, least: float, force: bool) -> None:
     """Raise each column of `order` towards `target` while it fits and gains more than `least`.
 
-    If `force`, only overlap can stop it. Pieces go as low as is free, from `trial` up.
+    If `force`, only overlap can stop it. Rectangles go as low as is free, from `trial` up.
     """
     for i in order:
         while w.x[i] < target[i] and (force or fits(a, w, i)):
             placed = True
-            for p in range(a.first_piece[i], a.first_piece[i + 1]):
+            for p in range(a.first_rectangle[i], a.first_rectangle[i + 1]):
                 w.height[p] = free_height(a, w, int64(p), w.trial[p])
                 placed &= w.height[p] >= 0
             if not placed:
                 break
             if not force:
-                w.worth[i] = preview(a, w, i, int64(1))
-                if not w.worth[i] > least:
+                w.marginal[i] = preview(a, w, i, int64(1))
+                if not w.marginal[i] > least:
                     break
             flip(a, w, i, int64(1), int64(RECORD))
             w.totals[BROKEN] += shift(a, w, i, int64(1))
@@ -86,17 +88,21 @@ def _push(w: Work, steps: int, i: int, way: int) -> int:
 
 @helper
 def _place(a: Layout, w: Work, i: int, heat: Heat) -> int:
-    """Propose heights for column i's pieces and evict what they overlap. Returns the move's steps, or 0 if it fails."""
+    """Propose heights for column i's rectangles and evict what they overlap. Returns the move's steps, or 0 if it fails."""
     steps = int64(1)
-    for piece in range(a.first_piece[i], a.first_piece[i + 1]):
-        p = int64(piece)
+    for rectangle in range(a.first_rectangle[i], a.first_rectangle[i + 1]):
+        p = int64(rectangle)
         found = gather(a, w, p)
         w.trial[p] = height = cheap_height(a, w, p, found, heat.theta, PULL * heat.temperature)
         if height < 0:
             return 0
         for k in range(found):
-            owner = w.near[2, k]
-            if w.near[0, k] < height + a.piece[p, 1] and w.near[1, k] > height and w.in_move[owner] != w.counters[MOVE]:
+            owner = w.near_owner[k]
+            if (
+                w.near_bottom[k] < height + a.rectangle[p].extent
+                and w.near_top[k] > height
+                and w.in_move[owner] != w.counters[MOVE]
+            ):
                 if steps == LONGEST_MOVE:
                     return 0
                 steps = _push(w, steps, owner, int64(-1))
@@ -110,10 +116,10 @@ def _worst_row(a: Layout, w: Work, steps: int) -> int:
     for step in range(steps):
         i = w.move[step]
         for k in range(a.first_part[i], a.first_part[i + 1]):
-            for block in range(a.part[k, 0], a.part[k, 1]):
-                blame = block_blame(w.room, w.penalty, block, a.part[k, 2], w.way[step] * a.amount[k])
+            for block in range(a.part[k].first_block, a.part[k].last_block):
+                blame = block_blame(w.room, w.penalty, block, a.part[k].rows, w.way[step] * a.amount[k])
                 at = int64(block) if blame > cost else at
-                mask = int64(a.part[k, 2]) if blame > cost else mask
+                mask = int64(a.part[k].rows) if blame > cost else mask
                 amount = w.way[step] * a.amount[k] if blame > cost else amount
                 cost = max(cost, blame)
     if cost <= 0:
@@ -132,9 +138,9 @@ def _eject(a: Layout, w: Work, steps: int, theta: float) -> int:
     size, chosen, way, most = members_of(a, w, row) if row >= 0 else 0, int64(-1), int64(0), 0.0
     for sample in range(min(SAMPLES, size)):
         e = member(a, w, row, below(w, size) if size > SAMPLES else sample)
-        j, step = int64(a.entry[e, 1]), 1 - 2 * int64(a.entry[e, 2])
-        merit = relief(a, w, j, step) + step * (w.worth[j] - theta * w.toll[j])
-        usable = w.in_move[j] != w.counters[MOVE] and (step < 0 or a.first_piece[j] == a.first_piece[j + 1])
+        j, step = int64(a.entry[e].member), 1 - 2 * int64(a.entry[e].raised)
+        merit = relief(a, w, j, step) + step * (w.marginal[j] - theta * w.dual_cost[j])
+        usable = w.in_move[j] != w.counters[MOVE] and (step < 0 or a.first_rectangle[j] == a.first_rectangle[j + 1])
         if (chosen < 0 or merit > most) and usable:
             chosen, way, most = j, step, merit
     return steps if chosen < 0 else _push(w, steps, chosen, way)
@@ -154,22 +160,22 @@ def _accept(a: Layout, w: Work, steps: int, shifted: int, flipped: int) -> None:
         if not w.is_changed[j]:
             w.changed[w.counters[CHANGED]], w.is_changed[j] = j, True
             w.counters[CHANGED] += 1
-    for p in range(a.first_piece[w.move[0]], a.first_piece[w.move[0] + 1]):
+    for p in range(a.first_rectangle[w.move[0]], a.first_rectangle[w.move[0] + 1]):
         w.height[p] = w.trial[p]
     if w.totals[BROKEN] == 0 and w.totals[VALUE] > w.totals[BEST]:
         w.totals[BEST] = w.totals[VALUE]
         for k in range(w.counters[CHANGED]):
             j = w.changed[k]
             w.best_x[j], w.is_changed[j] = w.x[j], False
-            for p in range(a.first_piece[j], a.first_piece[j + 1]):
+            for p in range(a.first_rectangle[j], a.first_rectangle[j + 1]):
                 w.best_height[p] = w.height[p]
         w.counters[CHANGED] = 0
 
 
 @helper
 def _try_move(a: Layout, w: Work, i: int, heat: Heat) -> None:
-    """Step column i (or slide its pieces), then eject from overloaded rows until the move passes or cannot."""
-    bits, stored = random_bits(w), a.first_piece[i] < a.first_piece[i + 1]
+    """Step column i (or slide its rectangles), then eject from overloaded rows until the move passes or cannot."""
+    bits, stored = random_bits(w), a.first_rectangle[i] < a.first_rectangle[i + 1]
     way = int64(1 if w.x[i] == a.low[i] or (w.x[i] < a.high[i] and bits & 1) else -1)
     way *= not (way < 0 and stored and bits & 255 < SLIDES)
     threshold = heat.temperature * LOG_CHANCE[bits >> 20]
@@ -177,33 +183,40 @@ def _try_move(a: Layout, w: Work, i: int, heat: Heat) -> None:
     steps, gain, score = _push(w, int64(0), i, way), 0.0, 0.0
     if way:
         gain = preview(a, w, i, way)
-        w.worth[i] = way * gain
+        w.marginal[i] = way * gain
     if stored and way >= 0:
         steps = _place(a, w, i, heat)
-        for p in range(a.first_piece[i], a.first_piece[i + 1] if way == 0 else a.first_piece[i]):
-            score += PULL * heat.temperature * (w.trial[p] - w.height[p]) / (a.piece[p, 3] + a.piece[p, 1] + 1)
+        for p in range(a.first_rectangle[i], a.first_rectangle[i + 1] if way == 0 else a.first_rectangle[i]):
+            score += (
+                PULL
+                * heat.temperature
+                * (w.trial[p] - w.height[p])
+                / (a.rectangle[p].highest + a.rectangle[p].extent + 1)
+            )
     longest, scored, shifted, flipped = min(steps + EJECTIONS, LONGEST_MOVE), 0, int64(0), int64(0)
-    committed = doubt = tolls = broken = 0.0
+    committed = doubt = dual_costs = broken = 0.0
     while scored < steps:
         j, step = int64(w.move[scored]), w.way[scored]
         score += relief(a, w, j, step)
-        tolls += heat.theta * step * w.toll[j]
+        dual_costs += heat.theta * step * w.dual_cost[j]
         if scored:
-            gain, doubt = gain + step * w.worth[j], doubt + heat.doubt * abs(w.worth[j])
+            gain, doubt = gain + step * w.marginal[j], doubt + heat.doubt * abs(w.marginal[j])
         scored += 1
         if scored == steps:
-            if score - tolls + gain + doubt >= threshold and steps > 1 and len(a.term_weight):
+            if score - dual_costs + gain + doubt >= threshold and steps > 1 and len(a.term_weight):
                 while flipped < steps - 1:
                     if w.way[flipped]:
                         committed += flip(a, w, int64(w.move[flipped]), w.way[flipped], int64(COMMIT))
                     flipped += 1
                 gain, doubt = committed + preview(a, w, j, step), 0.0
-            if score - tolls + gain >= threshold:
+            if score - dual_costs + gain >= threshold:
                 w.totals[VALUE] += gain
                 w.totals[BROKEN] += broken
                 _accept(a, w, steps, shifted, flipped)
                 return
-            if steps == longest or not (a.signed or (way > 0 and gain + doubt - 0.65 * tolls >= threshold)):
+            if steps == longest or not (
+                a.signed or (way > 0 and gain + doubt - EJECTION_REFUND * dual_costs >= threshold)
+            ):
                 break
         broken += shift(a, w, j, step)
         shifted += 1
@@ -224,4 +237,4 @@ def anneal(a: Layout, w: Work, pool: Array, sweeps: int, moves: int, heat: Heat,
             _try_move(a, w, pool[below(w, len(pool))], heat)
         for row in range(len(floor)):
             factor = heat.grow if w.room[row] < 0 else heat.shrink
-            w.penalty[row] = min(max(w.penalty[row] * factor, floor[row]), 1e9 * floor[row])
+            w.penalty[row] = min(max(w.penalty[row] * factor, floor[row]), MOST_PENALTY * floor[row])

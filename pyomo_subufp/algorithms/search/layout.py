@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.arrays import Array, integers, offsets, spans
-from ...network.runs import Runs
+from ...core.arrays import Array, integers, offsets, spans
+from ...core.interval_matrix import IntervalMatrix
 from ..problem import Problem
 from ..rows import Rows
 from .vectors import WIDTH
@@ -20,7 +20,7 @@ REACH = 64  # how far a general integer may move from where the search starts
 class Layout(NamedTuple):
     """What never changes during a search.
 
-    Lists hold the columns that could relieve a row, and the pieces that lie on a lane. A long run is
+    Lists hold the columns that could relieve a row, and the rectangles that lie on a resource. A long run is
     filed under a few lists high in a hierarchy, so a row's members are the lists above it.
     """
 
@@ -28,7 +28,7 @@ class Layout(NamedTuple):
     high: Array
     linear: Array
     first_part: Array  # by column
-    part: Array  # a range of blocks of rows, and the mask of the rows in each that have the part's amount
+    part: Array  # first_block, last_block (exclusive), and the mask of the `rows` in each that have the part's amount
     amount: Array  # by part
     signed: bool  # whether lowering a column can overload a row
     first_use: Array  # by column
@@ -36,25 +36,25 @@ class Layout(NamedTuple):
     term_weight: Array
     repeats: bool  # whether some term holds a column twice, so that flips cannot be previewed one by one
     first_entry: Array  # by column
-    entry: Array  # list, the column or piece filed, and 1 if it is filed while x > low, or 0 while x < high
-    level_start: Array  # the first list of each level; after them, one list for each lane's starting pieces
+    entry: Array  # list, the column or rectangle that is its member, and whether it is so while `raised` or until then
+    level_start: Array  # the first list of each level; after them, one list for each resource's starting rectangles
     list_start: Array
-    first_lane: int
-    first_piece: Array  # by column
-    piece: Array  # owner, size, least height, greatest height, first and last allowed height, first and last run
-    lane_run: Array  # start, stop
+    first_resource: int
+    first_rectangle: Array  # by column
+    rectangle: Array  # owner, extent, its lowest and highest bottom, and its ranges of `allowed` and `resource_run`
+    resource_run: Array  # start, stop
     allowed: Array
 
 
 def search_rows(problem: Problem, low: Array, high: Array, base: Array) -> Rows:
     """The rows that can be broken between `low` and `high`; columns that do not move stay at `base`."""
     rows, mixed, moves = problem.rows, problem.mixed, low < high
-    if mixed.height:
-        limit = problem.mixed_limit + problem.mixed_tolerance(base) / 2 - mixed.loads(np.where(moves, 0, base))
-        whole = Rows.from_floats(mixed.take(moves[mixed.column]), limit, np.maximum(np.abs(low), np.abs(high)))
-        rows = Rows.stack([rows, whole.keep(whole.least_loads(low, high) <= whole.limit)], problem.width)
+    if mixed.n_rows:
+        limit = problem.mixed_limit + problem.mixed_tolerance(base) / 2 - mixed.matvec(np.where(moves, 0, base))
+        integral = Rows.from_floats(mixed.take(moves[mixed.column]), limit, np.maximum(np.abs(low), np.abs(high)))
+        rows = Rows.stack([rows, integral.keep(integral.least_activities(low, high) <= integral.limit)], problem.n_cols)
     implied = np.zeros(len(problem.rows.limit), bool)
-    for flow in problem.flows:  # pieces that do not overlap keep their edges' capacities
+    for flow in problem.flows:  # rectangles that do not overlap keep their edges' capacities
         if flow.storage is not None and np.array_equal(flow.storage.capacity, flow.network.capacity):
             implied |= (problem.rows.origin >= flow.first_row) & (
                 problem.rows.origin < flow.first_row + len(flow.network.capacity)
@@ -69,29 +69,29 @@ def search_rows(problem: Problem, low: Array, high: Array, base: Array) -> Rows:
 
 
 def _height_ranges(problem: Problem, moves: Array, base: Array) -> tuple[Array, Array, Array]:
-    """Each piece's least and greatest height, and the mixed rows that say no more than that.
+    """Each rectangle's least and greatest height, and the mixed rows that say no more than that.
 
     Those are the rows in which only one height and its owner can change. Any other row pins its heights.
     """
     storage, a = problem.storage, problem.mixed
-    piece = np.full(problem.width, -1)
-    piece[storage.height] = np.arange(len(storage.height))
-    own, owner = a.take(piece[a.column] >= 0), np.full(a.height, -1)
-    owner[own.start] = storage.owner[piece[own.column]]
-    owned, heights = a.column == owner[a.start], np.bincount(own.start, minlength=a.height)
-    bounding = (heights == 1) & (np.bincount(a.start, moves[a.column] & ~owned, a.height) == 0)
-    rest = a.row_sums(a.amount * np.where(owned, 1, base[a.column] * (piece[a.column] < 0)))
+    rectangle = np.full(problem.n_cols, -1)
+    rectangle[storage.height] = np.arange(len(storage.height))
+    own, owner = a.take(rectangle[a.column] >= 0), np.full(a.n_rows, -1)
+    owner[own.start] = storage.owner[rectangle[own.column]]
+    owned, heights = a.column == owner[a.start], np.bincount(own.start, minlength=a.n_rows)
+    bounding = (heights == 1) & (np.bincount(a.start, moves[a.column] & ~owned, a.n_rows) == 0)
+    rest = a.row_sums(a.amount * np.where(owned, 1, base[a.column] * (rectangle[a.column] < 0)))
     at = (problem.mixed_limit + problem.mixed_tolerance(base) / 2 - rest)[own.start] / own.amount
     least, most, pins = problem.lower[storage.height], problem.upper[storage.height], ~bounding[own.start]
     lower, upper = np.where(own.amount < 0, np.ceil(at), 0), np.where(own.amount > 0, np.floor(at), 2.0**60)
-    np.maximum.at(least, piece[own.column], np.where(pins, base[own.column], np.minimum(lower, 2.0**60)))
-    np.minimum.at(most, piece[own.column], np.where(pins, base[own.column], np.maximum(upper, -1)))
+    np.maximum.at(least, rectangle[own.column], np.where(pins, base[own.column], np.minimum(lower, 2.0**60)))
+    np.minimum.at(most, rectangle[own.column], np.where(pins, base[own.column], np.maximum(upper, -1)))
     return least, most, bounding
 
 
 def lay_out(problem: Problem, base: Array) -> tuple[Layout, Rows, Array]:
-    """The layout, its rows, and the order of its pieces. What the search cannot move stays as in `base`."""
-    n, storage = problem.width, problem.storage
+    """The layout, its rows, and the order of its rectangles. What the search cannot move stays as in `base`."""
+    n, storage = problem.n_cols, problem.storage
     moves = problem.integer & ~problem.is_height & (np.abs(base) < 1e9)
     low = integers(np.where(moves, np.maximum(problem.lower, base - REACH), 0))
     high = integers(np.where(moves, np.minimum(problem.upper, base + REACH), 0))
@@ -105,55 +105,74 @@ def lay_out(problem: Problem, base: Array) -> tuple[Layout, Rows, Array]:
     by_column = np.argsort(columns, kind="stable")
 
     order = np.argsort(storage.owner, kind="stable")
-    lanes = storage.lanes.keep_columns(order)
-    lanes = lanes.take(np.argsort(lanes.column, kind="stable"))
+    resources = storage.resources.keep_columns(order)
+    resources = resources.take(np.argsort(resources.column, kind="stable"))
     owner, least, most = storage.owner[order], least[order], most[order]
-    first_lane_run = offsets(lanes.column, len(order))
-    most = np.where(np.diff(first_lane_run) > 0, np.minimum(most, (storage.ceiling - storage.size)[order]), most)
+    first_resource_run = offsets(resources.column, len(order))
+    most = np.where(np.diff(first_resource_run) > 0, np.minimum(most, (storage.ceiling - storage.size)[order]), most)
     allowed = [storage.allowed[p] for p in order]
     count = integers([0 if heights is None else len(heights) for heights in allowed])
     last = np.cumsum(count)
     first = np.where([heights is None for heights in allowed], -1, last - count)
-    piece = np.column_stack(
-        [owner, storage.size[order], least, most, first, last, first_lane_run[:-1], first_lane_run[1:]]
+    rectangle = _records(
+        np.int64,
+        owner=owner,
+        extent=storage.size[order],
+        lowest=least,
+        highest=most,
+        first_allowed=first,
+        last_allowed=last,
+        first_run=first_resource_run[:-1],
+        last_run=first_resource_run[1:],
     )
 
-    filed = Runs.stack(
+    filed = IntervalMatrix.stack(
         [
             replace(runs, column=np.arange(len(runs.column))),
-            replace(lanes, column=len(runs.column) + np.arange(len(lanes.column))),
+            replace(resources, column=len(runs.column) + np.arange(len(resources.column))),
         ],
         0,
     )
     source, lists, level_start = _hierarchy(filed)
-    source = np.concatenate([source, len(runs.column) + np.arange(len(lanes.column))])
-    lists = np.concatenate([lists, level_start[-1] + lanes.start])
-    holder = np.concatenate([runs.column, owner[lanes.column]])[source]
-    member = np.concatenate([runs.column, lanes.column])[source]
-    side = np.concatenate([np.sign(runs.amount), np.ones(len(lanes.column), np.int64)])[source]
+    source = np.concatenate([source, len(runs.column) + np.arange(len(resources.column))])
+    lists = np.concatenate([lists, level_start[-1] + resources.start])
+    holder = np.concatenate([runs.column, owner[resources.column]])[source]
+    member = np.concatenate([runs.column, resources.column])[source]
+    side = np.concatenate([np.sign(runs.amount), np.ones(len(resources.column), np.int64)])[source]
     by_holder = np.argsort(holder, kind="stable")
 
+    first_part, part, amount = _parts(runs)
     layout = Layout(
-        np.where(problem.binary, 0, low),
-        high,
-        problem.linear.astype(float),
-        *_parts(runs),
-        bool((runs.amount < 0).any()),
-        _index(offsets(columns, n)),
-        _index(np.column_stack([term, element])[by_column]),
-        np.array([t.weight for t in problem.terms], dtype=float),
-        any(len(np.unique(t.columns)) < len(t.columns) for t in problem.terms),
-        _index(offsets(holder, n)),
-        _index(np.column_stack([lists, member, side > 0])[by_holder]),
-        _index(level_start),
-        _index(offsets(lists, int(level_start[-1]) + lanes.height)),
-        runs.height,
-        _index(offsets(owner, n)),
-        np.ascontiguousarray(piece, np.int64),
-        _index(np.column_stack([lanes.start, lanes.stop])),
-        np.concatenate([integers([]), *(heights for heights in allowed if heights is not None)]),
+        low=np.where(problem.binary, 0, low),
+        high=high,
+        linear=problem.linear.astype(float),
+        first_part=first_part,
+        part=part,
+        amount=amount,
+        signed=bool((runs.amount < 0).any()),
+        first_use=_index(offsets(columns, n)),
+        use=_records(np.uint32, term=term, element=element)[by_column],
+        term_weight=np.array([t.weight for t in problem.terms], dtype=float),
+        repeats=any(len(np.unique(t.columns)) < len(t.columns) for t in problem.terms),
+        first_entry=_index(offsets(holder, n)),
+        entry=_records(np.uint32, list=lists, member=member, raised=side > 0)[by_holder],
+        level_start=_index(level_start),
+        list_start=_index(offsets(lists, int(level_start[-1]) + resources.n_rows)),
+        first_resource=runs.n_rows,
+        first_rectangle=_index(offsets(owner, n)),
+        rectangle=rectangle,
+        resource_run=_records(np.uint32, start=resources.start, stop=resources.stop),
+        allowed=np.concatenate([integers([]), *(heights for heights in allowed if heights is not None)]),
     )
     return layout, rows, order
+
+
+def _records(kind: type, **fields: Array) -> Array:
+    """An array of records, whose fields compiled code reads by name."""
+    records = np.zeros(len(next(iter(fields.values()))), np.dtype([(name, kind) for name in fields], align=True))
+    for name, values in fields.items():
+        records[name] = values
+    return records
 
 
 def _index(values: Array) -> Array:
@@ -161,7 +180,7 @@ def _index(values: Array) -> Array:
     return np.ascontiguousarray(values, np.uint32)
 
 
-def _parts(runs: Runs) -> tuple[Array, Array, Array]:
+def _parts(runs: IntervalMatrix) -> tuple[Array, Array, Array]:
     """Cut runs at the edges of blocks. Short runs become single blocks, and those that share one are merged."""
     first, last = runs.start // WIDTH, (runs.stop - 1) // WIDTH
     long = np.flatnonzero(last - first > 8)
@@ -182,12 +201,13 @@ def _parts(runs: Runs) -> tuple[Array, Array, Array]:
     )
     column, amount = np.concatenate([column, runs.column[long]]), np.concatenate([amount, runs.amount[long]])
     order = np.argsort(column, kind="stable")
-    return _index(offsets(column, runs.width)), _index(part[order]), amount[order].astype(float)
+    records = _records(np.uint32, first_block=part[:, 0], last_block=part[:, 1], rows=part[:, 2])
+    return _index(offsets(column, runs.n_cols)), records[order], amount[order].astype(float)
 
 
-def _hierarchy(runs: Runs) -> tuple[Array, Array, Array]:
+def _hierarchy(runs: IntervalMatrix) -> tuple[Array, Array, Array]:
     """File each run under the fewest lists that make it up: pairs (column, list), and each level's first list."""
-    column, start, stop, size = runs.column, runs.start, runs.stop, runs.height
+    column, start, stop, size = runs.column, runs.start, runs.stop, runs.n_rows
     columns, lists, level_start = [], [], [0]
     while True:
         inner_start, inner_stop = -(-start >> FAN), stop >> FAN

@@ -7,14 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...network.arrays import Array
-from ...network.runs import Runs
+from ...core.arrays import Array
+from ...core.interval_matrix import IntervalMatrix
 from ..clock import Clock
 from ..exact.geometry import with_geometry
-from ..lp.backend import Backend, Effort, Outcome
+from ..lp.backend import Backend, Outcome, SolveLimits
 from ..lp.program import Program
 from ..lp.relaxation import constraints, with_terms
 from ..lp.solver import Solver
+from ..presolve import restricted
 from ..problem import Infeasible, Problem
 
 
@@ -22,8 +23,8 @@ class Neighbourhoods:
     """Finds columns that are close, by letting weight spread from one of them through rows and back."""
 
     def __init__(self, problem: Problem) -> None:
-        lanes = problem.storage.lanes.spread(problem.storage.owner, problem.width)
-        links = Runs.stack([problem.rows.matrix, problem.mixed, lanes], problem.width)
+        resources = problem.storage.resources.spread(problem.storage.owner, problem.n_cols)
+        links = IntervalMatrix.stack([problem.rows.matrix, problem.mixed, resources], problem.n_cols)
         self._links = replace(links, amount=np.ones(len(links.column)))
 
     def around(self, candidates: Array, size: int, rng: np.random.Generator) -> Array:
@@ -33,13 +34,13 @@ class Neighbourhoods:
             return candidates
         links = self._links.keep_columns(columns)
         crowd, reach = (
-            np.maximum(links.loads(np.ones(len(columns))), 1),
-            np.maximum(links.costs(np.ones(links.height)), 1),
+            np.maximum(links.matvec(np.ones(len(columns))), 1),
+            np.maximum(links.rmatvec(np.ones(links.n_rows)), 1),
         )
         weight, closeness = np.zeros(len(columns)), 1e-30 * rng.random(len(columns))
         weight[rng.integers(len(columns))] = 1
         for step in range(40):
-            weight = links.costs(np.maximum(links.loads(weight), 0) / crowd**2) / reach
+            weight = links.rmatvec(np.maximum(links.matvec(weight), 0) / crowd**2) / reach
             weight = np.where(weight > 1e-9 * weight.max(), weight / max(weight.max(), 1e-300), 0)
             closeness += weight * 0.5**step
             if step and (weight > 0).sum() >= size:
@@ -50,7 +51,7 @@ class Neighbourhoods:
 
 
 def solve_near(
-    problem: Problem, x: Array, free: Array, backend: Backend, effort: Effort, loose: Array | None = None
+    problem: Problem, x: Array, free: Array, backend: Backend, limits: SolveLimits, loose: Array | None = None
 ) -> Outcome:
     """The best change to the `free` columns of x, with those in `loose` allowed to be fractional.
 
@@ -61,17 +62,17 @@ def solve_near(
     free[storage.height[free[storage.owner]]] = True
     free[storage.height[(x[storage.owner] == 0) & problem.linked[storage.height]]] = True
     with suppress(Infeasible):
-        part = problem.within(np.where(free, problem.lower, x), np.where(free, problem.upper, x))
+        part = restricted(problem, np.where(free, problem.lower, x), np.where(free, problem.upper, x))
         program = with_geometry(
             with_terms(constraints(part), part, [], near=x), part, part.upper[storage.owner] > 0, False
         )
         if program is None:
             return Outcome("stopped")
-        program = _without_idle_columns(program, problem.width)
+        program = _without_idle_columns(program, problem.n_cols)
         if loose is not None:
-            program = replace(program, integer=program.integer & ~np.pad(loose, (0, program.width - len(loose))))
-        start = None if program.integer[problem.width :].any() else np.pad(x, (0, program.width - len(x)))
-        return Solver(program, backend).solve(effort, start=start)
+            program = replace(program, integer=program.integer & ~np.pad(loose, (0, program.n_cols - len(loose))))
+        start = None if program.integer[problem.n_cols :].any() else np.pad(x, (0, program.n_cols - len(x)))
+        return Solver(program, backend).solve(limits, start=start)
     return Outcome("infeasible")
 
 
@@ -79,7 +80,7 @@ def cleaned(problem: Problem, found: Array, backend: Backend, clock: Clock) -> A
     """A MILP's solution, rounded. Its continuous columns can lean on tolerances, so an LP sets them anew."""
     x = problem.rounded(found)
     if (problem.others & ~problem.integer & ~problem.is_height).any():
-        again = solve_near(problem, x, np.zeros(problem.width, bool), backend, Effort(clock, 100))
+        again = solve_near(problem, x, np.zeros(problem.n_cols, bool), backend, SolveLimits(clock, 100))
         if again.x is not None and problem.feasible(y := problem.rounded(again.x)):
             return y
     return x
@@ -88,14 +89,14 @@ def cleaned(problem: Problem, found: Array, backend: Backend, clock: Clock) -> A
 def _without_idle_columns(program: Program, first: int) -> Program:
     """Drop the rows and continuous columns of forms that no free column reaches; they only add a constant."""
     a, movable = program.rows, program.lower < program.upper
-    own = (np.arange(program.width) < first) | program.integer
+    own = (np.arange(program.n_cols) < first) | program.integer
     links = replace(a, amount=np.ones(len(a.column), np.int64))
     reached = movable & own
     for _ in range(3):
-        rows = links.loads(reached.astype(np.int64)) > 0
-        reached = movable & (own | (links.costs(rows) > 0))
-    rows = (links.loads((~own & ~reached & movable).astype(np.int64)) == 0) & (
-        rows | (links.loads((~own).astype(np.int64)) == 0)
+        rows = links.matvec(reached.astype(np.int64)) > 0
+        reached = movable & (own | (links.rmatvec(rows) > 0))
+    rows = (links.matvec((~own & ~reached & movable).astype(np.int64)) == 0) & (
+        rows | (links.matvec((~own).astype(np.int64)) == 0)
     )
     upper = np.where(reached | own, program.upper, program.lower)
     return replace(program, upper=upper, rows=a.keep_rows(rows), limit=program.limit[rows])

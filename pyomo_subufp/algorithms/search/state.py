@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Array, integers
 from ...functions.base import SetFunction
-from ...network.arrays import Array, integers
 from ..clock import Clock
 from ..native import CALLBACK, compiled_flip
 from ..problem import Problem
@@ -19,7 +19,13 @@ from .layout import lay_out
 from .steps import ABSENT, BEST, BROKEN, RANDOM, RECORD, VALUE, Work
 from .vectors import WIDTH
 
-FILL_CHUNK, GRACE = 1000, 0.4  # columns between looks at the clock; seconds that any fill may take
+FILL_CHUNK = 1000  # columns between looks at the clock
+GRACE = 0.4  # seconds that any fill may take
+# The cost of a move, in inner steps.
+PLAIN_MOVE_STEPS = 25
+BLOCK_STEPS = 2  # for each block of rows
+NEIGHBOUR_STEPS = 1 / 3  # for each rectangle on the fullest resource
+MOST_NEIGHBOURS = 200
 
 
 class Space:
@@ -39,14 +45,16 @@ class Space:
     @property
     def move_cost(self) -> float:
         """About how many times longer a move takes here than on a shallow tree with linear value."""
-        part, lanes = self.layout.part.astype(float), self.problem.storage.lanes
-        crowd = lanes.row_sums(np.ones(len(lanes.column), np.int64)).max(initial=0)
-        steps = ((part[:, 1] - part[:, 0]).sum() * 2 + lanes.nonzeros) / max(len(self.free), 1) + min(crowd, 200) / 3
-        return max((steps + sum(term.function.flip_steps for term in self.problem.terms)) / 25, 1)
+        part, resources = self.layout.part, self.problem.storage.resources
+        crowd = resources.row_sums(np.ones(len(resources.column), np.int64)).max(initial=0)
+        steps = (int((part["last_block"] - part["first_block"]).sum()) * BLOCK_STEPS + resources.nonzeros) / max(
+            len(self.free), 1
+        ) + min(crowd, 200) / 3
+        return max((steps + sum(term.function.flip_steps for term in self.problem.terms)) / PLAIN_MOVE_STEPS, 1)
 
     def holds(self, x: Array) -> bool:
         """Whether x keeps the rows."""
-        return bool((self.rows.matrix.loads(integers(np.where(self.moves, x, 0))) <= self.rows.limit).all())
+        return bool((self.rows.matrix.matvec(integers(np.where(self.moves, x, 0))) <= self.rows.limit).all())
 
     def for_gains(self, linear: Array) -> Space:
         """The same space under a linear objective."""
@@ -57,7 +65,7 @@ class Space:
 
 
 class _Callback:
-    """A costly function behind the signature of a flip. An error waits until the kernel has returned."""
+    """A black-box function behind the signature of a flip. An error waits until the kernel has returned."""
 
     def __init__(self, function: SetFunction) -> None:
         self.error: BaseException | None = None
@@ -93,12 +101,12 @@ class State:
 
     def __init__(self, space: Space, seed: int = 0) -> None:
         self.space, a = space, space.layout
-        n, pieces = len(a.low), len(a.piece)
+        n, rectangles = len(a.low), len(a.rectangle)
         self._callbacks: list[_Callback] = []
         self._arrays: list[Array] = []  # kept alive for as long as the table points at them
         table: list[int] = []
         for term in space.problem.terms:
-            if term.function.costly:
+            if term.function.black_box:
                 self._callbacks.append(_Callback(term.function))
                 table += [ctypes.cast(self._callbacks[-1].pointer, ctypes.c_void_p).value or 0, *[0] * 8]
             else:
@@ -106,27 +114,29 @@ class State:
                 self._arrays += flips.arrays()
                 table += [compiled_flip(flips.code).address, *(array.ctypes.data for array in self._arrays[-8:])]
         room = _aligned(len(space.rows.limit), 0.0)
-        room[: len(space.rows.limit)] = space.rows.limit - space.rows.matrix.loads(a.low)
+        room[: len(space.rows.limit)] = space.rows.limit - space.rows.matrix.matvec(a.low)
         self.work = w = Work(
             x=a.low.copy(),
             room=room,
-            height=np.zeros(pieces, np.int64),
+            height=np.zeros(rectangles, np.int64),
             table=integers(table),
             filled=np.zeros(len(a.list_start) - 1, np.uint32),
             members=np.zeros(len(a.entry), np.uint32),
             slot=np.full(len(a.entry), ABSENT, np.uint32),
-            worth=a.linear.copy(),
-            toll=np.zeros(n),
+            marginal=a.linear.copy(),
+            dual_cost=np.zeros(n),
             penalty=_aligned(len(room), 1.0),
-            seen=np.zeros(pieces, np.int64),
-            near=np.zeros((3, pieces), np.int64),
-            stake=np.zeros(pieces),
-            trial=np.zeros(pieces, np.int64),
+            seen=np.zeros(rectangles, np.int64),
+            near_bottom=np.zeros(rectangles, np.int64),
+            near_top=np.zeros(rectangles, np.int64),
+            near_owner=np.zeros(rectangles, np.int64),
+            stake=np.zeros(rectangles),
+            trial=np.zeros(rectangles, np.int64),
             move=np.zeros(kernels.LONGEST_MOVE, np.uint32),
             way=np.zeros(kernels.LONGEST_MOVE, np.int64),
             in_move=np.zeros(n, np.int64),
             best_x=a.low.copy(),
-            best_height=np.zeros(pieces, np.int64),
+            best_height=np.zeros(rectangles, np.int64),
             changed=np.zeros(n, np.int64),
             is_changed=np.zeros(n, bool),
             counters=np.zeros(4, np.int64),
@@ -149,13 +159,13 @@ class State:
                 raise callback.error
 
     def aim(self, x: Array) -> None:
-        """Let pieces prefer their heights in x."""
+        """Let rectangles prefer their heights in x."""
         self.work.trial[:] = x[self.space.height]
 
     def force(self, x: Array, fall: bool = False) -> None:
-        """Take the values of x whatever the rows say; only a piece with no room is left out.
+        """Take the values of x whatever the rows say; only a rectangle with no room is left out.
 
-        If `fall`, pieces keep their order but go as low as they can.
+        If `fall`, rectangles keep their order but go as low as they can.
         """
         space, a = self.space, self.space.layout
         self.aim(0 * x if fall else x)

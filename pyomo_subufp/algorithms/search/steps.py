@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.arrays import Array
+from ...core.arrays import Array
 from ..native import SLOTS, call_flip, helper, int64, scrambled
 from .layout import FAN, Layout
 from .vectors import block_relief, block_shift
@@ -20,18 +20,20 @@ class Work(NamedTuple):
 
     x: Array
     room: Array  # by row; negative where it is overloaded
-    height: Array  # by piece
+    height: Array  # by rectangle
     table: Array  # the addresses of each term's flip function and arrays
     filled: Array  # by list
     members: Array  # entries, in their lists
     slot: Array  # by entry: its place in `members`, or ABSENT
-    worth: Array  # by column: what it added when last looked at
-    toll: Array  # by column: the price of what it uses
+    marginal: Array  # by column: what it added when last looked at
+    dual_cost: Array  # by column: the dual of what it uses
     penalty: Array  # by row: the cost of a unit of overload
-    seen: Array  # by piece: the last query that met it
-    near: Array  # bottom, top and owner of the pieces that a query met
+    seen: Array  # by rectangle: the last query that met it
+    near_bottom: Array  # of each rectangle that a query met
+    near_top: Array
+    near_owner: Array
     stake: Array  # what evicting each of them would cost
-    trial: Array  # by piece: the height that a move proposes
+    trial: Array  # by rectangle: the height that a move proposes
     move: Array  # the column of each step of a move
     way: Array  # and its direction
     in_move: Array  # by column: the last move that it was part of
@@ -64,8 +66,8 @@ def flip(a: Layout, w: Work, i: int, sign: int, mode: int) -> float:
     """The change in the objective when column i takes a step."""
     change = sign * a.linear[i]
     for k in range(a.first_use[i], a.first_use[i + 1]):
-        term = a.use[k, 0]
-        change += a.term_weight[term] * call_flip(w.table, SLOTS * term, a.use[k, 1], sign, mode)
+        term = a.use[k].term
+        change += a.term_weight[term] * call_flip(w.table, SLOTS * term, a.use[k].element, sign, mode)
     return change
 
 
@@ -82,8 +84,8 @@ def relief(a: Layout, w: Work, i: int, sign: int) -> float:
     """By how much a step of column i would lower the penalty for overloads."""
     total = 0.0
     for k in range(a.first_part[i], a.first_part[i + 1]):
-        for block in range(a.part[k, 0], a.part[k, 1]):
-            total += block_relief(w.room, w.penalty, block, a.part[k, 2], sign * a.amount[k])
+        for block in range(a.part[k].first_block, a.part[k].last_block):
+            total += block_relief(w.room, w.penalty, block, a.part[k].rows, sign * a.amount[k])
     return total
 
 
@@ -92,16 +94,16 @@ def shift(a: Layout, w: Work, i: int, sign: int) -> float:
     """Step column i in the rows; returns the change in the number of overloaded ones."""
     broken = 0.0
     for k in range(a.first_part[i], a.first_part[i + 1]):
-        for block in range(a.part[k, 0], a.part[k, 1]):
-            broken += block_shift(w.room, w.penalty, block, a.part[k, 2], sign * a.amount[k])
+        for block in range(a.part[k].first_block, a.part[k].last_block):
+            broken += block_shift(w.room, w.penalty, block, a.part[k].rows, sign * a.amount[k])
     return broken
 
 
 @helper
 def fits(a: Layout, w: Work, i: int) -> bool:
     for k in range(a.first_part[i], a.first_part[i + 1]):
-        for block in range(a.part[k, 0], a.part[k, 1]):
-            if block_relief(w.room, w.penalty, block, a.part[k, 2], a.amount[k]) < 0:
+        for block in range(a.part[k].first_block, a.part[k].last_block):
+            if block_relief(w.room, w.penalty, block, a.part[k].rows, a.amount[k]) < 0:
                 return False
     return True
 
@@ -110,10 +112,10 @@ def fits(a: Layout, w: Work, i: int) -> bool:
 def refile(a: Layout, w: Work, i: int) -> None:
     """Bring the lists up to date with x[i]."""
     for e in range(a.first_entry[i], a.first_entry[i + 1]):
-        belongs = w.x[i] > a.low[i] if a.entry[e, 2] > 0 else w.x[i] < a.high[i]
+        belongs = w.x[i] > a.low[i] if a.entry[e].raised > 0 else w.x[i] < a.high[i]
         if belongs == (w.slot[e] != ABSENT):
             continue
-        within = a.entry[e, 0]
+        within = a.entry[e].list
         end = a.list_start[within] + w.filled[within]
         if belongs:
             w.members[end], w.slot[e] = e, end

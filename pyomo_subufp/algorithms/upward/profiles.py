@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...network.arrays import Array
+from ...core.arrays import Array
 from ..native import kernel
 
 
@@ -49,15 +49,15 @@ class Table:
     @classmethod
     def of_task(cls, tasks: Tasks, i: int) -> Table:
         take = np.array([False, True])
-        worth = take * float(tasks.profit[i])
+        marginal = take * float(tasks.profit[i])
         return cls(
             tasks.end[[i]],
             np.array([i]),
             take[:, None] * tasks.demand[i],
             take[:, None],
             np.full(2, None),
-            worth,
-            worth.copy(),
+            marginal,
+            marginal.copy(),
             1,
         )
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...network.arrays import Array, integers, split_by
+from ...core.arrays import Array, integers, split_by
 from ...network.network import Network
 from ...network.tree import TreeIndex
 from ..clock import Clock
@@ -30,15 +30,15 @@ class Sweep:
 class Scheme:
     """Within 1 + epsilon of the optimum over the tasks of positive `profit`, unless a table outgrows its width.
 
-    With a `price` for each edge, a profile is closed as soon as its Lagrangian bound is at most `enough`.
+    With a `dual` for each edge, a profile is closed as soon as its Lagrangian bound is at most `enough`.
     """
 
-    def __init__(self, network: Network, profit: Array, root: int, epsilon: float, price: Array | None = None) -> None:
+    def __init__(self, network: Network, profit: Array, root: int, epsilon: float, dual: Array | None = None) -> None:
         old = network.tree
         self._tree = tree = TreeIndex(old.nodes, list(zip(range(1, old.nodes), old.parent[1:].tolist())), root)
         below = np.maximum(tree.number[1:], tree.number[old.parent[1:]])  # the node under each of the caller's edges
-        self._capacity, self._price = np.zeros(tree.nodes, np.int64), np.zeros(tree.nodes)
-        self._capacity[below], self._price[below] = network.capacity, 0 if price is None else price
+        self._capacity, self._dual = np.zeros(tree.nodes, np.int64), np.zeros(tree.nodes)
+        self._capacity[below], self._dual[below] = network.capacity, 0 if dual is None else dual
         depth = [0] * tree.nodes
         for v, parent in enumerate(tree.parent.tolist()[1:], 1):
             depth[v] = depth[parent] + 1
@@ -50,10 +50,10 @@ class Scheme:
         self._starting = split_by(np.maximum(*ends)[useful], useful, tree.nodes)
         self.visited = self.widest = 0  # profiles in all, and in the largest table
         self._epsilon, self._steps = epsilon, max(len(useful), 1)
-        # What the prices promise for each node's edge and starting tasks, summed over the nodes before it.
-        surplus = np.maximum(profit - network.paths.costs(self._price[below]), 0)
-        self._surplus, own = surplus, self._price * self._capacity + np.bincount(np.maximum(*ends), surplus, tree.nodes)
-        self._promise = np.concatenate([[0], np.cumsum(own)]) if price is not None else None
+        # What the duals promise for each node's edge and starting tasks, summed over the nodes before it.
+        surplus = np.maximum(profit - network.paths.rmatvec(self._dual[below]), 0)
+        self._surplus, own = surplus, self._dual * self._capacity + np.bincount(np.maximum(*ends), surplus, tree.nodes)
+        self._promise = np.concatenate([[0], np.cumsum(own)]) if dual is not None else None
 
     def _ratio(self, steps: float) -> float:
         """How far claims may exceed real values in a table of so many tasks. It rises with each, to 1 + epsilon."""
@@ -72,7 +72,7 @@ class Scheme:
                 table = self._joined(table, Table.of_task(tasks, i), v, used)
             if v and len(table):
                 parent = int(tree.parent[v])
-                table, used = table.above(tasks, self._depth[parent]), used + self._price[v] * self._capacity[v]
+                table, used = table.above(tasks, self._depth[parent]), used + self._dual[v] * self._capacity[v]
                 if parent in waiting:
                     clock.check()
                     other, more = waiting[parent]
@@ -101,10 +101,10 @@ class Scheme:
         steps, depth = a.steps + b.steps, self._depth[v]
         stretch = ends[ends < depth]
         edges = self._path[(stretch[0] if stretch.size else depth) + 1 : depth + 1]
-        room, price = np.full(len(ends), np.iinfo(np.int64).max), np.zeros(len(ends))
+        room, dual = np.full(len(ends), np.iinfo(np.int64).max), np.zeros(len(ends))
         if stretch.size:
             room[: len(stretch)] = np.minimum.reduceat(self._capacity[edges], stretch - stretch[0])
-            price[: len(stretch)] = np.add.reduceat(self._price[edges], stretch - stretch[0])
+            dual[: len(stretch)] = np.add.reduceat(self._dual[edges], stretch - stretch[0])
         load = (a.load_at(ends)[:, None] + b.load_at(ends)[None]).reshape(len(a) * len(b), len(ends))
         pairs = np.flatnonzero((load <= room).all(axis=1))
         self.visited += len(pairs)
@@ -112,7 +112,7 @@ class Scheme:
         load, real, claim = load[pairs], a.real[left] + b.real[right], a.claim[left] + b.claim[right]
         open_ = np.arange(len(pairs))
         if self._promise is not None:
-            bound = claim - (load * price).sum(axis=1) + (self._promise[-1] * (1 + 1e-10) - used)
+            bound = claim - (load * dual).sum(axis=1) + (self._promise[-1] * (1 + 1e-10) - used)
             open_ = np.flatnonzero(bound > self._enough)
             self._result.bound = max(self._result.bound, float(bound[bound <= self._enough].max(initial=-math.inf)))
         kept, claim = absorbed(load[open_], real[open_], claim[open_], self._ratio(steps - 0.5))
@@ -129,9 +129,7 @@ class Scheme:
         self.widest = max(self.widest, len(table))
         width = int(min(self._width, 8 * MOST_CELLS // (8 * len(ends) + len(table.live) + 32)))
         return (
-            self._cut_down(table, width, table.claim - (table.load * price).sum(axis=1))
-            if len(table) > width
-            else table
+            self._cut_down(table, width, table.claim - (table.load * dual).sum(axis=1)) if len(table) > width else table
         )
 
     def _coarsened(self, table: Table) -> Table:

@@ -22,6 +22,7 @@ class Dialect:
     gap: str | None = None
     absolute_gap: str | None = None
     defaults: dict[str, Any] = field(default_factory=dict)
+    rounding: float = 0.0  # how far it may have rounded an integer column before it reported its bound
 
     def is_time(self, option: str) -> bool:
         """Whether `option` names the time limit."""
@@ -82,7 +83,7 @@ class _Cbc(Dialect):
 
 
 _DIALECTS = {
-    "glpk": _Glpk(),
+    "glpk": _Glpk(rounding=1e-5),
     "cbc": _Cbc("sec", "maxNodes", defaults={"preprocess": "off"}),  # its preprocessing cuts off optima
     "gurobi": Dialect("TimeLimit", "NodeLimit", "MIPGap", "MIPGapAbs"),
     "scip": Dialect("limits/time", "limits/totalnodes", "limits/gap", "limits/absgap"),

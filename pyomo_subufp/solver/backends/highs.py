@@ -8,9 +8,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ...algorithms.lp.backend import Effort, Matrix, Outcome, SolverFailure, Status
+from ...algorithms.lp.backend import Matrix, Outcome, SolveLimits, SolverFailure, Status
 from ...algorithms.lp.trust import can_prove
-from ...network.arrays import Array
+from ...core.arrays import Array
 from .supervisor import seconds_for, supervised
 
 GRACE_SECONDS = 1.0
@@ -75,34 +75,34 @@ class _Session:
         self._matrix = m
         self._given = options
         self._all = np.arange(len(m.lower), dtype=np.int32)
-        self._whole = np.flatnonzero(m.integer).astype(np.int32)
+        self._integral = np.flatnonzero(m.integer).astype(np.int32)
         start, index = m.start[:-1].astype(np.int32), m.index.astype(np.int32)
         _require(highs.addVars(len(m.lower), m.lower, m.upper), "take the columns")
         _require(
             highs.addRows(len(m.row_upper), m.row_lower, m.row_upper, len(m.value), start, index, m.value),
             "take the rows",
         )
-        if self._whole.size:
-            highs.changeColsIntegrality(len(self._whole), self._whole, np.ones(len(self._whole), np.uint8))
+        if self._integral.size:
+            highs.changeColsIntegrality(len(self._integral), self._integral, np.ones(len(self._integral), np.uint8))
 
-    def solve(self, gain: Array, effort: Effort, start: Array | None) -> Outcome:
-        highs, whole = self._highs, self._whole
+    def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
+        highs, integral = self._highs, self._integral
         _require(highs.changeColsCost(len(gain), self._all, -gain), "take the objective")
-        seconds = min(seconds_for(effort.clock, self._matrix), float(self._given.get("time_limit", math.inf)))
+        seconds = min(seconds_for(limits.clock, self._matrix), float(self._given.get("time_limit", math.inf)))
         options: dict[str, Any] = {}
-        if whole.size:
+        if integral.size:
             options = {
-                "mip_rel_gap": effort.gap,
-                "mip_abs_gap": effort.absolute_gap,
-                "random_seed": effort.seed % 2**31,
+                "mip_rel_gap": limits.gap,
+                "mip_abs_gap": limits.absolute_gap,
+                "random_seed": limits.seed % 2**31,
             }
-            options |= {"mip_max_nodes": effort.nodes or 2**31 - 1} | ({} if effort.thorough else _HASTY)
-        options |= self._given | {"time_limit": seconds + (0 if whole.size else highs.getRunTime())}
+            options |= {"mip_max_nodes": limits.nodes or 2**31 - 1} | ({} if limits.thorough else _HASTY)
+        options |= self._given | {"time_limit": seconds + (0 if integral.size else highs.getRunTime())}
         for name, value in options.items():
             highs.setOptionValue(name, value)  # an older HiGHS lacks some, and only says so
-        if start is not None and whole.size:
-            highs.setSolution(len(whole), whole, start[whole])
-        returned = supervised(lambda: self._run(effort), effort.clock, seconds, GRACE_SECONDS)
+        if start is not None and integral.size:
+            highs.setSolution(len(integral), integral, start[integral])
+        returned = supervised(lambda: self._run(limits), limits.clock, seconds, GRACE_SECONDS)
         said, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
         if said == highspy.HighsModelStatus.kUnknown and returned != highspy.HighsStatus.kError:
             return Outcome("stopped", np.array(solution.col_value) if info.primal_solution_status == 2 else None)
@@ -115,17 +115,17 @@ class _Session:
             return Outcome(status)
         x = np.array(solution.col_value) if info.primal_solution_status == 2 else None
         status = "stopped" if x is None else status
-        if whole.size:
+        if integral.size:
             searched = info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound)
             return Outcome(status, x, None, -info.mip_dual_bound if searched else math.inf)
-        price = np.array(solution.row_dual) if solution.dual_valid else None
-        return Outcome(status, x, price, -info.objective_function_value if status == "optimal" else math.inf)
+        dual = np.array(solution.row_dual) if solution.dual_valid else None
+        return Outcome(status, x, dual, -info.objective_function_value if status == "optimal" else math.inf)
 
-    def _run(self, effort: Effort) -> Any:
-        highs, is_milp = self._highs, bool(self._whole.size)
+    def _run(self, limits: SolveLimits) -> Any:
+        highs, is_milp = self._highs, bool(self._integral.size)
 
         def poll(event: Any) -> None:
-            if effort.clock.over() or (is_milp and effort.enough and effort.enough(-event.data_out.mip_dual_bound)):
+            if limits.clock.over() or (is_milp and limits.enough and limits.enough(-event.data_out.mip_dual_bound)):
                 event.interrupt()
 
         hooks = [highs.cbMipInterrupt] if is_milp else [highs.cbSimplexInterrupt] * (len(self._all) > POLLED_COLUMNS)

@@ -17,10 +17,10 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 from pyomo.opt import TerminationCondition
 from pyomo.opt.solver import SystemCallSolver
 
-from ...algorithms.lp.backend import Effort, Matrix, Outcome, Overrun, SolverFailure, Status
+from ...algorithms.lp.backend import Matrix, Outcome, Overrun, SolveLimits, SolverFailure, Status
 from ...algorithms.lp.trust import can_prove
+from ...core.arrays import Array
 from ...modeling.quiet import muted
-from ...network.arrays import Array
 from .dialects import dialect_of
 from .interfaces import Report, call, own_options
 from .supervisor import POLL_SECONDS, seconds_for, supervised
@@ -69,13 +69,13 @@ class _Session:
     def __init__(self, backend: ThroughPyomo, matrix: Matrix) -> None:
         self._backend = backend
         self._matrix = matrix
-        self._whole = bool(matrix.integer.any())
+        self._integral = bool(matrix.integer.any())
         self._solved = False
         self._model = m = pyo.ConcreteModel()
         m.v = pyo.Var(range(len(matrix.lower)))
         self._v = v = list(m.v.values())
-        for var, low, high, whole in zip(v, matrix.lower.tolist(), matrix.upper.tolist(), matrix.integer):
-            var.bounds, var.domain = (low, high), pyo.Integers if whole else pyo.Reals
+        for var, low, high, integral in zip(v, matrix.lower.tolist(), matrix.upper.tolist(), matrix.integer):
+            var.bounds, var.domain = (low, high), pyo.Integers if integral else pyo.Reals
         terms = [MonomialTermExpression((a, v[j])) for a, j in zip(matrix.value.tolist(), matrix.index.tolist())]
         m.rows = pyo.ConstraintList()
         bounds = zip(matrix.row_lower.tolist(), matrix.row_upper.tolist())
@@ -84,41 +84,42 @@ class _Session:
             m.rows.add(body == high if low == high else body <= high)
         m.objective = pyo.Objective(expr=0)
 
-    def solve(self, gain: Array, effort: Effort, start: Array | None) -> Outcome:
+    def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
         m, backend = self._model, self._backend
         m.objective.expr = LinearExpression([MonomialTermExpression(pair) for pair in zip((-gain).tolist(), self._v)])
         for var in self._v:
             var.set_value(None)
-        report, late = self._take_turn(effort)
+        report, late = self._take_turn(limits)
         x = np.array([_value(var) for var in self._v], float) if report.loaded else None
         report = backend.dialect.corrected(report, None if x is None else -float(gain @ x), late)
         if report.condition == TerminationCondition.userInterrupt:  # the solver caught the user's Ctrl-C
-            effort.clock.interrupt()
-        if report.condition in _ERRORS and not effort.clock.over():
+            limits.clock.interrupt()
+        if report.condition in _ERRORS and not limits.clock.over():
             raise SolverFailure(f"it ended with {report.condition} {report.message}".strip())
         status = _STATUS.get(report.condition, "stopped")
         if report.condition == TerminationCondition.infeasibleOrUnbounded and self._matrix.is_bounded(gain):
             status = "infeasible"
         if status in ("infeasible", "unbounded"):
             return Outcome(status)
-        price = None
+        dual = None
         if status == "optimal" and len(report.duals):
-            price = np.array([report.duals.get(row) or 0.0 for row in m.rows.values()])
+            dual = np.array([report.duals.get(row) or 0.0 for row in m.rows.values()])
         bound = math.inf
-        clean = status == "optimal" or (self._whole and report.condition in _LIMITS)
+        clean = status == "optimal" or (self._integral and report.condition in _LIMITS)
         if clean and isinstance(report.lower_bound, numbers.Real) and abs(float(report.lower_bound)) < INFINITY:
             bound = -float(report.lower_bound)
-        return Outcome(status, x, price, bound)
+        margin = backend.dialect.rounding * float(np.abs(gain[self._matrix.integer]).sum())
+        return Outcome(status, x, dual, bound, margin)
 
-    def _take_turn(self, effort: Effort) -> tuple[Report, bool]:
+    def _take_turn(self, limits: SolveLimits) -> tuple[Report, bool]:
         """The solver's report, and whether it came after its limit."""
-        turn, clock, folder = self._backend.turn, effort.clock, TempfileManager.tempdir
+        turn, clock, folder = self._backend.turn, limits.clock, TempfileManager.tempdir
         patience = time.monotonic() + seconds_for(clock, self._matrix)
         while not turn.acquire(timeout=POLL_SECONDS):
             if clock.over() or time.monotonic() > patience:
                 return Report(TerminationCondition.maxTimeLimit, False, None), True
         try:
-            options, seconds = self._options(effort)
+            options, seconds = self._options(limits)
         except BaseException:
             turn.release()
             raise
@@ -142,15 +143,15 @@ class _Session:
             report = Report(TerminationCondition.maxTimeLimit, False, None)
         return report, time.monotonic() - began >= seconds
 
-    def _options(self, effort: Effort) -> tuple[dict[str, Any], float]:
+    def _options(self, limits: SolveLimits) -> tuple[dict[str, Any], float]:
         """The solver's options, and its time limit: ours, or the user's if that is shorter."""
         dialect, given = self._backend.dialect, self._backend.options
-        seconds = seconds_for(effort.clock, self._matrix)
+        seconds = seconds_for(limits.clock, self._matrix)
         ours = dict(dialect.defaults)
-        if self._whole:
-            limits = {dialect.nodes: effort.nodes, dialect.gap: effort.gap, dialect.absolute_gap: effort.absolute_gap}
-            ours |= {name: value for name, value in limits.items() if name is not None and value is not None}
-            if not effort.clock.limited and dialect.nodes not in ours:
+        if self._integral:
+            wanted = {dialect.nodes: limits.nodes, dialect.gap: limits.gap, dialect.absolute_gap: limits.absolute_gap}
+            ours |= {name: value for name, value in wanted.items() if name is not None and value is not None}
+            if not limits.clock.limited and dialect.nodes not in ours:
                 seconds = min(seconds, UNTIMED_SECONDS)
         timers = [name for name in given if dialect.is_time(name)]
         configured = getattr(getattr(self._backend.solver, "config", None), "time_limit", None)
@@ -163,7 +164,7 @@ class _Session:
         m, backend = self._model, self._backend
         again, self._solved = self._solved, True
         m.del_component("dual")
-        if backend.gives_duals and not self._whole:
+        if backend.gives_duals and not self._integral:
             m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
             began = time.monotonic()
             try:

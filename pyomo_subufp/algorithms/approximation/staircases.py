@@ -1,0 +1,114 @@
+"""A level as staircases, and the Rectangle-LP over them (sections 2.1 and 2.2).
+
+A path of the splitting is a staircase. So is a packing row `sum a_i x_i <= B`, with b = B and d = a_i,
+and hence a bag. One LP and one rounding therefore serve them all.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Array, integers, offsets, spans, sum_by
+from ...core.interval_matrix import IntervalMatrix
+from ...network.heights import polynomial_heights
+from ...network.overlap import point_rows
+from ..lp.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Staircases:
+    """Entry k puts `task[k]` on `stair[k]`, with `demand[k]` under `bottleneck[k]`.
+
+    It may lie at the `heights[k]`, or, where that is None, on the paper's polynomial grid. Entries with the same
+    `rectangle` (a column for a height, or -1) are drawn at the same height.
+    """
+
+    tasks: int
+    task: Array
+    stair: Array
+    demand: Array
+    bottleneck: Array
+    rectangle: Array
+    heights: list[Array | None]
+
+    @classmethod
+    def join(cls, tasks: int, parts: list[Staircases]) -> Staircases:
+        first = np.cumsum([0, *(part.stair.max(initial=-1) + 1 for part in parts)])
+        parts = [replace(part, stair=part.stair + at) for part, at in zip(parts, first)]
+        task, stair, demand, bottleneck, rectangle = (
+            np.concatenate([integers([]), *(getattr(part, name) for part in parts)])
+            for name in ("task", "stair", "demand", "bottleneck", "rectangle")
+        )
+        return cls(tasks, task, stair, demand, bottleneck, rectangle, [h for part in parts for h in part.heights])
+
+    @property
+    def k(self) -> int:
+        """The most staircases that any task meets."""
+        return int(np.bincount(self.task).max(initial=0))
+
+
+class RectangleLP:
+    """Constraints (1) and (2), with x in the first `tasks` columns.
+
+    An entry with listed heights has its y. One on the polynomial grid is in compact form: y(i, h, P) is fixed
+    at x_i / |H|, so that it covers `[min H, max H + d)` with weight at most `ceil(d / step) / |H|`. That polytope
+    lies inside the paper's and still holds 1/64 of every feasible set (Lemma 6).
+    """
+
+    def __init__(self, stairs: Staircases) -> None:
+        self._stairs = s = stairs
+        self._grid = grid = polynomial_heights(s.demand, s.bottleneck, s.tasks)
+        self._listed = listed = np.array([h is not None for h in s.heights], dtype=bool)
+        count = np.where(listed, [0 if h is None else len(h) for h in s.heights], grid.count).astype(np.int64)
+        shared = np.where(s.rectangle >= 0, s.rectangle, s.rectangle.max(initial=0) + 1 + np.arange(len(s.rectangle)))
+        _, leader, slot = np.unique(shared, return_index=True, return_inverse=True)
+        self._leader = leader[slot]  # the first entry of each rectangle holds the y for all of them
+        owns = listed & (self._leader == np.arange(len(count)))
+        self._y_entry = np.repeat(np.arange(len(count)), count * owns)
+        self._y_height = np.concatenate(
+            [integers([]), *(h for h, own in zip(s.heights, owns) if own and h is not None)]
+        )
+        self._first_y = at = offsets(self._y_entry, len(count))
+        entry, y = spans(at[self._leader], at[self._leader + 1])
+        height, y = self._y_height[y], s.tasks + y
+        compact = np.flatnonzero(~listed & (count > 0))
+        first, step, demand = grid.first[compact], grid.step[compact], s.demand[compact]
+        weight = np.minimum(1, -(-demand // step) / count[compact])
+        points = point_rows(
+            np.concatenate([s.stair[compact], s.stair[entry]]),
+            np.concatenate([first, height]),
+            np.concatenate([first + (count[compact] - 1) * step + demand, height + s.demand[entry]]),
+        )[0]
+        n_cols = s.tasks + len(self._y_entry)
+        points = replace(points, amount=np.concatenate([weight, np.ones(len(entry))]))
+        upper = np.ones(n_cols)
+        upper[s.task[count == 0]] = 0
+        # (1) as x <= sum of y: the polytope is down-closed, so its projection on x is that of the equality.
+        row = np.cumsum(listed) - 1
+        drawn = IntervalMatrix.of_entries(
+            int(listed.sum()),
+            n_cols,
+            np.concatenate([row[listed], row[entry]]),
+            np.concatenate([s.task[listed], y]),
+            np.concatenate([np.ones(listed.sum()), -np.ones(len(y))]),
+        )
+        rows = points.spread(np.concatenate([s.task[compact], y]), n_cols)
+        program = Program(
+            0.0, np.zeros(n_cols), np.zeros(n_cols), upper, np.zeros(n_cols, bool), rows, np.ones(rows.n_rows)
+        )
+        self.program = program.with_rows(drawn, np.zeros(drawn.n_rows))
+
+    def draw_heights(self, point: Array, rng: np.random.Generator) -> Array:
+        """A height for each entry, distributed as y / x."""
+        s, grid = self._stairs, self._grid
+        chance = rng.random(len(s.task))
+        height = grid.first + grid.step * integers(chance * np.maximum(grid.count, 1))
+        if len(self._y_entry):
+            y, at = np.maximum(point[s.tasks :], 0), self._first_y
+            running = np.concatenate([[0], np.cumsum(y)])
+            wanted = running[at[:-1]] + chance * sum_by(self._y_entry, y, len(s.task))
+            pick = np.clip(np.searchsorted(running, wanted, "right") - 1, at[:-1], at[1:] - 1)
+            height = np.where(self._listed, self._y_height[np.clip(pick, 0, len(y) - 1)], height)
+        return height[self._leader]

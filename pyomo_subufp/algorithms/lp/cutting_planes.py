@@ -1,0 +1,137 @@
+"""The LP relaxation, tightened round by round: a bound, a fractional point, and duals for the search."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..clock import Clock
+from ..problem import Infeasible, Problem
+from .backend import Backend, Outcome, SolveLimits
+from .cuts import rounding_cuts
+from .pdhg import pdhg
+from .program import Program
+from .relaxation import constraints, with_terms
+from .solver import Solver
+
+
+@dataclass(frozen=True)
+class RelaxationParams:
+    """When an LP goes to the simplex method, and when to PDHG. Sizes count runs and rows.
+
+    Attributes
+    ----------
+    simplex_size, simplex_seconds
+        Up to this size, and with this much time, simplex goes first.
+    second_chance_size, first_share
+        Up to this size simplex gets a turn if PDHG does not settle in a share of the time.
+    accuracy, pdhg_runs, least_steps, most_steps
+        PDHG stops at this relative accuracy, or after visiting so many runs within a range of steps.
+    """
+
+    simplex_size: int = 12_000
+    simplex_seconds: float = 0.02
+    second_chance_size: int = 400_000
+    first_share: float = 0.35
+    accuracy: float = 7e-4
+    pdhg_runs: float = 1.5e9
+    least_steps: int = 300
+    most_steps: int = 2000
+
+
+PARAMS = RelaxationParams()
+SIMPLEX_SHARE = 0.8  # of the time, if PDHG can step in afterwards
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LPSolution:
+    """A fractional point, the duals of the problem's 0/1 rows, and what each column's use of all rows costs."""
+
+    x: Array
+    dual: Array
+    dual_cost: Array
+
+
+class CuttingPlanes:
+    """Each call of `solve` adds cuts and tangents at the last solution. `bound` is valid, if perhaps infinite."""
+
+    def __init__(self, problem: Problem, backend: Backend) -> None:
+        self.bound = math.inf
+        self.size = 0
+        self._problem = problem
+        self._backend = backend
+        self._base = constraints(problem).relaxed()
+        self._own_rows = self._base.rows.n_rows
+        self._points: list[Array] = []
+        self._last: Outcome | None = None
+        self._simplex_wins: bool | None = None
+
+    def solve(self, clock: Clock) -> LPSolution | None:
+        """The next solution, if there is time and anything to add. Raises `Infeasible` if the LP is."""
+        problem = self._problem
+        if self._last is not None and not self._refine(self._last):
+            return None
+        program = with_terms(self._base, problem, self._points)
+        found = self._solve(program, clock)
+        if found.x is None:
+            self._last = None
+            if found.status != "failed" and self._is_infeasible(clock):
+                raise Infeasible
+            return None
+        dual = np.zeros(program.rows.n_rows) if found.dual is None else found.dual
+        bound = program.bound(dual)
+        if bound == math.inf:  # duals too coarse for a column without a bound, or none at all
+            bound = Solver(program, self._backend, relaxing=True).solve(SolveLimits(clock)).bound
+        if problem.bounded and bound > -math.inf:
+            self.bound = min(self.bound, bound)
+        self._last = replace(found, dual=dual)
+        return LPSolution(
+            x=found.x[: problem.n_cols],
+            dual=dual[: len(problem.rows.limit)],
+            dual_cost=self._base.rows.rmatvec(dual[: self._base.rows.n_rows]),
+        )
+
+    def _solve(self, program: Program, clock: Clock) -> Outcome:
+        self.size = len(program.rows.column) + program.rows.n_rows
+        if not (np.isfinite(program.lower).all() and np.isfinite(program.upper).all()):
+            return Solver(program, self._backend).solve(SolveLimits(clock))
+        simplex_first = self.size <= PARAMS.simplex_size if self._simplex_wins is None else self._simplex_wins
+        if simplex_first and clock.left() > PARAMS.simplex_seconds:
+            exact = Solver(program, self._backend).solve(SolveLimits(clock.part(SIMPLEX_SHARE)))
+            if exact.status == "optimal" and exact.dual is not None:
+                return exact
+            if exact.x is None and exact.status != "failed" and self._is_infeasible(clock):
+                raise Infeasible
+            self._simplex_wins = False
+        second_chance = self._simplex_wins is None and self._last is None and self.size <= PARAMS.second_chance_size
+        steps = int(np.clip(PARAMS.pdhg_runs / max(self.size, 1), PARAMS.least_steps, PARAMS.most_steps))
+        stepped = pdhg(program, clock.part(PARAMS.first_share) if second_chance else clock, PARAMS.accuracy, steps)
+        if stepped.status == "optimal" or not second_chance:
+            return stepped
+        exact = Solver(program, self._backend).solve(SolveLimits(clock))
+        self._simplex_wins = exact.status == "optimal" and exact.dual is not None
+        return exact if self._simplex_wins else stepped
+
+    def _is_infeasible(self, clock: Clock) -> bool:
+        """Whether the LP is infeasible beyond doubt."""
+        if self._problem.packing or clock.over() or self._base.rows.nonzeros > PARAMS.second_chance_size:
+            return False
+        solver = Solver(constraints(self._problem, coarse=True).relaxed(), self._backend, relaxing=True)
+        return solver.solve(SolveLimits(clock), np.zeros(self._problem.n_cols)).status == "infeasible"
+
+    def _refine(self, last: Outcome) -> bool:
+        """Drop the cuts that are slack, and add new cuts and tangents. Returns whether there are any."""
+        assert last.x is not None and last.dual is not None
+        problem, base = self._problem, self._base
+        x = last.x[: problem.n_cols]
+        keep = (np.arange(base.rows.n_rows) < self._own_rows) | (last.dual[: base.rows.n_rows] > 0)
+        cuts, limit = rounding_cuts(problem.rows, x)
+        self._base = replace(base, rows=base.rows.keep_rows(keep), limit=base.limit[keep]).with_rows(cuts, limit)
+        curved = any(t.submodular and not t.function.exact_form and not t.function.black_box for t in problem.terms)
+        if curved:  # the mean of the solutions so far settles sooner than the last one does
+            share = 2 / (len(self._points) + 2)
+            self._points.append(share * x + (1 - share) * (self._points[-1] if self._points else x))
+        return curved or cuts.n_rows > 0

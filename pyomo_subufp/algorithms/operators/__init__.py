@@ -1,0 +1,39 @@
+"""The operators, one in each file, and the list that each method chooses. On a tie the earlier one goes first."""
+
+from __future__ import annotations
+
+from ..operator import Operator
+from .annealing import Annealing
+from .approximation import Approximation, BriefApproximation
+from .free_heights import FreeHeights
+from .lns import LargeNeighbourhoods
+from .marginals import MarginalSearch
+from .milp import WholeMilp
+from .packing import Packing
+from .polishing import Polishing
+from .profile_dp import ProfileSweep
+from .recombination import Recombination
+from .relaxation import Relaxation
+from .rounding import Rounding
+from .tiers import TieredAnnealing
+from .upward import UpwardSweep
+
+BY_METHOD: dict[str, list[type[Operator]]] = {
+    "auto": [
+        BriefApproximation,
+        Relaxation,
+        Rounding,
+        Annealing,
+        TieredAnnealing,
+        Polishing,
+        FreeHeights,
+        MarginalSearch,
+        LargeNeighbourhoods,
+        Recombination,
+        ProfileSweep,
+        Packing,
+        WholeMilp,
+    ],
+    "cr": [Relaxation, Approximation],
+    "upward": [Relaxation, Rounding, Polishing, UpwardSweep],
+}

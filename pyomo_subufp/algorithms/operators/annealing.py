@@ -1,0 +1,83 @@
+"""Simulated annealing from the rounded LP solution."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..context import SolveContext
+from ..operator import Call, Operator, Report, ScheduleParams
+from ..search.annealing import AnnealingParams
+from ..search.completion import completed
+
+CANDIDATES = [
+    AnnealingParams(hot=0.1, cold=0.007),
+    AnnealingParams(hot=0.3, cold=0.015),
+    AnnealingParams(hot=0.5, cold=0.04, theta=0.3, doubt=1.0),
+    AnnealingParams(hot=0.05, cold=0.005),
+]
+STORAGE_CANDIDATES = [
+    AnnealingParams(hot=0.4, cold=0.02),
+    AnnealingParams(hot=1.0, cold=0.04),
+    AnnealingParams(hot=0.7, cold=0.1, theta=0.4),
+    AnnealingParams(hot=0.2, cold=0.02),
+]
+LEAST_SWEEPS = 30
+MOST_SWEEPS = 16_000  # in all, without a time limit
+LONGEST_RACE = 0.25  # of the rest of the solve
+
+
+class Annealing(Operator):
+    """A short call races a few settings against each other. A long one is a single cooling, under a winner."""
+
+    name = "search"
+    schedule = ScheduleParams(prior=1.0, growth=2.0, parallel=True, restarts=True)
+
+    def __init__(self, context: SolveContext) -> None:
+        super().__init__(context)
+        candidates = STORAGE_CANDIDATES if len(context.problem.storage.owner) else CANDIDATES
+        self._scores = dict.fromkeys(candidates, 0.0)
+        self._coolings = 0
+        self.least_work = context.annealer.work(LEAST_SWEEPS)
+        self.most_work = context.annealer.work(MOST_SWEEPS)
+
+    @classmethod
+    def applies(cls, context: SolveContext) -> bool:
+        return context.annealer.moves_directly
+
+    def choose(self, call: Call) -> list[AnnealingParams]:
+        ranked = sorted(self._scores, key=lambda params: -self._scores[params])
+        if call.known.lp is None or call.budget <= self.least_work:
+            return ranked[:1]
+        if call.budget <= LONGEST_RACE * call.horizon:
+            return ranked
+        self._coolings += 1
+        return [ranked[1 - self._coolings % 2]]
+
+    def run(self, call: Call, choice: list[AnnealingParams]) -> Report:
+        lp, best = call.known.lp_or_zero, call.known.best.x
+        annealer = self.context.annealer
+        if best is not None and (annealer.has_followers or call.known.lp is None):
+            annealer, start = annealer.at(best), best
+        else:
+            annealer = annealer.at(self.context.problem.rounded(lp.x))
+            start = annealer.rounded(lp.x, lp.dual_cost)
+        answers, values = [], []
+        for k, params in enumerate(choice):
+            clock = call.clock.part(1 / (len(choice) - k))
+            x = annealer.anneal(start, lp, params, call.rng, clock, call.work / len(choice), call.is_over)
+            found = completed(x, self.name, self.context, call)
+            answers += found
+            values.append(found[0][0] if found else -math.inf)
+            if call.is_over():
+                break
+        return Report(call.budget, answers, detail=values)
+
+    def learn(self, choice: list[AnnealingParams], report: Report) -> None:
+        """A race counts by its length, since short coolings favour cold settings."""
+        values = np.array(report.detail or [])
+        if len(values) == len(choice) > 1 and np.isfinite(values).any():
+            values = np.maximum(values, values[np.isfinite(values)].min() - np.ptp(values[np.isfinite(values)]) - 1e-9)
+            for params, lead in zip(choice, (values - values.mean()) / (np.ptp(values) or 1)):
+                self._scores[params] += report.work * lead

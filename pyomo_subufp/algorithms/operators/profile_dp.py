@@ -1,0 +1,54 @@
+"""Dynamic programming over load profiles, ever wider."""
+
+from __future__ import annotations
+
+import math
+
+from ..context import SolveContext
+from ..exact.profile_dp import ProfileDP, load_profile_dp, suits_profile_dp
+from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
+from ..problem import Problem
+
+FIRST_WIDTH = 64
+WIDENING = 4
+STEPS_PER_WORK = 2e8
+SETUP_WORK = 0.01
+
+
+class ProfileSweep(Operator):
+    """Each call is one sweep. Where few tasks fit on an edge together it drops no profile, and proves the optimum."""
+
+    name = "beam"
+    schedule = ScheduleParams(prior=0.7, time_share=0.6, restarts=True)
+
+    def __init__(self, context: SolveContext) -> None:
+        super().__init__(context)
+        self._width = FIRST_WIDTH
+        self._dp: ProfileDP | None = None
+        self.least_work = SETUP_WORK + FIRST_WIDTH * 4 * context.problem.rows.matrix.nonzeros / STEPS_PER_WORK
+
+    @classmethod
+    def applies(cls, context: SolveContext) -> bool:
+        return suits_profile_dp(context.problem)
+
+    @classmethod
+    def load_kernels(cls, problem: Problem) -> None:
+        if suits_profile_dp(problem):
+            load_profile_dp()
+
+    def claim(self, known: Knowledge) -> float:
+        return float(known.lp is not None)
+
+    def run(self, call: Call, choice: None) -> Report:
+        problem, best = self.context.problem, call.known.best
+        if self._dp is None:
+            self._dp = ProfileDP(problem, call.known.lp_or_zero.dual)
+        dp, before = self._dp, self._dp.steps
+        x, bound = dp.sweep(min(self._width, dp.widest), best.value, call.is_over)
+        answers = [] if x is None else [(best.offer(x, self.name), x)]
+        best.tighten(bound, self.name)
+        work = SETUP_WORK + (dp.steps - before) / STEPS_PER_WORK
+        self.retired = self._width >= dp.widest
+        self._width *= WIDENING
+        self.least_work = WIDENING * work
+        return Report(work, [answer for answer in answers if answer[0] > -math.inf])

@@ -1,0 +1,54 @@
+"""The LP relaxation, and rounds of cuts and tangents."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..context import SolveContext
+from ..lp.cutting_planes import CuttingPlanes, LPSolution
+from ..lp.pdhg import load_pdhg
+from ..operator import Call, Operator, Report, ScheduleParams
+from ..problem import Problem
+
+WORK_PER_RUN = 3e-5  # of one LP
+SETUP_WORK = 0.005
+LEAST_PROGRESS = 0.02  # a round that closes less of the gap has stalled
+MOST_STALLS = 2
+MOST_ROUNDS = 30
+
+
+class Relaxation(Operator):
+    """Each call solves one LP. It gives a bound, and the fractional point and duals that guide the others."""
+
+    name = "relaxation"
+    schedule = ScheduleParams(prior=0.5, time_share=0.3, uses_solver=True)
+    least_work = SETUP_WORK
+
+    def __init__(self, context: SolveContext) -> None:
+        super().__init__(context)
+        self._planes = CuttingPlanes(context.problem, context.backend)
+        self._first: LPSolution | None = None
+        self._rounds = 0
+        self._stalls = 0
+
+    @classmethod
+    def load_kernels(cls, problem: Problem) -> None:
+        load_pdhg()
+
+    def run(self, call: Call, choice: None) -> Report:
+        planes, best = self._planes, call.known.best
+        before = planes.bound
+        lp = planes.solve(call.clock)
+        best.tighten(planes.bound, self.name)
+        gap = abs(before) if best.x is None else before - best.value
+        self._rounds += 1
+        self._stalls += lp is None or (self._first is not None and not before - planes.bound > LEAST_PROGRESS * gap)
+        self.retired = (
+            self._stalls >= MOST_STALLS or self._rounds >= MOST_ROUNDS or (lp is None and not call.clock.over())
+        )
+        work = SETUP_WORK + WORK_PER_RUN * planes.size
+        if lp is None or (self._first is not None and call.clock.over()):
+            return Report(work)
+        # The first duals and the last are both informative.
+        self._first = self._first or lp
+        return Report(work, lp=replace(lp, dual_cost=(self._first.dual_cost + lp.dual_cost) / 2))

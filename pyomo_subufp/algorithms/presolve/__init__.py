@@ -1,0 +1,52 @@
+"""Presolve: a list of exact reductions, each with its postsolve.
+
+A reduction keeps every answer and its value, and the columns keep their numbers. It raises `Infeasible` if it finds
+that there is no answer. `substitution` runs before these, on the rows while they are still fractions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from ...core.arrays import Array
+from ..problem import Problem
+from .bounds import fix_forced_binaries, singleton_rows_to_bounds
+from .dominance import drop_redundant_rows
+from .ties import merge_tied_columns
+
+Postsolve = Callable[[Array], Array]
+Reduction = Callable[[Problem], tuple[Problem, Postsolve | None]]
+
+IN_PLACE: list[Reduction] = [singleton_rows_to_bounds, fix_forced_binaries, drop_redundant_rows]  # no postsolve
+REDUCTIONS: list[Reduction] = [*IN_PLACE, merge_tied_columns]
+
+
+@dataclass(frozen=True, eq=False)
+class Presolved:
+    """A reduced problem, and the way back from its answers."""
+
+    problem: Problem
+    postsolves: tuple[Postsolve, ...] = ()
+
+    def postsolve(self, x: Array) -> Array:
+        """An answer of the reduced problem, as one of the original."""
+        for undo in reversed(self.postsolves):
+            x = undo(x)
+        return x
+
+
+def presolve(problem: Problem, reductions: Sequence[Reduction] = REDUCTIONS) -> Presolved:
+    """Apply each reduction in turn. One that changes the columns is followed by those that work in place."""
+    postsolves = []
+    for reduction in reductions:
+        problem, undo = reduction(problem)
+        if undo is not None:
+            postsolves.append(undo)
+            problem = presolve(problem, IN_PLACE).problem
+    return Presolved(problem, tuple(postsolves))
+
+
+def restricted(problem: Problem, lower: Array, upper: Array) -> Problem:
+    """The problem on narrower bounds, with what they decide taken out of its rows."""
+    return presolve(replace(problem, lower=lower, upper=upper), IN_PLACE).problem

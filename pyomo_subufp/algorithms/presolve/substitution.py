@@ -1,0 +1,103 @@
+"""Substituting out the variables that equalities merely define, such as `used[e] == load[e]`.
+
+A search cannot flip one task under an equality. Without it, the rest is often a plain packing problem.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import Protocol
+
+from ...core.arrays import Array
+from ...core.numbers import Exact, as_typed, doubt_of, reciprocal, sum_tolerance
+
+MOST_FILL = 2_000_000  # entries written, beyond those of the equalities themselves
+CONSTANT, OBJECTIVE = -1, -1  # a column that is always 1; a row
+
+Sum = dict[int, Exact]
+
+
+class ExactRows(Protocol):
+    """Rows `amounts x <= limit` in fractions. `equalities` holds the first of the two rows of each."""
+
+    columns: list[list[int]]
+    amounts: list[list[Exact]]
+    limits: list[Exact]
+    equalities: list[int]
+
+
+class Definitions:
+    """Rewrites `rows` and `gains` in exact arithmetic, and fixes each defined column at 0.
+
+    `keep` is a mask of the columns that must stay. `gains` may get a `CONSTANT`.
+    """
+
+    def __init__(self, rows: ExactRows, gains: Sum, lower: Array, upper: Array, integral: Array, keep: Array) -> None:
+        self._rows, self._integral = rows, integral
+        self._defined: list[tuple[int, Sum, float, float]] = []
+        self._sums: dict[int, Sum] = {}  # rows as `sum <= 0`
+        self._loose = (~keep & (lower < upper)).tolist()
+        pairs = [k for k in rows.equalities if any(self._loose[j] for j in rows.columns[k])]
+        if not pairs:
+            return
+        self._users: dict[int, set[int]] = defaultdict(set)
+        for k, columns in (*enumerate(rows.columns), (OBJECTIVE, gains)):
+            for j in columns:
+                if self._loose[j]:
+                    self._users[j].add(k)
+        self._sums[OBJECTIVE] = dict(gains)
+        fill = MOST_FILL
+        for k in pairs:
+            total = self._sum(k)
+            if not (definable := self._definable(total)):
+                continue
+            j = min(definable, key=lambda j: len(self._users[j]))
+            if (cost := (len(self._users[j]) - 2) * len(total)) <= fill:
+                fill -= cost
+                self._eliminate(j, k, float(lower[j]), float(upper[j]))
+                lower[j] = upper[j] = 0
+        gains.clear()
+        gains.update(self._sums.pop(OBJECTIVE))
+        for k, total in self._sums.items():
+            rows.limits[k] = -total.pop(CONSTANT, 0)
+            rows.columns[k], rows.amounts[k] = list(total), list(total.values())
+
+    def _sum(self, k: int) -> Sum:
+        if k not in self._sums:
+            rows = self._rows
+            self._sums[k] = {j: a for j, a in zip(rows.columns[k], rows.amounts[k]) if a}
+            self._sums[k][CONSTANT] = -rows.limits[k]
+        return self._sums[k]
+
+    def _definable(self, total: Sum) -> list[int]:
+        """A whole column is defined only by what always comes out whole."""
+        integral = all((j == CONSTANT or self._integral[j]) and a.denominator == 1 for j, a in total.items())
+        loose = [j for j in total if j != CONSTANT and self._loose[j]]
+        return [j for j in loose if not self._integral[j] or (integral and abs(total[j]) == 1)]
+
+    def _eliminate(self, j: int, k: int, low: float, high: float) -> None:
+        """Rows k and k + 1, the two sides of the equality, become the column's bounds."""
+        total = self._sum(k)
+        inverse = reciprocal(-total.pop(j))
+        equal = {i: a * inverse for i, a in total.items() if a}
+        self._defined.append((j, equal, low, high))
+        for row, sign, bound in ((k, 1, high), (k + 1, -1, low)):
+            self._sums[row] = {j: sign, CONSTANT: -sign * as_typed(bound)} if math.isfinite(bound) else {}
+        for row in self._users.pop(j):
+            total = self._sum(row)
+            if factor := total.pop(j, 0):
+                for i, a in equal.items():
+                    total[i] = total.get(i, 0) + factor * a
+                    if i != CONSTANT and abs(total[i]) <= sum_tolerance(0) * doubt_of(total[i]):
+                        del total[i]  # it cancels, but for the noise of floats
+                    elif i != CONSTANT and self._loose[i]:
+                        self._users[i].add(row)
+
+    def postsolve(self, x: Array) -> Array:
+        """x with the values of the defined columns."""
+        x = x.copy()
+        for j, equal, low, high in reversed(self._defined):
+            at = sum(a * (1 if i == CONSTANT else as_typed(x[i])) for i, a in equal.items())
+            x[j] = min(max(float(at), low), high)
+        return x

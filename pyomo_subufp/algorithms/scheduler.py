@@ -1,0 +1,262 @@
+"""The scheduler, which shares the work among operators by their measured gain for cost.
+
+An operator's share is its prior, times a floor plus its recent rate of closing the gap. The next call goes to the
+operator that is furthest behind its share, so the cheapest start first. Budgets grow with what an operator has spent.
+
+Under a time limit, cost is measured in seconds and results are taken as they come. Without one, cost is the work
+that operators report, a fixed number of calls is under way, each on a copy of the incumbent, and their results are
+taken in order. Threads then change nothing but the speed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .clock import Clock, OutOfTime
+from .incumbent import Incumbent
+from .operator import Call, Knowledge, Operator, Report
+
+
+@dataclass(frozen=True, kw_only=True)
+class SchedulerParams:
+    """The scheduler's constants.
+
+    Attributes
+    ----------
+    work_limit
+        The work of a solve without a time limit.
+    window
+        The calls that are under way at once in such a solve.
+    exploration
+        The share of an operator that gains nothing, beside 1 more for the one that gains fastest.
+    recency
+        A call counts in proportion to this power of the time at which it ended.
+    bound_weight
+        What closing the gap from the bound's side counts, beside closing it with answers.
+    longest_call
+        The share of what is left that a growing budget may take; the rest is for polishing.
+    latest_start
+        An operator does not start if its least work is more than this share of what is left.
+    """
+
+    work_limit: float = 12.0
+    window: int = 4
+    exploration: float = 0.12
+    recency: float = 2.0
+    bound_weight: float = 0.2
+    longest_call: float = 0.85
+    latest_start: float = 0.4
+
+
+@dataclass(eq=False)
+class Account:
+    """An operator's totals. `recent_cost` and `recent_gain` are weighted by when they arose."""
+
+    operator: Operator
+    calls: int = 0
+    running: int = 0
+    seconds: float = 0.0
+    cost: float = 0.0
+    promised: float = 0.0  # the budgets of its running calls
+    recent_cost: float = 0.0
+    recent_gain: float = 0.0
+    credited: tuple[float, float] = (0.0, 0.0)  # the incumbent's credits that `recent_gain` has counted
+
+
+@dataclass(eq=False)
+class _Turn:
+    account: Account
+    call: Call
+    choice: Any
+    future: Future[Report] | None = None
+    seconds: float = 0.0
+
+    def run(self) -> Report:
+        timer = Clock()
+        try:
+            return self.account.operator.run(self.call, self.choice)
+        except OutOfTime:
+            return Report(self.call.budget)
+        finally:
+            self.seconds = timer.elapsed()
+
+
+class Scheduler:
+    """Runs `operators` until `best` is final or `enough()`, or the clock, the work or the operators run out.
+
+    With one thread, every call runs on the caller's. If not `concurrent_solver`, operators use the LP solver in turn.
+    """
+
+    def __init__(
+        self,
+        operators: Sequence[Operator],
+        *,
+        best: Incumbent,
+        clock: Clock,
+        seeds: np.random.SeedSequence,
+        threads: int,
+        concurrent_solver: bool = True,
+        enough: Callable[[], bool] = lambda: False,
+        params: SchedulerParams = SchedulerParams(),
+    ) -> None:
+        self.accounts = [Account(operator) for operator in operators]
+        self._known = Knowledge(best)
+        self._clock = Clock(parent=clock)
+        self._seeds = seeds
+        self._threads = threads
+        self._concurrent_solver = concurrent_solver
+        self._enough = enough
+        self._params = params
+        self._timed = clock.limited
+        self._slots = threads if self._timed else params.window
+        self._turns: list[_Turn] = []
+        self._spent = 0.0
+        self._restart_record = -math.inf
+
+    def run(self) -> None:
+        with ThreadPoolExecutor(self._threads, thread_name_prefix="subufp") as workers:
+            try:
+                while not (self._known.best.is_final or self._enough() or self._clock.over()):
+                    while len(self._turns) < self._slots and (turn := self._plan()) is not None:
+                        turn.future = workers.submit(turn.run) if self._threads > 1 else None
+                        self._turns.append(turn)
+                    if not self._turns:
+                        break
+                    self._finish(self._next_to_finish())
+                late = self._timed or self._clock.over()  # what the calls under way have found may then count too
+                self._clock.stop()
+                for turn in [turn for turn in self._turns if late and turn.future is not None]:
+                    self._finish(turn)
+            finally:
+                self._clock.stop()
+
+    def _next_to_finish(self) -> _Turn:
+        futures = [turn.future for turn in self._turns if turn.future is not None]
+        if not self._timed or not futures:
+            return self._turns[0]
+        done = wait(futures, return_when=FIRST_COMPLETED).done
+        return next(turn for turn in self._turns if turn.future in done)
+
+    def _horizon(self) -> float:
+        """What is left for each slot."""
+        if self._timed:
+            return self._clock.left()
+        return (self._params.work_limit - self._spent - sum(a.promised for a in self.accounts) / 2) / self._slots
+
+    def _plan(self) -> _Turn | None:
+        horizon = self._horizon()
+        claims = {account: self._claim(account) for account in self.accounts}
+        shares = self._shares({account: claim for account, claim in claims.items() if claim > 0})
+        free = [account for account in shares if self._may_start(account)]
+        if not free or horizon <= 0:
+            return None
+
+        def turn_order(account: Account) -> tuple[bool, float]:
+            least = account.operator.least_work
+            crowded = account.running >= max(round(shares[account] * self._slots), 1)
+            too_late = not account.calls and least > self._params.latest_start * horizon
+            if not account.calls and not account.running:  # a newcomer is due once the solve has cost as much as it
+                return too_late, least / claims[account] - self._spent
+            lead = (self._weighted(account.recent_cost) + least) / shares[account] - self._recent_total()
+            return crowded or too_late, lead
+
+        account = min(free, key=turn_order)
+        budget = self._budget(account, shares[account], horizon)
+        operator = account.operator
+        call = Call(
+            known=self._known if self._timed else replace(self._known, best=self._known.best.copy()),
+            work=math.inf if self._timed else budget,
+            clock=Clock(budget if self._timed else None, self._clock),
+            budget=budget,
+            horizon=horizon,
+            rng=np.random.default_rng(self._seeds.spawn(1)[0]),
+        )
+        account.running += 1
+        account.promised += budget
+        return _Turn(account, call, operator.choose(call))
+
+    def _claim(self, account: Account) -> float:
+        operator = account.operator
+        if account.running and not operator.schedule.parallel:  # its state is its worker's for now
+            return operator.schedule.prior
+        if operator.retired or (not self._timed and account.cost + account.promised >= operator.most_work):
+            return 0.0
+        return operator.schedule.prior * operator.claim(self._known)
+
+    def _may_start(self, account: Account) -> bool:
+        schedule = account.operator.schedule
+        solver_is_busy = any(turn.account.operator.schedule.uses_solver for turn in self._turns)
+        if schedule.uses_solver and solver_is_busy and not self._concurrent_solver:
+            return False
+        return schedule.parallel or not account.running
+
+    def _shares(self, claims: dict[Account, float]) -> dict[Account, float]:
+        # An operator that has long been idle is judged as if it had lately had a little work, and gained nothing.
+        idle = self._params.exploration**2 * sum(account.recent_cost for account in claims) + math.ulp(0)
+        rates = {account: account.recent_gain / (account.recent_cost + idle) for account in claims}
+        fastest = max(rates.values(), default=0) or 1.0
+        weights = {a: claim * (self._params.exploration + math.sqrt(rates[a] / fastest)) for a, claim in claims.items()}
+        total = sum(weights.values())
+        return {account: weight / total for account, weight in weights.items()}
+
+    def _weighted(self, amount: float) -> float:
+        return amount / self._spent**self._params.recency if amount else 0.0
+
+    def _recent_total(self) -> float:
+        return self._weighted(sum(account.recent_cost for account in self.accounts))
+
+    def _budget(self, account: Account, share: float, horizon: float) -> float:
+        operator = account.operator
+        schedule = operator.schedule
+        width = max(round(share * self._slots), 1) if schedule.parallel else 1
+        budget = max(schedule.growth * account.cost / width, operator.least_work)
+        if schedule.growth:  # with no room for a longer call after this one, this one takes it all
+            most = self._params.longest_call * horizon * min(2 * share * self._slots, 1)
+            budget = max(most, operator.least_work) if (1 + schedule.growth) * budget > most else budget
+        budget = min(budget, operator.longest_work)
+        if self._timed:
+            return min(max(budget, schedule.time_share * horizon), horizon)
+        return max(min(budget, operator.most_work - account.cost - account.promised), operator.least_work)
+
+    def _finish(self, turn: _Turn) -> None:
+        self._turns.remove(turn)
+        account, operator = turn.account, turn.account.operator
+        report = turn.run() if turn.future is None else turn.future.result()
+        best = self._known.best
+        best.adopt(turn.call.known.best, operator.name)
+        operator.learn(turn.choice, report)
+        elite = self._known.elite
+        for value, x in report.answers:
+            elite = elite.with_answer(value, x)
+        self._known = Knowledge(best, report.lp or self._known.lp, elite)
+
+        cost = turn.seconds if self._timed else report.work
+        self._spent += cost
+        weight = self._spent**self._params.recency
+        account.calls += 1
+        account.running -= 1
+        account.promised -= turn.call.budget
+        account.seconds += turn.seconds
+        account.cost += cost
+        account.recent_cost += weight * cost
+        account.recent_gain += weight * self._gain(account, report)
+
+    def _gain(self, account: Account, report: Report) -> float:
+        """The share of the gap that a call has closed."""
+        best = self._known.best
+        credit = best.credits[account.operator.name]
+        by_answers = credit.by_answers - account.credited[0]
+        by_bounds = credit.by_bounds - account.credited[1]
+        account.credited = credit.by_answers, credit.by_bounds
+        if account.operator.schedule.restarts and report.answers:
+            value = max(value for value, _ in report.answers)
+            if value > self._restart_record > -math.inf:
+                by_answers = max(by_answers, best.share_of_gap(self._restart_record, value - self._restart_record))
+            self._restart_record = max(self._restart_record, value)
+        return by_answers + self._params.bound_weight * by_bounds

@@ -1,0 +1,1 @@
+"""Typed arrays, exact numbers and the interval matrix."""

@@ -1,0 +1,135 @@
+"""A sparse matrix whose columns are runs of equal entries.
+
+A task's path is a few runs of consecutive edges, a rectangle is one run of heights, and an ordinary
+entry is a run of length one. Products cost O(rows + runs), however long the runs are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import Array, accurate_sums, integers, range_min, spans, sum_by
+
+
+@dataclass(frozen=True, eq=False)
+class IntervalMatrix:
+    """Run k adds `amount[k]` to column `column[k]` in the rows `start[k] <= row < stop[k]`."""
+
+    n_rows: int
+    n_cols: int
+    column: Array
+    start: Array
+    stop: Array
+    amount: Array
+
+    @classmethod
+    def of_entries(cls, n_rows: int, n_cols: int, row: Array, column: Array, amount: Array) -> IntervalMatrix:
+        return cls(n_rows, n_cols, integers(column), integers(row), integers(row) + 1, np.asarray(amount))
+
+    @classmethod
+    def stack(cls, parts: Sequence[IntervalMatrix], n_cols: int) -> IntervalMatrix:
+        """The parts, one below the other."""
+        top = np.cumsum([0, *(part.n_rows for part in parts)])
+        none = integers([])
+        return cls(
+            int(top[-1]),
+            n_cols,
+            np.concatenate([none, *(part.column for part in parts)]),
+            np.concatenate([none, *(part.start + at for part, at in zip(parts, top))]),
+            np.concatenate([none, *(part.stop + at for part, at in zip(parts, top))]),
+            np.concatenate([none, *(part.amount for part in parts if len(part.amount))]),
+        )
+
+    @property
+    def nonzeros(self) -> int:
+        return int((self.stop - self.start).sum())
+
+    def entries(self) -> tuple[Array, Array, Array]:
+        """Row, column and amount of every nonzero."""
+        run, row = spans(self.start, self.stop)
+        return row, self.column[run], self.amount[run]
+
+    def merged(self) -> IntervalMatrix:
+        """The same matrix as single nonzero entries, one for each row and column."""
+        row, column, amount = self.entries()
+        key, slot = np.unique(row * max(self.n_cols, 1) + column, return_inverse=True)
+        total = sum_by(slot, amount, len(key))
+        return IntervalMatrix.of_entries(self.n_rows, self.n_cols, *np.divmod(key, max(self.n_cols, 1)), total).take(
+            total != 0
+        )
+
+    def without_overlaps(self) -> IntervalMatrix:
+        """The same matrix of integers, in which no two runs of a column share a row."""
+        at = np.concatenate([self.start, self.stop]) + np.tile(self.column, 2) * (self.n_rows + 1)
+        points, slot = np.unique(at, return_inverse=True)
+        amount = np.cumsum(sum_by(slot, np.concatenate([self.amount, -self.amount]), len(points)))
+        column, row = np.divmod(points, self.n_rows + 1)
+        used = np.flatnonzero(amount)
+        return replace(self, column=column[used], start=row[used], stop=row[used + 1], amount=amount[used])
+
+    def row_sums(self, per_run: Array) -> Array:
+        """For each row, the sum of `per_run` over the runs that cross it; exact for integers."""
+        single = self.stop - self.start == 1  # kept out of the running sum, where floats would lose digits
+        total = sum_by(self.start[single], per_run[single], self.n_rows)
+        if single.all():
+            return total
+        step = sum_by(self.start[~single], per_run[~single], self.n_rows + 1)
+        step -= sum_by(self.stop[~single], per_run[~single], self.n_rows + 1)
+        return total + np.cumsum(step[:-1])
+
+    def matvec(self, x: Array) -> Array:
+        """The product `A x`."""
+        return self.row_sums(self.amount * x[self.column])
+
+    def slacks(self, limit: Array, x: Array) -> Array:
+        """`limit - A x` in floats. Single entries may cancel, as those of a big-M row do, without loss of digits."""
+        used = self.take(x[self.column] != 0)
+        single = used.stop - used.start == 1
+        rest = limit - used.take(~single).matvec(x)
+        row = np.concatenate([np.arange(self.n_rows), used.start[single]])
+        return accurate_sums(row, np.concatenate([rest, -(used.amount * x[used.column])[single]]), self.n_rows)
+
+    def run_sums(self, per_row: Array) -> Array:
+        """For each run, the sum of `per_row` over its rows."""
+        total = per_row[self.start].astype(float)
+        long = np.flatnonzero(self.stop - self.start > 1)
+        if long.size:
+            crossed = self.take(long).row_sums(np.ones(long.size, np.int64)) > 0
+            before = np.concatenate([[0], np.cumsum(np.where(crossed, per_row, 0), dtype=np.longdouble)])
+            total[long] = before[self.stop[long]] - before[self.start[long]]
+        return total
+
+    def rmatvec(self, dual: Array) -> Array:
+        """The product `dual A`."""
+        return sum_by(self.column, self.amount * self.run_sums(dual), self.n_cols)
+
+    def column_min(self, per_row: Array, default: float) -> Array:
+        """For each column, the least of `per_row` over its rows, and at most `default`."""
+        least = np.full(self.n_cols, default, per_row.dtype)
+        np.minimum.at(least, self.column, range_min(per_row, self.start, self.stop))
+        return least
+
+    def take(self, runs: Array) -> IntervalMatrix:
+        return IntervalMatrix(
+            self.n_rows, self.n_cols, self.column[runs], self.start[runs], self.stop[runs], self.amount[runs]
+        )
+
+    def keep_rows(self, keep: Array) -> IntervalMatrix:
+        """The rows where the mask `keep` is set."""
+        number = np.concatenate([[0], np.cumsum(keep)]).astype(np.int64)
+        start, stop = number[self.start], number[self.stop]
+        return replace(self, n_rows=int(number[-1]), start=start, stop=stop).take(start < stop)
+
+    def keep_columns(self, columns: Array) -> IntervalMatrix:
+        """The given columns, in the given order."""
+        number = np.full(self.n_cols, -1)
+        number[columns] = np.arange(len(columns))
+        kept = self.take(number[self.column] >= 0)
+        return replace(kept, n_cols=len(columns), column=number[kept.column])
+
+    def spread(self, columns: Array, n_cols: int) -> IntervalMatrix:
+        """The same rows in a wider matrix, where column k becomes `columns[k]`."""
+        return replace(self, n_cols=n_cols, column=columns[self.column])

@@ -1,0 +1,1 @@
+"""CSV files, DataFrames, numerals and dates."""
