@@ -59,7 +59,7 @@ def test_a_timeline_of_dates(ax):
         su.Instance.from_intervals({1: su.Task(dt.datetime(2030, 1, 1), dt.datetime(2030, 1, 4), 2)}, 5), "sap"
     )
     solve(m)
-    assert plot.rectangles(m.net, ax=ax).collections[0].get_paths()[0].get_extents().n_cols == 3
+    assert plot.rectangles(m.net, ax=ax).collections[0].get_paths()[0].get_extents().width == 3
 
 
 def test_fractional_rectangles_are_paler(ax):

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .lp.backend import Backend
 from .problem import Problem
 from .search.annealing import Annealer
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SolveContext:
-    """The presolved problem, its compiled search, the LP solver, and the user's options that operators read."""
+    """The presolved problem, its compiled search, and the user's options that operators read."""
 
     problem: Problem
     annealer: Annealer
-    backend: Backend
     relaxation: str
     epsilon: float
     root: int | None

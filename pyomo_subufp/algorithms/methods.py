@@ -100,7 +100,6 @@ class Search:
         context = SolveContext(
             problem=problem,
             annealer=annealer,
-            backend=self._backend,
             relaxation=options.relaxation,
             epsilon=options.epsilon,
             root=options.root,
@@ -119,7 +118,7 @@ class Search:
             clock=self._clock,
             seeds=self._seeds,
             threads=1 if problem.black_box else options.threads,  # the user's code runs on the user's thread
-            concurrent_solver=self._backend.concurrent,
+            backend=self._backend,
             enough=within_epsilon,
             params=SchedulerParams() if options.method == "auto" else SchedulerParams(work_limit=math.inf, window=1),
         )

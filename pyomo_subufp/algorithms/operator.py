@@ -13,6 +13,7 @@ from ..core.arrays import Array
 from .clock import Clock
 from .context import SolveContext
 from .incumbent import Incumbent
+from .lp.backend import Metered
 from .lp.cutting_planes import LPSolution
 from .pool import ElitePool
 from .problem import Problem
@@ -30,6 +31,8 @@ class ScheduleParams:
         A call's budget as a multiple of what the operator has spent so far. With 0, each call gets the least.
     time_share
         Under a time limit, a call may always take this share of the time that is left.
+    patience
+        Under a time limit, a call is stopped at this multiple of its budget.
     parallel
         Whether several calls may run at once. If so, `run` must not change the operator.
     uses_solver
@@ -41,6 +44,7 @@ class ScheduleParams:
     prior: float = 1.0
     growth: float = 0.0
     time_share: float = 0.0
+    patience: float = 1.0
     parallel: bool = False
     uses_solver: bool = False
     restarts: bool = False
@@ -65,7 +69,8 @@ class Call:
     """One turn of an operator, which ends when its `work` or its `clock` runs out. Either may be unlimited.
 
     A unit of work takes about a second. `budget` is the size of the turn in work or in seconds, whichever is limited,
-    and `horizon` what is left of the solve in the same unit. Answers and bounds go to `known.best`.
+    and `horizon` what is left of the solve in the same unit. Answers and bounds go to `known.best`, and LPs to
+    `backend`, whose work the scheduler charges.
     """
 
     known: Knowledge
@@ -74,6 +79,11 @@ class Call:
     budget: float
     horizon: float
     rng: np.random.Generator
+    backend: Metered
+
+    def spent(self) -> float:
+        """How much of the budget has gone: the time so far or, if it is work that is limited, the LP solver's."""
+        return self.clock.elapsed() if self.work == math.inf else self.backend.work
 
     def is_over(self) -> bool:
         return self.clock.over() or self.known.best.is_final
@@ -81,7 +91,7 @@ class Call:
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """The work that a call did, answers with their values for the elite pool, and a new LP solution."""
+    """The work that a call did outside the LP solver, answers with their values for the elite pool, and a new LP solution."""
 
     work: float
     answers: list[tuple[float, Array]] = field(default_factory=list)
@@ -101,7 +111,7 @@ class Operator(ABC):
     least_work
         The smallest budget that is of use. Cheap operators start first.
     longest_work
-        The largest budget that still pays.
+        The budget beyond which length pays little.
     most_work
         All that it gets in a solve without a time limit.
     retired

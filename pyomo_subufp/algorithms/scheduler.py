@@ -20,6 +20,7 @@ import numpy as np
 
 from .clock import Clock, OutOfTime
 from .incumbent import Incumbent
+from .lp.backend import Backend, Metered
 from .operator import Call, Knowledge, Operator, Report
 
 
@@ -38,9 +39,13 @@ class SchedulerParams:
     recency
         A call counts in proportion to this power of the time at which it ended.
     bound_weight
-        What closing the gap from the bound's side counts, beside closing it with answers.
+        What closing the gap from the bound's side counts. A share of it counts by its square, as only all of it ends the solve.
     longest_call
         The share of what is left that a growing budget may take; the rest is for polishing.
+    slow_growth
+        The growth of a budget beyond its operator's `longest_work`.
+    stretch
+        That share is reached when the operator's own fills a thread divided by this.
     latest_start
         An operator does not start if its least work is more than this share of what is left.
     """
@@ -51,6 +56,8 @@ class SchedulerParams:
     recency: float = 2.0
     bound_weight: float = 0.2
     longest_call: float = 0.85
+    slow_growth: float = 0.2
+    stretch: float = 1.5
     latest_start: float = 0.4
 
 
@@ -90,7 +97,7 @@ class _Turn:
 class Scheduler:
     """Runs `operators` until `best` is final or `enough()`, or the clock, the work or the operators run out.
 
-    With one thread, every call runs on the caller's. If not `concurrent_solver`, operators use the LP solver in turn.
+    With one thread, every call runs on the caller's.
     """
 
     def __init__(
@@ -101,7 +108,7 @@ class Scheduler:
         clock: Clock,
         seeds: np.random.SeedSequence,
         threads: int,
-        concurrent_solver: bool = True,
+        backend: Backend,
         enough: Callable[[], bool] = lambda: False,
         params: SchedulerParams = SchedulerParams(),
     ) -> None:
@@ -110,7 +117,7 @@ class Scheduler:
         self._clock = Clock(parent=clock)
         self._seeds = seeds
         self._threads = threads
-        self._concurrent_solver = concurrent_solver
+        self._backend = backend
         self._enough = enough
         self._params = params
         self._timed = clock.limited
@@ -163,7 +170,8 @@ class Scheduler:
             too_late = not account.calls and least > self._params.latest_start * horizon
             if not account.calls and not account.running:  # a newcomer is due once the solve has cost as much as it
                 return too_late, least / claims[account] - self._spent
-            lead = (self._weighted(account.recent_cost) + least) / shares[account] - self._recent_total()
+            typical = account.cost / account.calls if account.calls else least
+            lead = (self._weighted(account.recent_cost) + typical / 2) / shares[account] - self._recent_total()
             return crowded or too_late, lead
 
         account = min(free, key=turn_order)
@@ -172,10 +180,11 @@ class Scheduler:
         call = Call(
             known=self._known if self._timed else replace(self._known, best=self._known.best.copy()),
             work=math.inf if self._timed else budget,
-            clock=Clock(budget if self._timed else None, self._clock),
+            clock=Clock(operator.schedule.patience * budget if self._timed else None, self._clock),
             budget=budget,
             horizon=horizon,
             rng=np.random.default_rng(self._seeds.spawn(1)[0]),
+            backend=Metered(self._backend),
         )
         account.running += 1
         account.promised += budget
@@ -192,7 +201,7 @@ class Scheduler:
     def _may_start(self, account: Account) -> bool:
         schedule = account.operator.schedule
         solver_is_busy = any(turn.account.operator.schedule.uses_solver for turn in self._turns)
-        if schedule.uses_solver and solver_is_busy and not self._concurrent_solver:
+        if schedule.uses_solver and solver_is_busy and not self._backend.concurrent:
             return False
         return schedule.parallel or not account.running
 
@@ -217,9 +226,9 @@ class Scheduler:
         width = max(round(share * self._slots), 1) if schedule.parallel else 1
         budget = max(schedule.growth * account.cost / width, operator.least_work)
         if schedule.growth:  # with no room for a longer call after this one, this one takes it all
-            most = self._params.longest_call * horizon * min(2 * share * self._slots, 1)
+            most = self._params.longest_call * horizon * min(self._params.stretch * share * self._slots, 1)
             budget = max(most, operator.least_work) if (1 + schedule.growth) * budget > most else budget
-        budget = min(budget, operator.longest_work)
+        budget = min(budget, max(operator.longest_work, self._params.slow_growth * account.cost))
         if self._timed:
             return min(max(budget, schedule.time_share * horizon), horizon)
         return max(min(budget, operator.most_work - account.cost - account.promised), operator.least_work)
@@ -236,7 +245,7 @@ class Scheduler:
             elite = elite.with_answer(value, x)
         self._known = Knowledge(best, report.lp or self._known.lp, elite)
 
-        cost = turn.seconds if self._timed else report.work
+        cost = turn.seconds if self._timed else report.work + turn.call.backend.work
         self._spent += cost
         weight = self._spent**self._params.recency
         account.calls += 1
@@ -259,4 +268,4 @@ class Scheduler:
             if value > self._restart_record > -math.inf:
                 by_answers = max(by_answers, best.share_of_gap(self._restart_record, value - self._restart_record))
             self._restart_record = max(self._restart_record, value)
-        return by_answers + self._params.bound_weight * by_bounds
+        return by_answers + self._params.bound_weight * min(by_bounds, 1) ** 2

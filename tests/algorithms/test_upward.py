@@ -48,7 +48,7 @@ def test_narrow_tables_and_closing_by_bounds_keep_the_bound_true(seed, monkeypat
     judge = Judge(instance)
     optimum, dual = judge.optimum(), np.random.default_rng(seed).random(6) / 2
     results = [
-        sweep(instance, 0.01, n_cols=1 + seed % 4),
+        sweep(instance, 0.01, width=1 + seed % 4),
         sweep(instance, 0.01, dual, enough=optimum * (0.9 + seed / 90)),
     ]
     monkeypatch.setattr(scheme, "MOST_CELLS", 60)

@@ -38,9 +38,8 @@ class Prover:
     the solver's tolerance, its rectangles overlap, or a term's form overestimates it.
     """
 
-    def __init__(self, problem: Problem, backend: Backend) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._backend = backend
         self._base = replace(constraints(problem, coarse=True), constant=0.0, gain=np.zeros(problem.n_cols))
         self._curved = not all(term.function.exact_form for term in problem.terms)
         self._points: list[Array] = []  # where the forms are exact
@@ -48,7 +47,12 @@ class Prover:
         self._seen: set[bytes] = set()
 
     def refine(
-        self, best: Incumbent, limits: SolveLimits, rng: np.random.Generator, settle: Callable[[Array], None]
+        self,
+        best: Incumbent,
+        backend: Backend,
+        limits: SolveLimits,
+        rng: np.random.Generator,
+        settle: Callable[[Array], None],
     ) -> Literal["refined", "stopped", "exhausted"]:
         """One round: tighten the bound, and pass the MILP's solutions to `settle`, which makes answers of them.
 
@@ -65,7 +69,7 @@ class Prover:
             self._apart[:] = False
             return "exhausted" if self._seen else "refined"
         limits = replace(limits, thorough=limits.thorough and not self._seen)
-        found = _solve(problem, best, self._backend, program, limits)
+        found = _solve(problem, best, backend, program, limits)
         if not found.points:
             return "stopped" if found.status == "stopped" else "exhausted"
         before = best.value

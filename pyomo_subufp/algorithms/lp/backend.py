@@ -17,6 +17,11 @@ logger = logging.getLogger("pyomo_subufp")
 
 Status = Literal["optimal", "stopped", "infeasible", "unbounded", "failed"]
 BOUND_NOISE = 1e-6  # of an objective's terms
+SOLVE_WORK = 2e-3
+NONZERO_WORK = 5e-7
+ITERATION_WORK = 1.5e-5
+ITERATION_WORK_PER_NONZERO = 1.5e-9
+MILP_FACTOR = 4
 MOST_FAILURES = 5  # in a row; after these the solver is left alone
 
 
@@ -45,6 +50,12 @@ class Matrix:
         """Whether the columns' own bounds keep `gain` from growing without limit."""
         return bool(np.isfinite(self.upper[gain > 0]).all() and np.isfinite(self.lower[gain < 0]).all())
 
+    def work(self, iterations: int) -> float:
+        """The work of a solve that takes so many simplex iterations. A MILP does much else between them."""
+        size = len(self.value)
+        work = SOLVE_WORK + NONZERO_WORK * size + iterations * (ITERATION_WORK + ITERATION_WORK_PER_NONZERO * size)
+        return work * (MILP_FACTOR if self.integer.any() else 1)
+
 
 @dataclass(frozen=True)
 class SolveLimits:
@@ -56,6 +67,7 @@ class SolveLimits:
     absolute_gap: float = 0.0
     enough: Callable[[float], bool] | None = None
     seed: int = 0
+    work: float = math.inf  # as `Matrix.work` counts it, for a solver that tells its iterations as it goes
     thorough: bool = True  # if not, the solver may skip what only pays in a long run
 
 
@@ -73,6 +85,7 @@ class Outcome:
     dual: Array | None = None
     bound: float = math.inf
     margin: float = 0.0
+    iterations: int | None = None
 
 
 class Session(Protocol):
@@ -88,6 +101,34 @@ class Backend(Protocol):
     proves: bool  # whether its options leave its bounds and its "infeasible" any meaning
 
     def load(self, matrix: Matrix) -> Session: ...
+
+
+class Metered:
+    """A backend that adds up the `work` of its solves. One that tells no iterations is charged one for each row."""
+
+    def __init__(self, backend: Backend) -> None:
+        self.name = backend.name
+        self.concurrent = backend.concurrent
+        self.proves = backend.proves
+        self.work = 0.0
+        self._backend = backend
+
+    def load(self, matrix: Matrix) -> Session:
+        return _MeteredSession(self, self._backend.load(matrix), matrix)
+
+
+@dataclass(frozen=True)
+class _MeteredSession:
+    meter: Metered
+    session: Session
+    matrix: Matrix
+
+    def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
+        found = self.session.solve(gain, limits, start)
+        self.meter.work += self.matrix.work(
+            len(self.matrix.row_upper) if found.iterations is None else found.iterations
+        )
+        return found
 
 
 class Guarded:

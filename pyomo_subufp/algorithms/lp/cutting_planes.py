@@ -58,33 +58,32 @@ class LPSolution:
 class CuttingPlanes:
     """Each call of `solve` adds cuts and tangents at the last solution. `bound` is valid, if perhaps infinite."""
 
-    def __init__(self, problem: Problem, backend: Backend) -> None:
+    def __init__(self, problem: Problem) -> None:
         self.bound = math.inf
         self.size = 0
         self._problem = problem
-        self._backend = backend
         self._base = constraints(problem).relaxed()
         self._own_rows = self._base.rows.n_rows
         self._points: list[Array] = []
         self._last: Outcome | None = None
         self._simplex_wins: bool | None = None
 
-    def solve(self, clock: Clock) -> LPSolution | None:
+    def solve(self, backend: Backend, clock: Clock) -> LPSolution | None:
         """The next solution, if there is time and anything to add. Raises `Infeasible` if the LP is."""
         problem = self._problem
         if self._last is not None and not self._refine(self._last):
             return None
         program = with_terms(self._base, problem, self._points)
-        found = self._solve(program, clock)
+        found = self._solve(program, backend, clock)
         if found.x is None:
             self._last = None
-            if found.status != "failed" and self._is_infeasible(clock):
+            if found.status != "failed" and self._is_infeasible(backend, clock):
                 raise Infeasible
             return None
         dual = np.zeros(program.rows.n_rows) if found.dual is None else found.dual
         bound = program.bound(dual)
         if bound == math.inf:  # duals too coarse for a column without a bound, or none at all
-            bound = Solver(program, self._backend, relaxing=True).solve(SolveLimits(clock)).bound
+            bound = Solver(program, backend, relaxing=True).solve(SolveLimits(clock)).bound
         if problem.bounded and bound > -math.inf:
             self.bound = min(self.bound, bound)
         self._last = replace(found, dual=dual)
@@ -94,16 +93,16 @@ class CuttingPlanes:
             dual_cost=self._base.rows.rmatvec(dual[: self._base.rows.n_rows]),
         )
 
-    def _solve(self, program: Program, clock: Clock) -> Outcome:
+    def _solve(self, program: Program, backend: Backend, clock: Clock) -> Outcome:
         self.size = len(program.rows.column) + program.rows.n_rows
         if not (np.isfinite(program.lower).all() and np.isfinite(program.upper).all()):
-            return Solver(program, self._backend).solve(SolveLimits(clock))
+            return Solver(program, backend).solve(SolveLimits(clock))
         simplex_first = self.size <= PARAMS.simplex_size if self._simplex_wins is None else self._simplex_wins
         if simplex_first and clock.left() > PARAMS.simplex_seconds:
-            exact = Solver(program, self._backend).solve(SolveLimits(clock.part(SIMPLEX_SHARE)))
+            exact = Solver(program, backend).solve(SolveLimits(clock.part(SIMPLEX_SHARE)))
             if exact.status == "optimal" and exact.dual is not None:
                 return exact
-            if exact.x is None and exact.status != "failed" and self._is_infeasible(clock):
+            if exact.x is None and exact.status != "failed" and self._is_infeasible(backend, clock):
                 raise Infeasible
             self._simplex_wins = False
         second_chance = self._simplex_wins is None and self._last is None and self.size <= PARAMS.second_chance_size
@@ -111,15 +110,15 @@ class CuttingPlanes:
         stepped = pdhg(program, clock.part(PARAMS.first_share) if second_chance else clock, PARAMS.accuracy, steps)
         if stepped.status == "optimal" or not second_chance:
             return stepped
-        exact = Solver(program, self._backend).solve(SolveLimits(clock))
+        exact = Solver(program, backend).solve(SolveLimits(clock))
         self._simplex_wins = exact.status == "optimal" and exact.dual is not None
         return exact if self._simplex_wins else stepped
 
-    def _is_infeasible(self, clock: Clock) -> bool:
+    def _is_infeasible(self, backend: Backend, clock: Clock) -> bool:
         """Whether the LP is infeasible beyond doubt."""
         if self._problem.packing or clock.over() or self._base.rows.nonzeros > PARAMS.second_chance_size:
             return False
-        solver = Solver(constraints(self._problem, coarse=True).relaxed(), self._backend, relaxing=True)
+        solver = Solver(constraints(self._problem, coarse=True).relaxed(), backend, relaxing=True)
         return solver.solve(SolveLimits(clock), np.zeros(self._problem.n_cols)).status == "infeasible"
 
     def _refine(self, last: Outcome) -> bool:

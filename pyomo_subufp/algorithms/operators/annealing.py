@@ -25,7 +25,9 @@ STORAGE_CANDIDATES = [
 ]
 LEAST_SWEEPS = 30
 MOST_SWEEPS = 16_000  # in all, without a time limit
-LONGEST_RACE = 0.25  # of the rest of the solve
+LONGEST_SWEEPS = 2500  # beyond these, only rectangles gain much from length
+LONGEST_RACE = 0.15  # of the rest of the solve
+LONGEST_UNGUIDED = 0.1  # the same, for a cooling without the LP's duals
 
 
 class Annealing(Operator):
@@ -40,6 +42,8 @@ class Annealing(Operator):
         self._scores = dict.fromkeys(candidates, 0.0)
         self._coolings = 0
         self.least_work = context.annealer.work(LEAST_SWEEPS)
+        if not len(context.problem.storage.owner):
+            self.longest_work = context.annealer.work(LONGEST_SWEEPS)
         self.most_work = context.annealer.work(MOST_SWEEPS)
 
     @classmethod
@@ -63,16 +67,18 @@ class Annealing(Operator):
         else:
             annealer = annealer.at(self.context.problem.rounded(lp.x))
             start = annealer.rounded(lp.x, lp.dual_cost)
+        share = min(LONGEST_UNGUIDED * call.horizon / call.budget, 1) if call.known.lp is None else 1
+        whole = call.clock.part(share)
         answers, values = [], []
         for k, params in enumerate(choice):
-            clock = call.clock.part(1 / (len(choice) - k))
-            x = annealer.anneal(start, lp, params, call.rng, clock, call.work / len(choice), call.is_over)
+            clock = whole.part(1 / (len(choice) - k))
+            x = annealer.anneal(start, lp, params, call.rng, clock, share * call.work / len(choice), call.is_over)
             found = completed(x, self.name, self.context, call)
             answers += found
             values.append(found[0][0] if found else -math.inf)
             if call.is_over():
                 break
-        return Report(call.budget, answers, detail=values)
+        return Report(share * call.budget, answers, detail=values)
 
     def learn(self, choice: list[AnnealingParams], report: Report) -> None:
         """A race counts by its length, since short coolings favour cold settings."""

@@ -39,7 +39,7 @@ class Approximation(Operator):
         roundings, allowance = self._effort(call)
         levels = approximate(
             self.context.annealer.space,
-            backend=self.context.backend,
+            backend=call.backend,
             offer=lambda x: call.known.best.offer(x, self.name),
             relaxation=self.context.relaxation,
             roundings=roundings,

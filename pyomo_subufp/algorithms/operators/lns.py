@@ -26,8 +26,6 @@ class LnsParams:
         The limits of a sub-MIP.
     work, work_per_column
         What a sub-MIP should cost. One that takes longer counts as not solved.
-    patience
-        A sub-MIP is stopped after this many times as long.
     memory, floor
         The weight of a kind's earlier successes, and the odds of the worst kind beside the best.
     most_work_per_column
@@ -42,7 +40,6 @@ class LnsParams:
     gap: float = 1e-7
     work: float = 0.06
     work_per_column: float = 1e-5
-    patience: float = 4
     memory: float = 0.8
     floor: float = 0.1
     most_work_per_column: float = 0.01
@@ -50,6 +47,8 @@ class LnsParams:
 
 PARAMS = LnsParams()
 KINDS = ("differs from one elite answer", "differs from any", "differs, or is fractional in the LP", "any")
+SETUP_WORK = 0.003
+SETUP_WORK_PER_COLUMN = 2e-6
 FRACTIONAL = 0.05
 
 
@@ -57,7 +56,7 @@ class LargeNeighbourhoods(Operator):
     """Frees nearby columns of one of four kinds, which are drawn by what they have lately gained."""
 
     name = "sub-MIP"
-    schedule = ScheduleParams(prior=0.6, parallel=True, uses_solver=True)
+    schedule = ScheduleParams(prior=0.6, patience=4, parallel=True, uses_solver=True)
 
     def __init__(self, context: SolveContext) -> None:
         super().__init__(context)
@@ -66,8 +65,7 @@ class LargeNeighbourhoods(Operator):
         self._movable = problem.integer & (problem.lower < problem.upper) & ~problem.is_height
         self._size = np.full(len(KINDS), PARAMS.first_size, float)
         self._success = np.ones(len(KINDS))
-        self._work = PARAMS.work + PARAMS.work_per_column * problem.n_cols
-        self.least_work = PARAMS.patience * self._work
+        self.least_work = PARAMS.work + PARAMS.work_per_column * problem.n_cols
         self.most_work = PARAMS.most_work_per_column * problem.n_cols
 
     @classmethod
@@ -83,20 +81,26 @@ class LargeNeighbourhoods(Operator):
         return kind, int(self._size[kind])
 
     def run(self, call: Call, choice: tuple[int, int]) -> Report:
-        problem, backend, best = self.context.problem, self.context.backend, call.known.best
+        problem, backend, best = self.context.problem, call.backend, call.known.best
         x, before = best.x, best.value
         assert x is not None
         candidates = self._movable & self._candidates(choice[0], x, call)
         free = self._neighbourhoods.around(candidates, choice[1], call.rng)
-        found = solve_near(problem, x, free, backend, SolveLimits(call.clock, PARAMS.nodes, PARAMS.gap, thorough=False))
-        solved = found.status == "optimal" and call.clock.left() > call.budget - self._work
+        limits = SolveLimits(
+            call.clock, PARAMS.nodes, PARAMS.gap, work=self.schedule.patience * call.work, thorough=False
+        )
+        found = solve_near(problem, x, free, backend, limits)
+        solved = found.status == "optimal" and call.spent() < call.budget
         gained = False
         if found.x is not None:
             y, latest = cleaned(problem, found.x, backend, self.context.annealer.space.clock), best.x
             assert latest is not None  # another thread may have improved the answer elsewhere meanwhile
             value = best.offer(np.where(y != x, y, latest), self.name, ties=True)
             gained = problem.value(y) > before if value > -math.inf else best.offer(y, self.name) > before
-        return Report(self._work, detail=(solved, gained, int(free.sum()), int(candidates.sum())))
+        return Report(
+            SETUP_WORK + SETUP_WORK_PER_COLUMN * problem.n_cols,
+            detail=(solved, gained, int(free.sum()), int(candidates.sum())),
+        )
 
     def _candidates(self, kind: int, x: Array, call: Call) -> Array:
         elite = call.known.elite.points

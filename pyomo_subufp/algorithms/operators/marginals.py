@@ -11,7 +11,7 @@ from ...core.arrays import Array
 from ..clock import Clock
 from ..context import SolveContext
 from ..lp.cutting_planes import LPSolution
-from ..operator import Call, Operator, Report, ScheduleParams
+from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
 from ..search.annealing import Annealer, AnnealingParams
 
 
@@ -50,6 +50,7 @@ class MarginalParams:
 
 
 PARAMS = MarginalParams()
+UNGUIDED_CLAIM = 0.01  # it does better to wait for the LP
 ROUND_WORK = 0.5
 COOLING_SHARE = 0.3  # of a call's time, at most; marginals may take the rest
 
@@ -79,6 +80,9 @@ class MarginalSearch(Operator):
     @classmethod
     def applies(cls, context: SolveContext) -> bool:
         return context.problem.black_box and context.problem.packing
+
+    def claim(self, known: Knowledge) -> float:
+        return 1.0 if known.lp is not None else UNGUIDED_CLAIM
 
     def run(self, call: Call, choice: None) -> Report:
         lp = call.known.lp_or_zero

@@ -22,8 +22,8 @@ class MilpParams:
     ----------
     setup_work, work_per_nonzero, hard_size
         The root node. Its cost for each nonzero has doubled at the hard size.
-    node_work, node_work_per_nonzero
-        Each further node.
+    node_work, call_work
+        Each further node at least, and each call of a black box.
     refinement_columns
         A MILP that only overestimates the problem needs many rounds. Their cost has doubled at this many columns.
     thorough_budget
@@ -37,8 +37,8 @@ class MilpParams:
     setup_work: float = 0.01
     work_per_nonzero: float = 2e-5
     hard_size: float = 20_000
-    node_work: float = 1e-4
-    node_work_per_nonzero: float = 2e-7
+    node_work: float = 3e-4
+    call_work: float = 2e-4
     refinement_columns: float = 80
     thorough_budget: float = 3.0
     urgency: float = 5.0
@@ -61,33 +61,29 @@ class WholeMilp(Operator):
         self._prover: Prover | None = None
         size: float = problem.rows.matrix.nonzeros + problem.mixed.nonzeros + problem.storage.resources.nonzeros
         size += sum(len(term.columns) * term.function.flip_steps for term in problem.terms)
-        self._root_work = PARAMS.setup_work + PARAMS.work_per_nonzero * size * (1 + size / PARAMS.hard_size)
-        self._node_work = PARAMS.node_work + PARAMS.node_work_per_nonzero * size
+        root_work = PARAMS.setup_work + PARAMS.work_per_nonzero * size * (1 + size / PARAMS.hard_size)
+        self._round_work = PARAMS.setup_work + PARAMS.call_work * problem.n_cols * problem.black_box
         rounds = 1 if problem.is_milp else 1 + (len(context.annealer.pool) / PARAMS.refinement_columns) ** 2
-        self.least_work = rounds * self._root_work
+        self.least_work = rounds * root_work
 
     def claim(self, known: Knowledge) -> float:
         return PARAMS.urgency if known.best.x is None else 1.0
 
     def run(self, call: Call, choice: None) -> Report:
         context, best = self.context, call.known.best
-        prover = self._prover = self._prover or Prover(context.problem, context.backend)
+        prover = self._prover = self._prover or Prover(context.problem)
         answers: list[tuple[float, Array]] = []
 
         def settle(x: Array) -> None:
-            x = cleaned(context.problem, x, context.backend, context.annealer.space.clock)
+            x = cleaned(context.problem, x, call.backend, context.annealer.space.clock)
             answers.extend(completed(x, self.name, context, call, followed=True))
 
-        work = 0.0
-        while work < call.work and not call.is_over():
-            nodes = None if call.work == math.inf else math.ceil(call.work / self._node_work)
-            limits = SolveLimits(call.clock, nodes, thorough=call.budget >= PARAMS.thorough_budget)
-            status = prover.refine(best, limits, call.rng, settle)
-            work += self._root_work
-            self.retired = status == "exhausted"
-            if status == "stopped":
-                self._root_work = max(self._root_work, call.budget / 2)
-                work = max(work, call.budget)
-            if status != "refined":
-                break
-        return Report(work, answers)
+        status, rounds = "refined", 0
+        while status == "refined" and call.backend.work + rounds * self._round_work < call.work:
+            nodes = None if call.work == math.inf else math.ceil(call.work / PARAMS.node_work)
+            limits = SolveLimits(call.clock, nodes, work=call.work, thorough=call.budget >= PARAMS.thorough_budget)
+            status = "stopped" if call.is_over() else prover.refine(best, call.backend, limits, call.rng, settle)
+            rounds += 1
+        self.retired = status == "exhausted"
+        at_limit = max(call.budget - call.backend.work, 0) if status == "stopped" else 0
+        return Report(rounds * self._round_work + at_limit, answers)

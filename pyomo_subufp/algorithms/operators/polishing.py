@@ -19,7 +19,7 @@ class Polishing(Operator):
     """Reheats the incumbent a little. The heat drifts towards that of the calls that succeed."""
 
     name = "polish"
-    schedule = ScheduleParams(prior=0.4, growth=0.3, parallel=True)
+    schedule = ScheduleParams(prior=0.3, growth=0.2, parallel=True)
 
     def __init__(self, context: SolveContext) -> None:
         super().__init__(context)
@@ -44,7 +44,9 @@ class Polishing(Operator):
         annealer = self.context.annealer.at(start)
         x = annealer.anneal(start, call.known.lp_or_zero, params, call.rng, call.clock, call.work, call.is_over)
         answers = completed(x, self.name, self.context, call)
-        return Report(call.budget, answers, detail=bool(answers) and answers[0][0] > before)
+        return Report(
+            call.budget, detail=bool(answers) and answers[0][0] > before
+        )  # a near copy is of no use to the pool
 
     def learn(self, choice: float, report: Report) -> None:
         if report.detail:

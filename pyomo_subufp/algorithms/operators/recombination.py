@@ -26,7 +26,7 @@ class Recombination(Operator):
     """A MILP chooses among the large columns on which the answers differ, with all the small ones fractional."""
 
     name = "recombine"
-    schedule = ScheduleParams(prior=0.6, time_share=0.25, parallel=True, uses_solver=True)
+    schedule = ScheduleParams(prior=1.0, time_share=0.25, parallel=True, uses_solver=True)
 
     def __init__(self, context: SolveContext) -> None:
         super().__init__(context)
@@ -52,10 +52,10 @@ class Recombination(Operator):
         for k in np.argsort(np.arange(len(elite)) + SHUFFLE * call.rng.random(len(elite))):
             if (free & ~small).sum() < CONTESTED:
                 free |= elite[k] != x
-        limits = SolveLimits(call.clock.part(MILP_SHARE), NODES, GAP, thorough=False)
-        found = solve_near(problem, x, annealer.space.moves & free, self.context.backend, limits, small)
+        limits = SolveLimits(call.clock.part(MILP_SHARE), NODES, GAP, work=2 * call.work, thorough=False)
+        found = solve_near(problem, x, annealer.space.moves & free, call.backend, limits, small)
         if found.x is None:
-            return Report(self.least_work)
+            return Report(SETUP_WORK)
         y = annealer.rounded(found.x[: problem.n_cols], lp.dual_cost)
         y = annealer.anneal(y, lp, POLISHING, call.rng, call.clock, annealer.work(SWEEPS), call.is_over)
-        return Report(self.least_work, completed(y, self.name, self.context, call))
+        return Report(SETUP_WORK + annealer.work(SWEEPS), completed(y, self.name, self.context, call))

@@ -10,7 +10,7 @@ from ..lp.pdhg import load_pdhg
 from ..operator import Call, Operator, Report, ScheduleParams
 from ..problem import Problem
 
-WORK_PER_RUN = 3e-5  # of one LP
+WORK_PER_RUN = 1e-5  # of one round
 SETUP_WORK = 0.005
 LEAST_PROGRESS = 0.02  # a round that closes less of the gap has stalled
 MOST_STALLS = 2
@@ -26,7 +26,7 @@ class Relaxation(Operator):
 
     def __init__(self, context: SolveContext) -> None:
         super().__init__(context)
-        self._planes = CuttingPlanes(context.problem, context.backend)
+        self._planes = CuttingPlanes(context.problem)
         self._first: LPSolution | None = None
         self._rounds = 0
         self._stalls = 0
@@ -38,7 +38,7 @@ class Relaxation(Operator):
     def run(self, call: Call, choice: None) -> Report:
         planes, best = self._planes, call.known.best
         before = planes.bound
-        lp = planes.solve(call.clock)
+        lp = planes.solve(call.backend, call.clock)
         best.tighten(planes.bound, self.name)
         gap = abs(before) if best.x is None else before - best.value
         self._rounds += 1

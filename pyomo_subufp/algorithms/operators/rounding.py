@@ -18,6 +18,10 @@ class Rounding(Operator):
         super().__init__(context)
         self._rounded: LPSolution | None = None
 
+    @classmethod
+    def applies(cls, context: SolveContext) -> bool:
+        return context.annealer.moves_directly
+
     def claim(self, known: Knowledge) -> float:
         return float(known.lp is not self._rounded)
 

@@ -13,6 +13,7 @@ from .neighbourhoods import cleaned, solve_near
 TIME_SHARE = 0.2  # of the rest of the solve, for one sub-MIP
 NODES = 100
 GAP = 1e-6
+MOST_WORK = 1.0
 FEW_COLUMNS = 50  # up to here a sub-MIP can place all rectangles anew
 
 
@@ -27,11 +28,13 @@ def completed(
 
     def with_best(free: Array) -> tuple[float, Array]:
         clock = annealer.space.clock
-        found = solve_near(problem, x, free, context.backend, SolveLimits(clock.part(TIME_SHARE), NODES, GAP))
+        found = solve_near(
+            problem, x, free, call.backend, SolveLimits(clock.part(TIME_SHARE), NODES, GAP, work=MOST_WORK)
+        )
         if found.x is None:
             return value, x
         is_milp = problem.integer[free].any()
-        y = cleaned(problem, found.x, context.backend, clock) if is_milp else problem.rounded(found.x)
+        y = cleaned(problem, found.x, call.backend, clock) if is_milp else problem.rounded(found.x)
         return max((value, x), (best.offer(y, stage), y), key=lambda answer: answer[0])
 
     value = best.offer(x, stage)

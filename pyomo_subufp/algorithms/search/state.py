@@ -49,7 +49,7 @@ class Space:
         crowd = resources.row_sums(np.ones(len(resources.column), np.int64)).max(initial=0)
         steps = (int((part["last_block"] - part["first_block"]).sum()) * BLOCK_STEPS + resources.nonzeros) / max(
             len(self.free), 1
-        ) + min(crowd, 200) / 3
+        ) + min(crowd, MOST_NEIGHBOURS) * NEIGHBOUR_STEPS
         return max((steps + sum(term.function.flip_steps for term in self.problem.terms)) / PLAIN_MOVE_STEPS, 1)
 
     def holds(self, x: Array) -> bool:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -14,6 +16,7 @@ from ...core.arrays import Array
 from .supervisor import seconds_for, supervised
 
 GRACE_SECONDS = 1.0
+ITERATIONS_PER_POLL = 40  # HiGHS tells no iterations during a MILP, but polls at points that do not depend on timing
 POLLED_COLUMNS = 5000  # polling takes the interpreter's lock, so smaller LPs, which end at once anyway, go without
 
 _STATUS: dict[Any, Status] = {
@@ -103,6 +106,10 @@ class _Session:
         if start is not None and integral.size:
             highs.setSolution(len(integral), integral, start[integral])
         returned = supervised(lambda: self._run(limits), limits.clock, seconds, GRACE_SECONDS)
+        return replace(self._outcome(returned, gain), iterations=max(highs.getInfo().simplex_iteration_count, 0))
+
+    def _outcome(self, returned: Any, gain: Array) -> Outcome:
+        highs, integral = self._highs, self._integral
         said, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
         if said == highspy.HighsModelStatus.kUnknown and returned != highspy.HighsStatus.kError:
             return Outcome("stopped", np.array(solution.col_value) if info.primal_solution_status == 2 else None)
@@ -124,8 +131,14 @@ class _Session:
     def _run(self, limits: SolveLimits) -> Any:
         highs, is_milp = self._highs, bool(self._integral.size)
 
+        polls = itertools.count()
+
+        def is_enough(state: Any) -> bool:
+            worn = limits.work < math.inf and self._matrix.work(next(polls) * ITERATIONS_PER_POLL) > limits.work
+            return worn or (limits.enough is not None and limits.enough(-state.mip_dual_bound))
+
         def poll(event: Any) -> None:
-            if limits.clock.over() or (is_milp and limits.enough and limits.enough(-event.data_out.mip_dual_bound)):
+            if limits.clock.over() or (is_milp and is_enough(event.data_out)):
                 event.interrupt()
 
         hooks = [highs.cbMipInterrupt] if is_milp else [highs.cbSimplexInterrupt] * (len(self._all) > POLLED_COLUMNS)
