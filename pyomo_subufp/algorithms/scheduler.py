@@ -170,7 +170,7 @@ class Scheduler:
             too_late = not account.calls and least > self._params.latest_start * horizon
             if not account.calls and not account.running:  # a newcomer is due once the solve has cost as much as it
                 return too_late, least / claims[account] - self._spent
-            typical = account.cost / account.calls if account.calls else least
+            typical = max(account.cost / max(account.calls, 1), least)
             lead = (self._weighted(account.recent_cost) + typical / 2) / shares[account] - self._recent_total()
             return crowded or too_late, lead
 

@@ -13,10 +13,11 @@ FIRST_WIDTH = 64
 WIDENING = 4
 STEPS_PER_WORK = 2e8
 SETUP_WORK = 0.01
+CHEAP_WORK = 0.3  # a sweep that has led is followed by a wider one at once, if that costs no more
 
 
 class ProfileSweep(Operator):
-    """Each call is one sweep. Where few tasks fit on an edge together it drops no profile, and proves the optimum."""
+    """Each sweep is wider than the last. Where few tasks fit on an edge together, one drops no profile, and proves the optimum."""
 
     name = "beam"
     schedule = ScheduleParams(prior=0.7, time_share=0.6, restarts=True)
@@ -43,12 +44,22 @@ class ProfileSweep(Operator):
         problem, best = self.context.problem, call.known.best
         if self._dp is None:
             self._dp = ProfileDP(problem, call.known.lp_or_zero.dual)
-        dp, before = self._dp, self._dp.steps
-        x, bound = dp.sweep(min(self._width, dp.widest), best.value, call.is_over)
-        answers = [] if x is None else [(best.offer(x, self.name), x)]
+        dp = self._dp
+        value, bound, answers, work = best.value, math.inf, [], 0.0
+        while True:
+            before = dp.steps
+            x, found = dp.sweep(min(self._width, dp.widest), value, call.is_over)
+            self.least_work = WIDENING * (SETUP_WORK + (dp.steps - before) / STEPS_PER_WORK)
+            self.retired = self._width >= dp.widest
+            self._width *= WIDENING
+            work += self.least_work / WIDENING
+            bound = min(bound, found)
+            if x is None or not problem.value(x) > value:
+                break
+            value = problem.value(x)
+            answers = [(value, x)]
+            if self.retired or bound <= value or self.least_work > CHEAP_WORK:
+                break
+        answers = [(value, x) for value, x in answers if best.offer(x, self.name) > -math.inf]
         best.tighten(bound, self.name)
-        work = SETUP_WORK + (dp.steps - before) / STEPS_PER_WORK
-        self.retired = self._width >= dp.widest
-        self._width *= WIDENING
-        self.least_work = WIDENING * work
-        return Report(work, [answer for answer in answers if answer[0] > -math.inf])
+        return Report(work, answers)

@@ -41,7 +41,7 @@ class TierParams:
     last_size: float = 0.3
     tiers: int = 3
     tier_share: float = 0.65
-    tier_cooling = AnnealingParams(hot=0.17, cold=0.045, theta=0.0, doubt=0.4, hardness=30.0)
+    tier_cooling = AnnealingParams(hot=0.14, cold=0.035, theta=0.0, doubt=0.4)
     last_cooling = AnnealingParams(hot=0.028, cold=0.004)
     least_sweeps: int = 60
     longest_sweeps: int = 1500
