@@ -1,6 +1,8 @@
 """Everything that a reader can run: examples, ready models, and the code in the manual."""
 
 import ast
+import doctest
+import inspect
 import json
 import os
 import re
@@ -14,6 +16,11 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp
+from pyomo_subufp import plot
+from pyomo_subufp.modeling.blocks import TreeBlockData
+from pyomo_subufp.modeling.linearize import Linearize
+from pyomo_subufp.modeling.restrict import RestrictHeights
+from pyomo_subufp.solver.plugin import Subufp
 
 from .support import Judge, broken_constraints, need
 
@@ -88,3 +95,22 @@ def test_imports_run_one_way():
                     assert node.module.split(".")[0] in layers[:rank], file
                 elif isinstance(node, ast.ImportFrom) and node.level == 0:
                     assert rank >= layers.index("modeling") or not node.module.startswith("pyomo"), file
+
+
+PUBLIC = {name: getattr(module, name) for module in (pyomo_subufp, plot) for name in module.__all__}
+PUBLIC |= {kind.__name__: kind for kind in (TreeBlockData, Linearize, RestrictHeights, Subufp)}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_each_public_docstring_has_an_example_that_runs(name):
+    examples = doctest.DocTestFinder().find(PUBLIC[name], globs={})
+    outcomes = [doctest.DocTestRunner().run(example) for example in examples]
+    assert sum(outcome.attempted for outcome in outcomes) > 0 == sum(outcome.failed for outcome in outcomes)
+    parameters = [] if name in ("TreeBlockData", "Linearize", "RestrictHeights") else signature(PUBLIC[name])
+    section = PUBLIC[name].__doc__.partition("Parameters\n")[2]
+    assert all(re.search(rf"\b{parameter}\b", section) for parameter in parameters)
+
+
+def signature(public):
+    parameters = inspect.signature(public.__init__ if isinstance(public, type) else public).parameters
+    return [name for name in parameters if name != "self"]

@@ -45,7 +45,9 @@ class Clock:
 
     def steps(self, most: float) -> Iterator[float]:
         """Before each of at most so many steps, the share of them or of the time that is used up, whichever is more."""
-        began, seconds, done = self.elapsed(), self.left(), 0
+        began = self.elapsed()
+        seconds = self.left()
+        done = 0
         while not self.over() and done < most:
             yield min(max(done / most, (self.elapsed() - began) / seconds if seconds else 1), 1)
             done += 1

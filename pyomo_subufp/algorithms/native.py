@@ -52,7 +52,8 @@ def scrambled(z: Any) -> Any:
 
 @functools.cache
 def compiled_flip(code: Callable[..., float]) -> Any:
-    integral, real = numba.types.CPointer(numba.int32), numba.types.CPointer(numba.float64)
+    integral = numba.types.CPointer(numba.int32)
+    real = numba.types.CPointer(numba.float64)
     signature = numba.float64(*[numba.int64] * 3, *[integral] * 4, *[real] * 4)
     return _cached(numba.cfunc, code, signature, fastmath=FAST, error_model="numpy")
 
@@ -62,7 +63,8 @@ def call_flip(typing_context: Any, table: Any, at: Any, element: Any, sign: Any,
     """Call the flip function whose `SLOTS` addresses start at `table[at]`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word, pointer = ir.IntType(64), ir.IntType(8).as_pointer()
+        word = ir.IntType(64)
+        pointer = ir.IntType(8).as_pointer()
         first = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
         address, *arrays = (builder.load(builder.gep(first, [word(k)])) for k in range(SLOTS))
         kind = ir.FunctionType(ir.DoubleType(), [word] * 3 + [pointer] * 8)
@@ -74,7 +76,8 @@ def call_flip(typing_context: Any, table: Any, at: Any, element: Any, sign: Any,
 
 class _Listener(event.Listener):
     def __init__(self, notify: Callable[[], None]) -> None:
-        self._call, self.heard = notify, False
+        self._call = notify
+        self.heard = False
 
     def on_start(self, happening: Any) -> None:
         if not self.heard:

@@ -68,9 +68,9 @@ class Knowledge:
 class Call:
     """One turn of an operator, which ends when its `work` or its `clock` runs out. Either may be unlimited.
 
-    A unit of work takes about a second. `budget` is the size of the turn in work or in seconds, whichever is limited,
-    and `horizon` what is left of the solve in the same unit. Answers and bounds go to `known.best`, and LPs to
-    `backend`, whose work the scheduler charges.
+    A unit of work takes about a second. `budget` is the turn's size in work or in seconds, whichever is limited,
+    and `horizon` what is left of the solve in the same unit. Answers and bounds go to `known.best`, and
+    LPs to `backend`, whose work the scheduler charges.
     """
 
     known: Knowledge
@@ -91,7 +91,7 @@ class Call:
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """The work that a call did outside the LP solver, answers with their values for the elite pool, and a new LP solution."""
+    """A call's work outside the LP solver, answers with their values for the elite pool, and a new LP solution."""
 
     work: float
     answers: list[tuple[float, Array]] = field(default_factory=list)

@@ -61,10 +61,10 @@ class Flow:
 
 @dataclass(frozen=True, eq=False)
 class Storage:
-    """Rectangles that must not overlap on a resource. Rectangle p is there if column `owner[p]` is 1.
+    """Rectangles that must not overlap on a resource. Number p is there if column `owner[p]` is 1.
 
     It then takes `[x[height[p]], x[height[p]] + size[p])`, under `ceiling[p]`, at one of `allowed[p]` unless that is
-    None. Unless `exact`, sizes were rounded up and ceilings down by under one unit. A `continuous` rectangle's height is
+    None. Unless `exact`, sizes were rounded up and ceilings down by under one unit. A `continuous` one's height is
     real in the user's model, and only kept on a fine grid here.
     """
 
@@ -93,7 +93,8 @@ class Storage:
         )
 
     def holds(self, x: Array) -> bool:
-        there, bottom = x[self.owner] > 0.5, integers(x[self.height])
+        there = x[self.owner] > 0.5
+        bottom = integers(x[self.height])
         resources = self.resources.take(there[self.resources.column])
         return (
             bool((bottom + self.size <= self.ceiling)[resources.column].all())
@@ -285,7 +286,8 @@ class Problem:
         if not len(a.column) or not (excess := np.maximum(-self.mixed.slacks(self.mixed_limit, x), 0)).any():
             return x
         step = -excess[a.start] / a.amount
-        up, down = np.zeros(self.n_cols), np.zeros(self.n_cols)
+        up = np.zeros(self.n_cols)
+        down = np.zeros(self.n_cols)
         np.maximum.at(up, a.column, step)
         np.minimum.at(down, a.column, step)
         y = np.clip(x + up + down, self.lower, self.upper)

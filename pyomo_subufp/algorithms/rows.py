@@ -57,7 +57,8 @@ class Rows:
 
     def reduced(self, lower: Array, upper: Array) -> Rows:
         """The same condition on `lower <= x <= upper`, without fixed columns and rows that say nothing more."""
-        a, free = self.matrix, (lower < upper)[self.matrix.column]
+        a = self.matrix
+        free = (lower < upper)[self.matrix.column]
         fixed = a.take(~free)
         rows = replace(
             self, matrix=a.take(free), limit=self.limit - fixed.row_sums(fixed.amount * integers(lower[fixed.column]))

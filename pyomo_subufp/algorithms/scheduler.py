@@ -39,7 +39,8 @@ class SchedulerParams:
     recency
         A call counts in proportion to this power of the time at which it ended.
     bound_weight
-        What closing the gap from the bound's side counts. A share of it counts by its square, as only all of it ends the solve.
+        What closing the gap from the bound's side counts. A share of it counts by its square, since it takes
+        all of it to end the solve.
     longest_call
         The share of what is left that a growing budget may take; the rest is for polishing.
     slow_growth
@@ -235,7 +236,8 @@ class Scheduler:
 
     def _finish(self, turn: _Turn) -> None:
         self._turns.remove(turn)
-        account, operator = turn.account, turn.account.operator
+        account = turn.account
+        operator = turn.account.operator
         report = turn.run() if turn.future is None else turn.future.result()
         best = self._known.best
         best.adopt(turn.call.known.best, operator.name)

@@ -39,16 +39,19 @@ def accurate_sums(group: Array, values: Array, groups: int) -> Array:
 
 def split_by(group: Array, values: Array, groups: int) -> list[Array]:
     """Each group's values, in their given order."""
-    ordered, at = values[np.argsort(group, kind="stable")], offsets(group, groups).tolist()
+    ordered = values[np.argsort(group, kind="stable")]
+    at = offsets(group, groups).tolist()
     return [ordered[a:b] for a, b in zip(at, at[1:])]
 
 
 def range_min(values: Array, start: Array, stop: Array) -> Array:
     """The least of `values[start[k]:stop[k]]` for each non-empty range, by doubling."""
-    least, width = values[start], 1
+    least = values[start]
+    width = 1
     while (wide := np.flatnonzero(stop - start >= width)).size:
         least[wide] = np.minimum(values[start[wide]], values[stop[wide] - width])
-        values, width = np.minimum(values[:-width], values[width:]), 2 * width
+        values = np.minimum(values[:-width], values[width:])
+        width = 2 * width
     return least
 
 

@@ -120,7 +120,8 @@ class IntervalMatrix:
     def keep_rows(self, keep: Array) -> IntervalMatrix:
         """The rows where the mask `keep` is set."""
         number = np.concatenate([[0], np.cumsum(keep)]).astype(np.int64)
-        start, stop = number[self.start], number[self.stop]
+        start = number[self.start]
+        stop = number[self.stop]
         return replace(self, n_rows=int(number[-1]), start=start, stop=stop).take(start < stop)
 
     def keep_columns(self, columns: Array) -> IntervalMatrix:

@@ -141,7 +141,9 @@ def _of_short_float(value: np.floating[Any]) -> Exact:
 
 def _small_fraction(value: float, noise: float) -> Fraction | None:
     """The first convergent of the continued fraction that is within `noise` of the value, if it is small."""
-    rest, before, denominator = abs(value) % 1, 0, 1
+    rest = abs(value) % 1
+    before = 0
+    denominator = 1
     while rest * LARGEST_DENOMINATOR > 1 - 1e-9:
         integral, rest = divmod(1 / rest, 1)
         before, denominator = denominator, int(integral) * denominator + before
@@ -166,7 +168,8 @@ def rounding_error(number: Exact) -> float:
 
 def common_step(values: Iterable[Exact], least: float = 0.0) -> Fraction:
     """The largest number of which all values are whole multiples; 0 if there is none above `least`."""
-    top, bottom = 0, 1
+    top = 0
+    bottom = 1
     for value in values:
         top = math.gcd(top, value.numerator)
         bottom = math.lcm(bottom, value.denominator)

@@ -64,6 +64,11 @@ class SetFunction(ABC):
     def marginals(self, chosen: Array, among: Array | None = None) -> Array:
         """f(S + i) - f(S - i) for every i; only entries in the mask `among` need be right."""
 
+    @property
+    def integer_step(self) -> int:
+        """An integer of which every value is an exact multiple, or 0 if none is known."""
+        return 0
+
     def parts(self, chosen: Array) -> Array:
         """Numbers that add up to f(S). Apart, the small ones keep their digits beside a large one."""
         return np.array([self.value(chosen)])
@@ -98,7 +103,8 @@ class SetFunction(ABC):
 
         These are the inequalities of Nemhauser and Wolsey, which hold for any submodular function.
         """
-        chosen, nothing = x > 0.5, np.zeros(self.size, bool)
+        chosen = x > 0.5
+        nothing = np.zeros(self.size, bool)
         here = self.marginals(chosen)
         slopes = [np.where(chosen, here, self.marginals(nothing))]
         if chosen.any():
@@ -108,7 +114,8 @@ class SetFunction(ABC):
     def form(self, points: Sequence[Array] = ()) -> Form:
         """A linear overestimate that is exact at the binary ones of `points`, and close near the others."""
         planes = [plane for x in (np.zeros(self.size), *points) for plane in self.majorants(x)]
-        limit, slopes = np.array([c for c, _ in planes]), np.array([g for _, g in planes])
+        limit = np.array([c for c, _ in planes])
+        slopes = np.array([g for _, g in planes])
         lower = (limit + np.minimum(slopes, 0).sum(axis=1)).min(keepdims=True)
         upper = (limit + np.maximum(slopes, 0).sum(axis=1)).min(keepdims=True)
         matrix = np.column_stack([-slopes, np.ones(len(planes))])

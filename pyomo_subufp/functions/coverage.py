@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.numbers import EXACT_INTEGERS
 from .base import Flips
 from .probabilistic import expected_cover, expected_cover_gradient
 from .saturated import SaturatedCoverage
@@ -14,12 +15,40 @@ from .table import read_table
 
 
 class Coverage(SaturatedCoverage):
-    """f(S) = the weight of the items that some task of S covers. In a matrix, any nonzero entry covers."""
+    r"""The weight of the items that some chosen task covers. It is monotone, and has an exact MILP form.
+
+    .. math:: f(S) = \sum_{j \in \bigcup_{i \in S} C_i} w_j
+
+    Call it on a set of task ids for its value, or give it to `SubmodularFunction`.
+
+    Parameters
+    ----------
+    covers : mapping, DataFrame or matrix
+        The items of each task. In a matrix, any nonzero entry covers.
+    weights : number, mapping or sequence, optional
+        Each item's weight, which is not negative. The default is 1.
+
+    Raises
+    ------
+    ValueError
+        If an entry is not finite, or an item has no weight or a negative one.
+
+    Examples
+    --------
+    >>> import pyomo_subufp as su
+    >>> su.Coverage({"a": {"gate", "yard"}, "b": {"yard"}}, {"gate": 3, "yard": 1})({"a", "b"})
+    4.0
+    """
 
     def __init__(self, covers: Any, weights: Any = None) -> None:
         table = read_table(covers, "Coverage", sets=True, signed=True)
         table = table.with_values(np.ones(len(table.value)))
         self._saturate(table, np.ones(table.width), table.per_item(weights, "Coverage weights"))
+
+    @property
+    def integer_step(self) -> int:
+        is_exact = not (self._weight % 1).any() and self._weight.sum() < EXACT_INTEGERS
+        return int(np.gcd.reduce(self._weight.astype(np.int64))) if is_exact else 0
 
     def extension(self, x: Array, draws: Array) -> float:
         return expected_cover(self._table, self._weight, x[self._table.task])
@@ -36,7 +65,8 @@ def _flip(
     i: int, sign: int, commit: bool, start: Array, item: Array, count: Array, _a: Array,
     weight: Array, _b: Array, _c: Array, _d: Array,
 ) -> float:  # fmt: skip
-    change, alone = 0.0, int(sign < 0)
+    change = 0.0
+    alone = int(sign < 0)
     for k in range(start[i], start[i + 1]):
         change += weight[k] * (count[item[k]] == alone)
         if commit:

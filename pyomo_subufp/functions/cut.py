@@ -22,7 +22,10 @@ class PairPenalties(Family):
     exact_form = True
 
     def __init__(self, own: Array, penalty: Table) -> None:
-        self.ids, self.size, self._own, self._table = penalty.ids, penalty.tasks, own, penalty
+        self.ids = penalty.ids
+        self.size = penalty.tasks
+        self._own = own
+        self._table = penalty
 
     @property
     def flip_steps(self) -> float:
@@ -64,9 +67,27 @@ class PairPenalties(Family):
 
 
 class GraphCut(PairPenalties):
-    """f(S) = the weight of the edges with exactly one end in S. Not monotone.
+    r"""The weight of the edges with exactly one chosen end. It is not monotone, and has an exact MILP form.
 
-    `graph` is a symmetric matrix, or an undirected networkx graph on task ids (attribute `weight`, default 1).
+    .. math:: f(S) = \sum_{i \in S, \, j \notin S} w_{ij}
+
+    Call it on a set of task ids for its value, or give it to `SubmodularFunction`.
+
+    Parameters
+    ----------
+    graph : networkx.Graph or table
+        An undirected graph on task ids, with the attribute ``weight`` (default 1), or a symmetric matrix.
+
+    Raises
+    ------
+    ValueError
+        If the graph is directed, the matrix is not symmetric, or a weight is negative.
+
+    Examples
+    --------
+    >>> import pyomo_subufp as su
+    >>> su.GraphCut([[0, 2, 1], [2, 0, 0], [1, 0, 0]])({0})
+    3.0
     """
 
     def __init__(self, graph: Any) -> None:

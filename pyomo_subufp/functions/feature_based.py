@@ -17,9 +17,32 @@ KNOTS = 8192
 
 
 class FeatureBased(ConcaveSums):
-    """f(S) = sum over items j of `weights[j] * g(sum of a[i, j] over i in S)`.
+    r"""A concave function of each feature's total. It is monotone if that function is.
 
-    `concave` is g: `"sqrt"`, `"log1p"`, or a concave callable on one non-negative number.
+    .. math:: f(S) = \sum_j w_j \, g\Big(\sum_{i \in S} a_{ij}\Big)
+
+    Call it on a set of task ids for its value, or give it to `SubmodularFunction`.
+
+    Parameters
+    ----------
+    a : table
+        How much each task has of each feature. A mapping by task id, a DataFrame, or a dense or sparse matrix
+        with a row for each task.
+    weights : number, mapping or sequence, optional
+        Each item's weight, which is not negative. The default is 1.
+    concave : {"sqrt", "log1p"} or callable, default "sqrt"
+        The function g, on one number that is not negative.
+
+    Raises
+    ------
+    ValueError
+        If an entry is negative or not finite, an item has no weight, or g is seen not to be concave.
+
+    Examples
+    --------
+    >>> import pyomo_subufp as su
+    >>> su.FeatureBased({"a": {"x": 9}, "b": {"x": 16}})({"a", "b"})
+    5.0
     """
 
     def __init__(self, a: Any, weights: Any = None, concave: str | Callable[[float], float] = "sqrt") -> None:
@@ -50,7 +73,9 @@ class FeatureBased(ConcaveSums):
         t, g = self._knots()
         noise = 1e-12 * np.abs(g).max()
         for k in (1, 16, 256):
-            a, b, c = slice(None, -2 * k), slice(k, -k), slice(2 * k, None)
+            a = slice(None, -2 * k)
+            b = slice(k, -k)
+            c = slice(2 * k, None)
             dip = g[a] + (g[c] - g[a]) * (t[b] - t[a]) / (t[c] - t[a]) - g[b]
             if dip.max() > noise:
                 at = dip.argmax()
@@ -88,5 +113,6 @@ def _flip(
             worth = curve[at] + (curve[at + 1] - curve[at]) * (total - knot[at]) / (knot[at + 1] - knot[at])
         change += state[j + 2] * (worth - state[j + 1])
         if commit:
-            state[j], state[j + 1] = total, worth
+            state[j] = total
+            state[j + 1] = worth
     return change

@@ -27,7 +27,30 @@ def _semidefinite(kernel: Array, precision: float) -> Array:
 
 
 class LogDeterminant(Family):
-    """f(S) = log det(I + K_S), for a positive semidefinite `kernel` K, or for K = F F^T with `features` F."""
+    r"""The diversity of the chosen tasks, as a log-determinant. It is monotone.
+
+    .. math:: f(S) = \log \det (I + K_S)
+
+    Call it on a set of task ids for its value, or give it to `SubmodularFunction`.
+
+    Parameters
+    ----------
+    kernel : table, optional
+        The positive semidefinite matrix K.
+    features : table, optional
+        A row of features F for each task, for K = F F^T. Give this or ``kernel``.
+
+    Raises
+    ------
+    ValueError
+        If the kernel is not symmetric and positive semidefinite, or both or neither are given.
+
+    Examples
+    --------
+    >>> import pyomo_subufp as su
+    >>> round(su.LogDeterminant(features=[[1, 0], [0, 1]])({0, 1}), 4)
+    1.3863
+    """
 
     def __init__(self, kernel: Any = None, features: Any = None) -> None:
         if (kernel is None) == (features is None):
@@ -38,7 +61,8 @@ class LogDeterminant(Family):
             table = read_table(features, "LogDeterminant features", signed=True)
         matrix = np.zeros((table.tasks, table.width))
         matrix[table.task, table.item] = table.value
-        self.ids, self.size = table.ids, table.tasks
+        self.ids = table.ids
+        self.size = table.tasks
         self._is_kernel = features is None or table.width > table.tasks
         self._matrix = matrix @ matrix.T if self._is_kernel and features is not None else matrix
         if features is None:
@@ -98,7 +122,8 @@ def _flip_features(
     features: Array, inverse: Array, u: Array, _d: Array,
 ) -> float:  # fmt: skip
     """Rank-one updates of the inverse of `I + F_S^T F_S`."""
-    d, reach = int(shape[0]), 0.0
+    d = int(shape[0])
+    reach = 0.0
     for a in range(d):
         total = 0.0
         for b in range(d):
@@ -119,7 +144,8 @@ def _flip_kernel(
     kernel: Array, inverse: Array, u: Array, column: Array,
 ) -> float:  # fmt: skip
     """Bordering of the inverse of `I + K_S`, whose rows are the slots of `member`."""
-    n, size = int(shape[0]), int(shape[1])
+    n = int(shape[0])
+    size = int(shape[1])
     if sign > 0:
         ratio = 1 + kernel[i * n + i]
         for a in range(size):
@@ -136,7 +162,9 @@ def _flip_kernel(
     if not commit:
         return math.log(ratio)
     if sign > 0:
-        member[size], slot[i], u[size] = i, size, -1.0
+        member[size] = i
+        slot[i] = size
+        u[size] = -1.0
         size += 1
         for a in range(size):
             inverse[a * n + size - 1] = inverse[(size - 1) * n + a] = 0.0
@@ -152,6 +180,7 @@ def _flip_kernel(
         free = slot[i]
         for a in range(size):
             inverse[free * n + a] = inverse[a * n + free] = inverse[size * n + (size if a == free else a)]
-        member[free], slot[member[size]] = member[size], free
+        member[free] = member[size]
+        slot[member[size]] = free
     shape[1] = size
     return math.log(ratio)

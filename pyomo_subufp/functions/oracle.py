@@ -53,11 +53,15 @@ class Oracle(SetFunction):
     def __init__(
         self, function: Callable[..., Any], ids: Sequence[Hashable], name: str, monotone: bool, submodular: bool = True
     ) -> None:
-        self.size, self.name, self.monotone, self.submodular = len(ids), name, monotone, submodular
+        self.size = len(ids)
+        self.name = name
+        self.monotone = monotone
+        self.submodular = submodular
         self.calls = 0
         self.executor: Executor | None = None
         self.check: Callable[[], None] = lambda: None
-        self._function, self._ids = function, list(ids)
+        self._function = function
+        self._ids = list(ids)
         self._cache: OrderedDict[bytes, float] = OrderedDict()
         self._planes: dict[bytes, list[tuple[float, Array]]] = {}
         self._alone = np.full(self.size, np.nan)
@@ -92,7 +96,9 @@ class Oracle(SetFunction):
 
     def toggled(self, chosen: Array, elements: Iterable[int]) -> Iterator[float]:
         """The value of `chosen` with each of `elements` toggled in turn."""
-        base, scratch, elements = self._set(chosen), chosen.copy(), iter(elements)
+        base = self._set(chosen)
+        scratch = chosen.copy()
+        elements = iter(elements)
         while batch := list(islice(elements, BATCH)):
             keys = []
             for i in batch:
@@ -129,7 +135,8 @@ class Oracle(SetFunction):
 
     def marginals(self, chosen: Array, among: Array | None = None) -> Array:
         wanted = np.arange(self.size) if among is None else np.flatnonzero(among)
-        here, gain = self.value(chosen), np.zeros(self.size)
+        here = self.value(chosen)
+        gain = np.zeros(self.size)
         gain[wanted] = np.fromiter(self.toggled(chosen, wanted.tolist()), float, len(wanted)) - here
         gain[chosen] *= -1
         if not chosen.any():
@@ -158,10 +165,14 @@ class Oracle(SetFunction):
         if not self.submodular:
             return
         one = np.arange(self.size) == i
-        few, many = few & ~one, many & ~one
+        few = few & ~one
+        many = many & ~one
         values = [self.value(chosen) for chosen in (few, few | one, many, many | one)]
-        early, late, noise = values[1] - values[0], values[3] - values[2], NOISE * sum(map(abs, values))
-        task, shown = self._ids[i], [f"{{{some(self._set(chosen), 30)}}}" for chosen in (few, many)]
+        early = values[1] - values[0]
+        late = values[3] - values[2]
+        noise = NOISE * sum(map(abs, values))
+        task = self._ids[i]
+        shown = [f"{{{some(self._set(chosen), 30)}}}" for chosen in (few, many)]
         if late > early + noise:
             raise ValueError(
                 f"{self.name} is not submodular: adding {task!r} to {shown[0]} gains {early:g}, "

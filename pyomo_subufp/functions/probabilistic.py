@@ -15,7 +15,31 @@ CERTAIN = 40.0  # stands for -log(1 - 1): 1 - exp(-40) is 1 in floats
 
 
 class ProbabilisticCoverage(ConcaveSums):
-    """f(S) = sum over items j of `weights[j] * (1 - product of (1 - p[i, j]) over i in S)`."""
+    r"""The expected weight of the items that are covered, if tasks succeed independently. It is monotone.
+
+    .. math:: f(S) = \sum_j w_j \Big(1 - \prod_{i \in S} (1 - p_{ij})\Big)
+
+    Call it on a set of task ids for its value, or give it to `SubmodularFunction`.
+
+    Parameters
+    ----------
+    p : table
+        The chance that a task covers an item, at most 1. A mapping by task id, a DataFrame, or a dense or
+        sparse matrix with a row for each task.
+    weights : number, mapping or sequence, optional
+        Each item's weight, which is not negative. The default is 1.
+
+    Raises
+    ------
+    ValueError
+        If an entry is negative or not finite, or an item has no weight. The message names it.
+
+    Examples
+    --------
+    >>> import pyomo_subufp as su
+    >>> round(su.ProbabilisticCoverage({"a": {"x": 0.5}, "b": {"x": 0.5}})({"a", "b"}), 9)
+    0.75
+    """
 
     def __init__(self, p: Any, weights: Any = None) -> None:
         table = read_table(p, "ProbabilisticCoverage")
@@ -64,12 +88,16 @@ def _flip(
     change = 0.0
     for k in range(start[i], start[i + 1]):
         j = item[k]
-        after, depth = (left[j] * miss[k] if sign > 0 else left[j] / miss[k]), hidden[j]
+        after = left[j] * miss[k] if sign > 0 else left[j] / miss[k]
+        depth = hidden[j]
         if after < 1e-200:  # factors of 1e-100 are counted apart, so that nothing underflows
-            after, depth = after * 1e100, depth + 1
+            after = after * 1e100
+            depth = depth + 1
         elif depth > 0 and after > 1e-100:
-            after, depth = after * 1e-100, depth - 1
+            after = after * 1e-100
+            depth = depth - 1
         change += left[j] - after
         if commit:
-            left[j], hidden[j] = after, depth
+            left[j] = after
+            hidden[j] = depth
     return change

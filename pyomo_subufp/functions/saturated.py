@@ -15,7 +15,33 @@ from .table import Table, read_table
 
 
 class SaturatedCoverage(ConcaveSums):
-    """f(S) = sum over items j of `weights[j] * min(caps[j], sum of a[i, j] over i in S)`."""
+    r"""Coverage that adds up until each item has enough. It is monotone, and has an exact MILP form.
+
+    .. math:: f(S) = \sum_j w_j \min\Big(c_j, \sum_{i \in S} a_{ij}\Big)
+
+    Call it on a set of task ids for its value, or give it to `SubmodularFunction`.
+
+    Parameters
+    ----------
+    a : table
+        What each task gives each item. A mapping by task id, a DataFrame, or a dense or sparse matrix with a
+        row for each task.
+    caps : number, mapping or sequence
+        The most that counts for each item.
+    weights : number, mapping or sequence, optional
+        Each item's weight, which is not negative. The default is 1.
+
+    Raises
+    ------
+    ValueError
+        If an entry is negative or not finite, or an item has no weight. The message names it.
+
+    Examples
+    --------
+    >>> import pyomo_subufp as su
+    >>> su.SaturatedCoverage({"a": {"x": 2}, "b": {"x": 3}}, caps=4)({"a", "b"})
+    4.0
+    """
 
     exact_form = True
 

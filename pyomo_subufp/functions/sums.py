@@ -17,8 +17,10 @@ class ConcaveSums(Family):
     """The value, marginals and tangent form that such families share."""
 
     def __init__(self, table: Table, weight: Array) -> None:
-        self.ids, self.size = table.ids, table.tasks
-        self._table, self._weight = table.with_values(table.value * (weight[table.item] > 0)), weight
+        self.ids = table.ids
+        self.size = table.tasks
+        self._table = table.with_values(table.value * (weight[table.item] > 0))
+        self._weight = weight
 
     @abstractmethod
     def _curve(self, total: Array, item: Array) -> Array:
@@ -47,21 +49,27 @@ class ConcaveSums(Family):
 
         Under the line `c + s t` that touches at p, an entry a > p counts only `g(a) - c`, not `s a`.
         """
-        t, every = self._table, np.arange(self._table.width)
-        most, entries = self._totals(np.ones(self.size)), np.bincount(t.item, minlength=t.width)
+        t = self._table
+        every = np.arange(self._table.width)
+        most = self._totals(np.ones(self.size))
+        entries = np.bincount(t.item, minlength=t.width)
         typical = most / np.maximum(entries, 1)
         touch = np.array([0 * most, typical, np.sqrt(typical * most), *(self._totals(x) for x in points)])
         touch[1:, entries <= 1] = 0  # the line at 0 is exact for an item with one task
         touch = np.sort(np.where(touch < 1e-6 * typical, 0, touch), axis=0)
         new = np.concatenate([[entries > 0], touch[1:] > touch[:-1] * (1 + 1e-9)])
-        item, p = np.broadcast_to(every, touch.shape)[new], touch[new]
+        item = np.broadcast_to(every, touch.shape)[new]
+        p = touch[new]
         intercept, slope = self._lines(p, item)
-        by_item, first = np.argsort(t.item, kind="stable"), np.cumsum(entries) - entries
+        by_item = np.argsort(t.item, kind="stable")
+        first = np.cumsum(entries) - entries
         row, entry = spans(first[item], first[item] + entries[item])
-        a, task = t.value[by_item][entry], t.task[by_item][entry]
+        a = t.value[by_item][entry]
+        task = t.task[by_item][entry]
         share = np.where(a > p[row], self._curve(a, item[row]) - intercept[row], slope[row] * a)
         ends = self._curve(0 * most, every), self._curve(most, every)
-        lower, upper = np.minimum(*ends), np.maximum(*ends)
+        lower = np.minimum(*ends)
+        upper = np.maximum(*ends)
         if not self.monotone:
             np.maximum.at(upper, item, intercept + np.bincount(row, np.maximum(share, 0), len(item)))
         rows = IntervalMatrix.of_entries(

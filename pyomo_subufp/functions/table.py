@@ -48,7 +48,8 @@ class Table:
         """Name the first entry that is not `good`."""
         if not good.all():
             k = int(np.argmin(good))
-            task, item = _name(self.ids, self.task[k]), _name(self.items, self.item[k])
+            task = _name(self.ids, self.task[k])
+            item = _name(self.items, self.item[k])
             raise ValueError(
                 f"{what}: the entry for task {task!r} and item {item!r} is {self.value[k]}, but must be {rule}"
             )
@@ -99,24 +100,24 @@ def read_table(data: Any, what: str, sets: bool = False, signed: bool = False) -
     ids = items = None
     if hasattr(data, "tocoo"):
         entries = data.tocoo()
-        shape, task, item, value = (
-            entries.shape,
-            integers(entries.row),
-            integers(entries.col),
-            floats(entries.data, what),
-        )
+        shape = entries.shape
+        task = integers(entries.row)
+        item = integers(entries.col)
+        value = floats(entries.data, what)
     elif hasattr(data, "items") and not hasattr(data, "columns"):
         ids, items, task, item, value = _from_mapping(dict(data.items()), what, sets)
         shape = len(ids), len(items)
     else:
         if hasattr(data, "columns"):
-            ids, items = [label(name) for name in data.index], [label(name) for name in data.columns]
+            ids = [label(name) for name in data.index]
+            items = [label(name) for name in data.columns]
             if data.index.has_duplicates:
                 raise ValueError(f"{what}: task {data.index[data.index.duplicated()][0]!r} has two rows")
         dense = floats(data, what)
         if dense.ndim != 2:
             raise ValueError(f"{what}: expected a mapping by task id, or a matrix with one row for each task")
-        shape, (task, item) = dense.shape, np.nonzero(dense)
+        shape = dense.shape
+        (task, item) = np.nonzero(dense)
         value = dense[task, item]
     key, slot = np.unique(task * shape[1] + item, return_inverse=True)
     task, item = np.divmod(key, max(shape[1], 1))
@@ -128,7 +129,9 @@ def read_table(data: Any, what: str, sets: bool = False, signed: bool = False) -
 
 def _from_mapping(data: Mapping[Any, Any], what: str, sets: bool) -> tuple[list[Any], list[Any], Array, Array, Array]:
     number: dict[Hashable, int] = {}
-    task, item, value = [], [], []
+    task = []
+    item = []
+    value = []
     for k, (name, row) in enumerate(data.items()):
         pairs: Iterable[tuple[Any, Any]]
         if hasattr(row, "items"):

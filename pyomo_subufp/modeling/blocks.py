@@ -24,28 +24,93 @@ from .parts import CarriedMethod, Parts
 
 
 class TreeBlockData(BlockData):
-    """One network of a model."""
+    """One network of a model: a scalar block, or a member of an indexed one. Its methods read the loaded solution.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_subufp as su
+    >>> tasks = {"a": su.Task(0, 1, demand=3), "b": su.Task(0, 1, demand=2)}
+    >>> net = su.UFPTreeBlock(instance=su.Instance.from_intervals(tasks, capacity=4), concrete=True)
+    >>> net.x["a"] = 1
+    >>> net.selected(), net.violations(), net.task_table()[0]["selected"]
+    (['a'], [], True)
+    >>> net.edge_table()[0]["slack"], net.blockers("b")[0]["excess"]
+    (1, 1)
+    """
 
     instance: Instance
 
     def selected(self) -> list[Any]:
-        """The ids of the chosen tasks, in task order."""
+        """The accepted tasks.
+
+        Returns
+        -------
+        list
+            Their ids, in the instance's order.
+        """
         return [name for name, chosen in zip(self.instance.tasks, report.chosen(self)) if chosen]
 
     def violations(self) -> list[str]:
-        """What the loaded solution breaks in this block, in exact arithmetic; empty if it is feasible."""
+        """What the loaded solution breaks in this block, in exact arithmetic.
+
+        Returns
+        -------
+        list of str
+            A sentence for each fault. It is empty if the solution is feasible.
+        """
         return report.violations(self)
 
     def task_table(self, frame: bool = False) -> Any:
-        """A record for each task, with `selected` (and `height`); a DataFrame if `frame`."""
+        """A record for each task.
+
+        Parameters
+        ----------
+        frame : bool, default False
+            Whether to return a DataFrame, which needs pandas.
+
+        Returns
+        -------
+        list of dict, or pandas.DataFrame
+            Its data, ``selected`` and, for SAP, ``height``.
+        """
         return report.table(*report.task_records(self), frame)
 
     def edge_table(self, frame: bool = False) -> Any:
-        """A record for each edge, with its `load` and `slack`; a DataFrame if `frame`."""
+        """A record for each edge.
+
+        Parameters
+        ----------
+        frame : bool, default False
+            Whether to return a DataFrame, which needs pandas.
+
+        Returns
+        -------
+        list of dict, or pandas.DataFrame
+            ``u``, ``v``, ``capacity``, ``load`` and ``slack``.
+        """
         return report.table(*report.edge_records(self), frame)
 
     def blockers(self, task: Hashable, frame: bool = False) -> Any:
-        """A record for each edge or row that a rejected task would break if it were simply added."""
+        """A record for each constraint that a rejected task would break if it were simply added.
+
+        Parameters
+        ----------
+        task : hashable
+            The task's id.
+        frame : bool, default False
+            Whether to return a DataFrame, which needs pandas.
+
+        Returns
+        -------
+        list of dict, or pandas.DataFrame
+            ``constraint``, ``edge`` and ``excess``. It is empty if the task fits.
+
+        Raises
+        ------
+        ValueError
+            If there is no such task.
+        """
         return report.table(*report.blocker_records(self, task), frame)
 
     def _lifted(self) -> Array:
@@ -124,7 +189,8 @@ class TreeBlock(Block):
             BlockData.__init__(self, component=self)
         Block.__init__(self, *index, **options)
         if isinstance(self, BlockData):
-            self._data[None], self._index = self, UnindexedComponent_index
+            self._data[None] = self
+            self._index = UnindexedComponent_index
             if not self._constructed:
                 self._pending = BuildAction(rule=_build_if_moved)
                 self._pending.recipe = self._recipe
@@ -144,17 +210,137 @@ class TreeBlock(Block):
 
 @ModelComponentFactory.register("Unsplittable flow on a tree.")
 class UFPTreeBlock(TreeBlock):
-    """Choose tasks so that no edge carries more than its capacity. Bags that tasks name are enforced."""
+    r"""Unsplittable flow on a tree: choose tasks so that no edge carries more than its capacity.
+
+    The sets are ``NODES``, ``EDGES``, ``TASKS`` and ``BAGS``. The parameters are ``capacity`` :math:`u_e`, ``demand``
+    :math:`d_i` and the mutable ``profit`` :math:`p_i`. The binary variable ``x`` says whether a task is accepted.
+    With :math:`P_i` the path of task i:
+
+    .. math::
+
+        \texttt{total\_profit} &= \sum_i p_i x_i \\
+        \texttt{load}[e] &= \sum_{i : e \in P_i} d_i x_i \\
+        \texttt{capacity\_limit}[e] &: \quad \texttt{load}[e] \le u_e \\
+        \texttt{one\_per\_bag}[B] &: \quad \sum_{i \in B} x_i \le 1
+
+    The block has no objective of its own. `TreeBlockData` has the methods that read a solution.
+
+    Parameters
+    ----------
+    *index : sets
+        As for any Pyomo block.
+    instance : Instance, mapping or rule
+        The data: one `Instance`, a mapping by index, or a rule that returns one.
+    formulation : {"capacity", "rectangle"}, default "capacity"
+        With ``"rectangle"`` the block also holds the Rectangle-LP, as ``rectangles``.
+    **options
+        As for any Pyomo block. A ``rule`` runs after the block is built.
+
+    Raises
+    ------
+    TypeError
+        If ``instance`` is none of those.
+    ValueError
+        If the formulation is unknown, or the Rectangle-LP would be too large.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_subufp as su
+    >>> tasks = {"a": su.Task(0, 2, demand=3, profit=5), "b": su.Task(1, 3, demand=2, profit=4)}
+    >>> m = pyo.ConcreteModel()
+    >>> m.net = su.UFPTreeBlock(instance=su.Instance.from_intervals(tasks, capacity=4))
+    >>> m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
+    >>> results = pyo.SolverFactory("subufp").solve(m)
+    >>> m.net.selected()
+    ['a']
+    """
 
 
 @ModelComponentFactory.register("Unsplittable flow on a tree, with at most one task of each bag.")
 class BagUFPBlock(TreeBlock):
-    """Unsplittable flow with at most one task from each bag."""
+    r"""Unsplittable flow with at most one task from each bag.
+
+    It has the components of `UFPTreeBlock`, among them, for each bag B that a task names:
+
+    .. math:: \texttt{one\_per\_bag}[B] : \quad \sum_{i \in B} x_i \le 1
+
+    Parameters
+    ----------
+    *index : sets
+        As for any Pyomo block.
+    instance : Instance, mapping or rule
+        The data: one `Instance`, a mapping by index, or a rule that returns one.
+    formulation : {"capacity", "rectangle"}, default "capacity"
+        With ``"rectangle"`` the block also holds the Rectangle-LP, as ``rectangles``.
+    **options
+        As for any Pyomo block. A ``rule`` runs after the block is built.
+
+    Raises
+    ------
+    TypeError
+        If ``instance`` is none of those.
+    ValueError
+        If the formulation is unknown, or the Rectangle-LP would be too large.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_subufp as su
+    >>> tasks = {"early": su.Task(0, 2, 1, 5, bag="job"), "late": su.Task(2, 4, 1, 6, bag="job")}
+    >>> m = pyo.ConcreteModel()
+    >>> m.net = su.BagUFPBlock(instance=su.Instance.from_intervals(tasks, capacity=4))
+    >>> m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
+    >>> results = pyo.SolverFactory("subufp").solve(m)
+    >>> m.net.selected()
+    ['late']
+    """
 
 
 @ModelComponentFactory.register("Storage allocation on a tree.")
 class SAPTreeBlock(TreeBlock):
-    """Unsplittable flow where each task also gets one interval of heights, the same on all its edges."""
+    r"""Storage allocation on a tree: each accepted task gets one interval of heights, the same on all its edges.
+
+    It adds the variable ``height`` :math:`h_i` to the components of `UFPTreeBlock`. That is an integer if all demands
+    and capacities are. The constraint ``no_overlap`` says, for each task i and each two that share an edge:
+
+    .. math::
+
+        0 \le h_i &\le \max\Big(\min_{e \in P_i} u_e - d_i, \; 0\Big) \\
+        x_i = x_j = 1 \; &\Rightarrow \; [h_i, h_i + d_i) \cap [h_j, h_j + d_j) = \emptyset
+
+    Only subufp reads it as it stands; for other solvers, apply ``subufp.linearize``.
+
+    Parameters
+    ----------
+    *index : sets
+        As for any Pyomo block.
+    instance : Instance, mapping or rule
+        The data: one `Instance`, a mapping by index, or a rule that returns one.
+    formulation : {"capacity", "rectangle"}, default "capacity"
+        With ``"rectangle"`` the block also holds the Rectangle-LP, as ``rectangles``.
+    **options
+        As for any Pyomo block. A ``rule`` runs after the block is built.
+
+    Raises
+    ------
+    TypeError
+        If ``instance`` is none of those.
+    ValueError
+        If the formulation is unknown, or the Rectangle-LP would be too large.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_subufp as su
+    >>> tasks = {"a": su.Task(0, 2, demand=2), "b": su.Task(1, 3, demand=2)}
+    >>> m = pyo.ConcreteModel()
+    >>> m.net = su.SAPTreeBlock(instance=su.Instance.from_intervals(tasks, capacity=4))
+    >>> m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
+    >>> results = pyo.SolverFactory("subufp").solve(m)
+    >>> sorted(m.net.height[i].value for i in tasks)
+    [0, 2]
+    """
 
     _stores = True
 

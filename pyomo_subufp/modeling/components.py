@@ -26,10 +26,12 @@ from .storage import NoOverlap
 def build(block: Any, instance: Instance, formulation: str, storage: bool) -> None:
     """Declare the components for `instance` on `block`; with `storage`, those of SAP too."""
     data = instance._data
-    tasks, edges = indices_of(data.ids, "the tasks"), indices_of(data.edges, "the edges")
+    tasks = indices_of(data.ids, "the tasks")
+    edges = indices_of(data.edges, "the edges")
     if any(isinstance(node, tuple) for node in data.nodes):
         indices_of([*data.edges, *((v, u) for u, v in data.edges)], "the edges")
-    block.instance, block._storage = instance, storage
+    block.instance = instance
+    block._storage = storage
     block.NODES = ordered_set(indices_of(data.nodes, "the nodes"), "nodes")
     block.EDGES = ordered_set(edges, "edges (u, v)", 2)
     block.TASKS = ordered_set(tasks, "tasks")
@@ -60,12 +62,14 @@ def _limit_loads(block: Any, edges: list[Hashable], capacity: list[float]) -> No
     for key, limit, e in zip(edges, capacity, data.edge_number.tolist()):
         block.load[key] = loads[e]
         block.capacity_limit[key] = block.load[key] <= limit
-        constraint, load = block.capacity_limit[key], block.load[key]
+        constraint = block.capacity_limit[key]
+        load = block.load[key]
         block._made_limits[e] = constraint, constraint.expr, load, load.expr
 
 
 def _limit_bags(block: Any) -> None:
-    bags, x = block.instance._data.bags, list(block.x.values())
+    bags = block.instance._data.bags
+    x = list(block.x.values())
     block.BAGS = ordered_set(indices_of(list(bags), "the bags"), "bags")
     block.one_per_bag = Constraint(block.BAGS)
     block._parts.one_per_bag = block.one_per_bag
@@ -83,4 +87,5 @@ def _stack(block: Any) -> None:
         expr=NoOverlap(block._parts).applied_to([*block.x.values(), *block.height.values()]) <= 0
     )
     block._made_no_overlap = block.no_overlap.expr
-    block._parts.height, block._parts.no_overlap = block.height, block.no_overlap
+    block._parts.height = block.height
+    block._parts.no_overlap = block.no_overlap

@@ -16,7 +16,7 @@ from . import storage
 from .affine import Affine, exact_value, read_affine
 from .blackbox import box_of, boxes_in
 from .expressions import summands
-from .loads import objects, sums
+from .loads import row_expressions
 from .parts import is_tree_block, states_no_overlap
 from .report import enforced
 from .submodular import Application
@@ -27,7 +27,32 @@ NAME = "subufp.linearize"
 
 @TransformationFactory.register(NAME, doc="Replace submodular terms and SAP's no-overlap by an exact MILP.")
 class Linearize(Transformation):
-    """After this any MILP solver can take the model. Nothing is changed unless every term has an exact form."""
+    """``subufp.linearize``: replace submodular terms and ``no_overlap`` by an exact MILP, for any MILP solver.
+
+    Nothing is changed unless every term has an exact form.
+
+    Parameters
+    ----------
+    targets : component or list, optional
+        An option of ``apply_to``: the blocks, constraints or objectives to transform. The default is the whole
+        model.
+
+    Raises
+    ------
+    ValueError
+        If a term has no exact form, or is minimised or bounded from above. The message names it.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_subufp as su
+    >>> m = pyo.ConcreteModel()
+    >>> m.net = su.SAPTreeBlock(instance=su.Instance.from_intervals({"a": su.Task(0, 1, 3, profit=5)}, 4))
+    >>> m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
+    >>> pyo.TransformationFactory("subufp.linearize").apply_to(m)
+    >>> m.net.no_overlap.active
+    False
+    """
 
     CONFIG = ConfigDict(NAME)
     CONFIG.declare("targets", ConfigValue(description="Blocks, constraints or objectives (default: the whole model)."))
@@ -44,7 +69,8 @@ class Linearize(Transformation):
                 rows[id(data)] = data
             else:
                 raise ValueError(f"{NAME}: the target {data.name} is no block, constraint or objective")
-        stacks, terms = [], []
+        stacks = []
+        terms = []
         for row in rows.values():
             block = row.parent_block()
             if is_tree_block(block) and row is block._parts.no_overlap and states_no_overlap(block):
@@ -120,12 +146,14 @@ def _checked_pieces(row: Any) -> list[tuple[Any, Any]]:
 
 
 def _rewrite(row: Any, pieces: list[tuple[Any, Any]]) -> None:
-    parent, body = row.parent_block(), 0
+    parent = row.parent_block()
+    body = 0
     for factor, piece in pieces:
         if box_of(piece):
             block = Block()
             parent.add_component(unique_component_name(parent, "_subufp_form"), block)
-            box, form = piece._fcn, piece._fcn.function.form()
+            box = piece._fcn
+            form = piece._fcn.function.form()
             piece = _expand(block, form, list(piece.args))
             for k in np.flatnonzero(form.gain)[:1].tolist():  # the weight of one column tells that of the term
                 block._witness = box.name, row, block.z[k], float(form.gain[k])
@@ -138,13 +166,12 @@ def _rewrite(row: Any, pieces: list[tuple[Any, Any]]) -> None:
 
 
 def _expand(block: Any, form: Form, x: list[Any]) -> Any:
-    block.EXTRAS, block.ROWS = RangeSet(0, len(form.gain) - 1), RangeSet(0, len(form.limit) - 1)
+    block.EXTRAS = RangeSet(0, len(form.gain) - 1)
+    block.ROWS = RangeSet(0, len(form.limit) - 1)
     block.z = Var(block.EXTRAS, bounds=dict(enumerate(zip(form.lower.tolist(), form.upper.tolist()))))
     variables = [*x, *block.z.values()]
-    row, column, amount = form.rows.entries()
-    terms = objects([MonomialTermExpression((a, variables[j])) for a, j in zip(amount.tolist(), column.tolist())])
     block.holds = Constraint(block.ROWS)
-    for k, (total, limit) in enumerate(zip(sums(row, terms, len(form.limit)), form.limit.tolist())):
+    for k, (total, limit) in enumerate(zip(row_expressions(form.rows, variables), form.limit.tolist())):
         block.holds[k] = total <= limit
     gains = zip([*form.linear.tolist(), *form.gain.tolist()], variables)
     return LinearExpression([form.constant, *(MonomialTermExpression(pair) for pair in gains if pair[0])])

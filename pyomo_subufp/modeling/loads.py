@@ -9,6 +9,7 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 from pyomo.environ import Block, Constraint, RangeSet, Var
 
 from ..core.arrays import Array, split_by
+from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import plain
 from ..network.instance import InstanceData
 
@@ -26,9 +27,20 @@ def sums(row: Array, terms: Array, rows: int) -> list[Any]:
     return [LinearExpression(part.tolist()) if len(part) else 0 for part in split_by(row, terms, rows)]
 
 
+def row_expressions(matrix: IntervalMatrix, variables: list[Any]) -> list[Any]:
+    """Each row of a matrix as a sum over `variables`."""
+    row, column, amount = matrix.entries()
+    terms = [
+        variables[j] if a == 1 else MonomialTermExpression((plain(a), variables[j]))
+        for a, j in zip(amount.tolist(), column.tolist())
+    ]
+    return sums(row, objects(terms), matrix.n_rows)
+
+
 def load_expressions(block: Any, data: InstanceData) -> list[Any]:
     """The load of each numbered edge. Where paths are long, this adds running sums to `block`."""
-    network, x = data.network, list(block.x.values())
+    network = data.network
+    x = list(block.x.values())
     demand = [plain(d) for d in data.demand]
     terms = objects([MonomialTermExpression(pair) for pair in zip(demand, x)])
     edges = network.paths.n_rows

@@ -92,7 +92,8 @@ def _difference(left: Any, right: Any) -> Affine | None:
 
 def states_no_overlap(block: Any) -> bool:
     """Whether the block's `no_overlap`, active or not, still says just what it was made to say."""
-    row, made = block._parts.no_overlap, block._made_no_overlap
+    row = block._parts.no_overlap
+    made = block._made_no_overlap
     if row.parent_block() is None:
         return False
     if row.expr is made:

@@ -9,29 +9,31 @@ Levels are not coupled, so the block keeps its capacity rows and its no-overlap 
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.environ import Binary, Block, Constraint, Param, Set, Var
 
-from ..core.arrays import split_by
 from ..network.drawing import Drawing
+from ..network.formulations import drawn_rows, placed_rows
 from .labels import index_of, ordered_set
-from .loads import objects, sums
+from .loads import objects, row_expressions
 
 
 class Record:
     """What `rectangles` was built from, so that the solver can tell whether the user has changed it."""
 
     def __init__(self, drawing: Drawing, y: list[Any], constraints: list[Any]) -> None:
-        self.drawing, self.y = drawing, y
+        self.drawing = drawing
+        self.y = y
         self.made = [(constraint, constraint.expr) for constraint in constraints]
 
 
 def draw(block: Any, drawing: Drawing) -> None:
     """Build `block.rectangles`, or narrow it in place: a variable that goes is fixed at 0 for whoever still uses it."""
-    data, units = block.instance._data, drawing.network.data.in_user_units
+    data = block.instance._data
+    units = drawing.network.data.in_user_units
     entries = [index_of((data.ids[i], path)) for i, path in zip(drawing.task.tolist(), drawing.path.tolist())]
     heights = [[units(h) for h in allowed.tolist()] for allowed in drawing.heights]
     keys = [(*entry[:-1], h, entry[-1]) for entry, allowed in zip(entries, heights) for h in allowed]  # type: ignore[index]
@@ -58,31 +60,36 @@ def draw(block: Any, drawing: Drawing) -> None:
             r.HEIGHTS[entry].set_value(allowed)
         for name in ("drawn", "disjoint", "POINTS", "placed"):
             r.del_component(name)
-    y = objects([r.y[key] for key in keys])
-    r._record = Record(drawing, y.tolist(), _constrain(block, drawing, entries, heights, y))
+    y = [r.y[key] for key in keys]
+    r._record = Record(drawing, y, _constrain(block, drawing, entries, y))
 
 
-def _constrain(block: Any, drawing: Drawing, entries: list[Any], heights: list[list[float]], y: Any) -> list[Any]:
-    r, x, units = block.rectangles, list(block._parts.x.values()), drawing.network.data.in_user_units
-    entry_of = drawing.rectangles[0]
+def _constrain(block: Any, drawing: Drawing, entries: list[Any], y: list[Any]) -> list[Any]:
+    r = block.rectangles
+    units = drawing.network.data.in_user_units
+    x = list(block._parts.x.values())
+    variables = [*y, *x, *(block._parts.height.values() if drawing.storage else [])]
+    entry, bottom = drawing.rectangles
+    own = np.arange(len(y))
+    owner = len(y) + drawing.task
     r.drawn = Constraint(r.TASK_PATHS, doc="(1) a chosen task is drawn once on each path")
-    for entry, i, total in zip(entries, drawing.task.tolist(), sums(entry_of, y, len(entries))):
-        r.drawn[entry] = total == x[i]
+    rows = drawn_rows(x=owner, y=own, entry=entry, n_cols=len(variables))
+    for key, total in zip(entries, row_expressions(rows, variables)):
+        r.drawn[key] = total == 0
     rows, path, height = drawing.points
     r.POINTS = ordered_set(list(zip(path.tolist(), map(units, height.tolist()))), "(path, height) where one starts", 2)
     r.disjoint = Constraint(r.POINTS, doc="(2) at most one rectangle covers a point")
-    point, column, _ = rows.entries()
-    for key, total in zip(r.POINTS, sums(point, y[column], rows.n_rows)):
+    for key, total in zip(r.POINTS, row_expressions(rows, y)):
         r.disjoint[key] = total <= 1
     if drawing.storage:
         r.placed = Constraint(r.TASK_PATHS, ["at_least", "at_most"], doc="a chosen task is drawn at its height")
-        own = list(block._parts.height.values())
-        room = np.maximum(drawing.bottleneck - drawing.network.demand[drawing.task], 0).tolist()
-        for entry, i, allowed, ys, most in zip(
-            entries, drawing.task, heights, split_by(entry_of, y, len(entries)), room
-        ):
-            level = LinearExpression([MonomialTermExpression(pair) for pair in zip(allowed, ys)])
-            r.placed[entry, "at_least"] = level <= own[i]
-            r.placed[entry, "at_most"] = own[i] <= level + units(most) * (1 - x[i])
+        room = np.maximum(drawing.bottleneck - drawing.network.demand[drawing.task], 0)
+        room, bottom = (objects([units(h) for h in part.tolist()]) for part in (room, bottom))
+        rows, limits = placed_rows(
+            x=owner, height=len(x) + owner, room=room, y=own, entry=entry, bottom=bottom, n_cols=len(variables)
+        )
+        keys = itertools.product(entries, ["at_least", "at_most"])
+        for key, total, limit in zip(keys, row_expressions(rows, variables), limits):
+            r.placed[key] = total <= limit
     made = (r.drawn, r.disjoint, r.placed) if drawing.storage else (r.drawn, r.disjoint)
     return [constraint for component in made for constraint in component.values()]

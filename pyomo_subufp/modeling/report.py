@@ -29,7 +29,8 @@ def chosen(block: Any) -> Array:
 
 def enforced(constraint: Any) -> bool:
     """Whether a constraint binds: it is active or a GDP transformation stands in for it, and its Disjuncts hold."""
-    block, transformed = constraint.parent_block(), False
+    block = constraint.parent_block()
+    transformed = False
     if block is None:
         return False
     while block is not None:
@@ -83,7 +84,9 @@ def _stacks(block: Any) -> bool:
 
 
 def violations(block: Any) -> list[str]:
-    data, mask, lifted = block.instance._data, chosen(block), _unlimited(block)
+    data = block.instance._data
+    mask = chosen(block)
+    lifted = _unlimited(block)
     faults = [
         f"x of task {name!r} is {x.value}, not 0 or 1"
         for name, x, on in zip(data.ids, block._parts.x.values(), mask)
@@ -127,7 +130,8 @@ def task_records(block: Any) -> Records:
 
 def _loads(block: Any) -> list[Exact]:
     """Exact for a whole solution; a fractional one counts with its shares."""
-    data, mask = block.instance._data, chosen(block)
+    data = block.instance._data
+    mask = chosen(block)
     x = np.array([x.value or 0 for x in block._parts.x.values()], dtype=float)
     if (np.abs(x - mask) <= WHOLE).all():
         return data.exact_loads(mask)
@@ -138,7 +142,9 @@ def _loads(block: Any) -> list[Exact]:
 
 def edge_records(block: Any) -> Records:
     data = block.instance._data
-    loads, capacities, rows = _loads(block), _capacities(block), []
+    loads = _loads(block)
+    capacities = _capacities(block)
+    rows = []
     for (u, v), e in zip(data.edges, data.edge_number):
         capacity = capacities[e]
         limit, slack = (math.inf, math.inf) if capacity is None else (plain(capacity), plain(capacity - loads[e]))
@@ -148,14 +154,19 @@ def edge_records(block: Any) -> Records:
 
 def blocker_records(block: Any, task: Hashable) -> Records:
     """Edges are checked exactly; every other active row of the model that holds the task's x, in floats."""
-    data, mask, lifted = block.instance._data, chosen(block), _unlimited(block)
+    data = block.instance._data
+    mask = chosen(block)
+    lifted = _unlimited(block)
     if task not in data.tasks:
         raise ValueError(f"{block.name} has no task {task!r}")
-    i, columns = data.ids.index(task), ["constraint", "edge", "excess"]
+    i = data.ids.index(task)
+    columns = ["constraint", "edge", "excess"]
     if mask[i]:
         return columns, []
     mask[i] = True
-    loads, paths, capacities = data.exact_loads(mask), data.network.paths, _capacities(block)
+    loads = data.exact_loads(mask)
+    paths = data.network.paths
+    capacities = _capacities(block)
     limits = _limits(block)
     crossed = paths.take(paths.column == i).entries()[0].tolist()
     rows: list[tuple[Any, ...]] = [
@@ -190,12 +201,15 @@ def _undrawable(block: Any, i: int) -> list[tuple[Any, ...]]:
     rectangles = block.component("rectangles")
     if rectangles is None or not rectangles.active:
         return []
-    record, rows = rectangles._record, []
-    drawing, (entry, bottom) = record.drawing, record.drawing.rectangles
+    record = rectangles._record
+    rows = []
+    drawing = record.drawing
+    (entry, bottom) = record.drawing.rectangles
     top = bottom + drawing.network.demand[drawing.task[entry]]
     there = np.array([(y.value or 0) > 0.5 for y in record.y], dtype=bool)
     for k in np.flatnonzero(drawing.task == i).tolist():
-        own, others = entry == k, there & (drawing.path[entry] == drawing.path[k])
+        own = entry == k
+        others = there & (drawing.path[entry] == drawing.path[k])
         meets = (bottom[own, None] < top[others]) & (top[own, None] > bottom[others])
         if meets.any(axis=1).all() and record.made[k][0].active:
             rows.append((record.made[k][0].name, None, 1))
@@ -209,15 +223,18 @@ def _or(bound: float | None, default: float) -> float:
 def _missing_gap(block: Any, i: int, mask: Array, lifted: Array) -> float:
     """By how much task i is larger than the widest free interval along its path."""
     data = block.instance._data
-    paths, scale = data.network.paths, data.storage_network.data.scale
+    paths = data.network.paths
+    scale = data.storage_network.data.scale
     crossed = paths.take(paths.column == i).matvec(np.ones(paths.n_cols, np.int64)) > 0
     others = set(paths.column[(paths.run_sums(crossed) > 0) & mask[paths.column]].tolist()) - {i}
-    heights, ceiling = list(block._parts.height.values()), bottlenecks(block, lifted)[i]
+    heights = list(block._parts.height.values())
+    ceiling = bottlenecks(block, lifted)[i]
     own = heights[i]
     low, high = (own.value, own.value) if own.fixed else own.bounds
     ceiling = ceiling if high is None else min(ceiling, as_typed(high) + data.demand[i])
     top: Any = as_typed(low or 0)
     widest: Any = 0
     for bottom, j in sorted((exact_height(heights[j].value or 0, scale), j) for j in others):
-        widest, top = max(widest, min(bottom, ceiling) - top), max(top, bottom + data.demand[j])
+        widest = max(widest, min(bottom, ceiling) - top)
+        top = max(top, bottom + data.demand[j])
     return plain(data.demand[i] - max(widest, ceiling - top))

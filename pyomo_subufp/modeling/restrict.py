@@ -31,7 +31,33 @@ def _choice(heights: Any) -> Any:
 
 @TransformationFactory.register(NAME, doc="Build or narrow the Rectangle-LP of each tree block, on few heights.")
 class RestrictHeights(Transformation):
-    """Allow each task's rectangle only some heights. Applied again, it narrows further."""
+    """``subufp.restrict_heights``: build a block's Rectangle-LP on few heights. Applied again, it narrows further.
+
+    Parameters
+    ----------
+    targets : block or list, optional
+        An option of ``apply_to``: the blocks to transform. The default is the whole model.
+    heights : {"polynomial", "lossless"} or callable, default "polynomial"
+        The paper's set, which can cut off solutions; a set that cannot; or a function of a task's id, demand
+        and bottleneck that returns heights.
+
+    Raises
+    ------
+    ValueError
+        If the Rectangle-LP would be too large, or a lossless set cannot be promised. The model is then
+        unchanged.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_subufp as su
+    >>> m = pyo.ConcreteModel()
+    >>> m.net = su.SAPTreeBlock(instance=su.Instance.from_intervals({"a": su.Task(0, 1, 3, profit=5)}, 4))
+    >>> m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
+    >>> pyo.TransformationFactory("subufp.restrict_heights").apply_to(m, heights="lossless")
+    >>> list(m.net.rectangles.y)
+    [('a', 0, 0)]
+    """
 
     CONFIG = ConfigDict(NAME)
     CONFIG.declare("targets", ConfigValue(description="Blocks to transform (default: the whole model)."))
@@ -86,7 +112,8 @@ def _in_whole_units(block: Any, heights: Callable[..., Any]) -> HeightRule:
     scaled = data.storage_network.data
 
     def rule(i: int, bottleneck: int) -> Array:
-        name, whole = data.ids[i], []
+        name = data.ids[i]
+        whole = []
         given = heights(name, scaled.in_user_units(int(scaled.demand[i])), scaled.in_user_units(bottleneck))
         if not isinstance(given, Iterable):
             raise TypeError(f"{NAME}: heights must return a collection of numbers, not {given!r} for task {name!r}")

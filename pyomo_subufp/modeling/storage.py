@@ -11,9 +11,11 @@ from pyomo.environ import Binary, Block, Constraint, Var
 
 from ..core.arrays import Array, integers
 from ..core.numbers import Exact, as_typed, plain, sum_tolerance
+from ..network.formulations import pairwise_rows
 from ..network.overlap import meeting_pairs, overlaps
 from .blackbox import BlackBox
 from .labels import index_of, ordered_set
+from .loads import objects, row_expressions
 from .parts import Parts
 
 MOST_PAIRS = 1_000_000
@@ -28,7 +30,8 @@ class NoOverlap(BlackBox):
         self._parts = parts
 
     def evaluate(self, values: Sequence[float]) -> float:
-        m, block = len(values) // 2, self._parts.block
+        m = len(values) // 2
+        block = self._parts.block
         return len(height_faults(block, self.chosen(values[:m]), values[m:], block._lifted()))
 
 
@@ -53,7 +56,8 @@ def exact_height(value: float, scale: Exact) -> Exact:
 
 def height_faults(block: Any, chosen: Array, values: Sequence[float | None], lifted: Array) -> list[str]:
     data = block.instance._data
-    scaled, ids = data.storage_network.data, data.ids
+    scaled = data.storage_network.data
+    ids = data.ids
     bottom = np.array([0 if h is None else exact_height(h, scaled.scale) for h in values], dtype=object)
     faults = [f"task {ids[i]!r} has no height" for i in np.flatnonzero(chosen).tolist() if values[i] is None]
     # A height that is not whole has been through a float, and may have lost its last digit there.
@@ -72,15 +76,12 @@ def height_faults(block: Any, chosen: Array, values: Sequence[float | None], lif
 
 
 def linear_form(block: Any) -> Block:
-    """No overlap as a MILP. With b the bottleneck, for tasks i and j that share an edge:
-
-    height_i <= b_i - d_i
-    height_i + d_i <= height_j + b_i (1 - below_ij)
-    below_ij + below_ji >= x_i + x_j - 1
-    """
+    """No overlap as a MILP: each height keeps its task under its bottleneck, and `pairwise_rows` keep them apart."""
     data = block.instance._data
-    b, d = bottlenecks(block, block._lifted()), data.demand
-    x, height = list(block._parts.x.values()), list(block._parts.height.values())
+    b = bottlenecks(block, block._lifted())
+    d = data.demand
+    x = list(block._parts.x.values())
+    height = list(block._parts.height.values())
     paths = data.network.paths
     fits = np.array([size <= room for size, room in zip(d, b)], dtype=bool)
     pairs = meeting_pairs(paths.take(fits[paths.column]), 10 * MOST_PAIRS)
@@ -92,12 +93,24 @@ def linear_form(block: Any) -> Block:
     form.PAIRS = ordered_set([(i, j) for i, j in pairs.tolist()], "positions of tasks that share an edge", 2)
     form.ORDERS = ordered_set([pair for i, j in form.PAIRS for pair in ((i, j), (j, i))], "pairs, both ways", 2)
     form.below = Var(form.ORDERS, domain=Binary)
-    form.ceiling, form.apart, form.ordered = Constraint(form.TASKS), Constraint(form.ORDERS), Constraint(form.PAIRS)
+    form.ceiling = Constraint(form.TASKS)
+    form.apart = Constraint(form.ORDERS)
+    form.ordered = Constraint(form.PAIRS)
     for i, key in enumerate(form.TASKS):
         form.ceiling[key] = height[i] <= plain(max(b[i] - d[i], 0))
     form._ceilings = list(form.ceiling.values())
-    for i, j in form.ORDERS:
-        form.apart[i, j] = height[i] - height[j] + plain(b[i]) * form.below[i, j] <= plain(b[i] - d[i])
-    for i, j in form.PAIRS:
-        form.ordered[i, j] = x[i] + x[j] - form.below[i, j] - form.below[j, i] <= 1
+    variables = [*x, *height, *form.below.values()]
+    apart, limits, ordered = pairwise_rows(
+        pairs=pairs,
+        x=np.arange(len(x)),
+        height=len(x) + np.arange(len(x)),
+        below=2 * len(x) + np.arange(pairs.size),
+        size=objects(d),
+        reach=objects(b)[pairs.ravel()],
+        n_cols=len(variables),
+    )
+    for key, total, limit in zip(form.ORDERS, row_expressions(apart, variables), limits):
+        form.apart[key] = total <= plain(limit)
+    for key, total in zip(form.PAIRS, row_expressions(ordered, variables)):
+        form.ordered[key] = total <= 1
     return form

@@ -20,7 +20,10 @@ class Application(BlackBox):
     """A function with the ids of its arguments. Immutable, so clones share it (and the user's callable)."""
 
     def __init__(self, name: str, function: Callable[..., float], monotone: bool, ids: list[Hashable]) -> None:
-        self.name, self.function, self.monotone, self.ids = name, function, monotone, ids
+        self.name = name
+        self.function = function
+        self.monotone = monotone
+        self.ids = ids
 
     def evaluate(self, values: Sequence[float]) -> float:
         chosen = self.chosen(values)
@@ -34,11 +37,35 @@ class Application(BlackBox):
 
 @ModelComponentFactory.register("A submodular set function, to be applied to binary variables.")
 class SubmodularFunction(ScalarBlock):
-    """`m.f = SubmodularFunction(function)` makes `m.f(m.net.x)` an expression.
+    """A set function as a component: ``m.f(m.net.x)`` is an expression that ``pyo.value`` can evaluate.
 
-    `function` is a family such as `Coverage`, or any submodular callable on a frozenset of task ids;
-    pass `monotone=True` if adding a task never lowers it. In an abstract model give `rule=`, which
-    takes the parent block and returns the function.
+    Parameters
+    ----------
+    function : family or callable, optional
+        A family such as `Coverage`, or any submodular callable on a frozenset of task ids.
+    monotone : bool, default False
+        Whether adding a task never lowers a callable. It makes the bound tighter.
+    rule : callable, optional
+        In an abstract model, a function of the parent block that returns ``function``.
+    name, doc : str, optional
+        As for any Pyomo component.
+
+    Raises
+    ------
+    TypeError
+        Unless exactly one of ``function`` and ``rule`` is given, and the function is callable.
+    ValueError
+        If a family that is not monotone is said to be.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_subufp as su
+    >>> m = pyo.ConcreteModel()
+    >>> m.x = pyo.Var(["a", "b"], domain=pyo.Binary, initialize=1)
+    >>> m.f = su.SubmodularFunction(lambda chosen: min(len(chosen), 1.5), monotone=True)
+    >>> pyo.value(m.f(m.x))
+    1.5
     """
 
     def __init__(
@@ -64,10 +91,27 @@ class SubmodularFunction(ScalarBlock):
         super().construct(data)
 
     def __call__(self, variables: Any) -> Any:
-        """The function of the set of ids whose variable is 1: a block's `x`, or a mapping from id to variable."""
+        """The function of the set of ids whose variable is 1.
+
+        Parameters
+        ----------
+        variables : Var or mapping
+            A block's ``x``, or any mapping from id to binary variable.
+
+        Returns
+        -------
+        expression
+            A term for an objective or, after ``subufp.linearize``, a constraint.
+
+        Raises
+        ------
+        ValueError
+            If a variable is not binary, or the function has data for an id that has none.
+        """
         if self._template is None:
             raise ValueError(f"{self.name} has a rule and is not constructed yet; call it inside a rule")
-        function, by_id = self._template.function, _by_id(self.name, variables)
+        function = self._template.function
+        by_id = _by_id(self.name, variables)
         if isinstance(function, Family) and function.ids is not None:
             flat = {index_of(name): var for name, var in by_id.items()}
             if unknown := [name for name in function.ids if index_of(name) not in flat]:

@@ -11,9 +11,9 @@ import numpy as np
 from ..core.arrays import Array, integers, spans
 from ..core.interval_matrix import IntervalMatrix
 from . import heights as choices
+from .formulations import disjoint_rows
 from .levels import centroid_levels
 from .network import Network
-from .overlap import point_rows
 
 MOST_VARIABLES = 1_000_000
 MOST_NONZEROS = 20_000_000
@@ -49,7 +49,8 @@ class Drawing:
     def of(cls, network: Network, storage: bool, rule: HeightRule) -> Drawing:
         path_level: list[int] = []
         path_edges: list[Array] = []
-        entries, levels = [np.zeros((4, 0), np.int64)], 0
+        entries = [np.zeros((4, 0), np.int64)]
+        levels = 0
         for level in centroid_levels(network, storage):
             tops, path = np.unique(level.path, return_inverse=True)
             size = np.full(len(path), len(level.tasks))
@@ -87,7 +88,8 @@ class Drawing:
         return grid
 
     def _with(self, heights: Iterable[Array], lossless: bool) -> Drawing:
-        kept, count = [], 0
+        kept = []
+        count = 0
         for allowed in heights:
             kept.append(allowed)
             if (count := count + len(allowed)) > MOST_VARIABLES:
@@ -106,7 +108,8 @@ class Drawing:
     @cached_property
     def points(self) -> tuple[IntervalMatrix, Array, Array]:
         entry, height = self.rectangles
-        return point_rows(self.path[entry], height, height + self.network.demand[self.task[entry]])
+        top = height + self.network.demand[self.task[entry]]
+        return disjoint_rows(y=np.arange(len(top)), resource=self.path[entry], bottom=height, top=top, n_cols=len(top))
 
     def stacked(self, chosen: Array) -> Array:
         """Lemma 3: each entry's height when a feasible set is stacked by rising bottleneck."""

@@ -57,7 +57,8 @@ def tree_edges(graph: Any, attribute: str) -> tuple[list[tuple[Hashable, Hashabl
     if not len(graph):
         raise ValueError("the tree has no nodes")
     default = graph.graph.get("edge_default", {}).get(attribute)  # GraphML keeps a key's default here
-    edges, capacities = [], []
+    edges = []
+    capacities = []
     seen: set[frozenset[Hashable]] = set()
     for u, v, value in graph.edges(data=attribute, default=default):
         edge = label(u), label(v)

@@ -46,10 +46,12 @@ def polynomial_heights(demand: Array, bottleneck: Array, tasks: Array | int) -> 
 
 def stacking_heights(paths: Array, demand: Array, bottleneck: Array) -> Iterator[Array]:
     """Lossless for UFP: where each entry can lie when a feasible set is stacked by rising bottleneck (Lemma 3)."""
-    tops, current = integers([0]), -1
+    tops = integers([0])
+    current = -1
     for path, d, b in zip(paths.tolist(), demand.tolist(), bottleneck.tolist()):
         if path != current:
-            tops, current = integers([0]), path
+            tops = integers([0])
+            current = path
         heights = tops[tops <= b - d]
         yield heights
         tops = np.union1d(tops, heights + d)
@@ -61,7 +63,8 @@ def resting_heights(network: Network, most: int) -> dict[int, Array] | None:
     None if there are more than `most` heights in all.
     """
     fitting = np.flatnonzero(network.uses_edges & (network.demand <= network.bottleneck))
-    room, heights = network.bottleneck - network.demand, {}
+    room = network.bottleneck - network.demand
+    heights = {}
     work = [(group, integers([0])) for group in _linked(network, fitting)]
     while work:  # halving shares the sums of "all but one task" among the tasks
         group, sums = work.pop()

@@ -121,10 +121,35 @@ class InstanceData:
 
 
 class Instance:
-    """A tree with edge capacities, and a mapping from id to `Task`. Checked and copied once; immutable.
+    """A tree with capacities, and the tasks that want to cross it.
 
-    `capacity` names the edge attribute. Directed graphs and multigraphs without parallel edges are
-    read as undirected. A capacity may be 0 or infinite.
+    The data are checked and copied once, and cannot change. Numbers count as typed, so 0.1 + 0.2 fits in 0.3.
+
+    Parameters
+    ----------
+    tree : networkx.Graph
+        A tree. Directed graphs, and multigraphs without parallel edges, are read as undirected.
+    tasks : mapping
+        From each id to its `Task`.
+    capacity : str, default "capacity"
+        The edge attribute that holds the capacity, which may be 0 or infinite.
+
+    Raises
+    ------
+    ValueError
+        If the graph is no tree, a task's end is no node, or a number is missing, negative or NaN. The message
+        names the edge or task.
+    TypeError
+        If an argument is of the wrong kind.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import pyomo_subufp as su
+    >>> tree = nx.Graph([("hub", "north", {"capacity": 10})])
+    >>> instance = su.Instance(tree, {"cam": su.Task("north", "hub", 6)})
+    >>> list(instance.tasks)
+    ['cam']
     """
 
     __slots__ = ("_data",)
@@ -161,10 +186,41 @@ class Instance:
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> Instance:
-        """Read `u, v, capacity` from one file and `id, source, sink, demand[, profit][, bag]` from another.
+        r"""Read an instance from two delimited text files, as people save them. Labels are always text.
 
-        `columns` maps those names to the files' own headings. Labels are read as text. `encoding` and
-        `decimal` (`"."` or `","`) are needed only where an error asks for them.
+        Parameters
+        ----------
+        edges : path
+            A table with the columns ``u``, ``v`` and ``capacity``.
+        tasks : path
+            A table with ``id``, ``source``, ``sink``, ``demand``, and optionally ``profit`` and ``bag``.
+        columns : mapping, optional
+            From our name of a column to your heading.
+        decimal : {".", ","}, optional
+            The decimal mark, where the numbers do not settle it.
+        encoding : str, optional
+            The encoding of files that are neither Unicode nor Windows-1252.
+
+        Returns
+        -------
+        Instance
+            The tree and its tasks.
+
+        Raises
+        ------
+        ValueError
+            With the file, line and cause, wherever it would otherwise have to guess.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import pyomo_subufp as su
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     edges, tasks = pathlib.Path(folder, "edges.csv"), pathlib.Path(folder, "tasks.csv")
+        ...     _ = edges.write_text("u;v;capacity\nhub;007;10,5\n")
+        ...     _ = tasks.write_text("id;source;sink;demand\npump;007;hub;6\n")
+        ...     su.Instance.from_csv(edges, tasks).tasks["pump"].source
+        '007'
         """
         return cls(*tables.read_files(edges, tasks, columns, encoding, decimal))
 
@@ -172,15 +228,66 @@ class Instance:
     def from_frames(
         cls, edges: Any, tasks: Any, columns: Mapping[str, str] | None = None, *, decimal: str | None = None
     ) -> Instance:
-        """Read two pandas DataFrames with the columns of `from_csv`. Labels keep their types."""
+        """Read an instance from two pandas DataFrames. Labels keep their types.
+
+        Parameters
+        ----------
+        edges, tasks : pandas.DataFrame
+            With the columns of `from_csv`, which may be named index levels.
+        columns : mapping, optional
+            From our name of a column to your heading.
+        decimal : {".", ","}, optional
+            The decimal mark, where the numbers do not settle it.
+
+        Returns
+        -------
+        Instance
+            The tree and its tasks.
+
+        Raises
+        ------
+        ValueError
+            With the table, row and cause.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import pyomo_subufp as su
+        >>> edges = pd.DataFrame({"u": [1], "v": [2], "capacity": [10]})
+        >>> tasks = pd.DataFrame({"id": ["pump"], "source": [1], "sink": [2], "demand": [6]})
+        >>> list(su.Instance.from_frames(edges, tasks).tasks)
+        ['pump']
+        """
         return cls(*tables.read_frames(edges, tasks, columns, decimal))
 
     @classmethod
     def from_intervals(cls, tasks: Mapping[Any, Task], capacity: Any) -> Instance:
-        """A timeline, where each task lasts from `source` until just before `sink` (numbers or datetimes).
+        """Make a timeline: a path whose nodes are the times at which something changes.
 
-        `capacity` is one number, or a step function: a mapping, Series or sequence of pairs from each
-        time to the capacity that holds from then on.
+        Parameters
+        ----------
+        tasks : mapping
+            From each id to a `Task` that lasts from its ``source`` until just before its ``sink``. These are
+            numbers, dates or datetimes.
+        capacity : number, mapping, Series or list of pairs
+            One capacity, or the capacity that holds from each time on.
+
+        Returns
+        -------
+        Instance
+            The timeline and its tasks.
+
+        Raises
+        ------
+        ValueError
+            If a task ends before it starts, or starts before the first capacity.
+
+        Examples
+        --------
+        >>> import pyomo_subufp as su
+        >>> instance = su.Instance.from_intervals({"a": su.Task(0, 5, 3), "b": su.Task(2, 9, 2)}, capacity=4)
+        >>> sorted(instance.tree)
+        [0, 2, 5, 9]
         """
         return cls(*timeline.path_of(tasks, capacity))
 

@@ -42,13 +42,16 @@ def centroid_levels(network: Network, storage: bool = False) -> Iterator[Level]:
     """
     parent = network.tree.parent.tolist()
     capacity = [0, *network.capacity.tolist()]
-    alive, waiting = list(range(network.tree.nodes)), np.arange(len(network.demand))
+    alive = list(range(network.tree.nodes))
+    waiting = np.arange(len(network.demand))
     while waiting.size:
         order, above, edge = _rooted_at_centroids(parent, alive)
         branch, path_of, low = _split_into_paths(order, above, [capacity[e] for e in edge])
         ends = branch[network.source[waiting]], branch[network.sink[waiting]]
         here = (ends[0] != ends[1]) | (ends[0] < 0)
-        tasks, waiting, up = waiting[here], waiting[~here], integers(above)
+        tasks = waiting[here]
+        waiting = waiting[~here]
+        up = integers(above)
         task = np.tile(tasks[network.uses_edges[tasks]], 2)
         node = np.concatenate([network.source[task[: len(task) // 2]], network.sink[task[: len(task) // 2]]])
         if storage:
@@ -56,7 +59,8 @@ def centroid_levels(network: Network, storage: bool = False) -> Iterator[Level]:
             node = np.where(branch[node] >= 0, branch[node], node)
         found = [(task[:0], node[:0], low[:0])]
         while (climbing := path_of[node] >= 0).any():
-            task, node = task[climbing], node[climbing]
+            task = task[climbing]
+            node = node[climbing]
             found.append((task, path_of[node], network.bottleneck[task] if storage else low[node]))
             node = up[path_of[node]]
         task, path, bottleneck = map(np.concatenate, zip(*found))
@@ -67,28 +71,36 @@ def centroid_levels(network: Network, storage: bool = False) -> Iterator[Level]:
 
 def _rooted_at_centroids(parent: list[int], alive: list[int]) -> tuple[list[int], list[int], list[int]]:
     """Root each component of `alive` at its centroid: the other nodes top down, their parents, and the edges up."""
-    size, above, edge = [0] * len(parent), [-1] * len(parent), list(range(len(parent)))
+    size = [0] * len(parent)
+    above = [-1] * len(parent)
+    edge = list(range(len(parent)))
     for v in alive:
         size[v] = 1
     for v in reversed(alive):
         if v and size[parent[v]]:
             above[v] = parent[v]
             size[parent[v]] += size[v]
-    top, centroid = list(range(len(parent))), {}
+    top = list(range(len(parent)))
+    centroid = {}
     for v in alive:  # nodes that hold over half their component form a chain, whose lowest is the centroid
         if above[v] >= 0:
             top[v] = top[above[v]]
         if 2 * size[v] > size[top[v]]:
             centroid[top[v]] = v
-    order, turned = [], set()
+    order = []
+    turned = set()
     for below in centroid.values():
-        v, above[below] = above[below], -1
+        v = above[below]
+        above[below] = -1
         turned.add(below)
         while v >= 0:
             order.append(v)
             turned.add(v)
-            following, above[v], edge[v] = above[v], below, below
-            below, v = v, following
+            following = above[v]
+            above[v] = below
+            edge[v] = below
+            below = v
+            v = following
     return order + [v for v in alive if v not in turned], above, edge
 
 
@@ -99,21 +111,27 @@ def _split_into_paths(order: list[int], above: list[int], capacity: list[int]) -
     Returns for each node its branch at the centroid, its path, and the least capacity on that path down to it.
     """
     n = len(above)
-    strahler, heir, tied = [1] * n, [-1] * n, [False] * n
+    strahler = [1] * n
+    heir = [-1] * n
+    tied = [False] * n
     for v in reversed(order):
         if heir[v] >= 0:
             strahler[v] = strahler[heir[v]] + tied[v]
         u = above[v]
         if heir[u] < 0 or strahler[v] > strahler[heir[u]]:
-            heir[u], tied[u] = v, False
+            heir[u] = v
+            tied[u] = False
         elif strahler[v] == strahler[heir[u]]:
             tied[u] = True
-    branch, path, low = [-1] * n, [-1] * n, list(capacity)
+    branch = [-1] * n
+    path = [-1] * n
+    low = list(capacity)
     for v in order:
         u = above[v]
         branch[v] = v if above[u] < 0 else branch[u]
         if above[u] >= 0 and heir[u] == v:
-            path[v], low[v] = path[u], min(low[u], capacity[v])
+            path[v] = path[u]
+            low[v] = min(low[u], capacity[v])
         else:
             path[v] = v
     return integers(branch), integers(path), integers(low)

@@ -6,18 +6,20 @@ from bisect import bisect_left
 
 import numpy as np
 
-from ..core.arrays import Array, integers, spans
+from ..core.arrays import Array, spans
 from ..core.interval_matrix import IntervalMatrix
 
 
 def meeting_pairs(resources: IntervalMatrix, most: float) -> Array | None:
     """The pairs i < j of columns that share a resource, one in a row; None if finding them takes over `most` steps."""
     resources = resources.take(np.argsort(resources.start, kind="stable"))
-    after, beyond = np.arange(1, len(resources.start) + 1), np.searchsorted(resources.start, resources.stop)
+    after = np.arange(1, len(resources.start) + 1)
+    beyond = np.searchsorted(resources.start, resources.stop)
     if (beyond - after).sum() > most:
         return None
     first, second = spans(after, beyond)
-    a, b = resources.column[first], resources.column[second]
+    a = resources.column[first]
+    b = resources.column[second]
     key = np.unique(np.minimum(a, b) * resources.n_cols + np.maximum(a, b))
     return np.column_stack(np.divmod(key, max(resources.n_cols, 1)))
 
@@ -28,8 +30,11 @@ def overlaps(resources: IntervalMatrix, bottom: Array, top: Array) -> list[tuple
     A sweep along the resources. A run found to overlap is left out from there on, so it is reported once.
     """
     events = np.argsort(np.concatenate([resources.stop, resources.start]), kind="stable").tolist()
-    low, high, owner = bottom[resources.column].tolist(), top[resources.column].tolist(), resources.column.tolist()
-    runs, found = len(owner), []
+    low = bottom[resources.column].tolist()
+    high = top[resources.column].tolist()
+    owner = resources.column.tolist()
+    runs = len(owner)
+    found = []
     stack: list[tuple[float, int]] = []
     for event in events:
         run = event % runs
@@ -42,18 +47,3 @@ def overlaps(resources: IntervalMatrix, bottom: Array, top: Array) -> list[tuple
         else:
             stack.insert(at, (low[run], run))
     return found
-
-
-def point_rows(resource: Array, bottom: Array, top: Array) -> tuple[IntervalMatrix, Array, Array]:
-    """Constraint (2): which intervals cover each point of a resource where one of them starts.
-
-    Returns the points-by-intervals matrix of ones, and each point's resource and height.
-    """
-    heights, rank = np.unique(np.concatenate([bottom, top]), return_inverse=True)
-    begin, end = np.split(np.tile(resource, 2) * len(heights) + rank, 2)
-    points = np.unique(begin)
-    k = np.arange(len(resource))
-    start, stop = (integers(np.searchsorted(points, at)) for at in (begin, end))
-    rows = IntervalMatrix(len(points), len(k), k, start, stop, np.ones(len(k)))
-    point_resource, point_rank = np.divmod(points, max(len(heights), 1))
-    return rows, point_resource, heights[point_rank]

@@ -12,8 +12,10 @@ from .network import Network
 
 def upward_roots(network: Network, tasks: Array) -> Array:
     """The mask of nodes that make all of `tasks` upward: those beyond an end of each, not beside its middle."""
-    tree, n = network.tree, network.tree.nodes
-    a, b = np.minimum(network.source, network.sink)[tasks], np.maximum(network.source, network.sink)[tasks]
+    tree = network.tree
+    n = network.tree.nodes
+    a = np.minimum(network.source, network.sink)[tasks]
+    b = np.maximum(network.source, network.sink)[tasks]
     a, b = a[a != b], b[a != b]
     nested = b < a + tree.size[a]
     children = np.sort(tree.parent[1:] * n + np.arange(1, n))

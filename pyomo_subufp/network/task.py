@@ -11,9 +11,26 @@ MOST_TASKS = 5_000_000
 
 @dataclass(frozen=True, slots=True)
 class Task:
-    """A request for `demand` on every edge between `source` and `sink`, worth `profit`.
+    """A request for the same amount of capacity on every edge between two nodes.
 
-    At most one task of a `bag` may be accepted; `None` is a bag of its own.
+    It is immutable. Its numbers are checked when an `Instance` is made of it.
+
+    Parameters
+    ----------
+    source, sink : hashable
+        Its end nodes or, on a timeline, when it starts and ends.
+    demand : number
+        What it takes of each edge on its path; not negative.
+    profit : number, default 1
+        Its coefficient in a block's ``total_profit``.
+    bag : hashable, optional
+        At most one task of a bag may be accepted. None is a bag of its own.
+
+    Examples
+    --------
+    >>> import pyomo_subufp as su
+    >>> su.Task("hub", "north", demand=6).profit
+    1
     """
 
     source: Hashable

@@ -24,7 +24,9 @@ class TreeIndex:
             around[v].append(u)
         if root is None:  # from a leaf, every task of a path is a single run
             root = next(v for v in range(nodes) if len(around[v]) <= 1)
-        above, order, size = [root] * nodes, [root], [1] * nodes
+        above = [root] * nodes
+        order = [root]
+        size = [1] * nodes
         for v in order:
             if v != root:
                 around[v].remove(above[v])
@@ -33,7 +35,8 @@ class TreeIndex:
             order.extend(around[v])
         for v in order[:0:-1]:
             size[above[v]] += size[v]
-        number, head = [0] * nodes, [root] * nodes
+        number = [0] * nodes
+        head = [root] * nodes
         for v in order:
             at = number[v] + 1
             for child in sorted(around[v], key=size.__getitem__, reverse=True):
@@ -48,16 +51,22 @@ class TreeIndex:
 
     def paths(self, source: Array, sink: Array, amount: Array) -> tuple[IntervalMatrix, Array]:
         """The edge-by-task matrix with `amount` along each path, and each path's highest node."""
-        task, top, found = np.arange(len(source)), np.zeros(len(source), np.int64), []
-        a, b = source, sink
+        task = np.arange(len(source))
+        top = np.zeros(len(source), np.int64)
+        found = []
+        a = source
+        b = sink
         while True:
             swap = self._head[a] < self._head[b]
             a, b = np.where(swap, b, a), np.where(swap, a, b)
             met = self._head[a] == self._head[b]
-            low, high = np.minimum(a, b)[met], np.maximum(a, b)[met]
+            low = np.minimum(a, b)[met]
+            high = np.maximum(a, b)[met]
             top[task[met]] = low
             found.append((task[met], low, high))
-            task, a, b = task[~met], a[~met], b[~met]
+            task = task[~met]
+            a = a[~met]
+            b = b[~met]
             if not task.size:
                 break
             found.append((task, self._head[a] - 1, a))

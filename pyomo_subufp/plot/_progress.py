@@ -10,7 +10,32 @@ from ._canvas import axes
 
 
 def progress(results: Any, ax: Any = None) -> Any:
-    """Draw the best value and the bound of a solve, from the results of either solver interface."""
+    """Draw the best value and the bound of a solve against time.
+
+    Parameters
+    ----------
+    results : results
+        What ``solve`` returned, through either of Pyomo's interfaces.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_subufp as su
+    >>> from pyomo_subufp import plot
+    >>> m = pyo.ConcreteModel()
+    >>> m.net = su.SAPTreeBlock(instance=su.Instance.from_intervals({"a": su.Task(0, 1, 3)}, 4))
+    >>> m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
+    >>> results = pyo.SolverFactory("subufp").solve(m)
+    >>> plot.progress(results).has_data()
+    True
+    """
     records = getattr(getattr(results, "extra_info", None) or results.solver, "progress", None)
     if not isinstance(records, list):
         raise ValueError("these results hold no progress; they must come from SolverFactory('subufp')")

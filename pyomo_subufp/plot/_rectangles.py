@@ -20,12 +20,45 @@ Drawn = list[tuple[int, float, float]]  # a task's number, its height, and how m
 
 
 def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
-    """Draw a SAP block's chosen tasks, or the `y` of a Rectangle-LP (paler where fractional), along one path.
+    """Draw a SAP block's chosen tasks, or the ``y`` of a Rectangle-LP (paler where fractional), along one path.
 
-    `path` is a pair of nodes (SAP; default: a longest path), or a member of `rectangles.PATHS` (default: the fullest).
+    Parameters
+    ----------
+    block : tree block
+        A SAP block, or one with ``rectangles``, with a solution loaded.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    path : pair of nodes, or int, optional
+        For SAP its two ends (default: a longest path), or a member of ``rectangles.PATHS`` (default: the
+        fullest).
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+
+    Raises
+    ------
+    TypeError
+        If ``block`` is not one tree block.
+    ValueError
+        If the block has no heights, or no such path.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_subufp as su
+    >>> from pyomo_subufp import plot
+    >>> m = pyo.ConcreteModel()
+    >>> m.net = su.SAPTreeBlock(instance=su.Instance.from_intervals({"a": su.Task(0, 1, 3)}, 4))
+    >>> m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
+    >>> results = pyo.SolverFactory("subufp").solve(m)
+    >>> plot.rectangles(m.net).has_data()
+    True
     """
     check_block(block)
-    data, graph = block.instance._data, block.instance.tree
+    data = block.instance._data
+    graph = block.instance.tree
     relaxed = block.component("rectangles") is not None and any(
         1e-6 < (x.value or 0) < 1 - 1e-6 for x in block._parts.x.values()
     )
@@ -41,7 +74,8 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
     else:
         nodes, drawn = _staircase(block, path)
     ax = axes(ax, (10, 4.5))
-    x, edge_at = _abscissae(ax, nodes), {frozenset(edge): k for k, edge in enumerate(zip(nodes, nodes[1:]))}
+    x = _abscissae(ax, nodes)
+    edge_at = {frozenset(edge): k for k, edge in enumerate(zip(nodes, nodes[1:]))}
     gate = {v: k for k, v in enumerate(nodes)}  # where each node's branch joins the path
     for u, v in nx.bfs_edges(graph, nodes[0]):
         gate.setdefault(v, gate[u])
@@ -76,8 +110,10 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
 def _staircase(block: Any, path: Any) -> tuple[list[Any], Drawn]:
     if block.component("rectangles") is None:
         raise ValueError(f"{block.name} has no heights to draw: it is no SAPTreeBlock and has no rectangles")
-    record, data = block.rectangles._record, block.instance._data
-    drawing, by_path = record.drawing, Counter[int]()
+    record = block.rectangles._record
+    data = block.instance._data
+    drawing = record.drawing
+    by_path = Counter[int]()
     used = [(k, h, y.value) for k, h, y in zip(*drawing.rectangles, record.y) if (y.value or 0) > 1e-6]
     for k, _, share in used:
         by_path[int(drawing.path[k])] += share

@@ -22,14 +22,49 @@ Places = dict[Any, tuple[float, float]]
 def tree(block: Any, ax: Any = None, root: Any = None) -> Any:
     """Draw edges coloured by load over capacity, and as wide as their capacity is large.
 
-    `root` is drawn at the top or in the middle (default: the tree's centre). Nodes are labelled wherever there is room.
+    Nodes are labelled wherever there is room.
+
+    Parameters
+    ----------
+    block : tree block
+        One block, with a solution loaded.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    root : node, optional
+        What is drawn at the top or in the middle. The default is the tree's centre.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+
+    Raises
+    ------
+    TypeError
+        If ``block`` is not one tree block.
+    ValueError
+        If ``root`` is no node.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_subufp as su
+    >>> from pyomo_subufp import plot
+    >>> m = pyo.ConcreteModel()
+    >>> m.net = su.SAPTreeBlock(instance=su.Instance.from_intervals({"a": su.Task(0, 1, 3)}, 4))
+    >>> m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
+    >>> results = pyo.SolverFactory("subufp").solve(m)
+    >>> plot.tree(m.net).has_data()
+    True
     """
     check_block(block)
-    graph, rows = block.instance.tree, sorted(block.edge_table(), key=_utilisation)  # the fullest edges lie on top
+    graph = block.instance.tree
+    rows = sorted(block.edge_table(), key=_utilisation)  # the fullest edges lie on top
     if root is not None and root not in graph:
         raise ValueError(f"the root {root!r} is not a node of {block.name}")
     few = len(graph) <= FEW_NODES
-    ax, at = axes(ax, (7, 4.5) if few else (9, 8)), _positions(graph, root, few)
+    ax = axes(ax, (7, 4.5) if few else (9, 8))
+    at = _positions(graph, root, few)
     used = np.array([_utilisation(row) for row in rows])
     size = np.sqrt([row["capacity"] for row in rows])
     size = np.minimum(size / (size[np.isfinite(size)].max(initial=0) or 1), 1)
@@ -80,12 +115,15 @@ def _positions(graph: nx.Graph, root: Any, few: bool) -> Places:
 
 def _layers(graph: nx.Graph, root: Any) -> tuple[Places, int]:
     """Each node's place among the leaves and its depth, in the part that holds `root`; and the number of leaves."""
-    depth, above = nx.single_source_shortest_path_length(graph, root), nx.dfs_predecessors(graph, root)
+    depth = nx.single_source_shortest_path_length(graph, root)
+    above = nx.dfs_predecessors(graph, root)
     order = [root, *above]
     leaves = {v: k for k, v in enumerate(v for v in order if graph.degree[v] == (v != root))}
-    first, last = dict(leaves), dict(leaves)
+    first = dict(leaves)
+    last = dict(leaves)
     for v in order[:0:-1]:
-        first[above[v]], last[above[v]] = first[v], last.get(above[v], last[v])
+        first[above[v]] = first[v]
+        last[above[v]] = last.get(above[v], last[v])
     return {v: ((first[v] + last[v]) / 2, depth[v]) for v in order}, len(leaves)
 
 
@@ -97,7 +135,9 @@ def _winding(graph: nx.Graph, spine: list[Any]) -> Places:
     total = sum(leaves for _, leaves in hanging)
     across = total if total <= 10 else 1.5 * math.sqrt(total)
     at: Places = {}
-    x, row, way = 0.0, 0, 1
+    x = 0.0
+    row = 0
+    way = 1
     for places, leaves in hanging:
         if not -1 <= x + way * leaves <= across + 1 and at:
             row, way, x = row + 1, -way, x + way * 0.7

@@ -39,12 +39,15 @@ class BlockReader:
     """Claims the constraints that it stands in for; every other one is read as an ordinary row."""
 
     def __init__(self, block: Any, columns: Columns) -> None:
-        self.block, self._columns, self._data = block, columns, block.instance._data
+        self.block = block
+        self._columns = columns
+        self._data = block.instance._data
         for var in block._parts.x.values():
             if not acts_as_binary(var):
                 raise ValueError(f"{var.name} is not binary. subufp chooses tasks; give a relaxation to an LP solver")
         self.x = integers(columns.of(block._parts.x.values()))
-        running, parts = block.component("_running"), block._parts
+        running = block.component("_running")
+        parts = block._parts
         sums_hold = not parts.flows or (
             running is not None
             and running.active
@@ -104,14 +107,17 @@ class BlockReader:
         if (len(using) - len(limits)) * (len(self._network.paths.column) + len(self._flows)) > MOST_EXPANDED:
             for constraint in self._balances:
                 rows.read(constraint, self._columns)
-            self._flows, self.flow_edges = [], {}
+            self._flows = []
+            self.flow_edges = {}
             return
-        capacity, data = self._network.capacity.copy(), self._network.data
+        capacity = self._network.capacity.copy()
+        data = self._network.data
         for k in limits:  # a limit on one load is just a lower capacity
             e = edge[rows.columns[k][0]]
             limit = with_tolerance(rows.limits[k] * reciprocal(rows.amounts[k][0]), len(self.x))
             capacity[e] = min(int(capacity[e]), math.floor(limit * data.scale))
-            rows.columns[k], rows.amounts[k] = [], []
+            rows.columns[k] = []
+            rows.amounts[k] = []
         self._network = self._network.with_capacity(capacity)
         for k in sorted(set(using) - set(limits)):
             rows.columns[k], rows.amounts[k] = self.without_flows(rows.columns[k], rows.amounts[k])
@@ -120,7 +126,8 @@ class BlockReader:
         """A linear expression with this block's running sums written out over x."""
         if not self.flow_edges:
             return columns, amounts
-        per_edge, total = np.zeros(len(self._flows), object), dict.fromkeys(columns, 0)
+        per_edge = np.zeros(len(self._flows), object)
+        total = dict.fromkeys(columns, 0)
         for j, amount in zip(columns, amounts):
             if j in self.flow_edges:
                 per_edge[self.flow_edges[j]] += amount
@@ -158,10 +165,12 @@ class BlockReader:
         """The block's rectangles. Their columns get bounds, and `units`: the user's value of one whole step."""
         if self._rectangles is None:
             return None
-        drawing, columns = self._record.drawing if self._record else None, self._rectangles
+        drawing = self._record.drawing if self._record else None
+        columns = self._rectangles
         if not self._stores:
             assert drawing is not None
-            size, k = drawing.network.demand[drawing.task], np.arange(len(columns))
+            size = drawing.network.demand[drawing.task]
+            k = np.arange(len(columns))
             upper[columns] = np.maximum(drawing.bottleneck - size, 0)
             resources = IntervalMatrix.of_entries(len(drawing.path_level), len(k), drawing.path, k, size)
             return Storage(

@@ -28,7 +28,8 @@ class Columns:
         return id(var) in self._number
 
     def of(self, variables: Any) -> list[int]:
-        number, found = self._number, []
+        number = self._number
+        found = []
         for var in variables:
             j = number.get(id(var))
             if j is None:

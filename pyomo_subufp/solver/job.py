@@ -58,7 +58,8 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
     with PauseGC(), _timed(timer, "read"):
         reading = Reading(model)
     clock.extend(-min(WINDING_UP * clock.elapsed(), MOST_WINDING_UP * clock.left()))
-    problem, progress.in_model_terms = reading.problem, reading.in_model_terms
+    problem = reading.problem
+    progress.in_model_terms = reading.in_model_terms
     if config.method == "cr" and (obstacle := reading.beyond_packing()):
         raise ValueError(
             f"method='cr' takes only packing constraints over binary variables, not {obstacle}; use 'auto'"
@@ -70,10 +71,13 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
         oracle.executor = config.executor
     tasks = sum(len(flow.columns) for flow in problem.flows)
     progress.say(f"subufp {VERSION}, method {config.method}: {tasks} tasks in {len(problem.flows)} block(s)")
-    condition, message, search = None, "", None
+    condition = None
+    message = ""
+    search = None
     try:
         with _stopping_on_ctrl_c(clock), _timed(timer, "optimize"):
-            given, loaded = clock.left(), "pyomo_subufp.algorithms.methods" in sys.modules
+            given = clock.left()
+            loaded = "pyomo_subufp.algorithms.methods" in sys.modules
             from ..algorithms.methods import Search, SolveOptions  # imports numba
 
             options = SolveOptions(
@@ -100,7 +104,8 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
         best.tighten(-math.inf, "presolve")
         message = "".join(f": {reading.row_sources[row].name} cannot hold" for row in proof.args)
     except Unbounded:
-        condition, message = "unbounded", "the objective can grow without limit"
+        condition = "unbounded"
+        message = "the objective can grow without limit"
         best.x = best.answer = None
     if condition is None:
         condition, message = _status(best, clock, bool(backend.failures), message)
@@ -114,9 +119,11 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
     for record in details["levels"]:
         record.update({key: reading.in_model_terms(record[key]) for key in ("fractional_value", "rounded_value")})
     with PauseGC():
-        values, value = None, None
+        values = None
+        value = None
         if best.answer is not None:
-            values, value = reading.values(best.answer), reading.in_model_terms(best.value)
+            values = reading.values(best.answer)
+            value = reading.in_model_terms(best.value)
     size = problem.n_cols, len(problem.rows.limit) + len(problem.mixed_limit)
     bound = math.inf if condition == "unbounded" else best.bound
     return Verdict(

@@ -44,7 +44,9 @@ class ObjectiveReader:
         self.constant: Exact = 0
         self.gains: dict[int, Exact] = defaultdict(int)
         self.terms: list[Term] = []
-        self._objective, self._numbers, self._rows = objective, columns, rows
+        self._objective = objective
+        self._numbers = columns
+        self._rows = rows
         self._pairs: dict[tuple[int, int], Exact] = defaultdict(int)
         self._items: dict[Any, list[tuple[float, dict[int, float]]]] = defaultdict(list)
         self._unknown: list[Any] = []

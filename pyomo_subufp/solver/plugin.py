@@ -48,7 +48,8 @@ def _solve(model: Any, config: Any) -> tuple[Any, dict[str, Any]]:
     """The verdict, and the entries of `timing_info`."""
     from .job import solve  # the algorithms load only when a solve starts
 
-    began, timer = datetime.datetime.now(datetime.timezone.utc), config.timer or HierarchicalTimer()
+    began = datetime.datetime.now(datetime.timezone.utc)
+    timer = config.timer or HierarchicalTimer()
     verdict = solve(model, config, timer)
     StaleFlagManager.mark_all_as_stale()
     if config.raise_exception_on_nonoptimal_result and verdict.condition != "optimal":
@@ -58,7 +59,8 @@ def _solve(model: Any, config: Any) -> tuple[Any, dict[str, Any]]:
 
 class _Loader(SolutionLoader):
     def __init__(self, model: Any, values: ComponentMap) -> None:
-        self._pyomo_model, self._values = model, values
+        self._pyomo_model = model
+        self._values = values
 
     def get_number_of_solutions(self) -> int:
         return 1
@@ -83,7 +85,32 @@ class _Loader(SolutionLoader):
 
 
 class Subufp(SolverBase):
-    """Unsplittable flow and storage allocation on trees, with submodular value and linear side constraints."""
+    """``SolverFactory("subufp")``: flow and storage on trees, with submodular value and linear side constraints.
+
+    Every answer is checked against the model before it is loaded, and every bound is proved.
+
+    Parameters
+    ----------
+    **options
+        Defaults for each solve, such as ``time_limit``, ``method`` and ``lp_solver``. The manual's page on the
+        solver lists them.
+
+    Raises
+    ------
+    ValueError
+        If an option is unknown or out of range.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_subufp as su
+    >>> m = pyo.ConcreteModel()
+    >>> m.net = su.SAPTreeBlock(instance=su.Instance.from_intervals({"a": su.Task(0, 1, 3, profit=5)}, 4))
+    >>> m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
+    >>> results = pyo.SolverFactory("subufp").solve(m, time_limit=10)
+    >>> results.problem.lower_bound, results.problem.upper_bound
+    (5.0, 5.0)
+    """
 
     CONFIG = SubufpConfig()
     config: Any
@@ -99,13 +126,40 @@ class Subufp(SolverBase):
         return tuple(map(int, VERSION.split(".")))
 
     def solve(self, model: Any, **options: Any) -> Results:
-        config, results = configured(self.config, *_layers(options)), Results()
+        """Solve a model, and load the best answer into it.
+
+        Parameters
+        ----------
+        model : Block
+            A concrete model or block.
+        **options
+            Options for this solve alone.
+
+        Returns
+        -------
+        Results
+            The status, the answer's value and the bound.
+
+        Raises
+        ------
+        ValueError
+            If the model holds something that the method cannot take. The message names it, and the model is
+            unchanged.
+        NoSolutionError
+            If there is no answer to load. Through ``pyomo.environ`` this is a status instead.
+        """
+        config = configured(self.config, *_layers(options))
+        results = Results()
         verdict, timing = _solve(model, config)
         results.timing_info.set_value(timing)
-        results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
-        results.termination_condition, results.solver_log = _CONDITION[verdict.condition], verdict.log
+        results.solver_name = self.name
+        results.solver_version = self.version()
+        results.solver_config = config
+        results.termination_condition = _CONDITION[verdict.condition]
+        results.solver_log = verdict.log
         if verdict.objective is not None:
-            results.incumbent_objective, results.objective_bound = verdict.value, verdict.bound
+            results.incumbent_objective = verdict.value
+            results.objective_bound = verdict.bound
         for name, detail in (verdict.details | {"message": verdict.message}).items():
             results.extra_info.declare(name, ConfigValue()).set_value(detail)
         if verdict.values is None:
@@ -184,15 +238,19 @@ def _layers(options: dict[str, Any]) -> list[Mapping[str, Any]]:
 def _legacy_results(model: Any, verdict: Any) -> legacy.SolverResults:
     results = legacy.SolverResults()
     results._smap_id = None
-    problem, solver = results.problem, results.solver
-    problem.name, problem.number_of_objectives = model.name, int(verdict.objective is not None)
+    problem = results.problem
+    solver = results.solver
+    problem.name = model.name
+    problem.number_of_objectives = int(verdict.objective is not None)
     problem.number_of_variables, problem.number_of_constraints = verdict.size
     problem.sense = minimize if verdict.objective is None else verdict.objective.sense
     value = int(problem.sense) * math.inf if verdict.value is None else verdict.value
     problem.lower_bound, problem.upper_bound = (
         (verdict.bound, value) if problem.sense == minimize else (value, verdict.bound)
     )
-    solver.name, solver.wallclock_time, solver.termination_message = "subufp", verdict.seconds, verdict.message
+    solver.name = "subufp"
+    solver.wallclock_time = verdict.seconds
+    solver.termination_message = verdict.message
     solver.termination_condition = legacy.TerminationCondition[verdict.condition]
     solver.status = legacy.SolverStatus.warning if verdict.values is None else legacy.SolverStatus.ok
     if verdict.condition == "error":
@@ -220,7 +278,8 @@ def _remember_solution(model: Any, verdict: Any) -> None:
 
 def _attach_solution(results: legacy.SolverResults, model: Any, verdict: Any) -> None:
     """Store the answer for `model.solutions.load_from(results)`."""
-    solution, symbols = legacy.Solution(), SymbolMap(NumericLabeler("x"))
+    solution = legacy.Solution()
+    symbols = SymbolMap(NumericLabeler("x"))
     solution.status, solution.gap = _quality(verdict)
     for var, value in verdict.values.items():
         solution.variable[symbols.getSymbol(var)] = {"Value": value}
@@ -230,7 +289,8 @@ def _attach_solution(results: legacy.SolverResults, model: Any, verdict: Any) ->
         if constraint.has_lb() or constraint.has_ub():
             symbols.getSymbol(constraint)
     results.solution.insert(solution)
-    results._smap, results._smap_id = symbols, id(symbols)
+    results._smap = symbols
+    results._smap_id = id(symbols)
 
 
 SolverFactory.register("subufp", doc="Submodular unsplittable flow and storage allocation on trees")(

@@ -24,7 +24,8 @@ class Progress:
         self.in_model_terms: Callable[[float], float] = float
         self._lines: list[str] = []
         self.on_screen = sys.stdout in streams
-        self._streams, self._clock = streams, clock
+        self._streams = streams
+        self._clock = clock
         self._shown: dict[str, float] = {}
 
     @property
@@ -42,7 +43,8 @@ class Progress:
         if used := [account for account in accounts if account.calls]:
             self.say(f"  {'operator':<11} {'calls':>6} {'time':>9} {'value gain':>13} {'bound gain':>13}")
         for account in used:
-            name, credit = account.operator.name, best.credits[account.operator.name]
+            name = account.operator.name
+            credit = best.credits[account.operator.name]
             self.say(
                 f"  {name:<11} {account.calls:6} {account.seconds:8.2f}s {credit.value:13.6g} {credit.bound:13.6g}"
             )

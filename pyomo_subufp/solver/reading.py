@@ -45,7 +45,8 @@ class Reading:
             raise ValueError(f"subufp takes one active objective, but found {', '.join(o.name for o in objectives)}")
         self.objective = objectives[0] if objectives else None
         self.sense = -int(objectives[0].sense) if objectives else -1
-        self._columns, rows = Columns(), RowList()
+        self._columns = Columns()
+        rows = RowList()
         self.readers = [BlockReader(block, self._columns) for block in blocks if is_tree_block(block)]
         claimed = {id(constraint) for reader in self.readers for constraint in reader.claimed()}
         for constraint in model.component_data_objects(Constraint, active=True):
@@ -117,7 +118,8 @@ class Reading:
 
     def beyond_packing(self) -> str | None:
         """The name of something in the model that is not a packing constraint over binary variables."""
-        problem, a = self.problem, self.problem.rows.matrix
+        problem = self.problem
+        a = self.problem.rows.matrix
         negative = a.start[(a.amount < 0) & (problem.lower < problem.upper)[a.column]]
         if self._mixed_sources or negative.size:
             return f"the constraint {(self._mixed_sources or [self.row_sources[negative[0]]])[0].name}"
@@ -150,8 +152,13 @@ def _digits(constant: Exact, gains: dict[int, Exact], goal: ObjectiveReader, rea
     error[list(gains)] = [rounding_error(gain) for gain in gains.values()]
     columns = integers(list(gains))
     sizes = np.abs(np.array([float(gain) for gain in gains.values()]))
-    discrete = not goal.terms and integral[columns].all()
-    step = common_step(gains.values(), FINEST_STEP * sizes.max(initial=0)) if discrete else Fraction(0)
+    steps = [int(term.weight) * term.function.integer_step * (term.weight % 1 == 0) for term in goal.terms]
+    discrete = all(steps) and integral[columns].all()
+    step = (
+        common_step([*gains.values(), *map(abs, steps)], FINEST_STEP * sizes.max(initial=0))
+        if discrete
+        else Fraction(0)
+    )
     families = [term for term in goal.terms if not term.function.black_box]
     full = (term.weight * term.function.parts(np.ones(term.function.size, bool)) for term in families)
     cancels = abs(constant) <= 2 * (sizes @ np.maximum(reach[columns], 1) + sum(np.abs(part).sum() for part in full))

@@ -73,8 +73,11 @@ class RowList:
     ) -> tuple[Array, Rows, IntervalMatrix, Array]:
         """Which rows hold a column that is not `binary`; the other rows, in integers; and these, with their limits."""
         bounds = [part.tolist() for part in (lower, upper, integral)]
-        is_binary, is_integral = binary.tolist(), integral.tolist()
-        mixed, exact, floats = [], list[Any](), list[Any]()
+        is_binary = binary.tolist()
+        is_integral = integral.tolist()
+        mixed = []
+        exact = list[Any]()
+        floats = list[Any]()
         for columns, amounts, limit in zip(self.columns, self.amounts, self.limits):
             if len(columns) > 1 and all(amounts):
                 amounts, limit = narrowed(amounts, limit, *([part[j] for j in columns] for part in bounds))

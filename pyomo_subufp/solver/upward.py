@@ -24,8 +24,10 @@ def upward_root(reading: Reading, root: Any) -> int:
             if reading.readers
             else "a model without one"
         )
-    block, flow = reading.readers[0].block, problem.flows[0]
-    data, network = block.instance._data, flow.network
+    block = reading.readers[0].block
+    flow = problem.flows[0]
+    data = block.instance._data
+    network = flow.network
     if problem.terms and reading.objective is not None:
         raise refuse(f"the nonlinear objective {reading.objective.name}")
     if flow.rectangles is not None:

@@ -91,7 +91,20 @@ def draw(seed):
         case.transformations.append(rng.choice(["gdp.bigm", "gdp.hull"]))
     _add_objective(rng, case)
     _add_options(rng, case)
+    if seed % 7 in (3, 5):
+        _add_ties(rng, case)
     return case
+
+
+def _add_ties(rng, case):
+    """Binaries that must be equal: by an equality, or by a cycle of implications."""
+    for _ in range(rng.randint(1, 2) * (len(case.binaries) >= 3)):
+        tied, scale = rng.sample(case.binaries, rng.randint(2, 3)), F(rng.choice([1, 1, 3]))
+        if rng.random() < 0.5:
+            case.rows += [Row({a: scale, b: -scale}, F(0), F(0)) for a, b in itertools.pairwise(tied)]
+        else:
+            cycle = itertools.pairwise([*tied, tied[0]])
+            case.rows += [Row({a: F(rng.randint(1, 3)), b: -scale}, None, F(rng.random() < 0.2)) for a, b in cycle]
 
 
 def _is_whole(net):

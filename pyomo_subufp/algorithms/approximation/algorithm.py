@@ -62,9 +62,11 @@ def approximate(
     with suppress(OutOfTime):
         for record, columns, program, rounding in levels:
             clock.check()
-            solver, f = Solver(program, backend), Extension(problem, columns, rng)
+            solver = Solver(program, backend)
+            f = Extension(problem, columns, rng)
             point = continuous_greedy(f, len(columns), best_vertex, clock)
-            x, best = point[: len(columns)], -math.inf
+            x = point[: len(columns)]
+            best = -math.inf
             by_promise = columns[np.lexsort((-f.gradient(x), -np.round(x, 6)))]
             for _ in range(roundings):
                 kept, wish = rounding(point)
@@ -88,7 +90,8 @@ def _on_rectangles(
         lp = RectangleLP(stairs)
 
         def rounding(point: Array, lp: RectangleLP = lp, stairs: Any = stairs) -> tuple[Array, Array]:
-            height, wish = lp.draw_heights(point, rng), np.zeros(problem.n_cols)
+            height = lp.draw_heights(point, rng)
+            wish = np.zeros(problem.n_cols)
             wish[stairs.rectangle[stairs.rectangle >= 0]] = height[stairs.rectangle >= 0]
             return np.flatnonzero(survivors(stairs, sample(point[: stairs.tasks], stairs.k, rng), height)), wish
 
@@ -100,7 +103,8 @@ def _on_capacities(
 ) -> Iterator[tuple[dict[str, Any], Array, Program, Rounding]]:
     """The natural LP needs no levels, and has no guarantee: sample by x, and try the sample by falling x."""
     columns = np.flatnonzero(problem.binary & (problem.lower < problem.upper))
-    integral, nothing = constraints(problem), np.zeros(len(columns))
+    integral = constraints(problem)
+    nothing = np.zeros(len(columns))
     program = Program(
         0.0, nothing, nothing, nothing + 1, nothing > 0, integral.rows.keep_columns(columns), integral.limit
     )

@@ -28,11 +28,14 @@ def survivors(stairs: Staircases, sampled: Array, height: Array) -> Array:
     entries = np.flatnonzero(sampled[stairs.task])
     covered: dict[int, list[int]] = defaultdict(list)  # each staircase's union, as the sorted ends of its intervals
     for k in entries[np.lexsort((stairs.task[entries], -stairs.demand[entries]))].tolist():
-        ends, bottom = covered[int(stairs.stair[k])], int(height[k])
+        ends = covered[int(stairs.stair[k])]
+        bottom = int(height[k])
         top = bottom + int(stairs.demand[k])
-        first, last = bisect_right(ends, bottom), bisect_left(ends, top)
+        first = bisect_right(ends, bottom)
+        last = bisect_left(ends, top)
         if first % 2 or first < last:
             alive[stairs.task[k]] = False
-        first, last = bisect_left(ends, bottom), bisect_right(ends, top)
+        first = bisect_left(ends, bottom)
+        last = bisect_right(ends, top)
         ends[first:last] = [bottom] * (first % 2 == 0) + [top] * (last % 2 == 0)
     return alive

@@ -24,7 +24,8 @@ class Extension:
     """
 
     def __init__(self, problem: Problem, columns: Array, rng: np.random.Generator) -> None:
-        self._problem, self._columns = problem, columns
+        self._problem = problem
+        self._columns = columns
         self._among = np.isin(np.arange(problem.n_cols), columns)
         self._draws = [
             rng.random((BLACK_BOX_SAMPLES if term.function.black_box else SAMPLES, len(term.columns)))
@@ -41,14 +42,16 @@ class Extension:
         return full
 
     def value(self, x: Array) -> float:
-        problem, full = self._problem, self._full(x)
+        problem = self._problem
+        full = self._full(x)
         terms = (
             t.weight * t.function.extension(full[t.columns], draws) for t, draws in zip(problem.terms, self._draws)
         )
         return problem.constant + float((problem.linear * full).sum()) + sum(terms)
 
     def gradient(self, x: Array) -> Array:
-        problem, full = self._problem, self._full(x)
+        problem = self._problem
+        full = self._full(x)
         gradient = problem.linear.copy()
         for term, draws in zip(problem.terms, self._draws):
             own = term.function.gradient(full[term.columns], draws, self._among[term.columns])
@@ -67,7 +70,8 @@ def continuous_greedy(f: Extension, tasks: int, best_vertex: Callable[[Array], A
     if f.linear:
         return best_vertex(gradient)
     point: Array | float = 0.0
-    done, step = 0.0, LONGEST_STEP
+    done = 0.0
+    step = LONGEST_STEP
     for _ in range(MOST_STEPS):
         vertex = best_vertex(gradient * (1 - x))
         promised = float((gradient * (1 - x) * vertex[:tasks]).sum())
@@ -79,7 +83,9 @@ def continuous_greedy(f: Extension, tasks: int, best_vertex: Callable[[Array], A
         while ((gradient := f.gradient(x + step * direction)) * direction).sum() < SHARE * promised and step > safe:
             clock.check()
             step /= 2
-        x, point, done = x + step * direction, point + step * vertex, done + step
+        x = x + step * direction
+        point = point + step * vertex
+        done = done + step
         if done >= 1 - 1e-9 or promised <= 0:
             break
     return np.concatenate([x, np.asarray(point)[tasks:]])

@@ -19,7 +19,8 @@ def problem_levels(problem: Problem) -> Iterator[tuple[int, Array, Staircases]]:
     Blocks share no edge, so their levels of one number form one level. Columns of no block join the first.
     """
     free = problem.binary & (problem.lower < problem.upper)
-    loose, own_row = free.copy(), np.zeros(len(problem.rows.limit), bool)
+    loose = free.copy()
+    own_row = np.zeros(len(problem.rows.limit), bool)
     for flow in problem.flows:
         loose[flow.columns] = False
         edge = problem.rows.origin - flow.first_row
@@ -59,7 +60,8 @@ def _levels(problem: Problem, flow: Flow) -> Iterator[Level]:
 
 def _paths(flow: Flow, level: Level, task_of: Array) -> Staircases:
     """The level's staircases in one block: those of its own Rectangle-LP if it has one."""
-    drawing, mine = flow.drawing, task_of[flow.columns]
+    drawing = flow.drawing
+    mine = task_of[flow.columns]
     source = level if drawing is None else drawing
     entries = np.flatnonzero(mine[source.task] >= 0)
     task = source.task[entries]

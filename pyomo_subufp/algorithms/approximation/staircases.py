@@ -11,9 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Array, integers, offsets, spans, sum_by
-from ...core.interval_matrix import IntervalMatrix
+from ...network.formulations import disjoint_rows, drawn_rows
 from ...network.heights import polynomial_heights
-from ...network.overlap import point_rows
 from ..lp.program import Program
 
 
@@ -72,41 +71,47 @@ class RectangleLP:
         )
         self._first_y = at = offsets(self._y_entry, len(count))
         entry, y = spans(at[self._leader], at[self._leader + 1])
-        height, y = self._y_height[y], s.tasks + y
+        height = self._y_height[y]
+        y = s.tasks + y
         compact = np.flatnonzero(~listed & (count > 0))
-        first, step, demand = grid.first[compact], grid.step[compact], s.demand[compact]
+        first = grid.first[compact]
+        step = grid.step[compact]
+        demand = s.demand[compact]
         weight = np.minimum(1, -(-demand // step) / count[compact])
-        points = point_rows(
-            np.concatenate([s.stair[compact], s.stair[entry]]),
-            np.concatenate([first, height]),
-            np.concatenate([first + (count[compact] - 1) * step + demand, height + s.demand[entry]]),
-        )[0]
         n_cols = s.tasks + len(self._y_entry)
-        points = replace(points, amount=np.concatenate([weight, np.ones(len(entry))]))
+        disjoint = disjoint_rows(
+            y=np.concatenate([s.task[compact], y]),
+            resource=np.concatenate([s.stair[compact], s.stair[entry]]),
+            bottom=np.concatenate([first, height]),
+            top=np.concatenate([first + (count[compact] - 1) * step + demand, height + s.demand[entry]]),
+            weight=np.concatenate([weight, np.ones(len(entry))]),
+            n_cols=n_cols,
+        )[0]
         upper = np.ones(n_cols)
+        nothing = np.zeros(n_cols)
         upper[s.task[count == 0]] = 0
-        # (1) as x <= sum of y: the polytope is down-closed, so its projection on x is that of the equality.
-        row = np.cumsum(listed) - 1
-        drawn = IntervalMatrix.of_entries(
-            int(listed.sum()),
-            n_cols,
-            np.concatenate([row[listed], row[entry]]),
-            np.concatenate([s.task[listed], y]),
-            np.concatenate([np.ones(listed.sum()), -np.ones(len(y))]),
-        )
-        rows = points.spread(np.concatenate([s.task[compact], y]), n_cols)
         program = Program(
-            0.0, np.zeros(n_cols), np.zeros(n_cols), upper, np.zeros(n_cols, bool), rows, np.ones(rows.n_rows)
+            constant=0.0,
+            gain=nothing,
+            lower=nothing,
+            upper=upper,
+            integer=nothing > 0,
+            rows=disjoint,
+            limit=np.ones(disjoint.n_rows),
         )
-        self.program = program.with_rows(drawn, np.zeros(drawn.n_rows))
+        # (1) as x <= sum of y: the polytope is down-closed, so its projection on x is that of the equality.
+        drawn = drawn_rows(x=s.task[listed], y=y, entry=(np.cumsum(listed) - 1)[entry], n_cols=n_cols)
+        self.program = program.with_rows(replace(drawn, amount=-drawn.amount), np.zeros(drawn.n_rows))
 
     def draw_heights(self, point: Array, rng: np.random.Generator) -> Array:
         """A height for each entry, distributed as y / x."""
-        s, grid = self._stairs, self._grid
+        s = self._stairs
+        grid = self._grid
         chance = rng.random(len(s.task))
         height = grid.first + grid.step * integers(chance * np.maximum(grid.count, 1))
         if len(self._y_entry):
-            y, at = np.maximum(point[s.tasks :], 0), self._first_y
+            y = np.maximum(point[s.tasks :], 0)
+            at = self._first_y
             running = np.concatenate([[0], np.cumsum(y)])
             wanted = running[at[:-1]] + chance * sum_by(self._y_entry, y, len(s.task))
             pick = np.clip(np.searchsorted(running, wanted, "right") - 1, at[:-1], at[1:] - 1)

@@ -19,16 +19,18 @@ def place_or_refute(
 ) -> tuple[Array | None, list[int]]:
     """x with heights; or else a few of its rectangles that provably do not fit together; or neither.
 
-    Small rectangles only slow a proof down, so rectangles join from the largest until they clash. Then each is tried without.
+    Small ones only slow a proof down, so they join from the largest until they clash. Then each is tried without.
     """
-    storage, nodes = problem.storage, FIRST_NODES
+    storage = problem.storage
+    nodes = FIRST_NODES
 
     def attempt(rectangles: list[int], nodes: int) -> int:
         only = np.zeros(len(x))
         only[storage.owner[rectangles]] = 1
         return pack(problem, only, rng, nodes, stop)[0]
 
-    ranked, count = [p for p in np.argsort(-storage.size, kind="stable").tolist() if x[storage.owner[p]] > 0.5], 1
+    ranked = [p for p in np.argsort(-storage.size, kind="stable").tolist() if x[storage.owner[p]] > 0.5]
+    count = 1
     while nodes <= most_nodes and not stop():
         outcome, placed = pack(problem, x, rng, nodes, stop)
         if outcome == PACKED:
@@ -47,14 +49,17 @@ def place_or_refute(
 
 def clash_cuts(problem: Problem, core: list[int]) -> tuple[IntervalMatrix, Array]:
     """Not all of `core`; nor with one rectangle exchanged for another that is harder to place in every way."""
-    storage, sets = problem.storage, [core]
-    low, top = problem.lower[storage.height], np.minimum(problem.upper[storage.height] + storage.size, storage.ceiling)
+    storage = problem.storage
+    sets = [core]
+    low = problem.lower[storage.height]
+    top = np.minimum(problem.upper[storage.height] + storage.size, storage.ceiling)
     for p in core:
         resources = storage.resources.matvec(integers(np.arange(len(low)) == p)) > 0
         covers = storage.resources.rmatvec(resources.astype(float)) >= resources.sum() * storage.size
         harder = np.flatnonzero(covers & (storage.size >= storage.size[p]) & (top <= top[p]) & (low >= low[p]))
         sets += [[q if other == p else other for other in core] for q in harder.tolist() if q not in core]
-    row, column = np.repeat(np.arange(len(sets)), len(core)), storage.owner[integers(sets).ravel()]
+    row = np.repeat(np.arange(len(sets)), len(core))
+    column = storage.owner[integers(sets).ravel()]
     return IntervalMatrix.of_entries(len(sets), problem.n_cols, row, column, np.ones(len(row))), np.full(
         len(sets), len(core) - 1
     )

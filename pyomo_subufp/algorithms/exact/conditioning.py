@@ -62,7 +62,8 @@ def steps_per_unit(program: Program) -> Array:
 
 def conditioned(program: Program, steps: Array, cutoff: float) -> Program:
     """The program, whose rows are single entries, narrowed. Raises `Infeasible` if no point reaches `cutoff`."""
-    rows, limit = program.rows, program.limit
+    rows = program.rows
+    limit = program.limit
     if cutoff > -math.inf:
         used = np.flatnonzero(program.gain)
         objective = IntervalMatrix.of_entries(1, program.n_cols, 0 * used, used, -program.gain[used])
@@ -98,7 +99,8 @@ def _implied_bounds(rows: IntervalMatrix, limit: Array, lower: Array, upper: Arr
         raise Infeasible
     known = infinite[rows.start] == np.isinf(at)
     bound = np.where(np.isinf(at), 0, at) + (slack + noise)[rows.start] / rows.amount
-    lower, upper = lower.copy(), upper.copy()
+    lower = lower.copy()
+    upper = upper.copy()
     np.minimum.at(upper, rows.column[known & caps], bound[known & caps])
     np.maximum.at(lower, rows.column[known & ~caps], bound[known & ~caps])
     return lower, upper
@@ -106,7 +108,8 @@ def _implied_bounds(rows: IntervalMatrix, limit: Array, lower: Array, upper: Arr
 
 def _with_bounds(program: Program, steps: Array, lower: Array, upper: Array) -> Program:
     """Take up new bounds: rounded to each column's steps, or if it has none, padded and only where that pays."""
-    stepped, per_unit = steps > 0, np.maximum(steps, 1)
+    stepped = steps > 0
+    per_unit = np.maximum(steps, 1)
     with np.errstate(invalid="ignore"):
         low, high = (
             np.where(
@@ -116,7 +119,8 @@ def _with_bounds(program: Program, steps: Array, lower: Array, upper: Array) -> 
             )
             for sign, bound in ((-1, lower), (1, upper))
         )
-        low, high = np.fmax(low, program.lower), np.fmin(high, program.upper)
+        low = np.fmax(low, program.lower)
+        high = np.fmin(high, program.upper)
         met = (low > high) & (low - high <= NOISE * np.abs(high))  # a step, and a bound one float away from it
         low = np.where(met, np.minimum(low, program.upper), low)
         high = np.where(met, low, high)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Array, integers, offsets, spans
-from ...core.interval_matrix import IntervalMatrix
-from ...network.overlap import meeting_pairs, point_rows
+from ...core.arrays import Array, offsets, spans
+from ...network.formulations import disjoint_rows, drawn_rows, pairwise_rows, placed_rows
+from ...network.overlap import meeting_pairs
 from ..lp.program import Program
 from ..lp.trust import GRID
 from ..problem import Problem
@@ -45,61 +45,59 @@ def _with_pairs(program: Program, problem: Problem, rectangles: Array, size: Arr
     pairs = meeting_pairs(storage.resources.take(rectangles[storage.resources.column]), 100 * MOST_PAIRS)
     if pairs is None:
         return None
-    low, high = program.lower[storage.height], program.upper[storage.height]
+    low = program.lower[storage.height]
+    high = program.upper[storage.height]
     i, j = pairs.T
-    i, j = pairs[(high[i] + size[i] > low[j]) & (high[j] + size[j] > low[i])].T
-    if len(i) > MOST_PAIRS:
+    pairs = pairs[(high[i] + size[i] > low[j]) & (high[j] + size[j] > low[i])]
+    if len(pairs) > MOST_PAIRS:
         return None
-    under, over, k = np.concatenate([i, j]), np.concatenate([j, i]), np.arange(2 * len(i))
-    order, reach = program.n_cols + k, high[under] + size[under] - low[over]
+    under = pairs.ravel()
+    over = pairs[:, ::-1].ravel()
+    below = program.n_cols + np.arange(pairs.size)
+    nothing = np.zeros(pairs.size)
     program = program.with_columns(
-        0.0 * k, 0.0 * k, (low[under] + size[under] <= high[over]).astype(float), integer=True
+        nothing, nothing, (low[under] + size[under] <= high[over]).astype(float), integer=True
     )
-    ones = np.ones(len(k))
-    apart = IntervalMatrix.of_entries(
-        len(k),
-        program.n_cols,
-        np.tile(k, 3),
-        np.concatenate([storage.height[under], storage.height[over], order]),
-        np.concatenate([ones, -ones, reach]),
+    apart, limit, ordered = pairwise_rows(
+        pairs=pairs,
+        x=storage.owner,
+        height=storage.height,
+        below=below,
+        size=size,
+        reach=high[under] + size[under] - low[over],
+        n_cols=program.n_cols,
     )
-    ordered = IntervalMatrix.of_entries(
-        len(i),
-        program.n_cols,
-        np.tile(np.arange(len(i)), 4),
-        np.concatenate([storage.owner[under], order]),
-        np.concatenate([ones, -ones]),
-    )
-    return program.with_rows(apart, reach - size[under]).with_rows(ordered, np.ones(len(i)))
+    return program.with_rows(apart, limit).with_rows(ordered, np.ones(len(pairs)))
 
 
 def _with_listed_heights(program: Program, problem: Problem, rectangles: Array) -> Program | None:
     """A binary y for each allowed height, under constraints (1) and (2) on every resource."""
     storage = problem.storage
-    owner, column = storage.owner[rectangles], storage.height[rectangles]
-    low, high = program.lower[column], program.upper[column]
+    owner = storage.owner[rectangles]
+    column = storage.height[rectangles]
+    low = program.lower[column]
+    high = program.upper[column]
     allowed = [
         h[(h >= a) & (h <= b)] for p, a, b in zip(rectangles, low, high) if (h := storage.allowed[p]) is not None
     ]
-    rectangle, height = np.repeat(np.arange(len(rectangles)), [len(h) for h in allowed]), np.concatenate(allowed)
-    resources, first = storage.resources.keep_columns(rectangles), offsets(rectangle, len(rectangles))
+    rectangle = np.repeat(np.arange(len(rectangles)), [len(h) for h in allowed])
+    height = np.concatenate(allowed)
+    resources = storage.resources.keep_columns(rectangles)
+    first = offsets(rectangle, len(rectangles))
     if ((resources.stop - resources.start) * np.diff(first)[resources.column]).sum() > MOST_ENTRIES:
         return None
     resource, on_resource, size = resources.entries()
     entry, y = spans(first[on_resource], first[on_resource + 1])
-    points = point_rows(resource[entry], height[y], height[y] + size[entry])[0]
-    if points.nonzeros > MOST_ENTRIES:
+    own = program.n_cols + np.arange(len(height))
+    n_cols = program.n_cols + len(height)
+    top = height[y] + size[entry]
+    disjoint = disjoint_rows(y=own[y], resource=resource[entry], bottom=height[y], top=top, n_cols=n_cols)[0]
+    if disjoint.nonzeros > MOST_ENTRIES:
         return None
-    own, k = program.n_cols + np.arange(len(rectangle)), np.arange(len(rectangles))
+    drawn = drawn_rows(x=owner, y=own, entry=rectangle, n_cols=n_cols)
     program = program.with_columns(0.0 * own, 0.0 * own, np.ones(len(own)), integer=True)
-    program = program.with_rows(points.spread(own[y], program.n_cols), np.ones(points.n_rows))
-
-    def per_rectangle(of_y: Array, of_owner: Array, of_height: float) -> IntervalMatrix:
-        amount = np.concatenate([of_y, of_owner, np.full(len(k), of_height)]).astype(float)
-        return IntervalMatrix.of_entries(
-            len(k), program.n_cols, np.concatenate([rectangle, k, k]), integers([*own, *owner, *column]), amount
-        )
-
-    drawn = per_rectangle(np.ones(len(own)), -np.ones(len(k)), 0)
-    program = program.with_rows(drawn, 0 * k).with_rows(replace(drawn, amount=-drawn.amount), 0 * k)
-    return program.with_rows(per_rectangle(height, 0 * k, -1), 0 * k).with_rows(per_rectangle(-height, high, 1), high)
+    program = program.with_rows(disjoint, np.ones(disjoint.n_rows))
+    for sign in (1, -1):
+        program = program.with_rows(replace(drawn, amount=sign * drawn.amount), np.zeros(drawn.n_rows))
+    placed = placed_rows(x=owner, height=column, room=high, y=own, entry=rectangle, bottom=height, n_cols=n_cols)
+    return program.with_rows(*placed)

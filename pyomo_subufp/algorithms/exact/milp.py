@@ -57,7 +57,10 @@ def maximise(
     """
     waiting = [Part(milp)]
     points: list[tuple[float, Array]] = []
-    status, bound, blur, known = "optimal", -math.inf, 0.0, cutoff
+    status = "optimal"
+    bound = -math.inf
+    blur = 0.0
+    known = cutoff
     for _ in range(MOST_SOLVES):
         if not waiting:
             break
@@ -74,7 +77,8 @@ def maximise(
         own = min(narrow.floored(found.bound), part.bound)
         parts: list[Part] = []
         if found.x is not None:
-            value, leak = narrow.value(found.x), _leak(problem, narrow.program, found.x)
+            value = narrow.value(found.x)
+            leak = _leak(problem, narrow.program, found.x)
             points.append((value if leak is None else -math.inf, found.x[: problem.n_cols]))
             known = known if leak is not None else max(known, value)
             if found.status == "optimal" and (known == -math.inf or own - known > allowed_gap(known)):
@@ -90,7 +94,8 @@ def maximise(
             blur = max(blur, 0.0 if narrow.discrete else found.margin)
             status = status if found.status == "optimal" else "stopped"
     if waiting:
-        status, bound = "stopped", max(bound, *(part.bound for part in waiting))
+        status = "stopped"
+        bound = max(bound, *(part.bound for part in waiting))
     return Result(status, [x for _, x in sorted(points, key=lambda point: -point[0])], bound, blur)
 
 
@@ -107,7 +112,8 @@ def _finer(milp: ExactMilp, cutoff: float, bound: float) -> list[ExactMilp]:
 
 def _leak(problem: Problem, program: Program, found: Array) -> int | None:
     """The integer column that is most to blame for a mixed row that the rounded solution breaks."""
-    x, a = problem.rounded(found), problem.mixed
+    x = problem.rounded(found)
+    a = problem.mixed
     blurred = np.bincount(a.start, np.abs(x[a.column]) > FINEST, a.n_rows) > 0  # by its size, not by a leak
     a = a.keep_rows((a.slacks(problem.mixed_limit, x) < -problem.mixed_tolerance(x)) & ~blurred)
     a = a.take((program.integer & (program.lower < program.upper))[a.column])
@@ -117,9 +123,11 @@ def _leak(problem: Problem, program: Program, found: Array) -> int | None:
 
 def _sides(milp: ExactMilp, narrow: ExactMilp, j: int, value: float) -> list[ExactMilp]:
     """Column j over the whole number nearest to a value, under it, and at it."""
-    p, sides = milp.program, []
+    p = milp.program
+    sides = []
     own = np.arange(p.n_cols) == j
-    least, most = narrow.program.lower[j], narrow.program.upper[j]
+    least = narrow.program.lower[j]
+    most = narrow.program.upper[j]
     at = np.clip(np.rint(value), least, most)
     for low, high in ((at + 1, most), (least, at - 1), (at, at)):
         if low <= high:

@@ -81,7 +81,8 @@ class ExactMilp:
         Gains are written as `unit q + r` with whole q. The sum t of the q is then nearly known, so what is left of
         it to decide becomes a new last column, of few values.
         """
-        p, per_unit = self.program, np.maximum(self.steps, 1)
+        p = self.program
+        per_unit = np.maximum(self.steps, 1)
         each = np.where(self.steps > 0, p.gain / per_unit, 0)
         largest = float(np.abs(each).max(initial=0))
         if not largest:

@@ -1,8 +1,8 @@
 """Finding heights for *all* of a set of rectangles, by backtracking from the floor up.
 
-Let a packing fall, and each rectangle rests on the floor or on another. So at the lowest level of a resource either one
-of the rectangles that can lie there does, or all of them lie higher. A branch ends when some resource's remaining rectangles
-no longer fit between its floor and its ceiling. The search branches where the choices are fewest for the
+Let a packing fall, and each rectangle rests on the floor or on another. So at the lowest level of a resource either
+one of the rectangles that can lie there does, or all of them lie higher. A branch ends when some resource's remaining
+rectangles no longer fit between its floor and its ceiling. The search branches where the choices are fewest for the
 conflicts met there, and restarts with its rectangles in another order.
 """
 
@@ -35,7 +35,7 @@ class Board(NamedTuple):
     first_neighbour: Array
     neighbours: Array
     by_roof: Array  # each resource's rectangles again, those that must end lowest first
-    level: Array  # each rectangle's least height, each resource's floor, and what each rectangle would rest on; changes are trailed
+    level: Array  # trailed: the rectangles' least heights, the resources' floors, and what rectangles would rest on
     placed: Array
     remaining: Array
     weight: Array
@@ -50,7 +50,8 @@ class Board(NamedTuple):
 
 @helper
 def _set(b: Board, k: int, value: int) -> None:
-    b.trail[b.counters[TRAIL], 0], b.trail[b.counters[TRAIL], 1] = k, b.level[k]
+    b.trail[b.counters[TRAIL], 0] = k
+    b.trail[b.counters[TRAIL], 1] = b.level[k]
     b.counters[TRAIL] += 1
     b.level[k] = value
 
@@ -70,10 +71,12 @@ def _rests(b: Board, p: int) -> bool:
 @helper
 def _consistent(b: Board) -> bool:
     """Recompute the floors that may have risen."""
-    n, good = len(b.size), True
+    n = len(b.size)
+    good = True
     for resource in range(len(b.dirty)):
         if b.dirty[resource] and b.remaining[resource] and good:
-            floor, stacked = 2**62, 0
+            floor = 2**62
+            stacked = 0
             for k in range(b.first_rectangle[resource], b.first_rectangle[resource + 1]):
                 p = b.by_roof[k]
                 if not b.placed[p]:
@@ -89,11 +92,13 @@ def _consistent(b: Board) -> bool:
 
 @helper
 def _state(b: Board) -> int:
-    """A hash of what is left to do; or 0 if some rectangle could drop into a hole, so that a lower packing is as good."""
-    n, total = len(b.size), np.uint64(1)
+    """A hash of what is left to do; or 0 if a rectangle could drop into a hole, so that a lower packing is as good."""
+    n = len(b.size)
+    total = np.uint64(1)
     for p in range(n):
         if not b.placed[p]:
-            support, drops = b.level[n + len(b.dirty) + p], True
+            support = b.level[n + len(b.dirty) + p]
+            drops = True
             for k in range(b.first_resource[p], b.first_resource[p + 1]):
                 if b.level[n + b.resources[k]] < support + b.size[p]:
                     drops = False
@@ -108,7 +113,9 @@ def _state(b: Board) -> int:
 @helper
 def _choose_resource(b: Board) -> int:
     """A resource with few candidates, none of which could have anything slipped under it elsewhere."""
-    n, best, least = len(b.size), -1, 1e300
+    n = len(b.size)
+    best = -1
+    least = 1e300
     for p in range(n):
         b.grounded[p] = not b.placed[p]
         for k in range(b.first_resource[p], b.first_resource[p + 1] if b.grounded[p] else 0):
@@ -125,7 +132,8 @@ def _choose_resource(b: Board) -> int:
                 if not b.grounded[p]:
                     break
         if b.remaining[resource] and options < 1e300 and options / b.weight[resource] < least:
-            best, least = resource, options / b.weight[resource]
+            best = resource
+            least = options / b.weight[resource]
     return best
 
 
@@ -141,7 +149,8 @@ def _take(b: Board, p: int, sign: int) -> None:
 @helper
 def _branch(b: Board, resource: int, option: int) -> bool:
     """Place the resource's rectangle number `option`, or past the last one lift all that could have been placed."""
-    good, floor = True, b.level[len(b.size) + resource]
+    good = True
+    floor = b.level[len(b.size) + resource]
     if option < b.first_rectangle[resource + 1]:
         p = b.rectangles[option]
         _take(b, p, int64(1))
@@ -183,13 +192,18 @@ def _search(b: Board, nodes: int) -> int:
             resource = _choose_resource(b)
             if resource < 0:
                 return PACKED
-            frame[0], frame[1], frame[2], frame[3] = resource, b.first_rectangle[resource], b.counters[TRAIL], -1
+            frame[0] = resource
+            frame[1] = b.first_rectangle[resource]
+            frame[2] = b.counters[TRAIL]
+            frame[3] = -1
         if frame[3] >= 0:
             _take(b, frame[3], int64(-1))
         while b.counters[TRAIL] > frame[2]:
             b.counters[TRAIL] -= 1
             b.level[b.trail[b.counters[TRAIL], 0]] = b.trail[b.counters[TRAIL], 1]
-        resource, option, end = frame[0], frame[1], b.first_rectangle[frame[0] + 1]
+        resource = frame[0]
+        option = frame[1]
+        end = b.first_rectangle[frame[0] + 1]
         while option < end:
             p = b.rectangles[option]
             if not b.placed[p] and b.level[p] == b.level[n + resource] and _rests(b, p):
@@ -203,7 +217,8 @@ def _search(b: Board, nodes: int) -> int:
             continue
         if b.counters[DEPTH] + 2 > len(b.stack) or b.counters[TRAIL] + len(b.level) > len(b.trail):
             return OPEN
-        frame[1], frame[3] = option + 1, b.rectangles[option] if option < end else -1
+        frame[1] = option + 1
+        frame[3] = b.rectangles[option] if option < end else -1
         if _branch(b, resource, option):
             b.counters[DEPTH] += 1
             b.stack[b.counters[DEPTH], 0] = -1
@@ -212,7 +227,9 @@ def _search(b: Board, nodes: int) -> int:
 
 def load_packing() -> None:
     """Have the kernel compiled, or read from the cache."""
-    integral, flags, table = integers([0]), np.zeros(1, bool), integers([[0, 0]] * 2)
+    integral = integers([0])
+    flags = np.zeros(1, bool)
+    table = integers([[0, 0]] * 2)
     _search(
         Board._make([*[integral] * 11, flags, integral, np.ones(1), flags, flags, table, table, *[integral] * 3]), 0
     )
@@ -224,25 +241,31 @@ def pack(
     """Give heights to the rectangles chosen in x. Returns the outcome, and x with as many of them as found a place."""
     storage = problem.storage
     chosen = np.intersect1d(np.flatnonzero(x[storage.owner] > 0.5), storage.resources.column)
-    resources, size, height = storage.resources.keep_columns(chosen), storage.size[chosen], storage.height[chosen]
+    resources = storage.resources.keep_columns(chosen)
+    size = storage.size[chosen]
+    height = storage.height[chosen]
     pairs = meeting_pairs(resources, 10 * MOST_ENTRIES) if 0 < resources.nonzeros <= MOST_ENTRIES else None
     if pairs is None:
         return OPEN if chosen.size else PACKED, x
-    n, low = len(chosen), integers(problem.lower[height])
+    n = len(chosen)
+    low = integers(problem.lower[height])
     roof = np.minimum(integers(problem.upper[height]), storage.ceiling[chosen] - size)
     resource, rectangle, _ = resources.entries()
-    length, by_rectangle = np.bincount(rectangle, minlength=n), np.argsort(rectangle, kind="stable")
+    length = np.bincount(rectangle, minlength=n)
+    by_rectangle = np.argsort(rectangle, kind="stable")
     own, other = np.concatenate([pairs, pairs[:, ::-1]]).T
-    by_roof, floor = rectangle[np.lexsort(((roof + size)[rectangle], resource))], np.full(resources.n_rows, 2**62)
+    by_roof = rectangle[np.lexsort(((roof + size)[rectangle], resource))]
+    floor = np.full(resources.n_rows, 2**62)
     np.minimum.at(floor, resource, low[rectangle])
     area = integers(1 + 1e6 * length * (size / size.max()))
-    best, weight, counters = np.full(n, -1), np.ones(resources.n_rows), np.zeros(4, np.int64)
-    trail, stack = (
-        np.zeros((min(4 * len(own) + 4 * len(resource), 10**7) + 8 * (n + resources.n_rows), 2), np.int64),
-        np.zeros((50 * n, 5), np.int64),
-    )
+    best = np.full(n, -1)
+    weight = np.ones(resources.n_rows)
+    counters = np.zeros(4, np.int64)
+    trail = np.zeros((min(4 * len(own) + 4 * len(resource), 10**7) + 8 * (n + resources.n_rows), 2), np.int64)
+    stack = np.zeros((50 * n, 5), np.int64)
     failed = np.zeros(int(min(nodes, 2**21)) + 1, np.int64)
-    outcome, restart = IMPOSSIBLE if (low > roof).any() else OPEN, 0
+    outcome = IMPOSSIBLE if (low > roof).any() else OPEN
+    restart = 0
     while outcome == OPEN and nodes > 0 and not stop():
         restart += 1
         priority = (
@@ -251,7 +274,9 @@ def pack(
             - np.log(roof + size)
             + rng.normal(0, 0.1, n)
         )
-        counters[:BEST_AREA], stack[0, 0], weight = 0, -1, 1 + (weight - 1) * 0.95
+        counters[:BEST_AREA] = 0
+        stack[0, 0] = -1
+        weight = 1 + (weight - 1) * 0.95
         board = Board(
             size=size,
             roof=roof,
@@ -277,10 +302,9 @@ def pack(
         )
         for _ in range(restart & -restart):  # every second run is twice as long, every fourth four times, and so on
             if outcome == OPEN and nodes > 0 and not stop():
-                outcome, nodes = (
-                    _search(board, max(NODES_PER_RECTANGLE * n, 400)),
-                    nodes - max(NODES_PER_RECTANGLE * n, 400),
-                )
+                outcome = _search(board, max(NODES_PER_RECTANGLE * n, 400))
+                nodes = nodes - max(NODES_PER_RECTANGLE * n, 400)
     x = x.copy()
-    x[storage.owner[chosen[best < 0]]], x[height] = 0, np.maximum(best, low)
+    x[storage.owner[chosen[best < 0]]] = 0
+    x[height] = np.maximum(best, low)
     return outcome, x

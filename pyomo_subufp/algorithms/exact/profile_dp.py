@@ -18,7 +18,8 @@ from ..native import helper, int64, kernel
 from ..problem import Problem
 
 STRIDE = 62  # columns between checkpoints; a state holds its choices since the last one in one word
-MOST_BYTES, MOST_NONZEROS = 2**28, 3_000_000
+MOST_BYTES = 2**28
+MOST_NONZEROS = 3_000_000
 SLOT, AMOUNT, LIMIT, FLOOR, CLOSES = range(5)
 
 
@@ -46,7 +47,8 @@ class States(NamedTuple):
 
 @helper
 def _settle(c: Steps, s: States, state: int, j: int, taken: int) -> None:
-    loss, key = max(c.margin[j] * (1 - 2 * taken), 0.0), s.key[state]
+    loss = max(c.margin[j] * (1 - 2 * taken), 0.0)
+    key = s.key[state]
     for e in range(c.first_entry[j], c.first_entry[j + 1]):
         slot = np.uint64(c.entry[e, SLOT])
         before = s.load[state, slot]
@@ -55,7 +57,8 @@ def _settle(c: Steps, s: States, state: int, j: int, taken: int) -> None:
         s.load[state, slot] = after = max(load, c.entry[e, FLOOR]) * (1 - c.entry[e, CLOSES])
         key += (after - before) * c.mixer[slot]
     s.loss[state] += loss
-    s.key[state], s.choices[state] = key, 2 * s.choices[state] + taken
+    s.key[state] = key
+    s.choices[state] = 2 * s.choices[state] + taken
 
 
 @helper
@@ -63,7 +66,8 @@ def _branch(c: Steps, s: States, count: int, j: int, ceiling: float) -> int:
     total = count
     for k in range(count):
         state = s.order[k]
-        e, end = c.first_entry[j], c.first_entry[j + 1]
+        e = c.first_entry[j]
+        end = c.first_entry[j + 1]
         while e < end and s.load[state, c.entry[e, SLOT]] + c.entry[e, AMOUNT] <= c.entry[e, LIMIT]:
             e += 1
         if e == end and s.loss[state] - min(c.margin[j], 0.0) <= ceiling:
@@ -71,8 +75,10 @@ def _branch(c: Steps, s: States, count: int, j: int, ceiling: float) -> int:
             total += 1
             for slot in range(s.load.shape[1]):
                 s.load[twin, slot] = s.load[state, slot]
-            s.loss[twin], s.key[twin] = s.loss[state], s.key[state]
-            s.choices[twin], s.ancestor[twin] = s.choices[state], s.ancestor[state]
+            s.loss[twin] = s.loss[state]
+            s.key[twin] = s.key[state]
+            s.choices[twin] = s.choices[state]
+            s.ancestor[twin] = s.ancestor[state]
             _settle(c, s, twin, j, int64(1))
         _settle(c, s, state, j, int64(0))
     return total
@@ -80,7 +86,8 @@ def _branch(c: Steps, s: States, count: int, j: int, ceiling: float) -> int:
 
 @helper
 def _merge(s: States, count: int, ceiling: float) -> int:
-    size, kept = 4, 0
+    size = 4
+    kept = 0
     while size < 3 * count:
         size *= 2
     for at in range(size):
@@ -92,7 +99,8 @@ def _merge(s: States, count: int, ceiling: float) -> int:
         at = (s.key[state] >> 32) & (size - 1)
         while s.table[at] >= 0 and s.key[s.order[s.table[at]]] != s.key[state]:
             at = (at + 1) & (size - 1)
-        place, differs = s.table[at], 0
+        place = s.table[at]
+        differs = 0
         for slot in range(s.load.shape[1] * (place >= 0)):
             differs |= s.load[state, slot] ^ s.load[s.order[place], slot]
         if place < 0 or differs:
@@ -100,32 +108,39 @@ def _merge(s: States, count: int, ceiling: float) -> int:
             kept += 1
         elif s.loss[state] >= s.loss[s.order[place]]:
             continue
-        s.order[k], s.order[place] = s.order[place], state
+        s.order[k] = s.order[place]
+        s.order[place] = state
     return kept
 
 
 @helper
 def _narrow(s: States, count: int, width: int) -> int:
-    low, high, kept = 1e300, 0.0, 0
+    low = 1e300
+    high = 0.0
+    kept = 0
     for k in range(count):
         s.scratch[k] = s.loss[s.order[k]]
-        low, high = min(low, s.scratch[k]), max(high, s.scratch[k])
+        low = min(low, s.scratch[k])
+        high = max(high, s.scratch[k])
     within = 0  # how many lose less than `low`
     for _ in range(30):
-        middle, under = (low + high) / 2, 0
+        middle = (low + high) / 2
+        under = 0
         for k in range(count):
             under += s.scratch[k] < middle
         if under > width:
             high = middle
         else:
-            low, within = middle, under
+            low = middle
+            within = under
         if within > 0.95 * width:
             break
     for k in range(count):
         tied = low <= s.scratch[k] <= high and within < width
         if s.scratch[k] < low or tied:
             s.order[k], s.order[kept] = s.order[kept], s.order[k]
-            kept, within = kept + 1, within + tied
+            kept = kept + 1
+            within = within + tied
         else:
             s.dropped[0] = min(s.dropped[0], s.scratch[k])
     return kept
@@ -154,17 +169,23 @@ class ProfileDP:
     """Sweeps of one problem under fixed duals of its rows. `steps` counts the elementary steps of all of them."""
 
     def __init__(self, problem: Problem, dual: Array) -> None:
-        self._problem, rows = problem, problem.rows
+        self._problem = problem
+        rows = problem.rows
         free = np.flatnonzero((problem.lower < problem.upper) & (problem.linear > 0))
-        a, margin = rows.matrix.keep_columns(free), (problem.linear - rows.matrix.rmatvec(dual))[free]
-        first, last = np.full(len(free), a.n_rows), np.zeros(len(free), np.int64)
+        a = rows.matrix.keep_columns(free)
+        margin = (problem.linear - rows.matrix.rmatvec(dual))[free]
+        first = np.full(len(free), a.n_rows)
+        last = np.zeros(len(free), np.int64)
         np.minimum.at(first, a.column, a.start)
         np.maximum.at(last, a.column, a.stop)
         order = np.lexsort((-np.abs(margin), -last, first))
-        self._columns, a = free[order], a.keep_columns(order)
+        self._columns = free[order]
+        a = a.keep_columns(order)
         row, column, amount = a.entries()
         by_row = np.lexsort((column, row))
-        row, column, amount = row[by_row], column[by_row], amount[by_row]
+        row = row[by_row]
+        column = column[by_row]
+        amount = amount[by_row]
         end = offsets(row, a.n_rows)
         total = np.cumsum(amount)
         floor = np.maximum(rows.limit[row] - (total[end[row + 1] - 1] - total), 0)
@@ -172,18 +193,22 @@ class ProfileDP:
         slot = np.zeros(a.n_rows, np.int64)
         slot[used] = _slots(column[end[used]], column[end[used + 1] - 1])
         entry = np.column_stack([slot[row], amount, rows.limit[row], floor, np.arange(len(row)) + 1 == end[row + 1]])
-        by_column, slots = np.argsort(column, kind="stable"), int(slot.max(initial=0)) + 1
+        by_column = np.argsort(column, kind="stable")
+        slots = int(slot.max(initial=0)) + 1
         mixer = np.random.default_rng(0).integers(0, 2**62, slots) * 2 + 1
         self._order = Steps(offsets(column, len(free)), entry[by_column], dual[row[by_column]], margin[order], mixer)
         promise = float(dual[used] @ rows.limit[used]) + float(np.maximum(margin, 0).sum())
-        self._top, self._noise = problem.value(problem.origin) + promise, 1e-10 * promise
+        self._top = problem.value(problem.origin) + promise
+        self._noise = 1e-10 * promise
         self._noise += 1e-15 * abs(self._top)
         self.widest = MOST_BYTES // (16 * slots + 150 + 16 * len(free) // STRIDE)
-        self.steps, self._steps_per_state = 0.0, len(row) / max(len(free), 1) + 10 + slots / 8
+        self.steps = 0.0
+        self._steps_per_state = len(row) / max(len(free), 1) + 10 + slots / 8
 
     def sweep(self, width: int, known: float, stop: Callable[[], bool]) -> tuple[Array | None, float]:
         """The best point found that is worth `known` or more, if any, and a bound."""
-        size, n = 2 * width, len(self._columns)
+        size = 2 * width
+        n = len(self._columns)
         key, choices, ancestor = np.zeros((3, size), np.int64)
         s = States(
             load=np.zeros((size, len(self._order.mixer)), np.int64),
@@ -196,28 +221,36 @@ class ProfileDP:
             scratch=np.zeros(size),
             dropped=np.full(1, math.inf),
         )
-        ceiling, count, trail = self._top - known + self._noise, 1, []
+        ceiling = self._top - known + self._noise
+        count = 1
+        trail = []
         for j in range(0, n, STRIDE):
             if stop():
                 return None, math.inf
             count = _advance(self._order, s, count, j, min(j + STRIDE, n), ceiling)
-            live, self.steps = s.order[:count], self.steps + count * STRIDE * self._steps_per_state
+            live = s.order[:count]
+            self.steps = self.steps + count * STRIDE * self._steps_per_state
             trail.append((self._columns[j : j + STRIDE], choices[live], ancestor[live]))
-            choices[live], ancestor[live] = 0, np.arange(count)
+            choices[live] = 0
+            ancestor[live] = np.arange(count)
         loss = min(s.loss[s.order[0]] if count else ceiling, s.dropped[0])
         bound = math.inf if self._problem.rows.slack.any() else max(self._top - loss + self._noise, known)
         if not count:
             return None, bound
-        x, place = self._problem.origin.copy(), 0
+        x = self._problem.origin.copy()
+        place = 0
         for columns, words, ancestors in reversed(trail):
-            x[columns[::-1]], place = (words[place] >> np.arange(len(columns))) & 1, ancestors[place]
+            x[columns[::-1]] = (words[place] >> np.arange(len(columns))) & 1
+            place = ancestors[place]
         return x, bound
 
 
 def _slots(opens: Array, closes: Array) -> Array:
     """A slot for each interval of columns, such that those that meet have different ones."""
     events = np.argsort(np.concatenate([2 * opens, 2 * closes + 1]), kind="stable")
-    slot, spare, used = [0] * len(opens), [], 0
+    slot = [0] * len(opens)
+    spare = []
+    used = 0
     for event in events.tolist():
         if event >= len(opens):
             spare.append(slot[event - len(opens)])

@@ -151,11 +151,14 @@ def _solve(problem: Problem, best: Incumbent, backend: Backend, program: Program
 
 def _covers(problem: Problem, x: Array) -> tuple[IntervalMatrix, Array]:
     """For each row that x surely breaks: one of the columns that push it up must change."""
-    rows, integral = problem.rows, integers(np.where(problem.binary, x, 0))
+    rows = problem.rows
+    integral = integers(np.where(problem.binary, x, 0))
     broken = rows.matrix.keep_rows(rows.matrix.matvec(integral) > rows.limit + rows.slack)
     row, column, amount = broken.entries()
     pushing = (amount > 0) == (integral[column] > 0)
-    row, column, sign = row[pushing], column[pushing], np.sign(amount[pushing])
+    row = row[pushing]
+    column = column[pushing]
+    sign = np.sign(amount[pushing])
     return IntervalMatrix.of_entries(broken.n_rows, problem.n_cols, row, column, sign), np.bincount(
         row, sign > 0, broken.n_rows
     ) - 1

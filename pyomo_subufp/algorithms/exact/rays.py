@@ -50,7 +50,8 @@ def _leads_to_ray(problem: Problem, direction: Array) -> bool:
 
     rows = problem.mixed
     rows = replace(rows, amount=rows.amount * direction[rows.column])
-    load, size = rows.row_sums(rows.amount), rows.row_sums(np.abs(rows.amount))
+    load = rows.row_sums(rows.amount)
+    size = rows.row_sums(np.abs(rows.amount))
     tight = (size > 0) & (np.abs(load) <= TIGHT * size)
     rows = replace(rows, amount=rows.amount / np.where(tight, size, 1)[rows.start]).keep_rows(tight)
     matrix = coo_array((rows.amount, (rows.start, rows.column)), shape=(rows.n_rows, rows.n_cols))

@@ -17,19 +17,23 @@ MOST_ENTRIES = 3_000_000
 
 def rounding_cuts(rows: Rows, x: Array) -> tuple[IntervalMatrix, Array]:
     """For each row the cut that x breaks most, among a few divisors and ways to complement columns."""
-    a, limit = rows.matrix, rows.limit + rows.slack
+    a = rows.matrix
+    limit = rows.limit + rows.slack
     x = x[: a.n_cols]
     doubt = a.row_sums(np.abs(a.amount) * np.minimum(x, 1 - x)[a.column])
     length = a.row_sums(np.ones(len(a.column), np.int64))
     wanted = limit - a.matvec(x) < doubt - 1e-6 * np.abs(limit)
     by_length = np.argsort(np.where(wanted, length, 0), kind="stable")
     wanted[by_length[np.cumsum((length * wanted)[by_length]) > MOST_ENTRIES]] = False
-    a, limit = a.keep_rows(wanted), limit[wanted]
+    a = a.keep_rows(wanted)
+    limit = limit[wanted]
     row, column, amount = a.entries()
     at = x[column]
     ranked = np.lexsort((-np.abs(amount) * np.sqrt(np.maximum(at * (1 - at), 0)), row))
     first = offsets(row, a.n_rows)
-    best, best_amount, best_limit = np.full(a.n_rows, 0.02), np.zeros_like(amount), np.zeros_like(limit)
+    best = np.full(a.n_rows, 0.02)
+    best_amount = np.zeros_like(amount)
+    best_limit = np.zeros_like(limit)
     for rank in range(DIVISORS if len(row) else 0):
         pivot = ranked[np.minimum(first[:-1] + rank, first[1:] - 1)]
         divisor = np.maximum(np.abs(amount[pivot]), 1)
@@ -38,7 +42,8 @@ def rounding_cuts(rows: Rows, x: Array) -> tuple[IntervalMatrix, Array]:
             norm = np.sqrt(np.bincount(row, cut.astype(float) ** 2 * (at > 1e-3), a.n_rows)) + 1e-9
             depth = (np.bincount(row, cut * at, a.n_rows) - bound) / np.maximum(norm, 1)
             better = depth > best
-            best, best_limit = np.maximum(best, depth), np.where(better, bound, best_limit)
+            best = np.maximum(best, depth)
+            best_limit = np.where(better, bound, best_limit)
             best_amount = np.where(better[row], cut, best_amount)
     found = best > 0.02
     cuts = IntervalMatrix.of_entries(a.n_rows, a.n_cols, row, column, best_amount).take(best_amount != 0)

@@ -124,7 +124,8 @@ class CuttingPlanes:
     def _refine(self, last: Outcome) -> bool:
         """Drop the cuts that are slack, and add new cuts and tangents. Returns whether there are any."""
         assert last.x is not None and last.dual is not None
-        problem, base = self._problem, self._base
+        problem = self._problem
+        base = self._base
         x = last.x[: problem.n_cols]
         keep = (np.arange(base.rows.n_rows) < self._own_rows) | (last.dual[: base.rows.n_rows] > 0)
         cuts, limit = rounding_cuts(problem.rows, x)

@@ -26,10 +26,14 @@ def column_units(rows: IntervalMatrix, limit: Array, reach: Array, integer: Arra
 
     A continuous column's unit is the geometric mean of what its rows can ask of it, within its bounds.
     """
-    unit, size, open_ = np.where(reach <= 1, reach, integer), np.abs(rows.amount).astype(float), reach > 1
+    unit = np.where(reach <= 1, reach, integer)
+    size = np.abs(rows.amount).astype(float)
+    open_ = reach > 1
     own = np.flatnonzero(open_[rows.column])
     if own.size:
-        column, row, coarse = rows.column[own], rows.start[own], np.zeros(rows.n_cols)
+        column = rows.column[own]
+        row = rows.start[own]
+        coarse = np.zeros(rows.n_cols)
         np.maximum.at(coarse, column, rows.row_sums(size * integer[rows.column])[row] / size[own])
         integer = integer & (np.minimum(coarse, reach) <= FINEST)
         open_ &= ~integer
@@ -49,7 +53,8 @@ def column_units(rows: IntervalMatrix, limit: Array, reach: Array, integer: Arra
 def lowered(rows: IntervalMatrix, limit: Array, lower: Array, upper: Array, integer: Array) -> tuple[Matrix, Array]:
     """Write runs out; or, where they are long, give their rows a running-sum column each."""
     long = rows.stop - rows.start > 1
-    row_lower, extra = np.full(rows.n_rows, -np.inf), 0
+    row_lower = np.full(rows.n_rows, -np.inf)
+    extra = 0
     if rows.nonzeros <= PLAIN_NONZEROS + 12 * (len(rows.column) + rows.n_rows) or (
         integer.any() and rows.nonzeros <= 2e6
     ):
@@ -57,7 +62,8 @@ def lowered(rows: IntervalMatrix, limit: Array, lower: Array, upper: Array, inte
     else:
         summed = rows.take(long)
         crossed = summed.row_sums(np.ones(len(summed.column), np.int64)) > 0
-        summed, extra = summed.keep_rows(crossed), int(crossed.sum())
+        summed = summed.keep_rows(crossed)
+        extra = int(crossed.sum())
         stretch = (
             np.cumsum(
                 summed.start[order := np.argsort(summed.start, kind="stable")]
@@ -80,7 +86,8 @@ def lowered(rows: IntervalMatrix, limit: Array, lower: Array, upper: Array, inte
             (rows.n_rows + summed.stop[ends], summed.column[ends], -summed.amount[ends]),
         ]
         row, column, value = map(np.concatenate, zip(*blocks))
-        limit, row_lower = np.concatenate([limit, np.zeros(extra)]), np.concatenate([row_lower, np.zeros(extra)])
+        limit = np.concatenate([limit, np.zeros(extra)])
+        row_lower = np.concatenate([row_lower, np.zeros(extra)])
     n_cols = rows.n_cols + extra
     key, slot = np.unique(integers(row) * max(n_cols, 1) + column, return_inverse=True)
     value = sum_by(slot, value.astype(float), len(key))
@@ -89,7 +96,8 @@ def lowered(rows: IntervalMatrix, limit: Array, lower: Array, upper: Array, inte
     np.maximum.at(largest, row, np.abs(value))
     wide = np.pad(np.maximum(np.abs(lower), np.abs(upper)) > WIDE, (0, extra))[column] & (value != 0)
     np.minimum.at(largest, row[wide], SPREAD * np.abs(value[wide]))
-    row_unit, free = power_of_two(largest), np.full(extra, np.inf)
+    row_unit = power_of_two(largest)
+    free = np.full(extra, np.inf)
     matrix = Matrix(
         np.concatenate([lower, -free]),
         np.concatenate([upper, free]),

@@ -54,7 +54,8 @@ class Data(NamedTuple):
 @kernel
 def _steps(d: Data, v: Iterate, y: Iterate, age: int, count: int, weight: float) -> None:
     """Halpern-anchored, reflected steps, of which `age` have been taken since the last restart."""
-    cost, load = v.scratch, y.scratch
+    cost = v.scratch
+    load = y.scratch
     for taken in range(age + 1, age + count + 1):
         keep = taken / (taken + 1)
         total = 0.0
@@ -129,8 +130,10 @@ def pdhg(program: Program, clock: Clock, accuracy: float, most_steps: int) -> Ou
         running=np.zeros(a.n_rows + 1),
     )
     weight = math.sqrt(max((program.gain**2 * v.step).sum(), TINY) / max((span**2 * _inverse(v.step)).sum(), TINY))
-    best, best_dual = math.inf, np.zeros(a.n_rows)
-    steps, history = 0, []
+    best = math.inf
+    best_dual = np.zeros(a.n_rows)
+    steps = 0
+    history = []
     while True:
         length = max(FIRST_RESTART, steps // 4)
         for age in range(0, length, STEPS_PER_LOOK):
@@ -140,7 +143,8 @@ def pdhg(program: Program, clock: Clock, accuracy: float, most_steps: int) -> Ou
         steps += length
         dual = y.image[:-1]
         if (bound := program.bound(dual)) < best:
-            best, best_dual = bound, dual.copy()
+            best = bound
+            best_dual = dual.copy()
         history.append(best)
         overload = np.maximum(a.matvec(v.image) - limit, 0)
         value = program.constant + float((program.gain * v.image).sum() - OVERLOAD_PRICE * (dual * overload).sum())

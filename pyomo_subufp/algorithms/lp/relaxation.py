@@ -24,16 +24,15 @@ def constraints(problem: Problem, coarse: bool = False) -> Program:
     others miss a row by less than its tolerance; on the grid, none do.
     """
     rows = Rows.stack([problem.rows, storage_rows(problem)], problem.n_cols)
-    matrix, limit = rows.matrix, rows.limit + rows.slack
+    matrix = rows.matrix
+    limit = rows.limit + rows.slack
     if coarse:
         row, column, amount = matrix.entries()
         largest = np.zeros(matrix.n_rows, np.int64)
         np.maximum.at(largest, row, np.abs(amount))
         unit = -(-np.maximum(largest, 1) // GRID)
-        matrix, limit = (
-            IntervalMatrix.of_entries(matrix.n_rows, matrix.n_cols, row, column, amount // unit[row]),
-            limit // unit,
-        )
+        matrix = IntervalMatrix.of_entries(matrix.n_rows, matrix.n_cols, row, column, amount // unit[row])
+        limit = limit // unit
     program = Program(problem.constant, problem.linear, problem.lower, problem.upper, problem.integer, matrix, limit)
     return program.with_rows(problem.mixed, problem.mixed_limit)
 
@@ -63,10 +62,13 @@ def with_terms(program: Program, problem: Problem, points: Sequence[Array], near
     A term that has no bound, or with `near` any whose form is inexact, enters by its marginals there instead.
     """
     for term in problem.terms:
-        function, columns = term.function, term.columns
+        function = term.function
+        columns = term.columns
         if term.submodular and (near is None or function.exact_form):
             form = function.form([x[columns] for x in points])
-            constant, linear, first = form.constant, form.linear, program.n_cols
+            constant = form.constant
+            linear = form.linear
+            first = program.n_cols
             program = program.with_columns(term.weight * form.gain, form.lower, form.upper)
             spread = form.rows.spread(np.concatenate([columns, np.arange(first, program.n_cols)]), program.n_cols)
             program = program.with_rows(spread, form.limit)

@@ -81,7 +81,8 @@ class Solver:
         own = own / unit
         limits = replace(limits, absolute_gap=limits.absolute_gap / unit)
         if limits.enough is not None:
-            enough, allowance = limits.enough, trust.margin(own, None, self._span)
+            enough = limits.enough
+            allowance = trust.margin(own, None, self._span)
             limits = replace(limits, enough=lambda bound: enough(offset + unit * (bound + allowance)))
         padding = np.zeros(self._extra)
         if start is not None:

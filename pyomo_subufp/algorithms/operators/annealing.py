@@ -60,16 +60,19 @@ class Annealing(Operator):
         return [ranked[1 - self._coolings % 2]]
 
     def run(self, call: Call, choice: list[AnnealingParams]) -> Report:
-        lp, best = call.known.lp_or_zero, call.known.best.x
+        lp = call.known.lp_or_zero
+        best = call.known.best.x
         annealer = self.context.annealer
         if best is not None and (annealer.has_followers or call.known.lp is None):
-            annealer, start = annealer.at(best), best
+            annealer = annealer.at(best)
+            start = best
         else:
             annealer = annealer.at(self.context.problem.rounded(lp.x))
             start = annealer.rounded(lp.x, lp.dual_cost)
         share = min(LONGEST_UNGUIDED * call.horizon / call.budget, 1) if call.known.lp is None else 1
         whole = call.clock.part(share)
-        answers, values = [], []
+        answers = []
+        values = []
         for k, params in enumerate(choice):
             clock = whole.part(1 / (len(choice) - k))
             x = annealer.anneal(start, lp, params, call.rng, clock, share * call.work / len(choice), call.is_over)

@@ -37,7 +37,8 @@ class FreeHeights(Operator):
         return float(known.lp is not None)
 
     def run(self, call: Call, choice: None) -> Report:
-        problem, lp = self.context.problem, call.known.lp_or_zero
+        problem = self.context.problem
+        lp = call.known.lp_or_zero
         mixed = problem.mixed
         kept = np.bincount(mixed.start, problem.is_height[mixed.column], mixed.n_rows) == 0
         freed = replace(problem, mixed=mixed.keep_rows(kept), mixed_limit=problem.mixed_limit[kept])

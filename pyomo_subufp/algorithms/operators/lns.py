@@ -81,8 +81,11 @@ class LargeNeighbourhoods(Operator):
         return kind, int(self._size[kind])
 
     def run(self, call: Call, choice: tuple[int, int]) -> Report:
-        problem, backend, best = self.context.problem, call.backend, call.known.best
-        x, before = best.x, best.value
+        problem = self.context.problem
+        backend = call.backend
+        best = call.known.best
+        x = best.x
+        before = best.value
         assert x is not None
         candidates = self._movable & self._candidates(choice[0], x, call)
         free = self._neighbourhoods.around(candidates, choice[1], call.rng)
@@ -93,7 +96,8 @@ class LargeNeighbourhoods(Operator):
         solved = found.status == "optimal" and call.spent() < call.budget
         gained = False
         if found.x is not None:
-            y, latest = cleaned(problem, found.x, backend, self.context.annealer.space.clock), best.x
+            y = cleaned(problem, found.x, backend, self.context.annealer.space.clock)
+            latest = best.x
             assert latest is not None  # another thread may have improved the answer elsewhere meanwhile
             value = best.offer(np.where(y != x, y, latest), self.name, ties=True)
             gained = problem.value(y) > before if value > -math.inf else best.offer(y, self.name) > before

@@ -115,7 +115,8 @@ class MarginalSearch(Operator):
 
     def _refresh(self, x: Array, lp: LPSolution, clock: Clock) -> None:
         """Ask for stale marginals, first those that are large and near their dual cost."""
-        problem, singleton = self.context.problem, self.context.annealer.singleton_gain
+        problem = self.context.problem
+        singleton = self.context.annealer.singleton_gain
         useful = (x > 0) | (singleton >= PARAMS.useful_gain * lp.dual_cost) | (not problem.bounded)
         wanted = (problem.lower < problem.upper) & (self._age > 0) & useful
         if not wanted.any():

@@ -70,7 +70,8 @@ class WholeMilp(Operator):
         return PARAMS.urgency if known.best.x is None else 1.0
 
     def run(self, call: Call, choice: None) -> Report:
-        context, best = self.context, call.known.best
+        context = self.context
+        best = call.known.best
         prover = self._prover = self._prover or Prover(context.problem)
         answers: list[tuple[float, Array]] = []
 
@@ -78,7 +79,8 @@ class WholeMilp(Operator):
             x = cleaned(context.problem, x, call.backend, context.annealer.space.clock)
             answers.extend(completed(x, self.name, context, call, followed=True))
 
-        status, rounds = "refined", 0
+        status = "refined"
+        rounds = 0
         while status == "refined" and call.backend.work + rounds * self._round_work < call.work:
             nodes = None if call.work == math.inf else math.ceil(call.work / PARAMS.node_work)
             limits = SolveLimits(call.clock, nodes, work=call.work, thorough=call.budget >= PARAMS.thorough_budget)

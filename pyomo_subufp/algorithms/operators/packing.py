@@ -55,7 +55,8 @@ class Packing(Operator):
         return self._selection
 
     def run(self, call: Call, choice: Array) -> Report:
-        problem, annealer = self.context.problem, self.context.annealer
+        problem = self.context.problem
+        annealer = self.context.annealer
         nodes = call.work * STEPS_PER_WORK / (len(problem.storage.owner) + STEPS_PER_NODE)
         outcome, x = pack(problem, choice, call.rng, nodes, call.is_over)
         if outcome != PACKED:

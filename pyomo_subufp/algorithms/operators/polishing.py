@@ -38,7 +38,8 @@ class Polishing(Operator):
         return self._heat * HEAT_RANGE ** call.rng.uniform(-0.5, 0.5)
 
     def run(self, call: Call, choice: float) -> Report:
-        start, before = call.known.best.x, call.known.best.value
+        start = call.known.best.x
+        before = call.known.best.value
         assert start is not None
         params = replace(POLISHING, hot=POLISHING.hot * choice, cold=POLISHING.cold * choice)
         annealer = self.context.annealer.at(start)

@@ -17,7 +17,7 @@ CHEAP_WORK = 0.3  # a sweep that has led is followed by a wider one at once, if 
 
 
 class ProfileSweep(Operator):
-    """Each sweep is wider than the last. Where few tasks fit on an edge together, one drops no profile, and proves the optimum."""
+    """Where few tasks fit on an edge together, a wide sweep drops no profile, and so proves the optimum."""
 
     name = "beam"
     schedule = ScheduleParams(prior=0.7, time_share=0.6, restarts=True)
@@ -41,11 +41,15 @@ class ProfileSweep(Operator):
         return float(known.lp is not None)
 
     def run(self, call: Call, choice: None) -> Report:
-        problem, best = self.context.problem, call.known.best
+        problem = self.context.problem
+        best = call.known.best
         if self._dp is None:
             self._dp = ProfileDP(problem, call.known.lp_or_zero.dual)
         dp = self._dp
-        value, bound, answers, work = best.value, math.inf, [], 0.0
+        value = best.value
+        bound = math.inf
+        answers = []
+        work = 0.0
         while True:
             before = dp.steps
             x, found = dp.sweep(min(self._width, dp.widest), value, call.is_over)

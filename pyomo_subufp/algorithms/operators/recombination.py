@@ -43,8 +43,11 @@ class Recombination(Operator):
         return float(known.best.x is not None and known.lp is not None and len(known.elite.best) > 2)
 
     def run(self, call: Call, choice: None) -> Report:
-        problem, annealer, lp = self.context.problem, self.context.annealer, call.known.lp_or_zero
-        x, elite = call.known.best.x, call.known.elite.points
+        problem = self.context.problem
+        annealer = self.context.annealer
+        lp = call.known.lp_or_zero
+        x = call.known.best.x
+        elite = call.known.elite.points
         assert x is not None
         size = np.abs(annealer.singleton_gain)
         small = problem.binary & (size < call.rng.uniform(*SMALL) * size[x > 0].sum() / max((x > 0).sum(), 1))

@@ -36,7 +36,8 @@ class Relaxation(Operator):
         load_pdhg()
 
     def run(self, call: Call, choice: None) -> Report:
-        planes, best = self._planes, call.known.best
+        planes = self._planes
+        best = call.known.best
         before = planes.bound
         lp = planes.solve(call.backend, call.clock)
         best.tighten(planes.bound, self.name)

@@ -79,7 +79,8 @@ class TieredAnnealing(Operator):
         return float(known.lp is not None)
 
     def run(self, call: Call, choice: None) -> Report:
-        annealer, lp = self.context.annealer, call.known.lp_or_zero
+        annealer = self.context.annealer
+        lp = call.known.lp_or_zero
         x = annealer.rounded(lp.x, lp.dual_cost)
         x = self._descend(x, call, call.clock.part(PARAMS.tier_share), call.work * PARAMS.tier_share)
         work = call.work * (1 - PARAMS.tier_share)
@@ -87,7 +88,9 @@ class TieredAnnealing(Operator):
         return Report(call.budget, completed(x, self.name, self.context, call))
 
     def _descend(self, x: Array, call: Call, clock: Clock, work: float) -> Array:
-        problem, annealer, lp = self.context.problem, self.context.annealer, call.known.lp_or_zero
+        problem = self.context.problem
+        annealer = self.context.annealer
+        lp = call.known.lp_or_zero
         free = problem.lower < problem.upper
         chosen = free & (x > 0)
         if not chosen.any():

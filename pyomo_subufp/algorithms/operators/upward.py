@@ -37,15 +37,19 @@ class UpwardSweep(Operator):
         absorbed(integers([[0]]), np.ones(1), np.ones(1), 1.0)
 
     def run(self, call: Call, choice: None) -> Report:
-        problem, annealer, best = self.context.problem, self.context.annealer, call.known.best
-        flow, lp = problem.flows[0], call.known.lp_or_zero
+        problem = self.context.problem
+        annealer = self.context.annealer
+        best = call.known.best
+        flow = problem.flows[0]
+        lp = call.known.lp_or_zero
         assert self.context.root is not None
         held = flow.network.paths.matvec(integers(problem.lower[flow.columns]))
         network = flow.network.with_capacity(flow.network.capacity + flow.network.slack - held)
         dual = np.zeros(len(network.capacity))
         dual[problem.rows.origin[: len(lp.dual)]] = lp.dual
         profit = (problem.linear * (problem.lower < problem.upper))[flow.columns]
-        offset, known = problem.value(problem.origin), best.value
+        offset = problem.value(problem.origin)
+        known = best.value
         allowed = self.context.epsilon * abs(known + problem.digits.offset)
         epsilon = min(self.context.epsilon, allowed / max(known - offset, np.finfo(float).tiny))
         scheme = Scheme(network, profit, self.context.root, epsilon * SAFETY, dual)

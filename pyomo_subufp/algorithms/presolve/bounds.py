@@ -14,12 +14,14 @@ ROUNDS = 8  # of fixing, since one column may fix the next
 
 def singleton_rows_to_bounds(problem: Problem) -> tuple[Problem, None]:
     """A mixed row with one free column becomes a bound on it."""
-    mixed, limit = problem.mixed, problem.mixed_limit
+    mixed = problem.mixed
+    limit = problem.mixed_limit
     free = problem.lower < problem.upper
     fixed = np.where(free, 0, problem.lower)
     is_singleton = np.bincount(mixed.start, free[mixed.column], mixed.n_rows) == 1
     entries = mixed.take(free[mixed.column] & is_singleton[mixed.start])
-    row, column = entries.start, entries.column
+    row = entries.start
+    column = entries.column
     bound = mixed.slacks(limit, fixed)[row] / entries.amount
     size = np.abs(limit) + mixed.row_sums(np.abs(mixed.amount * fixed[mixed.column]))
     noise = INTEGER_TOLERANCE * size[row] / np.abs(entries.amount)
@@ -28,7 +30,8 @@ def singleton_rows_to_bounds(problem: Problem) -> tuple[Problem, None]:
     bound = np.where(problem.integral[column], sign * np.floor(sign * bound + noise), bound)
     on_grid = (problem.is_height & ~problem.integral)[column]
     bound = np.where(on_grid, sign * np.ceil(sign * bound - noise), bound)
-    lower, upper = problem.lower.copy(), problem.upper.copy()
+    lower = problem.lower.copy()
+    upper = problem.upper.copy()
     np.minimum.at(upper, column[caps], bound[caps])
     np.maximum.at(lower, column[~caps], bound[~caps])
     leeway = sum_by(column, (noise + CONTINUOUS_TOLERANCE * np.abs(bound)) * ~problem.integral[column], problem.n_cols)
@@ -42,8 +45,10 @@ def singleton_rows_to_bounds(problem: Problem) -> tuple[Problem, None]:
 
 def fix_forced_binaries(problem: Problem) -> tuple[Problem, None]:
     """A binary column is fixed if some row has no room for it to move."""
-    rows, matrix = problem.rows, problem.rows.matrix
-    lower, upper = problem.lower.copy(), problem.upper.copy()
+    rows = problem.rows
+    matrix = problem.rows.matrix
+    lower = problem.lower.copy()
+    upper = problem.upper.copy()
     for _ in range(ROUNDS):
         room = rows.limit + rows.slack - rows.least_activities(lower, upper)
         if (room < 0).any():

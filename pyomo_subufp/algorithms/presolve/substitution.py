@@ -13,7 +13,8 @@ from ...core.arrays import Array
 from ...core.numbers import Exact, as_typed, doubt_of, reciprocal, sum_tolerance
 
 MOST_FILL = 2_000_000  # entries written, beyond those of the equalities themselves
-CONSTANT, OBJECTIVE = -1, -1  # a column that is always 1; a row
+CONSTANT = -1  # a column that is always 1
+OBJECTIVE = -1  # a row
 
 Sum = dict[int, Exact]
 
@@ -34,7 +35,8 @@ class Definitions:
     """
 
     def __init__(self, rows: ExactRows, gains: Sum, lower: Array, upper: Array, integral: Array, keep: Array) -> None:
-        self._rows, self._integral = rows, integral
+        self._rows = rows
+        self._integral = integral
         self._defined: list[tuple[int, Sum, float, float]] = []
         self._sums: dict[int, Sum] = {}  # rows as `sum <= 0`
         self._loose = (~keep & (lower < upper)).tolist()
@@ -61,7 +63,8 @@ class Definitions:
         gains.update(self._sums.pop(OBJECTIVE))
         for k, total in self._sums.items():
             rows.limits[k] = -total.pop(CONSTANT, 0)
-            rows.columns[k], rows.amounts[k] = list(total), list(total.values())
+            rows.columns[k] = list(total)
+            rows.amounts[k] = list(total.values())
 
     def _sum(self, k: int) -> Sum:
         if k not in self._sums:

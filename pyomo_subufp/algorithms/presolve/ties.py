@@ -20,7 +20,8 @@ def merge_tied_columns(problem: Problem) -> tuple[Problem, Callable[[Array], Arr
     merged = leader != np.arange(problem.n_cols)
     if not merged.any():
         return problem, None
-    linear, error = problem.linear.copy(), sum_by(leader, problem.digits.error, problem.n_cols)
+    linear = problem.linear.copy()
+    error = sum_by(leader, problem.digits.error, problem.n_cols)
     for j in np.flatnonzero(merged & (linear != 0)).tolist():
         total = Fraction(linear[leader[j]]) + Fraction(linear[j])
         linear[leader[j]] = float(total)
@@ -45,7 +46,8 @@ def _leaders(problem: Problem) -> Array:
     is_pair = rows.matrix.row_sums(np.ones(len(rows.matrix.column), np.int64)) == 2
     row, column, amount = rows.matrix.keep_rows(is_pair).entries()
     order = np.lexsort((amount, row))
-    (implied, implying), (negative, positive) = column[order].reshape(-1, 2).T, amount[order].reshape(-1, 2).T
+    (implied, implying) = column[order].reshape(-1, 2).T
+    (negative, positive) = amount[order].reshape(-1, 2).T
     implies = (negative < 0) & (positive > (rows.limit + rows.slack)[is_pair])
     graph = nx.DiGraph(zip(implying[implies].tolist(), implied[implies].tolist()))
     # Two rectangles of one owner, two elements of one term and two entries of one row of floats each need care

@@ -70,7 +70,7 @@ class CoolingParams:
     Attributes
     ----------
     quench, quench_heat, quench_penalty, quench_rate
-        The last share of a cooling, in which duals fade out; and the factors on heat, penalties and their rate by its end.
+        The last share of a cooling, in which duals fade out; and its factors on heat, penalties and their rate.
     overloaded, overloaded_fall
         The share of the time for which a row may be overloaded at first, and the factor on that by the end.
     penalty_rate, first_penalty, least_penalty, least_penalty_rise
@@ -112,7 +112,8 @@ POLISHING = AnnealingParams(hot=0.03, cold=0.004)
 
 def load_annealing(problem: Problem) -> None:
     """Load the kernels, and the flips of the problem's terms."""
-    sample, one = Problem.sample(), np.ones(1)
+    sample = Problem.sample()
+    one = np.ones(1)
     lp = LPSolution(x=one, dual_cost=one, dual=one)
     Annealer(Space(sample, 0 * one), one).anneal(0 * one, lp, POLISHING, np.random.default_rng(0), Clock(), 0)
     for term in problem.terms:
@@ -164,7 +165,8 @@ class Annealer:
 
     def rounded(self, x: Array, dual_cost: Array) -> Array:
         """Insert by falling x and then by gain for dual cost, skipping what does not fit."""
-        problem, signed = self.space.problem, self.space.layout.signed
+        problem = self.space.problem
+        signed = self.space.layout.signed
         state = State(self.space)
         state.force(np.where(problem.binary, problem.origin, np.floor(x + (1 - ROUNDED_UP_FROM))))
         order = self._by_promise(x, dual_cost)
@@ -193,7 +195,8 @@ class Annealer:
         state.force(start)
         if not self.pool.size:
             return state.point()
-        w, layout = state.work, self.space.layout
+        w = state.work
+        layout = self.space.layout
         w.dual_cost[:] = lp.dual_cost
         w.marginal[:] = (
             self.singleton_gain if self.space.problem.black_box else self.space.problem.marginals(state.point())
@@ -207,7 +210,8 @@ class Annealer:
 
         moves = max(work * MOVES_PER_WORK / self._move_cost, 1)
         sweep = int(min(max(len(self.pool), LEAST_SWEEP), CHUNK, max(2 * moves / LEAST_STEPS, 1)))
-        timer, seconds = Clock(), clock.left()
+        timer = Clock()
+        seconds = clock.left()
         done = next_pool = 0
         sweeps = 1.0
         while (
@@ -217,7 +221,8 @@ class Annealer:
             if done >= next_pool:
                 pool = self._weighted_pool(w.marginal - w.dual_cost, heat.temperature, rng)
                 next_pool = done + max(5 * CHUNK, 20 * len(self.pool))
-            before, count = timer.elapsed(), max(int(sweeps), 1)
+            before = timer.elapsed()
+            count = max(int(sweeps), 1)
             anneal(layout, w, pool, count, sweep, heat, self._density * least_penalty)
             state.raise_errors()
             done += count * sweep
@@ -240,7 +245,8 @@ class Annealer:
 
     def _finished(self, state: State, lp: LPSolution) -> Array:
         """The better of the best feasible point met and the last one repaired, topped up with whatever fits."""
-        space, w = self.space, state.work
+        space = self.space
+        w = state.work
         points = [state.point(best=True)] if w.totals[BEST] > -math.inf else []
         if w.totals[BROKEN] or not points:
             points.append(state.point())
@@ -249,7 +255,8 @@ class Annealer:
 
     def repaired(self, x: Array, lp: LPSolution, marginal: Array, fall: bool = False) -> Array:
         """x without what overlaps or, under packing rows, overloads (least `marginal` first), plus what then fits."""
-        space, state = self.space, State(self.space)
+        space = self.space
+        state = State(self.space)
         if space.layout.signed or space.holds(x):
             state.force(x, fall)
         else:

@@ -24,7 +24,9 @@ def completed(
 
     If `followed`, the columns that the compiled search cannot move are at their best already.
     """
-    problem, annealer, best = context.problem, context.annealer, call.known.best
+    problem = context.problem
+    annealer = context.annealer
+    best = call.known.best
 
     def with_best(free: Array) -> tuple[float, Array]:
         clock = annealer.space.clock

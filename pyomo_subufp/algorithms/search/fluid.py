@@ -22,7 +22,8 @@ def with_fluid(problem: Problem, x: Array, large: Array, dual: Array, rng: np.ra
     Each row's curve is a fractional knapsack, in which a column earns the row's dual and a share of its own margin.
     No share is right for all rows, and no length of cooling makes up for that, so each call draws its own.
     """
-    matrix, limit = problem.rows.matrix, problem.rows.limit
+    matrix = problem.rows.matrix
+    limit = problem.rows.limit
     row, column, amount = matrix.take(~large[matrix.column]).entries()
     margin = problem.marginals(x) - matrix.rmatvec(dual)
     share = margin[column] / np.bincount(column, minlength=len(x))[column] ** rng.uniform(*SPREAD)

@@ -36,14 +36,14 @@ LONGEST_MOVE = 12
 EJECTIONS = 3
 SAMPLES = 4  # columns looked at for each ejection
 SLIDES = 160  # out of 256 moves on a placed rectangle, those that look for another height rather than drop it
-PULL = 4.0  # in temperatures: how much a rectangle prefers the top of its range, which tasks with lower ceilings cannot use
+PULL = 4.0  # in temperatures: how much a rectangle prefers the top of its range, which lower ceilings leave free
 EJECTION_REFUND = 0.65  # a move is extended if it could pass at this share of its dual costs
 MOST_PENALTY = 1e9  # times the least
 LOG_CHANCE = np.log((np.arange(4096) + 0.02) / 4096)
 
 
 class Heat(NamedTuple):
-    """A move is judged by its change in value, less `theta` times the dual costs, less penalties for overloaded rows.
+    """A move is judged by its change in value, less `theta` times the dual costs, less penalties for overloads.
 
     Its value is worked out only if the columns' last known worths, trusted to within `doubt`, give it a chance.
     After each sweep a row's penalty is multiplied by `grow` if it is overloaded, and otherwise by `shrink`.
@@ -82,13 +82,15 @@ def fill(a: Layout, w: Work, order: Array, target: Array, least: float, force: b
 
 @helper
 def _push(w: Work, steps: int, i: int, way: int) -> int:
-    w.move[steps], w.way[steps], w.in_move[i] = i, way, w.counters[MOVE]
+    w.move[steps] = i
+    w.way[steps] = way
+    w.in_move[i] = w.counters[MOVE]
     return steps + 1
 
 
 @helper
 def _place(a: Layout, w: Work, i: int, heat: Heat) -> int:
-    """Propose heights for column i's rectangles and evict what they overlap. Returns the move's steps, or 0 if it fails."""
+    """Propose heights for column i's rectangles and evict what they overlap. Returns the move's steps, or 0."""
     steps = int64(1)
     for rectangle in range(a.first_rectangle[i], a.first_rectangle[i + 1]):
         p = int64(rectangle)
@@ -112,7 +114,10 @@ def _place(a: Layout, w: Work, i: int, heat: Heat) -> int:
 @helper
 def _worst_row(a: Layout, w: Work, steps: int) -> int:
     """The row whose overload from the move's first steps costs most, or -1."""
-    cost, at, mask, amount = 0.0, 0, 0, 0.0
+    cost = 0.0
+    at = 0
+    mask = 0
+    amount = 0.0
     for step in range(steps):
         i = w.move[step]
         for k in range(a.first_part[i], a.first_part[i + 1]):
@@ -135,14 +140,20 @@ def _worst_row(a: Layout, w: Work, steps: int) -> int:
 def _eject(a: Layout, w: Work, steps: int, theta: float) -> int:
     """Extend the move by the best of a few steps that relieve its worst row. Returns its steps."""
     row = _worst_row(a, w, steps if a.signed else 1)
-    size, chosen, way, most = members_of(a, w, row) if row >= 0 else 0, int64(-1), int64(0), 0.0
+    size = members_of(a, w, row) if row >= 0 else 0
+    chosen = int64(-1)
+    way = int64(0)
+    most = 0.0
     for sample in range(min(SAMPLES, size)):
         e = member(a, w, row, below(w, size) if size > SAMPLES else sample)
-        j, step = int64(a.entry[e].member), 1 - 2 * int64(a.entry[e].raised)
+        j = int64(a.entry[e].member)
+        step = 1 - 2 * int64(a.entry[e].raised)
         merit = relief(a, w, j, step) + step * (w.marginal[j] - theta * w.dual_cost[j])
         usable = w.in_move[j] != w.counters[MOVE] and (step < 0 or a.first_rectangle[j] == a.first_rectangle[j + 1])
         if (chosen < 0 or merit > most) and usable:
-            chosen, way, most = j, step, merit
+            chosen = j
+            way = step
+            most = merit
     return steps if chosen < 0 else _push(w, steps, chosen, way)
 
 
@@ -150,7 +161,8 @@ def _eject(a: Layout, w: Work, steps: int, theta: float) -> int:
 def _accept(a: Layout, w: Work, steps: int, shifted: int, flipped: int) -> None:
     """Finish a move of which the rows have taken `shifted` steps and the terms `flipped`; note a new best point."""
     for k in range(steps):
-        j, way = int64(w.move[k]), w.way[k]
+        j = int64(w.move[k])
+        way = w.way[k]
         if k >= shifted:
             w.totals[BROKEN] += shift(a, w, j, way)
         if k >= flipped and way:
@@ -158,7 +170,8 @@ def _accept(a: Layout, w: Work, steps: int, shifted: int, flipped: int) -> None:
         w.x[j] += way
         refile(a, w, j)
         if not w.is_changed[j]:
-            w.changed[w.counters[CHANGED]], w.is_changed[j] = j, True
+            w.changed[w.counters[CHANGED]] = j
+            w.is_changed[j] = True
             w.counters[CHANGED] += 1
     for p in range(a.first_rectangle[w.move[0]], a.first_rectangle[w.move[0] + 1]):
         w.height[p] = w.trial[p]
@@ -166,7 +179,8 @@ def _accept(a: Layout, w: Work, steps: int, shifted: int, flipped: int) -> None:
         w.totals[BEST] = w.totals[VALUE]
         for k in range(w.counters[CHANGED]):
             j = w.changed[k]
-            w.best_x[j], w.is_changed[j] = w.x[j], False
+            w.best_x[j] = w.x[j]
+            w.is_changed[j] = False
             for p in range(a.first_rectangle[j], a.first_rectangle[j + 1]):
                 w.best_height[p] = w.height[p]
         w.counters[CHANGED] = 0
@@ -175,12 +189,15 @@ def _accept(a: Layout, w: Work, steps: int, shifted: int, flipped: int) -> None:
 @helper
 def _try_move(a: Layout, w: Work, i: int, heat: Heat) -> None:
     """Step column i (or slide its rectangles), then eject from overloaded rows until the move passes or cannot."""
-    bits, stored = random_bits(w), a.first_rectangle[i] < a.first_rectangle[i + 1]
+    bits = random_bits(w)
+    stored = a.first_rectangle[i] < a.first_rectangle[i + 1]
     way = int64(1 if w.x[i] == a.low[i] or (w.x[i] < a.high[i] and bits & 1) else -1)
     way *= not (way < 0 and stored and bits & 255 < SLIDES)
     threshold = heat.temperature * LOG_CHANCE[bits >> 20]
     w.counters[MOVE] += 1
-    steps, gain, score = _push(w, int64(0), i, way), 0.0, 0.0
+    steps = _push(w, int64(0), i, way)
+    gain = 0.0
+    score = 0.0
     if way:
         gain = preview(a, w, i, way)
         w.marginal[i] = way * gain
@@ -193,14 +210,19 @@ def _try_move(a: Layout, w: Work, i: int, heat: Heat) -> None:
                 * (w.trial[p] - w.height[p])
                 / (a.rectangle[p].highest + a.rectangle[p].extent + 1)
             )
-    longest, scored, shifted, flipped = min(steps + EJECTIONS, LONGEST_MOVE), 0, int64(0), int64(0)
+    longest = min(steps + EJECTIONS, LONGEST_MOVE)
+    scored = 0
+    shifted = int64(0)
+    flipped = int64(0)
     committed = doubt = dual_costs = broken = 0.0
     while scored < steps:
-        j, step = int64(w.move[scored]), w.way[scored]
+        j = int64(w.move[scored])
+        step = w.way[scored]
         score += relief(a, w, j, step)
         dual_costs += heat.theta * step * w.dual_cost[j]
         if scored:
-            gain, doubt = gain + step * w.marginal[j], doubt + heat.doubt * abs(w.marginal[j])
+            gain = gain + step * w.marginal[j]
+            doubt = doubt + heat.doubt * abs(w.marginal[j])
         scored += 1
         if scored == steps:
             if score - dual_costs + gain + doubt >= threshold and steps > 1 and len(a.term_weight):
@@ -208,7 +230,8 @@ def _try_move(a: Layout, w: Work, i: int, heat: Heat) -> None:
                     if w.way[flipped]:
                         committed += flip(a, w, int64(w.move[flipped]), w.way[flipped], int64(COMMIT))
                     flipped += 1
-                gain, doubt = committed + preview(a, w, j, step), 0.0
+                gain = committed + preview(a, w, j, step)
+                doubt = 0.0
             if score - dual_costs + gain >= threshold:
                 w.totals[VALUE] += gain
                 w.totals[BROKEN] += broken

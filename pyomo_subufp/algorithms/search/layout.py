@@ -48,7 +48,9 @@ class Layout(NamedTuple):
 
 def search_rows(problem: Problem, low: Array, high: Array, base: Array) -> Rows:
     """The rows that can be broken between `low` and `high`; columns that do not move stay at `base`."""
-    rows, mixed, moves = problem.rows, problem.mixed, low < high
+    rows = problem.rows
+    mixed = problem.mixed
+    moves = low < high
     if mixed.n_rows:
         limit = problem.mixed_limit + problem.mixed_tolerance(base) / 2 - mixed.matvec(np.where(moves, 0, base))
         integral = Rows.from_floats(mixed.take(moves[mixed.column]), limit, np.maximum(np.abs(low), np.abs(high)))
@@ -73,17 +75,23 @@ def _height_ranges(problem: Problem, moves: Array, base: Array) -> tuple[Array, 
 
     Those are the rows in which only one height and its owner can change. Any other row pins its heights.
     """
-    storage, a = problem.storage, problem.mixed
+    storage = problem.storage
+    a = problem.mixed
     rectangle = np.full(problem.n_cols, -1)
     rectangle[storage.height] = np.arange(len(storage.height))
-    own, owner = a.take(rectangle[a.column] >= 0), np.full(a.n_rows, -1)
+    own = a.take(rectangle[a.column] >= 0)
+    owner = np.full(a.n_rows, -1)
     owner[own.start] = storage.owner[rectangle[own.column]]
-    owned, heights = a.column == owner[a.start], np.bincount(own.start, minlength=a.n_rows)
+    owned = a.column == owner[a.start]
+    heights = np.bincount(own.start, minlength=a.n_rows)
     bounding = (heights == 1) & (np.bincount(a.start, moves[a.column] & ~owned, a.n_rows) == 0)
     rest = a.row_sums(a.amount * np.where(owned, 1, base[a.column] * (rectangle[a.column] < 0)))
     at = (problem.mixed_limit + problem.mixed_tolerance(base) / 2 - rest)[own.start] / own.amount
-    least, most, pins = problem.lower[storage.height], problem.upper[storage.height], ~bounding[own.start]
-    lower, upper = np.where(own.amount < 0, np.ceil(at), 0), np.where(own.amount > 0, np.floor(at), 2.0**60)
+    least = problem.lower[storage.height]
+    most = problem.upper[storage.height]
+    pins = ~bounding[own.start]
+    lower = np.where(own.amount < 0, np.ceil(at), 0)
+    upper = np.where(own.amount > 0, np.floor(at), 2.0**60)
     np.maximum.at(least, rectangle[own.column], np.where(pins, base[own.column], np.minimum(lower, 2.0**60)))
     np.minimum.at(most, rectangle[own.column], np.where(pins, base[own.column], np.maximum(upper, -1)))
     return least, most, bounding
@@ -91,7 +99,8 @@ def _height_ranges(problem: Problem, moves: Array, base: Array) -> tuple[Array, 
 
 def lay_out(problem: Problem, base: Array) -> tuple[Layout, Rows, Array]:
     """The layout, its rows, and the order of its rectangles. What the search cannot move stays as in `base`."""
-    n, storage = problem.n_cols, problem.storage
+    n = problem.n_cols
+    storage = problem.storage
     moves = problem.integer & ~problem.is_height & (np.abs(base) < 1e9)
     low = integers(np.where(moves, np.maximum(problem.lower, base - REACH), 0))
     high = integers(np.where(moves, np.minimum(problem.upper, base + REACH), 0))
@@ -107,7 +116,9 @@ def lay_out(problem: Problem, base: Array) -> tuple[Layout, Rows, Array]:
     order = np.argsort(storage.owner, kind="stable")
     resources = storage.resources.keep_columns(order)
     resources = resources.take(np.argsort(resources.column, kind="stable"))
-    owner, least, most = storage.owner[order], least[order], most[order]
+    owner = storage.owner[order]
+    least = least[order]
+    most = most[order]
     first_resource_run = offsets(resources.column, len(order))
     most = np.where(np.diff(first_resource_run) > 0, np.minimum(most, (storage.ceiling - storage.size)[order]), most)
     allowed = [storage.allowed[p] for p in order]
@@ -182,7 +193,8 @@ def _index(values: Array) -> Array:
 
 def _parts(runs: IntervalMatrix) -> tuple[Array, Array, Array]:
     """Cut runs at the edges of blocks. Short runs become single blocks, and those that share one are merged."""
-    first, last = runs.start // WIDTH, (runs.stop - 1) // WIDTH
+    first = runs.start // WIDTH
+    last = (runs.stop - 1) // WIDTH
     long = np.flatnonzero(last - first > 8)
     inner = np.isin(np.arange(len(first)), long)
     run, block = spans(
@@ -190,7 +202,9 @@ def _parts(runs: IntervalMatrix) -> tuple[Array, Array, Array]:
     )
     run = np.concatenate([np.arange(len(first)), long])[run]
     begin, end = (np.clip(edge[run] - block * WIDTH, 0, WIDTH) for edge in (runs.start, runs.stop))
-    column, amount, mask = runs.column[run], runs.amount[run], (1 << end) - (1 << begin)
+    column = runs.column[run]
+    amount = runs.amount[run]
+    mask = (1 << end) - (1 << begin)
     order = np.lexsort((block, amount, column))
     keys = np.array([column, amount, block])[:, order]
     new = np.flatnonzero(np.diff(keys, prepend=-1).any(axis=0))
@@ -199,7 +213,8 @@ def _parts(runs: IntervalMatrix) -> tuple[Array, Array, Array]:
     part = np.concatenate(
         [np.column_stack([block, block + 1, mask]), np.column_stack([first + 1, last, 0 * last + 2**WIDTH - 1])[long]]
     )
-    column, amount = np.concatenate([column, runs.column[long]]), np.concatenate([amount, runs.amount[long]])
+    column = np.concatenate([column, runs.column[long]])
+    amount = np.concatenate([amount, runs.amount[long]])
     order = np.argsort(column, kind="stable")
     records = _records(np.uint32, first_block=part[:, 0], last_block=part[:, 1], rows=part[:, 2])
     return _index(offsets(column, runs.n_cols)), records[order], amount[order].astype(float)
@@ -207,10 +222,16 @@ def _parts(runs: IntervalMatrix) -> tuple[Array, Array, Array]:
 
 def _hierarchy(runs: IntervalMatrix) -> tuple[Array, Array, Array]:
     """File each run under the fewest lists that make it up: pairs (column, list), and each level's first list."""
-    column, start, stop, size = runs.column, runs.start, runs.stop, runs.n_rows
-    columns, lists, level_start = [], [], [0]
+    column = runs.column
+    start = runs.start
+    stop = runs.stop
+    size = runs.n_rows
+    columns = []
+    lists = []
+    level_start = [0]
     while True:
-        inner_start, inner_stop = -(-start >> FAN), stop >> FAN
+        inner_start = -(-start >> FAN)
+        inner_stop = stop >> FAN
         climbs = inner_start < inner_stop
         left = np.where(climbs, inner_start << FAN, stop)
         run, at = spans(np.concatenate([start, inner_stop[climbs] << FAN]), np.concatenate([left, stop[climbs]]))
@@ -219,4 +240,7 @@ def _hierarchy(runs: IntervalMatrix) -> tuple[Array, Array, Array]:
         level_start.append(level_start[-1] + size)
         if not climbs.any():
             return np.concatenate(columns), np.concatenate(lists), integers(level_start)
-        column, start, stop, size = column[climbs], inner_start[climbs], inner_stop[climbs], (size >> FAN) + 1
+        column = column[climbs]
+        start = inner_start[climbs]
+        stop = inner_stop[climbs]
+        size = (size >> FAN) + 1

@@ -33,11 +33,10 @@ class Neighbourhoods:
         if len(columns) <= size:
             return candidates
         links = self._links.keep_columns(columns)
-        crowd, reach = (
-            np.maximum(links.matvec(np.ones(len(columns))), 1),
-            np.maximum(links.rmatvec(np.ones(links.n_rows)), 1),
-        )
-        weight, closeness = np.zeros(len(columns)), 1e-30 * rng.random(len(columns))
+        crowd = np.maximum(links.matvec(np.ones(len(columns))), 1)
+        reach = np.maximum(links.rmatvec(np.ones(links.n_rows)), 1)
+        weight = np.zeros(len(columns))
+        closeness = 1e-30 * rng.random(len(columns))
         weight[rng.integers(len(columns))] = 1
         for step in range(40):
             weight = links.rmatvec(np.maximum(links.matvec(weight), 0) / crowd**2) / reach
@@ -88,7 +87,8 @@ def cleaned(problem: Problem, found: Array, backend: Backend, clock: Clock) -> A
 
 def _without_idle_columns(program: Program, first: int) -> Program:
     """Drop the rows and continuous columns of forms that no free column reaches; they only add a constant."""
-    a, movable = program.rows, program.lower < program.upper
+    a = program.rows
+    movable = program.lower < program.upper
     own = (np.arange(program.n_cols) < first) | program.integer
     links = replace(a, amount=np.ones(len(a.column), np.int64))
     reached = movable & own

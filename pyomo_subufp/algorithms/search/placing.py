@@ -16,11 +16,9 @@ def _note(a: Layout, w: Work, p: int, within: int, found: int) -> int:
         q = a.entry[w.members[at]].member
         if w.seen[q] != w.counters[QUERY] and w.height[q] < a.rectangle[p].highest + a.rectangle[p].extent:
             w.seen[q] = w.counters[QUERY]
-            w.near_bottom[found], w.near_top[found], w.near_owner[found] = (
-                w.height[q],
-                w.height[q] + a.rectangle[q].extent,
-                a.rectangle[q].owner,
-            )
+            w.near_bottom[found] = w.height[q]
+            w.near_top[found] = w.height[q] + a.rectangle[q].extent
+            w.near_owner[found] = a.rectangle[q].owner
             found += 1
     return found
 
@@ -29,9 +27,12 @@ def _note(a: Layout, w: Work, p: int, within: int, found: int) -> int:
 def gather(a: Layout, w: Work, p: int) -> int:
     """Collect the rectangles in p's way: those on the first resource of each run, and those that start later in it."""
     w.counters[QUERY] += 1
-    w.seen[p], found, levels = w.counters[QUERY], 0, len(a.level_start) - 1
+    w.seen[p] = w.counters[QUERY]
+    found = 0
+    levels = len(a.level_start) - 1
     for k in range(a.rectangle[p].first_run, a.rectangle[p].last_run):
-        start, stop = a.resource_run[k].start, a.resource_run[k].stop
+        start = a.resource_run[k].start
+        stop = a.resource_run[k].stop
         for step in range(-levels, stop - start - 1):
             within = (
                 list_above(a, a.first_resource + start, step + levels)
@@ -47,7 +48,8 @@ def snap(a: Layout, p: int, height: int, upwards: bool) -> int:
     """The nearest height that p may take on one side of `height`, or -1."""
     height = max(height, a.rectangle[p].lowest) if upwards else min(height, a.rectangle[p].highest)
     if a.rectangle[p].first_allowed >= 0:
-        low, high = a.rectangle[p].first_allowed, a.rectangle[p].last_allowed
+        low = a.rectangle[p].first_allowed
+        high = a.rectangle[p].last_allowed
         while low < high:
             middle = (low + high) >> 1
             if a.allowed[middle] < height + (not upwards):
@@ -66,21 +68,24 @@ def sort_near(w: Work, found: int) -> None:
     while gap > 1:
         gap = max(gap // 3, 1)
         for k in range(gap, found):
-            bottom, top, owner = w.near_bottom[k], w.near_top[k], w.near_owner[k]
+            bottom = w.near_bottom[k]
+            top = w.near_top[k]
+            owner = w.near_owner[k]
             while k >= gap and w.near_bottom[k - gap] > bottom:
-                w.near_bottom[k], w.near_top[k], w.near_owner[k] = (
-                    w.near_bottom[k - gap],
-                    w.near_top[k - gap],
-                    w.near_owner[k - gap],
-                )
+                w.near_bottom[k] = w.near_bottom[k - gap]
+                w.near_top[k] = w.near_top[k - gap]
+                w.near_owner[k] = w.near_owner[k - gap]
                 k -= gap
-            w.near_bottom[k], w.near_top[k], w.near_owner[k] = bottom, top, owner
+            w.near_bottom[k] = bottom
+            w.near_top[k] = top
+            w.near_owner[k] = owner
 
 
 @helper
 def free_height(a: Layout, w: Work, p: int, wish: int) -> int:
     """The lowest free height from `wish` up, or else from the floor up; -1 if there is none."""
-    found, height = gather(a, w, p), -1
+    found = gather(a, w, p)
+    height = -1
     sort_near(w, found)
     for attempt in range(2):
         height = snap(a, p, wish if attempt == 0 else 0, True)
@@ -100,10 +105,14 @@ def cheap_height(a: Layout, w: Work, p: int, found: int, theta: float, pull: flo
     for k in range(found):
         owner = w.near_owner[k]
         w.stake[k] = max(w.marginal[owner] - theta * w.dual_cost[owner], LEAST_STAKE * abs(w.marginal[owner]))
-    size, best, least, choices = a.rectangle[p].extent, -1, 1e300, 2 * found + 2
+    size = a.rectangle[p].extent
+    best = -1
+    least = 1e300
+    choices = 2 * found + 2
     for _ in range(min(CANDIDATES, choices)):
         choice = below(w, choices)
-        k, upwards = choice >> 1, choice & 1 == 1
+        k = choice >> 1
+        upwards = choice & 1 == 1
         height = 0 if upwards else a.rectangle[p].highest
         if k < found:
             height = w.near_top[k] if upwards else w.near_bottom[k] - size
@@ -114,5 +123,6 @@ def cheap_height(a: Layout, w: Work, p: int, found: int, theta: float, pull: flo
         for k in range(found):
             cost += w.stake[k] * ((w.near_bottom[k] < height + size) & (w.near_top[k] > height))
         if cost < least:
-            best, least = height, cost
+            best = height
+            least = cost
     return best

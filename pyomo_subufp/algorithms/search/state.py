@@ -35,9 +35,12 @@ class Space:
     """
 
     def __init__(self, problem: Problem, base: Array, clock: Clock | None = None) -> None:
-        self.problem, self.base, self.clock = problem, base, clock or Clock()
+        self.problem = problem
+        self.base = base
+        self.clock = clock or Clock()
         self.layout, self.rows, order = lay_out(problem, base)
-        self.owner, self.height = problem.storage.owner[order], problem.storage.height[order]
+        self.owner = problem.storage.owner[order]
+        self.height = problem.storage.height[order]
         self.held = problem.binary & (problem.lower > 0)
         self.moves = self.layout.low < self.layout.high
         self.free = np.flatnonzero(self.moves & ~self.held)
@@ -45,7 +48,8 @@ class Space:
     @property
     def move_cost(self) -> float:
         """About how many times longer a move takes here than on a shallow tree with linear value."""
-        part, resources = self.layout.part, self.problem.storage.resources
+        part = self.layout.part
+        resources = self.problem.storage.resources
         crowd = resources.row_sums(np.ones(len(resources.column), np.int64)).max(initial=0)
         steps = (int((part["last_block"] - part["first_block"]).sum()) * BLOCK_STEPS + resources.nonzeros) / max(
             len(self.free), 1
@@ -69,12 +73,14 @@ class _Callback:
 
     def __init__(self, function: SetFunction) -> None:
         self.error: BaseException | None = None
-        self._function, self._chosen = function, np.zeros(function.size, bool)
+        self._function = function
+        self._chosen = np.zeros(function.size, bool)
         self._here: float | None = None
         self.pointer = CALLBACK(self._flip)
 
     def _flip(self, i: int, sign: int, mode: int, *unused: Any) -> float:
-        change, chosen = math.nan, self._chosen
+        change = math.nan
+        chosen = self._chosen
         try:
             if mode != RECORD and self.error is None:
                 self._function.pause()
@@ -100,8 +106,10 @@ class State:
     """A point of a `Space`, which starts with nothing chosen."""
 
     def __init__(self, space: Space, seed: int = 0) -> None:
-        self.space, a = space, space.layout
-        n, rectangles = len(a.low), len(a.rectangle)
+        self.space = space
+        a = space.layout
+        n = len(a.low)
+        rectangles = len(a.rectangle)
         self._callbacks: list[_Callback] = []
         self._arrays: list[Array] = []  # kept alive for as long as the table points at them
         table: list[int] = []
@@ -142,11 +150,14 @@ class State:
             counters=np.zeros(4, np.int64),
             totals=np.zeros(3),
         )
-        w.counters[RANDOM], w.totals[BROKEN] = seed, (room < 0).sum()
+        w.counters[RANDOM] = seed
+        w.totals[BROKEN] = (room < 0).sum()
         self._fill(np.arange(n), a.low, 0.0, True)
 
     def _fill(self, order: Array, target: Array, least: float, force: bool) -> None:
-        order, target, grace = np.ascontiguousarray(order, np.int64), integers(target), Clock(GRACE)
+        order = np.ascontiguousarray(order, np.int64)
+        target = integers(target)
+        grace = Clock(GRACE)
         for at in range(0, len(order), FILL_CHUNK):
             kernels.fill(self.space.layout, self.work, order[at : at + FILL_CHUNK], target, least, force)
             self.raise_errors()
@@ -167,7 +178,8 @@ class State:
 
         If `fall`, rectangles keep their order but go as low as they can.
         """
-        space, a = self.space, self.space.layout
+        space = self.space
+        a = self.space.layout
         self.aim(0 * x if fall else x)
         level = np.zeros(len(x))
         level[space.owner] = x[space.height]
@@ -181,7 +193,8 @@ class State:
         self._fill(order, self.space.layout.high, least, False)
 
     def point(self, best: bool = False) -> Array:
-        space, w = self.space, self.work
+        space = self.space
+        w = self.work
         x = np.where(space.moves, w.best_x if best else w.x, space.base)
         there = x[space.owner] > 0
         x[space.height[there]] = (w.best_height if best else w.height)[there]
@@ -190,5 +203,6 @@ class State:
     def mark(self) -> None:
         """Count value from here, and remember the best feasible point from here on."""
         w = self.work
-        w.best_x[:], w.best_height[:] = w.x, w.height
+        w.best_x[:] = w.x
+        w.best_height[:] = w.height
         w.totals[VALUE], w.totals[BEST] = 0.0, -math.inf if w.totals[BROKEN] else 0.0

@@ -12,7 +12,10 @@ from .layout import FAN, Layout
 from .vectors import block_relief, block_shift
 
 ABSENT = 2**32 - 1
-PREVIEW, COMMIT, RECORD = 0, 1, 2  # RECORD commits a flip whose value is not needed
+# RECORD commits a flip whose value is not needed
+PREVIEW = 0
+COMMIT = 1
+RECORD = 2
 
 
 class Work(NamedTuple):
@@ -118,11 +121,13 @@ def refile(a: Layout, w: Work, i: int) -> None:
         within = a.entry[e].list
         end = a.list_start[within] + w.filled[within]
         if belongs:
-            w.members[end], w.slot[e] = e, end
+            w.members[end] = e
+            w.slot[e] = end
             w.filled[within] += 1
         else:
             last = w.members[end - 1]
-            w.members[w.slot[e]], w.slot[last] = last, w.slot[e]
+            w.members[w.slot[e]] = last
+            w.slot[last] = w.slot[e]
             w.slot[e] = ABSENT
             w.filled[within] -= 1
 

@@ -15,7 +15,8 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 WIDTH = 8
-_VECTOR, _LANES = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_LANES = ir.VectorType(ir.IntType(32), WIDTH)
 _ZERO = ir.Constant(_VECTOR, [0.0] * WIDTH)
 
 

@@ -74,7 +74,8 @@ class Table:
 
     def above(self, tasks: Tasks, depth: int) -> Table:
         """The table once the sweep has climbed to `depth`, where some tasks finish."""
-        finished, trace = tasks.end[self.live] >= depth, self.trace.copy()
+        finished = tasks.end[self.live] >= depth
+        trace = self.trace.copy()
         for k in np.flatnonzero(finished):
             for row in np.flatnonzero(self.member[:, k]).tolist():
                 trace[row] = (int(self.live[k]), trace[row])
@@ -89,7 +90,8 @@ class Table:
         )
 
     def selection(self, row: int) -> list[int]:
-        chosen, work = self.live[self.member[row]].tolist(), [self.trace[row]]
+        chosen = self.live[self.member[row]].tolist()
+        work = [self.trace[row]]
         while work:
             if isinstance(node := work.pop(), tuple):
                 work.extend(node)
@@ -102,9 +104,11 @@ class Table:
 def _absorb(load: Array, real: Array, claim: Array, ratio: float, kept: Array, peak: Array) -> int:
     count = 0
     for b in range(len(real)):
-        taker, k = -1, count - 1
+        taker = -1
+        k = count - 1
         while taker < 0 and k >= 0 and ratio * peak[k] >= claim[b]:
-            a, under = kept[k], True
+            a = kept[k]
+            under = True
             if ratio * real[a] >= claim[b]:
                 for column in range(load.shape[1]):
                     if load[a, column] > load[b, column]:
@@ -115,7 +119,8 @@ def _absorb(load: Array, real: Array, claim: Array, ratio: float, kept: Array, p
         if taker >= 0:
             claim[taker] = max(claim[taker], claim[b])
         else:
-            kept[count], peak[count] = b, max(real[b], peak[count - 1]) if count else real[b]
+            kept[count] = b
+            peak[count] = max(real[b], peak[count - 1]) if count else real[b]
             count += 1
     return count
 
@@ -129,7 +134,8 @@ def absorbed(load: Array, real: Array, claim: Array, ratio: float) -> tuple[Arra
     load = np.ascontiguousarray(load[order])
     first = np.flatnonzero(np.concatenate([[True], (load[1:] != load[:-1]).any(axis=1)])[: len(order)])
     claim = np.maximum.reduceat(claim[order], first) if first.size else claim
-    kept, order = np.zeros(len(first), np.int64), order[first]
+    kept = np.zeros(len(first), np.int64)
+    order = order[first]
     kept = kept[: _absorb(load[first], real[order], claim, ratio, kept, np.zeros(len(first)))]
     return order[kept], claim[kept]
 
@@ -140,14 +146,18 @@ def rounded(table: Table, tasks: Tasks, unit: int) -> Table:
     The profile-rounding lemma: within one rank, dropping the tasks that climb highest first gives up
     less than `unit` plus one task's demand. Ranks of low profit per demand go first.
     """
-    load, member, real = table.load // unit * unit, table.member.copy(), table.real.copy()
+    load = table.load // unit * unit
+    member = table.member.copy()
+    real = table.real.copy()
     column = np.searchsorted(table.ends, tasks.end[table.live])
     starting = np.zeros(load.shape, np.int64)
     np.add.at(starting.T, column, (member * tasks.demand[table.live]).T)
     excess = np.cumsum(starting, axis=1) - load
     for k in np.lexsort((column, tasks.rank[table.live])):
-        i, rows = table.live[k], np.flatnonzero(member[:, k])
+        i = table.live[k]
+        rows = np.flatnonzero(member[:, k])
         rows = rows[(excess[rows, column[k] :] > 0).any(axis=1)]
-        member[rows, k], real[rows] = False, real[rows] - tasks.profit[i]
+        member[rows, k] = False
+        real[rows] = real[rows] - tasks.profit[i]
         excess[rows, column[k] :] -= tasks.demand[i]
     return replace(table, load=load, member=member, real=real)

@@ -37,22 +37,27 @@ class Scheme:
         old = network.tree
         self._tree = tree = TreeIndex(old.nodes, list(zip(range(1, old.nodes), old.parent[1:].tolist())), root)
         below = np.maximum(tree.number[1:], tree.number[old.parent[1:]])  # the node under each of the caller's edges
-        self._capacity, self._dual = np.zeros(tree.nodes, np.int64), np.zeros(tree.nodes)
-        self._capacity[below], self._dual[below] = network.capacity, 0 if dual is None else dual
+        self._capacity = np.zeros(tree.nodes, np.int64)
+        self._dual = np.zeros(tree.nodes)
+        self._capacity[below] = network.capacity
+        self._dual[below] = 0 if dual is None else dual
         depth = [0] * tree.nodes
         for v, parent in enumerate(tree.parent.tolist()[1:], 1):
             depth[v] = depth[parent] + 1
-        self._depth, ends = integers(depth), (tree.number[network.source], tree.number[network.sink])
+        self._depth = integers(depth)
+        ends = (tree.number[network.source], tree.number[network.sink])
         density = np.maximum(profit, 1e-300) / np.maximum(network.demand, 1)
         rank = np.floor(np.log(density) / math.log1p(max(epsilon, 1e-9)))
         self._tasks = Tasks(self._depth[np.minimum(*ends)], network.demand, profit, rank)
         useful = np.flatnonzero(profit > 0)
         self._starting = split_by(np.maximum(*ends)[useful], useful, tree.nodes)
         self.visited = self.widest = 0  # profiles in all, and in the largest table
-        self._epsilon, self._steps = epsilon, max(len(useful), 1)
+        self._epsilon = epsilon
+        self._steps = max(len(useful), 1)
         # What the duals promise for each node's edge and starting tasks, summed over the nodes before it.
         surplus = np.maximum(profit - network.paths.rmatvec(self._dual[below]), 0)
-        self._surplus, own = surplus, self._dual * self._capacity + np.bincount(np.maximum(*ends), surplus, tree.nodes)
+        self._surplus = surplus
+        own = self._dual * self._capacity + np.bincount(np.maximum(*ends), surplus, tree.nodes)
         self._promise = np.concatenate([[0], np.cumsum(own)]) if dual is not None else None
 
     def _ratio(self, steps: float) -> float:
@@ -60,8 +65,11 @@ class Scheme:
         return (1 + self._epsilon) ** ((steps / self._steps + math.log1p(steps) / math.log1p(self._steps)) / 2)
 
     def sweep(self, clock: Clock, width: float = math.inf, enough: float = -math.inf) -> Sweep:
-        tree, tasks = self._tree, self._tasks
-        self._result, self._width, self._enough = Sweep([], 0.0, -math.inf, 0), width, enough
+        tree = self._tree
+        tasks = self._tasks
+        self._result = Sweep([], 0.0, -math.inf, 0)
+        self._width = width
+        self._enough = enough
         self._path = np.zeros(int(self._depth.max()) + 1, np.int64)  # the current node's ancestors, by depth
         waiting: dict[int, tuple[Table, float]] = {}  # a node's table so far, and the promise that it has used up
         for v in self._bottom_up():
@@ -72,11 +80,13 @@ class Scheme:
                 table = self._joined(table, Table.of_task(tasks, i), v, used)
             if v and len(table):
                 parent = int(tree.parent[v])
-                table, used = table.above(tasks, self._depth[parent]), used + self._dual[v] * self._capacity[v]
+                table = table.above(tasks, self._depth[parent])
+                used = used + self._dual[v] * self._capacity[v]
                 if parent in waiting:
                     clock.check()
                     other, more = waiting[parent]
-                    table, used = self._joined(other, table, parent, used + more), used + more
+                    table = self._joined(other, table, parent, used + more)
+                    used = used + more
                 waiting[parent] = table, used
             if not len(table):
                 return self._result
@@ -89,7 +99,8 @@ class Scheme:
         top = -1
         for v, depth in enumerate([*self._depth.tolist(), 0]):
             yield from self._path[depth : top + 1][::-1].tolist()
-            self._path[depth], top = v, depth
+            self._path[depth] = v
+            top = depth
 
     def _joined(self, a: Table, b: Table, v: int, used: float) -> Table:
         """Every feasible pair of a row from each table, thinned out again."""
@@ -98,10 +109,12 @@ class Scheme:
         while len(a) * len(b) > cells:
             a, b = (a, b) if len(a) >= len(b) else (b, a)
             a = self._cut_down(a, max(cells // len(b), len(a) // 2), a.claim)
-        steps, depth = a.steps + b.steps, self._depth[v]
+        steps = a.steps + b.steps
+        depth = self._depth[v]
         stretch = ends[ends < depth]
         edges = self._path[(stretch[0] if stretch.size else depth) + 1 : depth + 1]
-        room, dual = np.full(len(ends), np.iinfo(np.int64).max), np.zeros(len(ends))
+        room = np.full(len(ends), np.iinfo(np.int64).max)
+        dual = np.zeros(len(ends))
         if stretch.size:
             room[: len(stretch)] = np.minimum.reduceat(self._capacity[edges], stretch - stretch[0])
             dual[: len(stretch)] = np.add.reduceat(self._dual[edges], stretch - stretch[0])
@@ -109,7 +122,9 @@ class Scheme:
         pairs = np.flatnonzero((load <= room).all(axis=1))
         self.visited += len(pairs)
         left, right = np.divmod(pairs, len(b))
-        load, real, claim = load[pairs], a.real[left] + b.real[right], a.claim[left] + b.claim[right]
+        load = load[pairs]
+        real = a.real[left] + b.real[right]
+        claim = a.claim[left] + b.claim[right]
         open_ = np.arange(len(pairs))
         if self._promise is not None:
             bound = claim - (load * dual).sum(axis=1) + (self._promise[-1] * (1 + 1e-10) - used)
@@ -117,7 +132,8 @@ class Scheme:
             self._result.bound = max(self._result.bound, float(bound[bound <= self._enough].max(initial=-math.inf)))
         kept, claim = absorbed(load[open_], real[open_], claim[open_], self._ratio(steps - 0.5))
         kept = open_[kept]
-        left, right = left[kept], right[kept]
+        left = left[kept]
+        right = right[kept]
         trace = (
             a.trace[left]
             if b.trace[0] is None and len(b.live) == b.steps
@@ -144,8 +160,10 @@ class Scheme:
     def _cut_down(self, table: Table, width: int, merit: Array) -> Table:
         """Round all but the best rows ever more coarsely until `width` remain. Claims stay valid; epsilon may not."""
         spared = np.sort(merit)[-(width // 2)] if width > 1 else math.inf
-        best, rest = table.take(merit > spared), table.take(merit <= spared)
-        unit, room = 1, width - len(best)
+        best = table.take(merit > spared)
+        rest = table.take(merit <= spared)
+        unit = 1
+        room = width - len(best)
         while unit <= rest.load.max(initial=0) and len(np.unique((rest.load // unit) @ _mixer(len(rest.ends)))) > room:
             unit *= 2
         return self._mixed(table, rounded(table, self._tasks, unit), merit <= spared)

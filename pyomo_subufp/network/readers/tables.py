@@ -81,7 +81,8 @@ def _fold(heading: Any) -> str:
 
 def _headings(columns: Mapping[str, Any] | None) -> dict[str, str]:
     """Our column names, each with the user's heading for it. The mapping may be written either way round."""
-    ours, given = (*EDGE_COLUMNS, *TASK_COLUMNS, *OPTIONAL_COLUMNS), dict(columns or {})
+    ours = (*EDGE_COLUMNS, *TASK_COLUMNS, *OPTIONAL_COLUMNS)
+    given = dict(columns or {})
     if not all(name in ours for name in given):
         if not all(name in ours for name in given.values()) or len(set(given.values())) < len(given):
             unknown = next(name for name in given if name not in ours)
@@ -94,7 +95,8 @@ def _headings(columns: Mapping[str, Any] | None) -> dict[str, str]:
 
 def _locate(where: str, header: list[Any], required: tuple[str, ...], renamed: dict[str, str]) -> dict[str, int]:
     """The position of each of our columns in a header."""
-    folded, found = [_fold(heading) for heading in header], {}
+    folded = [_fold(heading) for heading in header]
+    found = {}
     for name in required + OPTIONAL_COLUMNS * (required == TASK_COLUMNS):
         heading = renamed.get(name, name)
         if folded.count(heading) > 1:
@@ -161,7 +163,8 @@ def _frame(frame: Any, name: str, required: tuple[str, ...], renamed: dict[str, 
     if len(frame) > text.MOST_ROWS:
         raise ValueError(f"{name}: the frame is past the limit of {text.MOST_ROWS:,} rows")
     frame = frame[frame.notna().any(axis=1)]
-    places, headings = list(frame.index), set(map(_fold, frame.columns))
+    places = list(frame.index)
+    headings = set(map(_fold, frame.columns))
     if levels := [level for level in frame.index.names if level is not None and _fold(level) not in headings]:
         frame = frame.reset_index(levels)
     table = _Table(name, "row", places, {})

@@ -40,7 +40,8 @@ _NOT_WESTERN = re.compile(
 def read_text(source: Any, encoding: str | None) -> tuple[str, str]:
     """The name and text of a path or an open file."""
     if hasattr(source, "read"):
-        name, data = str(getattr(source, "name", "the file")), source.read(MOST_BYTES + 1)
+        name = str(getattr(source, "name", "the file"))
+        data = source.read(MOST_BYTES + 1)
     else:
         name = os.fspath(source)
         if os.path.getsize(source) > MOST_BYTES:
@@ -110,7 +111,8 @@ def find_header(text: str, score: Callable[[list[str]], float]) -> tuple[int, st
 def _first_row(lines: list[str], delimiter: str) -> tuple[list[str], int]:
     """Its cells, and how many lines it takes: a quoted heading may be wrapped, but a stray quote takes in no rows."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    cells, count = next(reader), reader.line_num
+    cells = next(reader)
+    count = reader.line_num
     if count > 1 and ("".join(lines[:count]).count('"') % 2 or any(_holds_row(cell, delimiter) for cell in cells)):
         return _first_row(lines[:1], delimiter)
     return [tidy(cell) for cell in cells], count
@@ -128,7 +130,8 @@ def rows_below(name: str, text: str, header: int, delimiter: str) -> Iterator[tu
     lines = io.StringIO(padded.sub("", text) if '" ' in text else text, newline="")
     for _ in range(header):
         lines.readline()
-    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), header + 1
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = header + 1
     try:
         for cells in reader:
             if header + reader.line_num > line and any(_holds_row(cell, delimiter) for cell in cells):

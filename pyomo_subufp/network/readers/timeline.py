@@ -34,7 +34,8 @@ def path_of(tasks: Mapping[Any, Task], capacity: Any) -> tuple[nx.Graph, dict[An
         amount(value, f"the capacity from {time!r}" if stepped else "the capacity")
     changes = sorted(steps)
     if times:
-        first, last = min(times), max(times)
+        first = min(times)
+        last = max(times)
         if first < changes[0]:
             early = next(name for name, task in tasks.items() if task.source == first)
             raise ValueError(f"task {early!r} starts at {first!r}, but the capacity is given only from {changes[0]!r}")
@@ -57,7 +58,8 @@ def _instant(time: Any) -> Any:
 
 
 def _on_instants(task: Task) -> Task:
-    source, sink = _instant(task.source), _instant(task.sink)
+    source = _instant(task.source)
+    sink = _instant(task.sink)
     return task if source is task.source and sink is task.sink else replace(task, source=source, sink=sink)
 
 

@@ -68,7 +68,8 @@ class _Cbc(Dialect):
 
     def corrected(self, report: Report, value: float | None, late: bool) -> Report:
         """CBC takes an LP that ran out of time for infeasible, and calls an answer within a gap optimal."""
-        log, stopped = report.log, TerminationCondition.maxTimeLimit
+        log = report.log
+        stopped = TerminationCondition.maxTimeLimit
         if report.condition == TerminationCondition.error:
             return report
         if late or not log or "Pre-processing says infeasible" in log:

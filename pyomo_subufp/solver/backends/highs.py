@@ -79,7 +79,8 @@ class _Session:
         self._given = options
         self._all = np.arange(len(m.lower), dtype=np.int32)
         self._integral = np.flatnonzero(m.integer).astype(np.int32)
-        start, index = m.start[:-1].astype(np.int32), m.index.astype(np.int32)
+        start = m.start[:-1].astype(np.int32)
+        index = m.index.astype(np.int32)
         _require(highs.addVars(len(m.lower), m.lower, m.upper), "take the columns")
         _require(
             highs.addRows(len(m.row_upper), m.row_lower, m.row_upper, len(m.value), start, index, m.value),
@@ -89,7 +90,8 @@ class _Session:
             highs.changeColsIntegrality(len(self._integral), self._integral, np.ones(len(self._integral), np.uint8))
 
     def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
-        highs, integral = self._highs, self._integral
+        highs = self._highs
+        integral = self._integral
         _require(highs.changeColsCost(len(gain), self._all, -gain), "take the objective")
         seconds = min(seconds_for(limits.clock, self._matrix), float(self._given.get("time_limit", math.inf)))
         options: dict[str, Any] = {}
@@ -109,8 +111,11 @@ class _Session:
         return replace(self._outcome(returned, gain), iterations=max(highs.getInfo().simplex_iteration_count, 0))
 
     def _outcome(self, returned: Any, gain: Array) -> Outcome:
-        highs, integral = self._highs, self._integral
-        said, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+        highs = self._highs
+        integral = self._integral
+        said = highs.getModelStatus()
+        info = highs.getInfo()
+        solution = highs.getSolution()
         if said == highspy.HighsModelStatus.kUnknown and returned != highspy.HighsStatus.kError:
             return Outcome("stopped", np.array(solution.col_value) if info.primal_solution_status == 2 else None)
         if said not in _STATUS or returned == highspy.HighsStatus.kError:
@@ -129,7 +134,8 @@ class _Session:
         return Outcome(status, x, dual, -info.objective_function_value if status == "optimal" else math.inf)
 
     def _run(self, limits: SolveLimits) -> Any:
-        highs, is_milp = self._highs, bool(self._integral.size)
+        highs = self._highs
+        is_milp = bool(self._integral.size)
 
         polls = itertools.count()
 

@@ -92,7 +92,8 @@ def _call_legacy(solver: Any, model: Any, options: dict[str, Any], seconds: floa
     finally:
         while len(TempfileManager._context_stack) > depth:  # a program that was ended leaves its files
             TempfileManager.pop()
-    condition, message = results.solver.termination_condition, results.solver.termination_message
+    condition = results.solver.termination_condition
+    message = results.solver.termination_message
     if results.solver.status == SolverStatus.error and condition == TerminationCondition.optimal:
         condition = TerminationCondition.error
     if loaded := len(results.solution) > 0 and len(results.solution(0).variable) > 0:
@@ -104,12 +105,15 @@ def _call_legacy(solver: Any, model: Any, options: dict[str, Any], seconds: floa
 
 
 def _call_appsi(solver: Any, model: Any, options: dict[str, Any], seconds: float) -> Report:
-    config, name, log = solver.config, _appsi_options(solver) or "options", io.StringIO()
+    config = solver.config
+    name = _appsi_options(solver) or "options"
+    log = io.StringIO()
     before = getattr(solver, name)
     solver.config = config()
     try:
         setattr(solver, name, options)
-        solver.config.time_limit, solver.config.load_solution = seconds, False
+        solver.config.time_limit = seconds
+        solver.config.load_solution = False
         if "solver_output_logger" in config:
             solver.config.solver_output_logger = logger = logging.Logger("subufp-lp")
             solver.config.log_level = logging.INFO

@@ -75,7 +75,8 @@ class _Session:
         m.v = pyo.Var(range(len(matrix.lower)))
         self._v = v = list(m.v.values())
         for var, low, high, integral in zip(v, matrix.lower.tolist(), matrix.upper.tolist(), matrix.integer):
-            var.bounds, var.domain = (low, high), pyo.Integers if integral else pyo.Reals
+            var.bounds = (low, high)
+            var.domain = pyo.Integers if integral else pyo.Reals
         terms = [MonomialTermExpression((a, v[j])) for a, j in zip(matrix.value.tolist(), matrix.index.tolist())]
         m.rows = pyo.ConstraintList()
         bounds = zip(matrix.row_lower.tolist(), matrix.row_upper.tolist())
@@ -85,7 +86,8 @@ class _Session:
         m.objective = pyo.Objective(expr=0)
 
     def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
-        m, backend = self._model, self._backend
+        m = self._model
+        backend = self._backend
         m.objective.expr = LinearExpression([MonomialTermExpression(pair) for pair in zip((-gain).tolist(), self._v)])
         for var in self._v:
             var.set_value(None)
@@ -113,7 +115,9 @@ class _Session:
 
     def _take_turn(self, limits: SolveLimits) -> tuple[Report, bool]:
         """The solver's report, and whether it came after its limit."""
-        turn, clock, folder = self._backend.turn, limits.clock, TempfileManager.tempdir
+        turn = self._backend.turn
+        clock = limits.clock
+        folder = TempfileManager.tempdir
         patience = time.monotonic() + seconds_for(clock, self._matrix)
         while not turn.acquire(timeout=POLL_SECONDS):
             if clock.over() or time.monotonic() > patience:
@@ -145,7 +149,8 @@ class _Session:
 
     def _options(self, limits: SolveLimits) -> tuple[dict[str, Any], float]:
         """The solver's options, and its time limit: ours, or the user's if that is shorter."""
-        dialect, given = self._backend.dialect, self._backend.options
+        dialect = self._backend.dialect
+        given = self._backend.options
         seconds = seconds_for(limits.clock, self._matrix)
         ours = dict(dialect.defaults)
         if self._integral:
@@ -161,8 +166,10 @@ class _Session:
         return dialect.with_defaults(given, ours) | dict.fromkeys(timers, seconds), seconds
 
     def _call(self, options: dict[str, Any], seconds: float) -> Report:
-        m, backend = self._model, self._backend
-        again, self._solved = self._solved, True
+        m = self._model
+        backend = self._backend
+        again = self._solved
+        self._solved = True
         m.del_component("dual")
         if backend.gives_duals and not self._integral:
             m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)

@@ -1,0 +1,135 @@
+"""The scheduler on operators that only pretend, each real operator by itself, and presolve."""
+
+import io
+import itertools
+import math
+import threading
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_subufp as su
+from pyomo_subufp.algorithms import operators
+from pyomo_subufp.algorithms.clock import Clock
+from pyomo_subufp.algorithms.incumbent import Incumbent
+from pyomo_subufp.algorithms.operator import Operator, Report, ScheduleParams
+from pyomo_subufp.algorithms.presolve import presolve
+from pyomo_subufp.algorithms.scheduler import Scheduler, SchedulerParams
+from pyomo_subufp.solver.backends.highs import Highs
+from pyomo_subufp.solver.reading import Reading
+
+from ..hunt.cases import draw
+from ..hunt.check import build, check_case
+from ..hunt.judge import optimum
+from ..support import model_of, one_edge, random_instance, solve
+
+TASKS = 5000
+
+
+def pretender(name, least, gains=False, visit=lambda call: None, **schedule):
+    """An operator that spends its budget and, if it `gains`, adds a task to the answer."""
+
+    def run(self, call, choice):
+        visit(call)
+        self.budgets.append(call.budget)
+        if gains:
+            call.known.best.offer(1.0 * (np.arange(TASKS) <= call.known.best.value), name)
+        return Report(call.budget)
+
+    fields = {"name": name, "schedule": ScheduleParams(**schedule), "least_work": least, "run": run, "budgets": []}
+    return type(name, (Operator,), fields)(None)
+
+
+def schedule(*chosen, threads=1, seconds=None, **params):
+    best = Incumbent(Reading(model_of(one_edge(TASKS, [1] * TASKS))).problem, 0)
+    best.offer(np.zeros(TASKS), "start")
+    best.tighten(TASKS, "start")
+    scheduler = Scheduler(
+        chosen,
+        best=best,
+        clock=Clock(seconds),
+        seeds=np.random.SeedSequence(0),
+        threads=threads,
+        backend=Highs({}),
+        params=SchedulerParams(**params),
+    )
+    scheduler.run()
+    return scheduler.accounts
+
+
+def test_work_follows_gain_and_the_rest_is_still_explored():
+    idle, gaining = schedule(pretender("idle", 0.02), pretender("gaining", 0.02, gains=True), window=1)
+    assert gaining.cost > 5 * idle.cost > 2
+    assert gaining.cost + idle.cost == pytest.approx(SchedulerParams().work_limit, abs=0.05)
+
+
+def test_the_cheapest_start_first():
+    order = []
+    sizes = {"dear": 1.0, "cheap": 0.01, "middling": 0.1}
+    schedule(*(pretender(n, size, visit=lambda call, n=n: order.append(n)) for n, size in sizes.items()), window=1)
+    assert list(dict.fromkeys(order)) == ["cheap", "middling", "dear"]
+
+
+def test_budgets_grow_geometrically_and_the_longest_fits_the_end():
+    growing = pretender("growing", 0.01, growth=2.0)
+    schedule(growing, window=1)
+    assert growing.budgets[:4] == pytest.approx([0.01, 0.02, 0.06, 0.18])
+    assert 0.6 < max(growing.budgets) / SchedulerParams().work_limit < 0.9
+
+
+@pytest.mark.parametrize("seconds", [None, 600])
+def test_four_threads_work_at_once(seconds):
+    barrier = threading.Barrier(4, timeout=300)
+    meeting = pretender("meeting", 0.01, visit=lambda call: meeting.budgets or barrier.wait(), parallel=True)
+    meeting.learn = lambda choice, report: setattr(meeting, "retired", True)
+    schedule(meeting, threads=4, seconds=seconds)
+    assert len(meeting.budgets) == 4
+
+
+def test_the_log_has_a_table_of_operators():
+    results = pyo.SolverFactory("subufp").solve(
+        model_of(random_instance(1, nodes=9, tasks=40, top=99)), tee=(log := Log())
+    )
+    at = log.lines.index(["operator", "calls", "time", "value", "gain", "bound", "gain"])
+    table = {line[0]: line[1:] for line in log.lines[at + 1 : -2]}
+    first = next(record["value"] for record in results.solver.progress if record["stage"] == "greedy")
+    assert "relaxation" in table and all(int(calls) > 0 for calls, *_ in table.values())
+    assert sum(float(row[2]) for row in table.values()) == results.problem.lower_bound - first
+
+
+class Log(io.StringIO):
+    @property
+    def lines(self):
+        return [line.split() for line in self.getvalue().splitlines()]
+
+
+@pytest.mark.parametrize("kind", operators.BY_METHOD["auto"][2:], ids=lambda kind: kind.__name__)
+def test_each_operator_is_right_without_the_others(kind, monkeypatch):
+    monkeypatch.setitem(operators.BY_METHOD, "auto", [operators.Relaxation, kind])
+    for case in map(draw, range(2000, 2025)):
+        check_case(case, optimum(case)[0], {"method": "auto", "rel_gap": 0})
+
+
+def test_presolve_keeps_every_answer_and_its_value():
+    merged = 0
+    for case in map(draw, range(3, 2100, 7)):
+        problem = Reading(build(case)[0]).problem
+        if not problem.binary.all() or problem.n_cols > 9 or optimum(case)[0] == -math.inf:
+            continue
+        reduced = presolve(problem)
+        points = np.array(list(itertools.product([0.0, 1.0], repeat=problem.n_cols)))
+        answers = {tuple(x): problem.value(x) for x in points if problem.feasible(x)}
+        found = {tuple(reduced.postsolve(x)): reduced.problem.value(x) for x in points if reduced.problem.feasible(x)}
+        assert found == pytest.approx(answers, rel=1e-12, abs=1e-18)
+        merged += bool(reduced.postsolves)
+    assert merged >= 10
+
+
+def test_blocks_tied_by_equalities_are_a_packing_problem():
+    m = model_of(one_edge(10, [6, 5, 4], [7, 5, 3]))
+    m.other = su.UFPTreeBlock(instance=one_edge(10, [6, 4, 6]))
+    m.same = pyo.Constraint(range(3), rule=lambda m, i: m.net.x[i] == m.other.x[i])
+    assert presolve(Reading(m).problem).problem.packing
+    assert solve(m).problem.lower_bound == 8
+    assert m.net.selected() == m.other.selected() == [1, 2]
