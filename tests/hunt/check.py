@@ -17,6 +17,7 @@ from .cases import draw
 from .judge import NetJudge, optimum, term_value, worth
 
 REFUSALS = ("method='cr' takes only", "method='upward'")
+CRASHED = "did not exit normally"  # CBC 2.10 does so on some small MILPs that have no solution
 
 
 def typed(number):
@@ -98,21 +99,23 @@ class _Complaints(logging.Handler):
 
 @contextlib.contextmanager
 def no_complaints():
-    """A discarded bound or a failure of the LP solver is a disagreement too."""
+    """A discarded bound or a failure of the LP solver is a disagreement too, unless the solver's program crashed."""
     handler, logger = _Complaints(), logging.getLogger("pyomo_subufp")
     logger.addHandler(handler)
     try:
-        yield
+        yield handler.lines
     finally:
         logger.removeHandler(handler)
-    assert not handler.lines, handler.lines
+    assert all(CRASHED in line for line in handler.lines), handler.lines
 
 
 def check(seed):
     """Fail if subufp is wrong on this seed's case. Returns "proved", "open", "refused" or so."""
     case = draw(seed)
-    with no_complaints():
-        return check_case(case, optimum(case)[0], case.options | {"lp_solver": _installed(case.options["lp_solver"])})
+    options = case.options | {"lp_solver": _installed(case.options["lp_solver"])}
+    with no_complaints() as complaints:
+        verdict = check_case(case, optimum(case)[0], options)
+    return verdict + ", though the LP solver crashed" * bool(complaints)
 
 
 def check_case(case, best, options):

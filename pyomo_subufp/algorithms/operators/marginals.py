@@ -121,7 +121,7 @@ class MarginalSearch(Operator):
         wanted = (problem.lower < problem.upper) & (self._age > 0) & useful
         if not wanted.any():
             return
-        distance = np.abs(self._estimate - lp.dual_cost) / (np.abs(singleton) + math.ulp(0))
+        distance = np.abs(self._estimate - lp.dual_cost) / np.where(singleton, np.abs(singleton), 1)
         urgency = wanted * np.abs(singleton) * self._age / (1 + 3 * distance)
         wanted[np.argsort(-urgency)[int(min(clock.left() / self._seconds_each, len(x))) + 1 :]] = False
         timer = Clock()
