@@ -114,10 +114,9 @@ class Incumbent:
 
     def offer(self, x: Array, stage: str, ties: bool = False) -> float:
         """Keep x if it is better (or, with `ties`, as good). Returns its value: minus infinity if it is infeasible."""
-        x = self.presolved.postsolve(x)
+        x = self.problem.firmed(self.presolved.postsolve(x))
         if not self.problem.feasible(x):
             return -math.inf
-        x = self.problem.firmed(x)
         value = self.problem.value(x)
         with self._lock:
             if value > self.value:

@@ -20,6 +20,7 @@ from .rows import Rows
 
 ROW_TOLERANCE = 1e-6  # of a row with a continuous column, or of its own unit if that is under 1
 CONTINUOUS_TOLERANCE = 1e-7  # of the size of its continuous terms
+STEP_TOLERANCE = 0.25  # and never more than this share of a step of one of its integer columns
 INTEGER_TOLERANCE = 4 * EPSILON  # of the size of its other terms
 
 
@@ -272,18 +273,22 @@ class Problem:
         np.minimum.at(unit, a.start[integral], entry[integral])
         unit = np.minimum(unit, np.where(self.mixed_limit != 0, np.abs(self.mixed_limit), 1))
         on_grid = self.is_height[a.column] & ~integral  # may be a step away from where the row wants it
-        share = np.where(integral | on_grid, INTEGER_TOLERANCE, CONTINUOUS_TOLERANCE)
-        tolerance = ROW_TOLERANCE * np.minimum(unit, 1) + a.row_sums(entry * (np.abs(x[a.column]) * share + on_grid))
+        size = entry * np.abs(x[a.column])
+        accuracy = ROW_TOLERANCE * np.minimum(unit, 1) + CONTINUOUS_TOLERANCE * a.row_sums(size * ~(integral | on_grid))
+        np.minimum.at(accuracy, a.start[integral], STEP_TOLERANCE * entry[integral])
+        tolerance = accuracy + a.row_sums(INTEGER_TOLERANCE * size + entry * on_grid)
         in_integers = np.bincount(a.start, ~integral | (entry % 1 != 0), a.n_rows) == 0
         return np.where(in_integers & (self.mixed_limit % 1 == 0), np.minimum(tolerance, 0.5), tolerance)
 
     def firmed(self, x: Array) -> Array:
-        """A feasible x with its continuous columns moved onto the rows that they miss within the tolerance.
+        """x with its continuous columns moved onto the rows that they miss, if that brings it within tolerance.
 
         Otherwise a big penalty on such a column would make the tolerance worth more than a decision.
         """
         a = self.mixed.take((~self.integral & ~self.is_height & (self.lower < self.upper))[self.mixed.column])
-        if not len(a.column) or not (excess := np.maximum(-self.mixed.slacks(self.mixed_limit, x), 0)).any():
+        if not len(a.column) or not np.isfinite(x).all():
+            return x
+        if not (excess := np.maximum(-self.mixed.slacks(self.mixed_limit, x), 0)).any():
             return x
         step = -excess[a.start] / a.amount
         up = np.zeros(self.n_cols)

@@ -11,7 +11,25 @@ from .cases import Case, Row, Variable, draw
 from .judge import optimum
 
 # Each of these once showed a fault.
-FOUND = [62, 812, 1035, 2625, 3250, 4075, 8338, 9457, 12837, 16797, 20409, 1022714, 1026507, 1037602]
+FOUND = [
+    62,
+    812,
+    1035,
+    2625,
+    3250,
+    4075,
+    8338,
+    9457,
+    12837,
+    16797,
+    20409,
+    1022714,
+    1026507,
+    1037602,
+    3010207,
+    3011652,
+    3016898,
+]
 
 
 @pytest.mark.parametrize("first", range(0, 600, 50))

@@ -13,14 +13,13 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.interval_matrix import IntervalMatrix
 from ...core.numbers import EPSILON
-from ..lp.program import NOISE, Program
+from ..lp.program import NOISE, ROW_NOISE, Program
 from ..problem import Infeasible
 
 ROUNDS = 8
 PADDING = 1e-7  # of a continuous column's new bound, which should not touch the row that it came from
 WORTHWHILE = 1 / 16  # a continuous column's bound is changed only if it leaves less than this share of its range
 BIG_M = 16  # a coefficient is clipped if it is this many times larger than it need be
-ROW_NOISE = 8 * EPSILON
 DENOMINATORS = (1, 2, 6, 10, 60, 100, 1000, 7560, 10_000)  # tried for the steps of continuous columns
 LARGEST_RATIO = 1e12
 

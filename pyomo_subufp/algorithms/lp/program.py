@@ -9,8 +9,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.interval_matrix import IntervalMatrix
+from ...core.numbers import EPSILON
 
 NOISE = 1e-13  # of the terms that a bound adds up
+ROW_NOISE = 8 * EPSILON  # of a row's terms
 NUDGES = (0.0, -1e-12, 1e-12, -1e-7, 1e-7)  # shares by which duals are changed to make them feasible
 
 

@@ -12,9 +12,10 @@ from ...core.interval_matrix import IntervalMatrix
 from . import trust
 from .backend import Backend, Outcome, SolveLimits
 from .lowering import SPREAD, WIDE, column_units, lowered, power_of_two
-from .program import Program
+from .program import ROW_NOISE, Program
 
 TYPICAL_GAIN = 64  # the median gain is scaled to this
+LEAST_GAIN = 2**-6  # or higher, to keep the least above this; GLPK's presolve takes a gain under 1e-3 for zero
 LARGEST_GAIN = 2**20  # unless the largest would pass this
 LARGEST_BESIDE_WIDE = 2**30  # or this, to keep the gain of a wide column in sight
 EMPTY_ROW_NOISE = 1e-9
@@ -32,6 +33,9 @@ class Solver:
         fixed = p.lower >= p.upper
         self._origin = np.clip(0.0, p.lower, p.upper)
         limit = p.rows.slacks(p.limit, self._origin)
+        if relaxing:  # scaling a narrow range up would magnify what floats have lost of a row
+            moved = replace(p.rows, amount=np.abs(p.rows.amount)).matvec(np.abs(self._origin))
+            limit = limit + np.where(moved > 0, ROW_NOISE * (np.abs(p.limit) + moved), 0)
         rows = p.rows.take(~fixed[p.rows.column] & (p.rows.amount != 0))
         self._rows = rows.row_sums(np.ones(len(rows.column), np.int64)) > 0
         noise = EMPTY_ROW_NOISE * (np.abs(p.limit) + np.abs(limit - p.limit))
@@ -103,7 +107,7 @@ class Solver:
         sizes = np.abs(gain[gain != 0])
         if not sizes.size:
             return 1.0
-        unit = max(np.median(sizes) / TYPICAL_GAIN, sizes.max() / LARGEST_GAIN)
+        unit = max(min(np.median(sizes) / TYPICAL_GAIN, sizes.min() / LEAST_GAIN), sizes.max() / LARGEST_GAIN)
         if (slight := np.abs(gain[self._wide & (gain != 0)])).size:
             unit = max(min(unit, SPREAD * slight.min()), sizes.max() / LARGEST_BESIDE_WIDE)
         return float(power_of_two(np.array(unit)))
