@@ -298,7 +298,8 @@ class Problem:
         y = np.clip(x + up + down, self.lower, self.upper)
         left = np.maximum(-self.mixed.slacks(self.mixed_limit, y), 0)
         scale = np.maximum(self.mixed_tolerance(x), np.finfo(float).tiny)
-        return y if (left / scale).max() <= min(1, (excess / scale).max() / 2) else x
+        with np.errstate(over="ignore"):
+            return y if (left / scale).max() <= min(1, (excess / scale).max() / 2) else x
 
     def feasible(self, x: Array) -> bool:
         return (

@@ -59,6 +59,9 @@ class Solver:
         else:
             self._sound = False
         matrix, self._row_unit = lowered(rows, limit, lower, upper, integer)
+        largest = np.zeros(len(matrix.lower))
+        np.maximum.at(largest, matrix.index, np.abs(matrix.value))
+        self._largest_entry = largest[: rows.n_cols]
         self._extra = len(matrix.lower) - rows.n_cols
         self._session = backend.load(matrix) if rows.n_cols and not self._hopeless else None
 
@@ -86,7 +89,7 @@ class Solver:
         limits = replace(limits, absolute_gap=limits.absolute_gap / unit)
         if limits.enough is not None:
             enough = limits.enough
-            allowance = trust.margin(own, None, self._span)
+            allowance = trust.margin(own, None, self._span, self._largest_entry)
             limits = replace(limits, enough=lambda bound: enough(offset + unit * (bound + allowance)))
         padding = np.zeros(self._extra)
         if start is not None:
@@ -97,7 +100,7 @@ class Solver:
             x[self._columns] += y * self._unit
         if found.dual is not None:
             dual[self._rows] = np.abs(found.dual[: len(self._row_unit)]) * unit / self._row_unit
-        margin = unit * (trust.margin(own, y, self._span) + found.margin)
+        margin = unit * (trust.margin(own, y, self._span, self._largest_entry) + found.margin)
         found = Outcome(
             found.status, None if y is None else x, None if found.dual is None else dual, offset + unit * found.bound
         )

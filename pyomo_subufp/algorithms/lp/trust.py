@@ -28,6 +28,7 @@ NEGLIGIBLE = 2.0**-10  # the share of a row's largest entry that a smaller one m
 RELATIVE_ACCURACY = 2e-7  # GLPK prunes within 1e-7 of the objective, and CBC prints eight digits
 ABSOLUTE_ACCURACY = 2e-5  # in the scaled objective; CBC prunes within 1e-5, and HiGHS within 1e-6
 FAINT_GAIN = 1e-6  # a solver may take a gain for zero if it is under this share of the largest
+FAINT_RESCALED_GAIN = 1e-8
 
 # Cutoffs, least improvements, loose optimality tolerances, and thresholds under which entries are dropped.
 _SKIPPING = re.compile("^(cuto|inc|objectivebound|dualt|dualfeas|optimalitytol|smallmatrix|numerics/|objl|obju)|cutoff")
@@ -67,13 +68,17 @@ def _largest_in_row(rows: IntervalMatrix) -> Array:
     return largest[rows.start]
 
 
-def margin(gain: Array, x: Array | None, span: Array) -> float:
-    """By how much a solver's bound on the scaled objective `gain` can be too low. `span` is each column's range."""
+def margin(gain: Array, x: Array | None, span: Array, largest_entry: Array) -> float:
+    """By how much a solver's bound on the scaled objective `gain` can be too low.
+
+    `span` is each column's range. A solver may scale the columns again, each by its `largest_entry`.
+    """
     size = np.abs(gain)
     if not size.any():
         return 0.0
     reach = np.ones(len(gain)) if x is None else np.maximum(np.abs(x), 1)
-    faint = (size > 0) & (size < FAINT_GAIN * size.max())
+    rescaled = size / np.where(largest_entry > 0, largest_entry, 1)
+    faint = (size > 0) & ((size < FAINT_GAIN * size.max()) | (rescaled < FAINT_RESCALED_GAIN * rescaled.max()))
     return RELATIVE_ACCURACY * float(size @ reach) + ABSOLUTE_ACCURACY + float(size[faint] @ span[faint])
 
 

@@ -12,6 +12,7 @@ from typing import Protocol
 from ...core.arrays import Array
 from ...core.numbers import Exact, as_typed, doubt_of, reciprocal, sum_tolerance
 
+LEAST_PIVOT = 0.1  # of a row's largest continuous entry; a smaller one would magnify the others' rounding
 MOST_FILL = 2_000_000  # entries written, beyond those of the equalities themselves
 CONSTANT = -1  # a column that is always 1
 OBJECTIVE = -1  # a row
@@ -77,7 +78,12 @@ class Definitions:
         """A whole column is defined only by what always comes out whole."""
         integral = all((j == CONSTANT or self._integral[j]) and a.denominator == 1 for j, a in total.items())
         loose = [j for j in total if j != CONSTANT and self._loose[j]]
-        return [j for j in loose if not self._integral[j] or (integral and abs(total[j]) == 1)]
+        least_pivot = LEAST_PIVOT * max((abs(float(total[j])) for j in loose if not self._integral[j]), default=0)
+        return [
+            j
+            for j in loose
+            if (integral and abs(total[j]) == 1 if self._integral[j] else abs(float(total[j])) >= least_pivot)
+        ]
 
     def _eliminate(self, j: int, k: int, low: float, high: float) -> None:
         """Rows k and k + 1, the two sides of the equality, become the column's bounds."""
