@@ -16,6 +16,7 @@ from ..support import BLOCKS, snapshot, solve, transform
 from .cases import draw
 from .judge import NetJudge, optimum, term_value, worth
 
+LONG_FLOATS = 2e-15  # of a row's terms: what docs/data.md allows floats to lose in a sum of up to ten
 REFUSALS = ("method='cr' takes only", "method='upward'")
 CRASHED = "did not exit normally"  # CBC 2.10 does so on some small MILPs that have no solution
 
@@ -180,7 +181,7 @@ def _holds(case, row, point, exactly=False):
     real = [abs(a * point[key]) for key, a in row.amounts.items() if not case.variables[key].whole]
     tolerance = row.tolerance + (1e-6 + 1e-7 * sum(real) if real and not exactly else 0)
     if real and not exactly:
-        tolerance += 1e-15 * sum(abs(a * point[key]) for key, a in row.amounts.items())
+        tolerance += LONG_FLOATS * sum(abs(a * point[key]) for key, a in row.amounts.items())
     load = sum(a * point[key] for key, a in row.amounts.items())
     return (row.low is None or row.low - load <= tolerance) and (row.high is None or load - row.high <= tolerance)
 

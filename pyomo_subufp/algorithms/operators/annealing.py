@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..context import SolveContext
-from ..operator import Call, Operator, Report, ScheduleParams
+from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
 from ..search.annealing import AnnealingParams
 from ..search.completion import completed
 
@@ -23,6 +23,7 @@ STORAGE_CANDIDATES = [
     AnnealingParams(hot=0.7, cold=0.1, theta=0.4),
     AnnealingParams(hot=0.2, cold=0.02),
 ]
+FRESH_CLAIM = 100.0
 LEAST_SWEEPS = 30
 MOST_SWEEPS = 16_000  # in all, without a time limit
 LONGEST_SWEEPS = 2500  # beyond these, only rectangles gain much from length
@@ -41,6 +42,7 @@ class Annealing(Operator):
         candidates = STORAGE_CANDIDATES if len(context.problem.storage.owner) else CANDIDATES
         self._scores = dict.fromkeys(candidates, 0.0)
         self._coolings = 0
+        self._fresh_calls = 2 if len(context.problem.storage.owner) else 1  # storage depends more on the settings
         self.least_work = context.annealer.work(LEAST_SWEEPS)
         if not len(context.problem.storage.owner):
             self.longest_work = context.annealer.work(LONGEST_SWEEPS)
@@ -50,7 +52,12 @@ class Annealing(Operator):
     def applies(cls, context: SolveContext) -> bool:
         return context.annealer.moves_directly
 
+    def claim(self, known: Knowledge) -> float:
+        """What it gained without the LP says nothing of what it will gain with it."""
+        return FRESH_CLAIM if known.lp is not None and self._fresh_calls > 0 else 1.0
+
     def choose(self, call: Call) -> list[AnnealingParams]:
+        self._fresh_calls -= call.known.lp is not None
         ranked = sorted(self._scores, key=lambda params: -self._scores[params])
         if call.known.lp is None or call.budget <= self.least_work:
             return ranked[:1]

@@ -12,6 +12,7 @@ from ..search.completion import completed
 
 LEAST_SWEEPS = 30
 MOST_SWEEPS = 3000  # in all, without a time limit
+STORAGE_HEAT = 4.0  # rectangles need more before any can move
 HEAT_RANGE = 4.0  # calls differ by up to this factor
 
 
@@ -23,7 +24,7 @@ class Polishing(Operator):
 
     def __init__(self, context: SolveContext) -> None:
         super().__init__(context)
-        self._heat = 1.0
+        self._heat = STORAGE_HEAT if len(context.problem.storage.owner) else 1.0
         self.least_work = context.annealer.work(LEAST_SWEEPS)
         self.most_work = context.annealer.work(MOST_SWEEPS)
 
