@@ -1,4 +1,4 @@
-"""What is lost without each operator: python benchmarks/ablation.py [seconds]
+"""What is lost without each operator: python benchmarks/ablation.py [seconds [case ...]]
 
 Each case is solved with all operators, and then without each one that ran. A line gives the change in the value, and
 the gap that is left. Published cases are skipped where their files are missing.
@@ -48,13 +48,14 @@ def solve(build: Callable[[], pyo.ConcreteModel], seconds: float) -> tuple[float
     results = pyo.SolverFactory("subufp").solve(build(), time_limit=seconds, tee=log)
     value, bound = results.problem.lower_bound, results.problem.upper_bound
     ran = {line.split()[0] for line in log.getvalue().splitlines()}
-    return value, f"gap {bound / value - 1:.2%} after {results.solver.wallclock_time:.1f} s", ran
+    return value, f"gap {1 - value / bound:.2%} after {results.solver.wallclock_time:.1f} s", ran
 
 
-def main(seconds: float) -> None:
+def main(seconds: float, names: list[str]) -> None:
     product.warm_up("bag", "sap-path", "coverage", "logdet")
     everything = operators.BY_METHOD["auto"]
-    for name, build in CASES.items():
+    for name in names or CASES:
+        build = CASES[name]
         operators.BY_METHOD["auto"] = everything
         try:
             full, gap, ran = solve(build, seconds)
@@ -68,4 +69,4 @@ def main(seconds: float) -> None:
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if len(sys.argv) > 1 else 3)
+    main(float(sys.argv[1]) if len(sys.argv) > 1 else 1.5, sys.argv[2:])
