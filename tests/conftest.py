@@ -1,4 +1,5 @@
 import logging
+import signal
 
 import pytest
 
@@ -10,3 +11,9 @@ def no_bound_is_discarded(request, caplog):
     records = [record for record in caplog.get_records("call") if record.levelno >= logging.WARNING]
     discarded = [record.getMessage() for record in records if "discards the bound" in record.getMessage()]
     assert not discarded or request.node.get_closest_marker("false_bound")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_is_heard():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
