@@ -2,18 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
+from ..core.arrays import Array
+from .incumbent import Incumbent
 from .problem import Problem
 from .search.annealing import Annealer
+
+if TYPE_CHECKING:
+    from .operator import Call
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SolveContext:
-    """The presolved problem, its compiled search, and the user's options that operators read."""
+    """The presolved problem, its compiled search, and the user's options that operators read.
+
+    `parts` holds the columns of each independent part, if there are several. `solve_part(best, call, budget)` runs
+    all operators on the problem of one, within a call, and returns the work that took.
+    """
 
     problem: Problem
     annealer: Annealer
     relaxation: str
     epsilon: float
     root: int | None
+    solver_pauses: bool
+    parts: list[Array]
+    solve_part: Callable[[Incumbent, Call, float], float]

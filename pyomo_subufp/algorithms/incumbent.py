@@ -114,7 +114,11 @@ class Incumbent:
 
     def offer(self, x: Array, stage: str, ties: bool = False) -> float:
         """Keep x if it is better (or, with `ties`, as good). Returns its value: minus infinity if it is infeasible."""
-        x = self.problem.firmed(self.presolved.postsolve(x))
+        return self.offer_original(self.presolved.postsolve(x), stage, ties)
+
+    def offer_original(self, x: Array, stage: str, ties: bool = False) -> float:
+        """The same for a point in the columns of `problem`."""
+        x = self.problem.firmed(x)
         if not self.problem.feasible(x):
             return -math.inf
         value = self.problem.value(x)

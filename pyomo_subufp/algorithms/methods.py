@@ -17,8 +17,9 @@ from .exact.rays import has_ray
 from .incumbent import Incumbent
 from .lp.backend import Backend
 from .native import watching_for_compilation
-from .operator import Operator
-from .problem import Problem, Unbounded
+from .operator import Call, Operator
+from .presolve.parts import independent_parts
+from .problem import Infeasible, Problem, Unbounded
 from .scheduler import Account, Scheduler, SchedulerParams
 from .search.annealing import Annealer, load_annealing
 from .search.state import Space, State
@@ -34,6 +35,8 @@ class SolveOptions:
     root: int | None
     seed: int
     threads: int
+    is_part: bool = False
+    work_limit: float = SchedulerParams.work_limit
 
 
 class Search:
@@ -65,7 +68,7 @@ class Search:
         """Improve the incumbent and its bound. Raises `Infeasible` or `Unbounded` if it proves either."""
         if has_ray(problem, self._backend, self._clock):
             return self._find_any_answer(problem)
-        oracles = [term.function for term in problem.terms if isinstance(term.function, Oracle)]
+        oracles = [own.function for own in problem.set_functions if isinstance(own.function, Oracle)]
         for oracle in oracles:
             oracle.check = self._clock.check
         try:
@@ -79,12 +82,14 @@ class Search:
 
     def _annealer(self, problem: Problem, oracles: list[Oracle]) -> Annealer:
         """Check the user's callables, and find a first answer and a first bound at once."""
-        space = Space(problem, problem.origin, self._clock)
+        space = Space(problem, problem.companions.under_open_sky(problem.origin), self._clock)
         state = State(space.for_gains(problem.linear))
         state.force(problem.origin)
         self._best.offer(state.point(), "start")
-        if oracles and self._options.method == "auto":  # time may run out before each task has been valued once
-            valued = np.isin(np.arange(problem.n_cols), np.concatenate([term.columns for term in problem.terms]))
+        if (
+            oracles and not problem.measures and self._options.method == "auto"
+        ):  # time may run out before each task has been valued once
+            valued = np.isin(np.arange(problem.n_cols), np.concatenate([own.columns for own in problem.set_functions]))
             gains = problem.linear + valued
             self._best.offer(Annealer(space.for_gains(gains), gains).greedy(), "greedy")
         for oracle in oracles:
@@ -103,6 +108,9 @@ class Search:
             relaxation=options.relaxation,
             epsilon=options.epsilon,
             root=options.root,
+            solver_pauses=self._backend.pauses,
+            parts=independent_parts(problem) if options.method == "auto" and not options.is_part else [],
+            solve_part=self._solve_part,
         )
         chosen: list[Operator] = [
             kind(context) for kind in operators.BY_METHOD[options.method] if kind.applies(context)
@@ -120,10 +128,26 @@ class Search:
             threads=1 if problem.black_box else options.threads,  # the user's code runs on the user's thread
             backend=self._backend,
             enough=within_epsilon,
-            params=SchedulerParams() if options.method == "auto" else SchedulerParams(work_limit=math.inf, window=1),
+            params=SchedulerParams(work_limit=options.work_limit)
+            if options.method == "auto"
+            else SchedulerParams(work_limit=math.inf, window=1),
         )
         self.accounts = scheduler.accounts
         scheduler.run()
+
+    def _solve_part(self, best: Incumbent, call: Call, budget: float) -> float:
+        timed = call.work == math.inf
+        seed = int(call.rng.integers(2**63))
+        options = replace(self._options, seed=seed, threads=1, is_part=True, work_limit=budget)
+        clock = Clock(budget if timed else None, call.solve_clock)
+        search = Search(best=best, backend=self._backend, clock=clock, options=options)
+        try:
+            search.run(best.presolved.problem)
+        except Infeasible:
+            best.tighten(-math.inf, "presolve")
+        except Unbounded:  # the whole is so only if the other parts have answers too
+            pass
+        return sum(account.cost for account in search.accounts)
 
     def _find_any_answer(self, problem: Problem) -> None:
         """With a ray, the problem is unbounded as soon as it has an answer."""

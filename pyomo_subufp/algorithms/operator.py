@@ -70,12 +70,13 @@ class Call:
 
     A unit of work takes about a second. `budget` is the turn's size in work or in seconds, whichever is limited,
     and `horizon` what is left of the solve in the same unit. Answers and bounds go to `known.best`, and
-    LPs to `backend`, whose work the scheduler charges.
+    LPs to `backend`, whose work the scheduler charges. `solve_clock` ends only with the solve.
     """
 
     known: Knowledge
     work: float
     clock: Clock
+    solve_clock: Clock
     budget: float
     horizon: float
     rng: np.random.Generator
@@ -142,6 +143,10 @@ class Operator(ABC):
         """A factor on its prior, or 0 while it lacks what it needs."""
         return 1.0
 
+    def least_share(self, horizon: float) -> float:
+        """The share of the work that it gets from the start, whatever it gains."""
+        return 0.0
+
     def choose(self, call: Call) -> Any:
         """The settings of a call, from what earlier calls have taught."""
         return None
@@ -152,6 +157,14 @@ class Operator(ABC):
 
     def learn(self, choice: Any, report: Report) -> None:
         """Take note of a finished call."""
+        return None
+
+    def conclude(self, best: Incumbent) -> None:
+        """After `learn`: offer what calls that ran side by side have found between them."""
+        return None
+
+    def close(self) -> None:
+        """Let go of whatever it keeps running between calls."""
         return None
 
     def details(self) -> dict[str, Any]:

@@ -15,12 +15,14 @@ from ..core.numbers import EPSILON, Exact, rounding_error
 from ..functions.base import SetFunction
 from ..network.drawing import Drawing
 from ..network.network import Network
-from ..network.overlap import overlaps
+from .companions import Companions
 from .rows import Rows
+from .storage import Storage
 
 ROW_TOLERANCE = 1e-6  # of a row with a continuous column, or of its own unit if that is under 1
 CONTINUOUS_TOLERANCE = 1e-7  # of the size of its continuous terms
 STEP_TOLERANCE = 0.25  # and never more than this share of a step of one of its integer columns
+MEASURE_TOLERANCE = 1e-13  # of the size of its set functions
 INTEGER_TOLERANCE = 4 * EPSILON  # of the size of its other terms
 
 
@@ -46,6 +48,15 @@ class Term:
 
 
 @dataclass(frozen=True, eq=False)
+class Measure:
+    """A set function in a constraint: column `column` equals `function`, whose element k is column `columns[k]`."""
+
+    function: SetFunction
+    columns: Array
+    column: int
+
+
+@dataclass(frozen=True, eq=False)
 class Flow:
     """A block: task i is column `columns[i]`, and edge e is row `first_row + e`.
 
@@ -58,50 +69,6 @@ class Flow:
     storage: Network | None = None
     drawing: Drawing | None = None
     rectangles: Array | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Storage:
-    """Rectangles that must not overlap on a resource. Number p is there if column `owner[p]` is 1.
-
-    It then takes `[x[height[p]], x[height[p]] + size[p])`, under `ceiling[p]`, at one of `allowed[p]` unless that is
-    None. Unless `exact`, sizes were rounded up and ceilings down by under one unit. A `continuous` one's height is
-    real in the user's model, and only kept on a fine grid here.
-    """
-
-    resources: IntervalMatrix
-    owner: Array
-    height: Array
-    size: Array
-    ceiling: Array
-    allowed: list[Array | None]
-    continuous: Array
-    exact: bool = True
-
-    @classmethod
-    def join(cls, parts: list[Storage]) -> Storage:
-        first = np.cumsum([0, *(len(part.owner) for part in parts)])
-        resources = [part.resources.spread(np.arange(at, end), end) for part, at, end in zip(parts, first, first[1:])]
-        owner, height, size, ceiling = (
-            np.concatenate([integers([]), *(getattr(part, name) for part in parts)])
-            for name in ("owner", "height", "size", "ceiling")
-        )
-        allowed = [heights for part in parts for heights in part.allowed]
-        continuous = np.concatenate([np.zeros(0, bool), *(part.continuous for part in parts)])
-        exact = all(part.exact for part in parts)
-        return cls(
-            IntervalMatrix.stack(resources, int(first[-1])), owner, height, size, ceiling, allowed, continuous, exact
-        )
-
-    def holds(self, x: Array) -> bool:
-        there = x[self.owner] > 0.5
-        bottom = integers(x[self.height])
-        resources = self.resources.take(there[self.resources.column])
-        return (
-            bool((bottom + self.size <= self.ceiling)[resources.column].all())
-            and all(heights is None or h in heights for on, h, heights in zip(there, bottom, self.allowed) if on)
-            and not overlaps(resources, bottom, bottom + self.size)
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +103,7 @@ class Problem:
     digits: Digits
     linear: Array
     terms: list[Term]
+    measures: list[Measure]
     rows: Rows
     mixed: IntervalMatrix
     mixed_limit: Array
@@ -153,6 +121,7 @@ class Problem:
             digits=Digits(0.0, 0, 0 * one, Fraction(0)),
             linear=one,
             terms=[],
+            measures=[],
             rows=Rows.stack([], 1),
             mixed=IntervalMatrix.stack([], 1),
             mixed_limit=one[:0],
@@ -167,6 +136,29 @@ class Problem:
     @cached_property
     def is_height(self) -> Array:
         return np.isin(np.arange(self.n_cols), self.storage.height)
+
+    @cached_property
+    def is_measure(self) -> Array:
+        return np.isin(np.arange(self.n_cols), [measure.column for measure in self.measures])
+
+    @property
+    def set_functions(self) -> list[Term | Measure]:
+        return [*self.terms, *self.measures]
+
+    def is_pushed(self, measure: Measure, direction: int) -> bool:
+        """Whether a row or the objective would have a measure higher (for `direction` 1) or lower (-1) than it is."""
+        amounts = self.mixed.amount[self.mixed.column == measure.column]
+        return bool((direction * amounts < 0).any() or direction * self.linear[measure.column] > 0)
+
+    @cached_property
+    def has_exact_forms(self) -> bool:
+        """Whether no set function needs its linear form refined."""
+        exact = all(own.function.exact_form for own in self.set_functions)
+        return exact and not any(self.is_pushed(measure, -1) for measure in self.measures)
+
+    @cached_property
+    def companions(self) -> Companions:
+        return Companions(self)
 
     @property
     def constant(self) -> float:
@@ -194,25 +186,24 @@ class Problem:
 
     @cached_property
     def others(self) -> Array:
-        """The free columns that are neither 0/1 nor a height that only no-overlap depends on."""
-        return ~self.binary & (self.lower < self.upper) & (~self.is_height | self.linked)
+        """The free columns that are neither 0/1, nor measures, nor heights that only no-overlap depends on."""
+        return ~self.binary & ~self.is_measure & (self.lower < self.upper) & (~self.is_height | self.linked)
 
     @cached_property
     def packing(self) -> bool:
         """Whether dropping a free 0/1 column always keeps an answer feasible, and there is nothing else to decide."""
-        return not self.others.any() and not self.mixed.n_rows and bool((self.rows.matrix.amount > 0).all())
+        plain = not self.others.any() and not self.mixed.n_rows and not self.measures
+        return plain and bool((self.rows.matrix.amount > 0).all())
 
     @cached_property
     def only_packs(self) -> bool:
         """Whether there are rectangles, and any heights at which they do not overlap will do."""
-        storage = self.storage
-        free = not self.linked[storage.height].any() and all(heights is None for heights in storage.allowed)
-        return free and bool(len(storage.owner))
+        return self.storage.is_unlisted and not self.linked[self.storage.height].any()
 
     @property
     def is_milp(self) -> bool:
         """Whether it can be written as a compact MILP: each term has an exact form, and there are no rectangles."""
-        return all(term.function.exact_form and term.submodular for term in self.terms) and not len(self.storage.owner)
+        return self.has_exact_forms and self.bounded and not len(self.storage.owner)
 
     @property
     def bounded(self) -> bool:
@@ -220,7 +211,7 @@ class Problem:
 
     @property
     def black_box(self) -> bool:
-        return any(term.function.black_box for term in self.terms)
+        return any(own.function.black_box for own in self.set_functions)
 
     @cached_property
     def origin(self) -> Array:
@@ -259,9 +250,21 @@ class Problem:
         return gain
 
     def rounded(self, x: Array) -> Array:
-        """A solver's point within the bounds, and whole where it must be."""
+        """A solver's point within the bounds, whole where it must be, and with the true value of each measure."""
         x = np.clip(x[: self.n_cols], self.lower, self.upper)
-        return np.where(self.integer | self.is_height, np.rint(x), x) + 0.0
+        return self.measured(np.where(self.integer | self.is_height, np.rint(x), x) + 0.0)
+
+    def measured(self, x: Array) -> Array:
+        """x with the true value of each measure."""
+        if self.measures:
+            x = x.copy()
+            for measure in self.measures:
+                x[measure.column] = measure.function.value(x[measure.columns] > 0.5)
+        return x
+
+    def followed(self, x: Array) -> Array:
+        """x with its measures, and then its companions, as the other columns decide them."""
+        return self.companions.follow(self.measured(x))
 
     def mixed_tolerance(self, x: Array) -> Array:
         """An LP solver's accuracy on continuous columns; it is never as much as a step of a whole one."""
@@ -269,14 +272,16 @@ class Problem:
         entry = np.abs(a.amount)
         integral = self.integral[a.column]
         unit = np.zeros(a.n_rows)
-        np.maximum.at(unit, a.start[~integral], entry[~integral])
-        np.minimum.at(unit, a.start[integral], entry[integral])
+        measured = self.is_measure[a.column]
+        real = ~integral & ~measured
+        np.maximum.at(unit, a.start[real], entry[real])
+        np.minimum.at(unit, a.start[~real], entry[~real])
         unit = np.minimum(unit, np.where(self.mixed_limit != 0, np.abs(self.mixed_limit), 1))
         on_grid = self.is_height[a.column] & ~integral  # may be a step away from where the row wants it
         size = entry * np.abs(x[a.column])
-        accuracy = ROW_TOLERANCE * np.minimum(unit, 1) + CONTINUOUS_TOLERANCE * a.row_sums(size * ~(integral | on_grid))
+        accuracy = ROW_TOLERANCE * np.minimum(unit, 1) + CONTINUOUS_TOLERANCE * a.row_sums(size * (real & ~on_grid))
         np.minimum.at(accuracy, a.start[integral], STEP_TOLERANCE * entry[integral])
-        tolerance = accuracy + a.row_sums(INTEGER_TOLERANCE * size + entry * on_grid)
+        tolerance = accuracy + a.row_sums((INTEGER_TOLERANCE + MEASURE_TOLERANCE * measured) * size + entry * on_grid)
         in_integers = np.bincount(a.start, ~integral | (entry % 1 != 0), a.n_rows) == 0
         return np.where(in_integers & (self.mixed_limit % 1 == 0), np.minimum(tolerance, 0.5), tolerance)
 
@@ -285,7 +290,7 @@ class Problem:
 
         Otherwise a big penalty on such a column would make the tolerance worth more than a decision.
         """
-        a = self.mixed.take((~self.integral & ~self.is_height & (self.lower < self.upper))[self.mixed.column])
+        a = self.mixed.take((self.others & ~self.integral & ~self.is_height)[self.mixed.column])
         if not len(a.column) or not np.isfinite(x).all():
             return x
         if not (excess := np.maximum(-self.mixed.slacks(self.mixed_limit, x), 0)).any():

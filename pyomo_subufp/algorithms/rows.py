@@ -17,7 +17,7 @@ FINE = 2.0**50  # steps in the range of a row of floats
 class Rows:
     """Answers must keep `limit`; bounds must allow `limit + slack`, which covers any rounding of the data.
 
-    `origin` numbers each row among those of the problem as it was read.
+    `origin` numbers each row among those of the problem as it was read; it is -1 for a row that presolve made.
     """
 
     matrix: IntervalMatrix
@@ -37,19 +37,30 @@ class Rows:
         return cls.of(IntervalMatrix.stack([part.matrix for part in parts], n_cols), limit, slack)
 
     @classmethod
-    def from_floats(cls, matrix: IntervalMatrix, limit: Array, reach: Array) -> Rows:
-        """Rows of single entries over columns with `|x| <= reach`, rounded to a fine grid. For the search alone."""
+    def from_floats(cls, matrix: IntervalMatrix, limit: Array, reach: Array) -> tuple[Rows, Array]:
+        """Rows of single entries over columns with `|x| <= reach`, rounded to a fine grid; and each one's scale.
+
+        They are for the search alone. A column takes whole values just if its reach is whole.
+        """
         row = matrix.start
         total = np.bincount(row, np.abs(matrix.amount) * np.maximum(reach[matrix.column], 1), matrix.n_rows)
-        integral = (np.bincount(row, matrix.amount % 1 != 0, matrix.n_rows) == 0) & (total <= FINE)
+        integral = (np.bincount(row, matrix.amount % 1 + reach[matrix.column] % 1, matrix.n_rows) == 0) & (
+            total <= FINE
+        )
         scale = np.where(integral, 1, 2.0 ** np.floor(np.log2(FINE / np.maximum(total, 1e-280))))
         with np.errstate(over="ignore"):
             bound = np.floor(np.clip(limit * scale, -2 * FINE, 2 * FINE))
         matrix = replace(matrix, amount=integers(np.rint(matrix.amount * scale[row])))
-        return cls.of(matrix.take(matrix.amount != 0), integers(bound))
+        return cls.of(matrix.take(matrix.amount != 0), integers(bound)), scale
 
     def keep(self, mask: Array) -> Rows:
         return Rows(self.matrix.keep_rows(mask), self.limit[mask], self.slack[mask], self.origin[mask])
+
+    def equalities(self) -> Array:
+        """The rows that have their own negation among the others, as far as a random sum tells."""
+        probe = np.random.default_rng(0).integers(2**62, size=self.matrix.n_cols)
+        signature = self.matrix.matvec(probe) + self.limit  # which wraps around
+        return np.isin(signature, -signature) & (signature != 0)
 
     def least_activities(self, lower: Array, upper: Array) -> Array:
         a = self.matrix

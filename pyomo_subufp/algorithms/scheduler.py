@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -128,7 +129,10 @@ class Scheduler:
         self._restart_record = -math.inf
 
     def run(self) -> None:
-        with ThreadPoolExecutor(self._threads, thread_name_prefix="subufp") as workers:
+        with ExitStack() as stack:
+            for account in self.accounts:
+                stack.callback(account.operator.close)
+            workers = stack.enter_context(ThreadPoolExecutor(self._threads, thread_name_prefix="subufp"))
             try:
                 while not (self._known.best.is_final or self._enough() or self._clock.over()):
                     while len(self._turns) < self._slots and (turn := self._plan()) is not None:
@@ -160,7 +164,7 @@ class Scheduler:
     def _plan(self) -> _Turn | None:
         horizon = self._horizon()
         claims = {account: self._claim(account) for account in self.accounts}
-        shares = self._shares({account: claim for account, claim in claims.items() if claim > 0})
+        shares = self._shares({account: claim for account, claim in claims.items() if claim > 0}, horizon)
         free = [account for account in shares if self._may_start(account)]
         if not free or horizon <= 0:
             return None
@@ -168,6 +172,8 @@ class Scheduler:
         def turn_order(account: Account) -> tuple[bool, float]:
             least = account.operator.least_work
             crowded = account.running >= max(round(shares[account] * self._slots), 1)
+            if not account.calls and account.operator.least_share(horizon):
+                return False, -self._spent
             too_late = not account.calls and least > self._params.latest_start * horizon
             if not account.calls and not account.running:  # a newcomer is due once the solve has cost as much as it
                 return too_late, least / claims[account] - self._spent
@@ -182,6 +188,7 @@ class Scheduler:
             known=self._known if self._timed else replace(self._known, best=self._known.best.copy()),
             work=math.inf if self._timed else budget,
             clock=Clock(operator.schedule.patience * budget if self._timed else None, self._clock),
+            solve_clock=self._clock,
             budget=budget,
             horizon=horizon,
             rng=np.random.default_rng(self._seeds.spawn(1)[0]),
@@ -206,14 +213,18 @@ class Scheduler:
             return False
         return schedule.parallel or not account.running
 
-    def _shares(self, claims: dict[Account, float]) -> dict[Account, float]:
+    def _shares(self, claims: dict[Account, float], horizon: float) -> dict[Account, float]:
         # An operator that has long been idle is judged as if it had lately had a little work, and gained nothing.
         idle = self._params.exploration**2 * sum(account.recent_cost for account in claims) + math.ulp(0)
         rates = {account: account.recent_gain / (account.recent_cost + idle) for account in claims}
         fastest = max(rates.values(), default=0) or 1.0
         weights = {a: claim * (self._params.exploration + math.sqrt(rates[a] / fastest)) for a, claim in claims.items()}
         total = sum(weights.values())
-        return {account: weight / total for account, weight in weights.items()}
+        shares = {account: weight / total for account, weight in weights.items()}
+        for account, share in list(shares.items()):
+            if share < (least := account.operator.least_share(horizon)):
+                shares = {other: own * (1 - least) / (1 - share) for other, own in shares.items()} | {account: least}
+        return shares
 
     def _weighted(self, amount: float) -> float:
         return amount / self._spent**self._params.recency if amount else 0.0
@@ -242,6 +253,7 @@ class Scheduler:
         best = self._known.best
         best.adopt(turn.call.known.best, operator.name)
         operator.learn(turn.choice, report)
+        operator.conclude(best)
         elite = self._known.elite
         for value, x in report.answers:
             elite = elite.with_answer(value, x)

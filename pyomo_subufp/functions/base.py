@@ -98,15 +98,37 @@ class SetFunction(ABC):
         """The least that each element can add."""
         return self.marginals(np.ones(self.size, bool))
 
+    @cached_property
+    def first_marginals(self) -> Array:
+        """The most that each element can add."""
+        return self.marginals(np.zeros(self.size, bool))
+
+    @cached_property
+    def value_range(self) -> tuple[float, float]:
+        """Numbers between which every value lies."""
+        empty = self.value(np.zeros(self.size, bool))
+        if self.monotone:
+            return empty, max(empty, self.value(np.ones(self.size, bool)))
+        losses = np.minimum(self.last_marginals, 0)
+        return empty + float(losses.sum()), empty + float(np.maximum(self.first_marginals, 0).sum())
+
+    def minorant(self, x: Array) -> tuple[float, Array]:
+        """A pair (c, g) with f(T) >= c + g(T) for every T, and equality at x if x is binary.
+
+        Leaving the set loses at most an element's first marginal, and joining it gains at least its last.
+        """
+        chosen = x > 0.5
+        slope = np.where(chosen, self.first_marginals, self.last_marginals)
+        return self.value(chosen) - float(slope[chosen].sum()), slope
+
     def majorants(self, x: Array) -> list[tuple[float, Array]]:
         """Pairs (c, g) with f(T) <= c + g(T) for every T, and equality at x if x is binary.
 
         These are the inequalities of Nemhauser and Wolsey, which hold for any submodular function.
         """
         chosen = x > 0.5
-        nothing = np.zeros(self.size, bool)
         here = self.marginals(chosen)
-        slopes = [np.where(chosen, here, self.marginals(nothing))]
+        slopes = [np.where(chosen, here, self.first_marginals)]
         if chosen.any():
             slopes.append(np.where(chosen, self.last_marginals, here))
         return [(self.value(chosen) - float(slope[chosen].sum()), slope) for slope in slopes]

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..algorithms.problem import Flow, Storage
+from ..algorithms.problem import Flow
 from ..algorithms.rows import Rows
+from ..algorithms.storage import Storage
 from ..core.arrays import Array, integers
 from ..core.exact_rows import with_tolerance
 from ..core.interval_matrix import IntervalMatrix
@@ -173,8 +174,15 @@ class BlockReader:
             k = np.arange(len(columns))
             upper[columns] = np.maximum(drawing.bottleneck - size, 0)
             resources = IntervalMatrix.of_entries(len(drawing.path_level), len(k), drawing.path, k, size)
-            return Storage(
-                resources, self.x[drawing.task], columns, size, drawing.bottleneck, [*drawing.heights], k < 0
+            return Storage.unaligned(
+                resources=resources,
+                owner=self.x[drawing.task],
+                height=columns,
+                size=size,
+                ceiling=drawing.bottleneck,
+                allowed=[*drawing.heights],
+                continuous=k < 0,
+                exact=True,
             )
         assert self._storage_network is not None
         self._storage_network = network = self._storage_network.lifted(self.block._lifted())
@@ -194,7 +202,16 @@ class BlockReader:
             allowed[i] = heights
         resources = replace(network.paths, amount=size[network.paths.column])
         continuous = np.full(len(columns), self._continuous)
-        return Storage(resources, self.x, columns, size, network.bottleneck, allowed, continuous, exact)
+        return Storage.unaligned(
+            resources=resources,
+            owner=self.x,
+            height=columns,
+            size=size,
+            ceiling=network.bottleneck,
+            allowed=allowed,
+            continuous=continuous,
+            exact=exact,
+        )
 
     def rows(self, n_cols: int) -> Rows:
         network = self._network

@@ -66,7 +66,7 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
         )
     root = upward_root(reading, config.root) if config.method == "upward" else None
     best = Incumbent(problem, config.rel_gap, lambda stage: progress.note(stage, best))
-    oracles = [term.function for term in problem.terms if isinstance(term.function, Oracle)]
+    oracles = [own.function for own in problem.set_functions if isinstance(own.function, Oracle)]
     for oracle in oracles:
         oracle.executor = config.executor
     tasks = sum(len(flow.columns) for flow in problem.flows)

@@ -31,7 +31,8 @@ from ..modeling.blackbox import box_of
 from ..modeling.expressions import is_constant, summands
 from ..modeling.submodular import Application
 from ..network.graphs import some
-from .columns import Columns, acts_as_binary
+from .applications import binary_columns, read_application
+from .columns import Columns
 from .rows import RowList
 
 logger = logging.getLogger("pyomo_subufp")
@@ -76,15 +77,9 @@ class ObjectiveReader:
         return Fraction(float(number))
 
     def _read(self, weight: float, piece: Any) -> None:
-        box = box_of(piece)
-        if isinstance(box, Application):
-            if not all(hasattr(arg, "is_variable_type") and arg.is_variable_type() for arg in piece.args):
-                raise ValueError(
-                    f"the arguments of {box.name} in {self._objective.name} were rewritten by a transformation"
-                )
-            function = box.function
-            own = function if isinstance(function, Family) else Oracle(function, box.ids, box.name, box.monotone)
-            self.terms.append(Term(own, integers(self._binary(piece.args, box.name)), weight))
+        if isinstance(box_of(piece), Application):
+            where = f"the objective {self._objective.name}"
+            self.terms.append(Term(*read_application(piece, where, self._numbers), weight))
         elif (repn := _quadratic(piece)) is not None:
             self._numbers.of(identify_variables(piece, include_fixed=False))
             self.constant += self._exact(weight * repn.constant)
@@ -102,14 +97,7 @@ class ObjectiveReader:
                 self._unknown.append(weight * piece)
 
     def _binary(self, variables: Any, where: str) -> list[int]:
-        variables = list(variables)
-        for var in variables:
-            if not acts_as_binary(var):
-                raise ValueError(
-                    f"{where} in the objective {self._objective.name} depends on {var.name}, which is not binary; "
-                    "other variables may appear only linearly"
-                )
-        return self._numbers.of(variables)
+        return binary_columns(variables, f"{where} in the objective {self._objective.name}", self._numbers)
 
     def _affine(self, expression: Any) -> tuple[float, dict[int, float]] | None:
         repn = generate_standard_repn(expression, quadratic=False)

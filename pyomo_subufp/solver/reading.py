@@ -12,8 +12,9 @@ from pyomo.core.kernel.base import ICategorizedObject
 from pyomo.environ import Block, Constraint, Objective, Suffix, Var
 
 from ..algorithms.presolve.substitution import CONSTANT, Definitions
-from ..algorithms.problem import Digits, Problem, Storage
+from ..algorithms.problem import Digits, Problem
 from ..algorithms.rows import Rows
+from ..algorithms.storage import Storage
 from ..core.arrays import Array, integers
 from ..core.numbers import Exact, common_step, rounding_error
 from ..modeling.linearize import check_forms
@@ -71,12 +72,15 @@ class Reading:
         storage = Storage.join([part for part in parts if part is not None])
         self._unit = np.ones(n_cols)
         self._unit[list(units)] = [float(unit) for unit in units.values()]
+        measured = np.isin(np.arange(n_cols), [measure.column for measure in rows.measures])
+        lower[measured] = -np.inf
+        upper[measured] = np.inf
         for reader in self.readers:
             lower[list(reader.flow_edges)] = upper[list(reader.flow_edges)] = 0
         is_height = np.isin(np.arange(n_cols), storage.height)
         binary = integer & (lower >= 0) & (upper <= 1) & ~is_height
         gains = {j: gain for j, gain in goal.gains.items() if gain}
-        self._definitions = Definitions(rows, gains, lower, upper, integer, binary | is_height)
+        self._definitions = Definitions(rows, gains, lower, upper, integer, binary | is_height | measured)
         constant = goal.constant + gains.pop(CONSTANT, 0)
         rows.rescale(units)
         gains |= {j: gains[j] * units[j] for j in units if j in gains}
@@ -98,6 +102,7 @@ class Reading:
             digits=_digits(constant, gains, goal, np.maximum(np.abs(lower), np.abs(upper)), integral),
             linear=linear,
             terms=goal.terms,
+            measures=rows.measures,
             rows=Rows.stack([*capacities, own], n_cols),
             mixed=mixed,
             mixed_limit=mixed_limit,

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ..algorithms.problem import Measure
 from ..algorithms.rows import Rows
 from ..core.arrays import Array, integers
 from ..core.exact_rows import in_integers, narrowed, over_binaries, with_tolerance
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import Exact, rounding_error
-from ..modeling.affine import exact_value, read_affine
-from ..modeling.blackbox import boxes_in
+from ..modeling.affine import Affine, exact_value, read_affine
+from ..modeling.blackbox import box_of, boxes_in
+from ..modeling.expressions import summands
+from ..modeling.submodular import Application
+from .applications import read_application
 from .columns import Columns
 
 FLOAT_BITS = 50  # of the integers in a row that is kept in floats
@@ -30,6 +35,8 @@ class RowList:
     amounts: list[list[Exact]] = field(default_factory=list)
     limits: list[Exact] = field(default_factory=list)
     equalities: list[int] = field(default_factory=list)  # the first of the two rows of each
+    measures: list[Measure] = field(default_factory=list)
+    _measured: dict[tuple[int, bytes], int] = field(default_factory=dict)  # columns, by function and arguments
 
     def add(self, source: Any, columns: list[int], amounts: list[Exact], limit: Exact) -> None:
         self.sources.append(source)
@@ -44,15 +51,26 @@ class RowList:
             low = None if finite[0] is None else exact_value(low)
             high = None if finite[2] is None else exact_value(high)
             affine = read_affine(body)
+            applied: list[tuple[Exact, Any]] = []
+            if affine is None:
+                affine, applied = _with_applications(body)
         except (ValueError, TypeError, ArithmeticError) as error:
             raise ValueError(f"the constraint {constraint.name} cannot be evaluated: {error}") from error
         if affine is None:
             remedy = "subufp takes linear constraints only; linearize it (see Pyomo's contrib.piecewise)"
-            if (box := next(boxes_in(body), None)) is not None:
+            if isinstance(box := box_of(next(boxes_in(body), None)), Application):
+                remedy = f"{box.name} may only be added to linear terms, with a constant weight"
+                remedy += f". Under gdp.hull, apply subufp.linearize, before any other, to expand {box.name}"
+            elif box is not None:
                 remedy = f"apply the transformation subufp.linearize, before any other, to expand {box.getname()}"
             raise ValueError(f"the constraint {constraint.name} is not linear: {remedy}")
         numbers = columns.of(affine.variables.values())
         amounts = list(affine.coefficients.values())
+        weights: dict[int, Exact] = defaultdict(int)
+        for weight, node in applied:
+            weights[self._measure(node, f"the constraint {constraint.name}", columns)] += weight
+        numbers += weights
+        amounts += weights.values()
         if not all(amounts):
             numbers = [j for j, a in zip(numbers, amounts) if a]
             amounts = [a for a in amounts if a]
@@ -62,6 +80,15 @@ class RowList:
             self.add(constraint, numbers, amounts, high - affine.constant)
         if low is not None:
             self.add(constraint, numbers, [-a for a in amounts], affine.constant - low)
+
+    def _measure(self, node: Any, where: str, columns: Columns) -> int:
+        """The column that stands for an applied set function. Every use on the same variables shares it."""
+        function, arguments = read_application(node, where, columns)
+        key = id(node._fcn.function), repr(node._fcn.ids).encode() + arguments.tobytes()
+        if key not in self._measured:
+            self._measured[key] = int(columns.add_private(1)[0])
+            self.measures.append(Measure(function, arguments, self._measured[key]))
+        return self._measured[key]
 
     def rescale(self, units: dict[int, Exact]) -> None:
         """Count some columns in other units."""
@@ -93,6 +120,20 @@ class RowList:
             floats.append((columns, [float(a) for a in amounts], _float_limit(limit)))
         rows = Rows.of(_matrix(exact, len(lower), np.int64), *(integers([row[k] for row in exact]) for k in (2, 3)))
         return np.array(mixed, bool), rows, _matrix(floats, len(lower), float), np.array([r[2] for r in floats], float)
+
+
+def _with_applications(body: Any) -> tuple[Affine | None, list[tuple[Exact, Any]]]:
+    """The linear part of a sum, and its applied set functions with their weights. None if it has anything else."""
+    total = Affine()
+    applied = []
+    for factor, piece in summands(body):
+        if isinstance(box_of(piece), Application):
+            applied.append((exact_value(factor), piece))
+        elif (affine := read_affine(piece)) is None:
+            return None, []
+        else:
+            total.add(affine, exact_value(factor))
+    return total, applied
 
 
 def _float_limit(limit: Exact) -> float:

@@ -55,9 +55,10 @@ def test_the_kernels_books_balance(seed, name):
         200,
         kernels.Heat(2.0, 0.5, 0.3, 1.05, 0.99),
         np.full(len(space.rows.limit), 0.01),
+        np.full(len(space.rows.limit), 1e7),
     )
-    x = state.point()
-    room = space.rows.limit - space.rows.matrix.matvec(np.where(space.moves, x, 0).astype(int))
+    x = np.where(space.moves, space.axes.point(w.x), state.point())
+    room = space.rows.limit - space.rows.matrix.matvec(w.x * space.moves)
     assert w.totals[VALUE] == pytest.approx(problem.value(x) - before, abs=1e-2)
     assert w.room[: len(room)].tolist() == room.tolist()
     assert w.totals[BROKEN] == (room < 0).sum()
@@ -116,9 +117,27 @@ def test_tiers_keep_the_rows_and_beat_a_poor_start(name):
     annealer = Annealer(Space(problem, problem.origin), problem.marginals(problem.origin))
     nothing = np.zeros(problem.n_cols)
     lp = LPSolution(x=np.linspace(0, 0.4, problem.n_cols), dual=np.zeros(len(problem.rows.limit)), dual_cost=nothing)
-    context = SolveContext(problem=problem, annealer=annealer, relaxation="", epsilon=0, root=None)
+    context = SolveContext(
+        problem=problem,
+        annealer=annealer,
+        relaxation="",
+        epsilon=0,
+        root=None,
+        solver_pauses=False,
+        parts=[],
+        solve_part=None,
+    )
     known = Knowledge(Incumbent(problem, 0), lp)
-    call = Call(known=known, work=0.1, clock=Clock(), budget=0.1, horizon=1, rng=np.random.default_rng(0), backend=None)
+    call = Call(
+        known=known,
+        work=0.1,
+        clock=Clock(),
+        solve_clock=Clock(),
+        budget=0.1,
+        horizon=1,
+        rng=np.random.default_rng(0),
+        backend=None,
+    )
     start = annealer.rounded(lp.x, lp.dual_cost)
     x = TieredAnnealing(context)._descend(start, call, call.clock, call.work)
     assert problem.feasible(x) and problem.value(x) > problem.value(start)

@@ -56,6 +56,7 @@ def clash_cuts(problem: Problem, core: list[int]) -> tuple[IntervalMatrix, Array
     for p in core:
         resources = storage.resources.matvec(integers(np.arange(len(low)) == p)) > 0
         covers = storage.resources.rmatvec(resources.astype(float)) >= resources.sum() * storage.size
+        covers &= (storage.step % storage.step[p] == 0) & ((storage.phase - storage.phase[p]) % storage.step[p] == 0)
         harder = np.flatnonzero(covers & (storage.size >= storage.size[p]) & (top <= top[p]) & (low >= low[p]))
         sets += [[q if other == p else other for other in core] for q in harder.tolist() if q not in core]
     row = np.repeat(np.arange(len(sets)), len(core))

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Array, offsets, spans
+from ...core.interval_matrix import IntervalMatrix
 from ...network.formulations import disjoint_rows, drawn_rows, pairwise_rows, placed_rows
 from ...network.overlap import meeting_pairs
 from ..lp.program import Program
@@ -33,10 +34,26 @@ def with_geometry(program: Program, problem: Problem, rectangles: Array, outward
             1 if problem.linked[storage.height].any() else -(-int(storage.ceiling[rectangles].max(initial=1)) // GRID)
         )
         size = (size - (not storage.exact)) // max(unit, 1) * max(unit, 1)
-    paired = _with_pairs(program, problem, rectangles & ~listed, size)
+    paired = _with_pairs(_with_alignment(program, problem), problem, rectangles & ~listed, size)
     return (
         paired if paired is None or not listed.any() else _with_listed_heights(paired, problem, np.flatnonzero(listed))
     )
+
+
+def _with_alignment(program: Program, problem: Problem) -> Program:
+    """`height = lowest + step k` with a whole k, for the free heights that are aligned."""
+    storage = problem.storage
+    aligned = (storage.step > 1) & (program.lower < program.upper)[storage.height]
+    if not aligned.any():
+        return program
+    height = storage.height[aligned]
+    step = storage.step[aligned]
+    low = program.lower[height]
+    k = np.arange(len(height))
+    columns = np.concatenate([height, program.n_cols + k])
+    program = program.with_columns(0.0 * k, 0.0 * k, (program.upper[height] - low) // step, integer=True)
+    rows = IntervalMatrix.of_entries(len(k), program.n_cols, np.tile(k, 2), columns, np.append(np.ones(len(k)), -step))
+    return program.with_rows(rows, low).with_rows(replace(rows, amount=-rows.amount), -low)
 
 
 def _with_pairs(program: Program, problem: Problem, rectangles: Array, size: Array) -> Program | None:

@@ -114,7 +114,9 @@ def _leak(problem: Problem, program: Program, found: Array) -> int | None:
     """The integer column that is most to blame for a mixed row that the rounded solution breaks."""
     x = problem.rounded(found)
     a = problem.mixed
-    blurred = np.bincount(a.start, np.abs(x[a.column]) > FINEST, a.n_rows) > 0  # by its size, not by a leak
+    blurred = (
+        np.bincount(a.start, (np.abs(x) > FINEST)[a.column] | problem.is_measure[a.column], a.n_rows) > 0
+    )  # no leak
     a = a.keep_rows((a.slacks(problem.mixed_limit, x) < -problem.mixed_tolerance(x)) & ~blurred)
     a = a.take((program.integer & (program.lower < program.upper))[a.column])
     blame = np.abs(a.amount) * (np.abs(x - found[: len(x)])[a.column] + 1e-15)

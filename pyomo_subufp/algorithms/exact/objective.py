@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -27,6 +27,7 @@ class ExactMilp:
     constant: Fraction
     error: Array
     steps: Array
+    _narrowed: dict[float, ExactMilp] = field(default_factory=dict, init=False)  # by cutoff
 
     @classmethod
     def of(cls, program: Program, constant: Fraction, linear: Array, error: Array) -> ExactMilp:
@@ -48,13 +49,15 @@ class ExactMilp:
 
     def narrowed(self, cutoff: float) -> ExactMilp:
         """The same for points that reach `cutoff`, with what is thereby fixed moved into the constant."""
+        if cutoff in self._narrowed:
+            return self._narrowed[cutoff]
         p = conditioned(self.program, self.steps, cutoff)
         fixed = p.lower >= p.upper
         constant = self.constant
         for j in np.flatnonzero(fixed & (p.gain != 0) & (p.lower != 0)).tolist():
             constant += (Fraction(p.gain[j]) + Fraction(self.error[j])) * Fraction(as_typed(p.lower[j]))
         p = replace(p, constant=float(constant), gain=np.where(fixed, 0, p.gain))
-        return ExactMilp(p, constant, np.where(fixed, 0, self.error), self.steps)
+        return self._narrowed.setdefault(cutoff, ExactMilp(p, constant, np.where(fixed, 0, self.error), self.steps))
 
     @property
     def discrete(self) -> bool:

@@ -17,9 +17,12 @@ from ...core.arrays import Array, integers, offsets
 from ...network.overlap import meeting_pairs
 from ..native import helper, int64, kernel, scrambled
 from ..problem import Problem
+from ..storage import Storage
 
 MOST_ENTRIES = 400_000
 NODES_PER_RECTANGLE = 3  # in the shortest run between restarts
+STEPS_PER_WORK = 5e7  # a node takes a step for each rectangle
+STEPS_PER_NODE = 300  # and this many besides
 OPEN, PACKED, IMPOSSIBLE = range(3)
 DEPTH, TRAIL, AREA, BEST_AREA = range(4)
 
@@ -27,6 +30,7 @@ DEPTH, TRAIL, AREA, BEST_AREA = range(4)
 class Board(NamedTuple):
     size: Array
     roof: Array  # by rectangle: its greatest height
+    step: Array  # between the heights that it may take, of which its roof is one
     area: Array
     first_resource: Array
     resources: Array
@@ -54,6 +58,12 @@ def _set(b: Board, k: int, value: int) -> None:
     b.trail[b.counters[TRAIL], 1] = b.level[k]
     b.counters[TRAIL] += 1
     b.level[k] = value
+
+
+@helper
+def _aligned(b: Board, p: int, height: int) -> int:
+    """The lowest height from `height` up that p may take."""
+    return height if b.step[p] == 1 else height + (b.roof[p] - height) % b.step[p]
 
 
 @helper
@@ -157,9 +167,9 @@ def _branch(b: Board, resource: int, option: int) -> bool:
         for k in range(b.first_neighbour[p], b.first_neighbour[p + 1]):
             q = b.neighbours[k]
             if not b.placed[q] and b.level[len(b.size) + len(b.dirty) + q] < floor + b.size[p]:
-                _set(b, len(b.size) + len(b.dirty) + q, floor + b.size[p])
+                _set(b, len(b.size) + len(b.dirty) + q, _aligned(b, q, floor + b.size[p]))
             if not b.placed[q] and b.level[q] < floor + b.size[p]:
-                _lift(b, q, floor + b.size[p])
+                _lift(b, q, _aligned(b, q, floor + b.size[p]))
                 good &= b.level[q] <= b.roof[q]
     else:
         for at in range(b.first_rectangle[resource], b.first_rectangle[resource + 1]):
@@ -169,7 +179,7 @@ def _branch(b: Board, resource: int, option: int) -> bool:
                 for k in range(b.first_neighbour[p], b.first_neighbour[p + 1]):
                     q = b.neighbours[k]
                     rest = rest if b.placed[q] else min(rest, b.level[q] + b.size[q])
-                _lift(b, p, max(rest, floor + 1))
+                _lift(b, p, _aligned(b, p, max(rest, floor + 1)))
                 good &= b.level[p] <= b.roof[p]
     b.weight[resource] += not good
     return _consistent(b) & good
@@ -231,8 +241,16 @@ def load_packing() -> None:
     flags = np.zeros(1, bool)
     table = integers([[0, 0]] * 2)
     _search(
-        Board._make([*[integral] * 11, flags, integral, np.ones(1), flags, flags, table, table, *[integral] * 3]), 0
+        Board._make([*[integral] * 12, flags, integral, np.ones(1), flags, flags, table, table, *[integral] * 3]), 0
     )
+
+
+def suits_packing(storage: Storage) -> bool:
+    return storage.is_unlisted and storage.resources.nonzeros <= MOST_ENTRIES
+
+
+def nodes_for(storage: Storage, work: float) -> float:
+    return work * STEPS_PER_WORK / (len(storage.owner) + STEPS_PER_NODE)
 
 
 def pack(
@@ -249,7 +267,7 @@ def pack(
         return OPEN if chosen.size else PACKED, x
     n = len(chosen)
     low = integers(problem.lower[height])
-    roof = np.minimum(integers(problem.upper[height]), storage.ceiling[chosen] - size)
+    roof = storage.snapped(np.minimum(problem.upper[storage.height], storage.ceiling - storage.size), False)[chosen]
     resource, rectangle, _ = resources.entries()
     length = np.bincount(rectangle, minlength=n)
     by_rectangle = np.argsort(rectangle, kind="stable")
@@ -280,6 +298,7 @@ def pack(
         board = Board(
             size=size,
             roof=roof,
+            step=storage.step[chosen],
             area=area,
             first_resource=offsets(rectangle, n),
             resources=resource[by_rectangle],

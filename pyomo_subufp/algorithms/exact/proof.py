@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal
 
@@ -31,6 +31,17 @@ PACKING_NODES = 1e5  # for one selection, where nodes are limited
 SETTLED_POINTS = 3  # of one MILP
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Paused:
+    """A round whose solver waits."""
+
+    program: Program
+    milp: ExactMilp
+    cutoff: float
+    solver: Solver
+    abandon: Callable[[], None]
+
+
 class Prover:
     """Keeps what the rounds so far have learned.
 
@@ -41,10 +52,21 @@ class Prover:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._base = replace(constraints(problem, coarse=True), constant=0.0, gain=np.zeros(problem.n_cols))
-        self._curved = not all(term.function.exact_form for term in problem.terms)
+        self._curved = not problem.has_exact_forms
         self._points: list[Array] = []  # where the forms are exact
         self._apart = np.full(len(problem.storage.owner), not problem.only_packs)  # kept apart by the MILP itself
         self._seen: set[bytes] = set()
+        self._paused: _Paused | None = None
+
+    @property
+    def is_paused(self) -> bool:
+        """Whether the solver waits in the middle of a MILP, with which the next round goes on."""
+        return self._paused is not None
+
+    def close(self) -> None:
+        if self._paused is not None:
+            self._paused.abandon()
+            self._paused = None
 
     def refine(
         self,
@@ -53,23 +75,27 @@ class Prover:
         limits: SolveLimits,
         rng: np.random.Generator,
         settle: Callable[[Array], None],
+        in_turns: SolveLimits | None = None,
     ) -> Literal["refined", "stopped", "exhausted"]:
         """One round: tighten the bound, and pass the MILP's solutions to `settle`, which makes answers of them.
 
         Returns whether the MILP was refined for another round, stopped at its `limits`, or has no more to give.
+        Under `in_turns`, the round's first call of the solver has those limits, and may pause.
         """
         problem = self._problem
         if self._curved and best.x is not None and not self._points:
             self._points.append(best.x)
         near = None if problem.bounded else problem.origin if best.x is None else best.x
-        program = with_geometry(
-            with_terms(self._base, problem, self._points, near), problem, self._apart, outwards=True
+        program = (
+            with_geometry(with_terms(self._base, problem, self._points, near), problem, self._apart, outwards=True)
+            if self._paused is None
+            else self._paused.program
         )
         if program is None:
             self._apart[:] = False
             return "exhausted" if self._seen else "refined"
         limits = replace(limits, thorough=limits.thorough and not self._seen)
-        found = _solve(problem, best, backend, program, limits)
+        found, self._paused = _solve(problem, best, backend, program, limits, in_turns, self._paused)
         if not found.points:
             return "stopped" if found.status == "stopped" else "exhausted"
         before = best.value
@@ -85,6 +111,7 @@ class Prover:
             return "exhausted"
         self._seen.add(x.tobytes())
         self._base = self._base.with_rows(*_covers(problem, x))
+        self._base = self._base.with_rows(*_no_goods(problem, x))
         if core:
             self._base = self._base.with_rows(*clash_cuts(problem, core))
         self._points += [x] * self._curved
@@ -120,7 +147,15 @@ def _only_blur_is_left(problem: Problem, best: Incumbent, program: Program, foun
     return gap <= min(3 * found.blur + best.tolerance + FLOAT_NOISE * (floats + least), RESOLUTION * least)
 
 
-def _solve(problem: Problem, best: Incumbent, backend: Backend, program: Program, limits: SolveLimits) -> Result:
+def _solve(
+    problem: Problem,
+    best: Incumbent,
+    backend: Backend,
+    program: Program,
+    limits: SolveLimits,
+    in_turns: SolveLimits | None,
+    paused: _Paused | None,
+) -> tuple[Result, _Paused | None]:
     def enough(bound: float) -> bool:
         near = problem.bounded and best.x is not None and bound - best.value <= best.allowed_gap(best.value)
         return limits.nodes is None and (
@@ -128,16 +163,29 @@ def _solve(problem: Problem, best: Incumbent, backend: Backend, program: Program
         )  # under a node limit, the result must not depend on timing
 
     def solve(part: Program, gap: float) -> Outcome:
+        nonlocal in_turns, paused
         start = None if best.x is None else np.pad(best.x, (0, part.n_cols - problem.n_cols))
         if start is not None and (part.integer[problem.n_cols :].any() or not problem.bounded):
             start = None
         if start is not None:
             start = np.clip(start, part.lower, part.upper)
-        own = replace(limits, absolute_gap=gap, gap=best.rel_gap / 2 * (best.x is None), enough=enough)
-        return Solver(part, backend, relaxing=True).solve(own, start=start)
+        own = replace(in_turns or limits, absolute_gap=gap, gap=best.rel_gap / 2 * (best.x is None), enough=enough)
+        solver = Solver(part, backend, relaxing=True) if paused is None else paused.solver
+        found = solver.solve(own, start=start)
+        in_turns = None
+        if found.abandon is not None:
+            paused = _Paused(program=program, milp=milp, cutoff=cutoff, solver=solver, abandon=found.abandon)
+        elif paused is not None:
+            paused.abandon()
+            paused = None
+        return found
 
-    milp = ExactMilp.of(program, Fraction(problem.digits.constant), problem.linear, problem.digits.error)
-    cutoff = best.value - best.tolerance if problem.bounded else -math.inf
+    if paused is None:
+        milp = ExactMilp.of(program, Fraction(problem.digits.constant), problem.linear, problem.digits.error)
+        cutoff = best.value - best.tolerance if problem.bounded else -math.inf
+    else:
+        milp = paused.milp
+        cutoff = paused.cutoff
     found = maximise(problem, milp, solve, cutoff, best.allowed_gap if problem.bounded else lambda value: math.inf)
     if found.status == "unbounded":  # or infeasible, which is all that it can be without an objective
         nothing = np.zeros(program.n_cols)
@@ -146,7 +194,7 @@ def _solve(problem: Problem, best: Incumbent, backend: Backend, program: Program
         found = found if found.bound == -math.inf else replace(found, status="stopped", bound=math.inf)
     if problem.bounded or found.bound == -math.inf:
         best.tighten(found.bound, "proof")
-    return found
+    return found, paused
 
 
 def _covers(problem: Problem, x: Array) -> tuple[IntervalMatrix, Array]:
@@ -162,3 +210,19 @@ def _covers(problem: Problem, x: Array) -> tuple[IntervalMatrix, Array]:
     return IntervalMatrix.of_entries(broken.n_rows, problem.n_cols, row, column, sign), np.bincount(
         row, sign > 0, broken.n_rows
     ) - 1
+
+
+def _no_goods(problem: Problem, x: Array) -> tuple[IntervalMatrix, Array]:
+    """For each row of measures and 0/1 columns that x breaks: one of the columns that it depends on must change."""
+    a = problem.mixed
+    settled = problem.binary | problem.is_measure | (problem.lower >= problem.upper)
+    broken = a.slacks(problem.mixed_limit, x) < -problem.mixed_tolerance(x)
+    broken &= np.bincount(a.start, ~settled[a.column], a.n_rows) == 0
+    cuts = []
+    for row in np.flatnonzero(broken & (np.bincount(a.start, problem.is_measure[a.column], a.n_rows) > 0)):
+        own = a.column[a.start == row]
+        arguments = [measure.columns for measure in problem.measures if measure.column in own]
+        columns = np.unique(np.concatenate([own[problem.binary[own]], *arguments]))
+        cuts.append(IntervalMatrix.of_entries(1, problem.n_cols, 0 * columns, columns, 2 * x[columns] - 1))
+    rows = IntervalMatrix.stack(cuts, problem.n_cols)
+    return rows, np.bincount(rows.start, rows.amount > 0, rows.n_rows) - 1

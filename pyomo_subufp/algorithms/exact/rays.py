@@ -22,8 +22,8 @@ TIER = 1e4  # gains within this factor of the largest are left out together
 
 def has_ray(problem: Problem, backend: Backend, clock: Clock) -> bool:
     """Whether a direction was found, and checked, in which any answer can improve without end."""
-    lower = np.where(np.isinf(problem.lower), -np.inf, 0)
-    upper = np.where(np.isinf(problem.upper), np.inf, 0)
+    lower = np.where(np.isinf(problem.lower) & ~problem.is_measure, -np.inf, 0)
+    upper = np.where(np.isinf(problem.upper) & ~problem.is_measure, np.inf, 0)
     # Large gains would hide a ray of small ones, so the columns that have them are held still, tier by tier.
     while ((problem.linear > 0) & (upper > 0)).any() or ((problem.linear < 0) & (lower < 0)).any():
         gain = np.where(lower < upper, problem.linear, 0)

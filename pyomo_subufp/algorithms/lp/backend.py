@@ -59,7 +59,10 @@ class Matrix:
 
 @dataclass(frozen=True)
 class SolveLimits:
-    """When a solver should stop. `enough(bound)` may be polled with the bound so far."""
+    """When a solver should stop. `enough(bound)` may be polled with the bound so far.
+
+    Given a `turn`, a backend that `pauses` does so when that or the `work` runs out, and ignores `nodes`.
+    """
 
     clock: Clock
     nodes: int | None = None
@@ -69,6 +72,7 @@ class SolveLimits:
     seed: int = 0
     work: float = math.inf  # as `Matrix.work` counts it, for a solver that tells its iterations as it goes
     thorough: bool = True  # if not, the solver may skip what only pays in a long run
+    turn: Clock | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +82,8 @@ class Outcome:
     A backend says "infeasible" only if the solver finished cleanly, and gives a finite `bound` only if the solver
     reported one of its own. It may name a `margin` by which that can be too low. `Solver` then decides how far either
     is believed, and adds all margins to the bound.
+
+    A solve that has paused has `abandon`, which ends it. Otherwise the session's next `solve` goes on with it.
     """
 
     status: Status
@@ -86,6 +92,7 @@ class Outcome:
     bound: float = math.inf
     margin: float = 0.0
     iterations: int | None = None
+    abandon: Callable[[], None] | None = None
 
 
 class Session(Protocol):
@@ -99,22 +106,31 @@ class Backend(Protocol):
     name: str
     concurrent: bool  # whether it may run on any thread, beside itself
     proves: bool  # whether its options leave its bounds and its "infeasible" any meaning
+    pauses: bool  # whether it can solve a MILP in turns
 
     def load(self, matrix: Matrix) -> Session: ...
 
 
-class Metered:
-    """A backend that adds up the `work` of its solves. One that tells no iterations is charged one for each row."""
+class _Wrapper:
+    """A backend around another."""
 
     def __init__(self, backend: Backend) -> None:
+        self.backend = backend
         self.name = backend.name
         self.concurrent = backend.concurrent
         self.proves = backend.proves
+        self.pauses = backend.pauses
+
+
+class Metered(_Wrapper):
+    """A backend that adds up the `work` of its solves. One that tells no iterations is charged one for each row."""
+
+    def __init__(self, backend: Backend) -> None:
+        super().__init__(backend)
         self.work = 0.0
-        self._backend = backend
 
     def load(self, matrix: Matrix) -> Session:
-        return _MeteredSession(self, self._backend.load(matrix), matrix)
+        return _MeteredSession(self, self.backend.load(matrix), matrix)
 
 
 @dataclass(frozen=True)
@@ -131,16 +147,13 @@ class _MeteredSession:
         return found
 
 
-class Guarded:
+class Guarded(_Wrapper):
     """A backend whose errors become the status "failed". Each is kept in `failures`, and the first is logged."""
 
     def __init__(self, backend: Backend) -> None:
-        self.name = backend.name
-        self.concurrent = backend.concurrent
-        self.proves = backend.proves
+        super().__init__(backend)
         self.failures: list[str] = []
         self.overruns = 0
-        self.backend = backend
         self._in_a_row = 0
 
     def load(self, matrix: Matrix) -> Session:

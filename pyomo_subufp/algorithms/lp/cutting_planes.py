@@ -48,11 +48,12 @@ SIMPLEX_SHARE = 0.8  # of the time, if PDHG can step in afterwards
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LPSolution:
-    """A fractional point, the duals of the problem's 0/1 rows, and what each column's use of all rows costs."""
+    """A fractional point, the duals of the 0/1 rows and the mixed ones, and what a column's use of all rows costs."""
 
     x: Array
     dual: Array
     dual_cost: Array
+    mixed_dual: Array | None = None
 
 
 class CuttingPlanes:
@@ -64,6 +65,7 @@ class CuttingPlanes:
         self._problem = problem
         self._base = constraints(problem).relaxed()
         self._own_rows = self._base.rows.n_rows
+        self._first_mixed = self._own_rows - problem.mixed.n_rows
         self._points: list[Array] = []
         self._last: Outcome | None = None
         self._simplex_wins: bool | None = None
@@ -91,6 +93,7 @@ class CuttingPlanes:
             x=found.x[: problem.n_cols],
             dual=dual[: len(problem.rows.limit)],
             dual_cost=self._base.rows.rmatvec(dual[: self._base.rows.n_rows]),
+            mixed_dual=dual[self._first_mixed : self._first_mixed + problem.mixed.n_rows],
         )
 
     def _solve(self, program: Program, backend: Backend, clock: Clock) -> Outcome:
@@ -118,8 +121,11 @@ class CuttingPlanes:
         """Whether the LP is infeasible beyond doubt."""
         if self._problem.packing or clock.over() or self._base.rows.nonzeros > PARAMS.second_chance_size:
             return False
-        solver = Solver(constraints(self._problem, coarse=True).relaxed(), backend, relaxing=True)
-        return solver.solve(SolveLimits(clock), np.zeros(self._problem.n_cols)).status == "infeasible"
+        problem = replace(self._problem, terms=[])
+        program = with_terms(constraints(problem, coarse=True), problem, self._points).relaxed()
+        return (
+            Solver(program, backend, relaxing=True).solve(SolveLimits(clock), 0 * program.gain).status == "infeasible"
+        )
 
     def _refine(self, last: Outcome) -> bool:
         """Drop the cuts that are slack, and add new cuts and tangents. Returns whether there are any."""
@@ -131,6 +137,7 @@ class CuttingPlanes:
         cuts, limit = rounding_cuts(problem.rows, x)
         self._base = replace(base, rows=base.rows.keep_rows(keep), limit=base.limit[keep]).with_rows(cuts, limit)
         curved = any(t.submodular and not t.function.exact_form and not t.function.black_box for t in problem.terms)
+        curved |= any(not own.function.exact_form and not own.function.black_box for own in problem.measures)
         if curved:  # the mean of the solutions so far settles sooner than the last one does
             share = 2 / (len(self._points) + 2)
             self._points.append(share * x + (1 - share) * (self._points[-1] if self._points else x))

@@ -9,16 +9,19 @@ import numpy as np
 
 from ...core.arrays import Array, integers, offsets, sum_by
 from ...core.interval_matrix import IntervalMatrix
-from ..problem import Problem
+from ...functions.base import Form
+from ..problem import Measure, Problem
 from ..rows import Rows
+from .peaks import peak_rows
 from .program import Program
 from .trust import GRID
 
 MOST_STORAGE_ENTRIES = 5_000_000
+FORM_NOISE = 1e-12  # of the range of a set function whose form is exact
 
 
 def constraints(problem: Problem, coarse: bool = False) -> Program:
-    """The linear objective and all linear rows, with slack for rounded data.
+    """The linear objective and all linear rows, the mixed ones last, with slack for rounded data.
 
     With `coarse`, large numbers are rounded outwards to a grid. A MILP solver can lose feasible points when
     others miss a row by less than its tolerance; on the grid, none do.
@@ -34,7 +37,7 @@ def constraints(problem: Problem, coarse: bool = False) -> Program:
         matrix = IntervalMatrix.of_entries(matrix.n_rows, matrix.n_cols, row, column, amount // unit[row])
         limit = limit // unit
     program = Program(problem.constant, problem.linear, problem.lower, problem.upper, problem.integer, matrix, limit)
-    return program.with_rows(problem.mixed, problem.mixed_limit)
+    return program.with_rows(*peak_rows(problem)).with_rows(problem.mixed, problem.mixed_limit)
 
 
 def storage_rows(problem: Problem) -> Rows:
@@ -56,10 +59,13 @@ def storage_rows(problem: Problem) -> Rows:
     return Rows.of(matrix, levels[row_rank], slack).reduced(problem.lower, problem.upper)
 
 
-def with_terms(program: Program, problem: Problem, points: Sequence[Array], near: Array | None = None) -> Program:
-    """Add each term's form, exact at `points`. The result overestimates the objective if `problem.bounded`.
+def with_terms(
+    program: Program, problem: Problem, points: Sequence[Array], near: Array | None = None, near_measures: bool = False
+) -> Program:
+    """Add each set function's form, exact at `points`. The result overestimates the objective if `problem.bounded`.
 
     A term that has no bound, or with `near` any whose form is inexact, enters by its marginals there instead.
+    With `near_measures` so do the measures, and the result is then no relaxation.
     """
     for term in problem.terms:
         function = term.function
@@ -68,14 +74,60 @@ def with_terms(program: Program, problem: Problem, points: Sequence[Array], near
             form = function.form([x[columns] for x in points])
             constant = form.constant
             linear = form.linear
-            first = program.n_cols
-            program = program.with_columns(term.weight * form.gain, form.lower, form.upper)
-            spread = form.rows.spread(np.concatenate([columns, np.arange(first, program.n_cols)]), program.n_cols)
-            program = program.with_rows(spread, form.limit)
+            program = _with_form(program, form, columns, term.weight)[0]
         else:
             chosen = (problem.origin if near is None else near)[columns] > 0.5
             linear = function.marginals(chosen, (program.lower < program.upper)[columns])
             constant = function.value(chosen) - float(linear[chosen].sum())
         gain = program.gain + sum_by(columns, term.weight * linear, program.n_cols)
         program = replace(program, constant=program.constant + term.weight * constant, gain=gain)
+    for measure in problem.measures:
+        program = _with_measure(program, problem, measure, points, near if near_measures else None)
     return program
+
+
+def _with_measure(
+    program: Program, problem: Problem, measure: Measure, points: Sequence[Array], near: Array | None
+) -> Program:
+    """Hold a measure's column under its function's form and over its minorants, as far as it is pushed that way."""
+    function = measure.function
+    columns = measure.columns
+    own = np.arange(program.n_cols) == measure.column
+    free = (program.lower < program.upper)[columns]
+    if not free.any():
+        low = high = function.value(program.lower[columns] > 0.5)
+        return replace(program, lower=np.where(own, low, program.lower), upper=np.where(own, high, program.upper))
+    low, high = function.value_range
+    noise = (FORM_NOISE if function.exact_form else function.accuracy) * (abs(low) + abs(high))
+    lower = np.where(own, low - noise, program.lower)
+    program = replace(program, lower=lower, upper=np.where(own, high + noise, program.upper))
+
+    def held(program: Program, sign: int, constant: float, among: Array, slope: Array) -> Program:
+        """`sign * (measure - constant - slope x) <= noise`."""
+        amount = sign * np.append(-slope, 1)
+        row = IntervalMatrix.of_entries(1, program.n_cols, 0 * amount, np.append(among, measure.column), amount)
+        return program.with_rows(row.merged(), np.array([sign * constant + noise]))
+
+    for sign in (1, -1):
+        if not problem.is_pushed(measure, sign):
+            continue
+        if near is not None and not (sign > 0 and function.exact_form):
+            chosen = near[columns] > 0.5
+            slope = function.marginals(chosen, free)
+            program = held(program, sign, function.value(chosen) - float(slope[chosen].sum()), columns, slope)
+        elif sign > 0:
+            form = function.form([x[columns] for x in points])
+            program, among = _with_form(program, form, columns, 0.0)
+            program = held(program, sign, form.constant, among, np.concatenate([form.linear, form.gain]))
+        else:
+            for x in (np.zeros(problem.n_cols), *points):
+                constant, slope = function.minorant(x[columns])
+                program = held(program, sign, constant, columns, slope)
+    return program
+
+
+def _with_form(program: Program, form: Form, columns: Array, weight: float) -> tuple[Program, Array]:
+    """The program with a form's own columns and rows, and where all of the form's columns stand in it."""
+    among = np.concatenate([columns, program.n_cols + np.arange(len(form.gain))])
+    program = program.with_columns(weight * form.gain, form.lower, form.upper)
+    return program.with_rows(form.rows.spread(among, program.n_cols), form.limit), among

@@ -102,7 +102,11 @@ class Solver:
             dual[self._rows] = np.abs(found.dual[: len(self._row_unit)]) * unit / self._row_unit
         margin = unit * (trust.margin(own, y, self._span, self._largest_entry) + found.margin)
         found = Outcome(
-            found.status, None if y is None else x, None if found.dual is None else dual, offset + unit * found.bound
+            found.status,
+            None if y is None else x,
+            None if found.dual is None else dual,
+            offset + unit * found.bound,
+            abandon=found.abandon,
         )
         return trust.believed(found, self._sound, margin, offset_size)
 

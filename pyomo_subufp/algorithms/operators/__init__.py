@@ -10,16 +10,20 @@ from .lns import LargeNeighbourhoods
 from .marginals import MarginalSearch
 from .milp import WholeMilp
 from .packing import Packing
+from .parts import IndependentParts
 from .polishing import Polishing
 from .profile_dp import ProfileSweep
 from .recombination import Recombination
 from .relaxation import Relaxation
 from .rounding import Rounding
+from .squeezing import Squeezing
+from .stacking import Stacking
 from .tiers import TieredAnnealing
 from .upward import UpwardSweep
 
 BY_METHOD: dict[str, list[type[Operator]]] = {
     "auto": [
+        Stacking,
         BriefApproximation,
         Relaxation,
         Rounding,
@@ -32,6 +36,8 @@ BY_METHOD: dict[str, list[type[Operator]]] = {
         Recombination,
         ProfileSweep,
         Packing,
+        Squeezing,
+        IndependentParts,
         WholeMilp,
     ],
     "cr": [Relaxation, Approximation],

@@ -23,6 +23,7 @@ STORAGE_CANDIDATES = [
     AnnealingParams(hot=0.7, cold=0.1, theta=0.4),
     AnnealingParams(hot=0.2, cold=0.02),
 ]
+PEAK_VARIATION = 0.1  # in doublings
 FRESH_CLAIM = 100.0
 LEAST_SWEEPS = 30
 MOST_SWEEPS = 16_000  # in all, without a time limit
@@ -74,7 +75,12 @@ class Annealing(Operator):
             annealer = annealer.at(best)
             start = best
         else:
-            annealer = annealer.at(self.context.problem.rounded(lp.x))
+            base = self.context.problem.rounded(lp.x)
+            if len(peaks := np.unique(self.context.problem.companions.tops.peak)):  # they stay, so calls try several
+                near = base if best is None or call.rng.random() < 0.5 else best
+                base[peaks] = near[peaks] * 2 ** call.rng.normal(0, PEAK_VARIATION, len(peaks))
+                base = self.context.problem.rounded(base)
+            annealer = annealer.at(base)
             start = annealer.rounded(lp.x, lp.dual_cost)
         share = min(LONGEST_UNGUIDED * call.horizon / call.budget, 1) if call.known.lp is None else 1
         whole = call.clock.part(share)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...core.arrays import Array
+from ..clock import Clock
 from ..context import SolveContext
 from ..exact.proof import Prover
 from ..lp.backend import SolveLimits
@@ -30,6 +31,11 @@ class MilpParams:
         With less, the solver does better without its restarts and heuristics.
     urgency
         The factor on its claim while there is no answer.
+    turn
+        The length of a turn of a solver that can pause. Answers and bounds are traded between turns.
+    floor_share, floor_size, floor_horizon
+        Beyond packing rows it keeps this share of the work: on a problem whose root node costs at least
+        `floor_size`, unless that is over `floor_horizon` times what is left.
     most_work
         All that a solve without a time limit gets.
     """
@@ -42,6 +48,10 @@ class MilpParams:
     refinement_columns: float = 80
     thorough_budget: float = 3.0
     urgency: float = 5.0
+    turn: float = 0.25
+    floor_share: float = 0.5
+    floor_size: float = 0.02
+    floor_horizon: float = 4.0
     most_work: float = 6.0
 
 
@@ -49,7 +59,10 @@ PARAMS = MilpParams()
 
 
 class WholeMilp(Operator):
-    """Proves small problems optimal or infeasible, and finds a first answer where the searches find none."""
+    """Proves small problems optimal or infeasible, and finds a first answer where the searches find none.
+
+    It is also the floor under the result: where the searches may be weak, the solver keeps a thread to itself.
+    """
 
     name = "proof"
     schedule = ScheduleParams(prior=0.5, growth=3.0, time_share=0.05, uses_solver=True)
@@ -60,11 +73,21 @@ class WholeMilp(Operator):
         problem = context.problem
         self._prover: Prover | None = None
         size: float = problem.rows.matrix.nonzeros + problem.mixed.nonzeros + problem.storage.resources.nonzeros
-        size += sum(len(term.columns) * term.function.flip_steps for term in problem.terms)
+        size += sum(len(term.columns) * term.function.flip_steps for term in problem.set_functions)
         root_work = PARAMS.setup_work + PARAMS.work_per_nonzero * size * (1 + size / PARAMS.hard_size)
         self._round_work = PARAMS.setup_work + PARAMS.call_work * problem.n_cols * problem.black_box
         rounds = 1 if problem.is_milp else 1 + (len(context.annealer.pool) / PARAMS.refinement_columns) ** 2
-        self.least_work = rounds * root_work
+        self.least_work = self._root_work = rounds * root_work
+        self._in_turns = context.solver_pauses and problem.is_milp
+        self._is_floor = problem.is_milp and not problem.packing and root_work >= PARAMS.floor_size
+
+    def least_share(self, horizon: float) -> float:
+        started = self._prover is not None
+        return PARAMS.floor_share * (self._is_floor and (started or self._root_work <= PARAMS.floor_horizon * horizon))
+
+    def close(self) -> None:
+        if self._prover is not None:
+            self._prover.close()
 
     def claim(self, known: Knowledge) -> float:
         return PARAMS.urgency if known.best.x is None else 1.0
@@ -81,11 +104,24 @@ class WholeMilp(Operator):
 
         status = "refined"
         rounds = 0
+        budget = call.budget
         while status == "refined" and call.backend.work + rounds * self._round_work < call.work:
             nodes = None if call.work == math.inf else math.ceil(call.work / PARAMS.node_work)
             limits = SolveLimits(call.clock, nodes, work=call.work, thorough=call.budget >= PARAMS.thorough_budget)
-            status = "stopped" if call.is_over() else prover.refine(best, call.backend, limits, call.rng, settle)
+            in_turns = self._turn(call, limits) if self._in_turns else None
+            over = call.is_over() and not prover.is_paused
+            status = "stopped" if over else prover.refine(best, call.backend, limits, call.rng, settle, in_turns)
             rounds += 1
+            self._in_turns &= prover.is_paused or over
         self.retired = status == "exhausted"
-        at_limit = max(call.budget - call.backend.work, 0) if status == "stopped" else 0
+        self.least_work = PARAMS.turn if prover.is_paused else self._root_work
+        self.longest_work = PARAMS.turn if prover.is_paused else math.inf
+        budget = min(budget, PARAMS.turn) if prover.is_paused else budget
+        at_limit = max(budget - call.backend.work, 0) if status == "stopped" else 0
         return Report(rounds * self._round_work + at_limit, answers)
+
+    def _turn(self, call: Call, limits: SolveLimits) -> SolveLimits:
+        turn = Clock(PARAMS.turn if call.clock.limited else None, call.solve_clock)
+        thorough = self._is_floor or limits.thorough
+        work = PARAMS.turn if call.work < math.inf else math.inf
+        return replace(limits, clock=call.solve_clock, turn=turn, work=work, thorough=thorough)

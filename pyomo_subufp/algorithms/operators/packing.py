@@ -8,15 +8,15 @@ import numpy as np
 
 from ...core.arrays import Array, integers
 from ..context import SolveContext
-from ..exact.packing import OPEN, PACKED, load_packing, pack
+from ..exact.packing import OPEN, PACKED, load_packing, nodes_for, pack, suits_packing
 from ..lp.cutting_planes import LPSolution
 from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
 from ..problem import Problem
 from ..search.completion import completed
+from ..search.stacking import Stacker
 
 INTEGRALITY = 0.1
-STEPS_PER_WORK = 5e7  # a node takes a step for each rectangle
-STEPS_PER_NODE = 300  # and this many besides
+FIRST_FIT_SHARE = 0.2  # of a call
 
 
 class Packing(Operator):
@@ -57,8 +57,14 @@ class Packing(Operator):
     def run(self, call: Call, choice: Array) -> Report:
         problem = self.context.problem
         annealer = self.context.annealer
-        nodes = call.work * STEPS_PER_WORK / (len(problem.storage.owner) + STEPS_PER_NODE)
-        outcome, x = pack(problem, choice, call.rng, nodes, call.is_over)
+        stacker = Stacker(problem, choice)
+        passes = max(FIRST_FIT_SHARE * call.budget // stacker.pass_work, 1)
+        stacked = [*stacker.records(call.rng, passes, call.is_over)][-1:]
+        if stacker.is_done:
+            outcome, x = PACKED, stacked[0]
+        else:
+            outcome, x = pack(problem, choice, call.rng, nodes_for(problem.storage, call.work), call.is_over)
+            x = x if outcome == PACKED or suits_packing(problem.storage) or not stacked else stacked[0]
         if outcome != PACKED:
             x = annealer.repaired(x, call.known.lp_or_zero, annealer.singleton_gain)
         return Report(call.budget, completed(x, self.name, self.context, call), detail=outcome != OPEN)

@@ -1,6 +1,6 @@
 """Presolve: a list of exact reductions, each with its postsolve.
 
-A reduction keeps every answer and its value, and the columns keep their numbers. It raises `Infeasible` if it finds
+A reduction keeps the value of every selection, and the columns keep their numbers. It raises `Infeasible` if it finds
 that there is no answer. `substitution` runs before these, on the rows while they are still fractions.
 """
 
@@ -13,13 +13,23 @@ from ...core.arrays import Array
 from ..problem import Problem
 from .bounds import fix_forced_binaries, singleton_rows_to_bounds
 from .dominance import drop_redundant_rows
+from .following import follow_companions
+from .heights import align_heights, read_windows
+from .sums import substitute_sums
 from .ties import merge_tied_columns
 
 Postsolve = Callable[[Array], Array]
 Reduction = Callable[[Problem], tuple[Problem, Postsolve | None]]
 
 IN_PLACE: list[Reduction] = [singleton_rows_to_bounds, fix_forced_binaries, drop_redundant_rows]  # no postsolve
-REDUCTIONS: list[Reduction] = [*IN_PLACE, merge_tied_columns]
+REDUCTIONS: list[Reduction] = [
+    *IN_PLACE,
+    merge_tied_columns,
+    substitute_sums,
+    align_heights,
+    read_windows,
+    follow_companions,
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +50,10 @@ def presolve(problem: Problem, reductions: Sequence[Reduction] = REDUCTIONS) -> 
     """Apply each reduction in turn. One that changes the columns is followed by those that work in place."""
     postsolves = []
     for reduction in reductions:
-        problem, undo = reduction(problem)
+        reduced, undo = reduction(problem)
         if undo is not None:
             postsolves.append(undo)
-            problem = presolve(problem, IN_PLACE).problem
+        problem = reduced if undo is None or reduced is problem else presolve(reduced, IN_PLACE).problem
     return Presolved(problem, tuple(postsolves))
 
 

@@ -19,6 +19,7 @@ def singleton_rows_to_bounds(problem: Problem) -> tuple[Problem, None]:
     free = problem.lower < problem.upper
     fixed = np.where(free, 0, problem.lower)
     is_singleton = np.bincount(mixed.start, free[mixed.column], mixed.n_rows) == 1
+    is_singleton[mixed.start[problem.is_measure[mixed.column]]] = False
     entries = mixed.take(free[mixed.column] & is_singleton[mixed.start])
     row = entries.start
     column = entries.column
@@ -34,6 +35,9 @@ def singleton_rows_to_bounds(problem: Problem) -> tuple[Problem, None]:
     upper = problem.upper.copy()
     np.minimum.at(upper, column[caps], bound[caps])
     np.maximum.at(lower, column[~caps], bound[~caps])
+    storage = problem.storage
+    lower[storage.height] = storage.snapped(lower[storage.height], upwards=True)
+    upper[storage.height] = storage.snapped(upper[storage.height], upwards=False)
     leeway = sum_by(column, (noise + CONTINUOUS_TOLERANCE * np.abs(bound)) * ~problem.integral[column], problem.n_cols)
     if (lower > upper + leeway * ~problem.is_height).any():
         raise Infeasible
@@ -52,7 +56,7 @@ def fix_forced_binaries(problem: Problem) -> tuple[Problem, None]:
     for _ in range(ROUNDS):
         room = rows.limit + rows.slack - rows.least_activities(lower, upper)
         if (room < 0).any():
-            raise Infeasible(int(rows.origin[room.argmin()]))
+            raise Infeasible(*(row for row in [int(rows.origin[room.argmin()])] if row >= 0))
         stuck = (np.abs(matrix.amount) > range_min(room, matrix.start, matrix.stop)) & (lower < upper)[matrix.column]
         if not stuck.any():
             break

@@ -32,6 +32,7 @@ def merge_tied_columns(problem: Problem) -> tuple[Problem, Callable[[Array], Arr
         linear=np.where(merged, 0, linear),
         digits=replace(problem.digits, error=error),
         terms=[replace(term, columns=leader[term.columns]) for term in problem.terms],
+        measures=[replace(measure, columns=leader[measure.columns]) for measure in problem.measures],
         rows=replace(problem.rows, matrix=problem.rows.matrix.spread(leader, problem.n_cols).without_overlaps()),
         mixed=problem.mixed.spread(leader, problem.n_cols),
         flows=[replace(flow, columns=leader[flow.columns]) for flow in problem.flows],
@@ -52,7 +53,7 @@ def _leaders(problem: Problem) -> Array:
     graph = nx.DiGraph(zip(implying[implies].tolist(), implied[implies].tolist()))
     # Two rectangles of one owner, two elements of one term and two entries of one row of floats each need care
     # that the searches and exact sums do not take, so such columns stay apart.
-    groups = [problem.storage.owner, *(term.columns for term in problem.terms)]
+    groups = [problem.storage.owner, *(own.columns for own in problem.set_functions)]
     members = [set(group.tolist()) for group in groups]
     leader = np.arange(problem.n_cols)
     for tied in nx.strongly_connected_components(graph):

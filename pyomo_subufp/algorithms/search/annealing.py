@@ -14,6 +14,7 @@ from ..lp.cutting_planes import LPSolution
 from ..native import compiled_flip
 from ..problem import Problem
 from .kernels import Heat, anneal
+from .prices import NEGLIGIBLE, Prices, mean_size
 from .state import Space, State
 from .steps import BEST, BROKEN
 
@@ -25,7 +26,6 @@ MOST_DIRECT_COLUMNS = 40  # of a black box that is annealed call by call althoug
 CHUNK = 60_000  # moves between looks at the clock
 LEAST_STEPS = 100  # of temperature in a cooling
 LEAST_SWEEP = 50  # moves between updates of the penalties
-NEGLIGIBLE = 1e-3  # of a mean
 ROUNDED_UP_FROM = 0.2  # the fraction from which a general integer is rounded up
 SIGNED_PASSES = 3  # of a rounding, where a column may have had to wait for another
 
@@ -77,8 +77,6 @@ class CoolingParams:
         How fast penalties adapt. They start at a multiple of a row's value for a unit, and keep above a rising one.
     theta_fall
         The share of `theta` that is gone before the quench.
-    row_sharing
-        A column's value is divided among its rows by this power of their number.
     largest_size, size_power, openness, least_openness
         A column is tried by a power of its size in temperatures, and by how few of them its margin is from zero.
     heat_variation, theta_variation, hardnesses
@@ -96,7 +94,6 @@ class CoolingParams:
     least_penalty: float = 0.9
     least_penalty_rise: float = 1.8
     theta_fall: float = 0.27
-    row_sharing: float = 0.6
     largest_size: float = 3
     size_power: float = 0.7
     openness: float = 6
@@ -116,9 +113,9 @@ def load_annealing(problem: Problem) -> None:
     one = np.ones(1)
     lp = LPSolution(x=one, dual_cost=one, dual=one)
     Annealer(Space(sample, 0 * one), one).anneal(0 * one, lp, POLISHING, np.random.default_rng(0), Clock(), 0)
-    for term in problem.terms:
-        if not term.function.black_box:
-            compiled_flip(term.function.flips().code)
+    for own in problem.set_functions:
+        if not own.function.black_box:
+            compiled_flip(own.function.flips().code)
 
 
 class Annealer:
@@ -129,15 +126,14 @@ class Annealer:
         self.singleton_gain = singleton_gain
         self._required = np.intersect1d(np.flatnonzero(space.held), space.owner)
         self.pool = np.union1d(space.free, self._required)
-        self.has_followers = bool((space.problem.others & ~space.moves).any())  # columns that only an LP can move
-        self._move_cost = BLACK_BOX_MOVE_COST if space.problem.black_box else space.move_cost
-        # A unit of overload starts at about what a unit of the row is worth to its columns.
-        matrix = space.rows.matrix
-        pattern = replace(matrix, amount=np.ones(len(matrix.amount)))
-        gain = np.abs(singleton_gain) + NEGLIGIBLE * _mean_size(singleton_gain)
-        shared = gain / np.maximum(pattern.rmatvec(np.ones(matrix.n_rows)), 1) ** COOLING.row_sharing
-        size = matrix.row_sums(np.abs(matrix.amount).astype(float))
-        self._density = np.maximum(pattern.matvec(shared), gain.min(initial=1)) / np.maximum(size, 1)
+        problem = space.problem
+        companions = problem.companions
+        stuck = problem.others & (~space.moves | ~problem.integer) & ~companions.alone
+        stuck[problem.storage.height[companions.resting]] = False
+        self.has_followers = bool(stuck.any())  # columns that only an LP can set
+        self._depends_on_base = self.has_followers or bool((problem.others & companions.beside_heights).any())
+        self._move_cost = BLACK_BOX_MOVE_COST if problem.black_box else space.move_cost
+        self._unguided = Prices(space, singleton_gain, None)
 
     @property
     def moves_directly(self) -> bool:
@@ -147,7 +143,7 @@ class Annealer:
 
     def at(self, x: Array) -> Annealer:
         """The annealer that leaves what it cannot move as in x."""
-        if not self.has_followers:
+        if not self._depends_on_base:
             return self
         return Annealer(Space(self.space.problem, x, self.space.clock), self.singleton_gain)
 
@@ -158,7 +154,7 @@ class Annealer:
     def greedy(self) -> Array:
         """Insert by singleton gain for the share of the rows that it takes."""
         problem = self.space.problem
-        if problem.black_box:
+        if any(term.function.black_box for term in problem.terms):
             return Annealer(self.space.for_gains(self.singleton_gain), self.singleton_gain).greedy()
         sizes = replace(problem.rows.matrix, amount=np.abs(problem.rows.matrix.amount))
         return self.rounded(problem.origin, np.sqrt(sizes.rmatvec(1 / np.maximum(problem.rows.limit, 1))))
@@ -168,7 +164,9 @@ class Annealer:
         problem = self.space.problem
         signed = self.space.layout.signed
         state = State(self.space)
-        state.force(np.where(problem.binary, problem.origin, np.floor(x + (1 - ROUNDED_UP_FROM))))
+        state.force(
+            np.where(problem.binary, problem.origin, np.where(problem.integer, np.floor(x + (1 - ROUNDED_UP_FROM)), x))
+        )
         order = self._by_promise(x, dual_cost)
         for _ in range(SIGNED_PASSES if signed else 1):
             state.fill(order[(x[order] > 0.5) & problem.binary[order]], -math.inf if signed else 0.0)
@@ -177,7 +175,7 @@ class Annealer:
 
     def _by_promise(self, x: Array, dual_cost: Array) -> Array:
         free = self.space.free
-        ratio = self.singleton_gain / (np.maximum(dual_cost, 0) + NEGLIGIBLE * _mean_size(dual_cost))
+        ratio = self.singleton_gain / (np.maximum(dual_cost, 0) + NEGLIGIBLE * mean_size(dual_cost))
         return free[np.lexsort((-ratio[free], -np.round(x[free], 2)))]
 
     def anneal(
@@ -197,15 +195,18 @@ class Annealer:
             return state.point()
         w = state.work
         layout = self.space.layout
-        w.dual_cost[:] = lp.dual_cost
-        w.marginal[:] = (
-            self.singleton_gain if self.space.problem.black_box else self.space.problem.marginals(state.point())
-        )
-        unit = params.unit or self._mean_marginal(w.marginal, w.x)
+        space = self.space
+        guided = lp.mixed_dual is not None and space.problem.mixed.n_rows
+        prices = Prices(space, self.singleton_gain, lp.mixed_dual) if guided else self._unguided
+        w.dual_cost[:] = lp.dual_cost * space.axes.unit
+        marginal = self.singleton_gain if space.problem.black_box else space.problem.marginals(state.point())
+        w.marginal[:] = marginal * space.axes.unit
+        unit = params.unit or prices.mean_worth(marginal, w.x)
         if self._required.size:  # a task that must be chosen may move, or make way for a moment, at a prohibitive cost
             layout = layout._replace(linear=layout.linear.copy())
-            layout.linear[self._required] = w.marginal[self._required] = 2 * np.abs(self.singleton_gain).sum() + 1
-        w.penalty[: len(self._density)] = COOLING.first_penalty * self._density
+            layout.linear[self._required] = w.marginal[self._required] = 2 * prices.worth.sum() + 1
+        first_penalty = COOLING.first_penalty * prices.density
+        w.penalty[: len(first_penalty)] = np.minimum(first_penalty, prices.caps(first_penalty, params.theta))
         state.mark()
 
         moves = max(work * MOVES_PER_WORK / self._move_cost, 1)
@@ -219,25 +220,23 @@ class Annealer:
         ):
             heat, least_penalty = _heat(params, unit, progress)
             if done >= next_pool:
-                pool = self._weighted_pool(w.marginal - w.dual_cost, heat.temperature, rng)
+                pool = self._weighted_pool(
+                    prices.worth, (w.marginal - w.dual_cost) * (layout.stride == 0), heat.temperature, rng
+                )
                 next_pool = done + max(5 * CHUNK, 20 * len(self.pool))
             before = timer.elapsed()
             count = max(int(sweeps), 1)
-            anneal(layout, w, pool, count, sweep, heat, self._density * least_penalty)
+            floor = prices.density * least_penalty
+            anneal(layout, w, pool, count, sweep, heat, floor, prices.caps(floor, heat.theta))
             state.raise_errors()
             done += count * sweep
             in_time = count * seconds / (2 * LEAST_STEPS) / max(timer.elapsed() - before, math.ulp(1))
             sweeps = min(2 * count, CHUNK / sweep, moves / LEAST_STEPS / sweep, in_time)
         return self._finished(state, lp)
 
-    def _mean_marginal(self, marginal: Array, x: Array) -> float:
-        chosen = self.space.free[x[self.space.free] > 0]
-        typical = _mean_size(self.singleton_gain)
-        return max(_mean_size(marginal[chosen]) if chosen.size else typical, NEGLIGIBLE * typical)
-
-    def _weighted_pool(self, margin: Array, temperature: float, rng: np.random.Generator) -> Array:
+    def _weighted_pool(self, worth: Array, margin: Array, temperature: float, rng: np.random.Generator) -> Array:
         """Columns, repeated by how often they should be tried: most if they are large and their fate is open."""
-        size = np.minimum(np.abs(self.singleton_gain[self.pool]) / temperature + 10 * NEGLIGIBLE, COOLING.largest_size)
+        size = np.minimum(worth[self.pool] / temperature + 10 * NEGLIGIBLE, COOLING.largest_size)
         openness = COOLING.least_openness + 1 / (1 + (margin[self.pool] / (COOLING.openness * temperature)) ** 2)
         running = np.cumsum(size**COOLING.size_power * openness)
         slots = max(4 * len(self.pool), 1000)
@@ -260,7 +259,7 @@ class Annealer:
         if space.layout.signed or space.holds(x):
             state.force(x, fall)
         else:
-            state.force(np.where(space.moves & ~space.held, space.layout.low, x), fall)
+            state.force(np.where(space.moves & ~space.held, space.axes.point(space.layout.low), x), fall)
             state.aim(x * (not fall))
             chosen = space.free[x[space.free] > 0]
             state.fill(chosen[np.argsort(-marginal[chosen], kind="stable")])
@@ -282,7 +281,3 @@ def _heat(params: AnnealingParams, unit: float, progress: float) -> tuple[Heat, 
     )
     rise = COOLING.least_penalty_rise**progress * COOLING.quench_penalty**quench
     return heat, COOLING.least_penalty * params.hardness * rise
-
-
-def _mean_size(values: Array) -> float:
-    return float(np.abs(values).mean()) if values.any() else 1.0

@@ -9,19 +9,23 @@ import numpy as np
 from ...core.arrays import Array
 from ..native import helper, int64, kernel
 from .layout import Layout
-from .placing import cheap_height, free_height, gather
+from .moves import LONGEST_MOVE, accept, broken_tie, eject, place, push, worst_row
+from .placing import free_height
 from .steps import (
     BEST,
     BROKEN,
-    CHANGED,
     COMMIT,
+    EASED,
     MOVE,
+    OVERLOADED,
     RECORD,
+    THETA,
     VALUE,
     Work,
     below,
     fits,
     flip,
+    free_steps,
     member,
     members_of,
     preview,
@@ -29,16 +33,15 @@ from .steps import (
     refile,
     relief,
     shift,
+    steps_to_bound,
 )
-from .vectors import WIDTH, block_blame
 
-LONGEST_MOVE = 12
+HARD = 1e30  # the penalty for a unit of overload in a fill
 EJECTIONS = 3
-SAMPLES = 4  # columns looked at for each ejection
+STRIDE_HALVINGS = 8  # a wide column's step is its stride, halved up to so many times
 SLIDES = 160  # out of 256 moves on a placed rectangle, those that look for another height rather than drop it
 PULL = 4.0  # in temperatures: how much a rectangle prefers the top of its range, which lower ceilings leave free
 EJECTION_REFUND = 0.65  # a move is extended if it could pass at this share of its dual costs
-MOST_PENALTY = 1e9  # times the least
 LOG_CHANCE = np.log((np.arange(4096) + 0.02) / 4096)
 
 
@@ -58,206 +61,143 @@ class Heat(NamedTuple):
 
 @kernel
 def fill(a: Layout, w: Work, order: Array, target: Array, least: float, force: bool) -> None:
-    """Raise each column of `order` towards `target` while it fits and gains more than `least`.
+    """Raise each column of `order` towards `target` if it fits and gains more than `least`, or relieves an overload.
 
     If `force`, only overlap can stop it. Rectangles go as low as is free, from `trial` up.
     """
     for i in order:
-        while w.x[i] < target[i] and (force or fits(a, w, i)):
-            placed = True
-            for p in range(a.first_rectangle[i], a.first_rectangle[i + 1]):
+        way = target[i] - w.x[i]
+        if way > 0 and not force:
+            way = min(way, free_steps(a, w, i, int64(1)) if a.stride[i] else int64(fits(a, w, i)))
+        for p in range(a.first_rectangle[i], a.first_rectangle[i + 1]):
+            if way > 0:
                 w.height[p] = free_height(a, w, int64(p), w.trial[p])
-                placed &= w.height[p] >= 0
-            if not placed:
-                break
-            if not force:
-                w.marginal[i] = preview(a, w, i, int64(1))
-                if not w.marginal[i] > least:
-                    break
-            flip(a, w, i, int64(1), int64(RECORD))
-            w.totals[BROKEN] += shift(a, w, i, int64(1))
-            w.x[i] += 1
+                way *= w.height[p] >= 0
+        if way > 0 and not force:
+            gain = preview(a, w, i, way) + (0.0 if a.stride[i] else relief(a, w, i, way))
+            way *= gain > max(least, -HARD / 2)
+        if way > 0:
+            flip(a, w, i, way, int64(RECORD))
+            shift(a, w, i, way)
+            w.x[i] += way
         refile(a, w, i)
 
 
 @helper
-def _push(w: Work, steps: int, i: int, way: int) -> int:
-    w.move[steps] = i
-    w.way[steps] = way
-    w.in_move[i] = w.counters[MOVE]
-    return steps + 1
-
-
-@helper
-def _place(a: Layout, w: Work, i: int, heat: Heat) -> int:
-    """Propose heights for column i's rectangles and evict what they overlap. Returns the move's steps, or 0."""
-    steps = int64(1)
-    for rectangle in range(a.first_rectangle[i], a.first_rectangle[i + 1]):
-        p = int64(rectangle)
-        found = gather(a, w, p)
-        w.trial[p] = height = cheap_height(a, w, p, found, heat.theta, PULL * heat.temperature)
-        if height < 0:
-            return 0
-        for k in range(found):
-            owner = w.near_owner[k]
-            if (
-                w.near_bottom[k] < height + a.rectangle[p].extent
-                and w.near_top[k] > height
-                and w.in_move[owner] != w.counters[MOVE]
-            ):
-                if steps == LONGEST_MOVE:
-                    return 0
-                steps = _push(w, steps, owner, int64(-1))
-    return steps
-
-
-@helper
-def _worst_row(a: Layout, w: Work, steps: int) -> int:
-    """The row whose overload from the move's first steps costs most, or -1."""
-    cost = 0.0
-    at = 0
-    mask = 0
-    amount = 0.0
-    for step in range(steps):
-        i = w.move[step]
-        for k in range(a.first_part[i], a.first_part[i + 1]):
-            for block in range(a.part[k].first_block, a.part[k].last_block):
-                blame = block_blame(w.room, w.penalty, block, a.part[k].rows, w.way[step] * a.amount[k])
-                at = int64(block) if blame > cost else at
-                mask = int64(a.part[k].rows) if blame > cost else mask
-                amount = w.way[step] * a.amount[k] if blame > cost else amount
-                cost = max(cost, blame)
-    if cost <= 0:
-        return -1
-    worst = 0
-    for k in range(WIDTH):
-        row = np.uint32(at * WIDTH + k)
-        worst = max(worst, k * ((mask >> k) & 1) * (w.penalty[row] * min(-w.room[row], amount) == cost))
-    return at * WIDTH + worst
-
-
-@helper
-def _eject(a: Layout, w: Work, steps: int, theta: float) -> int:
-    """Extend the move by the best of a few steps that relieve its worst row. Returns its steps."""
-    row = _worst_row(a, w, steps if a.signed else 1)
-    size = members_of(a, w, row) if row >= 0 else 0
-    chosen = int64(-1)
-    way = int64(0)
-    most = 0.0
-    for sample in range(min(SAMPLES, size)):
-        e = member(a, w, row, below(w, size) if size > SAMPLES else sample)
-        j = int64(a.entry[e].member)
-        step = 1 - 2 * int64(a.entry[e].raised)
-        merit = relief(a, w, j, step) + step * (w.marginal[j] - theta * w.dual_cost[j])
-        usable = w.in_move[j] != w.counters[MOVE] and (step < 0 or a.first_rectangle[j] == a.first_rectangle[j + 1])
-        if (chosen < 0 or merit > most) and usable:
-            chosen = j
-            way = step
-            most = merit
-    return steps if chosen < 0 else _push(w, steps, chosen, way)
-
-
-@helper
-def _accept(a: Layout, w: Work, steps: int, shifted: int, flipped: int) -> None:
-    """Finish a move of which the rows have taken `shifted` steps and the terms `flipped`; note a new best point."""
-    for k in range(steps):
-        j = int64(w.move[k])
-        way = w.way[k]
-        if k >= shifted:
-            w.totals[BROKEN] += shift(a, w, j, way)
-        if k >= flipped and way:
-            flip(a, w, j, way, int64(RECORD))
-        w.x[j] += way
-        refile(a, w, j)
-        if not w.is_changed[j]:
-            w.changed[w.counters[CHANGED]] = j
-            w.is_changed[j] = True
-            w.counters[CHANGED] += 1
-    for p in range(a.first_rectangle[w.move[0]], a.first_rectangle[w.move[0] + 1]):
-        w.height[p] = w.trial[p]
-    if w.totals[BROKEN] == 0 and w.totals[VALUE] > w.totals[BEST]:
-        w.totals[BEST] = w.totals[VALUE]
-        for k in range(w.counters[CHANGED]):
-            j = w.changed[k]
-            w.best_x[j] = w.x[j]
-            w.is_changed[j] = False
-            for p in range(a.first_rectangle[j], a.first_rectangle[j + 1]):
-                w.best_height[p] = w.height[p]
-        w.counters[CHANGED] = 0
+def _first_step(a: Layout, w: Work, i: int, bits: int) -> int:
+    """The signed length of a step of column i; 0 slides its rectangles."""
+    way = int64(1 if w.x[i] == a.low[i] or (w.x[i] < a.high[i] and bits & 1) else -1)
+    if a.stride[i]:
+        length = max(below(w, 2 * a.stride[i]) >> below(w, STRIDE_HALVINGS), 1)
+        return way * min(length, steps_to_bound(a, w, i, way))
+    return 0 if way < 0 and a.first_rectangle[i] < a.first_rectangle[i + 1] and bits & 255 < SLIDES else way
 
 
 @helper
 def _try_move(a: Layout, w: Work, i: int, heat: Heat) -> None:
-    """Step column i (or slide its rectangles), then eject from overloaded rows until the move passes or cannot."""
+    """Step column i, take the steps that ties force, and eject from overloaded rows until the move passes or cannot."""
     bits = random_bits(w)
-    stored = a.first_rectangle[i] < a.first_rectangle[i + 1]
-    way = int64(1 if w.x[i] == a.low[i] or (w.x[i] < a.high[i] and bits & 1) else -1)
-    way *= not (way < 0 and stored and bits & 255 < SLIDES)
+    way = _first_step(a, w, i, bits)
     threshold = heat.temperature * LOG_CHANCE[bits >> 20]
+    pull = PULL * heat.temperature
+    value = w.totals[VALUE]
+    broken = w.totals[BROKEN]
     w.counters[MOVE] += 1
-    steps = _push(w, int64(0), i, way)
-    gain = 0.0
-    score = 0.0
+    steps = push(w, int64(0), i, way)
+    w.totals[EASED] = gain = 0.0
     if way:
         gain = preview(a, w, i, way)
-        w.marginal[i] = way * gain
-    if stored and way >= 0:
-        steps = _place(a, w, i, heat)
-        for p in range(a.first_rectangle[i], a.first_rectangle[i + 1] if way == 0 else a.first_rectangle[i]):
-            score += (
-                PULL
-                * heat.temperature
-                * (w.trial[p] - w.height[p])
-                / (a.rectangle[p].highest + a.rectangle[p].extent + 1)
-            )
-    longest = min(steps + EJECTIONS, LONGEST_MOVE)
-    scored = 0
-    shifted = int64(0)
-    flipped = int64(0)
-    committed = doubt = dual_costs = broken = 0.0
+        w.marginal[i] = gain / way
+    eased = w.totals[EASED]
+    w.totals[EASED] = score = committed = doubt = dual_costs = 0.0
+    tied = len(a.tie) > 0
+    ejections = scored = 0
+    settled = shifted = flipped = int64(0)  # the steps whose ties hold, and that the rows and the terms have taken
     while scored < steps:
         j = int64(w.move[scored])
         step = w.way[scored]
+        if step >= 0 and a.first_rectangle[j] < a.first_rectangle[j + 1]:
+            steps = place(a, w, steps, heat.theta, pull)
+            if not steps:
+                break
+            for p in range(a.first_rectangle[j], a.first_rectangle[j + 1] if step == 0 else 0):
+                score += pull * (w.trial[p] - w.height[p]) / (a.rectangle[p].highest + a.rectangle[p].extent + 1)
         score += relief(a, w, j, step)
         dual_costs += heat.theta * step * w.dual_cost[j]
         if scored:
             gain = gain + step * w.marginal[j]
-            doubt = doubt + heat.doubt * abs(w.marginal[j])
+            doubt = doubt + heat.doubt * abs(w.marginal[j]) * (a.first_use[j] < a.first_use[j + 1])
         scored += 1
-        if scored == steps:
-            if score - dual_costs + gain + doubt >= threshold and steps > 1 and len(a.term_weight):
-                while flipped < steps - 1:
-                    if w.way[flipped]:
-                        committed += flip(a, w, int64(w.move[flipped]), w.way[flipped], int64(COMMIT))
-                    flipped += 1
-                gain = committed + preview(a, w, j, step)
-                doubt = 0.0
-            if score - dual_costs + gain >= threshold:
-                w.totals[VALUE] += gain
-                w.totals[BROKEN] += broken
-                _accept(a, w, steps, shifted, flipped)
-                return
-            if steps == longest or not (
-                a.signed or (way > 0 and gain + doubt - EJECTION_REFUND * dual_costs >= threshold)
-            ):
-                break
-        broken += shift(a, w, j, step)
-        shifted += 1
-        if scored == steps:
-            steps = _eject(a, w, steps, heat.theta)
+        if tied:
+            shift(a, w, j, step)
+            shifted += 1
+        row = int64(-1)
+        while tied and row < 0 and settled < scored and scored == steps < LONGEST_MOVE:
+            row = broken_tie(a, w, settled)
+            settled += row < 0
+        for turn in range(2 if scored == steps else 0):  # first a forced step; failing that, the verdict or an ejection
+            if turn:
+                if score - dual_costs + gain + doubt >= threshold and steps > 1 and len(a.term_weight):
+                    while flipped < steps - 1:
+                        if w.way[flipped]:
+                            committed += flip(a, w, int64(w.move[flipped]), w.way[flipped], int64(COMMIT))
+                        flipped += 1
+                    kept = w.totals[EASED]
+                    gain = committed + preview(a, w, j, step)
+                    eased = w.totals[EASED]
+                    w.totals[EASED] = kept
+                    doubt = 0.0
+                if score - dual_costs + gain >= threshold:
+                    w.totals[VALUE] += gain - eased
+                    accept(a, w, steps, shifted, flipped)
+                    return
+                hopeful = a.signed or (way > 0 and gain + doubt - EJECTION_REFUND * dual_costs >= threshold)
+                if ejections == EJECTIONS or steps == LONGEST_MOVE or not hopeful:
+                    break
+                ejections += 1
+                if not tied:
+                    shift(a, w, j, step)
+                    shifted += 1
+                row = worst_row(a, w, steps if a.signed else 1)
+            if row >= 0:
+                steps = eject(a, w, steps, row, heat.theta)
+                if scored < steps:
+                    break
+                settled += not turn
+        if shifted < scored < steps:
+            shift(a, w, j, step)
+            shifted += 1
     for k in range(shifted):
         shift(a, w, int64(w.move[k]), -w.way[k])
     for k in range(flipped - 1, -1, -1):
         if w.way[k]:
             flip(a, w, int64(w.move[k]), -w.way[k], int64(RECORD))
+    w.totals[VALUE] = value
+    w.totals[BROKEN] = broken
+
+
+@helper
+def _next_column(a: Layout, w: Work, pool: Array) -> int:
+    """Until a feasible point has been met, every second move starts from a column that can relieve an overload."""
+    if w.totals[BEST] == -np.inf and w.counters[OVERLOADED] and w.counters[MOVE] & 1:
+        row = w.overloaded[below(w, w.counters[OVERLOADED])]
+        size = members_of(a, w, row) if w.room[row] < 0 else 0
+        if size:
+            return int64(a.entry[member(a, w, row, below(w, size))].member)
+    return pool[below(w, len(pool))]
 
 
 @kernel
-def anneal(a: Layout, w: Work, pool: Array, sweeps: int, moves: int, heat: Heat, floor: Array) -> None:
-    """Try `moves` columns from `pool` in each sweep. No penalty falls below its `floor`."""
+def anneal(a: Layout, w: Work, pool: Array, sweeps: int, moves: int, heat: Heat, floor: Array, cap: Array) -> None:
+    """Try `moves` columns from `pool` in each sweep. Each penalty stays between its `floor` and its `cap`."""
+    w.totals[THETA] = heat.theta
     for _ in range(sweeps):
         for _move in range(moves):
-            _try_move(a, w, pool[below(w, len(pool))], heat)
+            _try_move(a, w, _next_column(a, w, pool), heat)
+        count = 0
         for row in range(len(floor)):
             factor = heat.grow if w.room[row] < 0 else heat.shrink
-            w.penalty[row] = min(max(w.penalty[row] * factor, floor[row]), MOST_PENALTY * floor[row])
+            w.penalty[row] = min(max(w.penalty[row] * factor, floor[row]), cap[row])
+            w.overloaded[count] = row
+            count += (w.room[row] < 0) & (a.price[row] == 0)
+        w.counters[OVERLOADED] = count

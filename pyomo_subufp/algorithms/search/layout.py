@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array, integers, offsets, spans
 from ...core.interval_matrix import IntervalMatrix
 from ..problem import Problem
-from ..rows import Rows
+from .axes import Axes
+from .search_rows import SearchRows, search_rows
 from .vectors import WIDTH
+from .windows import height_ranges
 
 FAN = 5  # a list on level k of the hierarchy serves 2^(FAN k) consecutive rows
-REACH = 64  # how far a general integer may move from where the search starts
 
 
 class Layout(NamedTuple):
@@ -26,14 +27,26 @@ class Layout(NamedTuple):
 
     low: Array
     high: Array
+    stride: Array  # the usual length of a column's step, or 0 if it has only two values
+    relieving: Array  # the direction in which a companion relieves its rows
     linear: Array
+    first_soft_block: int
+    price: Array  # by row: what a unit of overload costs the objective
+    first_measured: Array  # by column: the entries of a measure, which has no parts
+    measured_row: Array
+    measured_amount: Array
+    first_tie: Array  # by column
+    tie: Array  # a row that forces steps, and whether the column loads it when `raised` or when lowered
+    first_follower: Array  # by column
+    follower: Array  # the companions that its steps may leave room to
     first_part: Array  # by column
     part: Array  # first_block, last_block (exclusive), and the mask of the `rows` in each that have the part's amount
     amount: Array  # by part
     signed: bool  # whether lowering a column can overload a row
     first_use: Array  # by column
     use: Array  # term, element
-    term_weight: Array
+    term_weight: Array  # the measures come after the terms; for them it is the steps in a unit of value
+    term_column: Array  # the column of a measure, or -1
     repeats: bool  # whether some term holds a column twice, so that flips cannot be previewed one by one
     first_entry: Array  # by column
     entry: Array  # list, the column or rectangle that is its member, and whether it is so while `raised` or until then
@@ -41,77 +54,22 @@ class Layout(NamedTuple):
     list_start: Array
     first_resource: int
     first_rectangle: Array  # by column
-    rectangle: Array  # owner, extent, its lowest and highest bottom, and its ranges of `allowed` and `resource_run`
+    rectangle: Array  # owner, extent, lowest and highest bottom, step, and its ranges of `allowed` and `resource_run`
     resource_run: Array  # start, stop
     allowed: Array
 
 
-def search_rows(problem: Problem, low: Array, high: Array, base: Array) -> Rows:
-    """The rows that can be broken between `low` and `high`; columns that do not move stay at `base`."""
-    rows = problem.rows
-    mixed = problem.mixed
-    moves = low < high
-    if mixed.n_rows:
-        limit = problem.mixed_limit + problem.mixed_tolerance(base) / 2 - mixed.matvec(np.where(moves, 0, base))
-        integral = Rows.from_floats(mixed.take(moves[mixed.column]), limit, np.maximum(np.abs(low), np.abs(high)))
-        rows = Rows.stack([rows, integral.keep(integral.least_activities(low, high) <= integral.limit)], problem.n_cols)
-    implied = np.zeros(len(problem.rows.limit), bool)
-    for flow in problem.flows:  # rectangles that do not overlap keep their edges' capacities
-        if flow.storage is not None and np.array_equal(flow.storage.capacity, flow.network.capacity):
-            implied |= (problem.rows.origin >= flow.first_row) & (
-                problem.rows.origin < flow.first_row + len(flow.network.capacity)
-            )
-    rows = rows.keep(~np.pad(implied, (0, len(rows.limit) - len(implied)))).reduced(low, high)
-    a = rows.matrix
-    reach = np.abs(a.amount) * np.maximum(np.abs(low), np.abs(high))[a.column]
-    unit = 1 + (a.row_sums(reach) + np.abs(rows.limit)) // 2**52  # the kernels count in floats
-    joined = a.row_sums((a.stop - a.start > 1).astype(np.int64)) > 0
-    unit[joined] = unit[joined].max(initial=1)
-    return replace(rows, matrix=replace(a, amount=-(-a.amount // unit[a.start])), limit=rows.limit // unit)
-
-
-def _height_ranges(problem: Problem, moves: Array, base: Array) -> tuple[Array, Array, Array]:
-    """Each rectangle's least and greatest height, and the mixed rows that say no more than that.
-
-    Those are the rows in which only one height and its owner can change. Any other row pins its heights.
-    """
-    storage = problem.storage
-    a = problem.mixed
-    rectangle = np.full(problem.n_cols, -1)
-    rectangle[storage.height] = np.arange(len(storage.height))
-    own = a.take(rectangle[a.column] >= 0)
-    owner = np.full(a.n_rows, -1)
-    owner[own.start] = storage.owner[rectangle[own.column]]
-    owned = a.column == owner[a.start]
-    heights = np.bincount(own.start, minlength=a.n_rows)
-    bounding = (heights == 1) & (np.bincount(a.start, moves[a.column] & ~owned, a.n_rows) == 0)
-    rest = a.row_sums(a.amount * np.where(owned, 1, base[a.column] * (rectangle[a.column] < 0)))
-    at = (problem.mixed_limit + problem.mixed_tolerance(base) / 2 - rest)[own.start] / own.amount
-    least = problem.lower[storage.height]
-    most = problem.upper[storage.height]
-    pins = ~bounding[own.start]
-    lower = np.where(own.amount < 0, np.ceil(at), 0)
-    upper = np.where(own.amount > 0, np.floor(at), 2.0**60)
-    np.maximum.at(least, rectangle[own.column], np.where(pins, base[own.column], np.minimum(lower, 2.0**60)))
-    np.minimum.at(most, rectangle[own.column], np.where(pins, base[own.column], np.maximum(upper, -1)))
-    return least, most, bounding
-
-
-def lay_out(problem: Problem, base: Array) -> tuple[Layout, Rows, Array]:
+def lay_out(problem: Problem, axes: Axes, base: Array) -> tuple[Layout, SearchRows, Array]:
     """The layout, its rows, and the order of its rectangles. What the search cannot move stays as in `base`."""
     n = problem.n_cols
     storage = problem.storage
-    moves = problem.integer & ~problem.is_height & (np.abs(base) < 1e9)
-    low = integers(np.where(moves, np.maximum(problem.lower, base - REACH), 0))
-    high = integers(np.where(moves, np.minimum(problem.upper, base + REACH), 0))
-    least, most, bounding = _height_ranges(problem, low < high, base)
-    other = replace(problem, mixed=problem.mixed.keep_rows(~bounding), mixed_limit=problem.mixed_limit[~bounding])
-    rows = search_rows(other, low, high, np.where(moves, low, base))
+    least, most, bounding = height_ranges(problem, (axes.low < axes.high) | problem.is_measure, base)
+    rows = search_rows(problem, axes, base, ~bounding)
     runs = rows.matrix.take(np.argsort(rows.matrix.column, kind="stable"))
-
-    columns = np.concatenate([integers([]), *(term.columns for term in problem.terms)])
-    term, element = spans(np.zeros(len(problem.terms), np.int64), integers([len(t.columns) for t in problem.terms]))
-    by_column = np.argsort(columns, kind="stable")
+    measured = runs.take(problem.is_measure[runs.column])
+    runs = runs.take(~problem.is_measure[runs.column])
+    tie_row, tie_column, tie_amount = _ties(rows, runs, problem.binary)
+    leader, follower = _followers(runs, problem.companions.alone & (axes.low < axes.high))
 
     order = np.argsort(storage.owner, kind="stable")
     resources = storage.resources.keep_columns(order)
@@ -120,7 +78,6 @@ def lay_out(problem: Problem, base: Array) -> tuple[Layout, Rows, Array]:
     least = least[order]
     most = most[order]
     first_resource_run = offsets(resources.column, len(order))
-    most = np.where(np.diff(first_resource_run) > 0, np.minimum(most, (storage.ceiling - storage.size)[order]), most)
     allowed = [storage.allowed[p] for p in order]
     count = integers([0 if heights is None else len(heights) for heights in allowed])
     last = np.cumsum(count)
@@ -131,6 +88,7 @@ def lay_out(problem: Problem, base: Array) -> tuple[Layout, Rows, Array]:
         extent=storage.size[order],
         lowest=least,
         highest=most,
+        step=storage.step[order],
         first_allowed=first,
         last_allowed=last,
         first_run=first_resource_run[:-1],
@@ -154,17 +112,24 @@ def lay_out(problem: Problem, base: Array) -> tuple[Layout, Rows, Array]:
 
     first_part, part, amount = _parts(runs)
     layout = Layout(
-        low=np.where(problem.binary, 0, low),
-        high=high,
-        linear=problem.linear.astype(float),
+        low=np.where(problem.binary, 0, axes.low),
+        high=axes.high,
+        stride=integers(np.where(axes.high - axes.low > 1, axes.stride, 0)),
+        relieving=integers(problem.companions.direction),
+        **objective_fields(problem, axes),
+        first_soft_block=rows.first_soft // WIDTH,
+        price=aligned(rows.price),
+        first_measured=_index(offsets(measured.column, n)),
+        measured_row=_index(measured.start),
+        measured_amount=measured.amount.astype(float),
+        first_tie=_index(offsets(tie_column, n)),
+        tie=_records(np.uint32, row=tie_row, raised=tie_amount > 0),
+        first_follower=_index(offsets(leader, n)),
+        follower=_index(follower),
         first_part=first_part,
         part=part,
         amount=amount,
         signed=bool((runs.amount < 0).any()),
-        first_use=_index(offsets(columns, n)),
-        use=_records(np.uint32, term=term, element=element)[by_column],
-        term_weight=np.array([t.weight for t in problem.terms], dtype=float),
-        repeats=any(len(np.unique(t.columns)) < len(t.columns) for t in problem.terms),
         first_entry=_index(offsets(holder, n)),
         entry=_records(np.uint32, list=lists, member=member, raised=side > 0)[by_holder],
         level_start=_index(level_start),
@@ -176,6 +141,47 @@ def lay_out(problem: Problem, base: Array) -> tuple[Layout, Rows, Array]:
         allowed=np.concatenate([integers([]), *(heights for heights in allowed if heights is not None)]),
     )
     return layout, rows, order
+
+
+def objective_fields(problem: Problem, axes: Axes) -> dict[str, Any]:
+    """The fields of a layout that depend on the objective."""
+    functions = problem.set_functions
+    columns = np.concatenate([integers([]), *(own.columns for own in functions)])
+    term, element = spans(np.zeros(len(functions), np.int64), integers([len(own.columns) for own in functions]))
+    measures = integers([measure.column for measure in problem.measures])
+    return {
+        "linear": problem.linear * axes.unit,
+        "first_use": _index(offsets(columns, problem.n_cols)),
+        "use": _records(np.uint32, term=term, element=element)[np.argsort(columns, kind="stable")],
+        "term_weight": np.append([own.weight for own in problem.terms], 1 / axes.unit[measures]),
+        "term_column": np.append(np.full(len(problem.terms), -1), measures),
+        "repeats": any(len(np.unique(own.columns)) < len(own.columns) for own in functions),
+    }
+
+
+def aligned(values: Array, padding: float = 0.0) -> Array:
+    """A copy in whole blocks of rows, each within one cache line."""
+    size = -(-len(values) // WIDTH) * WIDTH
+    spare = np.full(size + WIDTH, padding)
+    copy = spare[-spare.ctypes.data // 8 % WIDTH :][:size]
+    copy[: len(values)] = values
+    return copy
+
+
+def _ties(rows: SearchRows, runs: IntervalMatrix, binary: Array) -> tuple[Array, Array, Array]:
+    """The entries of the rows that force steps, by column. Under packing rows alone, ejections do as well."""
+    is_tie = rows.ties(binary) if (runs.amount < 0).any() else np.zeros(runs.n_rows, bool)
+    row, column, amount = runs.keep_rows(is_tie).entries()
+    return np.flatnonzero(is_tie)[row], column, amount
+
+
+def _followers(runs: IntervalMatrix, follows: Array) -> tuple[Array, Array]:
+    """The pairs of a column and a companion in the mask `follows` that share a row, sorted by column."""
+    own = runs.take(follows[runs.column])
+    companion = np.full(runs.n_rows, -1)
+    companion[own.start] = own.column
+    others = runs.take((companion[runs.start] >= 0) & ~follows[runs.column])
+    return np.divmod(np.unique(others.column * runs.n_cols + companion[others.start]), max(runs.n_cols, 1))
 
 
 def _records(kind: type, **fields: Array) -> Array:

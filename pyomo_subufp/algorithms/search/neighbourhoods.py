@@ -58,12 +58,16 @@ def solve_near(
     """
     storage = problem.storage
     free = free | (problem.others & ~problem.integer & ~problem.is_height)
+    free |= problem.is_measure
     free[storage.height[free[storage.owner]]] = True
     free[storage.height[(x[storage.owner] == 0) & problem.linked[storage.height]]] = True
     with suppress(Infeasible):
         part = restricted(problem, np.where(free, problem.lower, x), np.where(free, problem.upper, x))
         program = with_geometry(
-            with_terms(constraints(part), part, [], near=x), part, part.upper[storage.owner] > 0, False
+            with_terms(constraints(part), part, [], near=x, near_measures=True),
+            part,
+            part.upper[storage.owner] > 0,
+            False,
         )
         if program is None:
             return Outcome("stopped")

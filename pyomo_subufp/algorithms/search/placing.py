@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..native import helper
 from .layout import Layout
-from .steps import QUERY, Work, below, list_above
+from .steps import MOVE, QUERY, Work, below, list_above
 
 CANDIDATES = 12  # heights that are drawn for one move
 LEAST_STAKE = 0.05  # of its marginal gain, which evicting a rectangle costs whatever its dual cost
@@ -47,6 +47,8 @@ def gather(a: Layout, w: Work, p: int) -> int:
 def snap(a: Layout, p: int, height: int, upwards: bool) -> int:
     """The nearest height that p may take on one side of `height`, or -1."""
     height = max(height, a.rectangle[p].lowest) if upwards else min(height, a.rectangle[p].highest)
+    if a.rectangle[p].step > 1:
+        height -= (height - a.rectangle[p].lowest) % (-a.rectangle[p].step if upwards else a.rectangle[p].step)
     if a.rectangle[p].first_allowed >= 0:
         low = a.rectangle[p].first_allowed
         high = a.rectangle[p].last_allowed
@@ -105,6 +107,7 @@ def cheap_height(a: Layout, w: Work, p: int, found: int, theta: float, pull: flo
     for k in range(found):
         owner = w.near_owner[k]
         w.stake[k] = max(w.marginal[owner] - theta * w.dual_cost[owner], LEAST_STAKE * abs(w.marginal[owner]))
+        w.stake[k] *= w.in_move[owner] != w.counters[MOVE]
     size = a.rectangle[p].extent
     best = -1
     least = 1e300
@@ -126,3 +129,17 @@ def cheap_height(a: Layout, w: Work, p: int, found: int, theta: float, pull: flo
             best = height
             least = cost
     return best
+
+
+@helper
+def clashes(a: Layout, w: Work, p: int, q: int) -> bool:
+    """Whether two rectangles overlap at their trial heights."""
+    one = a.rectangle[p]
+    other = a.rectangle[q]
+    if w.trial[p] >= w.trial[q] + other.extent or w.trial[q] >= w.trial[p] + one.extent:
+        return False
+    for k in range(one.first_run, one.last_run):
+        for m in range(other.first_run, other.last_run):
+            if a.resource_run[k].start < a.resource_run[m].stop and a.resource_run[m].start < a.resource_run[k].stop:
+                return True
+    return False

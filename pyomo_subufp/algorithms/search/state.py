@@ -15,9 +15,10 @@ from ..clock import Clock
 from ..native import CALLBACK, compiled_flip
 from ..problem import Problem
 from . import kernels
-from .layout import lay_out
+from .axes import axes_of
+from .layout import aligned, lay_out, objective_fields
+from .moves import LONGEST_MOVE
 from .steps import ABSENT, BEST, BROKEN, RANDOM, RECORD, VALUE, Work
-from .vectors import WIDTH
 
 FILL_CHUNK = 1000  # columns between looks at the clock
 GRACE = 0.4  # seconds that any fill may take
@@ -38,7 +39,8 @@ class Space:
         self.problem = problem
         self.base = base
         self.clock = clock or Clock()
-        self.layout, self.rows, order = lay_out(problem, base)
+        self.axes = axes_of(problem, base)
+        self.layout, self.rows, order = lay_out(problem, self.axes, base)
         self.owner = problem.storage.owner[order]
         self.height = problem.storage.height[order]
         self.held = problem.binary & (problem.lower > 0)
@@ -54,17 +56,21 @@ class Space:
         steps = (int((part["last_block"] - part["first_block"]).sum()) * BLOCK_STEPS + resources.nonzeros) / max(
             len(self.free), 1
         ) + min(crowd, MOST_NEIGHBOURS) * NEIGHBOUR_STEPS
-        return max((steps + sum(term.function.flip_steps for term in self.problem.terms)) / PLAIN_MOVE_STEPS, 1)
+        return max((steps + sum(own.function.flip_steps for own in self.problem.set_functions)) / PLAIN_MOVE_STEPS, 1)
 
     def holds(self, x: Array) -> bool:
-        """Whether x keeps the rows."""
-        return bool((self.rows.matrix.matvec(integers(np.where(self.moves, x, 0))) <= self.rows.limit).all())
+        """Whether x keeps the hard rows."""
+        steps = self.axes.steps(x) * self.moves
+        room = self.rows.limit - self.rows.matrix.matvec(steps)
+        if self.problem.measures:
+            room = room - self.rows.matrix.matvec(self.problem.is_measure * (x - self.axes.zero) / self.axes.unit)
+        return bool((room[: self.rows.hard] >= 0).all())
 
     def for_gains(self, linear: Array) -> Space:
         """The same space under a linear objective."""
         space = copy.copy(self)
         space.problem = self.problem.with_gains(linear)
-        space.layout = self.layout._replace(linear=linear, first_use=0 * self.layout.first_use, term_weight=np.zeros(0))
+        space.layout = self.layout._replace(**objective_fields(space.problem, self.axes))
         return space
 
 
@@ -95,13 +101,6 @@ class _Callback:
         return change
 
 
-def _aligned(rows: int, value: float) -> Array:
-    """Whole blocks of rows, each within one cache line."""
-    size = -(-rows // WIDTH) * WIDTH
-    spare = np.full(size + WIDTH, value)
-    return spare[-spare.ctypes.data // 8 % WIDTH :][:size]
-
-
 class State:
     """A point of a `Space`, which starts with nothing chosen."""
 
@@ -113,7 +112,7 @@ class State:
         self._callbacks: list[_Callback] = []
         self._arrays: list[Array] = []  # kept alive for as long as the table points at them
         table: list[int] = []
-        for term in space.problem.terms:
+        for term in space.problem.set_functions:
             if term.function.black_box:
                 self._callbacks.append(_Callback(term.function))
                 table += [ctypes.cast(self._callbacks[-1].pointer, ctypes.c_void_p).value or 0, *[0] * 8]
@@ -121,8 +120,8 @@ class State:
                 flips = term.function.flips()
                 self._arrays += flips.arrays()
                 table += [compiled_flip(flips.code).address, *(array.ctypes.data for array in self._arrays[-8:])]
-        room = _aligned(len(space.rows.limit), 0.0)
-        room[: len(space.rows.limit)] = space.rows.limit - space.rows.matrix.matvec(a.low)
+        rows = space.rows
+        room = aligned(rows.limit - rows.matrix.matvec(a.low))
         self.work = w = Work(
             x=a.low.copy(),
             room=room,
@@ -133,25 +132,27 @@ class State:
             slot=np.full(len(a.entry), ABSENT, np.uint32),
             marginal=a.linear.copy(),
             dual_cost=np.zeros(n),
-            penalty=_aligned(len(room), 1.0),
+            penalty=aligned(np.where(rows.price > 0, rows.price, kernels.HARD)),
             seen=np.zeros(rectangles, np.int64),
             near_bottom=np.zeros(rectangles, np.int64),
             near_top=np.zeros(rectangles, np.int64),
             near_owner=np.zeros(rectangles, np.int64),
             stake=np.zeros(rectangles),
             trial=np.zeros(rectangles, np.int64),
-            move=np.zeros(kernels.LONGEST_MOVE, np.uint32),
-            way=np.zeros(kernels.LONGEST_MOVE, np.int64),
+            move=np.zeros(LONGEST_MOVE, np.uint32),
+            way=np.zeros(LONGEST_MOVE, np.int64),
             in_move=np.zeros(n, np.int64),
             best_x=a.low.copy(),
             best_height=np.zeros(rectangles, np.int64),
             changed=np.zeros(n, np.int64),
             is_changed=np.zeros(n, bool),
-            counters=np.zeros(4, np.int64),
-            totals=np.zeros(3),
+            overloaded=np.zeros(len(room) + 1, np.int64),
+            binding=np.zeros(n, np.int64),
+            counters=np.zeros(5, np.int64),
+            totals=np.zeros(5),
         )
         w.counters[RANDOM] = seed
-        w.totals[BROKEN] = (room < 0).sum()
+        w.totals[BROKEN] = (room[: rows.hard] < 0).sum()
         self._fill(np.arange(n), a.low, 0.0, True)
 
     def _fill(self, order: Array, target: Array, least: float, force: bool) -> None:
@@ -183,7 +184,7 @@ class State:
         self.aim(0 * x if fall else x)
         level = np.zeros(len(x))
         level[space.owner] = x[space.height]
-        target = np.clip(np.where(space.moves, x, 0), a.low, a.high)
+        target = np.where(space.problem.binary, np.clip(x, a.low, a.high) * space.moves, space.axes.steps(x))
         raised = np.flatnonzero(target > self.work.x)
         self._fill(raised[np.argsort(level[raised], kind="stable")], target, 0.0, True)
         self.aim(0 * x)
@@ -195,10 +196,10 @@ class State:
     def point(self, best: bool = False) -> Array:
         space = self.space
         w = self.work
-        x = np.where(space.moves, w.best_x if best else w.x, space.base)
+        x = np.where(space.moves, space.axes.point(w.best_x if best else w.x), space.base)
         there = x[space.owner] > 0
         x[space.height[there]] = (w.best_height if best else w.height)[there]
-        return x
+        return space.problem.followed(x)
 
     def mark(self) -> None:
         """Count value from here, and remember the best feasible point from here on."""

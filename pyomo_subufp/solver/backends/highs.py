@@ -13,10 +13,10 @@ import numpy as np
 from ...algorithms.lp.backend import Matrix, Outcome, SolveLimits, SolverFailure, Status
 from ...algorithms.lp.trust import can_prove
 from ...core.arrays import Array
+from .highs_turns import ITERATIONS_PER_POLL, Turns
 from .supervisor import seconds_for, supervised
 
 GRACE_SECONDS = 1.0
-ITERATIONS_PER_POLL = 40  # HiGHS tells no iterations during a MILP, but polls at points that do not depend on timing
 POLLED_COLUMNS = 5000  # polling takes the interpreter's lock, so smaller LPs, which end at once anyway, go without
 
 _STATUS: dict[Any, Status] = {
@@ -50,6 +50,7 @@ class Highs:
 
     name = "highs"
     concurrent = True
+    pauses = True
 
     def __init__(self, options: dict[str, Any]) -> None:
         self._options = options
@@ -77,6 +78,7 @@ class _Session:
         self._highs = highs
         self._matrix = m
         self._given = options
+        self._turns: Turns | None = None
         self._all = np.arange(len(m.lower), dtype=np.int32)
         self._integral = np.flatnonzero(m.integer).astype(np.int32)
         start = m.start[:-1].astype(np.int32)
@@ -91,6 +93,22 @@ class _Session:
 
     def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
         highs = self._highs
+        if self._turns is None:
+            seconds = self._prepare(gain, limits, start)
+            if limits.turn is not None and self._integral.size:
+                self._turns = Turns(highs, self._matrix, self._run, seconds, GRACE_SECONDS)
+        if self._turns is None:
+            returned = supervised(lambda: self._run(self._hooks(limits)), limits.clock, seconds, GRACE_SECONDS)
+        elif (paused := self._turns.take(limits, start)) is not None:
+            return paused
+        else:
+            returned = self._turns.result
+            self._turns = None
+        return replace(self._outcome(returned, gain), iterations=max(highs.getInfo().simplex_iteration_count, 0))
+
+    def _prepare(self, gain: Array, limits: SolveLimits, start: Array | None) -> float:
+        """Pass the objective, the options and the start. Returns the time limit."""
+        highs = self._highs
         integral = self._integral
         _require(highs.changeColsCost(len(gain), self._all, -gain), "take the objective")
         seconds = min(seconds_for(limits.clock, self._matrix), float(self._given.get("time_limit", math.inf)))
@@ -101,14 +119,14 @@ class _Session:
                 "mip_abs_gap": limits.absolute_gap,
                 "random_seed": limits.seed % 2**31,
             }
-            options |= {"mip_max_nodes": limits.nodes or 2**31 - 1} | ({} if limits.thorough else _HASTY)
+            nodes = limits.nodes if limits.turn is None else None
+            options |= {"mip_max_nodes": nodes or 2**31 - 1} | ({} if limits.thorough else _HASTY)
         options |= self._given | {"time_limit": seconds + (0 if integral.size else highs.getRunTime())}
         for name, value in options.items():
             highs.setOptionValue(name, value)  # an older HiGHS lacks some, and only says so
         if start is not None and integral.size:
             highs.setSolution(len(integral), integral, start[integral])
-        returned = supervised(lambda: self._run(limits), limits.clock, seconds, GRACE_SECONDS)
-        return replace(self._outcome(returned, gain), iterations=max(highs.getInfo().simplex_iteration_count, 0))
+        return seconds
 
     def _outcome(self, returned: Any, gain: Array) -> Outcome:
         highs = self._highs
@@ -133,7 +151,8 @@ class _Session:
         dual = np.array(solution.row_dual) if solution.dual_valid else None
         return Outcome(status, x, dual, -info.objective_function_value if status == "optimal" else math.inf)
 
-    def _run(self, limits: SolveLimits) -> Any:
+    def _hooks(self, limits: SolveLimits) -> list[Any]:
+        """The callbacks that end a solve at its limits."""
         highs = self._highs
         is_milp = bool(self._integral.size)
 
@@ -148,12 +167,16 @@ class _Session:
                 event.interrupt()
 
         hooks = [highs.cbMipInterrupt] if is_milp else [highs.cbSimplexInterrupt] * (len(self._all) > POLLED_COLUMNS)
-        for hook in hooks:
-            hook.subscribe(poll)
+        return [(hook, poll) for hook in hooks]
+
+    def _run(self, hooks: list[Any]) -> Any:
+        highs = self._highs
+        for hook, callback in hooks:
+            hook.subscribe(callback)
         try:
             return highs.run()
         finally:
-            for hook in hooks:
-                hook.unsubscribe(poll)
+            for hook, callback in hooks:
+                hook.unsubscribe(callback)
             if hasattr(highs, "resetThreadScheduler"):  # before that, the pool ends with its thread
                 highs.resetThreadScheduler(True)

@@ -49,6 +49,8 @@ _turns: dict[int, threading.Lock] = {}
 class ThroughPyomo:
     """A Pyomo `solver` under `options` of its own. It is `private` if nobody else holds the object."""
 
+    pauses = False
+
     concurrent = False
 
     def __init__(self, solver: Any, name: str, options: dict[str, Any], private: bool) -> None:

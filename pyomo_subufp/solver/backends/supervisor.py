@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from ...algorithms.clock import Clock
 from ...algorithms.lp.backend import Matrix, Overrun
@@ -27,26 +27,57 @@ def seconds_for(clock: Clock, matrix: Matrix) -> float:
     )
 
 
+class Supervised(Generic[T]):
+    """A call that has `seconds` from now, and that starts when it is first waited for."""
+
+    def __init__(self, call: Callable[[], T], seconds: float) -> None:
+        self.started = False
+        self._call = call
+        self._end = time.monotonic() + seconds
+        self._outcome: dict[str, Any] = {}
+        self._news = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="subufp-lp", daemon=True)
+
+    def _work(self) -> None:
+        try:
+            self._outcome["result"] = self._call()
+        except BaseException as error:
+            self._outcome["error"] = error
+        self._news.set()
+
+    def pause(self) -> None:
+        """From inside the call: end the present wait."""
+        self._news.set()
+
+    def wait(self, clock: Clock, grace: float) -> bool:
+        """Whether it has ended rather than paused. Raises `Overrun` at `grace` beyond its time, or the clock's end."""
+        if not self.started:
+            self.started = True
+            self._thread.start()
+        self._end = max(self._end, time.monotonic())
+        while not self._outcome and not self._news.wait(POLL_SECONDS):
+            now = time.monotonic()
+            self._end = min(self._end, now if clock.over() else math.inf)
+            if not self._outcome and now > self._end + grace:
+                raise Overrun
+        self._news.clear()
+        if ended := bool(self._outcome):
+            self._thread.join()
+        return ended
+
+    def join(self, seconds: float) -> None:
+        self._thread.join(seconds)
+
+    @property
+    def result(self) -> T:
+        if "error" in self._outcome:
+            raise self._outcome["error"]
+        result: T = self._outcome["result"]
+        return result
+
+
 def supervised(call: Callable[[], T], clock: Clock, seconds: float, grace: float) -> T:
     """The result of `call`. Raises `Overrun` if it goes on for `grace` beyond its `seconds`, or the clock's end."""
-    outcome: dict[str, Any] = {}
-
-    def work() -> None:
-        try:
-            outcome["result"] = call()
-        except BaseException as error:
-            outcome["error"] = error
-
-    thread = threading.Thread(target=work, name="subufp-lp", daemon=True)
-    end = time.monotonic() + seconds
-    thread.start()
-    while not outcome:
-        thread.join(POLL_SECONDS)
-        now = time.monotonic()
-        end = min(end, now if clock.over() else math.inf)
-        if not outcome and now > end + grace:
-            raise Overrun
-    thread.join()
-    if "error" in outcome:
-        raise outcome["error"]
-    return outcome["result"]
+    running = Supervised(call, seconds)
+    running.wait(clock, grace)
+    return running.result
