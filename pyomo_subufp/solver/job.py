@@ -30,7 +30,7 @@ from .version import VERSION
 logger = logging.getLogger("pyomo_subufp")
 
 DEFAULT_THREADS = 2
-WINDING_UP = 4  # loading the answer may take this many times as long as reading the model
+WINDING_UP = 2.5e-5  # seconds for each column, to end the search and load the answer
 MOST_WINDING_UP = 0.1  # but gets no more than this share of the limit
 
 
@@ -57,8 +57,8 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
     backend = Guarded(backend_for(config.lp_solver, config.lp_solver_args or {}))
     with PauseGC(), _timed(timer, "read"):
         reading = Reading(model)
-    clock.extend(-min(WINDING_UP * clock.elapsed(), MOST_WINDING_UP * clock.left()))
     problem = reading.problem
+    clock.extend(-min(WINDING_UP * problem.n_cols, MOST_WINDING_UP * clock.left()))
     progress.in_model_terms = reading.in_model_terms
     if config.method == "cr" and (obstacle := reading.beyond_packing()):
         raise ValueError(

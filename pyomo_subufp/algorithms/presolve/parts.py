@@ -11,7 +11,7 @@ from ...core.interval_matrix import IntervalMatrix
 from ..problem import Digits, Problem
 
 LEAST_PART = 12  # free columns; smaller parts are gathered, since a search costs more than they do
-LARGEST_PART = 0.9  # with more of the free columns than this in one part, a search of the whole is one of that part
+LARGEST_PART = 0.9  # with more of the nonzeros than this in one part, a search of the whole is one of that part
 
 
 def independent_parts(problem: Problem) -> list[Array]:
@@ -37,7 +37,8 @@ def independent_parts(problem: Problem) -> list[Array]:
     count, label = connected_components(graph, directed=False)
     label = label[: problem.n_cols]
     size = np.bincount(label, free, count)
-    if size.max() > LARGEST_PART * size.sum():
+    weight = size + np.bincount(label[links.column], (links.stop - links.start) * free[links.column], count)
+    if weight.max() > LARGEST_PART * weight.sum():
         return []
     group = np.full(count, -1)
     groups = 0
