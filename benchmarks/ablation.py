@@ -11,7 +11,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
-import composed
+import composed_models
 import product
 import public
 import pyomo.environ as pyo
@@ -36,7 +36,7 @@ def generated(family: str, tasks: int) -> pyo.ConcreteModel:
 CASES: dict[str, Callable[[], pyo.ConcreteModel]] = {
     **{name: partial(generated, name, 2000) for name in ("linear-tree", "linear-path", "sap-tree", "logdet", "oracle")},
     "bag-200": partial(generated, "bag", 200),
-    "upgrades": partial(composed.model, 1),
+    **{build.__name__: partial(build, seed=1) for build in composed_models.MODELS},
     "peak": priced_peak,
     **{name: lambda name=name: product.model(public.load(name)) for name in ("tkp-I40", "minimalloc-K", "pmed5")},
 }
@@ -45,10 +45,11 @@ CASES: dict[str, Callable[[], pyo.ConcreteModel]] = {
 def solve(build: Callable[[], pyo.ConcreteModel], seconds: float) -> tuple[float, str, set[str]]:
     """The value, the gap and time as text, and the operators that ran."""
     log = io.StringIO()
-    results = pyo.SolverFactory("subufp").solve(build(), time_limit=seconds, tee=log)
-    value, bound = results.problem.lower_bound, results.problem.upper_bound
+    model = build()
+    results = pyo.SolverFactory("subufp").solve(model, time_limit=seconds, tee=log)
+    value, bound = (results.problem.lower_bound, results.problem.upper_bound)[:: -int(model.obj.sense)]
     ran = {line.split()[0] for line in log.getvalue().splitlines()}
-    return value, f"gap {1 - value / bound:.2%} after {results.solver.wallclock_time:.1f} s", ran
+    return value, f"gap {abs(1 - value / bound):.2%} after {results.solver.wallclock_time:.1f} s", ran
 
 
 def main(seconds: float, names: list[str]) -> None:

@@ -38,19 +38,21 @@ class Variable:
 
 @dataclass
 class Row:
-    """`low <= amounts <= high`. Long floats hold only to a `tolerance`."""
+    """`low <= amounts + terms <= high`. Long floats hold only to a `tolerance`."""
 
     amounts: dict
     low: F | None
     high: F | None
     tolerance: F = F(0)
+    terms: list = field(default_factory=list)
 
 
 @dataclass
 class Case:
     """The objective is `sense * (constant + gains + terms)`, and the bracket is to be as large as possible.
 
-    A term is `(kind, weight, keys, extra)`. One row of `either` must hold.
+    A term is `(kind, weight, keys, extra)`. One row of `either` must hold. Independent parts of `least_part`
+    columns are solved apart. Without `has_proof` the whole is not given to the MILP solver, so that the others get a turn.
     """
 
     nets: list = field(default_factory=list)
@@ -65,6 +67,8 @@ class Case:
     transformations: list = field(default_factory=list)
     start: dict = field(default_factory=dict)
     options: dict = field(default_factory=dict)
+    least_part: int = 12
+    has_proof: bool = True
 
     @property
     def binaries(self):
@@ -78,7 +82,7 @@ def draw(seed):
     for size in rng.choice([[], [0], [1], [3], [4], [5], [6], [6], [7], [2, 2], [3, 3], [4, 2]]):
         _add_net(rng, case, size)
     _add_companions(rng, case)
-    point = {key: _some_value(rng, key, v) for key, v in case.variables.items()}
+    point = {key: some_value(rng, key, v) for key, v in case.variables.items()}
     for key, variable in case.variables.items():
         if key[0] != "height" and rng.random() < 0.04:
             variable.fixed = point[key]
@@ -89,14 +93,14 @@ def draw(seed):
     if boxed and rng.random() < 0.08:
         case.either = [_row(rng, case, boxed, point, style="whole") for _ in range(2)]
         case.transformations.append(rng.choice(["gdp.bigm", "gdp.hull"]))
-    _add_objective(rng, case)
-    _add_options(rng, case)
+    add_objective(rng, case)
+    add_options(rng, case)
     if seed % 7 in (3, 5):
-        _add_ties(rng, case)
+        add_ties(rng, case)
     return case
 
 
-def _add_ties(rng, case):
+def add_ties(rng, case):
     """Binaries that must be equal: by an equality, or by a cycle of implications."""
     for _ in range(rng.randint(1, 2) * (len(case.binaries) >= 3)):
         tied, scale = rng.sample(case.binaries, rng.randint(2, 3)), F(rng.choice([1, 1, 3]))
@@ -157,7 +161,7 @@ def _add_companions(rng, case):
         case.variables["v", k] = Variable(*(None if at is None else F(at) for at in (low, high)), kind != "real")
 
 
-def _some_value(rng, key, variable):
+def some_value(rng, key, variable):
     if key[0] != "v":
         return F(rng.random() < 0.35)
     low = -3 if variable.low is None else variable.low
@@ -200,7 +204,7 @@ def _row(rng, case, keys, point, style=None):
     return Row({key: a * scale for key, a in amounts.items()}, low, high, F(style == "long", 10**13) * scale)
 
 
-def _add_objective(rng, case):
+def add_objective(rng, case):
     case.sense, case.has_objective = rng.choice([1, -1]), rng.random() > 0.02
     if not case.has_objective:
         return
@@ -243,14 +247,14 @@ def _add_penalty(rng, case, penalty):
         case.terms.append(("none", -penalty, rng.sample(binaries, rng.choice([2, 3])), None))
 
 
-def _add_options(rng, case):
+def add_options(rng, case):
     case.options = {"seed": rng.randrange(100), "threads": 1, "lp_solver": rng.choice(LP_SOLVERS)}
     case.options["rel_gap"] = rng.choice([0, 0, 1e-4, 1e-4, 1e-4, 0.05])
     if rng.random() < 0.08:
         case.options["time_limit"] = rng.choice([0, 1e-9, 1e-3, 3e-3, 0.01, 0.03])
     if rng.random() < 0.15:
         case.options["warmstart"] = True
-        case.start = {key: _some_value(rng, key, v) for key, v in case.variables.items() if rng.random() < 0.9}
+        case.start = {key: some_value(rng, key, v) for key, v in case.variables.items() if rng.random() < 0.9}
     if rng.random() < 0.05:
         case.options["method"] = rng.choice(["cr", "cr", "upward"])
     for name, share in (("subufp.linearize", 0.1), ("core.scale_model", 0.03)):

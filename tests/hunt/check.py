@@ -1,20 +1,24 @@
 """Building a case in Pyomo, solving it, and holding the result against the judge."""
 
 import contextlib
+import itertools
 import logging
 import math
 from fractions import Fraction as F
 from functools import cache
+from unittest import mock
 
 import networkx as nx
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
 import pyomo_subufp as su
+from pyomo_subufp.algorithms.operators import WholeMilp
+from pyomo_subufp.algorithms.presolve import parts
 
 from ..support import BLOCKS, snapshot, solve, transform
 from .cases import draw
-from .judge import NetJudge, optimum, term_value, worth
+from .judge import NetJudge, load_of, optimum, term_value, worth
 
 LONG_FLOATS = 2e-15  # of a row's terms: what docs/data.md allows floats to lose in a sum of up to ten
 REFUSALS = ("method='cr' takes only", "method='upward'")
@@ -46,8 +50,11 @@ def build(case):
         else:
             var[key] = blocks[key[1]].component(key[0])[key[2]]
 
+    names = itertools.count(len(case.terms))
+
     def relation(row):
         body = sum(typed(a) * var[key] for key, a in row.amounts.items())
+        body += sum(_term(m, next(names), term, var) for term in row.terms)
         return body == typed(row.low) if row.low == row.high else (typed(row.low), body, typed(row.high))
 
     m.rows = pyo.Constraint(range(len(case.rows)), rule=lambda _, k: relation(case.rows[k]))
@@ -110,13 +117,21 @@ def no_complaints():
     assert all(CRASHED in line for line in handler.lines), handler.lines
 
 
-def check(seed):
+def check(seed, draw=draw):
     """Fail if subufp is wrong on this seed's case. Returns "proved", "open", "refused" or so."""
     case = draw(seed)
     options = case.options | {"lp_solver": _installed(case.options["lp_solver"])}
-    with no_complaints() as complaints:
+    with (
+        no_complaints() as complaints,
+        mock.patch.object(parts, "LEAST_PART", case.least_part),
+        mock.patch.object(WholeMilp, "applies", lambda context: case.has_proof or _is_part(context)),
+    ):
         verdict = check_case(case, optimum(case)[0], options)
     return verdict + ", though the LP solver crashed" * bool(complaints)
+
+
+def _is_part(context):
+    return not context.problem.flows
 
 
 def check_case(case, best, options):
@@ -182,7 +197,7 @@ def _holds(case, row, point, exactly=False):
     tolerance = row.tolerance + (1e-6 + 1e-7 * sum(real) if real and not exactly else 0)
     if real and not exactly:
         tolerance += LONG_FLOATS * sum(abs(a * point[key]) for key, a in row.amounts.items())
-    load = sum(a * point[key] for key, a in row.amounts.items())
+    load = load_of(row, point)
     return (row.low is None or row.low - load <= tolerance) and (row.high is None or load - row.high <= tolerance)
 
 

@@ -41,21 +41,25 @@ class NetJudge:
         return not rest
 
     def points(self, b, variables):
-        """Every feasible assignment of the block's x, and of the one height that the model may use."""
+        """Every feasible assignment of the block's x, and of the heights that the model may use."""
         tasks = range(len(self.demand))
-        watched = next((key[2] for key in variables if key[:2] == ("height", b)), None)
+        watched = [key[2] for key in variables if key[:2] == ("height", b)]
         for bits in itertools.product(*(_values(variables["x", b, i]) for i in tasks)):
             chosen, point = [i for i in tasks if bits[i]], {("x", b, i): bits[i] for i in tasks}
             if not self.fits(chosen):
                 continue
-            if watched is None:
-                if self.net.kind != "sap" or self.packs(chosen, {}):
-                    yield point
-                continue
-            for h in (k * self.net.unit for k in range(7)):
-                placed = {watched: h} if bits[watched] else {}
-                if self.is_clear(watched, h, {}) and self.packs([i for i in chosen if i != watched], placed):
-                    yield point | {("height", b, watched): h}
+            layouts = [{}]
+            for i in watched:
+                layouts = [
+                    layout | {i: h}
+                    for layout in layouts
+                    for h in (k * self.net.unit for k in range(7))
+                    if self.is_clear(i, h, {j: g for j, g in layout.items() if bits[i] and bits[j]})
+                ]
+            for layout in layouts:
+                placed = {i: h for i, h in layout.items() if bits[i]}
+                if self.net.kind != "sap" or self.packs([i for i in chosen if i not in placed], placed):
+                    yield point | {("height", b, i): h for i, h in layout.items()}
 
 
 def _values(variable):
@@ -89,8 +93,7 @@ def optimum(case):
     parts = [list(NetJudge(net).points(b, case.variables)) for b, net in enumerate(case.nets)]
     parts += [[{key: at} for at in values] for key, values in listed.items()]
     best, where, solved = -math.inf, None, {}
-    for pieces in itertools.product(*parts):
-        point = {key: at for piece in pieces for key, at in piece.items()}
+    for point in _joined(parts, case.rows):
         for branch in [[row] for row in case.either] or [[]]:
             system = _remaining(case.rows + branch, point, rest)
             if system is None:
@@ -103,11 +106,27 @@ def optimum(case):
     return best, where
 
 
+def _joined(parts, rows):
+    """One piece of each part in every way, less those that break a row as soon as it has all its variables."""
+    points, known = [{}], set()
+    for part in parts:
+        new = set(part[0]) if part else set()
+        known |= new
+        due = [row for row in rows if not row.terms and new & set(row.amounts) and known >= set(row.amounts)]
+        points = [p for point in points for piece in part if _remaining(due, p := point | piece, []) is not None]
+    return points
+
+
+def load_of(row, point):
+    linear = sum(a * point[key] for key, a in row.amounts.items() if point.get(key))
+    return linear + sum(term_value(term, point) for term in row.terms)
+
+
 def _remaining(rows, point, rest):
     """The rows as pairs (amounts, limit) over `rest`, or None if one without those is broken."""
     system = []
     for row in rows:
-        load = sum(a * point[key] for key, a in row.amounts.items() if point.get(key))
+        load = load_of(row, point)
         amounts = [row.amounts.get(key, 0) for key in rest]
         for sign, limit in ((1, row.high), (-1, row.low)):
             if limit is not None and any(amounts):

@@ -6,7 +6,7 @@ from fractions import Fraction as F
 import pytest
 
 from ..support import need
-from . import check
+from . import check, patterns
 from .cases import Case, Row, Variable, draw
 from .judge import optimum
 
@@ -37,6 +37,12 @@ FOUND = [
 @pytest.mark.parametrize("first", range(0, 600, 50))
 def test_small_models(first):
     verdicts = [check.check(seed) for seed in range(first, first + 50)]
+    assert verdicts.count("open") <= 2 < verdicts.count("proved")
+
+
+@pytest.mark.parametrize("first", range(0, 300, 50))
+def test_patterns(first):
+    verdicts = [check.check(seed, patterns.draw) for seed in range(first, first + 50)]
     assert verdicts.count("open") <= 2 < verdicts.count("proved")
 
 
