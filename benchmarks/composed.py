@@ -17,12 +17,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import composed_models
+import further_models
 import pyomo.environ as pyo
 from traffic import route
 
 import pyomo_subufp  # noqa: F401
 
-MODELS = {build.__name__: build for build in composed_models.MODELS}
+MODELS = {build.__name__: build for build in (*composed_models.MODELS, *further_models.MODELS)}
 TOLERANCE = 1e-5
 
 
@@ -121,14 +122,21 @@ def main() -> None:
     parser.add_argument("--solvers", nargs="+", default=["subufp", "highs"])
     parser.add_argument("--apart", action="store_true", help="a process for each solve, to measure its memory")
     options = parser.parse_args()
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, context, warm_up, max_tasks_per_child=1 if options.apart else None) as pool:
-        for name, seed in itertools.product(options.names, options.seeds):
-            jobs = ((name, solver, options.seconds, seed, options.scale) for solver in options.solvers)
-            outcomes, signs = zip(*(pool.submit(run, *job).result() for job in jobs))
-            values = [outcome.value for outcome in outcomes]
-            lead = f"{signs[0] * (values[0] - values[1]) / abs(values[1]):+.2%}" if all(values) and values[1:] else ""
-            print(f"{name:<11} {seed}", *outcomes, lead, sep=" | ", flush=True)
+    pool = None
+    for name, seed in itertools.product(options.names, options.seeds):
+        found = []
+        for solver in options.solvers:
+            pool = pool or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), warm_up)
+            found.append(pool.submit(run, name, solver, options.seconds, seed, options.scale).result())
+            if options.apart:
+                pool.shutdown()
+                pool = None
+        outcomes, signs = zip(*found)
+        values = [outcome.value for outcome in outcomes]
+        lead = f"{signs[0] * (values[0] - values[1]) / abs(values[1]):+.2%}" if all(values) and values[1:] else ""
+        print(f"{name:<11} {seed}", *outcomes, lead, sep=" | ", flush=True)
+    if pool is not None:
+        pool.shutdown()
 
 
 if __name__ == "__main__":

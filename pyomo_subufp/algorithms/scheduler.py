@@ -50,6 +50,8 @@ class SchedulerParams:
         That share is reached when the operator's own fills a thread divided by this.
     latest_start
         An operator does not start if its least work is more than this share of what is left.
+    least_cost
+        The work that any call is charged, so that calls of ever less work cannot go on for ever.
     """
 
     work_limit: float = 12.0
@@ -61,6 +63,7 @@ class SchedulerParams:
     slow_growth: float = 0.2
     stretch: float = 1.5
     latest_start: float = 0.4
+    least_cost: float = 0.002
 
 
 @dataclass(eq=False)
@@ -259,7 +262,7 @@ class Scheduler:
             elite = elite.with_answer(value, x)
         self._known = Knowledge(best, report.lp or self._known.lp, elite)
 
-        cost = turn.seconds if self._timed else report.work + turn.call.backend.work
+        cost = turn.seconds if self._timed else max(report.work + turn.call.backend.work, self._params.least_cost)
         self._spent += cost
         weight = self._spent**self._params.recency
         account.calls += 1

@@ -101,7 +101,7 @@ class SubmodularFunction(ScalarBlock):
         Returns
         -------
         expression
-            A term for an objective or, after ``subufp.linearize``, a constraint.
+            A term for an objective or a constraint.
 
         Raises
         ------

@@ -46,7 +46,8 @@ def test_the_kernels_books_balance(seed, name):
     problem = presolve(problem).problem
     state = State(space := Space(problem, problem.origin), seed)
     state.mark()
-    before, w = problem.value(state.point()), state.work
+    w = state.work
+    before = problem.value(np.where(space.moves, space.axes.point(w.x), state.point()))
     kernels.anneal(
         space.layout,
         w,

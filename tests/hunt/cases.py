@@ -52,7 +52,7 @@ class Case:
     """The objective is `sense * (constant + gains + terms)`, and the bracket is to be as large as possible.
 
     A term is `(kind, weight, keys, extra)`. One row of `either` must hold. Independent parts of `least_part`
-    columns are solved apart. Without `has_proof` the whole is not given to the MILP solver, so that the others get a turn.
+    columns are solved apart. Without `has_proof` the MILP solver does not get the whole, so the others get a turn.
     """
 
     nets: list = field(default_factory=list)

@@ -84,8 +84,8 @@ class Prover:
         """
         problem = self._problem
         if self._curved and best.x is not None and not self._points:
-            self._points.append(best.x)
-        near = None if problem.bounded else problem.origin if best.x is None else best.x
+            self._points.append(_best_point(problem, best))
+        near = None if problem.bounded else _best_point(problem, best)
         program = (
             with_geometry(with_terms(self._base, problem, self._points, near), problem, self._apart, outwards=True)
             if self._paused is None
@@ -133,17 +133,24 @@ class Prover:
         return x, []
 
 
+def _best_point(problem: Problem, best: Incumbent) -> Array:
+    """The best answer, or the origin, in the columns of a problem that may be less reduced than the incumbent's."""
+    answer = best.answer
+    return problem.origin if answer is None else problem.rounded(answer)
+
+
 def _only_blur_is_left(problem: Problem, best: Incumbent, program: Program, found: Result) -> bool:
     """Whether the gap is that which continuous columns always leave, and is far too small to hide a decision."""
     gap = min(found.bound, best.bound) - best.value
     if best.x is None or best.closed or gap < 0:
         return False
     span = np.minimum(program.upper - program.lower, 1)
-    gains = np.concatenate([problem.linear * span[: problem.n_cols], program.gain * span, problem.marginals(best.x)])
+    x = _best_point(problem, best)
+    gains = np.concatenate([problem.linear * span[: problem.n_cols], program.gain * span, problem.marginals(x)])
     gains = np.abs(gains)
     least = gains[gains > 1e-12 * gains.max(initial=0) * bool(problem.terms)].min(initial=math.inf)
     curved = (term for term in problem.terms if not term.function.exact_form)
-    floats = sum(abs(term.weight * term.function.value(best.x[term.columns] > 0.5)) for term in curved)
+    floats = sum(abs(term.weight * term.function.value(x[term.columns] > 0.5)) for term in curved)
     return gap <= min(3 * found.blur + best.tolerance + FLOAT_NOISE * (floats + least), RESOLUTION * least)
 
 
@@ -164,7 +171,7 @@ def _solve(
 
     def solve(part: Program, gap: float) -> Outcome:
         nonlocal in_turns, paused
-        start = None if best.x is None else np.pad(best.x, (0, part.n_cols - problem.n_cols))
+        start = None if best.x is None else np.pad(_best_point(problem, best), (0, part.n_cols - problem.n_cols))
         if start is not None and (part.integer[problem.n_cols :].any() or not problem.bounded):
             start = None
         if start is not None:

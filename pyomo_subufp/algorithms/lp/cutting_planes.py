@@ -132,7 +132,7 @@ class CuttingPlanes:
         assert last.x is not None and last.dual is not None
         problem = self._problem
         base = self._base
-        x = last.x[: problem.n_cols]
+        x = np.clip(last.x[: problem.n_cols], problem.lower, problem.upper)
         keep = (np.arange(base.rows.n_rows) < self._own_rows) | (last.dual[: base.rows.n_rows] > 0)
         cuts, limit = rounding_cuts(problem.rows, x)
         self._base = replace(base, rows=base.rows.keep_rows(keep), limit=base.limit[keep]).with_rows(cuts, limit)

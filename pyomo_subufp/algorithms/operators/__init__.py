@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..operator import Operator
 from .annealing import Annealing
 from .approximation import Approximation, BriefApproximation
+from .core import Core
 from .free_heights import FreeHeights
 from .lns import LargeNeighbourhoods
 from .marginals import MarginalSearch
@@ -32,6 +33,7 @@ BY_METHOD: dict[str, list[type[Operator]]] = {
         Polishing,
         FreeHeights,
         MarginalSearch,
+        Core,
         LargeNeighbourhoods,
         Recombination,
         ProfileSweep,

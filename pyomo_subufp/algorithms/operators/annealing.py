@@ -24,6 +24,8 @@ STORAGE_CANDIDATES = [
     AnnealingParams(hot=0.2, cold=0.02),
 ]
 PEAK_VARIATION = 0.1  # in doublings
+FROM_BEST = 0.5  # the share of calls that leave the columns which only an LP can set as in the best answer
+BESIDE_FOLLOWERS = 0.3  # the factor on its claim where sub-MIPs can move such columns
 FRESH_CLAIM = 100.0
 LEAST_SWEEPS = 30
 MOST_SWEEPS = 16_000  # in all, without a time limit
@@ -43,6 +45,7 @@ class Annealing(Operator):
         candidates = STORAGE_CANDIDATES if len(context.problem.storage.owner) else CANDIDATES
         self._scores = dict.fromkeys(candidates, 0.0)
         self._coolings = 0
+        self._claim = BESIDE_FOLLOWERS if context.annealer.has_followers and context.problem.is_milp else 1.0
         self._fresh_calls = 2 if len(context.problem.storage.owner) else 1  # storage depends more on the settings
         self.least_work = context.annealer.work(LEAST_SWEEPS)
         if not len(context.problem.storage.owner):
@@ -55,7 +58,7 @@ class Annealing(Operator):
 
     def claim(self, known: Knowledge) -> float:
         """What it gained without the LP says nothing of what it will gain with it."""
-        return FRESH_CLAIM if known.lp is not None and self._fresh_calls > 0 else 1.0
+        return FRESH_CLAIM if known.lp is not None and self._fresh_calls > 0 else self._claim
 
     def choose(self, call: Call) -> list[AnnealingParams]:
         self._fresh_calls -= call.known.lp is not None
@@ -71,7 +74,7 @@ class Annealing(Operator):
         lp = call.known.lp_or_zero
         best = call.known.best.x
         annealer = self.context.annealer
-        if best is not None and (annealer.has_followers or call.known.lp is None):
+        if best is not None and (call.known.lp is None or (annealer.has_followers and call.rng.random() < FROM_BEST)):
             annealer = annealer.at(best)
             start = best
         else:

@@ -11,6 +11,7 @@ from ..context import SolveContext
 from ..exact.proof import Prover
 from ..lp.backend import SolveLimits
 from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
+from ..presolve import FOR_A_MILP, presolve
 from ..search.completion import completed
 from ..search.neighbourhoods import cleaned
 
@@ -95,7 +96,9 @@ class WholeMilp(Operator):
     def run(self, call: Call, choice: None) -> Report:
         context = self.context
         best = call.known.best
-        prover = self._prover = self._prover or Prover(context.problem)
+        if self._prover is None:
+            self._prover = Prover(presolve(best.problem, FOR_A_MILP).problem if self._is_floor else context.problem)
+        prover = self._prover
         answers: list[tuple[float, Array]] = []
 
         def settle(x: Array) -> None:

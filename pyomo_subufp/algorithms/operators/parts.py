@@ -20,6 +20,7 @@ FIRST_WORK = 0.03
 FIRST_WORK_PER_COLUMN = 1e-3
 GROWTH = 3.0  # of a part's budget from one visit to the next
 SWEEP_SHARE = 0.6  # of what is left of the solve, that a visit to every open part may take
+LEAST_CLAIM = 0.3
 CLOSING_CLAIM = 8.0  # the factor on its claim while most visits close their parts
 
 
@@ -61,7 +62,7 @@ class IndependentParts(Operator):
         return [part for part in self._parts if part.is_open and not part.busy]
 
     def claim(self, known: Knowledge) -> float:
-        return bool(self._waiting()) * max(CLOSING_CLAIM * self._closing, 1)
+        return bool(self._waiting()) * max(CLOSING_CLAIM * self._closing, LEAST_CLAIM)
 
     def choose(self, call: Call) -> tuple[_Part, float, list[_Part]]:
         waiting = self._waiting()
@@ -95,7 +96,8 @@ class IndependentParts(Operator):
         part.best = report.detail or part.best
         part.visits += 1
         part.budget *= GROWTH
-        self._closing = (self._closing + (not part.is_open)) / 2
+        share = len(part.columns) / sum(len(other.columns) for other in self._parts)
+        self._closing = (self._closing * (1 - share) if part.is_open else self._closing + 1) / 2
 
     def conclude(self, best: Incumbent) -> None:
         if not any(part.busy for part in self._parts):

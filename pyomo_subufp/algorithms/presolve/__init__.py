@@ -22,9 +22,9 @@ Postsolve = Callable[[Array], Array]
 Reduction = Callable[[Problem], tuple[Problem, Postsolve | None]]
 
 IN_PLACE: list[Reduction] = [singleton_rows_to_bounds, fix_forced_binaries, drop_redundant_rows]  # no postsolve
+FOR_A_MILP: list[Reduction] = [*IN_PLACE, merge_tied_columns]  # substituted sums would weaken a solver's cuts
 REDUCTIONS: list[Reduction] = [
-    *IN_PLACE,
-    merge_tied_columns,
+    *FOR_A_MILP,
     substitute_sums,
     align_heights,
     read_windows,

@@ -14,6 +14,7 @@ from ...core.numbers import Exact, as_typed, doubt_of, reciprocal, sum_tolerance
 
 LEAST_PIVOT = 0.1  # of a row's largest continuous entry; a smaller one would magnify the others' rounding
 MOST_FILL = 2_000_000  # entries written, beyond those of the equalities themselves
+PASSES = 2  # over the equalities and back, since one substitution may allow the next
 CONSTANT = -1  # a column that is always 1
 OBJECTIVE = -1  # a row
 
@@ -51,12 +52,13 @@ class Definitions:
                     self._users[j].add(k)
         self._sums[OBJECTIVE] = dict(gains)
         fill = MOST_FILL
-        for k in pairs:
-            total = self._sum(k)
-            if not (definable := self._definable(total)):
+        self._waiting = set(pairs)
+        for k in (pairs + pairs[::-1]) * PASSES:
+            if k not in self._waiting or not (definable := self._worthwhile(k)):
                 continue
             j = min(definable, key=lambda j: len(self._users[j]))
-            if (cost := (len(self._users[j]) - 2) * len(total)) <= fill:
+            self._waiting.remove(k)
+            if (cost := (len(self._users[j]) - 2) * len(self._sum(k))) <= fill:
                 fill -= cost
                 self._eliminate(j, k, float(lower[j]), float(upper[j]))
                 lower[j] = upper[j] = 0
@@ -73,6 +75,18 @@ class Definitions:
             self._sums[k] = {j: a for j, a in zip(rows.columns[k], rows.amounts[k]) if a}
             self._sums[k][CONSTANT] = -rows.limits[k]
         return self._sums[k]
+
+    def _worthwhile(self, k: int) -> list[int]:
+        """Balances that share continuous columns stay, unless one column stands nowhere else.
+
+        Substituting would leave the search as helpless as before, and a MILP solver with denser rows and weaker cuts.
+        """
+        total = self._sum(k)
+        definable = self._definable(total)
+        real = [j for j in total if j != CONSTANT and self._loose[j] and not self._integral[j]]
+        if len(real) < 2 or all(self._users[j] & self._waiting <= {k} for j in real):
+            return definable
+        return [j for j in definable if self._users[j] <= {k, k + 1, OBJECTIVE}]
 
     def _definable(self, total: Sum) -> list[int]:
         """A whole column is defined only by what always comes out whole."""
