@@ -80,6 +80,27 @@ def conditioned(program: Program, steps: Array, cutoff: float) -> Program:
     return _without_big_m(program)
 
 
+def boxed(program: Program) -> Program:
+    """The program with finite bounds in place of infinite ones, as far as some optimum stays within them."""
+    open_ = np.isinf(program.lower) | np.isinf(program.upper)
+    if not open_.any():
+        return program
+    rows = program.rows.keep_rows(used := program.rows.row_sums(open_[program.rows.column].astype(np.int64)) > 0)
+    own = replace(program, rows=rows.merged(), limit=program.limit[used])
+    steps = np.zeros(program.n_cols)
+    for _ in range(ROUNDS):
+        before = np.isinf(own.lower).sum() + np.isinf(own.upper).sum()
+        lower, upper = _implied_bounds(own.rows, own.limit, own.lower, own.upper)
+        own = _with_bounds(own, steps, np.where(open_, lower, own.lower), np.where(open_, upper, own.upper))
+        for sign in (1, -1):  # the other columns have rows that are not here
+            narrow = _without_useless_range(own, steps, sign)
+            lower = np.where(open_, narrow.lower, own.lower)
+            own = replace(own, lower=lower, upper=np.where(open_, narrow.upper, own.upper))
+        if np.isinf(own.lower).sum() + np.isinf(own.upper).sum() in (0, before):
+            break
+    return replace(program, lower=own.lower, upper=own.upper)
+
+
 def _extreme_slacks(rows: IntervalMatrix, limit: Array, at: Array) -> tuple[Array, Array, Array]:
     """With each entry's column `at` a bound: the slacks over the finite ones, their noise, and the others' count."""
     finite = np.where(np.isfinite(at), at, 0)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Array
 from ..clock import Clock
+from ..exact.conditioning import boxed
 from ..problem import Infeasible, Problem
 from .backend import Backend, Outcome, SolveLimits
 from .cuts import rounding_cuts
@@ -76,6 +78,9 @@ class CuttingPlanes:
         if self._last is not None and not self._refine(self._last):
             return None
         program = with_terms(self._base, problem, self._points)
+        if len(program.rows.column) + program.rows.n_rows > PARAMS.simplex_size:
+            with suppress(Infeasible):  # which is for the solver to confirm
+                program = boxed(program)
         found = self._solve(program, backend, clock)
         if found.x is None:
             self._last = None

@@ -6,6 +6,7 @@ from ..operator import Operator
 from .annealing import Annealing
 from .approximation import Approximation, BriefApproximation
 from .core import Core
+from .diving import Diving
 from .free_heights import FreeHeights
 from .lns import LargeNeighbourhoods
 from .marginals import MarginalSearch
@@ -33,6 +34,7 @@ BY_METHOD: dict[str, list[type[Operator]]] = {
         Polishing,
         FreeHeights,
         MarginalSearch,
+        Diving,
         Core,
         LargeNeighbourhoods,
         Recombination,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..context import SolveContext
@@ -11,8 +13,10 @@ from ..search.completion import completed
 from ..search.neighbourhoods import Neighbourhoods, cleaned, solve_near
 
 FRACTIONAL = 0.02
+GROW = 1.4  # of the number of free columns, after a sub-MIP that was finished
+SHRINK = 0.7
 NODES = 200
-GAP = 1e-3
+GAP = 1e-4
 SETUP_WORK = 0.03
 WORK_PER_RUN = 1e-5
 URGENCY = 5.0  # the factor on its claim while there is no answer
@@ -30,9 +34,8 @@ class Core(Operator):
     def __init__(self, context: SolveContext) -> None:
         super().__init__(context)
         problem = context.problem
-        self._calls = 0
         self._neighbourhoods = Neighbourhoods(problem)
-        self._extra = 0  # further columns to free: more while the sub-MIPs are finished or have no answer
+        self._size: int | None = None  # the columns to free; at first, just those that differ from the LP
         self.least_work = SETUP_WORK + WORK_PER_RUN * (len(problem.rows.matrix.column) + len(problem.mixed.column))
         self.longest_work = 3 * self.least_work
         self.most_work = 6 * self.least_work
@@ -50,16 +53,17 @@ class Core(Operator):
         problem = self.context.problem
         lp = call.known.lp_or_zero.x
         best = call.known.best.x
-        x = problem.rounded(lp) if best is None or not self._calls else best
+        x = problem.rounded(lp) if best is None or self._size is None else best
         movable = problem.integer & (problem.lower < problem.upper)
         free = movable & (np.abs(lp - x) > FRACTIONAL)
-        if self._extra:
-            free |= self._neighbourhoods.around(movable & ~free, self._extra, call.rng)
+        if self._size is not None and self._size > free.sum():
+            free |= self._neighbourhoods.around(movable & ~free, self._size - int(free.sum()), call.rng)
+        elif self._size is not None and x is best:
+            free = self._neighbourhoods.around(free, self._size, call.rng)
         limits = SolveLimits(call.clock, NODES, GAP, work=self.schedule.patience * call.work, thorough=False)
         found = solve_near(problem, x, free, call.backend, limits)
-        self._calls += 1
-        self._extra = max(2 * self._extra, int(free.sum()), 1) if found.status != "stopped" else self._extra // 2
-        self.retired = self._extra > 4 * movable.sum()
+        self.retired = found.status != "stopped" and free.sum() == movable.sum()
+        self._size = math.ceil((free.sum() + 1) * (SHRINK if found.status == "stopped" else GROW))
         if found.x is None:
             return Report(SETUP_WORK)
         y = cleaned(problem, found.x, call.backend, self.context.annealer.space.clock)
