@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,6 +24,8 @@ from .problem import Infeasible, Problem, Unbounded
 from .scheduler import Account, Scheduler, SchedulerParams
 from .search.annealing import Annealer, load_annealing
 from .search.state import Space, State
+
+MOST_LATE_RECTANGLES = 10_000  # that are still tidied after the time has run out
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,7 +168,10 @@ class Search:
     def _let_fall(self, problem: Problem) -> None:
         """Put rectangles as low as they go, where nothing depends on their heights."""
         x = self._best.x
-        if x is not None and len(problem.storage.owner) and not problem.linked[problem.storage.height].any():
-            state = State(Space(replace(problem, terms=[]), x))
-            state.force(x, fall=True)
-            self._best.offer(state.point(), "done", ties=True)
+        rectangles = len(problem.storage.owner)
+        too_late = self._clock.over() and rectangles > MOST_LATE_RECTANGLES
+        if x is not None and rectangles and not too_late and not problem.linked[problem.storage.height].any():
+            with suppress(OutOfTime):
+                state = State(Space(replace(problem, terms=[]), x, self._clock))
+                state.force(x, fall=True)
+                self._best.offer(state.point(), "done", ties=True)

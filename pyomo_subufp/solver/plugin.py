@@ -11,6 +11,7 @@ from typing import Any
 
 from pyomo.common.collections import Bunch, ComponentMap
 from pyomo.common.config import ConfigValue
+from pyomo.common.gc_manager import PauseGC
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -211,10 +212,12 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
         if verdict.values is None:
             return results
         if config.load_solutions:
-            _Loader(model, verdict.values).load_solution()
-            _remember_solution(model, verdict)
+            with PauseGC():
+                _Loader(model, verdict.values).load_solution()
+                _remember_solution(model, verdict)
         else:
-            _attach_solution(results, model, verdict)
+            with PauseGC():
+                _attach_solution(results, model, verdict)
         return results
 
 

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import logging
 import math
+from dataclasses import replace
 from fractions import Fraction as F
 from functools import cache
 from unittest import mock
@@ -13,8 +14,10 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.operators import WholeMilp
+from pyomo_subufp.algorithms.lp import cutting_planes
+from pyomo_subufp.algorithms.operators import WholeMilp, milp
 from pyomo_subufp.algorithms.presolve import parts
+from pyomo_subufp.algorithms.search import state
 
 from ..support import BLOCKS, snapshot, solve, transform
 from .cases import draw
@@ -117,12 +120,24 @@ def no_complaints():
     assert all(CRASHED in line for line in handler.lines), handler.lines
 
 
+@contextlib.contextmanager
+def as_if_large():
+    """Take the paths that only large models take: PDHG on boxed columns, first fit in bulk, and the MILP as a floor."""
+    with (
+        mock.patch.object(cutting_planes, "PARAMS", replace(cutting_planes.PARAMS, simplex_size=0)),
+        mock.patch.object(milp, "PARAMS", replace(milp.PARAMS, floor_size=0)),
+        mock.patch.object(state, "MOST_NEIGHBOURS", 0),
+    ):
+        yield
+
+
 def check(seed, draw=draw):
     """Fail if subufp is wrong on this seed's case. Returns "proved", "open", "refused" or so."""
     case = draw(seed)
     options = case.options | {"lp_solver": _installed(case.options["lp_solver"])}
     with (
         no_complaints() as complaints,
+        as_if_large() if seed % 3 == 2 else contextlib.nullcontext(),
         mock.patch.object(parts, "LEAST_PART", case.least_part),
         mock.patch.object(WholeMilp, "applies", lambda context: case.has_proof or _is_part(context)),
     ):

@@ -46,6 +46,10 @@ def test_patterns(first):
     assert verdicts.count("open") <= 2 < verdicts.count("proved")
 
 
+def test_a_pattern_that_once_failed():
+    assert check.check(1643, patterns.draw) != "refused"
+
+
 @pytest.mark.parametrize("seed", FOUND)
 def test_models_that_once_failed(seed):
     assert check.check(seed) != "refused"

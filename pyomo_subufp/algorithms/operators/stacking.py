@@ -7,9 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 from ..context import SolveContext
 from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
-from ..problem import Problem
 from ..search.completion import completed
-from ..search.first_fit import load_first_fit
 from ..search.stacking import Stacker
 
 URGENCY = 10.0  # the factor on its claim while there is no answer
@@ -34,11 +32,6 @@ class Stacking(Operator):
         problem = context.problem
         required = bool((problem.lower[problem.storage.owner] > 0).any())
         return problem.storage.is_unlisted and (required or len(problem.companions.tops.peak) > 0)
-
-    @classmethod
-    def load_kernels(cls, problem: Problem) -> None:
-        if len(problem.storage.owner):
-            load_first_fit()
 
     def _point(self, known: Knowledge) -> Array:
         return self.context.problem.origin if known.best.x is None else known.best.x

@@ -13,6 +13,7 @@ from ..clock import Clock
 from ..lp.cutting_planes import LPSolution
 from ..native import compiled_flip
 from ..problem import Problem
+from .first_fit import load_first_fit
 from .kernels import Heat, anneal
 from .prices import NEGLIGIBLE, Prices, mean_size
 from .state import Space, State
@@ -113,6 +114,8 @@ def load_annealing(problem: Problem) -> None:
     one = np.ones(1)
     lp = LPSolution(x=one, dual_cost=one, dual=one)
     Annealer(Space(sample, 0 * one), one).anneal(0 * one, lp, POLISHING, np.random.default_rng(0), Clock(), 0)
+    if len(problem.storage.owner):
+        load_first_fit()
     for own in problem.set_functions:
         if not own.function.black_box:
             compiled_flip(own.function.flips().code)

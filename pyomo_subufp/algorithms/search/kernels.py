@@ -37,6 +37,7 @@ from .steps import (
 )
 
 HARD = 1e30  # the penalty for a unit of overload in a fill
+GENTLE, FORCED, PLACED = range(3)  # the kinds of fill
 EJECTIONS = 3
 STRIDE_HALVINGS = 8  # a wide column's step is its stride, halved up to so many times
 SLIDES = 160  # out of 256 moves on a placed rectangle, those that look for another height rather than drop it
@@ -60,10 +61,10 @@ class Heat(NamedTuple):
 
 
 @kernel
-def fill(a: Layout, w: Work, order: Array, target: Array, least: float, force: bool) -> None:
+def fill(a: Layout, w: Work, order: Array, target: Array, least: float, force: int) -> None:
     """Raise each column of `order` towards `target` if it fits and gains more than `least`, or relieves an overload.
 
-    If `force`, only overlap can stop it. Rectangles go as low as is free, from `trial` up.
+    If `force`, only overlap can stop it. Rectangles go as low as is free from `trial` up or, if `PLACED`, there.
     """
     for i in order:
         way = target[i] - w.x[i]
@@ -71,7 +72,7 @@ def fill(a: Layout, w: Work, order: Array, target: Array, least: float, force: b
             way = min(way, free_steps(a, w, i, int64(1)) if a.stride[i] else int64(fits(a, w, i)))
         for p in range(a.first_rectangle[i], a.first_rectangle[i + 1]):
             if way > 0:
-                w.height[p] = free_height(a, w, int64(p), w.trial[p])
+                w.height[p] = w.trial[p] if force == PLACED else free_height(a, w, int64(p), w.trial[p])
                 way *= w.height[p] >= 0
         if way > 0 and not force:
             gain = preview(a, w, i, way) + (0.0 if a.stride[i] else relief(a, w, i, way))

@@ -5,17 +5,19 @@ from __future__ import annotations
 import copy
 import ctypes
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array, integers
 from ...functions.base import SetFunction
-from ..clock import Clock
+from ..clock import Clock, OutOfTime
 from ..native import CALLBACK, compiled_flip
 from ..problem import Problem
 from . import kernels
 from .axes import axes_of
+from .first_fit import NOWHERE, FirstFit
 from .layout import aligned, lay_out, objective_fields
 from .moves import LONGEST_MOVE
 from .steps import ABSENT, BEST, BROKEN, RANDOM, RECORD, VALUE, Work
@@ -32,7 +34,7 @@ MOST_NEIGHBOURS = 200
 class Space:
     """What a search may change, with everything else as in `base`. Shared by any number of states.
 
-    A long fill ends early once `clock` has run out.
+    A long fill ends early, and a long `force` raises `OutOfTime`, once `clock` has run out.
     """
 
     def __init__(self, problem: Problem, base: Array, clock: Clock | None = None) -> None:
@@ -40,22 +42,32 @@ class Space:
         self.base = base
         self.clock = clock or Clock()
         self.axes = axes_of(problem, base)
-        self.layout, self.rows, order = lay_out(problem, self.axes, base)
-        self.owner = problem.storage.owner[order]
-        self.height = problem.storage.height[order]
+        self.layout, self.rows, self.order = lay_out(problem, self.axes, base)
+        self.owner = problem.storage.owner[self.order]
+        self.height = problem.storage.height[self.order]
         self.held = problem.binary & (problem.lower > 0)
         self.moves = self.layout.low < self.layout.high
         self.free = np.flatnonzero(self.moves & ~self.held)
+
+    @cached_property
+    def crowd(self) -> int:
+        """The most rectangles on one resource."""
+        resources = self.problem.storage.resources
+        return int(resources.row_sums(np.ones(len(resources.column), np.int64)).max(initial=0))
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether a whole selection is better placed by `FirstFit`, which need not sort each task's neighbours."""
+        return self.problem.storage.is_unlisted and self.crowd > MOST_NEIGHBOURS and bool(np.diff(self.owner).all())
 
     @property
     def move_cost(self) -> float:
         """About how many times longer a move takes here than on a shallow tree with linear value."""
         part = self.layout.part
         resources = self.problem.storage.resources
-        crowd = resources.row_sums(np.ones(len(resources.column), np.int64)).max(initial=0)
         steps = (int((part["last_block"] - part["first_block"]).sum()) * BLOCK_STEPS + resources.nonzeros) / max(
             len(self.free), 1
-        ) + min(crowd, MOST_NEIGHBOURS) * NEIGHBOUR_STEPS
+        ) + min(self.crowd, MOST_NEIGHBOURS) * NEIGHBOUR_STEPS
         return max((steps + sum(own.function.flip_steps for own in self.problem.set_functions)) / PLAIN_MOVE_STEPS, 1)
 
     def holds(self, x: Array) -> bool:
@@ -153,16 +165,18 @@ class State:
         )
         w.counters[RANDOM] = seed
         w.totals[BROKEN] = (room[: rows.hard] < 0).sum()
-        self._fill(np.arange(n), a.low, 0.0, True)
+        self._fill(np.arange(n), a.low, 0.0, kernels.FORCED)
 
-    def _fill(self, order: Array, target: Array, least: float, force: bool) -> None:
+    def _fill(self, order: Array, target: Array, least: float, force: int) -> None:
         order = np.ascontiguousarray(order, np.int64)
         target = integers(target)
         grace = Clock(GRACE)
         for at in range(0, len(order), FILL_CHUNK):
             kernels.fill(self.space.layout, self.work, order[at : at + FILL_CHUNK], target, least, force)
             self.raise_errors()
-            if not force and grace.over() and self.space.clock.over():
+            if force != kernels.PLACED and grace.over() and self.space.clock.over():
+                if force:
+                    raise OutOfTime
                 return
 
     def raise_errors(self) -> None:
@@ -186,12 +200,37 @@ class State:
         level[space.owner] = x[space.height]
         target = np.where(space.problem.binary, np.clip(x, a.low, a.high) * space.moves, space.axes.steps(x))
         raised = np.flatnonzero(target > self.work.x)
-        self._fill(raised[np.argsort(level[raised], kind="stable")], target, 0.0, True)
+        raised = raised[np.argsort(level[raised], kind="stable")]
+        if space.is_crowded:
+            placed = self._first_fit(raised)
+            self._fill(raised[placed], target, 0.0, kernels.PLACED)
+            raised = raised[~placed]
+        self._fill(raised, target, 0.0, kernels.FORCED)
         self.aim(0 * x)
+
+    def _first_fit(self, columns: Array) -> Array:
+        """Move the trial heights of these columns up to free ones, in an empty state. Returns which found one."""
+        space = self.space
+        rectangle = space.layout.rectangle
+        trial = self.work.trial
+        lowest = np.maximum(trial + (rectangle["lowest"] - trial) % rectangle["step"], rectangle["lowest"])
+        resources = space.problem.storage.resources.keep_columns(space.order)
+        own = np.flatnonzero(np.isin(columns, space.owner))
+        order = np.searchsorted(space.owner, columns[own])
+        resources = resources.take(np.isin(resources.column, order))
+        fit = FirstFit(resources, rectangle["extent"], lowest, rectangle["highest"], rectangle["step"])
+        grace = Clock(GRACE)
+        heights = fit.heights(order, lambda: grace.over() and space.clock.over())
+        if grace.over():
+            space.clock.check()
+        trial[:] = np.where(heights == NOWHERE, trial, heights)
+        placed = np.ones(len(columns), bool)
+        placed[own] = heights[order] != NOWHERE
+        return placed
 
     def fill(self, order: Array, least: float = 0.0) -> None:
         """Add each column of `order` that fits and gains more than `least`."""
-        self._fill(order, self.space.layout.high, least, False)
+        self._fill(order, self.space.layout.high, least, kernels.GENTLE)
 
     def point(self, best: bool = False) -> Array:
         space = self.space
