@@ -1,4 +1,4 @@
-"""Time to a proved epsilon on upward instances: python benchmarks/upward.py [published:epsilon ...]"""
+"""Time to a proved epsilon on upward instances: python benchmarks/upward.py [states | published:epsilon ...]"""
 
 from __future__ import annotations
 
@@ -9,6 +9,9 @@ import product
 import public
 import pyomo.environ as pyo
 from cases import Case, path
+
+from pyomo_subufp.algorithms.clock import Clock
+from pyomo_subufp.algorithms.upward.scheme import Scheme
 
 SECONDS = 20
 
@@ -36,7 +39,25 @@ def report(case: Case, epsilon: float, seconds: float) -> None:
     )
 
 
+def states() -> None:
+    """One edge, and profits equal to huge unrelated demands: no exact profile dominates another. Shortcuts are off."""
+    for m in (10, 15, 20, 40, 80, 160, 320, 640):
+        demand = np.random.default_rng(m).integers(10**11, 10**12, m)
+        nothing = np.zeros(m, int)
+        case = Case("", np.zeros(2, int), np.full(2, demand.sum() // 2), nothing, nothing + 1, demand)
+        case.data = {"profit": demand}
+        network = product.instance(case)._data.network
+        widest = []
+        for epsilon in (0.5, 0.1, 1e-13)[: 3 if m <= 20 else 2]:
+            scheme = Scheme(network, demand.astype(float), 0, epsilon, absorbs=False)
+            scheme.sweep(Clock())
+            widest.append(f"{scheme.widest:,} at epsilon {epsilon}")
+        print(f"{m} tasks: the widest table has", ", ".join(widest), flush=True)
+
+
 def main(published: list[str]) -> None:
+    if published == ["states"]:
+        return states()
     pyo.SolverFactory("subufp").solve(product.model(upward_case("tree", 20)), method="upward")
     for name, epsilon in (word.split(":") for word in published):
         report(public.load(name), float(epsilon), 60)

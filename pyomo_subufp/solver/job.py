@@ -22,6 +22,7 @@ from ..algorithms.presolve import presolve
 from ..algorithms.problem import Infeasible, Unbounded
 from ..functions.oracle import Oracle
 from .backends import backend_for
+from .passes import level_records, pass_records
 from .progress import Progress
 from .reading import Reading
 from .upward import upward_root
@@ -46,6 +47,7 @@ class Verdict:
     bound: float
     seconds: float
     details: dict[str, Any]
+    passes: list[dict[str, Any]]
     size: tuple[int, int]  # variables and rows, as the solver read them
     log: str
 
@@ -116,8 +118,9 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
     progress.say(message + (f" ({calls} calls of the objective)" if oracles else ""))
     details: dict[str, Any] = {"levels": [], "function_calls": calls, "progress": progress.records}
     details |= ({"profiles": 0} if root is not None else {}) | (search.details() if search else {})
-    for record in details["levels"]:
-        record.update({key: reading.in_model_terms(record[key]) for key in ("fractional_value", "rounded_value")})
+    passes = details.pop("passes", [])
+    details["levels"] = level_records(passes, reading)
+    by_task = pass_records(passes, reading) if config.method == "cr" else []
     with PauseGC():
         values = None
         value = None
@@ -135,6 +138,7 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
         bound=reading.in_model_terms(bound),
         seconds=clock.elapsed(),
         details=details,
+        passes=by_task,
         size=size,
         log=progress.log,
     )

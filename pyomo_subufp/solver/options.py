@@ -52,7 +52,7 @@ class SubufpConfig(SolverConfig):
              "'cr': the paper's algorithm alone. 'auto': that, then search. 'upward': within 1 + epsilon."),
             ("lp_solver", "highs", _solver, "'highs', 'glpk', 'cbc', or any Pyomo LP solver by name or object."),
             ("lp_solver_args", None, dict, "Options for the LP solver."),
-            ("relaxation", "rectangle", In(["rectangle", "capacity"]), "The LP that continuous greedy runs over."),
+            ("relaxation", "both", In(["both", "rectangle", "capacity"]), "The LPs that continuous greedy runs over."),
             ("rel_gap", 1e-4, _Number(0), "Stop once the bound is within this share of the answer's value."),
             ("seed", 0, _Number(0, whole=True), "With no time limit, one seed gives one answer."),
             ("warmstart", False, Bool, "Start from the variables' values; a feasible start is never made worse."),

@@ -161,7 +161,7 @@ class Subufp(SolverBase):
         if verdict.objective is not None:
             results.incumbent_objective = verdict.value
             results.objective_bound = verdict.bound
-        for name, detail in (verdict.details | {"message": verdict.message}).items():
+        for name, detail in (verdict.details | {"message": verdict.message, "passes": verdict.passes}).items():
             results.extra_info.declare(name, ConfigValue()).set_value(detail)
         if verdict.values is None:
             if config.load_solutions:
@@ -207,6 +207,7 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
             verdict, timing = _solve(model, config)
         results = _legacy_results(model, verdict)
         results.timing_info = Bunch(**timing)
+        results.passes = verdict.passes  # beside the sections that are written to files, whose keys must be text
         if report_timing:
             print(timing["timer"])
         if verdict.values is None:

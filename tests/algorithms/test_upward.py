@@ -1,3 +1,5 @@
+import itertools
+import math
 import random
 
 import networkx as nx
@@ -7,10 +9,10 @@ import pytest
 
 import pyomo_subufp as su
 from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.upward import scheme
-from pyomo_subufp.algorithms.upward.profiles import Table, Tasks, rounded
+from pyomo_subufp.algorithms.upward import groups, scheme
+from pyomo_subufp.algorithms.upward.profiles import Table, Tasks
 
-from ..support import SHAPES, Judge, model_of, one_edge, random_tree, solve
+from ..support import SHAPES, Judge, milp_value, model_of, one_edge, random_tree, solve
 
 
 def upward_instance(seed, nodes=7, count=11, top=400):
@@ -23,14 +25,16 @@ def upward_instance(seed, nodes=7, count=11, top=400):
     return su.Instance(tree, tasks)
 
 
-def sweep(instance, epsilon, dual=None, **options):
+def sweep(instance, epsilon, dual=None, absorbs=True, **options):
     data, profit = instance._data, np.array([task.profit for task in instance.tasks.values()])
-    return scheme.Scheme(data.network, profit, int(data.numbers([0])[0]), epsilon, dual).sweep(Clock(), **options)
+    return scheme.Scheme(data.network, profit, int(data.numbers([0])[0]), epsilon, dual, absorbs).sweep(
+        Clock(), **options
+    )
 
 
 @pytest.mark.parametrize("epsilon", [1e-9, 0.05, 0.3, 1.0])
 def test_the_scheme_alone_is_within_epsilon(epsilon):
-    roundings = inexact = 0
+    inexact = 0
     for seed in range(24):
         instance = upward_instance(seed)
         judge, found = Judge(instance), sweep(instance, epsilon)
@@ -38,8 +42,74 @@ def test_the_scheme_alone_is_within_epsilon(epsilon):
         assert judge.fits(found.chosen)
         assert found.value == pytest.approx(judge.profit(found.chosen))
         assert optimum - 1e-9 <= found.bound <= (1 + epsilon) * found.value + 1e-9
-        roundings, inexact = roundings + found.roundings, inexact + (found.value < optimum - 1e-6)
-    assert epsilon < 0.3 or (roundings >= 3 and inexact)
+        inexact += found.value < optimum - 1e-6
+    assert epsilon < 0.3 or inexact
+
+
+def crowded_instance(seed, count):
+    """Most tasks climb high, and have nearly the same profit per demand, so that one class has many."""
+    rng = random.Random(seed)
+    tree = random_tree(rng, SHAPES[seed % len(SHAPES)], 5, lambda: rng.randint(300, 700) * count)
+    tasks = {}
+    for i in range(count):
+        path, demand = nx.shortest_path(tree, rng.randrange(1, 5), 0), rng.randint(100, 1500)
+        profit = demand * rng.uniform(1.01, 1.2) * rng.choice([1] * 12 + [3, 1e-5])
+        tasks[i] = su.Task(path[0], rng.choice([*path[1:], 0, 0, 0]), demand, profit)
+    return su.Instance(tree, tasks)
+
+
+def brute_force(instance):
+    judge = Judge(instance)
+    chosen = (np.arange(2 ** len(instance.tasks))[:, None] >> np.arange(len(instance.tasks))) & 1
+    fits = np.ones(len(chosen), bool)
+    for edge, capacity in judge.capacity.items():
+        fits &= chosen @ [int(judge.load([i], edge)) for i in instance.tasks] <= int(capacity)
+    return (chosen[fits] @ [task.profit for task in instance.tasks.values()]).max()
+
+
+@pytest.mark.parametrize("absorbs", [False, True])
+@pytest.mark.parametrize(("count", "epsilon"), [(17, 0.46), (17, 2.0), (70, 1.0)])
+def test_the_guarantee_with_all_of_epsilon_spent_on_rounding(count, epsilon, absorbs, monkeypatch):
+    monkeypatch.setattr(scheme, "ROUNDING_SHARE", 0.99 if count < 20 else 0.6)
+    rounded_in = 0
+    for seed in range(12 if count < 20 else 3 * absorbs):
+        instance = crowded_instance(seed, count)
+        optimum = brute_force(instance) if count < 20 else milp_value(model_of(instance))
+        found = sweep(instance, epsilon, absorbs=absorbs)
+        assert Judge(instance).fits(found.chosen)
+        assert optimum - 1e-6 <= found.bound <= (1 + epsilon) * found.value + 1e-6
+        rounded_in += found.dropped > 0
+    assert rounded_in >= (5 if count < 20 else absorbs)
+
+
+@pytest.mark.parametrize("tasks", [1, 7, 16, 100, 10**6])
+@pytest.mark.parametrize("ratio", [1.0001, 1.1, 3])
+def test_all_the_roundings_of_a_task_stay_within_their_ratio(tasks, ratio):
+    delta = groups.delta_for(tasks, ratio)
+    roundings = sum(2**level * delta > 1 for level in range(tasks.bit_length()))
+    assert (1 - groups.LOSS * delta) ** roundings >= 1 / ratio - 1e-12
+    assert delta >= math.log(ratio) / ratio / groups.LOSS / tasks.bit_length()
+
+
+def test_a_join_completes_the_largest_dyadic_range_across_it():
+    for first, middle, end in itertools.combinations(range(20), 3):
+        ranges = [(a, a + size) for size in (2, 4, 8, 16) for a in range(0, 20, size)]
+        across = [(a, b) for a, b in ranges if first <= a < middle < b <= end]
+        assert groups.completed_group(first, middle, end) == (across[-1] if across else (middle, middle))
+
+
+def test_huge_unrelated_demands_leave_few_profiles_without_any_shortcut():
+    def widest(count, epsilon):
+        rng = random.Random(count)
+        demands = [rng.randrange(10**11, 10**12) for _ in range(count)]
+        network = one_edge(sum(demands) // 2, demands)._data.network
+        own = scheme.Scheme(network, np.array(demands, float), 0, epsilon, absorbs=False)
+        found = own.sweep(Clock())
+        assert found.bound <= (1 + epsilon) * found.value * (1 + 1e-12)
+        return own.widest
+
+    assert widest(14, 1e-13) == 2**13
+    assert all(widest(count, 0.1) <= 150 * count for count in (14, 56, 224))
 
 
 @pytest.mark.parametrize("seed", range(18))
@@ -57,20 +127,22 @@ def test_narrow_tables_and_closing_by_bounds_keep_the_bound_true(seed, monkeypat
         assert found.bound >= optimum - 1e-9
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_the_profile_rounding_lemma(seed):
     rng = np.random.default_rng(seed)
-    end, demand, ends = rng.integers(0, 12, 80), rng.integers(1, 20, 80), np.arange(12)
-    member = rng.random((5, 80)) < 0.7
-    load, steps = (member * demand) @ (end[:, None] <= ends), int(rng.integers(2, 12))
-    total, unit = load[:, -1].astype(float), -(-int(load.max()) // steps)
-    table = Table(ends, np.arange(80), load, member, np.full(5, None), total, total)
-    after = rounded(table, Tasks(end, demand, demand.astype(float), np.zeros(80)), unit)
-    assert ((after.member * demand) @ (end[:, None] <= ends) <= after.load).all()
+    end, demand, ends = rng.integers(0, 3, 80), (10 ** rng.uniform(3, 4 + seed % 2, 80)).astype(int), np.arange(3)
+    member = rng.random((3000, 80)) < 0.7
+    crosses, delta = end[:, None] <= ends, rng.uniform(0.08, 0.2)
+    load = (member * demand) @ crosses
+    height = load[:, -1].astype(float)
+    table = Table(ends, np.arange(80), load, member, np.full(3000, None), height, height)
+    tasks = Tasks(end, demand, demand.astype(float), np.ones(80), np.zeros(80))
+    after, dropped = groups.with_rounded_group(table, tasks, np.ones(80, bool), delta)
+    assert ((after.member * demand) @ crosses <= after.load).all()
     assert (after.load <= load).all()
-    assert all(len(set(profile) - {0}) <= steps for profile in after.load)
-    assert (after.real == (after.member * demand).sum(axis=1)).all()
-    assert (total - after.real < unit + demand.max()).all()
+    assert (height - after.member @ demand < 2 * delta * height).all()
+    assert dropped == (member & ~after.member).sum() > 0
+    assert len(np.unique(after.load, axis=0)) < 600 < 2500 < len(np.unique(load, axis=0))
 
 
 @pytest.mark.parametrize("epsilon", [0.2, 0.01, 1e-7])

@@ -11,9 +11,14 @@ from ...core.arrays import Array
 from .staircases import Staircases
 
 
-def sample(x: Array, k: int, rng: np.random.Generator) -> Array:
-    """The selection phase: each task with probability x / (4 K)."""
-    return rng.random(len(x)) < x / (4 * max(k, 1))
+def proved_rate(k: int) -> float:
+    """The rate of Lemma 5, where a task meets at most k staircases."""
+    return 1 / (4 * max(k, 1))
+
+
+def sample(x: Array, rate: float, rng: np.random.Generator) -> Array:
+    """The selection phase: each task with probability `rate * x`, independently."""
+    return rng.random(len(x)) < rate * x
 
 
 def survivors(stairs: Staircases, sampled: Array, height: Array) -> Array:

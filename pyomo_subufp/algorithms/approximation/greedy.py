@@ -14,7 +14,7 @@ SHARE = 0.9  # of the gain that the gradient promises, which a step must deliver
 LONGEST_STEP = 0.1
 MOST_STEPS = 2000
 SAMPLES = 8
-BLACK_BOX_SAMPLES = 2
+BLACK_BOX_SAMPLES = 1
 
 
 class Extension:
@@ -31,6 +31,7 @@ class Extension:
             rng.random((BLACK_BOX_SAMPLES if term.function.black_box else SAMPLES, len(term.columns)))
             for term in problem.terms
         ]
+        self.last_gradient = np.zeros(len(columns))
         self.linear = not problem.terms
         self.monotone = bool((problem.linear[columns] >= 0).all()) and all(
             term.function.monotone and term.weight > 0 for term in problem.terms
@@ -56,7 +57,8 @@ class Extension:
         for term, draws in zip(problem.terms, self._draws):
             own = term.function.gradient(full[term.columns], draws, self._among[term.columns])
             gradient += sum_by(term.columns, term.weight * own, problem.n_cols)
-        return gradient[self._columns]
+        self.last_gradient = gradient[self._columns]
+        return self.last_gradient
 
 
 def continuous_greedy(f: Extension, tasks: int, best_vertex: Callable[[Array], Array], clock: Clock) -> Array:
@@ -89,3 +91,13 @@ def continuous_greedy(f: Extension, tasks: int, best_vertex: Callable[[Array], A
         if done >= 1 - 1e-9 or promised <= 0:
             break
     return np.concatenate([x, np.asarray(point)[tasks:]])
+
+
+def in_equal_steps(f: Extension, tasks: int, best_vertex: Callable[[Array], Array], steps: int) -> Array:
+    """The same in so many unchecked steps, which is quicker and has no guarantee."""
+    point: Array | float = 0.0
+    x = np.zeros(tasks)
+    for _ in range(steps := 1 if f.linear else steps):
+        point = point + best_vertex(f.gradient(x) * (1 if f.monotone else 1 - x)) / steps
+        x = np.asarray(point)[:tasks]
+    return np.asarray(point)

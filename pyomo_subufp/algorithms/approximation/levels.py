@@ -13,8 +13,8 @@ from ..problem import Flow, Problem
 from .staircases import Staircases
 
 
-def problem_levels(problem: Problem) -> Iterator[tuple[int, Array, Staircases]]:
-    """Each level's number, free columns and staircases.
+def problem_levels(problem: Problem, only: int | None = None) -> Iterator[tuple[int, Array, Staircases]]:
+    """Each level's number, free columns and staircases; with `only`, those of that level alone.
 
     Blocks share no edge, so their levels of one number form one level. Columns of no block join the first.
     """
@@ -33,7 +33,7 @@ def problem_levels(problem: Problem) -> Iterator[tuple[int, Array, Staircases]]:
             [np.flatnonzero(loose & (number == 0)), *(f.columns[level.tasks] for f, level in present)]
         )
         columns = np.unique(columns[free[columns]])
-        if not columns.size:
+        if not columns.size or only not in (None, number):
             continue
         task_of = np.full(problem.n_cols, -1)
         task_of[columns] = np.arange(len(columns))

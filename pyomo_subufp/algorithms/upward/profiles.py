@@ -12,12 +12,13 @@ from ..native import kernel
 
 @dataclass(frozen=True, eq=False)
 class Tasks:
-    """Each task climbs to the depth `end`. Tasks of one `rank` have nearly the same profit per demand."""
+    """Each task climbs to the depth `end`. `density` is its profit per demand, and `kind` its class by that."""
 
     end: Array
     demand: Array
     profit: Array
-    rank: Array
+    density: Array
+    kind: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,8 @@ class Table:
 
     `load[r, k]` is row r's profile: what it may put on the edges just below the depth `ends[k]`. Ends rise, so a
     profile falls towards the root, which is column 0. The row's own selection is the `member`s among the tasks
-    that are still `live`, with the finished ones in `trace`; it fits under the profile and is worth `real`.
+    that are still `live`, with the finished ones in `trace`; it fits under the profile. `worth` is its profit,
+    plus what compulsory roundings took from it. After one of those, a profile is the sum of each live task's `share`.
     Every feasible selection has a row with a profile nowhere above its load, and a `claim` of at least its profit.
     """
 
@@ -35,9 +37,10 @@ class Table:
     load: Array
     member: Array
     trace: Array
-    real: Array
+    worth: Array
     claim: Array
-    steps: int = 0
+    steps: int = 0  # its tasks, live or not
+    share: Array | None = None
 
     @classmethod
     def empty(cls) -> Table:
@@ -62,11 +65,15 @@ class Table:
         )
 
     def __len__(self) -> int:
-        return len(self.real)
+        return len(self.worth)
 
     def take(self, rows: Array) -> Table:
-        fields = ("load", "member", "trace", "real", "claim")
-        return replace(self, **{name: getattr(self, name)[rows] for name in fields})
+        fields = ("load", "member", "trace", "worth", "claim")
+        share = None if self.share is None else self.share[rows]
+        return replace(self, share=share, **{name: getattr(self, name)[rows] for name in fields})
+
+    def shares(self, tasks: Tasks) -> Array:
+        return self.member * tasks.demand[self.live] if self.share is None else self.share
 
     def load_at(self, ends: Array) -> Array:
         """The profiles on a finer list of ends."""
@@ -87,6 +94,7 @@ class Table:
             load=self.load[:, : len(ends)],
             member=self.member[:, ~finished],
             trace=trace,
+            share=None if self.share is None else self.share[:, ~finished],
         )
 
     def selection(self, row: int) -> list[int]:
@@ -101,17 +109,17 @@ class Table:
 
 
 @kernel
-def _absorb(load: Array, real: Array, claim: Array, ratio: float, kept: Array, peak: Array) -> int:
+def _absorb(load: Array, worth: Array, claim: Array, ratio: float, equal: int, kept: Array, peak: Array) -> int:
     count = 0
-    for b in range(len(real)):
+    for b in range(len(worth)):
         taker = -1
         k = count - 1
         while taker < 0 and k >= 0 and ratio * peak[k] >= claim[b]:
             a = kept[k]
             under = True
-            if ratio * real[a] >= claim[b]:
+            if ratio * worth[a] >= claim[b]:
                 for column in range(load.shape[1]):
-                    if load[a, column] > load[b, column]:
+                    if load[a, column] > load[b, column] or (column < equal and load[a, column] < load[b, column]):
                         under = False
                         break
                 taker = a if under else -1
@@ -120,44 +128,45 @@ def _absorb(load: Array, real: Array, claim: Array, ratio: float, kept: Array, p
             claim[taker] = max(claim[taker], claim[b])
         else:
             kept[count] = b
-            peak[count] = max(real[b], peak[count - 1]) if count else real[b]
+            peak[count] = max(worth[b], peak[count - 1]) if count else worth[b]
             count += 1
     return count
 
 
-def absorbed(load: Array, real: Array, claim: Array, ratio: float) -> tuple[Array, Array]:
+def absorbed(load: Array, worth: Array, claim: Array, ratio: float, trim_only: bool = False) -> tuple[Array, Array]:
     """The rows that remain, and their claims, when a row takes over the claim of any whose profile lies above its own.
 
-    It does so only while its claim stays within `ratio` of its real value, or if the profiles are equal.
+    It does so only while its claim stays within `ratio` of its worth, or if the profiles are equal.
+    With `trim_only`, the two must differ in their lowest stretch alone.
     """
-    order = np.lexsort((-real, *load.T, load.sum(axis=1, dtype=float)))
+    order = np.lexsort((-worth, *load.T, load.sum(axis=1, dtype=float)))
     load = np.ascontiguousarray(load[order])
     first = np.flatnonzero(np.concatenate([[True], (load[1:] != load[:-1]).any(axis=1)])[: len(order)])
     claim = np.maximum.reduceat(claim[order], first) if first.size else claim
     kept = np.zeros(len(first), np.int64)
     order = order[first]
-    kept = kept[: _absorb(load[first], real[order], claim, ratio, kept, np.zeros(len(first)))]
+    equal = (load.shape[1] - 1) * trim_only
+    kept = kept[: _absorb(load[first], worth[order], claim, ratio, equal, kept, np.zeros(len(first)))]
     return order[kept], claim[kept]
 
 
 def rounded(table: Table, tasks: Tasks, unit: int) -> Table:
     """Round every profile down to multiples of `unit`, and drop tasks until each selection fits under it again.
 
-    The profile-rounding lemma: within one rank, dropping the tasks that climb highest first gives up
-    less than `unit` plus one task's demand. Ranks of low profit per demand go first.
+    Tasks of low profit per demand go first. The loss has no limit, so this is only for a table that is too wide.
     """
     load = table.load // unit * unit
     member = table.member.copy()
-    real = table.real.copy()
+    worth = table.worth.copy()
     column = np.searchsorted(table.ends, tasks.end[table.live])
     starting = np.zeros(load.shape, np.int64)
     np.add.at(starting.T, column, (member * tasks.demand[table.live]).T)
     excess = np.cumsum(starting, axis=1) - load
-    for k in np.lexsort((column, tasks.rank[table.live])):
+    for k in np.lexsort((column, tasks.density[table.live])):
         i = table.live[k]
         rows = np.flatnonzero(member[:, k])
         rows = rows[(excess[rows, column[k] :] > 0).any(axis=1)]
         member[rows, k] = False
-        real[rows] = real[rows] - tasks.profit[i]
+        worth[rows] = worth[rows] - tasks.profit[i]
         excess[rows, column[k] :] -= tasks.demand[i]
-    return replace(table, load=load, member=member, real=real)
+    return replace(table, load=load, member=member, worth=worth, share=None)
