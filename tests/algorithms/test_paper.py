@@ -3,16 +3,21 @@
 import itertools
 import math
 import random
+import re
+from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.approximation.contention import sample, survivors
+from pyomo_subufp.algorithms import operators
+from pyomo_subufp.algorithms.approximation import algorithm, contention
 from pyomo_subufp.algorithms.approximation.greedy import Extension, continuous_greedy
 from pyomo_subufp.algorithms.approximation.levels import problem_levels
-from pyomo_subufp.algorithms.approximation.staircases import RectangleLP
+from pyomo_subufp.algorithms.approximation.rounding import Rounder
+from pyomo_subufp.algorithms.approximation.staircases import RectangleLP, Staircases
 from pyomo_subufp.algorithms.clock import Clock
 from pyomo_subufp.algorithms.lp.backend import SolveLimits
 from pyomo_subufp.algorithms.lp.solver import Solver
@@ -62,9 +67,9 @@ def test_lemmas_4_and_5_survivors_are_feasible_and_at_least_half(shape, kind):
     )
     trials, drawn, kept = 1500, np.zeros(len(columns)), np.zeros(len(columns))
     for trial in range(trials):
-        sampled, height = sample(point, stairs.k, rng), lp.draw_heights(point, rng)
+        sampled, height = contention.sample(point, contention.proved_rate(stairs.k), rng), lp.draw_heights(point, rng)
         sampled[trial % len(columns)] = point[trial % len(columns)] > 0  # condition on each task in turn
-        alive = survivors(stairs, sampled, height)
+        alive = contention.survivors(stairs, sampled, height)
         drawn, kept = drawn + sampled, kept + alive
         if trial % 10 == 0:
             assert judge.fits(ids[columns[alive]])
@@ -92,8 +97,8 @@ def test_contention_resolution_is_the_monotone_rule(shape):
                 and height[k] < height[j] + s.demand[j]
             ):
                 expected[s.task[k]] = False
-        assert survivors(s, many, height).tolist() == expected.tolist()
-        assert (survivors(s, few, height) >= expected & few).all()
+        assert contention.survivors(s, many, height).tolist() == expected.tolist()
+        assert (contention.survivors(s, few, height) >= expected & few).all()
 
 
 @pytest.mark.parametrize("kind", ["bag", "sap"])
@@ -141,6 +146,109 @@ def test_continuous_greedy_reaches_its_factor(name):
     )
     assert f.value(x) >= (0.59 if f.monotone else 1 / 3) * Judge(instance).optimum(plain)
     assert f.monotone or x.max() <= 1 - 0.9**10 + 1e-9
+
+
+def best_three(weights):
+    return (np.argsort(np.argsort(-weights, kind="stable")) < 3) * (weights > 0) * 1.0
+
+
+def decoys(monotone):
+    """Tasks up to 33 are worth nearly nothing, the next three overlap, and only the last three add up."""
+    if monotone:
+        sees = {i: {i: 0.01} for i in range(34)} | {i: {34: 1.1} for i in (34, 35, 36)}
+        return su.FacilityLocation(sees | {i: {i: 1} for i in (37, 38, 39)})
+    pairs = [(i, i + 1, 0.01) for i in range(33)] + [(34, 35, 1), (35, 36, 1), (34, 36, 1)]
+    graph = nx.Graph()
+    graph.add_weighted_edges_from([*pairs, (37, 39, 3), (38, 39, 3)])
+    return su.GraphCut(graph)
+
+
+@pytest.mark.parametrize("monotone", [True, False])
+def test_continuous_greedy_follows_the_gradient_past_decoys(monotone):
+    family, instance = decoys(monotone), one_edge(3, [1] * 40)
+    f = Extension(Reading(model_of(instance, function=family)).problem, np.arange(40), np.random.default_rng(0))
+    x = continuous_greedy(f, 40, best_three, Clock())
+    assert f.monotone == monotone
+    assert x.sum() <= 3 + 1e-9
+    assert f.value(x) >= (0.59 if monotone else 1 / 3) * max(map(family, itertools.combinations(range(30, 40), 3)))
+
+
+def test_lemma_4_one_path_seldom_rejects():
+    """Constraint (2) is tight everywhere: 40 copies of each of ten rectangles that tile the path, at 1/40 each."""
+    sizes = np.array([16, 8, 8, 4, 4, 2, 2, 1, 1, 1] * 40)
+    height = np.tile(np.cumsum(sizes[:10]) - sizes[:10], 40)
+    tasks = np.arange(400)
+    stairs = Staircases(400, tasks, 0 * tasks, sizes, 0 * tasks + 47, 0 * tasks - 1, [None] * 400)
+    rng, rejected = np.random.default_rng(0), 0
+    for _ in range(1000):
+        sampled = contention.sample(np.full(400, 1 / 40), contention.proved_rate(1), rng)
+        sampled[-1] = True
+        rejected += not contention.survivors(stairs, sampled, height)[-1]
+    assert 0.15 < rejected / 1000 <= 1 / 2
+
+
+def test_theorem_5_the_proved_rounding_keeps_its_share(monkeypatch):
+    """Without larger rates or a fill, a level's survivors earn at least F(x) / 8K in the mean."""
+    draws, proved = [], Rounder.proved
+    monkeypatch.setattr(Rounder, "proved", lambda *given: draws.append(proved(*given)) or draws[-1])
+    monkeypatch.setattr(operators.approximation, "DRAWS", 300)
+    monkeypatch.setattr(algorithm, "LARGER_RATES", (0.01,))
+    monkeypatch.setattr(operators.approximation, "PASSES", algorithm.PASSES[:1])
+    instance = random_instance(2, "spider", nodes=9, tasks=40, top=300, spread=True)
+    family = families(random.Random(0), list(instance.tasks), 30)["coverage"][0]
+    solve(model_of(instance, function=family), method="cr")
+    top = [draw for draw in draws if draw.fractional is draws[0].fractional]
+    assert len(top) == 300
+    assert np.mean([draw.value for draw in top]) >= top[0].fractional.value / (8 * top[0].fractional.level.stairs.k) > 0
+
+
+@pytest.mark.parametrize(
+    ("where", "name", "broken", "test"),
+    [
+        (contention, "survivors", lambda stairs, sampled, height: sampled & False, "lemma 5"),
+        (contention, "survivors", lambda stairs, sampled, height: sampled & False, "theorem 5"),
+        (contention, "survivors", lambda stairs, sampled, height: sampled, "lemma 5"),
+        (Extension, "gradient", lambda self, x: np.ones(len(x)), "monotone"),
+        (Extension, "gradient", lambda self, x: np.ones(len(x)), "not monotone"),
+    ],
+)
+def test_a_broken_scheme_or_greedy_fails_a_test(where, name, broken, test, monkeypatch):
+    monkeypatch.setattr(where, name, broken)
+    with pytest.raises(AssertionError):
+        {
+            "lemma 5": lambda: test_lemmas_4_and_5_survivors_are_feasible_and_at_least_half("binary", "bag"),
+            "theorem 5": lambda: test_theorem_5_the_proved_rounding_keeps_its_share(monkeypatch),
+            "monotone": lambda: test_continuous_greedy_follows_the_gradient_past_decoys(True),
+            "not monotone": lambda: test_continuous_greedy_follows_the_gradient_past_decoys(False),
+        }[test]()
+
+
+@pytest.mark.parametrize("kind", ["bag", "sap"])
+def test_passes_say_what_the_scheme_did(kind):
+    instance = random_instance(3, nodes=20, tasks=120, top=3000, spread=True, bags=True)
+    family, f = families(random.Random(0), list(instance.tasks), 60)["facility"]
+    results, judge = solve(model_of(instance, kind, family), method="cr"), Judge(instance)
+    assert [(own["relaxation"], own["order"]) for own in results.passes] == algorithm.PASSES
+    assert results.problem.lower_bound == max(own["value"] for own in results.passes) > results.passes[0]["value"]
+    for own in results.passes:
+        kept = set()
+        for level in own["levels"]:
+            point, sample, survivors = (level[key]["net"] for key in ("point", "sample", "survivors"))
+            kept = set(survivors) | (set() if own["order"] == "apart" else kept)
+            assert set(survivors) <= set(sample) <= {task for task in point if point[task] > 0}
+            assert (level["sampled"], level["survived"]) == (len(sample), len(survivors))
+            assert judge.fits(kept)
+            assert level["survivors_value"] == pytest.approx(f(kept))
+            assert level["survivors_value"] + level["fill_value"] == pytest.approx(level["rounded_value"])
+        assert f(kept) >= 0.8 * own["value"] or own["order"] == "apart"
+
+
+def test_the_manual_names_tests_that_exist():
+    root = Path(__file__).parents[2]
+    code = "".join(path.read_text(encoding="utf-8") for path in (root / "tests").rglob("*.py"))
+    named = re.findall(r"`(test_\w+)`", (root / "docs" / "algorithms.md").read_text(encoding="utf-8"))
+    assert len(named) > 8
+    assert [name for name in named if f"def {name}(" not in code] == []
 
 
 @pytest.mark.parametrize("relaxation", ["rectangle", "capacity"])

@@ -89,7 +89,7 @@ class Algorithm:
             proved = self._best(partial(self._rounder.proved, fractional, problem.origin))
             larger = self._best_of_rates(fractional, problem.origin, LARGER_RATES)
             draws = [self._rounder.filled(draw, level.columns[fractional.order]) for draw in (proved, larger)]
-            yield max(draws, key=lambda draw: draw.value)
+            yield max(draws, key=lambda draw: (draw.value, draw.survivors_value))
 
     def _in_sequence(self, upwards: bool) -> Iterator[Rounded]:
         """Each level on the capacity that is left, with the objective given what is chosen."""

@@ -9,6 +9,8 @@ import numpy as np
 from ..context import SolveContext
 from ..lp.backend import SolveLimits
 from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
+from ..presolve import FOR_A_MILP, presolve
+from ..problem import Problem
 from ..search.completion import completed
 from ..search.neighbourhoods import Neighbourhoods, cleaned, solve_near
 
@@ -19,6 +21,7 @@ NODES = 200
 GAP = 1e-4
 SETUP_WORK = 0.03
 WORK_PER_RUN = 1e-5
+BESIDE_THE_SEARCH = 0.25  # the factor on its claim where the search can move every column
 URGENCY = 5.0  # the factor on its claim while there is no answer
 
 
@@ -34,6 +37,7 @@ class Core(Operator):
     def __init__(self, context: SolveContext) -> None:
         super().__init__(context)
         problem = context.problem
+        self._problem: Problem | None = None  # with its sums as written, like that of the whole MILP
         self._neighbourhoods = Neighbourhoods(problem)
         self._size: int | None = None  # the columns to free; at first, just those that differ from the LP
         self.least_work = SETUP_WORK + WORK_PER_RUN * (len(problem.rows.matrix.column) + len(problem.mixed.column))
@@ -47,24 +51,28 @@ class Core(Operator):
     def claim(self, known: Knowledge) -> float:
         if known.lp is None:
             return 0.0
-        return URGENCY if known.best.x is None else float(self.context.annealer.has_followers)
+        return URGENCY if known.best.x is None else 1.0 if self.context.annealer.has_followers else BESIDE_THE_SEARCH
 
     def run(self, call: Call, choice: None) -> Report:
-        problem = self.context.problem
-        lp = call.known.lp_or_zero.x
-        best = call.known.best.x
+        incumbent = call.known.best
+        if self._problem is None:
+            self._problem = presolve(incumbent.problem, FOR_A_MILP).problem
+        problem = self._problem
+        lp = np.clip(incumbent.presolved.postsolve(call.known.lp_or_zero.x), problem.lower, problem.upper)
+        best = None if (answer := incumbent.answer) is None else problem.rounded(answer)
         x = problem.rounded(lp) if best is None or self._size is None else best
-        movable = problem.integer & (problem.lower < problem.upper)
+        movable = problem.integer & (self.context.problem.lower < self.context.problem.upper)
         free = movable & (np.abs(lp - x) > FRACTIONAL)
         if self._size is not None and self._size > free.sum():
             free |= self._neighbourhoods.around(movable & ~free, self._size - int(free.sum()), call.rng)
         elif self._size is not None and x is best:
             free = self._neighbourhoods.around(free, self._size, call.rng)
         limits = SolveLimits(call.clock, NODES, GAP, work=self.schedule.patience * call.work, thorough=False)
-        found = solve_near(problem, x, free, call.backend, limits)
+        sums = (problem.lower < problem.upper) & problem.integer & ~movable
+        found = solve_near(problem, x, free | sums, call.backend, limits)
         self.retired = found.status != "stopped" and free.sum() == movable.sum()
         self._size = math.ceil((free.sum() + 1) * (SHRINK if found.status == "stopped" else GROW))
         if found.x is None:
             return Report(SETUP_WORK)
-        y = cleaned(problem, found.x, call.backend, self.context.annealer.space.clock)
+        y = cleaned(self.context.problem, found.x, call.backend, self.context.annealer.space.clock)
         return Report(SETUP_WORK, completed(y, self.name, self.context, call, followed=True))

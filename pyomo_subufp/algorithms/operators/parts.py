@@ -20,6 +20,7 @@ FIRST_WORK = 0.03
 FIRST_WORK_PER_COLUMN = 1e-3
 GROWTH = 3.0  # of a part's budget from one visit to the next
 SWEEP_SHARE = 0.6  # of what is left of the solve, that a visit to every open part may take
+FIRST_SWEEP_SHARE = 0.12
 LEAST_CLAIM = 0.3
 CLOSING_CLAIM = 8.0  # the factor on its claim while most visits close their parts
 
@@ -69,7 +70,8 @@ class IndependentParts(Operator):
         part = min(waiting, key=lambda part: part.visits)
         part.busy = True
         share = len(part.columns) / sum(len(other.columns) for other in waiting)
-        budget = min(part.budget, max(SWEEP_SHARE * share * call.horizon, FIRST_WORK))
+        share *= SWEEP_SHARE if part.visits else FIRST_SWEEP_SHARE
+        budget = min(part.budget, max(share * call.horizon, FIRST_WORK))
         return part, budget, [replace(other) for other in self._parts if other is not part and other.best is not None]
 
     def run(self, call: Call, choice: tuple[_Part, float, list[_Part]]) -> Report:

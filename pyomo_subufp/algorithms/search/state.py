@@ -172,12 +172,12 @@ class State:
         target = integers(target)
         grace = Clock(GRACE)
         for at in range(0, len(order), FILL_CHUNK):
-            kernels.fill(self.space.layout, self.work, order[at : at + FILL_CHUNK], target, least, force)
-            self.raise_errors()
-            if force != kernels.PLACED and grace.over() and self.space.clock.over():
+            if at and force != kernels.PLACED and grace.over() and self.space.clock.over():
                 if force:
                     raise OutOfTime
                 return
+            kernels.fill(self.space.layout, self.work, order[at : at + FILL_CHUNK], target, least, force)
+            self.raise_errors()
 
     def raise_errors(self) -> None:
         for callback in self._callbacks:
@@ -221,7 +221,7 @@ class State:
         fit = FirstFit(resources, rectangle["extent"], lowest, rectangle["highest"], rectangle["step"])
         grace = Clock(GRACE)
         heights = fit.heights(order, lambda: grace.over() and space.clock.over())
-        if grace.over():
+        if grace.over() and (heights[order] == NOWHERE).any():
             space.clock.check()
         trial[:] = np.where(heights == NOWHERE, trial, heights)
         placed = np.ones(len(columns), bool)
