@@ -25,6 +25,7 @@ class SolveContext:
 
     problem: Problem
     annealer: Annealer
+    start: Array | None  # a warm start that does not fit
     relaxation: str
     epsilon: float
     root: int | None

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..functions.oracle import Oracle
 from . import operators
 from .clock import Clock, OutOfTime
@@ -67,15 +68,18 @@ class Search:
         if listener.heard:
             self._clock.extend(timer.elapsed())
 
-    def run(self, problem: Problem) -> None:
-        """Improve the incumbent and its bound. Raises `Infeasible` or `Unbounded` if it proves either."""
+    def run(self, problem: Problem, start: Array | None = None) -> None:
+        """Improve the incumbent and its bound. Raises `Infeasible` or `Unbounded` if it proves either.
+
+        `start` is a point to repair.
+        """
         if has_ray(problem, self._backend, self._clock):
             return self._find_any_answer(problem)
         oracles = [own.function for own in problem.set_functions if isinstance(own.function, Oracle)]
         for oracle in oracles:
             oracle.check = self._clock.check
         try:
-            self._schedule(problem, self._best, self._annealer(problem, oracles))
+            self._schedule(problem, self._best, self._annealer(problem, oracles), start)
         except OutOfTime:
             pass
         finally:
@@ -103,11 +107,12 @@ class Search:
             self._best.offer(annealer.greedy(), "greedy")
         return annealer
 
-    def _schedule(self, problem: Problem, best: Incumbent, annealer: Annealer) -> None:
+    def _schedule(self, problem: Problem, best: Incumbent, annealer: Annealer, start: Array | None) -> None:
         options = self._options
         context = SolveContext(
             problem=problem,
             annealer=annealer,
+            start=None if start is None else problem.rounded(start),
             relaxation=options.relaxation,
             epsilon=options.epsilon,
             root=options.root,

@@ -12,15 +12,16 @@ from pyomo.core.base.block import Block, BlockData, IndexedBlock, ScalarBlock
 from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.base.global_set import UnindexedComponent_index, UnindexedComponent_set
 from pyomo.core.base.initializer import Initializer
-from pyomo.environ import (
-    BuildAction,
-)
+from pyomo.environ import BuildAction, SolverFactory
 
 from ..core.arrays import Array
 from ..network.drawing import Drawing, HeightRule, TooLarge
 from ..network.instance import Instance
 from . import components, report
+from .blockers import COLUMNS, blocking
+from .export import write_csv
 from .parts import CarriedMethod, Parts
+from .removal import cheap_removal
 
 
 class TreeBlockData(BlockData):
@@ -76,22 +77,32 @@ class TreeBlockData(BlockData):
         """
         return report.table(*report.task_records(self), frame)
 
-    def edge_table(self, frame: bool = False) -> Any:
+    def edge_table(self, frame: bool = False, duals: bool = False) -> Any:
         """A record for each edge.
 
         Parameters
         ----------
         frame : bool, default False
             Whether to return a DataFrame, which needs pandas.
+        duals : bool, default False
+            Whether to solve the model's LP relaxation, and add each edge's dual as ``dual_estimate``: about what one
+            more unit of capacity would change the objective by. Whole tasks can gain more, or nothing.
 
         Returns
         -------
         list of dict, or pandas.DataFrame
-            ``u``, ``v``, ``capacity``, ``load`` and ``slack``.
-        """
-        return report.table(*report.edge_records(self), frame)
+            ``u``, ``v``, ``resource`` if there are several, ``capacity``, ``load`` and ``slack``.
 
-    def blockers(self, task: Hashable, frame: bool = False) -> Any:
+        Raises
+        ------
+        ValueError
+            If duals are asked for, and the relaxation has no optimum.
+        """
+        return report.table(
+            *report.edge_records(self, SolverFactory("subufp")._edge_duals(self) if duals else None), frame
+        )
+
+    def blockers(self, task: Hashable, frame: bool = False, removal: bool = False) -> Any:
         """A record for each constraint that a rejected task would break if it were simply added.
 
         Parameters
@@ -100,6 +111,9 @@ class TreeBlockData(BlockData):
             The task's id.
         frame : bool, default False
             Whether to return a DataFrame, which needs pandas.
+        removal : bool, default False
+            Whether each record also gets ``remove``: the ids of a cheap set of this block's accepted tasks whose
+            removal lets the task in, or None if there is none. It is the same set in every record.
 
         Returns
         -------
@@ -111,7 +125,25 @@ class TreeBlockData(BlockData):
         ValueError
             If there is no such task.
         """
-        return report.table(*report.blocker_records(self, task), frame)
+        data = self.instance._data
+        if task not in data.tasks:
+            raise ValueError(f"{self.name} has no task {task!r}")
+        i = data.ids.index(task)
+        rows = blocking(self, i)
+        if removal and rows:
+            remove = cheap_removal(self, i)
+            rows = [(*row, remove) for row in rows]
+        return report.table(COLUMNS + ["remove"] * removal, rows, frame)
+
+    def to_csv(self, target: Any) -> None:
+        """Write `task_table` as a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+        Parameters
+        ----------
+        target : path or open text file
+            Where to write.
+        """
+        write_csv(target, *report.task_records(self))
 
     def _lifted(self) -> Array:
         """The mask of numbered edges whose limit is deactivated."""
@@ -133,7 +165,7 @@ class TreeBlockData(BlockData):
             ) from None
 
 
-_METHODS = ("selected", "violations", "task_table", "edge_table", "blockers", "_lifted", "_drawing")
+_METHODS = ("selected", "violations", "task_table", "edge_table", "blockers", "to_csv", "_lifted", "_drawing")
 
 
 @dataclass(frozen=True)
@@ -212,8 +244,9 @@ class TreeBlock(Block):
 class UFPTreeBlock(TreeBlock):
     r"""Unsplittable flow on a tree: choose tasks so that no edge carries more than its capacity.
 
-    The sets are ``NODES``, ``EDGES``, ``TASKS`` and ``BAGS``. The parameters are ``capacity`` :math:`u_e`, ``demand``
-    :math:`d_i` and the mutable ``profit`` :math:`p_i`. The binary variable ``x`` says whether a task is accepted.
+    The sets are ``NODES``, ``EDGES``, ``TASKS``, ``BAGS`` and ``RESOURCES``. The parameters are ``capacity``
+    :math:`u_e`, which may be assigned to, ``demand`` :math:`d_i` and the mutable ``profit`` :math:`p_i`.
+    The binary variable ``x`` says whether a task is accepted.
     With :math:`P_i` the path of task i:
 
     .. math::
@@ -222,6 +255,9 @@ class UFPTreeBlock(TreeBlock):
         \texttt{load}[e] &= \sum_{i : e \in P_i} d_i x_i \\
         \texttt{capacity\_limit}[e] &: \quad \texttt{load}[e] \le u_e \\
         \texttt{one\_per\_bag}[B] &: \quad \sum_{i \in B} x_i \le 1
+
+    With several resources, what goes by edge is indexed by ``(u, v, resource)``, and ``demand`` by
+    ``(task, resource)``. In a duplex instance each direction is an edge.
 
     The block has no objective of its own. `TreeBlockData` has the methods that read a solution.
 

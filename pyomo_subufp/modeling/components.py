@@ -16,9 +16,11 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 from pyomo.environ import Binary, Constraint, Expression, NonNegativeIntegers, NonNegativeReals, Param, Reals, Var
 
 from ..core.numbers import plain
+from ..network.graphs import some
 from ..network.instance import Instance
 from . import rectangles
-from .labels import EdgeConstraint, EdgeExpression, EdgeParam, indices_of, ordered_set
+from .capacities import CapacityParam
+from .labels import DemandParam, EdgeConstraint, EdgeExpression, indices_of, ordered_set
 from .loads import load_expressions
 from .storage import NoOverlap
 
@@ -29,16 +31,24 @@ def build(block: Any, instance: Instance, formulation: str, storage: bool) -> No
     tasks = indices_of(data.ids, "the tasks")
     edges = indices_of(data.edges, "the edges")
     if any(isinstance(node, tuple) for node in data.nodes):
-        indices_of([*data.edges, *((v, u) for u, v in data.edges)], "the edges")
+        indices_of([*data.links, *((v, u) for u, v in data.links)], "the edges")
+    if storage and data.copies > 1:
+        raise ValueError(f"{block.name}: storage allocation takes one resource, not {some(data.resources)}")
     block.instance = instance
     block._storage = storage
     block.NODES = ordered_set(indices_of(data.nodes, "the nodes"), "nodes")
-    block.EDGES = ordered_set(edges, "edges (u, v)", 2)
+    block.EDGES = ordered_set(edges if data.copies == 1 else indices_of(data.arcs, "the edges"), "edges (u, v)", 2)
     block.TASKS = ordered_set(tasks, "tasks")
+    block.RESOURCES = ordered_set(indices_of(data.resources, "the resources"), "named resources")
+    limited, demanded, demands = block.EDGES, block.TASKS, tasks
+    if data.copies > 1:
+        demands = indices_of([(task, name) for name in data.resources for task in data.ids], "the tasks' resources")
+        limited = block._EDGE_RESOURCES = ordered_set(edges, "(u, v, resource)", 3)
+        demanded = block._TASK_RESOURCES = ordered_set(demands, "(task, resource)", 2)
     capacity = [math.inf if u is None else plain(u) for u in data.capacity]
     profit = [plain(task.profit) for task in data.tasks.values()]
-    block.capacity = EdgeParam(block.EDGES, initialize=dict(zip(edges, capacity)))
-    block.demand = Param(block.TASKS, initialize=dict(zip(tasks, map(plain, data.demand))))
+    block.capacity = CapacityParam(limited, initialize=dict(zip(edges, capacity)))
+    block.demand = DemandParam(demanded, initialize=dict(zip(demands, map(plain, data.demand))))
     block.profit = Param(block.TASKS, initialize=dict(zip(tasks, profit)), mutable=True, within=Reals)
     block.x = Var(block.TASKS, domain=Binary, doc="1 if the task is accepted")
     block._parts.x = block.x
@@ -55,8 +65,8 @@ def build(block: Any, instance: Instance, formulation: str, storage: bool) -> No
 def _limit_loads(block: Any, edges: list[Hashable], capacity: list[float]) -> None:
     data = block.instance._data
     loads = load_expressions(block, data)
-    block.load = EdgeExpression(block.EDGES)
-    block.capacity_limit = EdgeConstraint(block.EDGES)
+    block.load = EdgeExpression(block.capacity.index_set())
+    block.capacity_limit = EdgeConstraint(block.capacity.index_set())
     block._parts.capacity_limit = block.capacity_limit
     block._made_limits = [None] * len(edges)  # by edge number, to tell whether the user changed one
     for key, limit, e in zip(edges, capacity, data.edge_number.tolist()):
@@ -82,7 +92,8 @@ def _stack(block: Any) -> None:
     scaled = data.storage_network.data
     block._whole = all(v is None or v.denominator == 1 for v in (*data.demand, *data.capacity))
     domain = NonNegativeIntegers if block._whole else NonNegativeReals
-    block.height = Var(block.TASKS, domain=domain, bounds=(0, scaled.in_user_units(scaled.ceiling)), initialize=0)
+    block._parts.height_bound = scaled.in_user_units(scaled.ceiling)
+    block.height = Var(block.TASKS, domain=domain, bounds=(0, block._parts.height_bound), initialize=0)
     block.no_overlap = Constraint(
         expr=NoOverlap(block._parts).applied_to([*block.x.values(), *block.height.values()]) <= 0
     )

@@ -54,6 +54,16 @@ class EdgeParam(_ByEdge, IndexedParam):
     pass
 
 
+class DemandParam(_ByEdge, IndexedParam):
+    """With one resource, its name may follow the task's."""
+
+    def _stored(self, index: Any) -> Any:
+        resources = self.parent_block()._parts.instance._data.resources
+        if len(resources) == 1 and isinstance(index, tuple) and index[-1:] == (resources[0],):
+            return index if IndexedParam.__contains__(self, index) else index_of(index[:-1])
+        return index
+
+
 class EdgeExpression(_ByEdge, IndexedExpression):
     pass
 

@@ -17,8 +17,8 @@ from .affine import Affine, exact_value, read_affine
 from .blackbox import box_of, boxes_in
 from .expressions import summands
 from .loads import row_expressions
+from .origins import enforced
 from .parts import is_tree_block, states_no_overlap
-from .report import enforced
 from .submodular import Application
 from .targets import targeted
 

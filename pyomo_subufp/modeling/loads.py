@@ -11,7 +11,7 @@ from pyomo.environ import Block, Constraint, RangeSet, Var
 from ..core.arrays import Array, split_by
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import plain
-from ..network.instance import InstanceData
+from ..network.data import InstanceData
 
 PLAIN_TERMS_EACH = 40  # for each node and task
 PLAIN_TERMS_ANYWAY = 200_000
@@ -40,7 +40,7 @@ def row_expressions(matrix: IntervalMatrix, variables: list[Any]) -> list[Any]:
 def load_expressions(block: Any, data: InstanceData) -> list[Any]:
     """The load of each numbered edge. Where paths are long, this adds running sums to `block`."""
     network = data.network
-    x = list(block.x.values())
+    x = list(block.x.values()) * data.copies
     demand = [plain(d) for d in data.demand]
     terms = objects([MonomialTermExpression(pair) for pair in zip(demand, x)])
     edges = network.paths.n_rows
@@ -49,19 +49,25 @@ def load_expressions(block: Any, data: InstanceData) -> list[Any]:
         # A plain 0 would turn its limit into a Boolean when a transformation rewrites it.
         return [LinearExpression([0]) if type(load) is int else load for load in sums(edge, terms[task], edges)]
 
-    # A task is +d at each end and -2d at its highest node; an edge carries the sum over the subtree below it.
+    # A task is +d at each end and -d for each at its highest node; an edge carries the sum over the subtree below it.
     block._running = running = Block()
     running.EDGES = RangeSet(0, edges - 1)
     most = [plain(load) for load in data.exact_loads(np.ones(len(x), bool))]
     running.flow = Var(running.EDGES, bounds={e: (0, load) for e, load in enumerate(most)})
     flow = list(running.flow.values())
     top = network.tree.paths(network.source, network.sink, network.demand)[1]
-    twice = objects([MonomialTermExpression((-2 * d, v)) for d, v in zip(demand, x)])
-    node = np.concatenate([network.source, network.sink, top, network.tree.parent[1:]])
-    below = sums(node, np.concatenate([terms, terms, twice, objects(flow)]), edges + 1)
+    nodes = network.tree.nodes
+    first = nodes * network.directions * network.resource  # each layer has its own copy of the nodes
+    second = first + nodes * network.duplex
+    back = objects([MonomialTermExpression((-d if network.duplex else -2 * d, v)) for d, v in zip(demand, x)])
+    layer, lower = np.divmod(np.arange(edges), nodes - 1)
+    places = [first + network.source, second + network.sink, nodes * layer + network.tree.parent[lower + 1]]
+    places += [first + top, second + top][: network.directions]
+    added = np.concatenate([terms, terms, objects(flow), *[back] * network.directions])
+    below = sums(np.concatenate(places), added, nodes * (int(layer[-1]) + 1))
     running.balance = Constraint(running.EDGES)
-    for e in range(edges):
-        running.balance[e] = flow[e] == below[e + 1]
+    for e, node in enumerate((nodes * layer + lower + 1).tolist()):
+        running.balance[e] = flow[e] == below[node]
     block._parts.flows = flow
     block._parts.balances = [(row, row.expr) for row in running.balance.values()]
     return flow

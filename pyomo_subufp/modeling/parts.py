@@ -21,7 +21,10 @@ from .labels import index_of
 
 
 class Parts:
-    """The components that a block made. `balances` pairs each row of the running sums with its expression."""
+    """The components that a block made. `balances` pairs each row of the running sums with its expression.
+
+    `instance` is the one that the block was built from; the block's own has any capacities changed since.
+    """
 
     x: Any
     capacity_limit: Any
@@ -30,6 +33,7 @@ class Parts:
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
         self.height: Any = None
+        self.height_bound: float = 0
         self.no_overlap: Any = None
         self.flows: list[Any] = []
         self.balances: list[tuple[Any, Any]] = []
@@ -41,7 +45,21 @@ class Parts:
 
     @cached_property
     def turned_edges(self) -> dict[Hashable, Hashable]:
-        return {index_of((v, u)): index_of((u, v)) for u, v in self.instance._data.edges}
+        """The other names of each edge: in the other direction, and with the name of the only resource."""
+        data = self.instance._data
+        ways = (1,) if data.duplex else (1, -1)
+        endings = [(), *((name,) for name in data.resources if data.copies == 1)]
+        return {
+            index_of((*edge[:2][::way], *edge[2:], *ending)): index_of(edge)
+            for edge in data.edges
+            for way in ways
+            for ending in endings
+            if way < 0 or ending
+        }
+
+    @cached_property
+    def edge_position(self) -> dict[Hashable, int]:
+        return {index_of(edge): k for k, edge in enumerate(self.instance._data.edges)}
 
 
 class CarriedMethod:

@@ -19,14 +19,17 @@ _LOGGERS = (
 
 
 @contextmanager
-def muted() -> Iterator[None]:
-    """Drop what this thread logs through Pyomo's solvers and GDP, whose complaints we handle and report ourselves."""
+def muted(*others: str) -> Iterator[None]:
+    """Drop what this thread logs through Pyomo's solvers and GDP, whose complaints we handle and report ourselves.
+
+    `others` names further loggers.
+    """
     thread = threading.get_ident()
 
     def from_elsewhere(record: logging.LogRecord) -> bool:
         return threading.get_ident() != thread
 
-    loggers = [logging.getLogger(name) for name in _LOGGERS]
+    loggers = [logging.getLogger(name) for name in (*_LOGGERS, *others)]
     for logger in loggers:
         logger.addFilter(from_elsewhere)
     try:

@@ -34,7 +34,7 @@ def draw(block: Any, drawing: Drawing) -> None:
     """Build `block.rectangles`, or narrow it in place: a variable that goes is fixed at 0 for whoever still uses it."""
     data = block.instance._data
     units = drawing.network.data.in_user_units
-    entries = [index_of((data.ids[i], path)) for i, path in zip(drawing.task.tolist(), drawing.path.tolist())]
+    entries = [index_of((data.id_of(i), path)) for i, path in zip(drawing.task.tolist(), drawing.path.tolist())]
     heights = [[units(h) for h in allowed.tolist()] for allowed in drawing.heights]
     keys = [(*entry[:-1], h, entry[-1]) for entry, allowed in zip(entries, heights) for h in allowed]  # type: ignore[index]
     if block.component("rectangles") is None:
@@ -43,7 +43,7 @@ def draw(block: Any, drawing: Drawing) -> None:
         r.LEVELS = ordered_set(range(drawing.levels), "centroid levels")
         r.PATHS = ordered_set(range(len(drawing.path_level)), "the staircases of all levels")
         edges = [[index_of(data.numbered_edges[e]) for e in path] for path in drawing.path_edges]
-        r.PATH_EDGES = Set(r.PATHS, initialize=dict(enumerate(edges)), dimen=block.EDGES.dimen)
+        r.PATH_EDGES = Set(r.PATHS, initialize=dict(enumerate(edges)), dimen=block.capacity.index_set().dimen)
         r.level = Param(r.PATHS, initialize=dict(enumerate(drawing.path_level.tolist())))
         r.TASK_PATHS = ordered_set(entries, "(task, path) where the task meets the path", 2)
         r.bottleneck = Param(r.TASK_PATHS, initialize=dict(zip(entries, map(units, drawing.bottleneck.tolist()))))
@@ -67,7 +67,7 @@ def draw(block: Any, drawing: Drawing) -> None:
 def _constrain(block: Any, drawing: Drawing, entries: list[Any], y: list[Any]) -> list[Any]:
     r = block.rectangles
     units = drawing.network.data.in_user_units
-    x = list(block._parts.x.values())
+    x = list(block._parts.x.values()) * drawing.network.resources
     variables = [*y, *x, *(block._parts.height.values() if drawing.storage else [])]
     entry, bottom = drawing.rectangles
     own = np.arange(len(y))

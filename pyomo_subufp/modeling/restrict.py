@@ -83,7 +83,7 @@ class RestrictHeights(Transformation):
             if lost := sorted(
                 {i for i, ok, h in zip(drawing.task.tolist(), fits, drawing.heights) if ok and not len(h)}
             ):
-                names = some(block.instance._data.ids[i] for i in lost)
+                names = some(dict.fromkeys(map(block.instance._data.id_of, lost)))
                 logger.warning(
                     "%s leaves no height for these tasks of %s, which would fit: %s", NAME, block.name, names
                 )
@@ -112,7 +112,7 @@ def _in_whole_units(block: Any, heights: Callable[..., Any]) -> HeightRule:
     scaled = data.storage_network.data
 
     def rule(i: int, bottleneck: int) -> Array:
-        name = data.ids[i]
+        name = data.id_of(i)
         whole = []
         given = heights(name, scaled.in_user_units(int(scaled.demand[i])), scaled.in_user_units(bottleneck))
         if not isinstance(given, Iterable):
@@ -133,9 +133,8 @@ def _in_whole_units(block: Any, heights: Callable[..., Any]) -> HeightRule:
 
 def _user_of_heights(block: Any) -> str | None:
     """The name of something of the user's that depends on the block's heights."""
-    scaled = block.instance._data.storage_network.data
     for height in block._parts.height.values():
-        if height.fixed or height.bounds != (0, scaled.in_user_units(scaled.ceiling)):
+        if height.fixed or height.bounds != (0, block._parts.height_bound):
             return f"the value or bounds given to {height.name}"
     own = [block.component(name) for name in ("rectangles", "_no_overlap_form")]
     for row in block.model().component_data_objects(

@@ -44,7 +44,7 @@ def bottlenecks(block: Any, lifted: Array) -> list[Exact]:
     ranked = sorted({ceiling, *capacity})
     rank = {u: k for k, u in enumerate(ranked)}
     network = data.network  # its own paths leave out the tasks of no demand
-    paths = network.tree.paths(network.source, network.sink, network.demand)[0]
+    paths = network.crossings(network.demand)
     return [ranked[k] for k in paths.column_min(integers([rank[u] for u in capacity]), rank[ceiling])]
 
 

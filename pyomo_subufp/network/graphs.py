@@ -14,6 +14,8 @@ import numpy as np
 
 from ..core.numbers import Exact, as_typed
 
+ROUTES = "To choose among routes in a network with cycles, see examples/routes.py"
+
 
 def some(items: Iterable[Any], most: int = 8) -> str:
     """The first few items, for a message."""
@@ -50,39 +52,49 @@ def amount(value: Any, what: str) -> Exact | None:
     return None if value == math.inf else as_typed(value)
 
 
-def tree_edges(graph: Any, attribute: str) -> tuple[list[tuple[Hashable, Hashable]], list[Exact | None]]:
-    """The edges of a tree and their capacities. Directions are ignored."""
+def tree_links(graph: Any, duplex: bool = False) -> list[tuple[Hashable, Hashable]]:
+    """The edges of a tree. Under `duplex`, a directed graph may have one in both directions."""
     if not isinstance(graph, nx.Graph):
         raise TypeError(f"the tree must be a networkx graph, not {type(graph).__name__}")
     if not len(graph):
         raise ValueError("the tree has no nodes")
-    default = graph.graph.get("edge_default", {}).get(attribute)  # GraphML keeps a key's default here
     edges = []
-    capacities = []
-    seen: set[frozenset[Hashable]] = set()
-    for u, v, value in graph.edges(data=attribute, default=default):
+    seen: set[tuple[Hashable, Hashable]] = set()
+    has_arcs = duplex and graph.is_directed()
+    may_repeat = graph.is_directed() or graph.is_multigraph()
+    for u, v in graph.edges():
         edge = label(u), label(v)
         if u == v:
             raise ValueError(f"the graph is not a tree: edge {edge!r} is a loop")
-        if isinstance(value, str) and value.isascii() and value.isdigit() and 10 <= len(value) < 300:
-            value = int(value)  # GML writes integers beyond 32 bits as text
-        whole = type(value) is int and value >= 0
-        capacity = value if whole else amount(value, f"the capacity (attribute {attribute!r}) of edge {edge!r}")
-        if graph.is_directed() or graph.is_multigraph():
-            if frozenset(edge) in seen:
-                raise ValueError(
-                    f"the graph is not a tree: {edge[0]!r} and {edge[1]!r} are joined by parallel edges"
-                    + "; if both directions share one capacity, pass graph.to_undirected()"
-                    * (graph.is_directed() and graph.has_edge(v, u))
-                )
-            seen.add(frozenset(edge))
-        edges.append(edge)
-        capacities.append(capacity)
-    simple = nx.Graph(graph) if graph.is_directed() or graph.is_multigraph() else graph
+        if edge in seen or (edge[::-1] in seen and not has_arcs):
+            raise ValueError(
+                f"the graph is not a tree: {edge[0]!r} and {edge[1]!r} are joined by parallel edges"
+                + "; if both directions share one capacity, pass graph.to_undirected(), and if not, duplex=True"
+                * (graph.is_directed() and edge not in seen)
+            )
+        if edge[::-1] not in seen:
+            edges.append(edge)
+        if may_repeat:
+            seen.add(edge)
+    simple = nx.Graph(graph) if may_repeat else graph
     parts = list(nx.connected_components(simple))
     if len(edges) > len(graph) - len(parts):
-        raise ValueError(f"the graph is not a tree: it has the cycle {some((u for u, _ in nx.find_cycle(simple)), 20)}")
+        raise ValueError(
+            f"the graph is not a tree: it has the cycle {some((u for u, _ in nx.find_cycle(simple)), 20)}. " + ROUTES
+        )
     if len(parts) > 1:
         shown = "; ".join("{" + some((v for v in graph if v in part), 5) + "}" for part in parts[:5])
         raise ValueError(f"the graph is not a tree: it is not connected, but has {len(parts)} parts: {shown}")
-    return edges, capacities
+    return edges
+
+
+def edge_attribute(graph: nx.Graph, u: Hashable, v: Hashable, attribute: str) -> Any:
+    """An attribute of the one edge from u to v."""
+    own = graph[u][v]
+    own = next(iter(own.values())) if graph.is_multigraph() else own
+    value = own.get(attribute)
+    if value is None:  # GraphML keeps a key's default here
+        return graph.graph.get("edge_default", {}).get(attribute)
+    if isinstance(value, str) and value.isascii() and value.isdigit() and 10 <= len(value) < 300:
+        return int(value)  # GML writes integers beyond 32 bits as text
+    return value

@@ -5,119 +5,18 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from fractions import Fraction
-from functools import cached_property
+from dataclasses import fields, replace
 from types import MappingProxyType
 from typing import Any
 
 import networkx as nx
-import numpy as np
 
-from ..core.arrays import Array, integers
-from ..core.numbers import Approximate, Exact, doubt_of, plain, sum_tolerance
-from ..core.scaling import scale_data
-from .graphs import amount, label, real, tree_edges, twin_hint
-from .network import Network
-from .readers import tables, timeline
+from ..core.numbers import Exact, plain
+from .data import InstanceData
+from .graphs import edge_attribute, label, real, tree_links, twin_hint
+from .readers import intervals, tables, timeline
+from .resources import capacities_of, demands_of, is_by_resource, resources_of
 from .task import Task, check_tasks
-from .tree import TreeIndex
-
-
-@dataclass(frozen=True, eq=False)
-class InstanceData:
-    """An instance once checked. Edge lists follow the user's order; `edge_number` leads into the `TreeIndex`."""
-
-    nodes: list[Hashable]
-    edges: list[tuple[Hashable, Hashable]]
-    capacity: list[Exact | None]
-    tasks: dict[Hashable, Task]
-    demand: list[Exact]
-
-    @cached_property
-    def ids(self) -> list[Hashable]:
-        return list(self.tasks)
-
-    @cached_property
-    def position(self) -> dict[Hashable, int]:
-        return {node: k for k, node in enumerate(self.nodes)}
-
-    @cached_property
-    def index(self) -> TreeIndex:
-        return TreeIndex(len(self.nodes), [(self.position[u], self.position[v]) for u, v in self.edges])
-
-    def numbers(self, nodes: list[Hashable]) -> Array:
-        return self.index.number[integers([self.position[node] for node in nodes])]
-
-    @cached_property
-    def edge_number(self) -> Array:
-        return np.maximum(self.numbers([u for u, _ in self.edges]), self.numbers([v for _, v in self.edges])) - 1
-
-    @cached_property
-    def numbered_edges(self) -> list[tuple[Hashable, Hashable]]:
-        return [self.edges[k] for k in np.argsort(self.edge_number)]
-
-    @cached_property
-    def numbered_nodes(self) -> list[Hashable]:
-        return [self.nodes[k] for k in np.argsort(self.index.number)]
-
-    @cached_property
-    def numbered_capacity(self) -> list[Exact | None]:
-        return [self.capacity[k] for k in np.argsort(self.edge_number)]
-
-    @cached_property
-    def numbered_limit(self) -> list[Exact | None]:
-        """The most that each edge may carry: its capacity, plus a tolerance if that or a demand is a long float."""
-        capacity = self.numbered_capacity
-        if not any(type(v) is Approximate for v in (*self.demand, *capacity)):
-            return capacity
-        doubts = np.array([doubt_of(d) for d in self.demand])
-        paths = self.index.paths(*self._ends, np.ones(len(doubts), np.int64))[0]
-        shares = sum_tolerance(paths.row_sums(paths.amount)).tolist()
-        # Long floats that fit on an edge add up to its capacity at most. A float32 is in more doubt than its size.
-        ratio = np.divide(doubts, np.array(self.demand, float), out=np.zeros(len(doubts)), where=doubts > 0)
-        rough = paths.matvec((doubts > 0).astype(np.int64)) > 0
-        worst = float(ratio.max(initial=0))
-        return [
-            Approximate(u + Fraction(share * (doubt_of(u) + crossed * worst * float(u))))
-            if u is not None and (crossed or doubt_of(u))
-            else u
-            for u, share, crossed in zip(capacity, shares, rough.tolist())
-        ]
-
-    @cached_property
-    def bags(self) -> dict[Hashable, list[int]]:
-        """The numbers of each named bag's tasks."""
-        members: dict[Hashable, list[int]] = {}
-        for k, task in enumerate(self.tasks.values()):
-            if task.bag is not None:
-                members.setdefault(label(task.bag), []).append(k)
-        return members
-
-    @cached_property
-    def _ends(self) -> tuple[Array, Array]:
-        tasks = self.tasks.values()
-        return self.numbers([task.source for task in tasks]), self.numbers([task.sink for task in tasks])
-
-    def scaled(self, heights: bool, finer: int = 1) -> Network:
-        capacity = self.numbered_capacity if heights else self.numbered_limit
-        return Network(self.index, *self._ends, scale_data(self.demand, capacity, heights, finer))
-
-    @cached_property
-    def network(self) -> Network:
-        return self.scaled(heights=False)
-
-    @cached_property
-    def storage_network(self) -> Network:
-        return self.scaled(heights=True)
-
-    def exact_loads(self, chosen: Array) -> list[Exact]:
-        """Each numbered edge's load under a mask of tasks, without any rounding."""
-        network = self.network
-        if network.data.exact and network.data.scale == 1:
-            return network.paths.matvec(chosen.astype(np.int64)).tolist()
-        paths = network.paths.take(chosen[network.paths.column])
-        return paths.row_sums(np.array(self.demand, dtype=object)[paths.column]).tolist()
 
 
 class Instance:
@@ -128,17 +27,22 @@ class Instance:
     Parameters
     ----------
     tree : networkx.Graph
-        A tree. Directed graphs, and multigraphs without parallel edges, are read as undirected.
+        A tree. Directed graphs, and multigraphs without parallel edges, are read as undirected unless
+        ``duplex`` is set.
     tasks : mapping
         From each id to its `Task`.
-    capacity : str, default "capacity"
-        The edge attribute that holds the capacity, which may be 0 or infinite.
+    capacity : str or mapping, default "capacity"
+        The edge attribute that holds the capacity: a number, which may be 0 or infinite, or a mapping of such by
+        resource. Or a mapping from each resource to an attribute of its own.
+    duplex : bool, default False
+        Whether each direction of an edge has its own capacity. A task then uses the one from its source to its
+        sink. A Graph gives both the edge's capacity; a DiGraph gives each arc its own, and a missing arc has none.
 
     Raises
     ------
     ValueError
         If the graph is no tree, a task's end is no node, or a number is missing, negative or NaN. The message
-        names the edge or task.
+        names the edge, task or resource.
     TypeError
         If an argument is of the wrong kind.
 
@@ -152,15 +56,53 @@ class Instance:
     ['cam']
     """
 
-    __slots__ = ("_data",)
-    _data: InstanceData
+    __slots__ = ("_state",)
+    _state: InstanceData | tuple[Instance, int, Exact | None]  # or another instance, and one capacity that differs
 
-    def __init__(self, tree: nx.Graph, tasks: Mapping[Any, Task], capacity: str = "capacity") -> None:
+    def __init__(
+        self,
+        tree: nx.Graph,
+        tasks: Mapping[Any, Task],
+        capacity: str | Mapping[Any, str] = "capacity",
+        *,
+        duplex: bool = False,
+    ) -> None:
         check_tasks(tasks)
-        edges, capacities = tree_edges(tree, capacity)
+        if duplex not in (True, False):
+            raise TypeError(f"duplex must be True or False, not {duplex!r}")
+        links = tree_links(tree, duplex)
         checked = {label(name): _checked(name, task, tree) for name, task in tasks.items()}
-        demand = [_demand(name, task.demand) for name, task in checked.items()]
-        object.__setattr__(self, "_data", InstanceData([label(v) for v in tree], edges, capacities, checked, demand))
+        data = InstanceData([label(v) for v in tree], links, [], checked, [], [], bool(duplex))
+        given = {arc: _capacity(tree, arc, capacity) for arc in data.arcs if not duplex or tree.has_edge(*arc)}
+        data.resources.extend(resources_of(list(given.values()), checked))
+        for arc in data.arcs:
+            value = given.get(arc, 0)
+            if arc not in given or (type(value) is int and value >= 0 and data.copies == 1):
+                data.capacity.extend([value] * data.copies)
+            else:
+                what = f"the capacity (attribute {capacity!r}) of edge {arc!r}"
+                data.capacity.extend(capacities_of(value, data.resources, what))
+        data.demand.extend(demands_of(checked, data.resources))
+        object.__setattr__(self, "_state", data)
+
+    @property
+    def _data(self) -> InstanceData:
+        state = self._state
+        if isinstance(state, InstanceData):
+            return state
+        changes: dict[int, Exact | None] = {}
+        while not isinstance(state, InstanceData):
+            changes.setdefault(state[1], state[2])
+            state = state[0]._state
+        data = replace(state, capacity=[changes.get(k, old) for k, old in enumerate(state.capacity)])
+        object.__setattr__(self, "_state", data)
+        return data
+
+    def _with_capacity(self, k: int, capacity: Exact | None) -> Instance:
+        """A copy with entry k of the capacities changed. It takes constant time until it is used."""
+        changed = object.__new__(Instance)
+        object.__setattr__(changed, "_state", (self, k, capacity))
+        return changed
 
     @property
     def tasks(self) -> Mapping[Any, Task]:
@@ -169,11 +111,14 @@ class Instance:
 
     @property
     def tree(self) -> nx.Graph:
-        """A new undirected graph of the tree, with the edge attribute `capacity`."""
-        graph = nx.Graph()
-        graph.add_nodes_from(self._data.nodes)
-        for edge, capacity in zip(self._data.edges, self._data.capacity):
-            graph.add_edge(*edge, capacity=math.inf if capacity is None else plain(capacity))
+        """A new graph of the tree, with the edge attribute `capacity`. It is directed if the instance is duplex."""
+        data = self._data
+        graph = nx.DiGraph() if data.duplex else nx.Graph()
+        graph.add_nodes_from(data.nodes)
+        capacity = [math.inf if u is None else plain(u) for u in data.capacity]
+        for k, arc in enumerate(data.arcs):
+            own = capacity[k * data.copies : (k + 1) * data.copies]
+            graph.add_edge(*arc, capacity=dict(zip(data.resources, own)) if data.resources else own[0])
         return graph
 
     @classmethod
@@ -181,10 +126,11 @@ class Instance:
         cls,
         edges: str | os.PathLike[str],
         tasks: str | os.PathLike[str],
-        columns: Mapping[str, str] | None = None,
+        columns: Mapping[str, Any] | None = None,
         *,
         encoding: str | None = None,
         decimal: str | None = None,
+        duplex: bool = False,
     ) -> Instance:
         r"""Read an instance from two delimited text files, as people save them. Labels are always text.
 
@@ -195,11 +141,13 @@ class Instance:
         tasks : path
             A table with ``id``, ``source``, ``sink``, ``demand``, and optionally ``profit`` and ``bag``.
         columns : mapping, optional
-            From our name of a column to your heading.
+            From our name of a column to your heading; for ``capacity`` and ``demand``, or to headings by resource.
         decimal : {".", ","}, optional
             The decimal mark, where the numbers do not settle it.
         encoding : str, optional
             The encoding of files that are neither Unicode nor Windows-1252.
+        duplex : bool, default False
+            Whether each direction has its own capacity. An edge that is listed once has that capacity both ways.
 
         Returns
         -------
@@ -222,11 +170,17 @@ class Instance:
         ...     su.Instance.from_csv(edges, tasks).tasks["pump"].source
         '007'
         """
-        return cls(*tables.read_files(edges, tasks, columns, encoding, decimal))
+        return cls(*tables.read_files(edges, tasks, columns, encoding, decimal, duplex), duplex=duplex)
 
     @classmethod
     def from_frames(
-        cls, edges: Any, tasks: Any, columns: Mapping[str, str] | None = None, *, decimal: str | None = None
+        cls,
+        edges: Any,
+        tasks: Any,
+        columns: Mapping[str, Any] | None = None,
+        *,
+        decimal: str | None = None,
+        duplex: bool = False,
     ) -> Instance:
         """Read an instance from two pandas DataFrames. Labels keep their types.
 
@@ -238,6 +192,8 @@ class Instance:
             From our name of a column to your heading.
         decimal : {".", ","}, optional
             The decimal mark, where the numbers do not settle it.
+        duplex : bool, default False
+            As for `from_csv`.
 
         Returns
         -------
@@ -258,19 +214,36 @@ class Instance:
         >>> list(su.Instance.from_frames(edges, tasks).tasks)
         ['pump']
         """
-        return cls(*tables.read_frames(edges, tasks, columns, decimal))
+        return cls(*tables.read_frames(edges, tasks, columns, decimal, duplex), duplex=duplex)
 
     @classmethod
-    def from_intervals(cls, tasks: Mapping[Any, Task], capacity: Any) -> Instance:
+    def from_intervals(
+        cls,
+        tasks: Any,
+        capacity: Any,
+        columns: Mapping[str, Any] | None = None,
+        *,
+        dayfirst: bool | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> Instance:
         """Make a timeline: a path whose nodes are the times at which something changes.
 
         Parameters
         ----------
-        tasks : mapping
+        tasks : mapping, path, open file or pandas.DataFrame
             From each id to a `Task` that lasts from its ``source`` until just before its ``sink``. These are
-            numbers, dates or datetimes.
-        capacity : number, mapping, Series or list of pairs
-            One capacity, or the capacity that holds from each time on.
+            numbers, dates or datetimes. A table has the columns ``source``, ``sink``, ``demand``, and optionally
+            ``id``, ``profit`` and ``bag``.
+        capacity : number, mapping, Series, list of pairs or table
+            One capacity, or the capacity that holds from each time on; or a mapping of either by resource. A
+            table has the columns ``time`` and ``capacity``.
+        columns : mapping, optional
+            From our name of a column to your heading.
+        dayfirst : bool, optional
+            Whether 01/02/2030 is in February, where the dates do not settle it.
+        encoding, decimal : str, optional
+            As for `from_csv`.
 
         Returns
         -------
@@ -280,7 +253,7 @@ class Instance:
         Raises
         ------
         ValueError
-            If a task ends before it starts, or starts before the first capacity.
+            If a task ends before it starts, or starts before the first capacity. For a table, with its line.
 
         Examples
         --------
@@ -289,7 +262,7 @@ class Instance:
         >>> sorted(instance.tree)
         [0, 2, 5, 9]
         """
-        return cls(*timeline.path_of(tasks, capacity))
+        return cls(*timeline.path_of(*intervals.read(tasks, capacity, columns, dayfirst, encoding, decimal)))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("an Instance is immutable; make a new one")
@@ -298,11 +271,10 @@ class Instance:
         return self
 
     def __getstate__(self) -> tuple[Any, ...]:
-        data = self._data
-        return data.nodes, data.edges, data.capacity, data.tasks, data.demand
+        return tuple(getattr(self._data, field.name) for field in fields(InstanceData))
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        object.__setattr__(self, "_data", InstanceData(*state))
+        object.__setattr__(self, "_state", InstanceData(*state))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Instance) and self._meaning() == other._meaning()
@@ -315,7 +287,9 @@ class Instance:
 
     def _meaning(self) -> tuple[Any, ...]:
         data = self._data
-        return set(data.nodes), dict(zip(map(frozenset, data.edges), data.capacity)), list(data.tasks.items())
+        arcs = data.arcs if data.duplex else map(frozenset, data.arcs)
+        edges = [(arc, name) for arc in arcs for name in data.resources or [None]]
+        return set(data.nodes), dict(zip(edges, data.capacity)), list(data.tasks.items())
 
 
 def _checked(name: Hashable, task: Task, tree: nx.Graph) -> Task:
@@ -327,13 +301,10 @@ def _checked(name: Hashable, task: Task, tree: nx.Graph) -> Task:
     bag = label(task.bag)
     if not isinstance(bag, Hashable) or (bag == bag) is not True:  # NaN and pandas' NA equal nothing
         raise ValueError(f"task {name!r}: {bag!r} cannot name a bag; use None for no bag")
-    return task
+    return replace(task, demand=dict(task.demand.items())) if is_by_resource(task.demand) else task  # type: ignore[union-attr]
 
 
-def _demand(name: Hashable, value: Any) -> Exact:
-    if type(value) is int and value >= 0:
-        return value
-    demand = amount(value, f"the demand of task {name!r}")
-    if demand is None:
-        raise ValueError(f"the demand of task {name!r} is infinite")
-    return demand
+def _capacity(tree: nx.Graph, arc: tuple[Hashable, Hashable], attribute: str | Mapping[Any, str]) -> Any:
+    if isinstance(attribute, Mapping):
+        return {name: edge_attribute(tree, *arc, own) for name, own in attribute.items()}
+    return edge_attribute(tree, *arc, attribute)

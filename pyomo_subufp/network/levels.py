@@ -18,6 +18,9 @@ class Level:
     Entry k says that `task[k]` meets `path[k]`, where its least capacity is `bottleneck[k]`. A path is
     named by the node below its top edge; `above[v]` is v's neighbour towards its centroid, and
     `path_of[v]` the path of the edge between them (-1 where there is none).
+
+    Every layer has a copy of the paths, numbered on from the last. In a duplex network a path's first copy leads
+    towards the centroid, and its second away. `edge[layer, v]` is that copy's edge between v and `above[v]`.
     """
 
     tasks: Array
@@ -26,11 +29,13 @@ class Level:
     bottleneck: Array
     above: Array
     path_of: Array
+    edge: Array
 
     def edges(self, paths: Array) -> list[Array]:
         """The edges of each of the sorted `paths`."""
-        node = np.flatnonzero(np.isin(self.path_of, paths))
-        return split_by(np.searchsorted(paths, self.path_of[node]), np.maximum(node, self.above[node]) - 1, len(paths))
+        path = np.where(self.path_of < 0, -1, self.path_of + len(self.above) * np.arange(len(self.edge))[:, None])
+        own = np.isin(path, paths)
+        return split_by(np.searchsorted(paths, path[own]), self.edge[own], len(paths))
 
 
 def centroid_levels(network: Network, storage: bool = False) -> Iterator[Level]:
@@ -41,39 +46,43 @@ def centroid_levels(network: Network, storage: bool = False) -> Iterator[Level]:
     two tasks through a centroid share an edge exactly when they share one there, so K <= 2.
     """
     parent = network.tree.parent.tolist()
-    capacity = [0, *network.capacity.tolist()]
+    capacity = np.append(network.capacity, 0)
     alive = list(range(network.tree.nodes))
     waiting = np.arange(len(network.demand))
     while waiting.size:
-        order, above, edge = _rooted_at_centroids(parent, alive)
-        branch, path_of, low = _split_into_paths(order, above, [capacity[e] for e in edge])
+        order, above = _rooted_at_centroids(parent, alive)
+        branch, path_of = _split_into_paths(order, above)
+        up = integers(above)
+        edge = _edges_by_layer(network, up)
+        low = integers([_least_from_top(order, above, path_of, own) for own in capacity[edge].tolist()])
         ends = branch[network.source[waiting]], branch[network.sink[waiting]]
         here = (ends[0] != ends[1]) | (ends[0] < 0)
         tasks = waiting[here]
         waiting = waiting[~here]
-        up = integers(above)
         task = np.tile(tasks[network.uses_edges[tasks]], 2)
         node = np.concatenate([network.source[task[: len(task) // 2]], network.sink[task[: len(task) // 2]]])
+        layer = network.resource[task] * network.directions + network.duplex * (np.arange(len(task)) >= len(task) // 2)
         if storage:
             path_of = np.where(branch == np.arange(len(branch)), branch, -1)
             node = np.where(branch[node] >= 0, branch[node], node)
-        found = [(task[:0], node[:0], low[:0])]
+        found = [(task[:0], node[:0], node[:0])]
         while (climbing := path_of[node] >= 0).any():
             task = task[climbing]
             node = node[climbing]
-            found.append((task, path_of[node], network.bottleneck[task] if storage else low[node]))
+            layer = layer[climbing]
+            least = network.bottleneck[task] if storage else low[layer, node]
+            found.append((task, layer * len(up) + path_of[node], least))
             node = up[path_of[node]]
         task, path, bottleneck = map(np.concatenate, zip(*found))
         by_path = np.lexsort((task, bottleneck, path))
-        yield Level(tasks, task[by_path], path[by_path], bottleneck[by_path], up, path_of)
+        yield Level(tasks, task[by_path], path[by_path], bottleneck[by_path], up, path_of, edge)
         alive = [v for v in alive if above[v] >= 0]
 
 
-def _rooted_at_centroids(parent: list[int], alive: list[int]) -> tuple[list[int], list[int], list[int]]:
-    """Root each component of `alive` at its centroid: the other nodes top down, their parents, and the edges up."""
+def _rooted_at_centroids(parent: list[int], alive: list[int]) -> tuple[list[int], list[int]]:
+    """Root each component of `alive` at its centroid: the other nodes top down, and their parents."""
     size = [0] * len(parent)
     above = [-1] * len(parent)
-    edge = list(range(len(parent)))
     for v in alive:
         size[v] = 1
     for v in reversed(alive):
@@ -98,17 +107,16 @@ def _rooted_at_centroids(parent: list[int], alive: list[int]) -> tuple[list[int]
             turned.add(v)
             following = above[v]
             above[v] = below
-            edge[v] = below
             below = v
             v = following
-    return order + [v for v in alive if v not in turned], above, edge
+    return order + [v for v in alive if v not in turned], above
 
 
-def _split_into_paths(order: list[int], above: list[int], capacity: list[int]) -> tuple[Array, Array, Array]:
+def _split_into_paths(order: list[int], above: list[int]) -> tuple[Array, Array]:
     """Lemma 2: a path continues into the child of highest Strahler number.
 
     Leaving a path lowers that number, so a task meets at most twice the centroid's, which is O(pathwidth).
-    Returns for each node its branch at the centroid, its path, and the least capacity on that path down to it.
+    Returns for each node its branch at the centroid, and its path.
     """
     n = len(above)
     strahler = [1] * n
@@ -125,13 +133,28 @@ def _split_into_paths(order: list[int], above: list[int], capacity: list[int]) -
             tied[u] = True
     branch = [-1] * n
     path = [-1] * n
-    low = list(capacity)
     for v in order:
         u = above[v]
         branch[v] = v if above[u] < 0 else branch[u]
         if above[u] >= 0 and heir[u] == v:
             path[v] = path[u]
-            low[v] = min(low[u], capacity[v])
         else:
             path[v] = v
-    return integers(branch), integers(path), integers(low)
+    return integers(branch), integers(path)
+
+
+def _edges_by_layer(network: Network, above: Array) -> Array:
+    """See `Level.edge`. It is -1 at a centroid."""
+    node = np.arange(len(above))
+    layer = np.arange(network.resources * network.directions)[:, None]
+    turned = network.duplex & (above > node)  # the way to the centroid leads away from the root
+    return np.where(above < 0, -1, (layer ^ turned) * (len(above) - 1) + np.maximum(node, above) - 1)
+
+
+def _least_from_top(order: list[int], above: list[int], path_of: Array, capacity: list[int]) -> list[int]:
+    """For each node, the least `capacity` on its path down to it."""
+    goes_on = (path_of != np.arange(len(above))).tolist()
+    for v in order:
+        if goes_on[v]:
+            capacity[v] = min(capacity[above[v]], capacity[v])
+    return capacity

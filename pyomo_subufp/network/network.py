@@ -15,12 +15,18 @@ from .tree import TreeIndex
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Tasks are numbered in the user's order; nodes and edges as in `tree`."""
+    """Tasks are numbered in the user's order; nodes and edges as in `tree`.
+
+    Each resource, and in a `duplex` network each direction, is a *layer*: a copy of the edges, with the direction
+    towards the root first. "Edge" then means one of those. Each resource also has a copy of the tasks.
+    """
 
     tree: TreeIndex
     source: Array
     sink: Array
     data: Scaled
+    resources: int = 1
+    duplex: bool = False
 
     @property
     def demand(self) -> Array:
@@ -30,10 +36,23 @@ class Network:
     def capacity(self) -> Array:
         return self.data.capacity
 
+    @property
+    def directions(self) -> int:
+        return 1 + self.duplex
+
+    @cached_property
+    def resource(self) -> Array:
+        """By task."""
+        return np.repeat(np.arange(self.resources), len(self.source) // self.resources)
+
+    def crossings(self, amount: Array) -> IntervalMatrix:
+        """Edges by tasks, with `amount` along each path."""
+        return crossings(self.tree, self.source, self.sink, amount, self.resources, self.duplex)
+
     @cached_property
     def paths(self) -> IntervalMatrix:
         """Edges by tasks, with each task's demand along its path. A task of no demand uses no edge."""
-        paths = self.tree.paths(self.source, self.sink, self.demand)[0]
+        paths = self.crossings(self.demand)
         return paths.take(paths.amount > 0)
 
     @cached_property
@@ -56,3 +75,15 @@ class Network:
     def lifted(self, edges: Array) -> Network:
         """The network without a limit on the edges of a mask."""
         return self.with_capacity(np.where(edges, self.data.ceiling, self.capacity)) if edges.any() else self
+
+
+def crossings(
+    tree: TreeIndex, source: Array, sink: Array, amount: Array, resources: int, duplex: bool
+) -> IntervalMatrix:
+    """`Network.crossings`, for those who have no scaled data yet."""
+    runs, top = tree.paths(source, sink, amount)
+    if duplex:
+        runs = IntervalMatrix.stack([tree.paths(end, top, amount)[0] for end in (source, sink)], len(source))
+        runs = runs.take(np.argsort(runs.column, kind="stable"))
+    first = runs.column // max(len(source) // resources, 1) * runs.n_rows
+    return replace(runs, n_rows=resources * runs.n_rows, start=first + runs.start, stop=first + runs.stop)

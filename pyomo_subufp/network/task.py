@@ -19,8 +19,9 @@ class Task:
     ----------
     source, sink : hashable
         Its end nodes or, on a timeline, when it starts and ends.
-    demand : number
-        What it takes of each edge on its path; not negative.
+    demand : number or mapping
+        What it takes of each edge on its path; not negative. A mapping gives that by resource, with 0 for any
+        that it leaves out.
     profit : number, default 1
         Its coefficient in a block's ``total_profit``.
     bag : hashable, optional
@@ -35,7 +36,7 @@ class Task:
 
     source: Hashable
     sink: Hashable
-    demand: float
+    demand: float | Mapping[Any, float]
     profit: float = 1
     bag: Hashable | None = None
 

@@ -5,8 +5,9 @@ try:
 except ImportError:
     raise ImportError("pyomo_subufp.plot needs matplotlib: pip install matplotlib") from None
 
+from ._loads import loads
 from ._progress import progress
 from ._rectangles import rectangles
 from ._tree import tree
 
-__all__ = ["progress", "rectangles", "tree"]
+__all__ = ["loads", "progress", "rectangles", "tree"]

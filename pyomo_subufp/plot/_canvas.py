@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
+import datetime
+import numbers
 from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
+from matplotlib.dates import ConciseDateFormatter
+from matplotlib.transforms import offset_copy
 
 from ..modeling.parts import is_tree_block
 
@@ -26,8 +32,13 @@ def axes(ax: Any, size: tuple[float, float]) -> Any:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def add_labels(ax: Any, labels: Iterable[tuple[Any, float, float, Any]], **style: Any) -> None:
-    """Write each (label, x, y, box) in turn, unless it would touch an earlier one or stick out of its data box."""
+def add_labels(ax: Any, labels: Iterable[tuple[Any, float, float, Any]], beside: bool = False, **style: Any) -> None:
+    """Write each (label, x, y, box) in turn, unless it would touch an earlier one or stick out of its data box.
+
+    With `beside` it stands a little above its point, and so hides less.
+    """
+    if beside:
+        style["transform"] = offset_copy(ax.transData, ax.figure, y=10, units="points")
     ax.figure.draw_without_rendering()
     taken: list[Any] = []
     for _, (label, x, y, box) in zip(range(MOST_TRIED), labels):
@@ -40,3 +51,21 @@ def add_labels(ax: Any, labels: Iterable[tuple[Any, float, float, Any]], **style
             text.remove()
         else:
             taken.append(extent)
+
+
+def abscissae(ax: Any, nodes: list[Any]) -> Any:
+    """Rising numbers or times are their own coordinates; other nodes are spaced evenly, and some are named."""
+    for kind in (numbers.Real, datetime.date):
+        if (
+            all(isinstance(v, kind) for v in nodes)
+            and nodes == sorted(nodes)
+            and not np.isin(nodes, [np.inf, -np.inf]).any()
+        ):
+            ax.xaxis.update_units(nodes)
+            if kind is datetime.date:
+                zone = getattr(nodes[0], "tzinfo", None)
+                ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator(), tz=zone))
+            return np.asarray(ax.convert_xunits(nodes), dtype=float)
+    ticks = np.unique(np.linspace(0, len(nodes) - 1, min(len(nodes), 15)).round().astype(int))
+    ax.set_xticks(ticks, [str(nodes[k]) for k in ticks], rotation=30, ha="right", **AS_TYPED)
+    return np.arange(len(nodes), dtype=float)

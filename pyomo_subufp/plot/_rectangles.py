@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import numbers
 from collections import Counter
 from typing import Any
@@ -13,7 +12,7 @@ from matplotlib import colormaps
 from matplotlib.collections import PolyCollection
 from matplotlib.transforms import Bbox
 
-from ._canvas import AS_TYPED, add_labels, axes, check_block
+from ._canvas import abscissae, add_labels, axes, check_block
 from ._tree import longest_path
 
 Drawn = list[tuple[int, float, float]]  # a task's number, its height, and how much of it is drawn there
@@ -30,7 +29,7 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
         Where to draw. The default is a new figure.
     path : pair of nodes, or int, optional
         For SAP its two ends (default: a longest path), or a member of ``rectangles.PATHS`` (default: the
-        fullest).
+        fullest). Of duplex links, the direction from the first end to the second is drawn.
 
     Returns
     -------
@@ -58,7 +57,8 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
     """
     check_block(block)
     data = block.instance._data
-    graph = block.instance.tree
+    graph = nx.Graph(block.instance.tree)
+    limit = dict(zip(data.edges, data.capacity))
     relaxed = block.component("rectangles") is not None and any(
         1e-6 < (x.value or 0) < 1 - 1e-6 for x in block._parts.x.values()
     )
@@ -66,25 +66,25 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
         if path is not None and (missing := [v for v in path if v not in graph]):
             raise ValueError(f"{missing[0]!r} is not a node of {block.name}")
         nodes = longest_path(graph) if path is None else nx.shortest_path(graph, path[0], path[-1])
+        resource: tuple[Any, ...] = ()
         drawn = [
             (i, h.value or 0, x.value)
             for i, (x, h) in enumerate(zip(block._parts.x.values(), block._parts.height.values()))
             if (x.value or 0) > 1e-6
         ]
     else:
-        nodes, drawn = _staircase(block, path)
+        nodes, resource, drawn = _staircase(block, path)
     ax = axes(ax, (10, 4.5))
-    x = _abscissae(ax, nodes)
-    edge_at = {frozenset(edge): k for k, edge in enumerate(zip(nodes, nodes[1:]))}
+    x = abscissae(ax, nodes)
     gate = {v: k for k, v in enumerate(nodes)}  # where each node's branch joins the path
     for u, v in nx.bfs_edges(graph, nodes[0]):
         gate.setdefault(v, gate[u])
     boxes = []
     for i, height, share in drawn:
-        task = data.tasks[data.ids[i]]
+        task = data.tasks[data.id_of(i)]
         left, right = sorted((gate[task.source], gate[task.sink]))
-        if left < right:
-            boxes.append((i, Bbox.from_extents(x[left], height, x[right], height + float(task.demand)), share))
+        if left < right and (not data.duplex or gate[task.source] == left):
+            boxes.append((i, Bbox.from_extents(x[left], height, x[right], height + float(data.demand[i])), share))
     palette = colormaps["Set3"].colors
     ax.add_collection(
         PolyCollection(
@@ -94,7 +94,8 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
             linewidths=0.6 if len(boxes) < 100 else 0.2,
         )
     )
-    capacity = np.array([graph.edges[tuple(edge)]["capacity"] for edge in edge_at], dtype=float)
+    limits = (limit.get((u, v, *resource), limit.get((v, u, *resource))) for u, v in zip(nodes, nodes[1:]))
+    capacity = np.array([np.inf if u is None else u for u in limits], dtype=float)
     used = max((box.y1 for _, box, _ in boxes), default=0) or np.inf
     top = 1.08 * max([*np.minimum(capacity[np.isfinite(capacity)], 2 * used), *(box.y1 for _, box, _ in boxes), 1e-300])
     if capacity.size:
@@ -103,11 +104,12 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
         ax.set_xlim(x[0], x[-1])
     ax.set(ylim=(0, top), ylabel="height")
     boxes.sort(key=lambda entry: -entry[1].width * entry[1].height * entry[2])
-    add_labels(ax, ((data.ids[i], *box.corners().mean(axis=0), box) for i, box, _ in boxes))
+    add_labels(ax, ((data.id_of(i), *box.corners().mean(axis=0), box) for i, box, _ in boxes))
     return ax
 
 
-def _staircase(block: Any, path: Any) -> tuple[list[Any], Drawn]:
+def _staircase(block: Any, path: Any) -> tuple[list[Any], tuple[Any, ...], Drawn]:
+    """A path's nodes, its resource if there are several, and what is drawn on it."""
     if block.component("rectangles") is None:
         raise ValueError(f"{block.name} has no heights to draw: it is no SAPTreeBlock and has no rectangles")
     record = block.rectangles._record
@@ -120,21 +122,12 @@ def _staircase(block: Any, path: Any) -> tuple[list[Any], Drawn]:
     path = max(by_path, key=by_path.__getitem__, default=0) if path is None else path
     if not isinstance(path, numbers.Integral) or path not in block.rectangles.PATHS:
         raise ValueError(f"{path!r} is not in {block.rectangles.PATHS.name}")
-    nodes = longest_path(nx.Graph([data.numbered_edges[e] for e in drawing.path_edges[int(path)]]))
+    edges = [data.numbered_edges[e] for e in drawing.path_edges[int(path)]]
+    arcs = [edge[:2] for edge in edges]
+    nodes = list(nx.topological_sort(nx.DiGraph(arcs))) if data.duplex else longest_path(nx.Graph(arcs))
     units = drawing.network.data.in_user_units
-    return nodes, [(int(drawing.task[k]), units(int(h)), share) for k, h, share in used if drawing.path[k] == path]
-
-
-def _abscissae(ax: Any, nodes: list[Any]) -> Any:
-    """Rising numbers or times are their own coordinates; other nodes are spaced evenly, and some are named."""
-    for kind in (numbers.Real, datetime.date):
-        if (
-            all(isinstance(v, kind) for v in nodes)
-            and nodes == sorted(nodes)
-            and not np.isin(nodes, [np.inf, -np.inf]).any()
-        ):
-            ax.xaxis.update_units(nodes)
-            return np.asarray(ax.convert_xunits(nodes), dtype=float)
-    ticks = np.unique(np.linspace(0, len(nodes) - 1, min(len(nodes), 15)).round().astype(int))
-    ax.set_xticks(ticks, [str(nodes[k]) for k in ticks], rotation=30, ha="right", **AS_TYPED)
-    return np.arange(len(nodes), dtype=float)
+    return (
+        nodes,
+        edges[0][2:],
+        [(int(drawing.task[k]), units(int(h)), share) for k, h, share in used if drawing.path[k] == path],
+    )

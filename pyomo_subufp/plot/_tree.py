@@ -15,14 +15,18 @@ from matplotlib.ticker import PercentFormatter
 from ._canvas import add_labels, axes, check_block
 
 FEW_NODES = 40
+TIGHT = 0.95
+TIGHT_LABELS = 14
+JUNCTION_LABELS = 10
 
 Places = dict[Any, tuple[float, float]]
 
 
-def tree(block: Any, ax: Any = None, root: Any = None) -> Any:
+def tree(block: Any, ax: Any = None, root: Any = None, *, subtree: Any = None, resource: Any = None) -> Any:
     """Draw edges coloured by load over capacity, and as wide as their capacity is large.
 
-    Nodes are labelled wherever there is room.
+    Tight edges, which are at least 95% full, have a red halo. A large tree has labels at those and at its main
+    junctions. An edge with several directions or resources is drawn as the fullest.
 
     Parameters
     ----------
@@ -32,6 +36,10 @@ def tree(block: Any, ax: Any = None, root: Any = None) -> Any:
         Where to draw. The default is a new figure.
     root : node, optional
         What is drawn at the top or in the middle. The default is the tree's centre.
+    subtree : node, optional
+        Draw only this node and what lies beyond it, seen from the root.
+    resource : hashable, optional
+        Draw only this resource.
 
     Returns
     -------
@@ -43,7 +51,7 @@ def tree(block: Any, ax: Any = None, root: Any = None) -> Any:
     TypeError
         If ``block`` is not one tree block.
     ValueError
-        If ``root`` is no node.
+        If ``root`` or ``subtree`` is no node, or there is no such resource.
 
     Examples
     --------
@@ -58,12 +66,22 @@ def tree(block: Any, ax: Any = None, root: Any = None) -> Any:
     True
     """
     check_block(block)
-    graph = block.instance.tree
-    rows = sorted(block.edge_table(), key=_utilisation)  # the fullest edges lie on top
-    if root is not None and root not in graph:
-        raise ValueError(f"the root {root!r} is not a node of {block.name}")
+    graph = nx.Graph(block.instance.tree)
+    for what, node in (("root", root), ("subtree", subtree)):
+        if node is not None and node not in graph:
+            raise ValueError(f"the {what} {node!r} is not a node of {block.name}")
+    if resource is not None and resource not in block.instance._data.resources:
+        raise ValueError(f"{block.name} has no resource {resource!r}")
+    if subtree is not None:
+        spine = longest_path(graph)
+        hanging = nx.bfs_tree(graph, spine[len(spine) // 2] if root is None else root)
+        graph = nx.Graph(nx.bfs_tree(hanging, subtree))
+        root = subtree
+    rows = [row for row in block.edge_table() if resource is None or row.get("resource", resource) == resource]
+    rows = [row for row in sorted(rows, key=_utilisation) if graph.has_edge(row["u"], row["v"])]
+    rows = sorted({frozenset((row["u"], row["v"])): row for row in rows}.values(), key=_utilisation)  # fullest on top
     few = len(graph) <= FEW_NODES
-    ax = axes(ax, (7, 4.5) if few else (9, 8))
+    ax = axes(ax, (7, 4.5) if few else (11, 9))
     at = _positions(graph, root, few)
     used = np.array([_utilisation(row) for row in rows])
     size = np.sqrt([row["capacity"] for row in rows])
@@ -77,16 +95,34 @@ def tree(block: Any, ax: Any = None, root: Any = None) -> Any:
         linewidths=(2 + 5 * size) if few else (1.2 + 3 * size),
     )
     ax.add_collection(edges)
-    ax.scatter(*np.array(list(at.values())).T, s=16 if few else 2, color="0.25", zorder=3)
+    if tight := [row for row in rows if _utilisation(row) >= TIGHT][::-1]:
+        segments = [(at[row["u"]], at[row["v"]]) for row in tight]
+        style = {"colors": "#ff6f61", "capstyle": "round", "zorder": 1, "label": f"at least {TIGHT:.0%} full"}
+        halo = ax.add_collection(LineCollection(segments, linewidths=11 if few else 6.5, **style))
+        ax.legend(handles=[halo], loc="upper right", bbox_to_anchor=(1, 0), frameon=False)
+    ax.scatter(*np.array(list(at.values())).T, s=16 if few else 1, color="0.25", zorder=3)
     ax.margins(0.08 if few else 0.04)
     ax.set_axis_off()
     extend = "max" if (used > 1).any() else "neither"
     ax.figure.colorbar(edges, ax=ax, label="load / capacity", format=PercentFormatter(1), shrink=0.7, extend=extend)
-    rank = {v: (-graph.degree[v], k * 0.618034 % 1) for k, v in enumerate(at)}  # ties are spread evenly
-    named = [next(iter(at)), *sorted(list(at)[1:], key=rank.__getitem__)][: None if few else 24]
+    named = list(at) if few else _landmarks(graph, next(iter(at)), tight)
     paper = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "0.7", "linewidth": 0.5, "alpha": 0.9}
-    add_labels(ax, ((v, *at[v], None) for v in named), bbox=paper, zorder=4)
+    add_labels(ax, ((v, *at[v], None) for v in named), bbox=paper, zorder=4, beside=not few)
     return ax
+
+
+def _landmarks(graph: nx.Graph, root: Any, tight: list[dict[str, Any]]) -> list[Any]:
+    """The root, the far ends of the tight edges that carry most, and the junctions with most beyond their side arms."""
+    above = dict(nx.bfs_predecessors(graph, root))
+    size = dict.fromkeys(graph, 1)
+    for v in reversed(above):
+        size[above[v]] += size[v]
+    largest = sorted(tight, key=lambda row: -row["load"])[:TIGHT_LABELS]
+    ends = [min(row["u"], row["v"], key=size.__getitem__) for row in largest]
+    arms = {v: sorted(size[u] for u in graph[v] if above.get(u) == v) for v in graph}
+    junctions = sorted((v for v in graph if len(arms[v]) > 1), key=lambda v: -sum(arms[v][:-1]))
+    spread = list(above)[:: max(len(above) // JUNCTION_LABELS, 1)]
+    return list(dict.fromkeys([root, *ends, *[*junctions, *spread][:JUNCTION_LABELS]]))
 
 
 def _utilisation(row: dict[str, Any]) -> float:

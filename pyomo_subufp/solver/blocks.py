@@ -45,8 +45,10 @@ class BlockReader:
         self._data = block.instance._data
         for var in block._parts.x.values():
             if not acts_as_binary(var):
-                raise ValueError(f"{var.name} is not binary. subufp chooses tasks; give a relaxation to an LP solver")
-        self.x = integers(columns.of(block._parts.x.values()))
+                raise ValueError(
+                    f"{var.name} is not binary. Relax all the tasks of a UFP block or none, and none of a SAP block"
+                )
+        self.x = np.tile(integers(columns.of(block._parts.x.values())), self._data.copies)  # for each resource
         running = block.component("_running")
         parts = block._parts
         sums_hold = not parts.flows or (
@@ -190,7 +192,7 @@ class BlockReader:
         if scale != 1:
             units.update(dict.fromkeys(columns.tolist(), reciprocal(scale)))
         # A task that uses no edge still lies under the capacities of its path.
-        least = network.tree.paths(network.source, network.sink, network.demand)[0]
+        least = network.crossings(network.demand)
         room = np.maximum(least.column_min(network.capacity, network.data.ceiling) - network.demand, 0)
         low, between = _on_grid(np.maximum(lower[columns], 0), scale)
         lower[columns] = low + (between & (not self._continuous))

@@ -22,6 +22,7 @@ from ..algorithms.presolve import presolve
 from ..algorithms.problem import Infeasible, Unbounded
 from ..functions.oracle import Oracle
 from .backends import backend_for
+from .duals import Duals, is_lp, lp_duals
 from .passes import level_records, pass_records
 from .progress import Progress
 from .reading import Reading
@@ -31,6 +32,7 @@ from .version import VERSION
 logger = logging.getLogger("pyomo_subufp")
 
 DEFAULT_THREADS = 2
+INFEASIBLE = "the model is infeasible"
 WINDING_UP = 2.5e-5  # seconds for each column, to end the search and load the answer
 MOST_WINDING_UP = 0.1  # but gets no more than this share of the limit
 
@@ -48,11 +50,12 @@ class Verdict:
     seconds: float
     details: dict[str, Any]
     passes: list[dict[str, Any]]
+    duals: Duals | None
     size: tuple[int, int]  # variables and rows, as the solver read them
     log: str
 
 
-def solve(model: Any, config: Any, timer: Any) -> Verdict:
+def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Verdict:
     """Solve `model` under a `SubufpConfig`, timing the steps on a `HierarchicalTimer`."""
     clock = Clock(None if config.time_limit == math.inf else config.time_limit)
     progress = Progress(config.tee, clock)
@@ -60,6 +63,7 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
     with PauseGC(), _timed(timer, "read"):
         reading = Reading(model)
     problem = reading.problem
+    reading_seconds = clock.elapsed()
     clock.extend(-min(WINDING_UP * problem.n_cols, MOST_WINDING_UP * clock.left()))
     progress.in_model_terms = reading.in_model_terms
     if config.method == "cr" and (obstacle := reading.beyond_packing()):
@@ -71,7 +75,7 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
     oracles = [own.function for own in problem.set_functions if isinstance(own.function, Oracle)]
     for oracle in oracles:
         oracle.executor = config.executor
-    tasks = sum(len(flow.columns) for flow in problem.flows)
+    tasks = sum(len(flow.columns) // flow.network.resources for flow in problem.flows)
     progress.say(f"subufp {VERSION}, method {config.method}: {tasks} tasks in {len(problem.flows)} block(s)")
     condition = None
     message = ""
@@ -91,13 +95,14 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
                 threads=config.threads or min(DEFAULT_THREADS, os.cpu_count() or 1),
             )
             search = Search(best=best, backend=backend, clock=clock, options=options)
-            if config.warmstart:
-                best.offer(reading.start(), "start")
+            start = reading.start() if config.warmstart else None
+            if start is not None and best.offer(start, "start") > -math.inf:
+                start = None  # it needs no repair
             best.reduce_to(presolve(problem))
             search.load_kernels(best.presolved.problem, lambda: _announce_compiling(progress))
             if not loaded and clock.limited:  # the first solve of a process must not spend a short limit on imports
                 clock.ensure(given / 2)
-            search.run(best.presolved.problem)
+            search.run(best.presolved.problem, start)
     except KeyboardInterrupt:
         if clock.interrupted:
             raise
@@ -111,6 +116,13 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
         best.x = best.answer = None
     if condition is None:
         condition, message = _status(best, clock, bool(backend.failures), message)
+    if condition == "infeasible" and search is not None:
+        from .explanation import explain
+
+        with _stopping_on_ctrl_c(clock):
+            cause = explain(model, backend, options, clock, reading_seconds)
+        message = message if cause is None else f"{INFEASIBLE}: {cause}"
+    duals = lp_duals(model, backend, clock) if wants_duals and condition == "optimal" and is_lp(problem) else None
     message += _mishaps(backend)
     progress.tabulate(search.accounts if search else [], best)
     progress.note("done", best)
@@ -139,6 +151,7 @@ def solve(model: Any, config: Any, timer: Any) -> Verdict:
         seconds=clock.elapsed(),
         details=details,
         passes=by_task,
+        duals=duals,
         size=size,
         log=progress.log,
     )
@@ -148,7 +161,7 @@ def _status(best: Incumbent, clock: Clock, failed: bool, reason: str) -> tuple[s
     if best.closed:
         return "optimal", "the gap is closed, so the solution is optimal"
     if best.infeasible:
-        return "infeasible", "the model is infeasible" + reason
+        return "infeasible", INFEASIBLE + reason
     found = "a feasible solution was found" if best.x is not None else "no solution found, and none is ruled out"
     if clock.interrupted:
         return "userInterrupt", f"interrupted; {found}"

@@ -21,7 +21,7 @@ from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionErro
 from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.staleflag import StaleFlagManager
-from pyomo.environ import Constraint, NumericLabeler, minimize
+from pyomo.environ import Constraint, NumericLabeler, Suffix, minimize
 from pyomo.opt import results as legacy
 
 from .options import SubufpConfig, configured
@@ -37,7 +37,7 @@ _CONDITION = {
     "unbounded": TerminationCondition.unbounded,
     "error": TerminationCondition.error,
 }
-# We write no files and have no duals.
+# We write no files, and fill whichever of our Suffixes the model has.
 _UNUSED = ("solver_io", "keepfiles", "suffixes", "solnfile", "report_timing", "file_determinism")
 
 
@@ -45,13 +45,13 @@ class _NoAnswerError(NoSolutionError, NoOptimalSolutionError):
     """Pyomo's solvers raise either of these when there is nothing to load."""
 
 
-def _solve(model: Any, config: Any) -> tuple[Any, dict[str, Any]]:
+def _solve(model: Any, config: Any, wants_duals: bool = True) -> tuple[Any, dict[str, Any]]:
     """The verdict, and the entries of `timing_info`."""
     from .job import solve  # the algorithms load only when a solve starts
 
     began = datetime.datetime.now(datetime.timezone.utc)
     timer = config.timer or HierarchicalTimer()
-    verdict = solve(model, config, timer)
+    verdict = solve(model, config, timer, wants_duals)
     StaleFlagManager.mark_all_as_stale()
     if config.raise_exception_on_nonoptimal_result and verdict.condition != "optimal":
         raise NoOptimalSolutionError(verdict.message)
@@ -59,9 +59,10 @@ def _solve(model: Any, config: Any) -> tuple[Any, dict[str, Any]]:
 
 
 class _Loader(SolutionLoader):
-    def __init__(self, model: Any, values: ComponentMap) -> None:
+    def __init__(self, model: Any, verdict: Any) -> None:
         self._pyomo_model = model
-        self._values = values
+        self._values = verdict.values
+        self._duals = verdict.duals
 
     def get_number_of_solutions(self) -> int:
         return 1
@@ -76,13 +77,21 @@ class _Loader(SolutionLoader):
         return ComponentMap((var, self._values.get(var, var.value)) for var in wanted)
 
     def get_duals(self, cons_to_load: Any = None) -> Any:
-        raise NoDualsError("subufp solves integer problems, which have no duals")
+        if self._duals is None:
+            raise NoDualsError("subufp has duals only for a model that is an LP, at its optimum")
+        return {row: self._duals.rows[row] for row in (self._duals.rows if cons_to_load is None else cons_to_load)}
 
     def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
-        raise NoReducedCostsError("subufp solves integer problems, which have no reduced costs")
+        if self._duals is None:
+            raise NoReducedCostsError("subufp has reduced costs only for a model that is an LP, at its optimum")
+        costs = self._duals.reduced_costs
+        return ComponentMap((var, costs.get(var, 0.0)) for var in (costs if vars_to_load is None else vars_to_load))
 
     def load_import_suffixes(self) -> None:
-        self._collect_and_clear_import_suffixes()
+        if self._duals is None:
+            self._collect_and_clear_import_suffixes()
+        else:
+            super().load_import_suffixes()
 
 
 class Subufp(SolverBase):
@@ -122,6 +131,13 @@ class Subufp(SolverBase):
 
     def available(self) -> Availability:
         return Availability.FullLicense
+
+    def _edge_duals(self, block: Any) -> Any:
+        """For `edge_table`, which lies in a layer that cannot import this one."""
+        from .backends import backend_for
+        from .duals import edge_duals
+
+        return edge_duals(block, backend_for("highs", {}))
 
     def version(self) -> tuple[int, ...]:
         return tuple(map(int, VERSION.split(".")))
@@ -171,7 +187,7 @@ class Subufp(SolverBase):
             )
             return results
         results.solution_status = SolutionStatus.optimal if verdict.condition == "optimal" else SolutionStatus.feasible
-        results.solution_loader = _Loader(model, verdict.values)
+        results.solution_loader = _Loader(model, verdict)
         if config.load_solutions:
             results.solution_loader.load_solution()
         return results
@@ -204,7 +220,7 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
         with ExitStack() as files:
             if logfile is not None:
                 config.tee = [*config.tee, files.enter_context(open(logfile, "w", encoding="utf-8"))]
-            verdict, timing = _solve(model, config)
+            verdict, timing = _solve(model, config, _imports_duals(model))
         results = _legacy_results(model, verdict)
         results.timing_info = Bunch(**timing)
         results.passes = verdict.passes  # beside the sections that are written to files, whose keys must be text
@@ -214,12 +230,17 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
             return results
         if config.load_solutions:
             with PauseGC():
-                _Loader(model, verdict.values).load_solution()
+                _Loader(model, verdict).load_solution()
                 _remember_solution(model, verdict)
         else:
             with PauseGC():
                 _attach_solution(results, model, verdict)
         return results
+
+
+def _imports_duals(model: Any) -> bool:
+    suffixes = (getattr(model, name, None) for name in ("dual", "rc"))
+    return any(isinstance(suffix, Suffix) and suffix.import_enabled() for suffix in suffixes)
 
 
 def _parsed(options: Any) -> dict[str, Any]:
@@ -292,6 +313,10 @@ def _attach_solution(results: legacy.SolverResults, model: Any, verdict: Any) ->
     for constraint in model.component_data_objects(Constraint, active=True):
         if constraint.has_lb() or constraint.has_ub():
             symbols.getSymbol(constraint)
+            if verdict.duals is not None:
+                solution.constraint[symbols.getSymbol(constraint)] = {"Dual": verdict.duals.rows[constraint]}
+    for var, cost in verdict.duals.reduced_costs.items() if verdict.duals is not None else ():
+        solution.variable.get(symbols.getSymbol(var), {})["Rc"] = cost
     results.solution.insert(solution)
     results._smap = symbols
     results._smap_id = id(symbols)

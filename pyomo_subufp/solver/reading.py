@@ -48,7 +48,9 @@ class Reading:
         self.sense = -int(objectives[0].sense) if objectives else -1
         self._columns = Columns()
         rows = RowList()
-        self.readers = [BlockReader(block, self._columns) for block in blocks if is_tree_block(block)]
+        self.readers = [
+            BlockReader(block, self._columns) for block in blocks if is_tree_block(block) and not _is_relaxed(block)
+        ]
         claimed = {id(constraint) for reader in self.readers for constraint in reader.claimed()}
         for constraint in model.component_data_objects(Constraint, active=True):
             if id(constraint) not in claimed:
@@ -60,7 +62,7 @@ class Reading:
             goal.gains = dict(zip(*reader.without_flows(goal.gains.keys(), goal.gains.values())))
             reader.add_heights()
         for var in model.component_data_objects(Var, active=True):
-            if var not in self._columns and not var.fixed and _has_no_value(var):
+            if var not in self._columns and not var.fixed and has_no_value(var):
                 self._columns.of([var])
         self.problem = self._assemble(goal, rows)
 
@@ -170,7 +172,15 @@ def _digits(constant: Exact, gains: dict[int, Exact], goal: ObjectiveReader, rea
     return Digits(0.0 if cancels else float(constant), Fraction(constant) if cancels else 0, error, step)
 
 
-def _has_no_value(var: Any) -> bool:
+def _is_relaxed(block: Any) -> bool:
+    """Whether a UFP block has no whole x left to choose. Its rows are then read like any others."""
+    free = (var for var in block._parts.x.values() if not var.fixed)
+    first = next(free, None)
+    return not block._storage and first is not None and first.is_continuous() and all(x.is_continuous() for x in free)
+
+
+def has_no_value(var: Any) -> bool:
+    """Whether no value lies within its bounds."""
     if var.lb is None or var.ub is None or not (var.is_integer() or var.is_continuous()):
         return False
     low, high, _ = domain_of(var)

@@ -95,6 +95,10 @@ class RowList:
         for k, columns in enumerate(self.columns if units else []):
             self.amounts[k] = [a * units[j] if j in units else a for j, a in zip(columns, self.amounts[k])]
 
+    def in_floats(self, n_cols: int) -> tuple[IntervalMatrix, Array]:
+        """All rows as they stand, and their limits."""
+        return _matrix([*zip(self.columns, self.amounts)], n_cols, float), np.array(self.limits, float)
+
     def split(
         self, lower: Array, upper: Array, integral: Array, binary: Array
     ) -> tuple[Array, Rows, IntervalMatrix, Array]:

@@ -28,6 +28,8 @@ def upward_root(reading: Reading, root: Any) -> int:
     flow = problem.flows[0]
     data = block.instance._data
     network = flow.network
+    if network.duplex or network.resources > 1:
+        raise refuse(f"the {'duplex links' if network.duplex else 'several resources'} of {block.name}")
     if problem.terms and reading.objective is not None:
         raise refuse(f"the nonlinear objective {reading.objective.name}")
     if flow.rectangles is not None:

@@ -9,7 +9,7 @@ import time
 import traceback
 from functools import partial
 
-from . import check, medium, patterns
+from . import check, layers, medium, patterns
 
 
 def attempt(job):
@@ -30,12 +30,14 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--medium", action="store_true", help="models of 12 to 60 tasks, judged by SCIP")
     parser.add_argument("--patterns", action="store_true", help="models made of what presolve recognises")
+    parser.add_argument("--layers", action="store_true", help="with duplex links, resources and changed capacities")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--verbose", action="store_true", help="also list the models that are left open")
     options = parser.parse_args()
     logging.getLogger("pyomo_subufp").addHandler(logging.NullHandler())
     judge, tally = (medium if options.medium else check).check, collections.Counter()
     judge = partial(check.check, draw=patterns.draw) if options.patterns else judge
+    judge = partial(check.check, draw=layers.draw) if options.layers else judge
     jobs = [(judge, seed) for seed in range(options.first, options.first + options.count)]
     with multiprocessing.Pool(options.jobs) as pool:
         for seed, verdict, detail, seconds in pool.imap_unordered(attempt, jobs, 1 if options.medium else 10):

@@ -16,7 +16,10 @@ LP_SOLVERS = ["highs"] * 14 + ["glpk", "glpk", "cbc", "cbc", "scip_direct", "gur
 
 @dataclass
 class Net:
-    """A block. Task i is `(source, sink, demand, bag)`. Its heights are multiples of `unit`, if that is not None."""
+    """A block. Task i is `(source, sink, demand, bag)`. Its heights are multiples of `unit`, if that is not None.
+
+    A directed tree is duplex.
+    """
 
     kind: str
     tree: nx.Graph
@@ -24,6 +27,8 @@ class Net:
     unit: F | None
     lifted: list
     rectangles: str | None
+    second: object = None  # the same for a second resource
+    built_with: dict = field(default_factory=dict)  # other capacities, which the block has at first
 
 
 @dataclass

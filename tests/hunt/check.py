@@ -9,7 +9,6 @@ from fractions import Fraction as F
 from functools import cache
 from unittest import mock
 
-import networkx as nx
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
@@ -37,13 +36,22 @@ def build(case):
     """The model, its blocks, and its variables by key."""
     m, var, blocks = pyo.ConcreteModel(), {}, []
     for b, net in enumerate(case.nets):
-        tree = nx.Graph((u, v, {"capacity": typed(c)}) for u, v, c in net.tree.edges(data="capacity"))
-        tasks = {i: su.Task(s, t, typed(d), 1, bag) for i, (s, t, d, bag) in enumerate(net.tasks)}
+        tree = type(net.tree)()
+        for u, v, c in net.tree.edges(data="capacity"):
+            own = typed(net.built_with.get((u, v), c))
+            other = net.second and typed(net.second.tree.edges[u, v]["capacity"])
+            tree.add_edge(u, v, capacity={"one": own, "two": other} if net.second else own)
+        tasks = {
+            i: su.Task(
+                s, t, {"one": typed(d), "two": typed(net.second.tasks[i][2])} if net.second else typed(d), 1, bag
+            )
+            for i, (s, t, d, bag) in enumerate(net.tasks)
+        }
         form = "rectangle" if net.rectangles == "all" else "capacity"
-        blocks.append(BLOCKS[net.kind](instance=su.Instance(tree, tasks), formulation=form))
+        blocks.append(BLOCKS[net.kind](instance=su.Instance(tree, tasks, duplex=tree.is_directed()), formulation=form))
         m.add_component(f"net{b}", blocks[b])
         for edge in net.lifted:
-            blocks[b].capacity_limit[edge].deactivate()
+            blocks[b].capacity_limit[(*edge, *["one"] * bool(net.second))].deactivate()
         if net.rectangles == "lossless":
             transform("subufp.restrict_heights", m, targets=[blocks[b]], heights="lossless")
     for key, v in case.variables.items():
@@ -67,9 +75,19 @@ def build(case):
         total = sum(typed(gain) * var[key] for key, gain in case.gains.items())
         total = total + sum(_term(m, k, term, var) for k, term in enumerate(case.terms)) + typed(case.constant)
         m.obj = pyo.Objective(expr=case.sense * total, sense=pyo.maximize if case.sense > 0 else pyo.minimize)
+
+    def change_capacities():
+        for net, block in zip(case.nets, blocks):
+            for edge in net.built_with:
+                block.capacity[(*edge, *["one"] * bool(net.second))] = typed(net.tree.edges[edge]["capacity"])
+
+    is_rebuilt = case.transformations == ["subufp.linearize"]
+    if not is_rebuilt:
+        change_capacities()
     for name in case.transformations:
         with contextlib.suppress(*[ValueError] * (name == "subufp.linearize")):  # not every term has an exact form
             transform(name, m)
+    change_capacities()
     for key, v in case.variables.items():
         if v.fixed is not None:
             var[key].fix(typed(v.fixed))

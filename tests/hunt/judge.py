@@ -11,14 +11,18 @@ class NetJudge:
     def __init__(self, net):
         self.net = net
         self.demand = [task[2] for task in net.tasks]
-        self.path = [set(map(frozenset, nx.utils.pairwise(nx.shortest_path(net.tree, *t[:2])))) for t in net.tasks]
-        lifted = set(map(frozenset, net.lifted))
-        self.capacity = {frozenset(e): c for *e, c in net.tree.edges(data="capacity") if frozenset(e) not in lifted}
+        key = tuple if net.tree.is_directed() else frozenset
+        self.path = [set(map(key, nx.utils.pairwise(nx.shortest_path(net.tree, *t[:2])))) for t in net.tasks]
+        lifted = set(map(key, net.lifted))
+        self.capacity = {key(e): c for *e, c in net.tree.edges(data="capacity") if key(e) not in lifted}
+        self.second = net.second and NetJudge(net.second)
         self.ceiling = [min((self.capacity.get(e, math.inf) for e in p), default=math.inf) for p in self.path]
 
     def fits(self, chosen):
         bags = [self.net.tasks[i][3] for i in chosen if self.net.tasks[i][3] is not None]
         loads = ((sum(self.demand[i] for i in chosen if e in self.path[i]), c) for e, c in self.capacity.items())
+        if self.second and not self.second.fits(chosen):
+            return False
         return len(bags) == len(set(bags)) and all(load <= c for load, c in loads)
 
     def is_clear(self, i, h, placed, slack=0):

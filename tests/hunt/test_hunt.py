@@ -6,7 +6,7 @@ from fractions import Fraction as F
 import pytest
 
 from ..support import need
-from . import check, patterns
+from . import check, layers, patterns
 from .cases import Case, Row, Variable, draw
 from .judge import optimum
 
@@ -40,9 +40,10 @@ def test_small_models(first):
     assert verdicts.count("open") <= 2 < verdicts.count("proved")
 
 
-@pytest.mark.parametrize("first", range(0, 300, 50))
-def test_patterns(first):
-    verdicts = [check.check(seed, patterns.draw) for seed in range(first, first + 50)]
+@pytest.mark.parametrize("generator", [patterns, layers], ids=["patterns", "layers"])
+@pytest.mark.parametrize("first", range(0, 200, 50))
+def test_patterns_and_layers(first, generator):
+    verdicts = [check.check(seed, generator.draw) for seed in range(first, first + 50)]
     assert verdicts.count("open") <= 2 < verdicts.count("proved")
 
 

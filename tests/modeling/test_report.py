@@ -32,7 +32,7 @@ def test_a_fixed_variable_a_height_bound_and_a_missing_height_block():
     m.net.height[0].fix(0)
     m.net.height[1].setub(1)
     assert blocking(m, 1) == [("net.no_overlap", 3)]
-    assert blocking(transform("subufp.restrict_heights", two_tasks()), 1) == [("net.rectangles.drawn[1,0]", 1)]
+    assert blocking(transform("subufp.restrict_heights", two_tasks()), 1) == [("net.rectangles", 1)]
 
 
 def test_a_fractional_solution_has_its_own_loads():

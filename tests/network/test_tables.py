@@ -118,8 +118,8 @@ def test_own_headings(read, caplog):
     edges, tasks = EDGES.replace("capacity", "Max kW"), TASKS.replace("profit", "Profit (EUR)")
     assert read(edges, tasks, columns={"capacity": "max kw", "profit": "Profit (EUR)"}) == CLEAN
     assert read(edges, TASKS, columns={"Max kW": "capacity"}) == CLEAN
-    assert read(EDGES, tasks).tasks["1"].profit == 1
-    assert "the column 'profit (eur)' is ignored" in caplog.text
+    assert read(EDGES, tasks) == CLEAN
+    assert not caplog.text
     with pytest.raises(ValueError, match="no column 'worth'"):
         read(columns={"profit": "worth"})
     with pytest.raises(ValueError, match="'capacty' is none of"):

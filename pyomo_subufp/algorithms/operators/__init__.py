@@ -17,6 +17,7 @@ from .polishing import Polishing
 from .profile_dp import ProfileSweep
 from .recombination import Recombination
 from .relaxation import Relaxation
+from .repair import Repair
 from .rounding import Rounding
 from .squeezing import Squeezing
 from .stacking import Stacking
@@ -25,6 +26,7 @@ from .upward import UpwardSweep
 
 BY_METHOD: dict[str, list[type[Operator]]] = {
     "auto": [
+        Repair,
         Stacking,
         BriefApproximation,
         Relaxation,

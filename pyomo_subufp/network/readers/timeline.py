@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime, timezone
 from typing import Any
@@ -11,41 +12,71 @@ from typing import Any
 import networkx as nx
 
 from ..graphs import amount
+from ..resources import is_by_resource
 from ..task import Task, check_tasks
+from .tables import check_amounts
+
+_LIKE_A_TIME = re.compile(r"^\W*\d|\b\d{4}\b")
 
 
 def path_of(tasks: Mapping[Any, Task], capacity: Any) -> tuple[nx.Graph, dict[Any, Task]]:
     """The path through every time at which a task starts or ends or the capacity changes; and its tasks."""
     check_tasks(tasks)
     tasks = {name: _on_instants(task) for name, task in tasks.items()}
-    if hasattr(capacity, "columns"):
-        raise TypeError("the capacity must be a number or a step function, such as frame.set_index('time')['capacity']")
-    if hasattr(capacity, "is_indexed") and not capacity.is_indexed():
-        raise TypeError(f"the capacity must be a number, not a Pyomo component; pass value({capacity.name})")
     times: set[Any] = set()
     for name, task in tasks.items():
-        _precedes(next(iter(times), task.source), task.source, f"task {name!r}")
-        if not _precedes(task.source, task.sink, f"task {name!r}"):
+        precedes(next(iter(times), task.source), task.source, f"task {name!r}")
+        if not precedes(task.source, task.sink, f"task {name!r}"):
             raise ValueError(f"task {name!r} ends at {task.sink!r}, before it starts at {task.source!r}")
         times |= {task.source, task.sink}
-    stepped = isinstance(capacity, Iterable) and not isinstance(capacity, str)
-    steps = _steps(capacity, next(iter(times), None)) if stepped else {min(times, default=0): capacity}
-    for time, value in steps.items():
-        amount(value, f"the capacity from {time!r}" if stepped else "the capacity")
-    changes = sorted(steps)
-    if times:
-        first = min(times)
-        last = max(times)
-        if first < changes[0]:
+    asked = {name for task in tasks.values() if is_by_resource(task.demand) for name in task.demand}  # type: ignore[union-attr]
+    like = next(iter(times), None)
+    first = min(times, default=0)
+    last = max(times, default=0)
+    steps = {name: _steps(own, name, like, first) for name, own in by_resource(capacity, asked).items()}
+    changes = {name: sorted(own) for name, own in steps.items()}
+    for own in changes.values() if times else ():
+        if first < own[0]:
             early = next(name for name, task in tasks.items() if task.source == first)
-            raise ValueError(f"task {early!r} starts at {first!r}, but the capacity is given only from {changes[0]!r}")
-        times |= {time for time in changes if first < time < last}
-    ordered = sorted(times) or changes[:1]
+            raise ValueError(f"task {early!r} starts at {first!r}, but the capacity is given only from {own[0]!r}")
+        times |= {time for time in own if first < time < last}
+    ordered = sorted(times) or next(iter(changes.values()))[:1]
     path = nx.Graph()
     path.add_nodes_from(ordered)
     for start, end in zip(ordered, ordered[1:]):
-        path.add_edge(start, end, capacity=steps[changes[bisect_right(changes, start) - 1]])
+        now = {name: steps[name][own[bisect_right(own, start) - 1]] for name, own in changes.items()}
+        path.add_edge(start, end, capacity=now.get(None, now))
     return path, tasks
+
+
+def by_resource(capacity: Any, known: Collection[Hashable]) -> dict[Hashable, Any]:
+    """The capacity of each resource, or under None that of all.
+
+    A mapping's keys are resources if one is `known` as such, or if they are words rather than times.
+    """
+    if is_by_resource(capacity):
+        keys = [key for key, _ in capacity.items()]
+        are_words = all(isinstance(key, str) and not _LIKE_A_TIME.search(key) for key in keys)
+        are_steps = all(is_by_resource(own) and set(own.keys()) & set(known) for _, own in capacity.items())
+        if keys and (are_words or (any(key in known for key in keys) and not are_steps)):
+            return dict(capacity.items())
+    return {None: capacity}
+
+
+def step_pairs(capacity: Any) -> list[tuple[Any, ...]] | None:
+    """A step function as pairs of a time and a capacity; None if it is one capacity."""
+    if hasattr(capacity, "is_indexed") and not capacity.is_indexed():
+        raise TypeError(f"the capacity must be a number, not a Pyomo component; pass value({capacity.name})")
+    if not isinstance(capacity, Iterable) or isinstance(capacity, str):
+        return None
+    pairs = []
+    for step in capacity.items() if hasattr(capacity, "items") else capacity:
+        if not isinstance(step, Iterable) or len(pair := tuple(step)) != 2:
+            raise ValueError(f"a step of the capacity must be a pair (time, capacity), not {step!r}")
+        pairs.append(pair)
+    if not pairs:
+        raise ValueError("the capacity has no steps")
+    return pairs
 
 
 def _instant(time: Any) -> Any:
@@ -63,22 +94,25 @@ def _on_instants(task: Task) -> Task:
     return task if source is task.source and sink is task.sink else replace(task, source=source, sink=sink)
 
 
-def _steps(capacity: Any, like: Any) -> dict[Any, Any]:
+def _steps(capacity: Any, resource: Hashable, like: Any, first: Any) -> dict[Any, Any]:
+    """The capacity from each time on. Times must be of the kind of `like`; one capacity holds from the `first`."""
+    what = "the capacity" if resource is None else f"the capacity for {resource!r}"
+    pairs = step_pairs(capacity)
+    if pairs is None:
+        amount(capacity, what)
+        return {first: capacity}
     steps: dict[Any, Any] = {}
-    for step in capacity.items() if hasattr(capacity, "items") else capacity:
-        if not isinstance(step, Iterable) or len(pair := tuple(step)) != 2:
-            raise ValueError(f"a step of the capacity must be a pair (time, capacity), not {step!r}")
-        time = _instant(pair[0])
-        _precedes(time if like is None else like, time, "the capacity")
+    for given, value in pairs:
+        time = _instant(given)
+        precedes(time if like is None else like, time, what)
         if time in steps:
-            raise ValueError(f"the capacity has two steps at {time!r}")
-        steps[time] = pair[1]
-    if not steps:
-        raise ValueError("the capacity has no steps")
+            raise ValueError(f"{what} has two steps at {time!r}")
+        check_amounts(value, f"{what} from {time!r}", finite=False)
+        steps[time] = value
     return steps
 
 
-def _precedes(a: Any, b: Any, owner: str) -> bool:
+def precedes(a: Any, b: Any, owner: str) -> bool:
     """Whether `a <= b`; an error unless both are times of one kind."""
     for time in (a, b):
         if time is None or isinstance(time, (str, bytes)) or time != time:

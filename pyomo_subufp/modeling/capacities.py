@@ -1,0 +1,109 @@
+"""What if? Assigning to a block's `capacity` changes its limit, and rebuilds or refuses what was derived from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+from pyomo.core.expr.numvalue import NumericValue
+from pyomo.environ import NonNegativeIntegers, NonNegativeReals
+from pyomo.gdp.disjunct import DisjunctData
+
+from ..core.numbers import Exact, plain
+from ..network.graphs import amount
+from .labels import EdgeParam
+from .storage import linear_form
+
+FORM = "_no_overlap_form"
+
+
+class CapacityParam(EdgeParam):
+    """Its entries are plain numbers, as those of any Param that is not mutable, and yet can be assigned to."""
+
+    def _setitem_impl(self, index: Hashable, obj: Any, value: Any) -> Any:
+        if not self._constructed:
+            return super()._setitem_impl(index, obj, value)
+        self.store_values({index: value})
+        return self._data[index]
+
+    def store_values(self, new_values: Any, check: bool = True) -> None:
+        """Assign to several edges, given as a mapping or as one number for all. On an error none is changed."""
+        given = new_values.items() if hasattr(new_values, "items") else [(key, new_values) for key in self]
+        changes = {}
+        for index, value in given:
+            key = self._validate_index(index)
+            number = value() if isinstance(value, NumericValue) else value
+            capacity = amount(number, f"{self.name}: the capacity of edge {key!r}")
+            if _shown(capacity) != self._data[key]:
+                changes[key] = capacity
+        if changes:
+            _change(self.parent_block(), changes)
+            self._data.update({key: _shown(capacity) for key, capacity in changes.items()})
+
+
+def _shown(capacity: Exact | None) -> float:
+    return math.inf if capacity is None else plain(capacity)
+
+
+def _change(block: Any, changes: dict[Hashable, Exact | None]) -> None:
+    parts = block._parts
+    numbers = parts.instance._data.edge_number
+    edges = {key: int(numbers[parts.edge_position[key]]) for key in changes}
+    for key, e in edges.items():
+        if reason := _obstacle(block, e):
+            raise ValueError(f"{block.name}: the capacity of edge {key!r} cannot be changed, since {reason}")
+    before = block.instance
+    for key, capacity in changes.items():
+        block.instance = block.instance._with_capacity(parts.edge_position[key], capacity)
+    if (old := block.component(FORM)) is not None:
+        try:
+            form = linear_form(block)
+        except ValueError:
+            block.instance = before
+            raise
+        block.del_component(old)
+        block.add_component(FORM, form)
+        if not old.active:
+            form.deactivate()
+    for key, e in edges.items():
+        constraint, _, load, total = block._made_limits[e]
+        constraint.set_value(load <= _shown(changes[key]))
+        block._made_limits[e] = constraint, constraint.expr, load, total
+    if block._storage:
+        _widen_heights(block, [capacity for capacity in changes.values() if capacity is not None])
+
+
+def _obstacle(block: Any, e: int) -> str | None:
+    """Something that has the old capacity built in, and cannot be made anew without losing what the user did."""
+    constraint, expression, _, _ = block._made_limits[e]
+    if (rectangles := block.component("rectangles")) is not None:
+        return (
+            f"{rectangles.name} was built from it. Change it first, or delete that block and restrict the heights again"
+        )
+    if constraint.parent_block() is None or constraint.expr is not expression:
+        return f"its row of {block._parts.capacity_limit.name} was rewritten or deleted. Change that row instead"
+    above = block
+    while above is not None:
+        if isinstance(above, DisjunctData) and above.transformation_block is not None:
+            return f"the Disjunct {above.name} was transformed. Change it before the transformation"
+        above = above.parent_block()
+    form = block.component(FORM)
+    if form is not None and any(var.fixed or not var.is_binary() for var in form.below.values()):
+        return f"the linear form of {block._parts.no_overlap.name} was edited. Change it before subufp.linearize"
+    return None
+
+
+def _widen_heights(block: Any, capacities: list[Exact]) -> None:
+    """Give the heights the range and the domain that they would have had, where the user has left those alone."""
+    parts = block._parts
+    if (bound := plain(max(capacities, default=0))) > parts.height_bound:
+        for height in parts.height.values():
+            if height.ub == parts.height_bound:
+                height.setub(bound)
+        parts.height_bound = bound
+    if block._whole and any(capacity.denominator != 1 for capacity in capacities):
+        block._whole = False
+        for height in parts.height.values():
+            if height.domain is NonNegativeIntegers:
+                height.domain = NonNegativeReals

@@ -1,0 +1,71 @@
+"""Demands and capacities, which are numbers or mappings by resource."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+from ..core.numbers import Exact
+from .graphs import amount, label, some
+from .task import Task
+
+
+def is_by_resource(value: Any) -> bool:
+    """Whether it is a mapping, or a Series. A Pyomo component has `items` too."""
+    return type(value) is not int and hasattr(value, "items") and not hasattr(value, "is_indexed")
+
+
+def resources_of(capacities: list[Any], tasks: Mapping[Any, Task]) -> list[Hashable]:
+    """The names that capacities use, in the order in which they first appear; or else those that demands use."""
+
+    def names(values: Iterable[Any]) -> list[Hashable]:
+        return list({label(name): None for value in values if is_by_resource(value) for name, _ in value.items()})
+
+    found = names(capacities) or names(task.demand for task in tasks.values())
+    if None in found:
+        raise ValueError("None cannot name a resource")
+    return found
+
+
+def capacities_of(value: Any, resources: list[Hashable], what: str) -> list[Exact | None]:
+    """One edge's capacity for each resource; None is infinite. `what` names it in an error."""
+    if not is_by_resource(value) or not resources:
+        capacity = amount(value, what)
+        if len(resources) > 1:
+            raise ValueError(f"{what} is one number, but there are the resources {some(resources)}; give one for each")
+        return [capacity]
+    given = dict(value.items())
+    if missing := [name for name in resources if name not in given]:
+        raise ValueError(f"{what} has no resource {missing[0]!r}; write math.inf for no limit")
+    return [amount(given[name], f"{what}, resource {name!r},") for name in resources]
+
+
+def demands_of(tasks: Mapping[Any, Task], resources: list[Hashable]) -> list[Exact]:
+    """Every task's demand for the first resource, then for the next."""
+    columns: dict[Hashable, list[Exact]] = {name: [0] * len(tasks) for name in resources or [None]}
+    first = next(iter(columns.values()))
+    for k, (task_id, task) in enumerate(tasks.items()):
+        if not is_by_resource(task.demand):
+            first[k] = _demand(task.demand, task_id, None)
+            if len(resources) > 1:
+                raise ValueError(
+                    f"the demand of task {task_id!r} is one number, but there are the resources {some(resources)}"
+                )
+            continue
+        for name, value in task.demand.items():  # type: ignore[union-attr]
+            if name not in columns:
+                raise ValueError(
+                    f"task {task_id!r} asks for {name!r}, which is none of the resources {some(resources)}"
+                )
+            columns[name][k] = _demand(value, task_id, name)
+    return [demand for column in columns.values() for demand in column]
+
+
+def _demand(value: Any, task_id: Hashable, resource: Hashable) -> Exact:
+    if type(value) is int and value >= 0:
+        return value
+    what = f"the demand of task {task_id!r}" + ("" if resource is None else f" for {resource!r}")
+    demand = amount(value, what)
+    if demand is None:
+        raise ValueError(f"{what} is infinite")
+    return demand
