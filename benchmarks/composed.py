@@ -23,7 +23,8 @@ from traffic import route
 
 import pyomo_subufp  # noqa: F401
 
-MODELS = {build.__name__: build for build in (*composed_models.MODELS, *further_models.MODELS)}
+BUILDS = *composed_models.MODELS, *composed_models.REWRITTEN, *further_models.MODELS
+MODELS = {build.__name__: build for build in BUILDS}
 TOLERANCE = 1e-5
 
 

@@ -6,6 +6,7 @@ import itertools
 import math
 import random
 from collections import defaultdict
+from dataclasses import replace
 
 import networkx as nx
 import pyomo.environ as pyo
@@ -73,24 +74,36 @@ def feeder(size: int = 2000, seed: int = 0) -> pyo.ConcreteModel:
     return m
 
 
-def cloud(size: int = 2400, seed: int = 0) -> pyo.ConcreteModel:
-    """Bookings on a timeline that need both CPU and RAM, on one of four hosts."""
+HOSTS = {
+    "small": {"cpu": 32, "ram": 128},
+    "compute": {"cpu": 64, "ram": 128},
+    "memory": {"cpu": 32, "ram": 256},
+    "large": {"cpu": 64, "ram": 256},
+}
+
+
+def cloud_bookings(size: int, seed: int) -> dict[int, su.Task]:
     rng = random.Random(seed)
-    hosts = {"small": (32, 128), "compute": (64, 128), "memory": (32, 256), "large": (64, 256)}
-    count = size // (2 * len(hosts))
-    cpu, ram = {}, {}
+    count = size // (2 * len(HOSTS))
+    bookings = {}
     for b in range(count):
         start, duration = rng.randrange(max(1, count // 4)), rng.randint(2, 24)
         cores = rng.choice([2, 4, 4, 8, 8, 16, 24])
         memory = cores * rng.choice([1, 2, 4, 8])
         price = round(duration * (cores + memory / 4) * rng.uniform(0.7, 1.3))
-        cpu[b] = su.Task(start, start + duration, cores, price)
-        ram[b] = su.Task(start, start + duration, memory)
+        bookings[b] = su.Task(start, start + duration, {"cpu": cores, "ram": memory}, price)
+    return bookings
 
-    # A task has one demand, so each resource of each host is a block, and equalities tie the copies together.
+
+def cloud(size: int = 2400, seed: int = 0) -> pyo.ConcreteModel:
+    """Bookings on a timeline that need both CPU and RAM, on one of four hosts."""
+    bookings, hosts = cloud_bookings(size, seed), HOSTS
+    cpu, ram = ({b: replace(task, demand=task.demand[r]) for b, task in bookings.items()} for r in ("cpu", "ram"))
+
+    # Each resource of each host is a block, and equalities tie the copies together.
     m = pyo.ConcreteModel("cloud")
-    m.cpu = su.UFPTreeBlock(list(hosts), instance={h: su.Instance.from_intervals(cpu, hosts[h][0]) for h in hosts})
-    m.ram = su.UFPTreeBlock(list(hosts), instance={h: su.Instance.from_intervals(ram, hosts[h][1]) for h in hosts})
+    m.cpu = su.UFPTreeBlock(list(hosts), instance={h: su.Instance.from_intervals(cpu, hosts[h]["cpu"]) for h in hosts})
+    m.ram = su.UFPTreeBlock(list(hosts), instance={h: su.Instance.from_intervals(ram, hosts[h]["ram"]) for h in hosts})
     m.both = pyo.Constraint(list(hosts), list(cpu), rule=lambda m, h, b: m.cpu[h].x[b] == m.ram[h].x[b])
     m.one_host = pyo.Constraint(list(cpu), rule=lambda m, b: sum(m.cpu[h].x[b] for h in hosts) <= 1)
     m.obj = pyo.Objective(expr=sum(m.cpu[h].total_profit for h in hosts), sense=pyo.maximize)
@@ -191,7 +204,7 @@ def duplex(size: int = 3000, seed: int = 0) -> pyo.ConcreteModel:
     tree = random_tree(rng, 100)
     tasks = requests(rng, tree, range(size // 2))
 
-    # Edges have no direction, so each request is cut at its node nearest to the root, with a block for each half.
+    # Each request is cut at its node nearest to the root, with a block for each half.
     turn = {i: min(nx.shortest_path(tree, t.source, t.sink)) for i, t in tasks.items()}
     up = {i: su.Task(t.source, turn[i], t.demand, t.profit) for i, t in tasks.items()}
     down = {i: su.Task(turn[i], t.sink, t.demand) for i, t in tasks.items()}
@@ -275,4 +288,29 @@ def spectrum(size: int = 300, seed: int = 0) -> pyo.ConcreteModel:
     return m
 
 
+def cloud_resources(size: int = 2400, seed: int = 0) -> pyo.ConcreteModel:
+    """`cloud` with both resources in one block for each host."""
+    bookings = cloud_bookings(size, seed)
+    m = pyo.ConcreteModel("cloud")
+    m.host = su.UFPTreeBlock(HOSTS, instance={h: su.Instance.from_intervals(bookings, HOSTS[h]) for h in HOSTS})
+    m.one_host = pyo.Constraint(bookings, rule=lambda m, b: sum(m.host[h].x[b] for h in HOSTS) <= 1)
+    m.obj = pyo.Objective(expr=sum(m.host[h].total_profit for h in HOSTS), sense=pyo.maximize)
+    return m
+
+
+def duplex_links(size: int = 3000, seed: int = 0) -> pyo.ConcreteModel:
+    """`duplex` as one block, on the same requests and capacities."""
+    halves = duplex(size, seed)
+    up, down = halves.up.instance, halves.down.instance
+    tree = nx.DiGraph((u, v, own) for u, v, own in down.tree.edges(data=True) for u, v in [sorted((u, v))])
+    tree.add_edges_from((v, u, own) for u, v, own in up.tree.edges(data=True) for u, v in [sorted((u, v))])
+    tasks = {i: replace(task, sink=down.tasks[i].sink) for i, task in up.tasks.items()}
+
+    m = pyo.ConcreteModel("duplex")
+    m.net = su.UFPTreeBlock(instance=su.Instance(tree, tasks, duplex=True))
+    m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
+    return m
+
+
 MODELS = (feeder, cloud, expansion, stochastic, fairness, covering, duplex, mesh, memory, spectrum)
+REWRITTEN = (cloud_resources, duplex_links)

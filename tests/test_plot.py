@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from matplotlib.dates import num2date
 from matplotlib.figure import Figure
 from pyomo.contrib.solver.common.factory import SolverFactory
 from scipy.spatial.distance import pdist
@@ -89,3 +90,29 @@ def test_one_large_capacity_does_not_flatten_the_rectangles(ax):
     m = model_of(su.Instance.from_intervals({1: su.Task(0, 2, 4)}, {0: 10, 1: 10_000}), "sap")
     solve(m)
     assert plot.rectangles(m.net, ax=ax).get_ylim()[1] < 10
+
+
+def test_a_large_tree_has_few_labels_marks_tight_edges_and_shows_a_subtree():
+    graph = nx.balanced_tree(3, 5)
+    nx.set_edge_attributes(graph, 10, "capacity")
+    m = model_of(su.Instance(graph, {"full": su.Task(13, 4, 10), "half": su.Task(2, 0, 5)}))
+    m.net.x.fix(1)
+    ax = plot.tree(m.net, root=0)
+    assert "13" in [text.get_text() for text in ax.texts]
+    assert len(ax.texts) <= 25
+    assert [len(lines.get_segments()) for lines in ax.collections[:2]] == [363, 1]
+    assert len(plot.tree(m.net, root=0, subtree=4).collections[0].get_segments()) == 39
+
+
+def test_loads_have_a_panel_for_each_resource():
+    days = [dt.date(2030, 3, day) for day in (4, 6, 9)]
+    jobs = {"a": su.Task(days[0], days[2], {"$cpu$": 4, "ram": 16}), "b": su.Task(days[1], days[2], {"ram": 8})}
+    m = model_of(su.Instance.from_intervals(jobs, {"$cpu$": 8, "ram": {days[0]: 64, days[1]: 32}}))
+    m.net.x.fix(1)
+    cpu, ram = plot.loads(m.net)
+    assert [patch.get_data().values.tolist() for patch in ram.patches] == [[16, 24], [64, 32]]
+    assert [num2date(at).date() for at in cpu.get_xlim()] == days[::2]
+    assert not cpu.yaxis.label.get_parse_math()
+    drawn = transform("subufp.restrict_heights", m, heights="lossless")
+    solve(drawn)
+    assert plot.rectangles(drawn.net).collections[0].get_paths()

@@ -59,6 +59,7 @@ class _Filter:
         self._options = options
         self._clock = clock
         self._is_minimal = self._was_decided = True
+        self._has_kernels = False
         self._blocks = [block for block in model.block_data_objects(active=True) if is_tree_block(block)]
         self._rows = self._constraints()
         self._held = self._held_variables()
@@ -141,7 +142,9 @@ class _Filter:
             search = Search(
                 best=best, backend=self._backend, clock=self._clock.part(TRIAL_SHARE), options=self._options
             )
-            search.load_kernels(best.presolved.problem, lambda: None)
+            if not self._has_kernels:
+                search.load_kernels(best.presolved.problem, lambda: None)
+                self._has_kernels = True
             with suppress(Unbounded):
                 search.run(best.presolved.problem)
         except Infeasible:

@@ -17,6 +17,7 @@ from pyomo_subufp.algorithms.lp import cutting_planes
 from pyomo_subufp.algorithms.operators import WholeMilp, milp
 from pyomo_subufp.algorithms.presolve import parts
 from pyomo_subufp.algorithms.search import state
+from pyomo_subufp.solver import explanation
 
 from ..support import BLOCKS, snapshot, solve, transform
 from .cases import draw
@@ -155,6 +156,8 @@ def check(seed, draw=draw):
     options = case.options | {"lp_solver": _installed(case.options["lp_solver"])}
     with (
         no_complaints() as complaints,
+        mock.patch.object(explanation, "LEAST_SECONDS", 0) if seed % 5 else contextlib.nullcontext(),  # it is slow
+        mock.patch.object(explanation, "SECONDS_PER_SECOND", 0),
         as_if_large() if seed % 3 == 2 else contextlib.nullcontext(),
         mock.patch.object(parts, "LEAST_PART", case.least_part),
         mock.patch.object(WholeMilp, "applies", lambda context: case.has_proof or _is_part(context)),
