@@ -111,3 +111,9 @@ def test_resources_and_directions_in_two_tables():
     assert su.Instance.from_frames(*(pd.read_csv(io.StringIO(t)) for t in (edges, tasks)), duplex=True) == instance
     with pytest.raises(ValueError, match=r"line 3: .* pass duplex=True"):
         su.Instance.from_csv(io.StringIO(edges), io.StringIO(tasks))
+
+
+def test_full_width_digits_and_nodes_that_differ_only_in_case(caplog):
+    edges, tasks = "u,v,capacity\nhub,mill,\uff12\uff10\nMill,hub,3", "id,source,sink,demand\nt,mill,hub,1"
+    assert su.Instance.from_csv(io.StringIO(edges), io.StringIO(tasks)).tree.edges["hub", "mill"]["capacity"] == 20
+    assert "'mill' and 'Mill' are read as two nodes" in caplog.text

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from ..context import SolveContext
 from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
-from ..search.annealing import POLISHING
+from ..search.annealing import AnnealingParams
 from ..search.completion import completed
 
-SWEEPS = 300
+COOLING = AnnealingParams(hot=0.03, cold=0.003, theta=0.25)
+SWEEPS = 1000
 URGENCY = 100.0
 
 
@@ -15,7 +16,7 @@ class Repair(Operator):
     """First it drops tasks until the start fits. Once there are duals, it anneals from the start at low heat."""
 
     name = "repair"
-    schedule = ScheduleParams(prior=URGENCY, time_share=0.4)
+    schedule = ScheduleParams(prior=URGENCY, time_share=0.6)
 
     def __init__(self, context: SolveContext) -> None:
         super().__init__(context)
@@ -35,7 +36,7 @@ class Repair(Operator):
         lp = call.known.lp_or_zero
         work = annealer.work(SWEEPS * self._has_dropped)
         if self._has_dropped:
-            x = annealer.anneal(x, lp, POLISHING, call.rng, call.clock, work, call.is_over)
+            x = annealer.anneal(x, lp, COOLING, call.rng, call.clock, work, call.is_over)
         else:
             x = annealer.repaired(x, lp, annealer.singleton_gain)
         self.retired = self._has_dropped or not annealer.moves_directly

@@ -9,6 +9,7 @@ from decimal import Decimal
 from typing import Any
 
 _INFINITE = {"inf", "+inf", "infinity", "+infinity", "\u221e"}
+_FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in "0123456789.,+-"}
 _CURRENCY = re.compile(r"^([+-]?)[$\u20ac\xa3\xa5]\s*|\s*[$\u20ac\xa3\xa5]$")
 
 
@@ -28,6 +29,7 @@ def readings(text: str) -> dict[str, Any]:
     if text.lower() in _INFINITE:
         return dict.fromkeys(_PATTERNS, math.inf)
     text = _CURRENCY.sub(r"\1", text) if len(text) < 300 else text
+    text = text.translate(_FULL_WIDTH)
     found = {}
     for mark, pattern in _PATTERNS.items():
         if len(text) < 300 and (match := pattern.fullmatch(text.replace("\u2212", "-"))):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import unicodedata
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
@@ -99,6 +100,11 @@ def _tree(edges: Table, duplex: bool) -> nx.Graph:
             raise ValueError(f"{edges.at(k)}: the edge {edge!r} is a loop")
         check_amounts(row["capacity"], f"{edges.at(k)}: the capacity", finite=False)
         tree.add_edge(*edge, capacity=row["capacity"], row=k)
+    alike: dict[str, Hashable] = {}
+    for node in tree:
+        twin = alike.setdefault(unicodedata.normalize("NFKC", str(node)).casefold().rstrip(".\0"), node)
+        if twin is not node:
+            logger.warning("%s: %r and %r are read as two nodes", edges.name, twin, node)
     tree.add_edges_from([(v, u, own) for u, v, own in tree.edges(data=True) if not tree.has_edge(v, u)])
     if duplex or not len(tree) or not nx.is_tree(tree):
         try:
