@@ -163,6 +163,14 @@ def test_wrapped_headings(read):
     ("tasks", "warning"),
     [
         ("id,source,sink,demand,profit,bag\nt,7,007,1,500,7\ns,7,007,3,4\n", "line 2: 1,500 is read as two cells"),
+        (
+            "id,source,sink,demand,value,price\nt,7,007,1,5,6\n",
+            "every profit is 1, and these are not used: 'value', 'price'",
+        ),
+        (
+            "id,source,sink,demand,value\nt,7,007,1,high\n",
+            "line 2: 'high' is not a number, so the column 'value' is not",
+        ),
         ("id,source,sink,demand,Total profit\nt,7,007,1,5\n", "'total profit' is ignored"),
         ("id,source,sink,demand,bag\nt,7,007,1,NA\ns,7,007,1,NA\n", "line 2: 'NA' is read as a bag's name"),
     ],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import numbers
 import re
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ class Table:
     columns: dict[Column, list[Any]]
     points: bool = True  # whether a lone point is a decimal point unless something says otherwise
     numeric: tuple[str, ...] = NUMBERS
+    guessed_profit: str | None = None  # its heading
 
     def at(self, k: int) -> str:
         return f"{self.name}, {self.unit} {self.places[k]}"
@@ -48,6 +50,17 @@ class Table:
                 else:
                     row.setdefault(column[0], {})[column[1]] = 0 if cell is None else cell
             yield k, row
+
+    def drop_unreadable_guess(self) -> None:
+        """A column that is only headed like a profit may be something else, and is no reason to refuse the table."""
+        for k, cell in enumerate(self.columns["profit"] if self.guessed_profit else ()):
+            if not (numerals.readings(cell) if isinstance(cell, str) else isinstance(cell, numbers.Number)):
+                logger.warning(
+                    "%s: %s is not a number, so the column %r is not used, and every profit is 1",
+                    self.at(k), "an empty cell" if cell is None else repr(cell), self.guessed_profit,
+                )  # fmt: skip
+                del self.columns["profit"]
+                return
 
     def decimal_marks(self) -> set[str]:
         cells = (cell for column, own in self.columns.items() if name_of(column) in self.numeric for cell in own)
@@ -87,6 +100,7 @@ def of_file(source: Any, finder: Finder, encoding: str | None) -> Table:
     top, delimiter, header = text.find_header(content, finder.score)
     position = finder.locate(f"{name}, line {top}", header)
     table = Table(name, "line", [], {column: [] for column in position}, delimiter == ",")
+    table.guessed_profit = finder.guessed_profit(header, position)
     named = max(k for k, heading in enumerate(header) if heading) + 1
     widths: dict[int, int] = {}
     split: dict[int, tuple[int, str]] = {}  # for each width, a line with what may be one number in two cells
@@ -141,7 +155,9 @@ def of_frame(frame: Any, name: str, finder: Finder) -> Table:
     if levels := [level for level in frame.index.names if level is not None and fold(level) not in headings]:
         frame = frame.reset_index(levels)
     table = Table(name, "row", places, {})
-    for column, k in finder.locate(name, list(frame.columns)).items():
+    position = finder.locate(name, list(frame.columns))
+    table.guessed_profit = finder.guessed_profit(list(frame.columns), position)
+    for column, k in position.items():
         series = frame.iloc[:, k]
         cells = [
             None if empty else text.tidy(cell) or None if isinstance(cell, str) else cell

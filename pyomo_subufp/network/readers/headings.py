@@ -123,6 +123,11 @@ class Finder:
         self._warn(where, [str(h) for k, h in enumerate(header) if fold(h) and k not in position.values()], position)
         return position
 
+    def guessed_profit(self, header: list[Any], position: dict[Column, int]) -> str | None:
+        """The heading of the profit, if it is only a synonym."""
+        heading = fold(header[position["profit"]]) if "profit" in position else "profit"
+        return None if heading == "profit" or "profit" in self._renamed else heading
+
     def _candidates(self, header: list[Any]) -> dict[Column, list[int]]:
         folded = [fold(heading) for heading in header]
         found = {column: [k for k, h in enumerate(folded) if h == own] for column, own in self._renamed.items()}
@@ -146,6 +151,8 @@ class Finder:
                 or [k for places in by_resource.values() for k in places]
                 or [k for k, h in bare.items() if h and h in SYNONYMS[name].split(",")]
             )
+            if name == "profit" and len(found[name]) > 1:  # the default stands in, and its warning names them
+                found[name] = []
             if name == "id" and len(found[name]) > 1:  # any of them will do, and a repeated id is refused anyway
                 found[name] = [min(found[name], key=lambda k: (not bare[k].endswith("id"), k))]
         return found

@@ -70,6 +70,7 @@ def checked_tasks(tasks: Table) -> Iterator[tuple[int, Hashable, Task]]:
 
 
 def _joined(edges: Table, tasks: Table, decimal: str | None, duplex: bool) -> tuple[nx.Graph, dict[Hashable, Task]]:
+    tasks.drop_unreadable_guess()
     marks = edges.decimal_marks(), tasks.decimal_marks()
     edges.read_numbers(decimal, *marks)
     tasks.read_numbers(decimal, *marks[::-1])
