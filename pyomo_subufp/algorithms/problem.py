@@ -220,15 +220,15 @@ class Problem:
 
     def value(self, x: Array) -> float:
         """The objective without its offset, summed so that large penalties cancel exactly."""
-        return self._total(x, x)
+        return self._total(x, [t.weight * t.function.parts(x[t.columns] > 0.5) for t in self.terms])
 
-    def _total(self, x: Array, chosen: Array) -> float:
+    def _total(self, x: Array, terms: list[Array]) -> float:
         used = np.flatnonzero((x != 0) & (self.linear != 0))
         others = used[x[used] != 1]
         parts = [
             self.linear[used[x[used] == 1]],
             exact_products(self.linear[others], x[others]),
-            *(t.weight * t.function.parts(chosen[t.columns] > 0.5) for t in self.terms),
+            *terms,
         ]
         small = rounding_error(self.digits.constant) + float(self.digits.error[used] @ x[used])
         return math.fsum([self.constant, small, *np.concatenate(parts).tolist()])
@@ -239,7 +239,8 @@ class Problem:
         if not self.bounded or not all(term.function.monotone for term in self.terms) or np.isinf(best).any():
             return np.inf
         rounded = np.abs(self.linear * best)[np.abs(best) != 1]
-        return self._total(best, self.upper) + EPSILON * float(rounded.sum())
+        terms = [t.weight * t.function.most(self.upper[t.columns] > 0.5) for t in self.terms]
+        return self._total(best, terms) + EPSILON * float(rounded.sum())
 
     def marginals(self, x: Array, among: Array | None = None) -> Array:
         """What each column adds, with the others as in x."""

@@ -43,7 +43,7 @@ class Flips:
     def arrays(self) -> list[Array]:
         whole = [*self.whole, *[np.zeros(1)] * (4 - len(self.whole))]
         real = [*self.real, *[np.zeros(1)] * (4 - len(self.real))]
-        return [np.ascontiguousarray(a, np.int32) for a in whole] + [np.ascontiguousarray(a, float) for a in real]
+        return [np.asarray(a, np.int32).ravel() for a in whole] + [np.asarray(a, float).ravel() for a in real]
 
 
 class SetFunction(ABC):
@@ -73,6 +73,10 @@ class SetFunction(ABC):
         """Numbers that add up to f(S). Apart, the small ones keep their digits beside a large one."""
         return np.array([self.value(chosen)])
 
+    def most(self, allowed: Array) -> Array:
+        """`parts`, or cheaper numbers with a larger sum."""
+        return self.parts(allowed)
+
     def pause(self) -> None:
         """Runs between the calls of a black-box function, and may raise to end a long batch."""
         return None
@@ -81,6 +85,15 @@ class SetFunction(ABC):
     def flip_steps(self) -> float:
         """About how many inner steps a flip takes."""
         return 1.0
+
+    @property
+    def form_size(self) -> int:
+        """About how many nonzeros `form` has, if that is more than a few for each element."""
+        return 0
+
+    def tangent(self, x: Array) -> tuple[float, Array]:
+        """One pair as in `majorants`, at the cost of a pass over the data, and close to f near a fractional x too."""
+        return self.majorants(x)[-1]
 
     def flips(self) -> Flips:
         raise NotImplementedError
@@ -135,7 +148,10 @@ class SetFunction(ABC):
 
     def form(self, points: Sequence[Array] = ()) -> Form:
         """A linear overestimate that is exact at the binary ones of `points`, and close near the others."""
-        planes = [plane for x in (np.zeros(self.size), *points) for plane in self.majorants(x)]
+        return self.under([plane for x in (np.zeros(self.size), *points) for plane in self.majorants(x)])
+
+    def under(self, planes: Sequence[tuple[float, Array]]) -> Form:
+        """The form of the least of some majorants."""
         limit = np.array([c for c, _ in planes])
         slopes = np.array([g for _, g in planes])
         lower = (limit + np.minimum(slopes, 0).sum(axis=1)).min(keepdims=True)

@@ -10,8 +10,8 @@ from ..core.arrays import Array
 from ..core.numbers import EXACT_INTEGERS
 from .base import Flips
 from .probabilistic import expected_cover, expected_cover_gradient
+from .reading import read_table
 from .saturated import SaturatedCoverage
-from .table import read_table
 
 
 class Coverage(SaturatedCoverage):
@@ -41,7 +41,7 @@ class Coverage(SaturatedCoverage):
     """
 
     def __init__(self, covers: Any, weights: Any = None) -> None:
-        table = read_table(covers, "Coverage", sets=True, signed=True)
+        table = read_table(covers, "Coverage", sets=True, signed=True, may_be_dense=False)
         table = table.with_values(np.ones(len(table.value)))
         self._saturate(table, np.ones(table.width), table.per_item(weights, "Coverage weights"))
 

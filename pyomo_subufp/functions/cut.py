@@ -12,7 +12,10 @@ from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
 from ..network.graphs import amount
 from .base import Family, Flips, Form
-from .table import Table, read_square
+from .reading import read_square
+from .table import DenseTable, Table
+
+PAIR_NOISE = 1e-9
 
 
 class PairPenalties(Family):
@@ -29,16 +32,22 @@ class PairPenalties(Family):
 
     @property
     def flip_steps(self) -> float:
-        return len(self._table.value) / max(self.size, 1)
+        return self._table.flip_steps
+
+    @property
+    def form_size(self) -> int:
+        return 3 * self._table.value.size // 2
 
     def _pressure(self, x: Array) -> Array:
-        return self._table.by_task(self._table.value * x[self._table.item])
+        return self._table.item_totals(x)
 
     def value(self, chosen: Array) -> float:
         return self.extension(chosen, chosen)
 
     def parts(self, chosen: Array) -> Array:
         t = self._table
+        if isinstance(t, DenseTable):
+            return np.concatenate([self._own[chosen], -self._pressure(chosen)[chosen] / 2])
         return np.concatenate([self._own[chosen], -t.value[chosen[t.task] & chosen[t.item]] / 2])
 
     def marginals(self, chosen: Array, among: Array | None = None) -> Array:
@@ -50,12 +59,20 @@ class PairPenalties(Family):
     def gradient(self, x: Array, draws: Array, among: Array | None = None) -> Array:
         return self.marginals(x)
 
+    def tangent(self, x: Array) -> tuple[float, Array]:
+        """Each pair pays `penalty (x_i + x_j - 1)` where that is positive at x, and otherwise nothing."""
+        t = self._table
+        paid = t.task_sums(lambda task, item, penalty: penalty * (x[task] + x[item] > 1 + PAIR_NOISE), x > 0)
+        return float(paid.sum()) / 2, self._own - paid
+
     def flips(self) -> Flips:
+        if isinstance(self._table, DenseTable):
+            return Flips(_flip_dense, [np.array([self.size])], [self._table.value, self._own.copy()])
         return Flips(_flip, [self._table.start, self._table.item], [self._table.value, self._own.copy()])
 
     def form(self, points: Sequence[Array] = ()) -> Form:
         """`z_ij >= x_i + x_j - 1` pays each pair's penalty."""
-        t = self._table
+        t = self._table.listed
         upper = t.task < t.item
         k = np.arange(upper.sum())
         ones = np.ones(len(k))
@@ -100,7 +117,10 @@ class GraphCut(PairPenalties):
                 rows[u][v] = rows[v][u] = rows[u].get(v, 0) + weight
             graph = rows
         table = read_square(graph, "GraphCut")
-        penalty = table.with_values(2 * table.value * (table.task != table.item))
+        weight = table.value  # which is the table's own copy
+        weight *= 2
+        weight[table.task == table.item] = 0
+        penalty = table.with_values(weight)
         super().__init__(penalty.by_task(penalty.value) / 2, penalty)
 
 
@@ -111,4 +131,14 @@ def _flip(
     if commit:
         for k in range(start[i], start[i + 1]):
             marginal[other[k]] -= sign * penalty[k]
+    return sign * marginal[i]
+
+
+def _flip_dense(
+    i: int, sign: int, commit: bool, shape: Array, _a: Array, _b: Array, _c: Array,
+    penalty: Array, marginal: Array, _d: Array, _e: Array,
+) -> float:  # fmt: skip
+    size = int(shape[0])
+    for j in range(size if commit else 0):
+        marginal[j] -= sign * penalty[i * size + j]
     return sign * marginal[i]

@@ -10,10 +10,12 @@ import numpy as np
 
 from ..core.arrays import Array
 from .base import Flips
+from .reading import read_table
 from .sums import ConcaveSums
-from .table import read_table
+from .table import DenseTable
 
 KNOTS = 8192
+RESIDUE = 1e-11  # of an entry: what rounding leaves of an emptied sum, which would count under a steep curve
 
 
 class FeatureBased(ConcaveSums):
@@ -46,7 +48,7 @@ class FeatureBased(ConcaveSums):
     """
 
     def __init__(self, a: Any, weights: Any = None, concave: str | Callable[[float], float] = "sqrt") -> None:
-        table = read_table(a, "FeatureBased")
+        table = read_table(a, "FeatureBased", may_be_dense=not callable(concave))
         super().__init__(table, table.per_item(weights, "FeatureBased weights"))
         if not callable(concave) and concave not in ("sqrt", "log1p"):
             raise ValueError(f"FeatureBased: concave must be 'sqrt', 'log1p' or a callable, not {concave!r}")
@@ -87,6 +89,9 @@ class FeatureBased(ConcaveSums):
 
     def flips(self) -> Flips:
         t = self._table
+        if isinstance(t, DenseTable):
+            shape = np.array([t.width, self._concave == "log1p"])
+            return Flips(_flip_dense, [shape], [t.value, self._weight, np.zeros(t.width), np.zeros(t.width)])
         state = np.column_stack([np.zeros(t.width), np.zeros(t.width), self._weight])  # total, g(total) - g(0), weight
         if callable(self._concave):
             knot, g = self._knots()
@@ -102,7 +107,7 @@ def _flip(
     for k in range(start[i], start[i + 1]):
         j = 3 * item[k]
         total = state[j] + sign * a[k]
-        if total < 1e-11 * a[k]:  # what rounding leaves of an emptied sum would count under a steep curve
+        if total < RESIDUE * a[k]:
             total = 0.0
         if kind[0] == 0:
             worth = math.sqrt(total)
@@ -115,4 +120,22 @@ def _flip(
         if commit:
             state[j] = total
             state[j + 1] = worth
+    return change
+
+
+def _flip_dense(
+    i: int, sign: int, commit: bool, shape: Array, _a: Array, _b: Array, _c: Array,
+    a: Array, weight: Array, total: Array, worth: Array,
+) -> float:  # fmt: skip
+    width = int(shape[0])
+    is_log = shape[1]
+    change = 0.0
+    for j in range(width):
+        after = total[j] + sign * a[i * width + j]
+        after = after if after >= RESIDUE * a[i * width + j] else 0.0
+        curve = math.log1p(after) if is_log else math.sqrt(after)
+        change += weight[j] * (curve - worth[j])
+        if commit:
+            total[j] = after
+            worth[j] = curve
     return change

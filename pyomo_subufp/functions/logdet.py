@@ -9,14 +9,29 @@ import numpy as np
 
 from ..core.arrays import Array
 from .base import Family, Flips
-from .table import DOUBLE_NOISE, read_square, read_table
+from .reading import read_square, read_table
+from .table import DOUBLE_NOISE, DenseTable
+
+PANEL = 256  # rows of a Cholesky factor that are made at once
+TYPICAL_CHOICE = 40  # stands for the number of chosen tasks in the cost of a flip
+SLIGHT = 0.01  # a fraction that a tangent may take for 0
+
+
+def _check_definite(kernel: Array, shift: float) -> None:
+    """Raise `LinAlgError` unless `kernel + shift I` has a Cholesky factor. By panels it needs no copy of the matrix."""
+    factor = np.zeros(kernel.shape)
+    for top in range(0, len(kernel), PANEL):
+        own = slice(top, top + PANEL)
+        panel = kernel[own, top:] - factor[:top, own].T @ factor[:top, top:]
+        corner = np.linalg.cholesky(panel[:, : len(panel)] + shift * np.eye(len(panel)))
+        factor[own, top:] = np.linalg.solve(corner, panel)
 
 
 def _semidefinite(kernel: Array, precision: float) -> Array:
     """The kernel, without the negative eigenvalues that rounding its entries can explain. Any other is an error."""
-    largest = np.abs(kernel).max(initial=0)
+    largest = max(kernel.max(initial=0), -kernel.min(initial=0))
     try:
-        np.linalg.cholesky(kernel + np.eye(len(kernel)) * (DOUBLE_NOISE * largest + 1e-300))
+        _check_definite(kernel, DOUBLE_NOISE * largest + 1e-300)
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(kernel)
         if precision == DOUBLE_NOISE or values[0] < -precision * max(largest * math.sqrt(len(kernel)), values[-1] / 16):
@@ -59,8 +74,10 @@ class LogDeterminant(Family):
             table = read_square(kernel, "LogDeterminant kernel", signed=True)
         else:
             table = read_table(features, "LogDeterminant features", signed=True)
-        matrix = np.zeros((table.tasks, table.width))
-        matrix[table.task, table.item] = table.value
+        matrix = table.value
+        if not isinstance(table, DenseTable):
+            matrix = np.zeros((table.tasks, table.width))
+            matrix[table.task, table.item] = table.value
         self.ids = table.ids
         self.size = table.tasks
         self._is_kernel = features is None or table.width > table.tasks
@@ -70,7 +87,13 @@ class LogDeterminant(Family):
 
     @property
     def flip_steps(self) -> float:
-        return self._matrix.shape[1] ** 2 / (100 if self._is_kernel else 8)
+        width = self._matrix.shape[1]
+        return min(width / 10, TYPICAL_CHOICE) ** 2 if self._is_kernel else width**2 / 8
+
+    @property
+    def form_size(self) -> int:
+        """Its form is small, but takes the inverse of the whole kernel."""
+        return self._matrix.size * self._is_kernel
 
     def _gram(self, x: Array) -> tuple[Array, Array]:
         """A matrix with the determinant of `I + X^(1/2) K X^(1/2)`, and the used rows of the data times X^(1/2)."""
@@ -90,6 +113,11 @@ class LogDeterminant(Family):
     def value(self, chosen: Array) -> float:
         return float(np.linalg.slogdet(self._gram(chosen)[0])[1])
 
+    def most(self, allowed: Array) -> Array:
+        """Hadamard's inequality spares the determinant of a large kernel."""
+        is_large = self._is_kernel and allowed.sum() > PANEL
+        return np.log1p(np.diag(self._matrix)[allowed]) if is_large else self.parts(allowed)
+
     def marginals(self, chosen: Array, among: Array | None = None) -> Array:
         slope = self._slopes(chosen)
         gain = np.log1p(slope)
@@ -99,9 +127,13 @@ class LogDeterminant(Family):
             gain[chosen] = -np.log(np.maximum(1 - slope[chosen], 1e-300))
         return gain
 
-    def majorants(self, x: Array) -> list[tuple[float, Array]]:
+    def tangent(self, x: Array) -> tuple[float, Array]:
+        x = np.where(x < SLIGHT * x.max(initial=0), 0, x)
         slope = self._slopes(x)
-        tangent = self.value(x) - float((slope * x).sum()), slope
+        return self.value(x) - float((slope * x).sum()), slope
+
+    def majorants(self, x: Array) -> list[tuple[float, Array]]:
+        tangent = self.tangent(x)
         return [*super().majorants(x), tangent] if np.isin(x, (0, 1)).all() else [tangent]
 
     def flips(self) -> Flips:

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from .base import Flips
+from .reading import read_table
 from .sums import ConcaveSums
-from .table import Table, read_table
+from .table import Table
 
 CERTAIN = 40.0  # stands for -log(1 - 1): 1 - exp(-40) is 1 in floats
 
@@ -42,7 +43,7 @@ class ProbabilisticCoverage(ConcaveSums):
     """
 
     def __init__(self, p: Any, weights: Any = None) -> None:
-        table = read_table(p, "ProbabilisticCoverage")
+        table = read_table(p, "ProbabilisticCoverage", may_be_dense=False)
         table.require(table.value <= 1, "ProbabilisticCoverage", "at most 1")
         with np.errstate(divide="ignore"):
             hazard = np.minimum(-np.log1p(-table.value), CERTAIN)

@@ -10,8 +10,9 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
 from .base import Flips, Form
+from .reading import read_table
 from .sums import ConcaveSums
-from .table import Table, read_table
+from .table import DenseTable, Table
 
 
 class SaturatedCoverage(ConcaveSums):
@@ -54,18 +55,26 @@ class SaturatedCoverage(ConcaveSums):
 
     def _saturate(self, table: Table, caps: Array, weight: Array) -> None:
         self._cap = np.minimum(caps, table.by_item(table.value))
-        ConcaveSums.__init__(self, table.with_values(np.minimum(table.value, self._cap[table.item])), weight)
+        if table.value.max(initial=0) > self._cap.min(initial=np.inf):
+            table = table.with_values(np.minimum(table.value, self._cap[table.item]))
+        ConcaveSums.__init__(self, table, weight)
 
     def _curve(self, total: Array, item: Array) -> Array:
         return np.minimum(total, self._cap[item])
 
+    def _lines(self, p: Array, item: Array) -> tuple[Array, Array]:
+        full = p >= self._cap[item]
+        return self._cap[item] * full, 1.0 - full
+
     def flips(self) -> Flips:
         t = self._table
+        if isinstance(t, DenseTable):
+            return Flips(_flip_dense, [np.array([t.width])], [t.value, self._weight, self._cap, np.zeros(t.width)])
         return Flips(_flip, [t.start, t.item], [t.value, self._weight, self._cap, np.zeros(t.width)])
 
     def form(self, points: Sequence[Array] = ()) -> Form:
         """`cap_j z_j <= sum of a_ij x_i`, with z_j between 0 and 1."""
-        t = self._table
+        t = self._table.listed
         item, row = np.unique(t.item, return_inverse=True)
         k = np.arange(len(item))
         rows = IntervalMatrix.of_entries(
@@ -90,4 +99,17 @@ def _flip(
         change += weight[j] * (min(after, cap[j]) - min(total[j], cap[j]))
         if commit:
             total[j] = after
+    return change
+
+
+def _flip_dense(
+    i: int, sign: int, commit: bool, shape: Array, _a: Array, _b: Array, _c: Array,
+    a: Array, weight: Array, cap: Array, total: Array,
+) -> float:  # fmt: skip
+    width = int(shape[0])
+    change = 0.0
+    for j in range(width):
+        change += weight[j] * (min(total[j] + sign * a[i * width + j], cap[j]) - min(total[j], cap[j]))
+    for j in range(width if commit else 0):
+        total[j] += sign * a[i * width + j]
     return change

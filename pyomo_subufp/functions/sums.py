@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ..core.interval_matrix import IntervalMatrix
 from .base import Family, Form
 from .table import Table
 
+FIRST_LINES = 3  # of each item in a form
+
 
 class ConcaveSums(Family):
     """The value, marginals and tangent form that such families share."""
@@ -19,7 +22,7 @@ class ConcaveSums(Family):
     def __init__(self, table: Table, weight: Array) -> None:
         self.ids = table.ids
         self.size = table.tasks
-        self._table = table.with_values(table.value * (weight[table.item] > 0))
+        self._table = table.scaled(weight > 0)
         self._weight = weight
 
     @abstractmethod
@@ -28,10 +31,14 @@ class ConcaveSums(Family):
 
     @property
     def flip_steps(self) -> float:
-        return len(self._table.value) / max(self.size, 1)
+        return self._table.flip_steps
+
+    @property
+    def form_size(self) -> int:
+        return self._table.value.size * (1 if self.exact_form else FIRST_LINES)
 
     def _totals(self, x: Array) -> Array:
-        return self._table.by_item(self._table.value * x[self._table.task])
+        return self._table.item_totals(x)
 
     def value(self, chosen: Array) -> float:
         return float(self.parts(chosen).sum())
@@ -40,16 +47,34 @@ class ConcaveSums(Family):
         return self._weight * self._curve(self._totals(chosen), np.arange(self._table.width))
 
     def marginals(self, chosen: Array, among: Array | None = None) -> Array:
-        t = self._table
-        without = np.maximum(self._totals(chosen)[t.item] - t.value * chosen[t.task], 0)
-        return t.by_task(self._weight[t.item] * (self._curve(without + t.value, t.item) - self._curve(without, t.item)))
+        total = self._totals(chosen)
+        here = self._curve(total, np.arange(len(total)))
+        sign = np.where(chosen, -1.0, 1.0)
+
+        def change(task: Any, item: Any, a: Array) -> Array:
+            return self._weight[item] * (self._curve(np.maximum(total[item] + sign[task] * a, 0), item) - here[item])
+
+        return sign * self._table.task_sums(change, among)
+
+    def tangent(self, x: Array) -> tuple[float, Array]:
+        """The sum of one line of `form` for each item."""
+        p = self._totals(x)
+        intercept, slope = self._lines(p, np.arange(len(p)))
+
+        def share(task: Any, item: Any, a: Array) -> Array:
+            own = slope[item] * a
+            if (beyond := a > p[item]).any():
+                own = np.where(beyond, self._curve(a, item) - intercept[item], own)
+            return self._weight[item] * own
+
+        return float((self._weight * intercept).sum()), self._table.task_sums(share)
 
     def form(self, points: Sequence[Array] = ()) -> Form:
         """z_j lies under a few lines that touch g_j, at 0, at typical totals, and at the totals of `points`.
 
         Under the line `c + s t` that touches at p, an entry a > p counts only `g(a) - c`, not `s a`.
         """
-        t = self._table
+        t = self._table.listed
         every = np.arange(self._table.width)
         most = self._totals(np.ones(self.size))
         entries = np.bincount(t.item, minlength=t.width)

@@ -1,20 +1,22 @@
-"""A task-by-item table of non-negative numbers, from any of the shapes users hold one in."""
+"""A task-by-item table of non-negative numbers: its nonzero entries, or a dense matrix."""
 
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable, Iterable, Mapping, Set
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, integers, offsets, sum_by
-from ..network.graphs import label
+from ..core.arrays import Array, offsets
 
 DOUBLE_NOISE = 1e-9
-SINGLE_NOISE = 16 * float(np.finfo(np.float32).eps)
+BLOCK = 2**16  # entries of a dense table that are worked on at once, so that they stay in the cache
+LANES = 8  # entries of a dense row that take as long as one of a list
+
+Formula = Callable[[Any, Any, Array], Array]  # of tasks, items and values, which may have to be broadcast
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,28 @@ class Table:
     def by_item(self, per_entry: Array) -> Array:
         return np.bincount(self.item, per_entry, self.width).astype(float)
 
+    @property
+    def flip_steps(self) -> float:
+        """The cost of a pass over one task's entries."""
+        return self.value.size / max(self.tasks, 1)
+
+    @property
+    def listed(self) -> Table:
+        """The same table as a list of entries."""
+        return self
+
+    def task_sums(self, formula: Formula, among: Array | None = None) -> Array:
+        """For each task, the sum of a formula that is 0 at 0. Only tasks in the mask `among` need be right."""
+        return self.by_task(formula(self.task, self.item, self.value))
+
+    def item_totals(self, x: Array) -> Array:
+        """For each item, the sum of its values times their tasks' `x`."""
+        return self.by_item(self.value * x[self.task])
+
+    def scaled(self, per_item: Array) -> Table:
+        """The table with each item's values multiplied by its own factor."""
+        return self if (per_item == 1).all() else self.with_values(self.value * per_item[self.item])
+
     def with_values(self, value: Array) -> Table:
         kept = value != 0
         return replace(self, task=self.task[kept], item=self.item[kept], value=value[kept])
@@ -48,11 +72,14 @@ class Table:
         """Name the first entry that is not `good`."""
         if not good.all():
             k = int(np.argmin(good))
-            task = _name(self.ids, self.task[k])
-            item = _name(self.items, self.item[k])
+            task, item = self._place(k)
             raise ValueError(
-                f"{what}: the entry for task {task!r} and item {item!r} is {self.value[k]}, but must be {rule}"
+                f"{what}: the entry for task {_name(self.ids, task)!r} and item {_name(self.items, item)!r} "
+                f"is {self.value.flat[k]}, but must be {rule}"
             )
+
+    def _place(self, k: int) -> tuple[int, int]:
+        return self.task[k], self.item[k]
 
     def per_item(self, given: Any, what: str, infinite: bool = False) -> Array:
         """One non-negative number for each item, from None (ones), a number, a mapping or a sequence."""
@@ -64,7 +91,7 @@ class Table:
             if missing := [name for name in names if name not in given]:
                 raise ValueError(f"{what}: there is none for item {missing[0]!r}")
             given = [given[name] for name in names]
-        elif isinstance(self.items, _Found):
+        elif isinstance(self.items, Found):
             given = list(given)
             if stray := [name for name in names if not isinstance(name, int) or not 0 <= name < len(given)]:
                 raise ValueError(f"{what}: item {stray[0]!r} is no position in the sequence; give a mapping by item")
@@ -77,7 +104,57 @@ class Table:
         return values
 
 
-class _Found(list[Hashable]):
+class DenseTable(Table):
+    """`value` is the whole matrix. `task` is a column and `item` a row, so that formulas over entries broadcast."""
+
+    @classmethod
+    def of(cls, ids: list[Hashable] | None, items: list[Hashable] | None, matrix: Array) -> DenseTable:
+        tasks, width = matrix.shape
+        return cls(ids, items, tasks, width, np.arange(tasks)[:, None], np.arange(width), matrix)
+
+    @cached_property
+    def listed(self) -> Table:
+        task, item = np.nonzero(self.value)
+        return Table(self.ids, self.items, self.tasks, self.width, task, item, self.value[task, item], self.precision)
+
+    @property
+    def flip_steps(self) -> float:
+        return self.width / LANES
+
+    def blocks(self, among: Array | None = None) -> Iterator[tuple[Array, Array]]:
+        """A few tasks at a time of those in the mask, with their rows."""
+        tasks = np.arange(self.tasks) if among is None else np.flatnonzero(among)
+        height = max(BLOCK // self.width, 1)
+        for at in range(0, len(tasks), height):
+            own = tasks[at : at + height]
+            yield own, self.value[own[0] : own[-1] + 1] if own[-1] - own[0] < len(own) else self.value[own]
+
+    def by_task(self, per_entry: Array) -> Array:
+        return per_entry.sum(axis=1, dtype=float)
+
+    def by_item(self, per_entry: Array) -> Array:
+        return per_entry.sum(axis=0, dtype=float)
+
+    def task_sums(self, formula: Formula, among: Array | None = None) -> Array:
+        sums = np.zeros(self.tasks)
+        for tasks, rows in self.blocks(among):
+            sums[tasks] = formula(tasks[:, None], slice(None), rows).sum(axis=1)
+        return sums
+
+    def item_totals(self, x: Array) -> Array:
+        totals = np.zeros(self.width)
+        for tasks, rows in self.blocks(x != 0):
+            totals += np.einsum("i,ij->j", x[tasks].astype(float), rows)
+        return totals
+
+    def with_values(self, value: Array) -> Table:
+        return replace(self, value=value)
+
+    def _place(self, k: int) -> tuple[int, int]:
+        return divmod(k, self.width)
+
+
+class Found(list[Hashable]):
     """Items in the order they were met, which means nothing to the user."""
 
 
@@ -87,98 +164,6 @@ def _name(labels: list[Hashable] | None, k: int) -> Hashable:
 
 def floats(data: Any, what: str) -> Array:
     try:
-        return np.array(data, dtype=float)
+        return np.array(data, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{what}: expected numbers ({error})") from None
-
-
-def read_table(data: Any, what: str, sets: bool = False, signed: bool = False) -> Table:
-    """Read a mapping by task, a DataFrame, or a dense or sparse matrix.
-
-    A mapping's values are mappings by item, sets of items, or sequences: of items if `sets`, else of numbers.
-    """
-    ids = items = None
-    if hasattr(data, "tocoo"):
-        entries = data.tocoo()
-        shape = entries.shape
-        task = integers(entries.row)
-        item = integers(entries.col)
-        value = floats(entries.data, what)
-    elif hasattr(data, "items") and not hasattr(data, "columns"):
-        ids, items, task, item, value = _from_mapping(dict(data.items()), what, sets)
-        shape = len(ids), len(items)
-    else:
-        if hasattr(data, "columns"):
-            ids = [label(name) for name in data.index]
-            items = [label(name) for name in data.columns]
-            if data.index.has_duplicates:
-                raise ValueError(f"{what}: task {data.index[data.index.duplicated()][0]!r} has two rows")
-        dense = floats(data, what)
-        if dense.ndim != 2:
-            raise ValueError(f"{what}: expected a mapping by task id, or a matrix with one row for each task")
-        shape = dense.shape
-        (task, item) = np.nonzero(dense)
-        value = dense[task, item]
-    key, slot = np.unique(task * shape[1] + item, return_inverse=True)
-    task, item = np.divmod(key, max(shape[1], 1))
-    table = Table(ids, items, int(shape[0]), int(shape[1]), task, item, sum_by(slot, value, len(key)))
-    table.require(np.isfinite(table.value), what, "finite")
-    table.require((table.value >= 0) | signed, what, "at least 0")
-    return table.with_values(table.value)
-
-
-def _from_mapping(data: Mapping[Any, Any], what: str, sets: bool) -> tuple[list[Any], list[Any], Array, Array, Array]:
-    number: dict[Hashable, int] = {}
-    task = []
-    item = []
-    value = []
-    for k, (name, row) in enumerate(data.items()):
-        pairs: Iterable[tuple[Any, Any]]
-        if hasattr(row, "items"):
-            pairs = row.items()
-        elif isinstance(row, (str, bytes)) or not isinstance(row, Iterable):
-            raise ValueError(f"{what}: task {name!r} has {row!r}, but needs a collection of items")
-        elif isinstance(row, Set):  # sorted, as the order of a set of strings changes from run to run
-            pairs = ((key, 1) for key in sorted(row, key=repr))
-        elif sets and getattr(row, "dtype", None) != np.dtype(bool):
-            pairs = ((key, 1) for key in row)
-        else:
-            pairs = enumerate(row)
-        for key, entry in pairs:
-            if not isinstance(entry, (numbers.Number, np.bool_)):
-                raise ValueError(f"{what}: the entry for task {name!r} and item {key!r} is {entry!r}, not a number")
-            task.append(k)
-            item.append(number.setdefault(label(key), len(number)))
-            value.append(entry)
-    return [label(name) for name in data], _Found(number), integers(task), integers(item), floats(value, what)
-
-
-def precision(values: Array) -> float:
-    """How far arithmetic may have moved the entries. They count as made in float32 if it holds them, and only just."""
-    with np.errstate(over="ignore"):
-        single = values.astype(np.float32)
-    uses_last_bits = (single.view(np.uint32) & 0xF).any()
-    return SINGLE_NOISE if uses_last_bits and (single == values).all() else DOUBLE_NOISE
-
-
-def read_square(data: Any, what: str, signed: bool = False) -> Table:
-    """A symmetric table whose items are its tasks."""
-    table = read_table(data, what, signed=signed)
-    item = table.item
-    if table.ids is not None and table.items is not None:
-        position = {name: k for k, name in enumerate(table.ids)}
-        if all(name in position for name in table.items):
-            item = integers([position[name] for name in table.items])[item]
-        elif list(table.items) != list(range(table.tasks)):
-            raise ValueError(f"{what}: {next(name for name in table.items if name not in position)!r} has no row")
-    elif table.tasks != table.width:
-        raise ValueError(f"{what}: the matrix must be square, not {table.tasks} by {table.width}")
-    n = table.tasks
-    key, slot = np.unique(np.concatenate([table.task * n + item, item * n + table.task]), return_inverse=True)
-    half = sum_by(slot[: len(item)], table.value, len(key))
-    mean = sum_by(slot, np.tile(table.value, 2), len(key)) / 2
-    square = Table(table.ids, table.ids, n, n, *np.divmod(key, max(n, 1)), half)
-    square.require(
-        np.abs(half - mean) <= precision(table.value) * np.abs(mean).max(initial=0), what, "equal to its mirror image"
-    )
-    return replace(square.with_values(mean), precision=precision(table.value))

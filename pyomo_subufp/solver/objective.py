@@ -24,8 +24,9 @@ from ..functions.coverage import Coverage
 from ..functions.cut import PairPenalties
 from ..functions.feature_based import FeatureBased
 from ..functions.oracle import Oracle
+from ..functions.planes import as_solved
 from ..functions.probabilistic import ProbabilisticCoverage
-from ..functions.table import read_square
+from ..functions.reading import read_square
 from ..modeling.affine import exact_value, read_affine
 from ..modeling.blackbox import box_of
 from ..modeling.expressions import is_constant, summands
@@ -191,7 +192,7 @@ class ObjectiveReader:
             )
 
     def _add(self, family: Family, weight: float = 1.0) -> None:
-        self.terms.append(Term(family, integers(family.ids), weight))
+        self.terms.append(Term(as_solved(family), integers(family.ids), weight))
 
 
 def _quadratic(piece: Any) -> Any:

@@ -167,7 +167,7 @@ def _digits(constant: Exact, gains: dict[int, Exact], goal: ObjectiveReader, rea
         else Fraction(0)
     )
     families = [term for term in goal.terms if not term.function.black_box]
-    full = (term.weight * term.function.parts(np.ones(term.function.size, bool)) for term in families)
+    full = (term.weight * term.function.most(np.ones(term.function.size, bool)) for term in families)
     cancels = abs(constant) <= 2 * (sizes @ np.maximum(reach[columns], 1) + sum(np.abs(part).sum() for part in full))
     return Digits(0.0 if cancels else float(constant), Fraction(constant) if cancels else 0, error, step)
 

@@ -121,6 +121,7 @@ def test_tiers_keep_the_rows_and_beat_a_poor_start(name):
     context = SolveContext(
         problem=problem,
         annealer=annealer,
+        start=None,
         relaxation="",
         epsilon=0,
         root=None,

@@ -18,6 +18,7 @@ from .pdhg import pdhg
 from .program import Program
 from .relaxation import constraints, with_terms
 from .solver import Solver
+from .tangents import TangentPoints
 
 
 @dataclass(frozen=True)
@@ -68,16 +69,17 @@ class CuttingPlanes:
         self._base = constraints(problem).relaxed()
         self._own_rows = self._base.rows.n_rows
         self._first_mixed = self._own_rows - problem.mixed.n_rows
-        self._points: list[Array] = []
+        self._tangents = TangentPoints(problem)
         self._last: Outcome | None = None
         self._simplex_wins: bool | None = None
 
-    def solve(self, backend: Backend, clock: Clock) -> LPSolution | None:
+    def solve(self, backend: Backend, clock: Clock, answer: Array | None = None) -> LPSolution | None:
         """The next solution, if there is time and anything to add. Raises `Infeasible` if the LP is."""
         problem = self._problem
-        if self._last is not None and not self._refine(self._last):
+        if self._last is not None and not self._refine(self._last, clock):
             return None
-        program = with_terms(self._base, problem, self._points)
+        self._tangents.start_from(answer)
+        program = with_terms(self._base, problem, self._tangents.points)
         if len(program.rows.column) + program.rows.n_rows > PARAMS.simplex_size:
             with suppress(Infeasible):  # which is for the solver to confirm
                 program = boxed(program)
@@ -127,12 +129,12 @@ class CuttingPlanes:
         if self._problem.packing or clock.over() or self._base.rows.nonzeros > PARAMS.second_chance_size:
             return False
         problem = replace(self._problem, terms=[])
-        program = with_terms(constraints(problem, coarse=True), problem, self._points).relaxed()
+        program = with_terms(constraints(problem, coarse=True), problem, self._tangents.points).relaxed()
         return (
             Solver(program, backend, relaxing=True).solve(SolveLimits(clock), 0 * program.gain).status == "infeasible"
         )
 
-    def _refine(self, last: Outcome) -> bool:
+    def _refine(self, last: Outcome, clock: Clock) -> bool:
         """Drop the cuts that are slack, and add new cuts and tangents. Returns whether there are any."""
         assert last.x is not None and last.dual is not None
         problem = self._problem
@@ -141,9 +143,7 @@ class CuttingPlanes:
         keep = (np.arange(base.rows.n_rows) < self._own_rows) | (last.dual[: base.rows.n_rows] > 0)
         cuts, limit = rounding_cuts(problem.rows, x)
         self._base = replace(base, rows=base.rows.keep_rows(keep), limit=base.limit[keep]).with_rows(cuts, limit)
-        curved = any(t.submodular and not t.function.exact_form and not t.function.black_box for t in problem.terms)
-        curved |= any(not own.function.exact_form and not own.function.black_box for own in problem.measures)
-        if curved:  # the mean of the solutions so far settles sooner than the last one does
-            share = 2 / (len(self._points) + 2)
-            self._points.append(share * x + (1 - share) * (self._points[-1] if self._points else x))
-        return curved or cuts.n_rows > 0
+        if self._tangents.are_needed:
+            dual = last.dual[: base.rows.n_rows]
+            self._tangents.step(x, base.rows.rmatvec(dual), float(dual @ base.limit), clock)
+        return self._tangents.are_needed or cuts.n_rows > 0

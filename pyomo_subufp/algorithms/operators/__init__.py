@@ -7,6 +7,7 @@ from .annealing import Annealing
 from .approximation import Approximation, BriefApproximation
 from .core import Core
 from .diving import Diving
+from .exchanging import Exchanging
 from .free_heights import FreeHeights
 from .lns import LargeNeighbourhoods
 from .marginals import MarginalSearch
@@ -34,6 +35,7 @@ BY_METHOD: dict[str, list[type[Operator]]] = {
         Annealing,
         TieredAnnealing,
         Polishing,
+        Exchanging,
         FreeHeights,
         MarginalSearch,
         Diving,

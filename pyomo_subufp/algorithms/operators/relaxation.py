@@ -39,7 +39,7 @@ class Relaxation(Operator):
         planes = self._planes
         best = call.known.best
         before = planes.bound
-        lp = planes.solve(call.backend, call.clock)
+        lp = planes.solve(call.backend, call.clock, best.x)
         best.tighten(planes.bound, self.name)
         gap = abs(before) if best.x is None else before - best.value
         self._rounds += 1

@@ -15,6 +15,7 @@ from ..native import compiled_flip
 from ..problem import Problem
 from .first_fit import load_first_fit
 from .kernels import Heat, anneal
+from .moves import SAMPLES
 from .prices import NEGLIGIBLE, Prices, mean_size
 from .state import Space, State
 from .steps import BEST, BROKEN
@@ -25,6 +26,8 @@ SETUP_WORK = 0.002
 BLACK_BOX_MOVE_COST = 50
 MOST_DIRECT_COLUMNS = 40  # of a black box that is annealed call by call although a stand-in could be
 CHUNK = 60_000  # moves between looks at the clock
+SAMPLING_COST = 0.7  # a move takes longer by this power of its samples
+QUICKEST = 4  # times the expected moves that a second may hold
 LEAST_STEPS = 100  # of temperature in a cooling
 LEAST_SWEEP = 50  # moves between updates of the penalties
 ROUNDED_UP_FROM = 0.2  # the fraction from which a general integer is rounded up
@@ -45,6 +48,8 @@ class AnnealingParams:
         How far a remembered marginal gain may be off before a move is dismissed without evaluating it.
     hardness
         A factor on the least penalty for overloads.
+    samples
+        The columns among which an ejection chooses. More than usual are valued afresh, which needs packing rows.
     """
 
     hot: float
@@ -53,6 +58,7 @@ class AnnealingParams:
     theta: float = 0.75
     doubt: float = 0.3
     hardness: float = 1.0
+    samples: int = SAMPLES
 
     def varied(self, rng: np.random.Generator) -> AnnealingParams:
         """Each setting has its own blind spots, so repeated coolings should not all use quite the same."""
@@ -108,12 +114,20 @@ COOLING = CoolingParams()
 POLISHING = AnnealingParams(hot=0.03, cold=0.004)
 
 
+def fills_lazily(problem: Problem) -> bool:
+    """Whether gains fall as columns are added, and a column that does not fit never will."""
+    return bool(problem.terms) and problem.packing and not problem.black_box
+
+
 def load_annealing(problem: Problem) -> None:
     """Load the kernels, and the flips of the problem's terms."""
     sample = Problem.sample()
     one = np.ones(1)
     lp = LPSolution(x=one, dual_cost=one, dual=one)
-    Annealer(Space(sample, 0 * one), one).anneal(0 * one, lp, POLISHING, np.random.default_rng(0), Clock(), 0)
+    space = Space(sample, 0 * one)
+    Annealer(space, one).anneal(0 * one, lp, POLISHING, np.random.default_rng(0), Clock(), 0)
+    if fills_lazily(problem):
+        State(space).fill_lazily(one, one)
     if len(problem.storage.owner):
         load_first_fit()
     for own in problem.set_functions:
@@ -155,12 +169,18 @@ class Annealer:
         return SETUP_WORK + (sweeps + SETUP_SWEEPS) * len(self.pool) * self._move_cost / MOVES_PER_WORK
 
     def greedy(self) -> Array:
-        """Insert by singleton gain for the share of the rows that it takes."""
+        """Insert by marginal gain for the share of the rows that it takes; a black box by singleton gain."""
         problem = self.space.problem
         if any(term.function.black_box for term in problem.terms):
             return Annealer(self.space.for_gains(self.singleton_gain), self.singleton_gain).greedy()
         sizes = replace(problem.rows.matrix, amount=np.abs(problem.rows.matrix.amount))
-        return self.rounded(problem.origin, np.sqrt(sizes.rmatvec(1 / np.maximum(problem.rows.limit, 1))))
+        cost = np.sqrt(sizes.rmatvec(1 / np.maximum(problem.rows.limit, 1)))
+        if not fills_lazily(problem):
+            return self.rounded(problem.origin, cost)
+        state = State(self.space)
+        state.force(problem.origin)
+        state.fill_lazily(self.singleton_gain, cost + NEGLIGIBLE * mean_size(cost))
+        return state.point()
 
     def rounded(self, x: Array, dual_cost: Array) -> Array:
         """Insert by falling x and then by gain for dual cost, skipping what does not fit."""
@@ -212,10 +232,12 @@ class Annealer:
         w.penalty[: len(first_penalty)] = np.minimum(first_penalty, prices.caps(first_penalty, params.theta))
         state.mark()
 
-        moves = max(work * MOVES_PER_WORK / self._move_cost, 1)
-        sweep = int(min(max(len(self.pool), LEAST_SWEEP), CHUNK, max(2 * moves / LEAST_STEPS, 1)))
-        timer = Clock()
+        move_cost = self._move_cost * (params.samples / SAMPLES) ** SAMPLING_COST
+        moves = max(work * MOVES_PER_WORK / move_cost, 1)
         seconds = clock.left()
+        expected = min(moves, QUICKEST * seconds * MOVES_PER_WORK / move_cost)
+        sweep = int(min(max(len(self.pool), LEAST_SWEEP), CHUNK, max(2 * expected / LEAST_STEPS, 1)))
+        timer = Clock()
         done = next_pool = 0
         sweeps = 1.0
         while (
@@ -279,6 +301,7 @@ def _heat(params: AnnealingParams, unit: float, progress: float) -> tuple[Heat, 
         temperature=unit * params.hot * (params.cold / params.hot) ** progress * COOLING.quench_heat**quench,
         theta=params.theta * (1 - COOLING.theta_fall * progress) * (1 - quench),
         doubt=params.doubt,
+        samples=params.samples,
         grow=math.exp(COOLING.penalty_rate * (1 - overloaded) * (COOLING.quench_rate if quench else 1)),
         shrink=math.exp(-COOLING.penalty_rate * overloaded),
     )

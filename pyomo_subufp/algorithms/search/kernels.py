@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Array
 from ..native import helper, int64, kernel
 from .layout import Layout
-from .moves import LONGEST_MOVE, accept, broken_tie, eject, place, push, worst_row
+from .moves import LONGEST_MOVE, SAMPLES, accept, broken_tie, eject, place, push, worst_row
 from .placing import free_height
 from .steps import (
     BEST,
@@ -50,14 +50,34 @@ class Heat(NamedTuple):
     """A move is judged by its change in value, less `theta` times the dual costs, less penalties for overloads.
 
     Its value is worked out only if the columns' last known worths, trusted to within `doubt`, give it a chance.
+    With more `samples` than usual, so many columns are valued afresh for each ejection.
     After each sweep a row's penalty is multiplied by `grow` if it is overloaded, and otherwise by `shrink`.
     """
 
     temperature: float
     theta: float
     doubt: float
+    samples: int
     grow: float
     shrink: float
+
+
+@helper
+def _raise(a: Layout, w: Work, i: int, way: int, least: float, force: int) -> None:
+    if way > 0 and not force:
+        way = min(way, free_steps(a, w, i, int64(1)) if a.stride[i] else int64(fits(a, w, i)))
+    for p in range(a.first_rectangle[i], a.first_rectangle[i + 1]):
+        if way > 0:
+            w.height[p] = w.trial[p] if force == PLACED else free_height(a, w, int64(p), w.trial[p])
+            way *= w.height[p] >= 0
+    if way > 0 and not force:
+        gain = preview(a, w, i, way) + (0.0 if a.stride[i] else relief(a, w, i, way))
+        way *= gain > max(least, -HARD / 2)
+    if way > 0:
+        flip(a, w, i, way, int64(RECORD))
+        shift(a, w, i, way)
+        w.x[i] += way
+    refile(a, w, i)
 
 
 @kernel
@@ -67,21 +87,35 @@ def fill(a: Layout, w: Work, order: Array, target: Array, least: float, force: i
     If `force`, only overlap can stop it. Rectangles go as low as is free from `trial` up or, if `PLACED`, there.
     """
     for i in order:
-        way = target[i] - w.x[i]
-        if way > 0 and not force:
-            way = min(way, free_steps(a, w, i, int64(1)) if a.stride[i] else int64(fits(a, w, i)))
-        for p in range(a.first_rectangle[i], a.first_rectangle[i + 1]):
-            if way > 0:
-                w.height[p] = w.trial[p] if force == PLACED else free_height(a, w, int64(p), w.trial[p])
-                way *= w.height[p] >= 0
-        if way > 0 and not force:
-            gain = preview(a, w, i, way) + (0.0 if a.stride[i] else relief(a, w, i, way))
-            way *= gain > max(least, -HARD / 2)
-        if way > 0:
-            flip(a, w, i, way, int64(RECORD))
-            shift(a, w, i, way)
-            w.x[i] += way
-        refile(a, w, i)
+        _raise(a, w, i, target[i] - w.x[i], least, force)
+
+
+@kernel
+def fill_lazily(a: Layout, w: Work, heap: Array, size: int, rank: Array, cost: Array, visits: int) -> int:
+    """Minoux's lazy greedy: raise the column of most gain for its `cost`. Returns the size of the heap that is left.
+
+    `rank` holds that ratio as it last was, which under diminishing returns is at least what it is now.
+    """
+    while size and visits:
+        visits -= 1
+        i = heap[0]
+        before = rank[i]
+        rank[i] = preview(a, w, i, int64(1)) / cost[i] if fits(a, w, i) else 0.0
+        rival = max(rank[heap[min(1, size - 1)]], rank[heap[min(2, size - 1)]])
+        if rank[i] <= 0 or rank[i] >= min(before, rival):
+            _raise(a, w, i, (a.high[i] - w.x[i]) * (rank[i] > 0), 0.0, int64(GENTLE))
+            size -= 1
+            i = heap[size]
+        at = 0
+        while 2 * at + 1 < size:
+            child = 2 * at + 1
+            child += child + 1 < size and rank[heap[child + 1]] > rank[heap[child]]
+            if rank[heap[child]] <= rank[i]:
+                break
+            heap[at] = heap[child]
+            at = child
+        heap[at] = i
+    return size
 
 
 @helper
@@ -161,7 +195,11 @@ def _try_move(a: Layout, w: Work, i: int, heat: Heat) -> None:
                     shifted += 1
                 row = worst_row(a, w, steps if a.signed else 1)
             if row >= 0:
-                steps = eject(a, w, steps, row, heat.theta)
+                while flipped < steps and heat.samples > SAMPLES:
+                    if w.way[flipped]:
+                        committed += flip(a, w, int64(w.move[flipped]), w.way[flipped], int64(COMMIT))
+                    flipped += 1
+                steps = eject(a, w, steps, row, heat.theta, heat.samples)
                 if scored < steps:
                     break
                 settled += not turn

@@ -12,6 +12,7 @@ from .steps import (
     BROKEN,
     CHANGED,
     MOVE,
+    PREVIEW,
     RECORD,
     VALUE,
     Work,
@@ -102,18 +103,20 @@ def worst_row(a: Layout, w: Work, steps: int) -> int:
 
 
 @helper
-def eject(a: Layout, w: Work, steps: int, row: int, theta: float) -> int:
+def eject(a: Layout, w: Work, steps: int, row: int, theta: float, samples: int) -> int:
     """Extend the move by the best of a few steps that relieve a row. Returns its steps."""
     size = members_of(a, w, row) if row >= 0 else 0
     chosen = int64(-1)
     way = int64(0)
     most = 0.0
-    for sample in range(min(SAMPLES, size)):
-        e = member(a, w, row, below(w, size) if size > SAMPLES else sample)
+    for sample in range(min(samples, size)):
+        e = member(a, w, row, below(w, size) if size > samples else sample)
         j = int64(a.entry[e].member)
         step = 1 - 2 * int64(a.entry[e].raised)
         if a.stride[j]:
             step *= steps_to_clear(a, w, j, row, step)
+        if samples > SAMPLES and w.in_move[j] != w.counters[MOVE]:
+            w.marginal[j] = flip(a, w, j, step, int64(PREVIEW)) / step
         merit = relief(a, w, j, step) + step * (w.marginal[j] - theta * w.dual_cost[j])
         if (chosen < 0 or merit > most) and w.in_move[j] != w.counters[MOVE]:
             chosen = j

@@ -232,6 +232,17 @@ class State:
         """Add each column of `order` that fits and gains more than `least`."""
         self._fill(order, self.space.layout.high, least, kernels.GENTLE)
 
+    def fill_lazily(self, gain: Array, cost: Array) -> None:
+        """Add the column of most marginal gain for its cost, again and again. `gain` is the most that each can add."""
+        space = self.space
+        rank = gain / cost
+        heap = space.free[np.argsort(-rank[space.free], kind="stable")]
+        size = len(heap)
+        grace = Clock(GRACE)
+        while size and not (grace.over() and space.clock.over()):
+            size = kernels.fill_lazily(space.layout, self.work, heap, size, rank, cost, FILL_CHUNK)
+        self.fill(heap[:size][np.argsort(-rank[heap[:size]], kind="stable")])
+
     def point(self, best: bool = False) -> Array:
         space = self.space
         w = self.work

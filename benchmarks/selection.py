@@ -1,0 +1,133 @@
+"""Choosing k points under dense objectives: python benchmarks/selection.py [--seconds 1 5] [objective ...]
+
+apricot-select and submodlib-py take part if they are installed. Each run has a process of its own, which first solves a
+small case. Times include building the function and the model, and values are recomputed here.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import multiprocessing
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+OBJECTIVES = "facility", "feature", "saturated", "cut", "logdet", "neighbours"
+SATURATION = 0.02  # an item's cap, as a share of its total
+NEIGHBOURS = 20
+MORE_POINTS = 10  # times as many, where each has only its neighbours
+SMALL = 600  # points of the first case
+
+
+def similarities(objective: str, points: int) -> Any:
+    """A row for each candidate and a column for each point that it may serve."""
+    points *= MORE_POINTS if objective == "neighbours" else 1
+    rng = np.random.default_rng(0)
+    at = rng.normal(size=(50, 16))[rng.integers(50, size=points)] + rng.normal(size=(points, 16))
+    norm = (at**2).sum(axis=1)
+    rows: Any = [] if objective == "neighbours" else np.empty((points, points))
+    for top in range(0, points, 500):
+        own = slice(top, top + 500)
+        block = np.exp(-np.maximum(norm[own, None] + norm - 2 * at[own] @ at.T, 0) / 32)
+        if objective == "neighbours":
+            block[block < np.partition(block, -NEIGHBOURS, axis=1)[:, [-NEIGHBOURS]]] = 0
+            rows.append(sparse.csr_array(block))
+        else:
+            rows[own] = block
+    return sparse.csr_array(sparse.vstack(rows).T) if objective == "neighbours" else rows
+
+
+def value(objective: str, s: Any, chosen: list[int]) -> float:
+    rows = s[chosen]
+    if objective in ("facility", "neighbours"):
+        return float(rows.max(axis=0).sum())
+    if objective == "feature":
+        return float(np.sqrt(rows.sum(axis=0)).sum())
+    if objective == "saturated":
+        return float(np.minimum(rows.sum(axis=0), SATURATION * s.sum(axis=0)).sum())
+    if objective == "cut":
+        return float(rows.sum() - rows[:, chosen].sum())
+    return float(np.linalg.slogdet(np.eye(len(chosen)) + rows[:, chosen])[1])
+
+
+def apricot(objective: str, s: Any, k: int, seconds: float) -> tuple[list[int], float | None] | None:
+    import apricot as ap
+
+    if objective == "feature":
+        selection = ap.FeatureBasedSelection(k, optimizer="lazy")
+    elif objective in ("facility", "neighbours"):
+        selection = ap.FacilityLocationSelection(k, metric="precomputed", optimizer="lazy")
+    elif objective == "saturated":
+        selection = ap.SaturatedCoverageSelection(k, metric="precomputed", alpha=SATURATION, optimizer="lazy")
+    elif objective == "cut":
+        selection = ap.GraphCutSelection(k, metric="precomputed", optimizer="lazy")
+    else:
+        return None
+    return list(selection.fit(sparse.csr_matrix(s) if sparse.issparse(s) else s).ranking), None
+
+
+def submodlib(objective: str, s: Any, k: int, seconds: float) -> tuple[list[int], float | None] | None:
+    import submodlib as sm
+
+    if objective == "facility":
+        f = sm.FacilityLocationFunction(n=len(s), mode="dense", sijs=s, separate_rep=False)
+    elif objective == "cut":
+        f = sm.GraphCutFunction(n=len(s), mode="dense", lambdaVal=1, ggsijs=s, separate_rep=False)
+    elif objective == "logdet":
+        f = sm.LogDeterminantFunction(n=len(s), mode="dense", lambdaVal=1, sijs=s)
+    else:
+        return None
+    return [i for i, _ in f.maximize(budget=k, optimizer="LazyGreedy", show_progress=False)], None
+
+
+def subufp(objective: str, s: Any, k: int, seconds: float) -> tuple[list[int], float | None]:
+    import pyomo.environ as pyo
+
+    import pyomo_subufp as su
+
+    families = {"feature": su.FeatureBased, "cut": su.GraphCut, "logdet": su.LogDeterminant}
+    families["saturated"] = lambda s: su.SaturatedCoverage(s, SATURATION * s.sum(axis=0))
+    m = pyo.ConcreteModel()
+    m.net = su.UFPTreeBlock(instance=su.Instance.from_intervals({i: su.Task(0, 1, 1) for i in range(s.shape[0])}, k))
+    m.f = su.SubmodularFunction(families.get(objective, su.FacilityLocation)(s))
+    m.obj = pyo.Objective(expr=m.f(m.net.x), sense=pyo.maximize)
+    results = pyo.SolverFactory("subufp").solve(m, time_limit=seconds)
+    return m.net.selected(), results.problem.upper_bound
+
+
+def measured(solver: Any, objective: str, points: int, k: int, seconds: float) -> str | None:
+    if solver(objective, similarities(objective, SMALL), 5, 0.2) is None:
+        return None
+    s = similarities(objective, points)
+    began = time.perf_counter()
+    chosen, bound = solver(objective, s, k, seconds)
+    took = time.perf_counter() - began
+    assert len(set(chosen)) <= k
+    got = value(objective, s, chosen)
+    gap = "" if bound is None else f" <= {bound:.7g} ({bound / got - 1:.2%})"
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return f"{objective}, {solver.__name__}: {got:.7g}{gap} in {took:.1f} s and {memory:.2f} GB"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=OBJECTIVES)
+    parser.add_argument("--points", type=int, default=5000)
+    parser.add_argument("--k", type=int, default=100)
+    parser.add_argument("--seconds", type=float, nargs="+", default=[0.5, 5])
+    options = parser.parse_args()
+    peers = [(peer, 0) for peer in (apricot, submodlib) if importlib.util.find_spec(peer.__name__)]
+    for objective in options.names:
+        for solver, seconds in [*peers, *((subufp, seconds) for seconds in options.seconds)]:
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                if line := pool.submit(measured, solver, objective, options.points, options.k, seconds).result():
+                    print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()

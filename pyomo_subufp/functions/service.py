@@ -1,0 +1,191 @@
+"""Which chosen tasks serve each item best, in a list of entries and in a dense matrix."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array, offsets
+from .base import Flips
+from .probabilistic import log_misses
+from .table import BLOCK, DenseTable, Table
+
+SERVED = 0.5, 1.5  # an item's price is the mean worth of its best tasks between these totals of their fractions
+MOST_SUPPORT = 6  # tasks that prices are taken from, for each unit of x
+
+
+def _in_window(after: Array, fraction: Array) -> Array:
+    """How much of `SERVED` lies in a fraction that brings the total to `after`."""
+    return np.clip(after, *SERVED) - np.clip(after - fraction, *SERVED)
+
+
+class RankedService:
+    """Each item's tasks, best first."""
+
+    def __init__(self, table: Table) -> None:
+        self.size = table.tasks
+        self._table = t = table
+        ranked = np.argsort(-t.value)
+        ranked = ranked[np.argsort(t.item[ranked] * len(ranked) + np.arange(len(ranked)))]
+        self._task = t.task[ranked]
+        self._item = t.item[ranked]
+        self._worth = t.value[ranked]
+        self._first = offsets(t.item, t.width)
+
+    def prices(self, x: Array) -> Array:
+        used = np.flatnonzero(x[self._task])
+        item = self._item[used]
+        fraction = x[self._task[used]]
+        running = np.concatenate([[0], np.cumsum(fraction)])
+        after = running[1:] - running[offsets(item, self._table.width)[item]]
+        return np.bincount(item, self._worth[used] * _in_window(after, fraction), self._table.width).astype(float)
+
+    def best_two(self, chosen: Array) -> tuple[Array, Array]:
+        open_ = chosen[self._task]
+        item = self._item[open_]
+        worth = self._worth[open_]
+        rank = np.arange(len(item)) - offsets(item, self._table.width)[item]
+        best, second = np.zeros((2, self._table.width))
+        best[item[rank == 0]] = worth[rank == 0]
+        second[item[rank == 1]] = worth[rank == 1]
+        return best, second
+
+    def _before(self, per_entry: Array) -> Array:
+        """For each ranked entry, the sum over the better entries of its item."""
+        running = np.concatenate([[0], np.cumsum(per_entry, dtype=np.longdouble)])
+        return (running[:-1] - running[self._first[self._item]]).astype(float)
+
+    def extension(self, x: Array) -> float:
+        return float((self._worth * x[self._task] * np.exp(self._before(log_misses(x[self._task])))).sum())
+
+    def gradient(self, x: Array) -> Array:
+        p = x[self._task]
+        fallback = np.zeros(len(p) + 1)  # the expected worth of the best open entry ranked after this one
+        left = self._first[self._item + 1] - np.arange(len(p)) - 1
+        by_left = np.argsort(left, kind="stable")
+        at = offsets(left, 1)
+        for a, b in zip(at[1:], at[2:]):
+            k = by_left[a:b] + 1
+            fallback[k - 1] = p[k] * self._worth[k] + (1 - p[k]) * fallback[k]
+        gain = np.exp(self._before(log_misses(p))) * (self._worth - fallback[:-1])
+        return np.bincount(self._task, gain, self.size).astype(float)
+
+    @cached_property
+    def _shared(self) -> tuple[list[Array], list[Array]]:
+        t = self._table
+        ranking = np.concatenate([self._first + t.width + 1, self._task])
+        worth = np.concatenate([np.zeros(t.width + 1), self._worth])
+        return [own.astype(np.int32) for own in (t.start, t.item, ranking)], [t.value, worth]
+
+    def flips(self) -> Flips:
+        whole, real = self._shared
+        return Flips(_flip, [*whole, np.zeros(self.size)], [*real, np.zeros(2 * self._table.width)])
+
+
+class DenseService:
+    """Looks at the rows of the chosen tasks alone."""
+
+    def __init__(self, table: DenseTable) -> None:
+        self._table = table
+
+    def prices(self, x: Array) -> Array:
+        t = self._table
+        used = np.argsort(-x, kind="stable")[: min(np.count_nonzero(x), math.ceil(MOST_SUPPORT * x.sum()))]
+        fraction = x[used] * x.sum() / x[used].sum() if used.size else x[used]
+        prices = np.zeros(t.width)
+        width = max(BLOCK // max(len(used), 1), 1)
+        for at in range(0, t.width, width):
+            worth = np.ascontiguousarray(t.value[used, at : at + width].T)
+            ranked = np.argsort(-worth, axis=1)
+            share = _in_window(np.cumsum(fraction[ranked], axis=1), fraction[ranked])
+            prices[at : at + width] = (np.take_along_axis(worth, ranked, axis=1) * share).sum(axis=1)
+        return prices
+
+    def best_two(self, chosen: Array) -> tuple[Array, Array]:
+        best, second = np.zeros((2, self._table.width))
+        for i in np.flatnonzero(chosen):
+            row = self._table.value[i]
+            np.maximum(second, np.minimum(best, row), out=second)
+            np.maximum(best, row, out=best)
+        return best, second
+
+    def flips(self) -> Flips:
+        t = self._table
+        whole = [np.array([t.width, 0, -1]), np.zeros(t.tasks), np.zeros(t.width)]
+        return Flips(_flip_dense, whole, [t.value, *np.zeros((3, t.width))])
+
+
+def _flip(
+    i: int, sign: int, commit: bool, start: Array, item: Array, ranking: Array, chosen: Array,
+    worth: Array, ranked_worth: Array, top: Array, _a: Array,
+) -> float:  # fmt: skip
+    """`top` holds each item's two best open worths; `ranking[j]` is where item j's ranked tasks start in `ranking`."""
+    change = 0.0
+    if commit:
+        chosen[i] += sign
+    for k in range(start[i], start[i + 1]):
+        j = item[k]
+        best = top[2 * j]
+        second = top[2 * j + 1]
+        if sign > 0:
+            change += max(worth[k] - best, 0.0)
+            if commit:
+                top[2 * j] = max(worth[k], best)
+                top[2 * j + 1] = max(second, min(worth[k], best))
+            continue
+        change -= max(worth[k] - second, 0.0)
+        if commit and worth[k] >= second:
+            found = 0
+            at = ranking[j]
+            top[2 * j] = top[2 * j + 1] = 0.0
+            while found < 2 and at < ranking[j + 1]:
+                top[2 * j + found] = ranked_worth[at] * chosen[ranking[at]]
+                found += chosen[ranking[at]]
+                at += 1
+    return change
+
+
+def _flip_dense(
+    i: int, sign: int, commit: bool, shape: Array, member: Array, hit: Array, _a: Array,
+    worth: Array, best: Array, second: Array, third: Array,
+) -> float:  # fmt: skip
+    """`shape` is the width, the number of members, and the one that came last if `third` holds what it displaced."""
+    width = int(shape[0])
+    row = i * width
+    change = 0.0
+    rival = best if sign > 0 else second
+    for j in range(width):
+        change += max(worth[row + j] - rival[j], 0.0)
+    if not commit:
+        return sign * change
+    size = int(shape[1])
+    shape[1] = size + sign
+    is_undone = shape[2] == i
+    shape[2] = i if sign > 0 else -1
+    if sign > 0:
+        member[size] = i
+        for j in range(width):
+            third[j] = second[j]
+            second[j] = max(second[j], min(worth[row + j], best[j]))
+            best[j] = max(worth[row + j], best[j])
+    elif is_undone:
+        for j in range(width):
+            best[j] = second[j] if worth[row + j] >= best[j] else best[j]
+            second[j] = third[j]
+    else:
+        hits = 0
+        for j in range(width):
+            if worth[row + j] >= second[j] and worth[row + j] > 0:
+                hit[hits] = j
+                hits += 1
+                best[j] = second[j] = 0.0
+        for k in range(size - 1):
+            member[k] = member[size - 1] if member[k] == i else member[k]
+            for at in range(hits):
+                j = hit[at]
+                other = worth[int(member[k]) * width + j]
+                second[j] = max(second[j], min(other, best[j]))
+                best[j] = max(other, best[j])
+    return sign * change
