@@ -3,6 +3,8 @@ import signal
 
 import pytest
 
+from .support import without_opening
+
 
 @pytest.fixture(autouse=True)
 def no_bound_is_discarded(request, caplog):
@@ -17,3 +19,10 @@ def no_bound_is_discarded(request, caplog):
 def ctrl_c_is_heard():
     """A shell starts its background jobs with Ctrl-C ignored."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def search_alone():
+    """For tests of the compiled search, whose small models the opening would solve first."""
+    with without_opening():
+        yield

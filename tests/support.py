@@ -4,13 +4,17 @@ import itertools
 import math
 import os
 import random
+from dataclasses import replace
 from fractions import Fraction
+from unittest import mock
 
 import networkx as nx
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
+from pyomo_subufp.algorithms import methods
+from pyomo_subufp.functions import planes, reading
 
 SHAPES = ["path", "star", "caterpillar", "spider", "binary", "random"]
 LP_SOLVERS = ["highs", "glpk", "cbc"]
@@ -220,3 +224,18 @@ def families(rng, ids, items=5):
 
 
 FAMILIES = list(families(random.Random(0), [0, 1]))
+
+
+def without_opening():
+    """Let the compiled search have even the smallest model."""
+    return mock.patch.object(methods, "OPENING", replace(methods.OPENING, largest_root=0))
+
+
+def as_if_dense():
+    """Keep every table that may be one as a matrix."""
+    return mock.patch.multiple(reading, LEAST_DENSE_ENTRIES=1, LEAST_DENSITY=0)
+
+
+def by_planes():
+    """Bound every family by planes."""
+    return mock.patch.multiple(planes, MOST_FORM_SIZE=-1, MOST_FORM_SIZE_EACH=-1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,16 +18,43 @@ from .clock import Clock, OutOfTime
 from .context import SolveContext
 from .exact.rays import has_ray
 from .incumbent import Incumbent
+from .interpreter import interpreting
 from .lp.backend import Backend
 from .native import watching_for_compilation
 from .operator import Call, Operator
+from .operators.milp import work_of_root
 from .presolve.parts import independent_parts
 from .problem import Infeasible, Problem, Unbounded
 from .scheduler import Account, Scheduler, SchedulerParams
-from .search.annealing import Annealer, load_annealing
+from .search.annealing import Annealer, load_fills
 from .search.state import Space, State
 
 MOST_LATE_RECTANGLES = 10_000  # that are still tidied after the time has run out
+
+
+@dataclass(frozen=True)
+class OpeningParams:
+    """The opening is a solve without compiled code, which ends most small problems.
+
+    Attributes
+    ----------
+    largest_root
+        The work of the root node up to which a problem is small.
+    work, seconds, share
+        What the opening gets without a time limit; and with one, the most seconds and the most of the limit.
+    longest_compilation, most_columns
+        The limits of an opening that runs while a larger problem's code is compiled.
+    """
+
+    largest_root: float = 0.025
+    work: float = 1.5
+    seconds: float = 0.6
+    share: float = 0.15
+    longest_compilation: float = 60.0
+    most_columns: int = 50_000
+
+
+OPENING = OpeningParams()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +68,7 @@ class SolveOptions:
     seed: int
     threads: int
     is_part: bool = False
+    is_opening: bool = False
     work_limit: float = SchedulerParams.work_limit
 
 
@@ -47,26 +76,67 @@ class Search:
     """One solve of a presolved problem. `accounts` says what each operator did, also after an exception."""
 
     def __init__(self, *, best: Incumbent, backend: Backend, clock: Clock, options: SolveOptions) -> None:
-        self.accounts: list[Account] = []
+        self._accounts: list[Account] = []
+        self._opening_accounts: list[Account] = []
         self._best = best
         self._backend = backend
         self._clock = clock
         self._options = options
         self._seeds = np.random.SeedSequence(options.seed)
 
+    @property
+    def accounts(self) -> list[Account]:
+        return [*self._opening_accounts, *self._accounts]
+
     def details(self) -> dict[str, Any]:
         """The operators' fields for the results."""
-        return {name: field for account in self.accounts for name, field in account.operator.details().items()}
+        fields: dict[str, Any] = {}
+        for account in self.accounts:
+            fields |= {name: own for name, own in account.operator.details().items() if own or name not in fields}
+        return fields
+
+    def open(self, problem: Problem) -> None:
+        """Try a small problem without compiled code. Raises as `run` does."""
+        if self._options.method == "auto" and work_of_root(problem) <= OPENING.largest_root:
+            seconds = min(OPENING.seconds, OPENING.share * self._clock.left()) if self._clock.limited else None
+            self._run_opening(problem, Clock(seconds, self._clock))
+
+    def _run_opening(self, problem: Problem, clock: Clock) -> None:
+        options = replace(self._options, threads=1, work_limit=OPENING.work, is_opening=True)
+        search = Search(best=self._best, backend=self._backend, clock=clock, options=options)
+        try:
+            with interpreting():
+                search.run(problem)
+        finally:
+            self._opening_accounts = search.accounts
 
     def load_kernels(self, problem: Problem, announce: Callable[[], None]) -> None:
-        """Load all the compiled code that the solve may need. Time spent compiling is given back to the clock."""
+        """Load all the compiled code that the solve may need. Time spent compiling is given back to the clock.
+
+        Under a time limit, the opening looks for answers meanwhile on a thread of its own.
+        """
         timer = Clock()
-        with watching_for_compilation(announce) as listener:
-            load_annealing(problem)
-            for kind in operators.BY_METHOD[self._options.method]:
-                kind.load_kernels(problem)
+        meanwhile = Clock(OPENING.longest_compilation)
+        openings: list[Future[None]] = []
+
+        def on_compiling() -> None:
+            announce()
+            is_timed = self._clock.limited and self._options.method == "auto"
+            if is_timed and not problem.black_box and problem.n_cols <= OPENING.most_columns:
+                openings.append(helper.submit(self._run_opening, problem, meanwhile))
+
+        with ThreadPoolExecutor(1) as helper, watching_for_compilation(on_compiling) as listener:
+            try:
+                load_fills(problem)
+                for kind in operators.BY_METHOD[self._options.method]:
+                    if not self._best.is_final:
+                        kind.load_kernels(problem)
+            finally:
+                meanwhile.stop()
         if listener.heard:
             self._clock.extend(timer.elapsed())
+        for opening in openings:
+            opening.result()
 
     def run(self, problem: Problem, start: Array | None = None) -> None:
         """Improve the incumbent and its bound. Raises `Infeasible` or `Unbounded` if it proves either.
@@ -109,6 +179,7 @@ class Search:
 
     def _schedule(self, problem: Problem, best: Incumbent, annealer: Annealer, start: Array | None) -> None:
         options = self._options
+        is_whole = not options.is_part and not options.is_opening
         context = SolveContext(
             problem=problem,
             annealer=annealer,
@@ -117,12 +188,11 @@ class Search:
             epsilon=options.epsilon,
             root=options.root,
             solver_pauses=self._backend.pauses,
-            parts=independent_parts(problem) if options.method == "auto" and not options.is_part else [],
+            parts=independent_parts(problem) if options.method == "auto" and is_whole else [],
             solve_part=self._solve_part,
         )
-        chosen: list[Operator] = [
-            kind(context) for kind in operators.BY_METHOD[options.method] if kind.applies(context)
-        ]
+        kinds = operators.OPENING if options.is_opening else operators.BY_METHOD[options.method]
+        chosen: list[Operator] = [kind(context) for kind in kinds if kind.applies(context)]
 
         def within_epsilon() -> bool:
             allowed = options.epsilon * abs(best.value + problem.digits.offset)
@@ -140,7 +210,7 @@ class Search:
             if options.method == "auto"
             else SchedulerParams(work_limit=math.inf, window=1),
         )
-        self.accounts = scheduler.accounts
+        self._accounts = scheduler.accounts
         scheduler.run()
 
     def _solve_part(self, best: Incumbent, call: Call, budget: float) -> float:

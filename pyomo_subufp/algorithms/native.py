@@ -17,6 +17,8 @@ from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
 
+from .interpreter import stands_for
+
 # A cast for kernels. numba compiles a helper again for each integer type and literal that it is called with.
 int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 FAST = {"reassoc", "contract", "nsz"}
@@ -72,6 +74,11 @@ def call_flip(typing_context: Any, table: Any, at: Any, element: Any, sign: Any,
         return builder.call(function, [*args[2:], *(builder.inttoptr(a, pointer) for a in arrays)])
 
     return numba.float64(table, *[numba.int64] * 4), generate
+
+
+@stands_for(call_flip)
+def _call_plain_flip(table: list[Callable[..., float]], at: int, element: int, sign: int, commit: int) -> float:
+    return table[at // SLOTS](int(element), int(sign), int(commit))
 
 
 class _Listener(event.Listener):

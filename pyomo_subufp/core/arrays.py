@@ -37,9 +37,23 @@ def accurate_sums(group: Array, values: Array, groups: int) -> Array:
     return np.bincount(group, leading, groups) + np.bincount(group, values - leading, groups).astype(float)
 
 
+def stable_order(keys: Array) -> Array:
+    """A stable argsort of whole numbers from 0 up. Sorting them with their positions is several times faster."""
+    bits = len(keys).bit_length()
+    if (keys[1:] >= keys[:-1]).all():
+        return np.arange(len(keys))
+    if int(keys.max()).bit_length() + bits > 62:
+        return np.argsort(keys, kind="stable")
+    packed = keys.astype(np.int64) << bits
+    packed |= np.arange(len(keys))
+    packed.sort()
+    packed &= (1 << bits) - 1
+    return packed
+
+
 def split_by(group: Array, values: Array, groups: int) -> list[Array]:
     """Each group's values, in their given order."""
-    ordered = values[np.argsort(group, kind="stable")]
+    ordered = values[stable_order(group)]
     at = offsets(group, groups).tolist()
     return [ordered[a:b] for a, b in zip(at, at[1:])]
 

@@ -11,7 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, accurate_sums, integers, range_min, spans, sum_by
+from .arrays import Array, accurate_sums, integers, range_min, spans, stable_order, sum_by
+
+SPARSE = 0.3  # a product skips the zeros of a vector in which under this share is not
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +74,24 @@ class IntervalMatrix:
 
     def row_sums(self, per_run: Array) -> Array:
         """For each row, the sum of `per_run` over the runs that cross it; exact for integers."""
+        if per_run.dtype.kind == "i":
+            return self._running_sums(per_run)
         single = self.stop - self.start == 1  # kept out of the running sum, where floats would lose digits
-        total = sum_by(self.start[single], per_run[single], self.n_rows)
         if single.all():
-            return total
-        step = sum_by(self.start[~single], per_run[~single], self.n_rows + 1)
-        step -= sum_by(self.stop[~single], per_run[~single], self.n_rows + 1)
-        return total + np.cumsum(step[:-1])
+            return sum_by(self.start, per_run, self.n_rows)
+        own = np.where(single, per_run, 0)
+        return sum_by(self.start, own, self.n_rows) + self._running_sums(np.where(single, 0, per_run))
+
+    def _running_sums(self, per_run: Array) -> Array:
+        step = sum_by(self.start, per_run, self.n_rows + 1)
+        step -= sum_by(self.stop, per_run, self.n_rows + 1)
+        return np.cumsum(step[:-1])
 
     def matvec(self, x: Array) -> Array:
         """The product `A x`."""
-        return self.row_sums(self.amount * x[self.column])
+        used = x != 0
+        a = self.take(np.flatnonzero(used[self.column])) if np.count_nonzero(used) < SPARSE * len(x) else self
+        return a.row_sums(a.amount * x[a.column])
 
     def slacks(self, limit: Array, x: Array) -> Array:
         """`limit - A x` in floats. Single entries may cancel, as those of a big-M row do, without loss of digits."""
@@ -94,12 +103,14 @@ class IntervalMatrix:
 
     def run_sums(self, per_row: Array) -> Array:
         """For each run, the sum of `per_row` over its rows."""
-        total = per_row[self.start].astype(float)
+        total = per_row.astype(float)[self.start]
         long = np.flatnonzero(self.stop - self.start > 1)
         if long.size:
-            crossed = self.take(long).row_sums(np.ones(long.size, np.int64)) > 0
+            start, stop = self.start[long], self.stop[long]
+            opened = np.bincount(start, minlength=self.n_rows + 1) - np.bincount(stop, minlength=self.n_rows + 1)
+            crossed = np.cumsum(opened[:-1]) > 0
             before = np.concatenate([[0], np.cumsum(np.where(crossed, per_row, 0), dtype=np.longdouble)])
-            total[long] = before[self.stop[long]] - before[self.start[long]]
+            total[long] = before[stop] - before[start]
         return total
 
     def rmatvec(self, dual: Array) -> Array:
@@ -113,12 +124,23 @@ class IntervalMatrix:
         return least
 
     def take(self, runs: Array) -> IntervalMatrix:
+        """The runs of a mask, or those with the given numbers."""
+        if runs.dtype == bool:
+            if runs.all():
+                return self
+            runs = np.flatnonzero(runs)
         return IntervalMatrix(
             self.n_rows, self.n_cols, self.column[runs], self.start[runs], self.stop[runs], self.amount[runs]
         )
 
+    def by_column(self) -> IntervalMatrix:
+        """The same matrix with its runs sorted by column."""
+        return self if (self.column[1:] >= self.column[:-1]).all() else self.take(stable_order(self.column))
+
     def keep_rows(self, keep: Array) -> IntervalMatrix:
         """The rows where the mask `keep` is set."""
+        if keep.all():
+            return self
         number = np.concatenate([[0], np.cumsum(keep)]).astype(np.int64)
         start = number[self.start]
         stop = number[self.stop]

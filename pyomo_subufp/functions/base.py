@@ -45,6 +45,11 @@ class Flips:
         real = [*self.real, *[np.zeros(1)] * (4 - len(self.real))]
         return [np.asarray(a, np.int32).ravel() for a in whole] + [np.asarray(a, float).ravel() for a in real]
 
+    def bound(self) -> Callable[[int, int, int], float]:
+        """`code` on its arrays, as plain Python."""
+        arrays = self.arrays()
+        return lambda i, sign, commit: self.code(i, sign, commit, *arrays)
+
 
 class SetFunction(ABC):
     """A function on the subsets of `range(size)`, which are passed as Boolean masks."""
@@ -137,12 +142,14 @@ class SetFunction(ABC):
     def majorants(self, x: Array) -> list[tuple[float, Array]]:
         """Pairs (c, g) with f(T) <= c + g(T) for every T, and equality at x if x is binary.
 
-        These are the inequalities of Nemhauser and Wolsey, which hold for any submodular function.
+        These are the inequalities of Nemhauser and Wolsey, which hold for any submodular function. The second
+        takes every marginal, and is of use only at a binary x.
         """
         chosen = x > 0.5
-        here = self.marginals(chosen)
+        has_both = bool(chosen.any() and (chosen == x).all())
+        here = self.marginals(chosen, None if has_both else chosen)
         slopes = [np.where(chosen, here, self.first_marginals)]
-        if chosen.any():
+        if has_both:
             slopes.append(np.where(chosen, self.last_marginals, here))
         return [(self.value(chosen) - float(slope[chosen].sum()), slope) for slope in slopes]
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Array
 from .base import Family, Flips
 from .reading import read_square, read_table
-from .table import DOUBLE_NOISE, DenseTable
+from .table import DOUBLE_NOISE
 
 PANEL = 256  # rows of a Cholesky factor that are made at once
 TYPICAL_CHOICE = 40  # stands for the number of chosen tasks in the cost of a flip
@@ -74,10 +74,7 @@ class LogDeterminant(Family):
             table = read_square(kernel, "LogDeterminant kernel", signed=True)
         else:
             table = read_table(features, "LogDeterminant features", signed=True)
-        matrix = table.value
-        if not isinstance(table, DenseTable):
-            matrix = np.zeros((table.tasks, table.width))
-            matrix[table.task, table.item] = table.value
+        matrix = table.matrix
         self.ids = table.ids
         self.size = table.tasks
         self._is_kernel = features is None or table.width > table.tasks

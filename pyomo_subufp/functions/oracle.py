@@ -147,7 +147,7 @@ class Oracle(SetFunction):
         return gain
 
     def majorants(self, x: Array) -> list[tuple[float, Array]]:
-        key = self._key(x > 0.5)
+        key = self._key(np.append(x > 0.5, np.isin(x, (0, 1)).all()))
         if key not in self._planes:
             self._planes[key] = super().majorants(x)
         return self._planes[key]

@@ -44,7 +44,7 @@ def read_table(data: Any, what: str, sets: bool = False, signed: bool = False, m
         if dense.ndim != 2:
             raise ValueError(f"{what}: expected a mapping by task id, or a matrix with one row for each task")
         shape = dense.shape
-        if may_be_dense and dense.size >= LEAST_DENSE_ENTRIES and np.count_nonzero(dense) >= LEAST_DENSITY * dense.size:
+        if may_be_dense and _is_dense(np.count_nonzero(dense), dense.size):
             return _checked(DenseTable.of(ids, items, dense), what, signed)
         (task, item) = np.nonzero(dense)
         value = dense[task, item]
@@ -53,7 +53,15 @@ def read_table(data: Any, what: str, sets: bool = False, signed: bool = False, m
         key, slot = np.unique(key, return_inverse=True)
         task, item = np.divmod(key, max(shape[1], 1))
         value = sum_by(slot, value, len(key))
-    return _checked(Table(ids, items, int(shape[0]), int(shape[1]), task, item, value), what, signed).with_values(value)
+    table = Table(ids, items, int(shape[0]), int(shape[1]), task, item, value)
+    table = _checked(table, what, signed).with_values(value)
+    if may_be_dense and _is_dense(len(table.value), table.tasks * table.width):
+        return DenseTable.of(ids, items, table.matrix)
+    return table
+
+
+def _is_dense(nonzeros: Any, size: int) -> bool:
+    return size >= LEAST_DENSE_ENTRIES and nonzeros >= LEAST_DENSITY * size
 
 
 def _checked(table: Table, what: str, signed: bool) -> Table:

@@ -52,6 +52,12 @@ class Table:
         """The same table as a list of entries."""
         return self
 
+    @property
+    def matrix(self) -> Array:
+        matrix = np.zeros((self.tasks, self.width))
+        matrix[self.task, self.item] = self.value
+        return matrix
+
     def task_sums(self, formula: Formula, among: Array | None = None) -> Array:
         """For each task, the sum of a formula that is 0 at 0. Only tasks in the mask `among` need be right."""
         return self.by_task(formula(self.task, self.item, self.value))
@@ -120,6 +126,10 @@ class DenseTable(Table):
     @property
     def flip_steps(self) -> float:
         return self.width / LANES
+
+    @property
+    def matrix(self) -> Array:
+        return self.value
 
     def blocks(self, among: Array | None = None) -> Iterator[tuple[Array, Array]]:
         """A few tasks at a time of those in the mask, with their rows."""

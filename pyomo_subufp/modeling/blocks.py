@@ -15,6 +15,7 @@ from pyomo.core.base.initializer import Initializer
 from pyomo.environ import BuildAction, SolverFactory
 
 from ..core.arrays import Array
+from ..core.memory import require_memory
 from ..network.drawing import Drawing, HeightRule, TooLarge
 from ..network.instance import Instance
 from . import components, report
@@ -180,6 +181,9 @@ class _Recipe:
         instance = self.instance_rule(block.parent_block(), index)
         if not isinstance(instance, Instance):
             raise TypeError(f"the instance rule of {block.name} must return an Instance, not {type(instance).__name__}")
+        tasks, edges = len(instance._data.demand), len(instance._data.capacity)
+        size = components.BYTES_PER_TASK * tasks + components.BYTES_PER_EDGE * edges
+        require_memory(size, f"{block.name}, with {tasks:,} tasks and {edges:,} edges,")
         return instance
 
     def build(self, block: Any, instance: Instance) -> None:

@@ -24,6 +24,9 @@ from .labels import DemandParam, EdgeConstraint, EdgeExpression, indices_of, ord
 from .loads import load_expressions
 from .storage import NoOverlap
 
+BYTES_PER_TASK = 900  # that the components take, at least
+BYTES_PER_EDGE = 900
+
 
 def build(block: Any, instance: Instance, formulation: str, storage: bool) -> None:
     """Declare the components for `instance` on `block`; with `storage`, those of SAP too."""
@@ -47,9 +50,13 @@ def build(block: Any, instance: Instance, formulation: str, storage: bool) -> No
         demanded = block._TASK_RESOURCES = ordered_set(demands, "(task, resource)", 2)
     capacity = [math.inf if u is None else plain(u) for u in data.capacity]
     profit = [plain(task.profit) for task in data.tasks.values()]
-    block.capacity = CapacityParam(limited, initialize=dict(zip(edges, capacity)))
-    block.demand = DemandParam(demanded, initialize=dict(zip(demands, map(plain, data.demand))))
-    block.profit = Param(block.TASKS, initialize=dict(zip(tasks, profit)), mutable=True, within=Reals)
+    block.capacity = CapacityParam(limited)
+    block.capacity.fill(zip(edges, capacity))
+    block.demand = DemandParam(demanded)
+    block.demand.fill(zip(demands, map(plain, data.demand)))
+    block.profit = Param(block.TASKS, mutable=True, within=Reals)
+    block.profit.construct()
+    block.profit.store_values(dict(zip(tasks, profit)), check=False)
     block.x = Var(block.TASKS, domain=Binary, doc="1 if the task is accepted")
     block._parts.x = block.x
     worth = [MonomialTermExpression(pair) for pair in zip(block.profit.values(), block.x.values())]
@@ -70,10 +77,8 @@ def _limit_loads(block: Any, edges: list[Hashable], capacity: list[float]) -> No
     block._parts.capacity_limit = block.capacity_limit
     block._made_limits = [None] * len(edges)  # by edge number, to tell whether the user changed one
     for key, limit, e in zip(edges, capacity, data.edge_number.tolist()):
-        block.load[key] = loads[e]
-        block.capacity_limit[key] = block.load[key] <= limit
-        constraint = block.capacity_limit[key]
-        load = block.load[key]
+        load = block.load.put(key, loads[e])
+        constraint = block.capacity_limit.put(key, load <= limit)
         block._made_limits[e] = constraint, constraint.expr, load, load.expr
 
 

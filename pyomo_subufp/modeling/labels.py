@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 from pyomo.core.base.constraint import IndexedConstraint
@@ -46,15 +46,22 @@ class _ByEdge:
     def _validate_index(self, index: Any) -> Any:
         return super()._validate_index(self._stored(index))  # type: ignore[misc]
 
+    def put(self, key: Hashable, value: Any) -> Any:
+        """Add the entry of a key that is known to be right, and return it."""
+        return self._setitem_when_not_present(key, value)  # type: ignore[attr-defined]
+
     def __contains__(self, index: Any) -> bool:
         return super().__contains__(self._stored(index))  # type: ignore[misc]
 
 
 class EdgeParam(_ByEdge, IndexedParam):
-    pass
+    def fill(self, entries: Iterable[tuple[Hashable, float]]) -> None:
+        """Construct it from entries that are known to be right, which spares Pyomo's check of each."""
+        self.construct()
+        self._data.update(entries)
 
 
-class DemandParam(_ByEdge, IndexedParam):
+class DemandParam(EdgeParam):
     """With one resource, its name may follow the task's."""
 
     def _stored(self, index: Any) -> Any:

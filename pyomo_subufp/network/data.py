@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, integers
+from ..core.arrays import Array
 from ..core.numbers import Approximate, Exact, doubt_of, sum_tolerance
 from ..core.scaling import scale_data
 from .graphs import label
@@ -67,7 +67,7 @@ class InstanceData:
         return TreeIndex(len(self.nodes), [(self.position[u], self.position[v]) for u, v in self.links])
 
     def numbers(self, nodes: list[Hashable]) -> Array:
-        return self.index.number[integers([self.position[node] for node in nodes])]
+        return self.index.number[np.fromiter(map(self.position.__getitem__, nodes), np.int64, len(nodes))]
 
     @cached_property
     def edge_number(self) -> Array:
@@ -77,7 +77,7 @@ class InstanceData:
 
     @cached_property
     def numbered_edges(self) -> list[tuple[Any, ...]]:
-        return [self.edges[k] for k in np.argsort(self.edge_number)]
+        return [self.edges[k] for k in np.argsort(self.edge_number).tolist()]
 
     @cached_property
     def numbered_nodes(self) -> list[Hashable]:
@@ -85,13 +85,13 @@ class InstanceData:
 
     @cached_property
     def numbered_capacity(self) -> list[Exact | None]:
-        return [self.capacity[k] for k in np.argsort(self.edge_number)]
+        return [self.capacity[k] for k in np.argsort(self.edge_number).tolist()]
 
     @cached_property
     def numbered_limit(self) -> list[Exact | None]:
         """The most that each edge may carry: its capacity, plus a tolerance if that or a demand is a long float."""
         capacity = self.numbered_capacity
-        if not any(type(v) is Approximate for v in (*self.demand, *capacity)):
+        if Approximate not in {*map(type, self.demand), *map(type, capacity)}:
             return capacity
         doubts = np.array([doubt_of(d) for d in self.demand])
         paths = crossings(self.index, *self._ends, np.ones(len(doubts), np.int64), self.copies, self.duplex)

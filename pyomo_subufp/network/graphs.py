@@ -31,6 +31,8 @@ def twin_hint(tree: nx.Graph, node: Any) -> str:
 
 def label(value: Any) -> Any:
     """A numpy scalar as the Python value it equals; any other label as it is."""
+    if type(value) in (int, str):
+        return value
     return value.item() if isinstance(value, (np.number, np.str_, np.bool_)) else value
 
 

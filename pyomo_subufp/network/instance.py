@@ -298,8 +298,8 @@ def _checked(name: Hashable, task: Task, tree: nx.Graph) -> Task:
             raise ValueError(f"task {name!r}: its {end} {node!r} is not a node of the tree{twin_hint(tree, node)}")
     if type(task.profit) is not int and not math.isfinite(real(task.profit, f"the profit of task {name!r}")):
         raise ValueError(f"the profit of task {name!r} is infinite")
-    bag = label(task.bag)
-    if not isinstance(bag, Hashable) or (bag == bag) is not True:  # NaN and pandas' NA equal nothing
+    bag = task.bag if task.bag is None else label(task.bag)
+    if bag is not None and (not isinstance(bag, Hashable) or (bag == bag) is not True):  # NaN and NA equal nothing
         raise ValueError(f"task {name!r}: {bag!r} cannot name a bag; use None for no bag")
     return replace(task, demand=dict(task.demand.items())) if is_by_resource(task.demand) else task  # type: ignore[union-attr]
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import Array, integers
+from ..core.arrays import Array, integers, stable_order
 from ..core.interval_matrix import IntervalMatrix
 
 
@@ -74,4 +74,4 @@ class TreeIndex:
         column, start, stop = map(np.concatenate, zip(*found))
         runs = IntervalMatrix(self.nodes - 1, len(source), column, start, stop, amount[column])
         used = np.flatnonzero(start < stop)
-        return runs.take(used[np.argsort(column[used], kind="stable")]), top
+        return runs.take(used[stable_order(column[used])]), top

@@ -142,11 +142,13 @@ class _Filter:
             search = Search(
                 best=best, backend=self._backend, clock=self._clock.part(TRIAL_SHARE), options=self._options
             )
-            if not self._has_kernels:
-                search.load_kernels(best.presolved.problem, lambda: None)
-                self._has_kernels = True
             with suppress(Unbounded):
-                search.run(best.presolved.problem)
+                search.open(best.presolved.problem)
+                if not best.is_final and not self._has_kernels:
+                    search.load_kernels(best.presolved.problem, lambda: None)
+                    self._has_kernels = True
+                if not best.is_final:
+                    search.run(best.presolved.problem)
         except Infeasible:
             best.tighten(-math.inf, "presolve")
         return best

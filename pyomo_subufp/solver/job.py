@@ -20,6 +20,7 @@ from ..algorithms.incumbent import Incumbent
 from ..algorithms.lp.backend import Guarded
 from ..algorithms.presolve import presolve
 from ..algorithms.problem import Infeasible, Unbounded
+from ..core.memory import require_memory
 from ..functions.oracle import Oracle
 from .backends import backend_for
 from .duals import Duals, is_lp, lp_duals
@@ -32,9 +33,11 @@ from .version import VERSION
 logger = logging.getLogger("pyomo_subufp")
 
 DEFAULT_THREADS = 2
+BYTES_PER_COLUMN = 400  # that a solve takes, at least
+BYTES_PER_RUN = 150
 INFEASIBLE = "the model is infeasible"
-WINDING_UP = 2.5e-5  # seconds for each column, to end the search and load the answer
-MOST_WINDING_UP = 0.1  # but gets no more than this share of the limit
+WINDING_UP = 1.2e-5  # seconds for each column, to end the search and load the answer
+MOST_WINDING_UP = 0.15  # but gets no more than this share of the limit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +66,9 @@ def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Verdict:
     with PauseGC(), _timed(timer, "read"):
         reading = Reading(model)
     problem = reading.problem
+    runs = len(problem.rows.matrix.column) + len(problem.mixed.column)
+    needed = BYTES_PER_COLUMN * problem.n_cols + BYTES_PER_RUN * runs
+    require_memory(needed, f"a solve with {problem.n_cols:,} variables and {runs:,} runs of coefficients")
     reading_seconds = clock.elapsed()
     clock.extend(-min(WINDING_UP * problem.n_cols, MOST_WINDING_UP * clock.left()))
     progress.in_model_terms = reading.in_model_terms
@@ -99,10 +105,14 @@ def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Verdict:
             if start is not None and best.offer(start, "start") > -math.inf:
                 start = None  # it needs no repair
             best.reduce_to(presolve(problem))
-            search.load_kernels(best.presolved.problem, lambda: _announce_compiling(progress))
-            if not loaded and clock.limited:  # the first solve of a process must not spend a short limit on imports
-                clock.ensure(given / 2)
-            search.run(best.presolved.problem, start)
+            least = given / 2 if not loaded and clock.limited else 0  # imports must not use up a short limit
+            clock.ensure(least)
+            search.open(best.presolved.problem)
+            if not best.is_final:
+                search.load_kernels(best.presolved.problem, lambda: _announce_compiling(progress))
+                clock.ensure(least)
+            if not best.is_final:
+                search.run(best.presolved.problem, start)
     except KeyboardInterrupt:
         if clock.interrupted:
             raise

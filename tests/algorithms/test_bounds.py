@@ -21,6 +21,8 @@ from pyomo_subufp.solver.reading import Reading
 
 from ..support import families, milp_value, model_of, random_instance, solve, transform
 
+pytestmark = pytest.mark.usefixtures("search_alone")
+
 POINTS = np.array(list(itertools.product([0, 1], repeat=7)))
 
 
@@ -78,8 +80,9 @@ def test_bounds_match_the_lp_of_the_milp_form(name):
     m = model_of(instance, function=name and families(random.Random(0), list(instance.tasks), items=40)[name][0])
     relaxed = milp_value(transform("core.relax_integer_vars", transform("subufp.linearize", m.clone())))
     problem = Reading(m).problem
-    stepped = pdhg(with_terms(constraints(problem), problem, []).relaxed(), Clock(), 1e-3, 5000)
-    assert relaxed * (1 - 1e-9) <= stepped.bound <= 1.01 * relaxed
+    program = with_terms(constraints(problem), problem, []).relaxed()
+    stepped = pdhg(program, Clock(), 1e-3, 5000)
+    assert relaxed * (1 - 1e-9) <= program.bound(stepped.dual) <= 1.01 * relaxed
     assert pyo.value(solve(m, method="cr").problem.upper_bound) <= 1.01 * relaxed
 
 

@@ -12,6 +12,8 @@ from pyomo_subufp.solver.reading import Reading
 
 from ..support import Judge, model_of, random_instance, solve, subsets
 
+pytestmark = pytest.mark.usefixtures("search_alone")
+
 
 def tight_instance(seed):
     """Capacities are the loads of all tasks, or one more, so only the heights are in question."""

@@ -40,6 +40,8 @@ from ..support import (
     transform,
 )
 
+pytestmark = pytest.mark.usefixtures("search_alone")
+
 
 def levels_of(model):
     problem = Reading(model).problem

@@ -24,6 +24,8 @@ from ..hunt.check import build, check_case
 from ..hunt.judge import optimum
 from ..support import model_of, one_edge, random_instance, solve
 
+pytestmark = pytest.mark.usefixtures("search_alone")
+
 TASKS = 5000
 
 

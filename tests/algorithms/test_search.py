@@ -31,6 +31,8 @@ from ..support import (
     transform,
 )
 
+pytestmark = pytest.mark.usefixtures("search_alone")
+
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(FAMILIES)))
 def test_the_kernels_books_balance(seed, name):
@@ -54,7 +56,7 @@ def test_the_kernels_books_balance(seed, name):
         space.free,
         100,
         200,
-        kernels.Heat(2.0, 0.5, 0.3, 1.05, 0.99),
+        kernels.Heat(2.0, 0.5, 0.3, kernels.SAMPLES, 1.05, 0.99),
         np.full(len(space.rows.limit), 0.01),
         np.full(len(space.rows.limit), 1e7),
     )

@@ -17,6 +17,8 @@ from pyomo_subufp.solver.reading import Reading
 
 from ..support import FAMILIES, Judge, broken_constraints, families, milp_value, model_of, random_instance, solve
 
+pytestmark = pytest.mark.usefixtures("search_alone")
+
 
 def presolved(model):
     return presolve(Reading(model).problem).problem

@@ -14,6 +14,8 @@ from pyomo_subufp.algorithms.upward.profiles import Table, Tasks
 
 from ..support import SHAPES, Judge, milp_value, model_of, one_edge, random_tree, solve
 
+pytestmark = pytest.mark.usefixtures("search_alone")
+
 
 def upward_instance(seed, nodes=7, count=11, top=400):
     rng = random.Random(seed)

@@ -1,3 +1,4 @@
+import contextlib
 import math
 import random
 
@@ -8,16 +9,19 @@ import pytest
 from scipy import optimize, sparse
 
 import pyomo_subufp as su
+from pyomo_subufp.functions.planes import BoundedByPlanes
+from pyomo_subufp.functions.service import DenseService
 
-from ..support import FAMILIES, families, subsets
+from ..support import FAMILIES, as_if_dense, families, subsets
 
 IDS = list("abcdef")
 
 
-@pytest.fixture(params=[(name, seed) for name in FAMILIES for seed in range(2)], ids=str)
+@pytest.fixture(params=[(name, seed) for name in FAMILIES for seed in range(3)], ids=str)
 def pair(request):
     name, seed = request.param
-    return families(random.Random(seed), IDS)[name]
+    with as_if_dense() if seed == 2 else contextlib.nullcontext():
+        return families(random.Random(seed), IDS)[name]
 
 
 def mask(family, chosen):
@@ -57,6 +61,7 @@ def test_gradient_against_enumeration(pair):
         extension(np.where(one, 1, x)) - extension(np.where(one, 0, x)) for one in np.eye(family.size, dtype=bool)
     ]
     exact = isinstance(family, (su.Coverage, su.ProbabilisticCoverage, su.FacilityLocation, su.GraphCut))
+    exact &= not isinstance(getattr(family, "_service", None), DenseService)
     draws, tolerance = (
         (rng.random((0, family.size)), 1e-9)
         if exact
@@ -81,6 +86,19 @@ def test_forms_overestimate_and_are_exact_where_they_say(pair):
         assert value >= f(s) - 1e-7
         if family.exact_form or s == tight:
             assert value == pytest.approx(f(s), abs=1e-5)
+
+
+def test_planes_overestimate_and_touch_at_whole_points(pair):
+    family, f = pair
+    rng, planes = np.random.default_rng(0), BoundedByPlanes(family)
+    values = {s: f(s) for s in subsets(family.ids)}
+    for x in (*rng.random((8, family.size)), *rng.integers(2, size=(8, family.size)).astype(float)):
+        ((constant, slope),) = planes.majorants(x)
+        for s, value in values.items():
+            plane = constant + slope @ mask(family, s)
+            assert plane >= value - 1e-7
+            if (mask(family, s) == x).all():
+                assert plane == pytest.approx(value, abs=1e-4)
 
 
 def test_certain_detection_survives_many_flips():

@@ -19,7 +19,7 @@ from pyomo_subufp.algorithms.presolve import parts
 from pyomo_subufp.algorithms.search import state
 from pyomo_subufp.solver import explanation
 
-from ..support import BLOCKS, snapshot, solve, transform
+from ..support import BLOCKS, as_if_dense, by_planes, snapshot, solve, transform, without_opening
 from .cases import draw
 from .judge import NetJudge, load_of, optimum, term_value, worth
 
@@ -152,17 +152,22 @@ def as_if_large():
 
 def check(seed, draw=draw):
     """Fail if subufp is wrong on this seed's case. Returns "proved", "open", "refused" or so."""
-    case = draw(seed)
+    with as_if_dense() if seed % 2 else contextlib.nullcontext():
+        case = draw(seed)
+    has_planes = seed % 7 < 3
     options = case.options | {"lp_solver": _installed(case.options["lp_solver"])}
     with (
         no_complaints() as complaints,
         mock.patch.object(explanation, "LEAST_SECONDS", 0) if seed % 5 else contextlib.nullcontext(),  # it is slow
         mock.patch.object(explanation, "SECONDS_PER_SECOND", 0),
+        without_opening() if seed % 4 else contextlib.nullcontext(),
+        by_planes() if has_planes else contextlib.nullcontext(),
         as_if_large() if seed % 3 == 2 else contextlib.nullcontext(),
         mock.patch.object(parts, "LEAST_PART", case.least_part),
         mock.patch.object(WholeMilp, "applies", lambda context: case.has_proof or _is_part(context)),
     ):
         verdict = check_case(case, optimum(case)[0], options)
+    verdict += " under planes" * (verdict == "open" and has_planes)
     return verdict + ", though the LP solver crashed" * bool(complaints)
 
 

@@ -149,7 +149,7 @@ def test_what_has_the_old_capacity_built_in_refuses_by_name():
         assert (m.net.capacity["a", "b"], m.net.instance) == (5, instance)
 
 
-def test_a_warm_start_that_no_longer_fits_is_repaired(monkeypatch):
+def test_a_warm_start_that_no_longer_fits_is_repaired(monkeypatch, search_alone):
     m = model_of(random_instance(1, nodes=30, tasks=300, top=3000, spread=True))
     value, before = solve(m, rel_gap=0.02).problem.lower_bound, set(m.net.selected())
     for row in sorted(m.net.edge_table(), key=lambda row: -row["load"])[:3]:

@@ -22,6 +22,8 @@ from ..hunt.check import check_case
 from ..hunt.judge import optimum
 from ..support import model_of, one_edge, solve
 
+pytestmark = pytest.mark.usefixtures("search_alone")
+
 
 def first_case(wanted, answer=math.isfinite):
     """The first of the hunt's cases with several tasks and rows that is as `wanted`, and its optimum."""

@@ -46,15 +46,17 @@ class Prover:
     """Keeps what the rounds so far have learned.
 
     A MILP can be wrong in three ways, each mended for the next round: its solution overloads a row within
-    the solver's tolerance, its rectangles overlap, or a term's form overestimates it.
+    the solver's tolerance, its rectangles overlap, or a term's form overestimates it. Only if it `may_pack`
+    does it leave heights to the compiled packing search.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, may_pack: bool = True) -> None:
         self._problem = problem
         self._base = replace(constraints(problem, coarse=True), constant=0.0, gain=np.zeros(problem.n_cols))
         self._curved = not problem.has_exact_forms
         self._points: list[Array] = []  # where the forms are exact
-        self._apart = np.full(len(problem.storage.owner), not problem.only_packs)  # kept apart by the MILP itself
+        self._apart = np.full(len(problem.storage.owner), not (may_pack and problem.only_packs))  # by the MILP itself
+        self._may_pack = may_pack
         self._seen: set[bytes] = set()
         self._paused: _Paused | None = None
 
@@ -93,7 +95,7 @@ class Prover:
         )
         if program is None:
             self._apart[:] = False
-            return "exhausted" if self._seen else "refined"
+            return "exhausted" if self._seen or not self._may_pack else "refined"
         limits = replace(limits, thorough=limits.thorough and not self._seen)
         found, self._paused = _solve(problem, best, backend, program, limits, in_turns, self._paused)
         if not found.points:

@@ -16,7 +16,7 @@ from .backend import Backend, Outcome, SolveLimits
 from .cuts import rounding_cuts
 from .pdhg import pdhg
 from .program import Program
-from .relaxation import constraints, with_terms
+from .relaxation import constraints, integer_rows, with_terms
 from .solver import Solver
 from .tangents import TangentPoints
 
@@ -67,14 +67,21 @@ class CuttingPlanes:
         self.size = 0
         self._problem = problem
         self._base = constraints(problem).relaxed()
+        self._integer_rows = integer_rows(problem)
         self._own_rows = self._base.rows.n_rows
         self._first_mixed = self._own_rows - problem.mixed.n_rows
         self._tangents = TangentPoints(problem)
         self._last: Outcome | None = None
+        self._kept = np.ones(0, bool)  # which rows of the last solve are still there
         self._simplex_wins: bool | None = None
 
-    def solve(self, backend: Backend, clock: Clock, answer: Array | None = None) -> LPSolution | None:
-        """The next solution, if there is time and anything to add. Raises `Infeasible` if the LP is."""
+    def solve(
+        self, backend: Backend, clock: Clock, answer: Array | None = None, patience: Clock | None = None
+    ) -> LPSolution | None:
+        """The next solution, if there is time and anything to add. Raises `Infeasible` if the LP is.
+
+        `answer` is the best so far. The first solve may outlast its clock a little, within `patience`.
+        """
         problem = self._problem
         if self._last is not None and not self._refine(self._last, clock):
             return None
@@ -83,7 +90,7 @@ class CuttingPlanes:
         if len(program.rows.column) + program.rows.n_rows > PARAMS.simplex_size:
             with suppress(Infeasible):  # which is for the solver to confirm
                 program = boxed(program)
-        found = self._solve(program, backend, clock)
+        found = self._solve(program, backend, clock, patience if self._last is None else None)
         if found.x is None:
             self._last = None
             if found.status != "failed" and self._is_infeasible(backend, clock):
@@ -103,7 +110,7 @@ class CuttingPlanes:
             mixed_dual=dual[self._first_mixed : self._first_mixed + problem.mixed.n_rows],
         )
 
-    def _solve(self, program: Program, backend: Backend, clock: Clock) -> Outcome:
+    def _solve(self, program: Program, backend: Backend, clock: Clock, patience: Clock | None) -> Outcome:
         self.size = len(program.rows.column) + program.rows.n_rows
         if not (np.isfinite(program.lower).all() and np.isfinite(program.upper).all()):
             return Solver(program, backend).solve(SolveLimits(clock))
@@ -117,12 +124,27 @@ class CuttingPlanes:
             self._simplex_wins = False
         second_chance = self._simplex_wins is None and self._last is None and self.size <= PARAMS.second_chance_size
         steps = int(np.clip(PARAMS.pdhg_runs / max(self.size, 1), PARAMS.least_steps, PARAMS.most_steps))
-        stepped = pdhg(program, clock.part(PARAMS.first_share) if second_chance else clock, PARAMS.accuracy, steps)
+        if second_chance:
+            stepped = pdhg(program, clock.part(PARAMS.first_share), PARAMS.accuracy, steps)
+        else:
+            stepped = pdhg(program, clock, PARAMS.accuracy, steps, self._start(program), patience)
         if stepped.status == "optimal" or not second_chance:
             return stepped
         exact = Solver(program, backend).solve(SolveLimits(clock))
         self._simplex_wins = exact.status == "optimal" and exact.dual is not None
         return exact if self._simplex_wins else stepped
+
+    def _start(self, program: Program) -> tuple[Array, Array] | None:
+        """The last solution, with no duals for new cuts, unless a form has changed."""
+        if self._last is None or self._last.x is None or self._last.dual is None:
+            return None
+        dual = np.zeros(program.rows.n_rows)
+        of_forms = self._last.dual[len(self._kept) :]
+        dual[: self._kept.sum()] = self._last.dual[: len(self._kept)][self._kept]
+        if len(of_forms) != len(dual) - self._base.rows.n_rows:
+            return None
+        dual[self._base.rows.n_rows :] = of_forms
+        return self._last.x, dual
 
     def _is_infeasible(self, backend: Backend, clock: Clock) -> bool:
         """Whether the LP is infeasible beyond doubt."""
@@ -140,10 +162,10 @@ class CuttingPlanes:
         problem = self._problem
         base = self._base
         x = np.clip(last.x[: problem.n_cols], problem.lower, problem.upper)
-        keep = (np.arange(base.rows.n_rows) < self._own_rows) | (last.dual[: base.rows.n_rows] > 0)
-        cuts, limit = rounding_cuts(problem.rows, x)
+        self._kept = keep = (np.arange(base.rows.n_rows) < self._own_rows) | (last.dual[: base.rows.n_rows] > 0)
+        cuts, limit = rounding_cuts(self._integer_rows, x)
         self._base = replace(base, rows=base.rows.keep_rows(keep), limit=base.limit[keep]).with_rows(cuts, limit)
-        if self._tangents.are_needed:
+        if is_curved := self._tangents.are_needed(x, clock):
             dual = last.dual[: base.rows.n_rows]
             self._tangents.step(x, base.rows.rmatvec(dual), float(dual @ base.limit), clock)
-        return self._tangents.are_needed or cuts.n_rows > 0
+        return is_curved or cuts.n_rows > 0

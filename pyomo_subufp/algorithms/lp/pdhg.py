@@ -14,11 +14,12 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.interval_matrix import IntervalMatrix
 from ..clock import Clock
-from ..native import kernel
+from ..native import helper, kernel
 from .backend import Outcome
 from .program import Program
 
 FIRST_RESTART = 40  # steps; later restarts come after a quarter of all steps so far
+TELLING_STEPS = 240
 STEPS_PER_LOOK = 10  # at the clock
 OVERLOAD_PRICE = 2  # in duals, when the value of a point that breaks rows is estimated
 VALUE_ACCURACY = 3  # that estimate may be this many times less accurate than the bound
@@ -51,6 +52,36 @@ class Data(NamedTuple):
     running: Array  # scratch for sums over rows
 
 
+@helper
+def _price(d: Data, dual: Array, cost: Array) -> None:
+    total = 0.0
+    for r in range(len(dual)):
+        d.running[r] = total
+        total += dual[r] * d.crossed[r]
+    for j in range(len(cost)):
+        cost[j] = 0.0
+    for k in range(d.singles):
+        cost[d.column[k]] += d.amount[k] * dual[d.start[k]]
+    for k in range(d.singles, len(d.amount)):
+        cost[d.column[k]] += d.amount[k] * (d.running[d.stop[k]] - d.running[d.start[k]])
+
+
+@helper
+def _load(d: Data, x: Array, load: Array) -> None:
+    for r in range(len(load)):
+        d.running[r] = load[r] = 0.0
+    for k in range(d.singles):
+        load[d.start[k]] += d.amount[k] * x[d.column[k]]
+    for k in range(d.singles, len(d.amount)):
+        carried = d.amount[k] * x[d.column[k]]
+        d.running[d.start[k]] += carried
+        d.running[d.stop[k]] -= carried
+    total = 0.0
+    for r in range(len(load)):
+        total += d.running[r]
+        load[r] += total * d.crossed[r]
+
+
 @kernel
 def _steps(d: Data, v: Iterate, y: Iterate, age: int, count: int, weight: float) -> None:
     """Halpern-anchored, reflected steps, of which `age` have been taken since the last restart."""
@@ -58,33 +89,31 @@ def _steps(d: Data, v: Iterate, y: Iterate, age: int, count: int, weight: float)
     load = y.scratch
     for taken in range(age + 1, age + count + 1):
         keep = taken / (taken + 1)
-        total = 0.0
-        for r in range(len(y.point)):
-            d.running[r] = total
-            total += y.point[r] * d.crossed[r]
-            load[r] = 0.0
-        for j in range(len(v.point)):
-            cost[j] = 0.0
-        for k in range(d.singles):
-            cost[d.column[k]] += d.amount[k] * y.point[d.start[k]]
-        for k in range(d.singles, len(d.amount)):
-            cost[d.column[k]] += d.amount[k] * (d.running[d.stop[k]] - d.running[d.start[k]])
+        _price(d, y.point, cost)
         for j in range(len(v.point)):
             v.image[j] = min(max(v.point[j] + v.step[j] / weight * (d.gain[j] - cost[j]), d.lower[j]), d.upper[j])
             cost[j] = 2 * v.image[j] - v.point[j]
             v.point[j] = keep * cost[j] + (1 - keep) * v.anchor[j]
+        _load(d, cost, load)
         for r in range(len(y.point)):
-            d.running[r] = 0.0
-        for k in range(d.singles):
-            load[d.start[k]] += d.amount[k] * cost[d.column[k]]
-        for k in range(d.singles, len(d.amount)):
-            d.running[d.start[k]] += d.amount[k] * cost[d.column[k]]
-            d.running[d.stop[k]] -= d.amount[k] * cost[d.column[k]]
-        total = 0.0
-        for r in range(len(y.point)):
-            total += d.running[r]
-            y.image[r] = max(y.point[r] + y.step[r] * weight * (load[r] + total * d.crossed[r] - d.limit[r]), 0.0)
+            y.image[r] = max(y.point[r] + y.step[r] * weight * (load[r] - d.limit[r]), 0.0)
             y.point[r] = keep * (2 * y.image[r] - y.point[r]) + (1 - keep) * y.anchor[r]
+
+
+@kernel
+def _estimates(d: Data, v: Iterate, y: Iterate) -> tuple[float, float]:
+    """The bound of the latest duals, without regard to rounding; and the latest point's value, less its overloads."""
+    _price(d, y.image, v.scratch)
+    _load(d, v.image, y.scratch)
+    bound = value = 0.0
+    for j in range(len(v.image)):
+        margin = d.gain[j] - v.scratch[j]
+        bound += margin * (d.upper[j] if margin > 0 else d.lower[j])
+        value += d.gain[j] * v.image[j]
+    for r in range(len(y.image)):
+        bound += y.image[r] * d.limit[r]
+        value -= OVERLOAD_PRICE * y.image[r] * max(y.scratch[r] - d.limit[r], 0.0)
+    return bound, value
 
 
 def load_pdhg() -> None:
@@ -102,8 +131,18 @@ def _iterate(start: Array, step: Array) -> Iterate:
     return Iterate(point=start.copy(), anchor=start.copy(), image=start.copy(), step=step, scratch=0 * start)
 
 
-def pdhg(program: Program, clock: Clock, accuracy: float, most_steps: int) -> Outcome:
-    """Step until the bound has settled to within `accuracy`. Every column must have finite bounds."""
+def pdhg(
+    program: Program,
+    clock: Clock,
+    accuracy: float,
+    most_steps: int,
+    start: tuple[Array, Array] | None = None,
+    patience: Clock | None = None,
+) -> Outcome:
+    """Step until the bound has settled to within `accuracy`. Every column must have finite bounds.
+
+    `start` is a point and duals. The first steps, before which duals say little, may last as long as `patience`.
+    """
     free = program.lower < program.upper
     limit = program.limit - program.rows.matvec(np.where(free, 0, program.lower))
     a = program.rows.take(free[program.rows.column])
@@ -114,8 +153,9 @@ def pdhg(program: Program, clock: Clock, accuracy: float, most_steps: int) -> Ou
     # Steps follow Pock and Chambolle's diagonal rule, after each row is scaled by its root mean square.
     row_unit = _inverse(np.sqrt(np.maximum(replace(a, amount=a.amount**2).matvec(span**2), 0)))
     v_step = span / np.maximum(size.rmatvec(row_unit), 1e-9 / np.maximum(span, math.sqrt(TINY)))
-    v = _iterate(np.clip(0.0, program.lower, program.upper), v_step)
-    y = _iterate(np.zeros(a.n_rows + 1), np.pad(row_unit * _inverse(size.matvec(span)), (0, 1)))  # runs stop past a row
+    x, dual = start or (np.zeros(program.n_cols), np.zeros(a.n_rows))
+    v = _iterate(np.clip(x, program.lower, program.upper), v_step)
+    y = _iterate(np.pad(dual, (0, 1)), np.pad(row_unit * _inverse(size.matvec(span)), (0, 1)))  # runs stop past a row
     data = Data(
         column=a.column.astype(np.uint32),
         start=a.start.astype(np.uint32),
@@ -134,24 +174,26 @@ def pdhg(program: Program, clock: Clock, accuracy: float, most_steps: int) -> Ou
     best_dual = np.zeros(a.n_rows)
     steps = 0
     history = []
+
+    def is_over(steps: int) -> bool:
+        return clock.over() and (patience is None or steps >= TELLING_STEPS or patience.over())
+
     while True:
         length = max(FIRST_RESTART, steps // 4)
         for age in range(0, length, STEPS_PER_LOOK):
             _steps(data, v, y, age, STEPS_PER_LOOK, weight)
-            if clock.over():
+            if is_over(steps + age):
                 break
         steps += length
-        dual = y.image[:-1]
-        if (bound := program.bound(dual)) < best:
+        bound, value = (program.constant + own for own in _estimates(data, v, y))
+        if bound < best:
             best = bound
-            best_dual = dual.copy()
+            best_dual = y.image[:-1].copy()
         history.append(best)
-        overload = np.maximum(a.matvec(v.image) - limit, 0)
-        value = program.constant + float((program.gain * v.image).sum() - OVERLOAD_PRICE * (dual * overload).sum())
         allowed = accuracy * abs(best)
         settled = len(history) > 3 and best - value <= VALUE_ACCURACY * allowed and history[-3] - best <= allowed
-        if settled or steps >= most_steps or clock.over():
-            return Outcome("optimal" if settled else "stopped", v.image.copy(), best_dual, best)
+        if settled or steps >= most_steps or is_over(steps):
+            return Outcome("optimal" if settled else "stopped", v.image.copy(), best_dual)
         moved = [((side.image - side.anchor) ** 2 * _inverse(side.step)).sum() for side in (v, y)]
         if min(moved) > 0:
             weight = math.sqrt(weight * math.sqrt(moved[1] / moved[0]))

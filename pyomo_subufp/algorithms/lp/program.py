@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, sum_by
 from ...core.interval_matrix import IntervalMatrix
 from ...core.numbers import EPSILON
 
@@ -56,8 +56,9 @@ class Program:
         It is infinite unless each column without a bound has a reduced cost of the right sign, or of float noise.
         """
         dual = np.maximum(dual, 0)
-        cost = self.rows.rmatvec(dual)
-        size = replace(self.rows, amount=np.abs(self.rows.amount)).rmatvec(dual) + np.abs(self.gain)
+        costs = self.rows.amount * self.rows.run_sums(dual)
+        cost = sum_by(self.rows.column, costs, self.n_cols)
+        size = sum_by(self.rows.column, np.abs(costs), self.n_cols) + np.abs(self.gain)
         for nudge in NUDGES:
             reduced = self.gain - (1 + nudge) * cost
             best = np.where(reduced > 0, self.upper, self.lower)

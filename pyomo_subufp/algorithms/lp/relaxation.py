@@ -26,7 +26,7 @@ def constraints(problem: Problem, coarse: bool = False) -> Program:
     With `coarse`, large numbers are rounded outwards to a grid. A MILP solver can lose feasible points when
     others miss a row by less than its tolerance; on the grid, none do.
     """
-    rows = Rows.stack([problem.rows, storage_rows(problem)], problem.n_cols)
+    rows = integer_rows(problem)
     matrix = rows.matrix
     limit = rows.limit + rows.slack
     if coarse:
@@ -38,6 +38,11 @@ def constraints(problem: Problem, coarse: bool = False) -> Program:
         limit = limit // unit
     program = Program(problem.constant, problem.linear, problem.lower, problem.upper, problem.integer, matrix, limit)
     return program.with_rows(*peak_rows(problem)).with_rows(problem.mixed, problem.mixed_limit)
+
+
+def integer_rows(problem: Problem) -> Rows:
+    """The rows over 0/1 columns, and those that the rectangles imply."""
+    return Rows.stack([problem.rows, storage_rows(problem)], problem.n_cols)
 
 
 def storage_rows(problem: Problem) -> Rows:

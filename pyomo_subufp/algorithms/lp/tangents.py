@@ -10,7 +10,10 @@ from ..clock import Clock
 from ..problem import Problem
 
 ANSWER_WEIGHT = 4  # a good answer counts as so many LP solutions
-CHEAP_STEPS = 2  # after each LP, under its rows added up with their duals
+CHEAP_STEPS = 2, 10  # the least and the most after each LP, under its rows added up with their duals
+BLACK_BOX_POINTS = 2
+BLACK_BOX_SHARE = 0.5  # of the time of a round
+LP_STEPS = 200  # an LP costs about as much as a tangent with so many entries for each column
 
 
 class TangentPoints:
@@ -24,7 +27,8 @@ class TangentPoints:
         self._problem = problem
         functions = [term.function for term in problem.terms if term.submodular]
         functions += [measure.function for measure in problem.measures]
-        self.are_needed = any(not function.exact_form and not function.black_box for function in functions)
+        self._is_curved = any(not function.exact_form and not function.black_box for function in functions)
+        self._oracles = [term for term in problem.terms if term.function.black_box and problem.bounded]
         self._has_planes = any(isinstance(function, BoundedByPlanes) for function in functions)
         self._weight = 0
 
@@ -32,6 +36,12 @@ class TangentPoints:
         if answer is not None and self._has_planes and not self.points:
             self.points.append(answer)
             self._weight = ANSWER_WEIGHT
+
+    def are_needed(self, x: Array, clock: Clock) -> bool:
+        """Whether to add a point after the solution x. A black box is called for each element that x chooses."""
+        calls = ((x[term.columns] > 0.5).sum() * getattr(term.function, "seconds", 0) for term in self._oracles)
+        is_affordable = len(self.points) < BLACK_BOX_POINTS and sum(calls) < BLACK_BOX_SHARE * clock.left()
+        return self._is_curved or (bool(self._oracles) and is_affordable)
 
     def step(self, x: Array, cost: Array, budget: float, clock: Clock) -> None:
         """Add a point towards the LP's solution x, whose duals add its rows up to `cost x <= budget`."""
@@ -41,7 +51,8 @@ class TangentPoints:
             return
         problem = self._problem
         is_cheap = problem.packing and problem.bounded and not problem.black_box
-        for left in range(CHEAP_STEPS * is_cheap, -1, -1):
+        entries = sum(term.function.flip_steps for term in problem.terms)
+        for left in range(int(np.clip(LP_STEPS / (1 + entries), *CHEAP_STEPS)) * is_cheap, -1, -1):
             self._weight += 1
             point = point + (x - point) / self._weight
             if not left or clock.over():

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from ..operator import Operator
 from .annealing import Annealing
-from .approximation import Approximation, BriefApproximation
+from .approximation import Approximation, BriefApproximation, OpeningApproximation
 from .core import Core
 from .diving import Diving
 from .exchanging import Exchanging
 from .free_heights import FreeHeights
+from .knapsack import KnapsackLists
 from .lns import LargeNeighbourhoods
 from .marginals import MarginalSearch
-from .milp import WholeMilp
+from .milp import OpeningMilp, WholeMilp
 from .packing import Packing
 from .parts import IndependentParts
 from .polishing import Polishing
@@ -25,6 +26,7 @@ from .stacking import Stacking
 from .tiers import TieredAnnealing
 from .upward import UpwardSweep
 
+OPENING: list[type[Operator]] = [OpeningApproximation, OpeningMilp]  # they need no compiled code
 BY_METHOD: dict[str, list[type[Operator]]] = {
     "auto": [
         Repair,
@@ -43,6 +45,7 @@ BY_METHOD: dict[str, list[type[Operator]]] = {
         LargeNeighbourhoods,
         Recombination,
         ProfileSweep,
+        KnapsackLists,
         Packing,
         Squeezing,
         IndependentParts,

@@ -16,6 +16,7 @@ BLACK_BOX_DRAWS = 1
 WORK_PER_RUN = 2e-5
 RUNS_PER_WORK = 1e6  # of the LPs that it solves
 UNTIMED_CALLS = 3
+MOST_INTERPRETED_COLUMNS = 400
 
 
 class Approximation(Operator):
@@ -86,3 +87,14 @@ class BriefApproximation(Approximation):
 
     def _is_done(self) -> bool:
         return False
+
+
+class OpeningApproximation(BriefApproximation):
+    """One pass, so that even a problem which the opening solves has its `levels` in the results."""
+
+    @classmethod
+    def applies(cls, context: SolveContext) -> bool:
+        return super().applies(context) and context.problem.n_cols <= MOST_INTERPRETED_COLUMNS
+
+    def _is_done(self) -> bool:
+        return True

@@ -12,6 +12,7 @@ from ..exact.proof import Prover
 from ..lp.backend import SolveLimits
 from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
 from ..presolve import FOR_A_MILP, presolve
+from ..problem import Problem
 from ..search.completion import completed
 from ..search.neighbourhoods import cleaned
 
@@ -59,6 +60,12 @@ class MilpParams:
 PARAMS = MilpParams()
 
 
+def work_of_root(problem: Problem) -> float:
+    size: float = problem.rows.matrix.nonzeros + problem.mixed.nonzeros + problem.storage.resources.nonzeros
+    size += sum(len(term.columns) * term.function.flip_steps for term in problem.set_functions)
+    return PARAMS.setup_work + PARAMS.work_per_nonzero * size * (1 + size / PARAMS.hard_size)
+
+
 class WholeMilp(Operator):
     """Proves small problems optimal or infeasible, and finds a first answer where the searches find none.
 
@@ -68,14 +75,13 @@ class WholeMilp(Operator):
     name = "proof"
     schedule = ScheduleParams(prior=0.5, growth=3.0, time_share=0.05, uses_solver=True)
     most_work = PARAMS.most_work
+    may_pack = True
 
     def __init__(self, context: SolveContext) -> None:
         super().__init__(context)
         problem = context.problem
         self._prover: Prover | None = None
-        size: float = problem.rows.matrix.nonzeros + problem.mixed.nonzeros + problem.storage.resources.nonzeros
-        size += sum(len(term.columns) * term.function.flip_steps for term in problem.set_functions)
-        root_work = PARAMS.setup_work + PARAMS.work_per_nonzero * size * (1 + size / PARAMS.hard_size)
+        root_work = work_of_root(problem)
         self._round_work = PARAMS.setup_work + PARAMS.call_work * problem.n_cols * problem.black_box
         rounds = 1 if problem.is_milp else 1 + (len(context.annealer.pool) / PARAMS.refinement_columns) ** 2
         self.least_work = self._root_work = rounds * root_work
@@ -97,7 +103,8 @@ class WholeMilp(Operator):
         context = self.context
         best = call.known.best
         if self._prover is None:
-            self._prover = Prover(presolve(best.problem, FOR_A_MILP).problem if self._is_floor else context.problem)
+            problem = presolve(best.problem, FOR_A_MILP).problem if self._is_floor else context.problem
+            self._prover = Prover(problem, self.may_pack)
         prover = self._prover
         answers: list[tuple[float, Array]] = []
 
@@ -128,3 +135,14 @@ class WholeMilp(Operator):
         thorough = self._is_floor or limits.thorough
         work = PARAMS.turn if call.work < math.inf else math.inf
         return replace(limits, clock=call.solve_clock, turn=turn, work=work, thorough=thorough)
+
+
+class OpeningMilp(WholeMilp):
+    """The same without compiled code, and with all of the opening's time."""
+
+    schedule = ScheduleParams(prior=0.5, growth=3.0, time_share=1.0, uses_solver=True)
+    may_pack = False
+
+    def __init__(self, context: SolveContext) -> None:
+        super().__init__(context)
+        self.least_work = self._root_work = max(self._root_work, PARAMS.turn)

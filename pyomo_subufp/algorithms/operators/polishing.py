@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from ..context import SolveContext
 from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
-from ..search.annealing import POLISHING
+from ..problem import Problem
+from ..search.annealing import POLISHING, load_annealing
 from ..search.completion import completed
 
 LEAST_SWEEPS = 30
@@ -31,6 +32,10 @@ class Polishing(Operator):
     @classmethod
     def applies(cls, context: SolveContext) -> bool:
         return context.annealer.moves_directly
+
+    @classmethod
+    def load_kernels(cls, problem: Problem) -> None:
+        load_annealing(problem)
 
     def claim(self, known: Knowledge) -> float:
         return float(known.best.x is not None and known.lp is not None)

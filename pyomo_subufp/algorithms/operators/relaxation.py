@@ -13,6 +13,7 @@ from ..problem import Problem
 WORK_PER_RUN = 1e-5  # of one round
 SETUP_WORK = 0.005
 LEAST_PROGRESS = 0.02  # a round that closes less of the gap has stalled
+MOST_FIRST_SHARE = 0.55  # of the rest of the solve
 MOST_STALLS = 2
 MOST_ROUNDS = 30
 
@@ -39,7 +40,7 @@ class Relaxation(Operator):
         planes = self._planes
         best = call.known.best
         before = planes.bound
-        lp = planes.solve(call.backend, call.clock, best.x)
+        lp = planes.solve(call.backend, call.clock, best.x, call.solve_clock.part(MOST_FIRST_SHARE))
         best.tighten(planes.bound, self.name)
         gap = abs(before) if best.x is None else before - best.value
         self._rounds += 1

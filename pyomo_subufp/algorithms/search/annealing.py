@@ -119,20 +119,31 @@ def fills_lazily(problem: Problem) -> bool:
     return bool(problem.terms) and problem.packing and not problem.black_box
 
 
-def load_annealing(problem: Problem) -> None:
-    """Load the kernels, and the flips of the problem's terms."""
-    sample = Problem.sample()
+def _sample_space(problem: Problem) -> Space:
+    """A space with one column, for which the same kernels are compiled as for the problem."""
+    space = Space(Problem.sample(), np.zeros(1))
+    space.layout = space.layout._replace(has_rectangles=True if len(problem.storage.owner) else None)
+    return space
+
+
+def load_fills(problem: Problem) -> None:
+    """Load the kernels that round and repair, and the flips of the problem's terms."""
     one = np.ones(1)
-    lp = LPSolution(x=one, dual_cost=one, dual=one)
-    space = Space(sample, 0 * one)
-    Annealer(space, one).anneal(0 * one, lp, POLISHING, np.random.default_rng(0), Clock(), 0)
+    state = State(_sample_space(problem))
+    state.fill(np.arange(1))
     if fills_lazily(problem):
-        State(space).fill_lazily(one, one)
+        state.fill_lazily(one, one)
     if len(problem.storage.owner):
         load_first_fit()
     for own in problem.set_functions:
         if not own.function.black_box:
             compiled_flip(own.function.flips().code)
+
+
+def load_annealing(problem: Problem) -> None:
+    one = np.ones(1)
+    lp = LPSolution(x=one, dual_cost=one, dual=one)
+    Annealer(_sample_space(problem), one).anneal(0 * one, lp, POLISHING, np.random.default_rng(0), Clock(), 0)
 
 
 class Annealer:

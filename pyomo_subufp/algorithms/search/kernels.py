@@ -63,13 +63,21 @@ class Heat(NamedTuple):
 
 
 @helper
+def _finds_heights(has_rectangles: bool | None, a: Layout, w: Work, i: int, force: int) -> bool:
+    if has_rectangles is None:
+        return True
+    for p in range(a.first_rectangle[i], a.first_rectangle[i + 1]):
+        w.height[p] = w.trial[p] if force == PLACED else free_height(a, w, int64(p), w.trial[p])
+        if w.height[p] < 0:
+            return False
+    return True
+
+
+@helper
 def _raise(a: Layout, w: Work, i: int, way: int, least: float, force: int) -> None:
     if way > 0 and not force:
         way = min(way, free_steps(a, w, i, int64(1)) if a.stride[i] else int64(fits(a, w, i)))
-    for p in range(a.first_rectangle[i], a.first_rectangle[i + 1]):
-        if way > 0:
-            w.height[p] = w.trial[p] if force == PLACED else free_height(a, w, int64(p), w.trial[p])
-            way *= w.height[p] >= 0
+    way *= way > 0 and _finds_heights(a.has_rectangles, a, w, i, force)
     if way > 0 and not force:
         gain = preview(a, w, i, way) + (0.0 if a.stride[i] else relief(a, w, i, way))
         way *= gain > max(least, -HARD / 2)
@@ -77,7 +85,8 @@ def _raise(a: Layout, w: Work, i: int, way: int, least: float, force: int) -> No
         flip(a, w, i, way, int64(RECORD))
         shift(a, w, i, way)
         w.x[i] += way
-    refile(a, w, i)
+    if way > 0 or force:
+        refile(a, w, i)
 
 
 @kernel
@@ -151,8 +160,8 @@ def _try_move(a: Layout, w: Work, i: int, heat: Heat) -> None:
     while scored < steps:
         j = int64(w.move[scored])
         step = w.way[scored]
-        if step >= 0 and a.first_rectangle[j] < a.first_rectangle[j + 1]:
-            steps = place(a, w, steps, heat.theta, pull)
+        if a.has_rectangles is not None and step >= 0 and a.first_rectangle[j] < a.first_rectangle[j + 1]:
+            steps = place(a.has_rectangles, a, w, steps, heat.theta, pull)
             if not steps:
                 break
             for p in range(a.first_rectangle[j], a.first_rectangle[j + 1] if step == 0 else 0):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, integers, offsets, spans
+from ...core.arrays import Array, integers, offsets, spans, stable_order
 from ...core.interval_matrix import IntervalMatrix
 from ..problem import Problem
 from .axes import Axes
@@ -52,6 +52,7 @@ class Layout(NamedTuple):
     entry: Array  # list, the column or rectangle that is its member, and whether it is so while `raised` or until then
     level_start: Array  # the first list of each level; after them, one list for each resource's starting rectangles
     list_start: Array
+    has_rectangles: bool | None  # None if not, so that numba leaves their code out
     first_resource: int
     first_rectangle: Array  # by column
     rectangle: Array  # owner, extent, lowest and highest bottom, step, and its ranges of `allowed` and `resource_run`
@@ -65,15 +66,15 @@ def lay_out(problem: Problem, axes: Axes, base: Array) -> tuple[Layout, SearchRo
     storage = problem.storage
     least, most, bounding = height_ranges(problem, (axes.low < axes.high) | problem.is_measure, base)
     rows = search_rows(problem, axes, base, ~bounding)
-    runs = rows.matrix.take(np.argsort(rows.matrix.column, kind="stable"))
+    runs = rows.matrix.by_column()
     measured = runs.take(problem.is_measure[runs.column])
     runs = runs.take(~problem.is_measure[runs.column])
     tie_row, tie_column, tie_amount = _ties(rows, runs, problem.binary)
     leader, follower = _followers(runs, problem.companions.alone & (axes.low < axes.high))
 
-    order = np.argsort(storage.owner, kind="stable")
+    order = stable_order(storage.owner)
     resources = storage.resources.keep_columns(order)
-    resources = resources.take(np.argsort(resources.column, kind="stable"))
+    resources = resources.take(stable_order(resources.column))
     owner = storage.owner[order]
     least = least[order]
     most = most[order]
@@ -108,7 +109,7 @@ def lay_out(problem: Problem, axes: Axes, base: Array) -> tuple[Layout, SearchRo
     holder = np.concatenate([runs.column, owner[resources.column]])[source]
     member = np.concatenate([runs.column, resources.column])[source]
     side = np.concatenate([np.sign(runs.amount), np.ones(len(resources.column), np.int64)])[source]
-    by_holder = np.argsort(holder, kind="stable")
+    by_holder = stable_order(holder)
 
     first_part, part, amount = _parts(runs)
     layout = Layout(
@@ -134,6 +135,7 @@ def lay_out(problem: Problem, axes: Axes, base: Array) -> tuple[Layout, SearchRo
         entry=_records(np.uint32, list=lists, member=member, raised=side > 0)[by_holder],
         level_start=_index(level_start),
         list_start=_index(offsets(lists, int(level_start[-1]) + resources.n_rows)),
+        has_rectangles=True if len(order) else None,
         first_resource=runs.n_rows,
         first_rectangle=_index(offsets(owner, n)),
         rectangle=rectangle,
@@ -152,7 +154,7 @@ def objective_fields(problem: Problem, axes: Axes) -> dict[str, Any]:
     return {
         "linear": problem.linear * axes.unit,
         "first_use": _index(offsets(columns, problem.n_cols)),
-        "use": _records(np.uint32, term=term, element=element)[np.argsort(columns, kind="stable")],
+        "use": _records(np.uint32, term=term, element=element)[stable_order(columns)],
         "term_weight": np.append([own.weight for own in problem.terms], 1 / axes.unit[measures]),
         "term_column": np.append(np.full(len(problem.terms), -1), measures),
         "repeats": any(len(np.unique(own.columns)) < len(own.columns) for own in functions),
@@ -201,8 +203,8 @@ def _parts(runs: IntervalMatrix) -> tuple[Array, Array, Array]:
     """Cut runs at the edges of blocks. Short runs become single blocks, and those that share one are merged."""
     first = runs.start // WIDTH
     last = (runs.stop - 1) // WIDTH
-    long = np.flatnonzero(last - first > 8)
-    inner = np.isin(np.arange(len(first)), long)
+    inner = last - first > WIDTH
+    long = np.flatnonzero(inner)
     run, block = spans(
         np.concatenate([first, last[long]]), np.concatenate([np.where(inner, first, last), last[long]]) + 1
     )
@@ -211,17 +213,20 @@ def _parts(runs: IntervalMatrix) -> tuple[Array, Array, Array]:
     column = runs.column[run]
     amount = runs.amount[run]
     mask = (1 << end) - (1 << begin)
-    order = np.lexsort((block, amount, column))
-    keys = np.array([column, amount, block])[:, order]
-    new = np.flatnonzero(np.diff(keys, prepend=-1).any(axis=0))
-    column, amount, block = keys[:, new]
+    place = column * (runs.n_rows // WIDTH + 1) + block
+    order = stable_order(place)
+    place = place[order]
+    amount = amount[order]
+    new = np.flatnonzero((np.diff(place, prepend=-1) != 0) | (np.diff(amount, prepend=0) != 0))
+    column, block = np.divmod(place[new], runs.n_rows // WIDTH + 1)
+    amount = amount[new]
     mask = np.bitwise_or.reduceat(mask[order], new) if new.size else mask
     part = np.concatenate(
         [np.column_stack([block, block + 1, mask]), np.column_stack([first + 1, last, 0 * last + 2**WIDTH - 1])[long]]
     )
     column = np.concatenate([column, runs.column[long]])
     amount = np.concatenate([amount, runs.amount[long]])
-    order = np.argsort(column, kind="stable")
+    order = stable_order(column)
     records = _records(np.uint32, first_block=part[:, 0], last_block=part[:, 1], rows=part[:, 2])
     return _index(offsets(column, runs.n_cols)), records[order], amount[order].astype(float)
 

@@ -42,8 +42,10 @@ def push(w: Work, steps: int, i: int, way: int) -> int:
 
 
 @helper
-def place(a: Layout, w: Work, steps: int, theta: float, pull: float) -> int:
+def place(has_rectangles: bool | None, a: Layout, w: Work, steps: int, theta: float, pull: float) -> int:
     """Propose heights for the last step's rectangles and evict what they overlap. Returns the move's steps, or 0."""
+    if has_rectangles is None:
+        return steps
     last = steps - 1
     i = w.move[last]
     for rectangle in range(a.first_rectangle[i], a.first_rectangle[i + 1]):

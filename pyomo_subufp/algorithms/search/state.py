@@ -5,7 +5,9 @@ from __future__ import annotations
 import copy
 import ctypes
 import math
+from collections.abc import Callable
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,13 @@ import numpy as np
 from ...core.arrays import Array, integers
 from ...functions.base import SetFunction
 from ..clock import Clock, OutOfTime
-from ..native import CALLBACK, compiled_flip
+from ..interpreter import interpreted, is_interpreting
+from ..native import CALLBACK, SLOTS, compiled_flip
 from ..problem import Problem
 from . import kernels
 from .axes import axes_of
 from .first_fit import NOWHERE, FirstFit
-from .layout import aligned, lay_out, objective_fields
+from .layout import Layout, aligned, lay_out, objective_fields
 from .moves import LONGEST_MOVE
 from .steps import ABSENT, BEST, BROKEN, RANDOM, RECORD, VALUE, Work
 
@@ -45,9 +48,23 @@ class Space:
         self.layout, self.rows, self.order = lay_out(problem, self.axes, base)
         self.owner = problem.storage.owner[self.order]
         self.height = problem.storage.height[self.order]
+        self._plain: tuple[Layout, Layout] | None = None
         self.held = problem.binary & (problem.lower > 0)
         self.moves = self.layout.low < self.layout.high
         self.free = np.flatnonzero(self.moves & ~self.held)
+
+    @property
+    def plain_layout(self) -> Layout:
+        """The layout for the interpreter, which reads lists and attributes faster than arrays."""
+        if self._plain is None or self._plain[0] is not self.layout:
+            self._plain = self.layout, Layout(*map(_plain, self.layout))
+        return self._plain[1]
+
+    @cached_property
+    def filed_at_first(self) -> Array:
+        """The columns that relieve some row by rising."""
+        a = self.layout
+        return np.unique(a.entry["member"][a.entry["raised"] == 0])
 
     @cached_property
     def crowd(self) -> int:
@@ -86,6 +103,13 @@ class Space:
         return space
 
 
+def _plain(field: Any) -> Any:
+    if not isinstance(field, np.ndarray):
+        return field
+    names = field.dtype.names
+    return field.tolist() if names is None else [SimpleNamespace(**dict(zip(names, own))) for own in field.tolist()]
+
+
 class _Callback:
     """A black-box function behind the signature of a flip. An error waits until the kernel has returned."""
 
@@ -94,9 +118,9 @@ class _Callback:
         self._function = function
         self._chosen = np.zeros(function.size, bool)
         self._here: float | None = None
-        self.pointer = CALLBACK(self._flip)
+        self.pointer = CALLBACK(self.flip)
 
-    def _flip(self, i: int, sign: int, mode: int, *unused: Any) -> float:
+    def flip(self, i: int, sign: int, mode: int, *unused: Any) -> float:
         change = math.nan
         chosen = self._chosen
         try:
@@ -123,22 +147,15 @@ class State:
         rectangles = len(a.rectangle)
         self._callbacks: list[_Callback] = []
         self._arrays: list[Array] = []  # kept alive for as long as the table points at them
-        table: list[int] = []
-        for term in space.problem.set_functions:
-            if term.function.black_box:
-                self._callbacks.append(_Callback(term.function))
-                table += [ctypes.cast(self._callbacks[-1].pointer, ctypes.c_void_p).value or 0, *[0] * 8]
-            else:
-                flips = term.function.flips()
-                self._arrays += flips.arrays()
-                table += [compiled_flip(flips.code).address, *(array.ctypes.data for array in self._arrays[-8:])]
+        self._is_interpreted = is_interpreting()
+        self._layout = space.plain_layout if self._is_interpreted else a
         rows = space.rows
         room = aligned(rows.limit - rows.matrix.matvec(a.low))
         self.work = w = Work(
             x=a.low.copy(),
             room=room,
             height=np.zeros(rectangles, np.int64),
-            table=integers(table),
+            table=self._plain_table() if self._is_interpreted else self._table(),
             filled=np.zeros(len(a.list_start) - 1, np.uint32),
             members=np.zeros(len(a.entry), np.uint32),
             slot=np.full(len(a.entry), ABSENT, np.uint32),
@@ -165,7 +182,34 @@ class State:
         )
         w.counters[RANDOM] = seed
         w.totals[BROKEN] = (room[: rows.hard] < 0).sum()
-        self._fill(np.arange(n), a.low, 0.0, kernels.FORCED)
+        self._fill(space.filed_at_first, a.low, 0.0, kernels.FORCED)
+
+    def _table(self) -> Array:
+        """The addresses of each set function's flip and arrays."""
+        table: list[int] = []
+        for term in self.space.problem.set_functions:
+            if term.function.black_box:
+                self._callbacks.append(_Callback(term.function))
+                table += [ctypes.cast(self._callbacks[-1].pointer, ctypes.c_void_p).value or 0, *[0] * (SLOTS - 1)]
+            else:
+                flips = term.function.flips()
+                self._arrays += (arrays := flips.arrays())
+                table += [compiled_flip(flips.code).address, *(array.ctypes.data for array in arrays)]
+        return integers(table)
+
+    def _plain_table(self) -> Any:
+        """Each set function's flip, as a callable."""
+        table: list[Callable[..., float]] = []
+        for term in self.space.problem.set_functions:
+            if term.function.black_box:
+                self._callbacks.append(_Callback(term.function))
+                table.append(self._callbacks[-1].flip)
+            else:
+                table.append(term.function.flips().bound())
+        return table
+
+    def _run(self, kernel: Any, *arguments: Any) -> Any:
+        return (interpreted(kernel) if self._is_interpreted else kernel)(self._layout, self.work, *arguments)
 
     def _fill(self, order: Array, target: Array, least: float, force: int) -> None:
         order = np.ascontiguousarray(order, np.int64)
@@ -176,7 +220,7 @@ class State:
                 if force:
                     raise OutOfTime
                 return
-            kernels.fill(self.space.layout, self.work, order[at : at + FILL_CHUNK], target, least, force)
+            self._run(kernels.fill, order[at : at + FILL_CHUNK], target, least, force)
             self.raise_errors()
 
     def raise_errors(self) -> None:
@@ -201,7 +245,7 @@ class State:
         target = np.where(space.problem.binary, np.clip(x, a.low, a.high) * space.moves, space.axes.steps(x))
         raised = np.flatnonzero(target > self.work.x)
         raised = raised[np.argsort(level[raised], kind="stable")]
-        if space.is_crowded:
+        if space.is_crowded and not self._is_interpreted:
             placed = self._first_fit(raised)
             self._fill(raised[placed], target, 0.0, kernels.PLACED)
             raised = raised[~placed]
@@ -240,7 +284,7 @@ class State:
         size = len(heap)
         grace = Clock(GRACE)
         while size and not (grace.over() and space.clock.over()):
-            size = kernels.fill_lazily(space.layout, self.work, heap, size, rank, cost, FILL_CHUNK)
+            size = self._run(kernels.fill_lazily, heap, size, rank, cost, FILL_CHUNK)
         self.fill(heap[:size][np.argsort(-rank[heap[:size]], kind="stable")])
 
     def point(self, best: bool = False) -> Array:

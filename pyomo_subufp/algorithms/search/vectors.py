@@ -14,6 +14,9 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
+from ...core.arrays import Array
+from ..interpreter import stands_for
+
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _LANES = ir.VectorType(ir.IntType(32), WIDTH)
@@ -72,3 +75,21 @@ def block_blame(b: Any, at: Any, room: Any, penalty: Any, added: Any) -> Any:
     """The greatest penalty that a step already taken causes in one row."""
     blame = b.fmul(penalty, _least(b, b.fsub(_ZERO, room), added))
     return _fold(b, blame, lambda u, v: b.select(b.fcmp_ordered(">", u, v), u, v))
+
+
+def _rows(block: int, mask: int) -> list[int]:
+    return [WIDTH * int(block) + lane for lane in range(WIDTH) if int(mask) >> lane & 1]
+
+
+@stands_for(block_relief)
+def _plain_relief(room: Array, penalty: Array, block: int, mask: int, amount: float) -> float:
+    return sum(penalty[row] * (min(room[row] - amount, 0.0) - min(room[row], 0.0)) for row in _rows(block, mask))
+
+
+@stands_for(block_shift)
+def _plain_shift(room: Array, penalty: Array, block: int, mask: int, amount: float) -> float:
+    broken = 0
+    for row in _rows(block, mask):
+        broken += int(room[row] < amount) - int(room[row] < 0)
+        room[row] -= amount
+    return broken
