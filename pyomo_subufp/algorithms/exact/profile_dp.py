@@ -18,6 +18,7 @@ from ..native import helper, int64, kernel
 from ..problem import Problem
 
 STRIDE = 62  # columns between checkpoints; a state holds its choices since the last one in one word
+STEPS_PER_LOOK = 4e6  # at the clock
 MOST_BYTES = 2**28
 MOST_NONZEROS = 3_000_000
 SLOT, AMOUNT, LIMIT, FLOOR, CLOSES = range(5)
@@ -224,10 +225,13 @@ class ProfileDP:
         ceiling = self._top - known + self._noise
         count = 1
         trail = []
+        at_once = max(int(STEPS_PER_LOOK / (width * self._steps_per_state)), 1)
         for j in range(0, n, STRIDE):
-            if stop():
-                return None, math.inf
-            count = _advance(self._order, s, count, j, min(j + STRIDE, n), ceiling)
+            end = min(j + STRIDE, n)
+            for first in range(j, end, at_once):
+                if stop():
+                    return None, math.inf
+                count = _advance(self._order, s, count, first, min(first + at_once, end), ceiling)
             live = s.order[:count]
             self.steps = self.steps + count * STRIDE * self._steps_per_state
             trail.append((self._columns[j : j + STRIDE], choices[live], ancestor[live]))

@@ -20,6 +20,7 @@ from .profile_dp import ProfileSweep
 from .recombination import Recombination
 from .relaxation import Relaxation
 from .repair import Repair
+from .restarts import Restarts
 from .rounding import Rounding
 from .squeezing import Squeezing
 from .stacking import Stacking
@@ -36,6 +37,7 @@ BY_METHOD: dict[str, list[type[Operator]]] = {
         Rounding,
         Annealing,
         TieredAnnealing,
+        Restarts,
         Polishing,
         Exchanging,
         FreeHeights,

@@ -38,6 +38,8 @@ class MilpParams:
     floor_share, floor_size, floor_horizon
         Beyond packing rows it keeps this share of the work: on a problem whose root node costs at least
         `floor_size`, unless that is over `floor_horizon` times what is left.
+    bounding_share, bounding_horizon
+        Under packing rows it keeps this share for its cuts, if its root node costs at most this share of what is left.
     most_work
         All that a solve without a time limit gets.
     """
@@ -54,6 +56,8 @@ class MilpParams:
     floor_share: float = 0.5
     floor_size: float = 0.02
     floor_horizon: float = 4.0
+    bounding_share: float = 0.2
+    bounding_horizon: float = 0.3
     most_work: float = 6.0
 
 
@@ -86,11 +90,15 @@ class WholeMilp(Operator):
         rounds = 1 if problem.is_milp else 1 + (len(context.annealer.pool) / PARAMS.refinement_columns) ** 2
         self.least_work = self._root_work = rounds * root_work
         self._in_turns = context.solver_pauses and problem.is_milp
+        self._bounds = False  # whether there is time for its cuts
         self._is_floor = problem.is_milp and not problem.packing and root_work >= PARAMS.floor_size
 
     def least_share(self, horizon: float) -> float:
         started = self._prover is not None
-        return PARAMS.floor_share * (self._is_floor and (started or self._root_work <= PARAMS.floor_horizon * horizon))
+        if self._is_floor:
+            return PARAMS.floor_share * (started or self._root_work <= PARAMS.floor_horizon * horizon)
+        self._bounds |= self._in_turns and not started and self._root_work <= PARAMS.bounding_horizon * horizon
+        return PARAMS.bounding_share * (self._bounds and self._in_turns)
 
     def close(self) -> None:
         if self._prover is not None:

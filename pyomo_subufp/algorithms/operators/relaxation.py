@@ -7,13 +7,15 @@ from dataclasses import replace
 from ..context import SolveContext
 from ..lp.cutting_planes import CuttingPlanes, LPSolution
 from ..lp.pdhg import load_pdhg
-from ..operator import Call, Operator, Report, ScheduleParams
+from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
 from ..problem import Problem
 
 WORK_PER_RUN = 1e-5  # of one round
 SETUP_WORK = 0.005
 LEAST_PROGRESS = 0.02  # a round that closes less of the gap has stalled
 MOST_FIRST_SHARE = 0.55  # of the rest of the solve
+EARLY_ROUNDS = 6
+EARLY_CLAIM = 4.0
 MOST_STALLS = 2
 MOST_ROUNDS = 30
 
@@ -35,6 +37,10 @@ class Relaxation(Operator):
     @classmethod
     def load_kernels(cls, problem: Problem) -> None:
         load_pdhg()
+
+    def claim(self, known: Knowledge) -> float:
+        """The first rounds improve the guidance of all other operators."""
+        return EARLY_CLAIM if self._rounds < EARLY_ROUNDS and not self._stalls else 1.0
 
     def run(self, call: Call, choice: None) -> Report:
         planes = self._planes
