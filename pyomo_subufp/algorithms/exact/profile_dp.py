@@ -200,8 +200,8 @@ class ProfileDP:
         self._order = Steps(offsets(column, len(free)), entry[by_column], dual[row[by_column]], margin[order], mixer)
         promise = float(dual[used] @ rows.limit[used]) + float(np.maximum(margin, 0).sum())
         self._top = problem.value(problem.origin) + promise
-        self._noise = 1e-10 * promise
-        self._noise += 1e-15 * abs(self._top)
+        self.noise = 1e-10 * promise
+        self.noise += 1e-15 * abs(self._top)
         self.widest = MOST_BYTES // (16 * slots + 150 + 16 * len(free) // STRIDE)
         self.steps = 0.0
         self._steps_per_state = len(row) / max(len(free), 1) + 10 + slots / 8
@@ -222,7 +222,7 @@ class ProfileDP:
             scratch=np.zeros(size),
             dropped=np.full(1, math.inf),
         )
-        ceiling = self._top - known + self._noise
+        ceiling = self._top - known + self.noise
         count = 1
         trail = []
         at_once = max(int(STEPS_PER_LOOK / (width * self._steps_per_state)), 1)
@@ -238,7 +238,7 @@ class ProfileDP:
             choices[live] = 0
             ancestor[live] = np.arange(count)
         loss = min(s.loss[s.order[0]] if count else ceiling, s.dropped[0])
-        bound = math.inf if self._problem.rows.slack.any() else max(self._top - loss + self._noise, known)
+        bound = math.inf if self._problem.rows.slack.any() else max(self._top - loss + self.noise, known)
         if not count:
             return None, bound
         x = self._problem.origin.copy()

@@ -57,6 +57,11 @@ class LPSolution:
     dual: Array
     dual_cost: Array
     mixed_dual: Array | None = None
+    first_dual: Array | None = None  # of the 0/1 rows, before any cut took a share of it
+
+    @property
+    def plain_dual(self) -> Array:
+        return self.dual if self.first_dual is None else self.first_dual
 
 
 class CuttingPlanes:

@@ -6,6 +6,7 @@ from ..operator import Operator
 from .annealing import Annealing
 from .approximation import Approximation, BriefApproximation, OpeningApproximation
 from .core import Core
+from .decomposition import WindowBounds
 from .diving import Diving
 from .exchanging import Exchanging
 from .free_heights import FreeHeights
@@ -47,6 +48,7 @@ BY_METHOD: dict[str, list[type[Operator]]] = {
         LargeNeighbourhoods,
         Recombination,
         ProfileSweep,
+        WindowBounds,
         KnapsackLists,
         Packing,
         Squeezing,

@@ -44,7 +44,7 @@ class ProfileSweep(Operator):
         problem = self.context.problem
         best = call.known.best
         if self._dp is None:
-            self._dp = ProfileDP(problem, call.known.lp_or_zero.dual)
+            self._dp = ProfileDP(problem, call.known.lp_or_zero.plain_dual)
         dp = self._dp
         value = best.value
         bound = math.inf

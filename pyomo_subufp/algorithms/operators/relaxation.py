@@ -59,4 +59,5 @@ class Relaxation(Operator):
             return Report(work)
         # The first duals and the last are both informative.
         self._first = self._first or lp
-        return Report(work, lp=replace(lp, dual_cost=(self._first.dual_cost + lp.dual_cost) / 2))
+        dual_cost = (self._first.dual_cost + lp.dual_cost) / 2
+        return Report(work, lp=replace(lp, dual_cost=dual_cost, first_dual=self._first.dual))
