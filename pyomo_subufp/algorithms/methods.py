@@ -38,8 +38,8 @@ class OpeningParams:
 
     Attributes
     ----------
-    largest_root
-        The work of the root node up to which a problem is small.
+    largest_root, most_rectangles
+        The work of the root node, and the rectangles on one resource, up to which a problem is small.
     work, seconds, share
         What the opening gets without a time limit; and with one, the most seconds and the most of the limit.
     longest_compilation, most_columns
@@ -47,6 +47,7 @@ class OpeningParams:
     """
 
     largest_root: float = 0.025
+    most_rectangles: int = 10
     work: float = 1.5
     seconds: float = 0.6
     share: float = 0.15
@@ -70,6 +71,12 @@ class SolveOptions:
     is_part: bool = False
     is_opening: bool = False
     work_limit: float = SchedulerParams.work_limit
+
+
+def _is_small(problem: Problem) -> bool:
+    resources = problem.storage.resources
+    crowds = resources.row_sums(np.ones(len(resources.column), np.int64))
+    return work_of_root(problem) <= OPENING.largest_root and crowds.max(initial=0) <= OPENING.most_rectangles
 
 
 class Search:
@@ -97,7 +104,7 @@ class Search:
 
     def open(self, problem: Problem) -> None:
         """Try a small problem without compiled code. Raises as `run` does."""
-        if self._options.method == "auto" and work_of_root(problem) <= OPENING.largest_root:
+        if self._options.method == "auto" and _is_small(problem):
             seconds = min(OPENING.seconds, OPENING.share * self._clock.left()) if self._clock.limited else None
             self._run_opening(problem, Clock(seconds, self._clock))
 

@@ -9,9 +9,18 @@ import numpy as np
 from ...core.arrays import Array, integers
 from ...core.interval_matrix import IntervalMatrix
 from ..problem import Problem
+from .orders import pack_by_orders
 from .packing import IMPOSSIBLE, OPEN, PACKED, pack
 
-FIRST_NODES = 10_000
+FIRST_NODES = 4000
+
+
+def _decided(
+    problem: Problem, x: Array, rng: np.random.Generator, nodes: int, stop: Callable[[], bool]
+) -> tuple[int, Array]:
+    """Each of the two searches settles selections that the other cannot."""
+    outcome, placed = pack_by_orders(problem, x, rng, nodes, stop)
+    return pack(problem, x, rng, nodes, stop) if outcome == OPEN else (outcome, placed)
 
 
 def place_or_refute(
@@ -27,12 +36,12 @@ def place_or_refute(
     def attempt(rectangles: list[int], nodes: int) -> int:
         only = np.zeros(len(x))
         only[storage.owner[rectangles]] = 1
-        return pack(problem, only, rng, nodes, stop)[0]
+        return _decided(problem, only, rng, nodes, stop)[0]
 
     ranked = [p for p in np.argsort(-storage.size, kind="stable").tolist() if x[storage.owner[p]] > 0.5]
     count = 1
     while nodes <= most_nodes and not stop():
-        outcome, placed = pack(problem, x, rng, nodes, stop)
+        outcome, placed = _decided(problem, x, rng, nodes, stop)
         if outcome == PACKED:
             return placed, []
         while count < len(ranked) and (partial := attempt(ranked[:count], nodes)) == PACKED:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array, integers
 from ..context import SolveContext
+from ..exact.orders import load_orders
 from ..exact.packing import OPEN, PACKED, load_packing, nodes_for, pack, suits_packing
 from ..lp.cutting_planes import LPSolution
 from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
@@ -34,6 +35,7 @@ class Packing(Operator):
     def load_kernels(cls, problem: Problem) -> None:
         if len(problem.storage.owner):
             load_packing()
+            load_orders()
 
     def __init__(self, context: SolveContext) -> None:
         super().__init__(context)
