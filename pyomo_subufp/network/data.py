@@ -66,7 +66,19 @@ class InstanceData:
     def index(self) -> TreeIndex:
         return TreeIndex(len(self.nodes), [(self.position[u], self.position[v]) for u, v in self.links])
 
-    def numbers(self, nodes: list[Hashable]) -> Array:
+    @cached_property
+    def _number_by_label(self) -> Array | None:
+        """Where the nodes are small whole numbers, an array finds them several times faster than a dictionary."""
+        nodes: list[Any] = self.nodes
+        if set(map(type, nodes)) != {int} or min(nodes) < 0 or max(nodes) > 2 * len(nodes):
+            return None
+        table = np.zeros(2 * len(self.nodes) + 1, np.int64)
+        table[nodes] = self.index.number
+        return table
+
+    def numbers(self, nodes: list[Any]) -> Array:
+        if (table := self._number_by_label) is not None and set(map(type, nodes)) == {int}:
+            return table[nodes]
         return self.index.number[np.fromiter(map(self.position.__getitem__, nodes), np.int64, len(nodes))]
 
     @cached_property

@@ -37,7 +37,7 @@ BYTES_PER_COLUMN = 400  # that a solve takes, at least
 BYTES_PER_RUN = 150
 INFEASIBLE = "the model is infeasible"
 WINDING_UP = 1.2e-5  # seconds for each column, to end the search and load the answer
-MOST_WINDING_UP = 0.15  # but gets no more than this share of the limit
+MOST_WINDING_UP = 0.17  # but gets no more than this share of the limit
 
 
 @dataclass(frozen=True, kw_only=True)

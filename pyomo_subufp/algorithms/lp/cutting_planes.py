@@ -85,7 +85,7 @@ class CuttingPlanes:
     ) -> LPSolution | None:
         """The next solution, if there is time and anything to add. Raises `Infeasible` if the LP is.
 
-        `answer` is the best so far. The first solve may outlast its clock a little, within `patience`.
+        `answer` is the best so far. PDHG may outlast its clock a little, within `patience`.
         """
         problem = self._problem
         if self._last is not None and not self._refine(self._last, clock):
@@ -95,7 +95,7 @@ class CuttingPlanes:
         if len(program.rows.column) + program.rows.n_rows > PARAMS.simplex_size:
             with suppress(Infeasible):  # which is for the solver to confirm
                 program = boxed(program)
-        found = self._solve(program, backend, clock, patience if self._last is None else None)
+        found = self._solve(program, backend, clock, patience)
         if found.x is None:
             self._last = None
             if found.status != "failed" and self._is_infeasible(backend, clock):

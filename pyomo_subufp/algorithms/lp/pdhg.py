@@ -19,7 +19,7 @@ from .backend import Outcome
 from .program import Program
 
 FIRST_RESTART = 40  # steps; later restarts come after a quarter of all steps so far
-TELLING_STEPS = 240
+TELLING_STEPS = 160
 STEPS_PER_LOOK = 10  # at the clock
 OVERLOAD_PRICE = 2  # in duals, when the value of a point that breaks rows is estimated
 VALUE_ACCURACY = 3  # that estimate may be this many times less accurate than the bound

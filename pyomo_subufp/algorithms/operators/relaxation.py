@@ -16,6 +16,8 @@ LEAST_PROGRESS = 0.02  # a round that closes less of the gap has stalled
 MOST_FIRST_SHARE = 0.55  # of the rest of the solve
 EARLY_ROUNDS = 6
 EARLY_CLAIM = 4.0
+MOST_SHARE = 0.65  # the same for later rounds
+LEAST_ROUND = 0.9  # of the time of the first round: with less left, no other starts
 MOST_STALLS = 2
 MOST_ROUNDS = 30
 
@@ -31,6 +33,7 @@ class Relaxation(Operator):
         super().__init__(context)
         self._planes = CuttingPlanes(context.problem)
         self._first: LPSolution | None = None
+        self._first_seconds = 0.0
         self._rounds = 0
         self._stalls = 0
 
@@ -46,7 +49,12 @@ class Relaxation(Operator):
         planes = self._planes
         best = call.known.best
         before = planes.bound
-        lp = planes.solve(call.backend, call.clock, best.x, call.solve_clock.part(MOST_FIRST_SHARE))
+        if self._first is not None and call.solve_clock.left() < LEAST_ROUND * self._first_seconds:
+            self.retired = True
+            return Report(SETUP_WORK)
+        patience = call.solve_clock.part(MOST_FIRST_SHARE if self._first is None else MOST_SHARE)
+        lp = planes.solve(call.backend, call.clock, best.x, patience)
+        self._first_seconds = self._first_seconds or call.clock.elapsed()
         best.tighten(planes.bound, self.name)
         gap = abs(before) if best.x is None else before - best.value
         self._rounds += 1
@@ -55,7 +63,7 @@ class Relaxation(Operator):
             self._stalls >= MOST_STALLS or self._rounds >= MOST_ROUNDS or (lp is None and not call.clock.over())
         )
         work = SETUP_WORK + WORK_PER_RUN * planes.size
-        if lp is None or (self._first is not None and call.clock.over()):
+        if lp is None or (self._first is not None and call.clock.over() and not planes.bound < before):
             return Report(work)
         # The first duals and the last are both informative.
         self._first = self._first or lp

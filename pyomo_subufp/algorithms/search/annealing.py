@@ -27,6 +27,8 @@ BLACK_BOX_MOVE_COST = 50
 MOST_DIRECT_COLUMNS = 40  # of a black box that is annealed call by call although a stand-in could be
 CHUNK = 60_000  # moves between looks at the clock
 SAMPLING_COST = 0.7  # a move takes longer by this power of its samples
+FINISHING = 2  # the end of a cooling takes this many times as long as its start
+HASTY_SWEEPS = 22  # a cooling that has time for fewer has no time to recover from heat
 QUICKEST = 4  # times the expected moves that a second may hold
 LEAST_STEPS = 100  # of temperature in a cooling
 LEAST_SWEEP = 50  # moves between updates of the penalties
@@ -111,6 +113,7 @@ class CoolingParams:
 
 
 COOLING = CoolingParams()
+HASTY = AnnealingParams(hot=0.006, cold=0.002, theta=0.4, hardness=3)
 POLISHING = AnnealingParams(hot=0.03, cold=0.004)
 
 
@@ -223,6 +226,7 @@ class Annealer:
         stop: Callable[[], bool] = lambda: False,
     ) -> Array:
         """The best point of one cooling, which ends with its `work` or with the clock."""
+        setup = Clock()
         state = State(self.space, int(rng.integers(2**63)))
         state.force(start)
         if not self.pool.size:
@@ -246,7 +250,11 @@ class Annealer:
         move_cost = self._move_cost * (params.samples / SAMPLES) ** SAMPLING_COST
         moves = max(work * MOVES_PER_WORK / move_cost, 1)
         seconds = clock.left()
+        seconds = max(seconds - FINISHING * setup.elapsed(), seconds / 2)
         expected = min(moves, QUICKEST * seconds * MOVES_PER_WORK / move_cost)
+        is_short = seconds * MOVES_PER_WORK / move_cost < HASTY_SWEEPS * len(self.pool)
+        if is_short and lp.dual_cost.any() and self._may_be_hasty(params):
+            params = HASTY
         sweep = int(min(max(len(self.pool), LEAST_SWEEP), CHUNK, max(2 * expected / LEAST_STEPS, 1)))
         timer = Clock()
         done = next_pool = 0
@@ -269,6 +277,11 @@ class Annealer:
             in_time = count * seconds / (2 * LEAST_STEPS) / max(timer.elapsed() - before, math.ulp(1))
             sweeps = min(2 * count, CHUNK / sweep, moves / LEAST_STEPS / sweep, in_time)
         return self._finished(state, lp)
+
+    def _may_be_hasty(self, params: AnnealingParams) -> bool:
+        """Whether a cooling of a few sweeps can do no better than to stay near its start."""
+        problem = self.space.problem
+        return problem.packing and not len(problem.storage.owner) and params.unit is None and params.samples == SAMPLES
 
     def _weighted_pool(self, worth: Array, margin: Array, temperature: float, rng: np.random.Generator) -> Array:
         """Columns, repeated by how often they should be tried: most if they are large and their fate is open."""

@@ -32,6 +32,7 @@ PLAIN_MOVE_STEPS = 25
 BLOCK_STEPS = 2  # for each block of rows
 NEIGHBOUR_STEPS = 1 / 3  # for each rectangle on the fullest resource
 MOST_NEIGHBOURS = 200
+CACHED_COLUMNS = 400_000  # with this many, waiting for memory doubles it
 
 
 class Space:
@@ -85,7 +86,8 @@ class Space:
         steps = (int((part["last_block"] - part["first_block"]).sum()) * BLOCK_STEPS + resources.nonzeros) / max(
             len(self.free), 1
         ) + min(self.crowd, MOST_NEIGHBOURS) * NEIGHBOUR_STEPS
-        return max((steps + sum(own.function.flip_steps for own in self.problem.set_functions)) / PLAIN_MOVE_STEPS, 1)
+        steps += sum(own.function.flip_steps for own in self.problem.set_functions)
+        return max(steps / PLAIN_MOVE_STEPS, 1) * (1 + len(self.free) / CACHED_COLUMNS)
 
     def holds(self, x: Array) -> bool:
         """Whether x keeps the hard rows."""
