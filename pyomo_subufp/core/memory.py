@@ -26,7 +26,7 @@ def free_memory() -> float:
     for name in CONTAINER_LIMITS:
         with suppress(ValueError, OSError):
             limits.append(int(Path(name).read_text()))
-    return min(limits) - used
+    return max(min(limits) - used, 0)
 
 
 def require_memory(size: float, what: str) -> None:

@@ -5,6 +5,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+import pyomo_subufp as su
+from pyomo_subufp.algorithms import operators
 from pyomo_subufp.algorithms.clock import Clock
 from pyomo_subufp.algorithms.lp import lowering
 from pyomo_subufp.algorithms.lp.backend import SolveLimits
@@ -19,7 +21,7 @@ from pyomo_subufp.core.numbers import as_typed
 from pyomo_subufp.solver.backends.highs import Highs
 from pyomo_subufp.solver.reading import Reading
 
-from ..support import families, milp_value, model_of, random_instance, solve, transform
+from ..support import families, milp_value, model_of, one_edge, random_instance, solve, transform
 
 pytestmark = pytest.mark.usefixtures("search_alone")
 
@@ -94,3 +96,14 @@ def test_long_runs_as_running_sums_are_the_same_lp(monkeypatch):
     summed = Solver(program, Highs({})).solve(SolveLimits(Clock()))
     assert program.gain @ summed.x == pytest.approx(program.gain @ plain.x)
     assert program.gain @ plain.x == pytest.approx(program.bound(summed.dual), rel=1e-5)
+
+
+def test_a_callable_is_bounded_near_the_lps_solution(monkeypatch):
+    rng = np.random.default_rng(0)
+    family = su.Coverage(rng.random((120, 600)) < 0.02)
+    instance = one_edge(20, [1] * 120)
+    optimum = solve(model_of(instance, function=family), rel_gap=0.05).problem.lower_bound
+    singletons = np.sort(family.first_marginals)[-20:].sum()
+    monkeypatch.setitem(operators.BY_METHOD, "auto", [operators.Relaxation])
+    bound = solve(model_of(instance, function=lambda chosen: family(chosen))).problem.upper_bound
+    assert optimum <= bound < 0.95 * singletons

@@ -7,7 +7,9 @@ import pytest
 
 import pyomo_subufp as su
 from pyomo_subufp.algorithms.exact.clashes import clash_cuts, place_or_refute
+from pyomo_subufp.algorithms.exact.orders import pack_by_orders
 from pyomo_subufp.algorithms.exact.packing import IMPOSSIBLE, PACKED, pack
+from pyomo_subufp.algorithms.presolve import presolve
 from pyomo_subufp.solver.reading import Reading
 
 from ..support import Judge, model_of, random_instance, solve, subsets
@@ -25,7 +27,8 @@ def tight_instance(seed):
     return su.Instance(tree, loose.tasks)
 
 
-def test_packing_agrees_with_trying_every_order():
+@pytest.mark.parametrize("pack", [pack, pack_by_orders])
+def test_packing_agrees_with_trying_every_order(pack):
     outcomes = []
     for seed in range(150):
         instance = tight_instance(seed)
@@ -37,6 +40,25 @@ def test_packing_agrees_with_trying_every_order():
         assert outcome != PACKED or (problem.feasible(x) and x[:7].all())
         outcomes.append(outcome)
     assert 20 < outcomes.count(PACKED) < 130
+
+
+def test_the_two_searches_agree_on_larger_and_aligned_selections():
+    outcomes = []
+    for seed in range(60):
+        rng = random.Random(seed)
+        tasks = {i: su.Task(a := rng.randrange(7), a + rng.randint(1, 4), rng.randint(1, 9)) for i in range(12)}
+        load = max(sum(task.demand for task in tasks.values() if task.source <= t < task.sink) for t in range(11))
+        m = model_of(su.Instance.from_intervals(tasks, load + seed % 2), "sap")
+        m.k = pyo.Var(range(12), domain=pyo.NonNegativeIntegers)
+        m.aligned = pyo.Constraint(range(12), rule=lambda m, i: m.net.height[i] == (2 + i % 2) * m.k[i])
+        problem = presolve(Reading(m).problem).problem
+        assert problem.storage.step.max() == 3
+        x = problem.lower + problem.binary
+        outcome, placed = pack_by_orders(problem, x, np.random.default_rng(seed), 1e6, lambda: False)
+        assert outcome == pack(problem, x, np.random.default_rng(seed), 1e7, lambda: False)[0]
+        assert outcome == IMPOSSIBLE or problem.storage.holds(placed)
+        outcomes.append(outcome)
+    assert 5 < outcomes.count(PACKED) < 55
 
 
 def test_clash_cuts_keep_every_packable_set():

@@ -22,6 +22,7 @@ from pyomo_subufp.solver.reading import Reading
 from ..support import (
     FAMILIES,
     Judge,
+    as_if_dense,
     broken_constraints,
     families,
     milp_value,
@@ -145,3 +146,19 @@ def test_tiers_keep_the_rows_and_beat_a_poor_start(name):
     start = annealer.rounded(lp.x, lp.dual_cost)
     x = TieredAnnealing(context)._descend(start, call, call.clock, call.work)
     assert problem.feasible(x) and problem.value(x) > problem.value(start)
+
+
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(FAMILIES)))
+def test_the_books_balance_when_ejections_are_valued_afresh(seed, name):
+    instance = random_instance(seed, "random", 12, tasks=60, top=300, bags=True)
+    with as_if_dense():
+        m = model_of(instance, "bag", families(random.Random(seed), list(instance.tasks), 20)[name][0])
+    problem = presolve(Reading(m).problem).problem
+    state = State(space := Space(problem, problem.origin), seed)
+    state.mark()
+    floor = np.full(len(space.rows.limit), 0.01)
+    kernels.anneal(
+        space.layout, state.work, space.free, 50, 200, kernels.Heat(0.5, 0.0, 0.0, 64, 1.05, 0.99), floor, 1e9 * floor
+    )
+    gained = problem.value(state.point()) - problem.value(problem.origin)
+    assert state.point().any() and state.work.totals[VALUE] == pytest.approx(gained, abs=1e-2)

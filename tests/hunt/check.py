@@ -13,8 +13,10 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
 import pyomo_subufp as su
+from pyomo_subufp.algorithms.exact import clashes
+from pyomo_subufp.algorithms.exact.packing import OPEN
 from pyomo_subufp.algorithms.lp import cutting_planes
-from pyomo_subufp.algorithms.operators import WholeMilp, milp
+from pyomo_subufp.algorithms.operators import WholeMilp, decomposition, knapsack, milp
 from pyomo_subufp.algorithms.presolve import parts
 from pyomo_subufp.algorithms.search import state
 from pyomo_subufp.solver import explanation
@@ -141,11 +143,14 @@ def no_complaints():
 
 @contextlib.contextmanager
 def as_if_large():
-    """Take the paths that only large models take: PDHG on boxed columns, first fit in bulk, and the MILP as a floor."""
+    """Take the paths that only large models take: PDHG, first fit in bulk, a floor, windows and merged lists."""
     with (
         mock.patch.object(cutting_planes, "PARAMS", replace(cutting_planes.PARAMS, simplex_size=0)),
         mock.patch.object(milp, "PARAMS", replace(milp.PARAMS, floor_size=0)),
         mock.patch.object(state, "MOST_NEIGHBOURS", 0),
+        mock.patch.object(decomposition, "FIRST_LENGTH", 1),
+        mock.patch.object(knapsack, "FIRST_LENGTH", 2),
+        mock.patch.object(clashes, "pack_by_orders", lambda problem, x, *rest: (OPEN, x)),
     ):
         yield
 

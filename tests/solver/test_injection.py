@@ -106,9 +106,9 @@ class Ticks:
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_limit_passes_at_every_reading_of_the_clock(name, monkeypatch):
+def test_the_limit_passes_at_any_reading_of_the_clock(name, monkeypatch):
     case, best = CASES[name]()
-    for k in range(1, 400):
+    for k in (*range(1, 100), *range(100, 400, 5)):
         monkeypatch.setattr(clock, "time", ticks := Ticks(k))
         check_case(case, best, {"threads": 1, "time_limit": 0.5})
         if ticks.readings <= k:

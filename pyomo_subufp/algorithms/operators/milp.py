@@ -97,7 +97,7 @@ class WholeMilp(Operator):
         started = self._prover is not None
         if self._is_floor:
             return PARAMS.floor_share * (started or self._root_work <= PARAMS.floor_horizon * horizon)
-        self._bounds |= self._in_turns and not started and self._root_work <= PARAMS.bounding_horizon * horizon
+        self._bounds |= not started and PARAMS.floor_size <= self._root_work <= PARAMS.bounding_horizon * horizon
         return PARAMS.bounding_share * (self._bounds and self._in_turns)
 
     def close(self) -> None:
