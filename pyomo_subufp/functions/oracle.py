@@ -66,6 +66,7 @@ class Oracle(SetFunction):
         self._planes: dict[bytes, list[tuple[float, Array]]] = {}
         self._alone = np.full(self.size, np.nan)
         self.seconds = 1.0  # of one call, as last measured
+        self.marginal_seconds = 0.0  # the mean of the last large batch
 
     def pause(self) -> None:
         self.check()
@@ -137,7 +138,10 @@ class Oracle(SetFunction):
         wanted = np.arange(self.size) if among is None else np.flatnonzero(among)
         here = self.value(chosen)
         gain = np.zeros(self.size)
+        calls, began = self.calls, time.perf_counter()
         gain[wanted] = np.fromiter(self.toggled(chosen, wanted.tolist()), float, len(wanted)) - here
+        if self.calls - calls > self.size // 10:
+            self.marginal_seconds = (time.perf_counter() - began) / (self.calls - calls)
         gain[chosen] *= -1
         if not chosen.any():
             self._alone[wanted] = gain[wanted]

@@ -173,4 +173,5 @@ class CuttingPlanes:
         if is_curved := self._tangents.are_needed(x, clock):
             dual = last.dual[: base.rows.n_rows]
             self._tangents.step(x, base.rows.rmatvec(dual), float(dual @ base.limit), clock)
+            self.bound = min(self.bound, self._tangents.bound)
         return is_curved or cuts.n_rows > 0

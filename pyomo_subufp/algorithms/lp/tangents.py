@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...core.arrays import Array, sum_by
+from ...core.interval_matrix import IntervalMatrix
+from ...core.numbers import EPSILON
 from ...functions.planes import BoundedByPlanes
 from ..clock import Clock
 from ..problem import Problem
+from .program import Program
 
 ANSWER_WEIGHT = 4  # a good answer counts as so many LP solutions
 CHEAP_STEPS = 2, 10  # the least and the most after each LP, under its rows added up with their duals
+BUDGET_NOISE = 1e-9  # of a sum of rows
 BLACK_BOX_POINTS = 2
 BLACK_BOX_SHARE = 0.5  # of the time of a round
 LP_STEPS = 200  # an LP costs about as much as a tangent with so many entries for each column
@@ -24,6 +30,7 @@ class TangentPoints:
 
     def __init__(self, problem: Problem) -> None:
         self.points: list[Array] = []
+        self.bound = math.inf  # that those steps have shown
         self._problem = problem
         functions = [term.function for term in problem.terms if term.submodular]
         functions += [measure.function for measure in problem.measures]
@@ -39,7 +46,9 @@ class TangentPoints:
 
     def are_needed(self, x: Array, clock: Clock) -> bool:
         """Whether to add a point after the solution x. A black box is called for each element that x chooses."""
-        calls = ((x[term.columns] > 0.5).sum() * getattr(term.function, "seconds", 0) for term in self._oracles)
+        calls = (
+            (x[term.columns] > 0.5).sum() * getattr(term.function, "marginal_seconds", 0) for term in self._oracles
+        )
         is_affordable = len(self.points) < BLACK_BOX_POINTS and sum(calls) < BLACK_BOX_SHARE * clock.left()
         return self._is_curved or (bool(self._oracles) and is_affordable)
 
@@ -61,14 +70,23 @@ class TangentPoints:
         self.points.append(point)
 
     def _best_under(self, point: Array, cost: Array, budget: float) -> Array:
-        """The fractional knapsack under the tangents at a point."""
+        """The fractional knapsack under the tangents at a point. Its value is a bound."""
         problem = self._problem
         gain = problem.linear.copy()
+        constant = problem.constant
         for term in problem.terms:
-            gain += sum_by(term.columns, term.weight * term.function.majorants(point[term.columns])[-1][1], len(gain))
+            level, slope = term.function.majorants(point[term.columns])[-1]
+            constant += term.weight * level
+            gain += sum_by(term.columns, term.weight * slope, len(gain))
         free = np.flatnonzero((problem.lower < problem.upper) & problem.binary & (gain > 0))
-        cost = np.maximum(cost[free], np.finfo(float).eps * gain[free])
-        order = np.argsort(cost / gain[free], kind="stable")
+        size = np.maximum(cost[free], EPSILON * gain[free])
+        order = np.argsort(size / gain[free], kind="stable")
+        free, size = free[order], size[order]
         x = problem.origin.copy()
-        x[free[order]] = np.clip((budget - np.cumsum(cost[order])) / cost[order] + 1, 0, 1)
+        x[free] = np.clip((budget - np.cumsum(size)) / size + 1, 0, 1)
+        dual = (gain[free] / size)[x[free] < 1].max(initial=0, keepdims=True)
+        row = IntervalMatrix.of_entries(1, len(x), 0 * x, np.arange(len(x)), cost)
+        limit = np.array([budget + BUDGET_NOISE * (abs(budget) + np.abs(cost).sum())])
+        knapsack = Program(constant, gain, problem.lower, problem.upper, problem.integer, row, limit)
+        self.bound = min(self.bound, knapsack.bound(dual))
         return x
