@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import logging
 import math
+import re
 from dataclasses import replace
 from fractions import Fraction as F
 from functools import cache
@@ -27,7 +28,7 @@ from .judge import NetJudge, load_of, optimum, term_value, worth
 
 LONG_FLOATS = 2e-15  # of a row's terms: what docs/data.md allows floats to lose in a sum of up to ten
 REFUSALS = ("method='cr' takes only", "method='upward'")
-CRASHED = "did not exit normally"  # CBC 2.10 does so on some small MILPs that have no solution
+CRASHED = re.compile("did not exit normally|SCIP: error in LP solver")  # as CBC 2.10 and SCIP do on a few small MILPs
 
 
 def typed(number):
@@ -138,7 +139,7 @@ def no_complaints():
         yield handler.lines
     finally:
         logger.removeHandler(handler)
-    assert all(CRASHED in line for line in handler.lines), handler.lines
+    assert all(CRASHED.search(line) for line in handler.lines), handler.lines
 
 
 @contextlib.contextmanager

@@ -18,6 +18,8 @@ from .supervisor import seconds_for, supervised
 
 GRACE_SECONDS = 1.0
 POLLED_COLUMNS = 5000  # polling takes the interpreter's lock, so smaller LPs, which end at once anyway, go without
+MOST_RECHECKED = 5000  # nonzeros
+RECHECK_NODES = 50
 
 _STATUS: dict[Any, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
@@ -104,7 +106,17 @@ class _Session:
         else:
             returned = self._turns.result
             self._turns = None
-        return replace(self._outcome(returned, gain), iterations=max(highs.getInfo().simplex_iteration_count, 0))
+        found = replace(self._outcome(returned, gain), iterations=max(highs.getInfo().simplex_iteration_count, 0))
+        is_by_presolve = found.status == "infeasible" and not found.iterations
+        if is_by_presolve and len(self._matrix.value) <= MOST_RECHECKED and "presolve" not in self._given:
+            return self._rechecked(gain, limits) or found
+        return found
+
+    def _rechecked(self, gain: Array, limits: SolveLimits) -> Outcome | None:
+        """What HiGHS finds without presolve, which can reject a row that nearly implies its columns' bounds."""
+        again = Highs(self._given | {"presolve": "off"}).load(self._matrix)
+        found = again.solve(gain, replace(limits, turn=None, nodes=RECHECK_NODES), None)
+        return None if found.x is None else found
 
     def _prepare(self, gain: Array, limits: SolveLimits, start: Array | None) -> float:
         """Pass the objective, the options and the start. Returns the time limit."""
