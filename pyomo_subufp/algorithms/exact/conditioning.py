@@ -17,7 +17,8 @@ from ..lp.program import NOISE, ROW_NOISE, Program
 from ..problem import Infeasible
 
 ROUNDS = 8
-PADDING = 1e-7  # of a continuous column's new bound, which should not touch the row that it came from
+# Of a continuous column's new bound. Within a few tolerances of the row that it came from, HiGHS's presolve can fail.
+PADDING = 1e-4
 WORTHWHILE = 1 / 16  # a continuous column's bound is changed only if it leaves less than this share of its range
 BIG_M = 16  # a coefficient is clipped if it is this many times larger than it need be
 DENOMINATORS = (1, 2, 6, 10, 60, 100, 1000, 7560, 10_000)  # tried for the steps of continuous columns
