@@ -41,6 +41,10 @@ def test_small_models(first):
     assert verdicts.count("open") <= 2 < verdicts.count("proved")
 
 
+def test_a_bound_that_a_row_nearly_implies_beside_a_huge_gain():
+    assert check.check(9106162, layers.draw).startswith(("proved", "open"))
+
+
 @pytest.mark.parametrize("generator", [patterns, layers], ids=["patterns", "layers"])
 @pytest.mark.parametrize("first", range(0, 200, 50))
 def test_patterns_and_layers(first, generator):

@@ -18,6 +18,7 @@ from .supervisor import seconds_for, supervised
 
 GRACE_SECONDS = 1.0
 POLLED_COLUMNS = 5000  # polling takes the interpreter's lock, so smaller LPs, which end at once anyway, go without
+MILP_TOLERANCE = 1e-6  # its presolve may drop a continuous column's bound that a row implies to within this
 MOST_RECHECKED = 5000  # nonzeros
 RECHECK_NODES = 50
 
@@ -102,7 +103,7 @@ class _Session:
         if self._turns is None:
             returned = supervised(lambda: self._run(self._hooks(limits)), limits.clock, seconds, GRACE_SECONDS)
         elif (paused := self._turns.take(limits, start)) is not None:
-            return paused
+            return replace(paused, margin=self._margin(gain))
         else:
             returned = self._turns.result
             self._turns = None
@@ -111,6 +112,9 @@ class _Session:
         if is_by_presolve and len(self._matrix.value) <= MOST_RECHECKED and "presolve" not in self._given:
             return self._rechecked(gain, limits) or found
         return found
+
+    def _margin(self, gain: Array) -> float:
+        return MILP_TOLERANCE * float(np.abs(gain[~self._matrix.integer]).max(initial=0))
 
     def _rechecked(self, gain: Array, limits: SolveLimits) -> Outcome | None:
         """What HiGHS finds without presolve, which can reject a row that nearly implies its columns' bounds."""
@@ -159,7 +163,7 @@ class _Session:
         status = "stopped" if x is None else status
         if integral.size:
             searched = info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound)
-            return Outcome(status, x, None, -info.mip_dual_bound if searched else math.inf)
+            return Outcome(status, x, None, -info.mip_dual_bound if searched else math.inf, self._margin(gain))
         dual = np.array(solution.row_dual) if solution.dual_valid else None
         return Outcome(status, x, dual, -info.objective_function_value if status == "optimal" else math.inf)
 
