@@ -17,8 +17,10 @@ from ..lp.program import NOISE, ROW_NOISE, Program
 from ..problem import Infeasible
 
 ROUNDS = 8
-# Of a continuous column's new bound. Within a few tolerances of the row that it came from, HiGHS's presolve can fail.
-PADDING = 1e-4
+# A continuous column's new bound is padded by shares of its size, and of its range if that is less. Within a few
+# tolerances of the row that it came from, HiGHS's presolve can fail.
+PADDING = 1e-7
+RANGE_PADDING = 1e-4
 WORTHWHILE = 1 / 16  # a continuous column's bound is changed only if it leaves less than this share of its range
 BIG_M = 16  # a coefficient is clipped if it is this many times larger than it need be
 DENOMINATORS = (1, 2, 6, 10, 60, 100, 1000, 7560, 10_000)  # tried for the steps of continuous columns
@@ -132,11 +134,12 @@ def _with_bounds(program: Program, steps: Array, lower: Array, upper: Array) -> 
     stepped = steps > 0
     per_unit = np.maximum(steps, 1)
     with np.errstate(invalid="ignore"):
+        width = np.maximum(np.fmin(upper, program.upper) - np.fmax(lower, program.lower), 0)
         low, high = (
             np.where(
                 stepped,
                 sign * np.floor(sign * bound * per_unit + NOISE * np.abs(bound * per_unit)) / per_unit,
-                bound + sign * PADDING * np.abs(bound),
+                bound + sign * (PADDING * np.abs(bound) + RANGE_PADDING * np.fmin(np.abs(bound), width)),
             )
             for sign, bound in ((-1, lower), (1, upper))
         )
