@@ -13,7 +13,7 @@ from matplotlib import pyplot
 from peers import PEERS
 from product import subufp, warm_up
 
-FAMILIES, SECONDS = ("linear-tree", "coverage", "sap-path"), (0.5, 2, 8)
+FAMILIES, SECONDS = ("linear-tree", "coverage", "sap-path"), (0.5, 1.5, 4)
 
 
 def main(file: str) -> None:

@@ -13,7 +13,7 @@ from .profile_dp import STEPS_PER_WORK
 FIRST_LENGTH = 12  # rows
 WINDOW_WORK = 0.003  # beside its sweeps
 WORK_PER_NONZERO = 1e-5  # of a pass, as first expected
-LONGEST_PASS = 0.02  # of the rest of the solve, beyond which windows do not grow
+LONGEST_PASS = 0.045  # of the rest of the solve, beyond which windows do not grow
 MOST_STALLS = 5  # passes in a row that find no lower bound
 MOST_PASSES = 15  # without a time limit
 PROVEN_CLAIM = 3.0  # the factor on its claim once the windows have proved short enough
