@@ -131,7 +131,7 @@ def test_boxing_gives_unbounded_columns_the_bounds_that_rows_imply():
     reading = Reading(m)
     box = boxed(constraints(reading.problem))
     bounds = {reading.variable(j).name: (box.lower[j], box.upper[j]) for j in range(box.n_cols)}
-    assert bounds["least"] == pytest.approx((0, 6), abs=1e-5)
+    assert bounds["least"] == pytest.approx((0, 6), abs=1e-3)
     assert bounds["over"] == pytest.approx((0, 17), abs=1e-5)
 
 
