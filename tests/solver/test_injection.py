@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import clock
+from pyomo_subufp.algorithms import clock, operators
 from pyomo_subufp.algorithms.incumbent import Incumbent
 from pyomo_subufp.algorithms.lp.backend import Outcome, Overrun
 from pyomo_subufp.solver.backends import highs
@@ -128,6 +128,8 @@ def test_the_other_methods_stop_anywhere_too(method, monkeypatch):
 
 
 def test_a_failure_is_reported(monkeypatch, caplog):
+    # Other operators could close the gap before the LP solver is called.
+    monkeypatch.setitem(operators.BY_METHOD, "auto", [operators.Relaxation, operators.Annealing, operators.WholeMilp])
     wrap_solver(monkeypatch, fail, lambda k: True)
     m = model_of(one_edge(10, [6, 5, 4], [7, 5, 3]))
     results = solve(m)
