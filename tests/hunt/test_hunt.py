@@ -52,6 +52,11 @@ def test_patterns_and_layers(first, generator):
     assert verdicts.count("open") <= 2 < verdicts.count("proved")
 
 
+def test_a_program_that_scip_calls_infeasible():
+    need("scip_direct")
+    assert check.check(9208878, patterns.draw).startswith(("proved", "open"))
+
+
 def test_a_pattern_that_once_failed():
     assert check.check(1643, patterns.draw) != "refused"
 

@@ -71,6 +71,18 @@ class Highs:
         return _Session(self._new(), matrix, self._options)
 
 
+def second_opinion(matrix: Matrix, gain: Array, limits: SolveLimits, options: dict[str, Any]) -> Outcome | None:
+    """What HiGHS finds without presolve, if that is a solution, in a small program that was called infeasible.
+
+    A solver's presolve can reject a row that nearly implies its columns' bounds.
+    """
+    if len(matrix.value) > MOST_RECHECKED:
+        return None
+    again = Highs(options | {"presolve": "off"}).load(matrix)
+    found = again.solve(gain, replace(limits, turn=None, nodes=RECHECK_NODES), None)
+    return None if found.x is None else found
+
+
 def _require(status: Any, step: str) -> None:
     if status == highspy.HighsStatus.kError:
         raise SolverFailure(f"HiGHS could not {step}")
@@ -108,19 +120,12 @@ class _Session:
             returned = self._turns.result
             self._turns = None
         found = replace(self._outcome(returned, gain), iterations=max(highs.getInfo().simplex_iteration_count, 0))
-        is_by_presolve = found.status == "infeasible" and not found.iterations
-        if is_by_presolve and len(self._matrix.value) <= MOST_RECHECKED and "presolve" not in self._given:
-            return self._rechecked(gain, limits) or found
+        if found.status == "infeasible" and not found.iterations and "presolve" not in self._given:
+            return second_opinion(self._matrix, gain, limits, self._given) or found
         return found
 
     def _margin(self, gain: Array) -> float:
         return MILP_TOLERANCE * float(np.abs(gain[~self._matrix.integer]).max(initial=0))
-
-    def _rechecked(self, gain: Array, limits: SolveLimits) -> Outcome | None:
-        """What HiGHS finds without presolve, which can reject a row that nearly implies its columns' bounds."""
-        again = Highs(self._given | {"presolve": "off"}).load(self._matrix)
-        found = again.solve(gain, replace(limits, turn=None, nodes=RECHECK_NODES), None)
-        return None if found.x is None else found
 
     def _prepare(self, gain: Array, limits: SolveLimits, start: Array | None) -> float:
         """Pass the objective, the options and the start. Returns the time limit."""

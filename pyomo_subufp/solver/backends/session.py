@@ -103,7 +103,9 @@ class _Session:
         status = _STATUS.get(report.condition, "stopped")
         if report.condition == TerminationCondition.infeasibleOrUnbounded and self._matrix.is_bounded(gain):
             status = "infeasible"
-        if status in ("infeasible", "unbounded"):
+        if status == "infeasible":
+            return _second_opinion(self._matrix, gain, limits) or Outcome(status)
+        if status == "unbounded":
             return Outcome(status)
         dual = None
         if status == "optimal" and len(report.duals):
@@ -186,6 +188,15 @@ class _Session:
                 return Report(TerminationCondition.maxTimeLimit, False, None)
             m.del_component("dual")
         return call(backend.solver, m, options, seconds, again)
+
+
+def _second_opinion(matrix: Matrix, gain: Array, limits: SolveLimits) -> Outcome | None:
+    try:
+        from .highs import second_opinion
+
+        return second_opinion(matrix, gain, limits, {})
+    except (ImportError, SolverFailure, Overrun):  # HiGHS is not the solver that the user asked for
+        return None
 
 
 def _value(var: Any) -> float:
