@@ -74,9 +74,7 @@ class SolveOptions:
 
 
 def _is_small(problem: Problem) -> bool:
-    resources = problem.storage.resources
-    crowds = resources.row_sums(np.ones(len(resources.column), np.int64))
-    return work_of_root(problem) <= OPENING.largest_root and crowds.max(initial=0) <= OPENING.most_rectangles
+    return work_of_root(problem) <= OPENING.largest_root and problem.storage.crowd <= OPENING.most_rectangles
 
 
 class Search:
@@ -102,8 +100,22 @@ class Search:
             fields |= {name: own for name, own in account.operator.details().items() if own or name not in fields}
         return fields
 
-    def open(self, problem: Problem) -> None:
-        """Try a small problem without compiled code. Raises as `run` does."""
+    def solve(self, start: Array | None = None, announce: Callable[[], None] = lambda: None, least: float = 0) -> None:
+        """The opening, and if that does not end the solve, `run` with all its compiled code. Raises as `run` does.
+
+        `announce` is called if code has to be compiled. Loading it leaves at least `least` seconds.
+        """
+        problem = self._best.presolved.problem
+        self._open(problem)
+        if not self._best.is_final:
+            self._load_kernels(problem, announce)
+            if least:
+                self._clock.ensure(least)
+        if not self._best.is_final:
+            self.run(problem, start)
+
+    def _open(self, problem: Problem) -> None:
+        """Try a small problem without compiled code."""
         if self._options.method == "auto" and _is_small(problem):
             seconds = min(OPENING.seconds, OPENING.share * self._clock.left()) if self._clock.limited else None
             self._run_opening(problem, Clock(seconds, self._clock))
@@ -117,7 +129,7 @@ class Search:
         finally:
             self._opening_accounts = search.accounts
 
-    def load_kernels(self, problem: Problem, announce: Callable[[], None]) -> None:
+    def _load_kernels(self, problem: Problem, announce: Callable[[], None]) -> None:
         """Load all the compiled code that the solve may need. Time spent compiling is given back to the clock.
 
         Under a time limit, the opening looks for answers meanwhile on a thread of its own.

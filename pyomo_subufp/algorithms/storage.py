@@ -62,6 +62,11 @@ class Storage:
         """Whether there are rectangles, and none is held to a list of heights."""
         return bool(self.allowed) and all(heights is None for heights in self.allowed)
 
+    @cached_property
+    def crowd(self) -> int:
+        """The most rectangles on one resource."""
+        return int(self.resources.row_sums(np.ones(len(self.resources.column), np.int64)).max(initial=0))
+
     def take(self, rectangles: Array) -> Storage:
         """The rectangles of these numbers, on the resources that they use."""
         resources = self.resources.keep_columns(rectangles)

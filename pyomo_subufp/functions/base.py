@@ -155,10 +155,7 @@ class SetFunction(ABC):
 
     def form(self, points: Sequence[Array] = ()) -> Form:
         """A linear overestimate that is exact at the binary ones of `points`, and close near the others."""
-        return self.under([plane for x in (np.zeros(self.size), *points) for plane in self.majorants(x)])
-
-    def under(self, planes: Sequence[tuple[float, Array]]) -> Form:
-        """The form of the least of some majorants."""
+        planes = [plane for x in (np.zeros(self.size), *points) for plane in self.majorants(x)]
         limit = np.array([c for c, _ in planes])
         slopes = np.array([g for _, g in planes])
         lower = (limit + np.minimum(slopes, 0).sum(axis=1)).min(keepdims=True)

@@ -18,7 +18,7 @@ SLIGHT = 0.01  # a fraction that a tangent may take for 0
 
 
 def _check_definite(kernel: Array, shift: float) -> None:
-    """Raise `LinAlgError` unless `kernel + shift I` has a Cholesky factor. By panels it needs no copy of the matrix."""
+    """Raise `LinAlgError` unless `kernel + shift I` has a Cholesky factor. By panels, only the factor takes memory."""
     factor = np.zeros(kernel.shape)
     for top in range(0, len(kernel), PANEL):
         own = slice(top, top + PANEL)

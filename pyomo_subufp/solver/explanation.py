@@ -59,7 +59,6 @@ class _Filter:
         self._options = options
         self._clock = clock
         self._is_minimal = self._was_decided = True
-        self._has_kernels = False
         self._blocks = [block for block in model.block_data_objects(active=True) if is_tree_block(block)]
         self._rows = self._constraints()
         self._held = self._held_variables()
@@ -143,12 +142,7 @@ class _Filter:
                 best=best, backend=self._backend, clock=self._clock.part(TRIAL_SHARE), options=self._options
             )
             with suppress(Unbounded):
-                search.open(best.presolved.problem)
-                if not best.is_final and not self._has_kernels:
-                    search.load_kernels(best.presolved.problem, lambda: None)
-                    self._has_kernels = True
-                if not best.is_final:
-                    search.run(best.presolved.problem)
+                search.solve()
         except Infeasible:
             best.tighten(-math.inf, "presolve")
         return best

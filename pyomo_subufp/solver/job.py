@@ -107,12 +107,7 @@ def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Verdict:
             best.reduce_to(presolve(problem))
             least = given / 2 if not loaded and clock.limited else 0  # imports must not use up a short limit
             clock.ensure(least)
-            search.open(best.presolved.problem)
-            if not best.is_final:
-                search.load_kernels(best.presolved.problem, lambda: _announce_compiling(progress))
-                clock.ensure(least)
-            if not best.is_final:
-                search.run(best.presolved.problem, start)
+            search.solve(start, lambda: _announce_compiling(progress), least)
     except KeyboardInterrupt:
         if clock.interrupted:
             raise

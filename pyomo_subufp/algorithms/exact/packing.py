@@ -21,10 +21,21 @@ from ..storage import Storage
 
 MOST_ENTRIES = 400_000
 NODES_PER_RECTANGLE = 3  # in the shortest run between restarts
+LEAST_NODES = 400
+MOST_PAIRS = 10 * MOST_ENTRIES
+FRAMES_PER_RECTANGLE = 50
+MOST_TRAIL = 10**7
+MOST_FAILURES = 2**21  # that are remembered
+AREA_UNITS = 1e6  # of the tallest rectangle on one resource
+PRIORITY_NOISE = 0.1
+MEMORY = 0.95  # the share of a resource's weight that outlasts a restart
+ABOVE_ALL = 2**62
 STEPS_PER_WORK = 5e7  # a node takes a step for each rectangle
 STEPS_PER_NODE = 300  # and this many besides
 OPEN, PACKED, IMPOSSIBLE = range(3)
 DEPTH, TRAIL, AREA, BEST_AREA = range(4)
+# A frame of the stack: the resource branched on, its next option, the trail's length, the rectangle placed, the hash.
+RESOURCE, OPTION, MARK, TAKEN, KEY = range(5)
 
 
 class Board(NamedTuple):
@@ -85,7 +96,7 @@ def _consistent(b: Board) -> bool:
     good = True
     for resource in range(len(b.dirty)):
         if b.dirty[resource] and b.remaining[resource] and good:
-            floor = 2**62
+            floor = ABOVE_ALL
             stacked = 0
             for k in range(b.first_rectangle[resource], b.first_rectangle[resource + 1]):
                 p = b.by_roof[k]
@@ -190,30 +201,30 @@ def _search(b: Board, nodes: int) -> int:
     n = len(b.size)
     for _ in range(nodes):
         frame = b.stack[b.counters[DEPTH]]
-        if frame[0] < 0:
+        if frame[RESOURCE] < 0:
             if b.counters[AREA] > b.counters[BEST_AREA]:
                 b.counters[BEST_AREA] = b.counters[AREA]
                 for p in range(n):
                     b.best[p] = b.level[p] if b.placed[p] else -1
-            frame[4] = _state(b)
-            if b.counters[DEPTH] and (frame[4] == 0 or b.failed[(frame[4] >> 1) % len(b.failed)] == frame[4]):
+            frame[KEY] = _state(b)
+            if b.counters[DEPTH] and (frame[KEY] == 0 or b.failed[(frame[KEY] >> 1) % len(b.failed)] == frame[KEY]):
                 b.counters[DEPTH] -= 1
                 continue
             resource = _choose_resource(b)
             if resource < 0:
                 return PACKED
-            frame[0] = resource
-            frame[1] = b.first_rectangle[resource]
-            frame[2] = b.counters[TRAIL]
-            frame[3] = -1
-        if frame[3] >= 0:
-            _take(b, frame[3], int64(-1))
-        while b.counters[TRAIL] > frame[2]:
+            frame[RESOURCE] = resource
+            frame[OPTION] = b.first_rectangle[resource]
+            frame[MARK] = b.counters[TRAIL]
+            frame[TAKEN] = -1
+        if frame[TAKEN] >= 0:
+            _take(b, frame[TAKEN], int64(-1))
+        while b.counters[TRAIL] > frame[MARK]:
             b.counters[TRAIL] -= 1
             b.level[b.trail[b.counters[TRAIL], 0]] = b.trail[b.counters[TRAIL], 1]
-        resource = frame[0]
-        option = frame[1]
-        end = b.first_rectangle[frame[0] + 1]
+        resource = frame[RESOURCE]
+        option = frame[OPTION]
+        end = b.first_rectangle[frame[RESOURCE] + 1]
         while option < end:
             p = b.rectangles[option]
             if not b.placed[p] and b.level[p] == b.level[n + resource] and _rests(b, p):
@@ -222,16 +233,16 @@ def _search(b: Board, nodes: int) -> int:
         if option > end:
             if b.counters[DEPTH] == 0:
                 return IMPOSSIBLE
-            b.failed[(frame[4] >> 1) % len(b.failed)] = frame[4]
+            b.failed[(frame[KEY] >> 1) % len(b.failed)] = frame[KEY]
             b.counters[DEPTH] -= 1
             continue
         if b.counters[DEPTH] + 2 > len(b.stack) or b.counters[TRAIL] + len(b.level) > len(b.trail):
             return OPEN
-        frame[1] = option + 1
-        frame[3] = b.rectangles[option] if option < end else -1
+        frame[OPTION] = option + 1
+        frame[TAKEN] = b.rectangles[option] if option < end else -1
         if _branch(b, resource, option):
             b.counters[DEPTH] += 1
-            b.stack[b.counters[DEPTH], 0] = -1
+            b.stack[b.counters[DEPTH], RESOURCE] = -1
     return OPEN
 
 
@@ -262,7 +273,7 @@ def pack(
     resources = storage.resources.keep_columns(chosen)
     size = storage.size[chosen]
     height = storage.height[chosen]
-    pairs = meeting_pairs(resources, 10 * MOST_ENTRIES) if 0 < resources.nonzeros <= MOST_ENTRIES else None
+    pairs = meeting_pairs(resources, MOST_PAIRS) if 0 < resources.nonzeros <= MOST_ENTRIES else None
     if pairs is None:
         return OPEN if chosen.size else PACKED, x
     n = len(chosen)
@@ -273,15 +284,15 @@ def pack(
     by_rectangle = np.argsort(rectangle, kind="stable")
     own, other = np.concatenate([pairs, pairs[:, ::-1]]).T
     by_roof = rectangle[np.lexsort(((roof + size)[rectangle], resource))]
-    floor = np.full(resources.n_rows, 2**62)
+    floor = np.full(resources.n_rows, ABOVE_ALL)
     np.minimum.at(floor, resource, low[rectangle])
-    area = integers(1 + 1e6 * length * (size / size.max()))
+    area = integers(1 + AREA_UNITS * length * (size / size.max()))
     best = np.full(n, -1)
     weight = np.ones(resources.n_rows)
-    counters = np.zeros(4, np.int64)
-    trail = np.zeros((min(4 * len(own) + 4 * len(resource), 10**7) + 8 * (n + resources.n_rows), 2), np.int64)
-    stack = np.zeros((50 * n, 5), np.int64)
-    failed = np.zeros(int(min(nodes, 2**21)) + 1, np.int64)
+    counters = np.zeros(BEST_AREA + 1, np.int64)
+    trail = np.zeros((min(4 * len(own) + 4 * len(resource), MOST_TRAIL) + 8 * (n + resources.n_rows), 2), np.int64)
+    stack = np.zeros((FRAMES_PER_RECTANGLE * n, KEY + 1), np.int64)
+    failed = np.zeros(int(min(nodes, MOST_FAILURES)) + 1, np.int64)
     outcome = IMPOSSIBLE if (low > roof).any() else OPEN
     restart = 0
     while outcome == OPEN and nodes > 0 and not stop():
@@ -290,11 +301,11 @@ def pack(
             rng.uniform(0, 1) * np.log(size)
             + rng.uniform(0, 1) * np.log(length)
             - np.log(roof + size)
-            + rng.normal(0, 0.1, n)
+            + rng.normal(0, PRIORITY_NOISE, n)
         )
         counters[:BEST_AREA] = 0
-        stack[0, 0] = -1
-        weight = 1 + (weight - 1) * 0.95
+        stack[0, RESOURCE] = -1
+        weight = 1 + (weight - 1) * MEMORY
         board = Board(
             size=size,
             roof=roof,
@@ -321,8 +332,8 @@ def pack(
         )
         for _ in range(restart & -restart):  # every second run is twice as long, every fourth four times, and so on
             if outcome == OPEN and nodes > 0 and not stop():
-                outcome = _search(board, max(NODES_PER_RECTANGLE * n, 400))
-                nodes = nodes - max(NODES_PER_RECTANGLE * n, 400)
+                outcome = _search(board, max(NODES_PER_RECTANGLE * n, LEAST_NODES))
+                nodes = nodes - max(NODES_PER_RECTANGLE * n, LEAST_NODES)
     x = x.copy()
     x[storage.owner[chosen[best < 0]]] = 0
     x[height] = np.maximum(best, low)

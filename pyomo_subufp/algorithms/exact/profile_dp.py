@@ -21,6 +21,12 @@ STRIDE = 62  # columns between checkpoints; a state holds its choices since the 
 STEPS_PER_LOOK = 4e6  # at the clock
 MOST_BYTES = 2**28
 MOST_NONZEROS = 3_000_000
+BISECTIONS = 30  # for the loss up to which a narrowed table keeps its states
+FULL_ENOUGH = 0.95  # of the width; it ends them early
+LOSS_NOISE = 1e-10  # of all that can be lost
+VALUE_NOISE = 1e-15  # of the bound
+STATE_BYTES = 150  # beside its loads and its checkpoints
+STATE_STEPS = 10  # for a column, beside its entries and its loads
 SLOT, AMOUNT, LIMIT, FLOOR, CLOSES = range(5)
 
 
@@ -124,7 +130,7 @@ def _narrow(s: States, count: int, width: int) -> int:
         low = min(low, s.scratch[k])
         high = max(high, s.scratch[k])
     within = 0  # how many lose less than `low`
-    for _ in range(30):
+    for _ in range(BISECTIONS):
         middle = (low + high) / 2
         under = 0
         for k in range(count):
@@ -134,7 +140,7 @@ def _narrow(s: States, count: int, width: int) -> int:
         else:
             low = middle
             within = under
-        if within > 0.95 * width:
+        if within > FULL_ENOUGH * width:
             break
     for k in range(count):
         tied = low <= s.scratch[k] <= high and within < width
@@ -200,11 +206,10 @@ class ProfileDP:
         self._order = Steps(offsets(column, len(free)), entry[by_column], dual[row[by_column]], margin[order], mixer)
         promise = float(dual[used] @ rows.limit[used]) + float(np.maximum(margin, 0).sum())
         self._top = problem.value(problem.origin) + promise
-        self.noise = 1e-10 * promise
-        self.noise += 1e-15 * abs(self._top)
-        self.widest = MOST_BYTES // (16 * slots + 150 + 16 * len(free) // STRIDE)
+        self.noise = LOSS_NOISE * promise + VALUE_NOISE * abs(self._top)
+        self.widest = MOST_BYTES // (16 * slots + STATE_BYTES + 16 * len(free) // STRIDE)
         self.steps = 0.0
-        self._steps_per_state = len(row) / max(len(free), 1) + 10 + slots / 8
+        self._steps_per_state = len(row) / max(len(free), 1) + STATE_STEPS + slots / 8
 
     def sweep(self, width: int, known: float, stop: Callable[[], bool]) -> tuple[Array | None, float]:
         """The best point found that is worth `known` or more, if any, and a bound."""

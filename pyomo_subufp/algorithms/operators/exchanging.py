@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 from ..context import SolveContext
-from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
+from ..operator import Call, Knowledge, Report, ScheduleParams
+from ..problem import Problem
 from ..search.annealing import AnnealingParams, fills_lazily
-from ..search.completion import completed
+from .polishing import Polishing
 
 SAMPLES = 128
 FIRST_HEAT = 0.01
@@ -20,7 +21,7 @@ MOST_LEAST_WORK = 0.5  # even a part of a sweep finds exchanges
 MOST_SWEEPS = 3000  # in all, without a time limit
 
 
-class Exchanging(Operator):
+class Exchanging(Polishing):
     """A column comes in, and the one that is then missed least goes out.
 
     The usual move ejects by remembered gains, so it overlooks a column that can stand in for a similar one.
@@ -40,21 +41,18 @@ class Exchanging(Operator):
         problem = context.problem
         return fills_lazily(problem) and not len(problem.storage.owner) and not context.annealer.space.layout.repeats
 
+    @classmethod
+    def load_kernels(cls, problem: Problem) -> None:
+        """They are those of `Polishing`."""
+
     def claim(self, known: Knowledge) -> float:
         return float(known.best.x is not None)
 
     def choose(self, call: Call) -> float:
         return self._heat * HEAT_RANGE ** call.rng.uniform(-0.5, 0.5)
 
-    def run(self, call: Call, choice: float) -> Report:
-        start = call.known.best.x
-        before = call.known.best.value
-        assert start is not None
-        params = AnnealingParams(hot=choice, cold=COOLING * choice, theta=0.0, doubt=0.0, samples=SAMPLES)
-        lp = call.known.lp_or_zero
-        x = self.context.annealer.anneal(start, lp, params, call.rng, call.clock, call.work, call.is_over)
-        answers = completed(x, self.name, self.context, call)
-        return Report(call.budget, detail=bool(answers) and answers[0][0] > before)
+    def settings(self, heat: float) -> AnnealingParams:
+        return AnnealingParams(hot=heat, cold=COOLING * heat, theta=0.0, doubt=0.0, samples=SAMPLES)
 
     def learn(self, choice: float, report: Report) -> None:
         self._heat = math.sqrt(self._heat * choice) if report.detail else min(REHEATING * self._heat, MOST_HEAT)

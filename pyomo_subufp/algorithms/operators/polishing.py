@@ -8,7 +8,7 @@ from dataclasses import replace
 from ..context import SolveContext
 from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
 from ..problem import Problem
-from ..search.annealing import POLISHING, load_annealing
+from ..search.annealing import POLISHING, AnnealingParams, load_annealing
 from ..search.completion import completed
 
 LEAST_SWEEPS = 30
@@ -43,17 +43,19 @@ class Polishing(Operator):
     def choose(self, call: Call) -> float:
         return self._heat * HEAT_RANGE ** call.rng.uniform(-0.5, 0.5)
 
+    def settings(self, heat: float) -> AnnealingParams:
+        return replace(POLISHING, hot=POLISHING.hot * heat, cold=POLISHING.cold * heat)
+
     def run(self, call: Call, choice: float) -> Report:
         start = call.known.best.x
         before = call.known.best.value
         assert start is not None
-        params = replace(POLISHING, hot=POLISHING.hot * choice, cold=POLISHING.cold * choice)
+        params = self.settings(choice)
         annealer = self.context.annealer.at(start)
         x = annealer.anneal(start, call.known.lp_or_zero, params, call.rng, call.clock, call.work, call.is_over)
         answers = completed(x, self.name, self.context, call)
-        return Report(
-            call.budget, detail=bool(answers) and answers[0][0] > before
-        )  # a near copy is of no use to the pool
+        # A near copy of the best answer is of no use to the pool.
+        return Report(call.budget, detail=bool(answers) and answers[0][0] > before)
 
     def learn(self, choice: float, report: Report) -> None:
         if report.detail:

@@ -18,6 +18,14 @@ from ..lp.solver import Solver
 from ..presolve import restricted
 from ..problem import Infeasible, Problem
 
+MOST_SPREADS = 40
+DECAY = 0.5  # of what a further spread adds to closeness
+FAINT = 1e-9  # of the largest weight: less is not passed on
+TIE_BREAK = 1e-30
+LEAST_LUCK = 0.7  # closeness is multiplied by a draw between this and 1
+CLEANING_NODES = 100
+FORM_DEPTH = 3  # the most rows between a column and a continuous column of its form
+
 
 class Neighbourhoods:
     """Finds columns that are close, by letting weight spread from one of them through rows and back."""
@@ -36,16 +44,16 @@ class Neighbourhoods:
         crowd = np.maximum(links.matvec(np.ones(len(columns))), 1)
         reach = np.maximum(links.rmatvec(np.ones(links.n_rows)), 1)
         weight = np.zeros(len(columns))
-        closeness = 1e-30 * rng.random(len(columns))
+        closeness = TIE_BREAK * rng.random(len(columns))
         weight[rng.integers(len(columns))] = 1
-        for step in range(40):
+        for step in range(MOST_SPREADS):
             weight = links.rmatvec(np.maximum(links.matvec(weight), 0) / crowd**2) / reach
-            weight = np.where(weight > 1e-9 * weight.max(), weight / max(weight.max(), 1e-300), 0)
-            closeness += weight * 0.5**step
+            weight = np.where(weight > FAINT * weight.max(), weight / (weight.max() or 1), 0)
+            closeness += weight * DECAY**step
             if step and (weight > 0).sum() >= size:
                 break
         chosen = np.zeros(len(candidates), bool)
-        chosen[columns[np.argsort(-closeness * rng.uniform(0.7, 1, len(columns)))[:size]]] = True
+        chosen[columns[np.argsort(-closeness * rng.uniform(LEAST_LUCK, 1, len(columns)))[:size]]] = True
         return chosen
 
 
@@ -83,7 +91,7 @@ def cleaned(problem: Problem, found: Array, backend: Backend, clock: Clock) -> A
     """A MILP's solution, rounded. Its continuous columns can lean on tolerances, so an LP sets them anew."""
     x = problem.rounded(found)
     if (problem.others & ~problem.integer & ~problem.is_height).any():
-        again = solve_near(problem, x, np.zeros(problem.n_cols, bool), backend, SolveLimits(clock, 100))
+        again = solve_near(problem, x, np.zeros(problem.n_cols, bool), backend, SolveLimits(clock, CLEANING_NODES))
         if again.x is not None and problem.feasible(y := problem.rounded(again.x)):
             return y
     return x
@@ -96,7 +104,7 @@ def _without_idle_columns(program: Program, first: int) -> Program:
     own = (np.arange(program.n_cols) < first) | program.integer
     links = replace(a, amount=np.ones(len(a.column), np.int64))
     reached = movable & own
-    for _ in range(3):
+    for _ in range(FORM_DEPTH):
         rows = links.matvec(reached.astype(np.int64)) > 0
         reached = movable & (own | (links.rmatvec(rows) > 0))
     rows = (links.matvec((~own & ~reached & movable).astype(np.int64)) == 0) & (

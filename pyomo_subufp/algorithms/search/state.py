@@ -67,16 +67,11 @@ class Space:
         a = self.layout
         return np.unique(a.entry["member"][a.entry["raised"] == 0])
 
-    @cached_property
-    def crowd(self) -> int:
-        """The most rectangles on one resource."""
-        resources = self.problem.storage.resources
-        return int(resources.row_sums(np.ones(len(resources.column), np.int64)).max(initial=0))
-
     @property
     def is_crowded(self) -> bool:
         """Whether a whole selection is better placed by `FirstFit`, which need not sort each task's neighbours."""
-        return self.problem.storage.is_unlisted and self.crowd > MOST_NEIGHBOURS and bool(np.diff(self.owner).all())
+        storage = self.problem.storage
+        return storage.is_unlisted and storage.crowd > MOST_NEIGHBOURS and bool(np.diff(self.owner).all())
 
     @property
     def move_cost(self) -> float:
@@ -85,7 +80,7 @@ class Space:
         resources = self.problem.storage.resources
         steps = (int((part["last_block"] - part["first_block"]).sum()) * BLOCK_STEPS + resources.nonzeros) / max(
             len(self.free), 1
-        ) + min(self.crowd, MOST_NEIGHBOURS) * NEIGHBOUR_STEPS
+        ) + min(self.problem.storage.crowd, MOST_NEIGHBOURS) * NEIGHBOUR_STEPS
         steps += sum(own.function.flip_steps for own in self.problem.set_functions)
         return max(steps / PLAIN_MOVE_STEPS, 1) * (1 + len(self.free) / CACHED_COLUMNS)
 
