@@ -17,13 +17,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import composed_models
+import coupled_models
 import further_models
 import pyomo.environ as pyo
 from traffic import route
 
 import pyomo_subufp  # noqa: F401
 
-BUILDS = *composed_models.MODELS, *composed_models.REWRITTEN, *further_models.MODELS
+BUILDS = *composed_models.MODELS, *composed_models.REWRITTEN, *further_models.MODELS, *coupled_models.MODELS
 MODELS = {build.__name__: build for build in BUILDS}
 TOLERANCE = 1e-5
 
