@@ -67,7 +67,9 @@ def seasons(size: int = 2400, seed: int = 0) -> pyo.ConcreteModel:
 
     def varied(task):
         factor = rng.uniform(0.5, 1.5)
-        return replace(task, demand=max(round(task.demand * factor), 1), profit=round(task.profit * rng.uniform(0.5, 1.5)))
+        return replace(
+            task, demand=max(round(task.demand * factor), 1), profit=round(task.profit * rng.uniform(0.5, 1.5))
+        )
 
     m = pyo.ConcreteModel("seasons")
     instances = {t: su.Instance(base.tree, {i: varied(task) for i, task in base.tasks.items()}) for t in periods}

@@ -62,8 +62,8 @@ class Decomposition:
         window = replace(Problem.sample(), lower=0 * ones, upper=ones, integer=ones > 0, rows=Rows.of(matrix, limit))
         return window.with_gains(self._share[first:last]), self._dual[rows]
 
-    def bound(self, stop: Callable[[], bool]) -> float:
-        """Solve every window. It is infinite if stopped, or if the windows are too long for the sweep."""
+    def bound(self, stop: Callable[[], bool], most_steps: float = math.inf) -> float:
+        """Solve every window. It is infinite if stopped, or if the windows are too long for the sweep or its steps."""
         total = self._rest + NOISE * float(np.abs(self._share).sum() + abs(self._rest))
         unproved = 0
         for k in range(self.windows):
@@ -78,7 +78,7 @@ class Decomposition:
             self.steps += dp.steps
             total += bound
             unproved += not is_proved
-            if unproved > 1 + MOST_UNPROVED * k or total == math.inf:
+            if unproved > 1 + MOST_UNPROVED * k or total == math.inf or self.steps > most_steps:
                 return math.inf
         return total
 

@@ -58,6 +58,7 @@ class LPSolution:
     dual_cost: Array
     mixed_dual: Array | None = None
     first_dual: Array | None = None  # of the 0/1 rows, before any cut took a share of it
+    strengthened: Program | None = None  # the linear rows, with the cuts that bind
 
     @property
     def plain_dual(self) -> Array:
@@ -108,12 +109,22 @@ class CuttingPlanes:
         if problem.bounded and bound > -math.inf:
             self.bound = min(self.bound, bound)
         self._last = replace(found, dual=dual)
+        base = self._base
+        binding = self._binding(dual)
         return LPSolution(
+            strengthened=replace(base, rows=base.rows.keep_rows(binding), limit=base.limit[binding])
+            if self.size <= PARAMS.second_chance_size
+            else None,
             x=found.x[: problem.n_cols],
             dual=dual[: len(problem.rows.limit)],
             dual_cost=self._base.rows.rmatvec(dual[: self._base.rows.n_rows]),
             mixed_dual=dual[self._first_mixed : self._first_mixed + problem.mixed.n_rows],
         )
+
+    def _binding(self, dual: Array) -> Array:
+        """The problem's own rows, and the cuts that have a dual."""
+        n_rows = self._base.rows.n_rows
+        return (np.arange(n_rows) < self._own_rows) | (dual[:n_rows] > 0)
 
     def _solve(self, program: Program, backend: Backend, clock: Clock, patience: Clock | None) -> Outcome:
         self.size = len(program.rows.column) + program.rows.n_rows
@@ -167,7 +178,7 @@ class CuttingPlanes:
         problem = self._problem
         base = self._base
         x = np.clip(last.x[: problem.n_cols], problem.lower, problem.upper)
-        self._kept = keep = (np.arange(base.rows.n_rows) < self._own_rows) | (last.dual[: base.rows.n_rows] > 0)
+        self._kept = keep = self._binding(last.dual)
         cuts, limit = rounding_cuts(self._integer_rows, x)
         self._base = replace(base, rows=base.rows.keep_rows(keep), limit=base.limit[keep]).with_rows(cuts, limit)
         if is_curved := self._tangents.are_needed(x, clock):

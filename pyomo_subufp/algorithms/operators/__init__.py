@@ -25,6 +25,7 @@ from .restarts import Restarts
 from .rounding import Rounding
 from .squeezing import Squeezing
 from .stacking import Stacking
+from .switching import Switching
 from .tiers import TieredAnnealing
 from .upward import UpwardSweep
 
@@ -44,6 +45,7 @@ BY_METHOD: dict[str, list[type[Operator]]] = {
         FreeHeights,
         MarginalSearch,
         Diving,
+        Switching,
         Core,
         LargeNeighbourhoods,
         Recombination,

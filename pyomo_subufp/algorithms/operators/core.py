@@ -13,6 +13,7 @@ from ..presolve import FOR_A_MILP, presolve
 from ..problem import Problem
 from ..search.completion import completed
 from ..search.neighbourhoods import Neighbourhoods, cleaned, solve_near
+from ..search.switches import switches_of
 
 FRACTIONAL = 0.02
 GROW = 1.4  # of the number of free columns, after a sub-MIP that was finished
@@ -39,6 +40,7 @@ class Core(Operator):
         problem = context.problem
         self._problem: Problem | None = None  # with its sums as written, like that of the whole MILP
         self._neighbourhoods = Neighbourhoods(problem)
+        self._has_switches = bool(switches_of(problem).any())
         self._size: int | None = None  # the columns to free; at first, just those that differ from the LP
         self.least_work = SETUP_WORK + WORK_PER_RUN * (len(problem.rows.matrix.column) + len(problem.mixed.column))
         self.longest_work = 3 * self.least_work
@@ -51,7 +53,9 @@ class Core(Operator):
     def claim(self, known: Knowledge) -> float:
         if known.lp is None:
             return 0.0
-        return URGENCY if known.best.x is None else 1.0 if self.context.annealer.has_followers else BESIDE_THE_SEARCH
+        if known.best.x is None and not self._has_switches:  # which `Diving` decides better
+            return URGENCY
+        return 1.0 if self.context.annealer.has_followers else BESIDE_THE_SEARCH
 
     def run(self, call: Call, choice: None) -> Report:
         incumbent = call.known.best
@@ -60,7 +64,8 @@ class Core(Operator):
         problem = self._problem
         lp = np.clip(incumbent.presolved.postsolve(call.known.lp_or_zero.x), problem.lower, problem.upper)
         best = None if (answer := incumbent.answer) is None else problem.rounded(answer)
-        x = problem.rounded(lp) if best is None or self._size is None else best
+        from_lp = self._size is None and (self.context.annealer.has_followers or not self._has_switches)
+        x = problem.rounded(lp) if best is None or from_lp else best
         movable = problem.integer & (self.context.problem.lower < self.context.problem.upper)
         free = movable & (np.abs(lp - x) > FRACTIONAL)
         if self._size is not None and self._size > free.sum():

@@ -14,6 +14,7 @@ FIRST_LENGTH = 12  # rows
 WINDOW_WORK = 0.003  # beside its sweeps
 WORK_PER_NONZERO = 1e-5  # of a pass, as first expected
 LONGEST_PASS = 0.045  # of the rest of the solve, beyond which windows do not grow
+LONGEST_FIRST_PASS = 0.03  # the same; if the shortest windows need more, there is no time for the passes that pay
 MOST_STALLS = 5  # passes in a row that find no lower bound
 MOST_PASSES = 15  # without a time limit
 PROVEN_CLAIM = 3.0  # the factor on its claim once the windows have proved short enough
@@ -55,7 +56,8 @@ class WindowBounds(Operator):
             self.retired = True
             return Report(WINDOW_WORK)
         before = windows.steps
-        bound = windows.bound(call.is_over)
+        most = math.inf if self._windows is not None else LONGEST_FIRST_PASS * call.horizon * STEPS_PER_WORK
+        bound = windows.bound(call.is_over, most)
         work = WINDOW_WORK * windows.windows + (windows.steps - before) / STEPS_PER_WORK
         best.tighten(bound, self.name)
         is_lower = bound < self._bound

@@ -15,10 +15,11 @@ from ..native import compiled_flip
 from ..problem import Problem
 from .first_fit import load_first_fit
 from .kernels import Heat, anneal
+from .mending import mend
 from .moves import SAMPLES
 from .prices import NEGLIGIBLE, Prices, mean_size
 from .state import Space, State
-from .steps import BEST, BROKEN
+from .steps import BEST, BROKEN, VALUE
 
 MOVES_PER_WORK = 2e6  # on a shallow tree with linear value
 SETUP_SWEEPS = 10  # preparing and finishing a cooling costs about as much as these
@@ -30,6 +31,7 @@ SAMPLING_COST = 0.7  # a move takes longer by this power of its samples
 FINISHING = 2  # the end of a cooling takes this many times as long as its start
 HASTY_SWEEPS = 22  # a cooling that has time for fewer has no time to recover from heat
 QUICKEST = 4  # times the expected moves that a second may hold
+MENDING_SWEEPS = 40, 150  # mending a cooling's last point may take as many as the cooling, within this range
 LEAST_STEPS = 100  # of temperature in a cooling
 LEAST_SWEEP = 50  # moves between updates of the penalties
 ROUNDED_UP_FROM = 0.2  # the fraction from which a general integer is rounded up
@@ -276,7 +278,15 @@ class Annealer:
             done += count * sweep
             in_time = count * seconds / (2 * LEAST_STEPS) / max(timer.elapsed() - before, math.ulp(1))
             sweeps = min(2 * count, CHUNK / sweep, moves / LEAST_STEPS / sweep, in_time)
-        return self._finished(state, lp)
+        points = [state.point(best=True)] if w.totals[BEST] > -math.inf else []
+        if w.totals[BROKEN] or not points:
+            points.append(state.point())
+        is_finished = clock.over() or not stop()
+        if is_finished and w.totals[BROKEN] and layout.signed and w.totals[VALUE] > w.totals[BEST]:
+            most = float(np.clip(done / len(self.pool), *MENDING_SWEEPS)) * len(self.pool)
+            mended = mend(state, layout, self.pool, prices, unit, most, space.clock.over)
+            points[-1] = points[-1] if mended is None else mended
+        return self._best_of(points, lp, w.marginal)
 
     def _may_be_hasty(self, params: AnnealingParams) -> bool:
         """Whether a cooling of a few sweeps can do no better than to stay near its start."""
@@ -291,14 +301,10 @@ class Annealer:
         slots = max(4 * len(self.pool), 1000)
         return self.pool[np.searchsorted(running, (np.arange(slots) + rng.random()) * (running[-1] / (slots + 1e-6)))]
 
-    def _finished(self, state: State, lp: LPSolution) -> Array:
-        """The better of the best feasible point met and the last one repaired, topped up with whatever fits."""
+    def _best_of(self, points: list[Array], lp: LPSolution, marginal: Array) -> Array:
+        """The best of some points, each repaired and topped up with whatever fits."""
         space = self.space
-        w = state.work
-        points = [state.point(best=True)] if w.totals[BEST] > -math.inf else []
-        if w.totals[BROKEN] or not points:
-            points.append(state.point())
-        found = [self.repaired(x, lp, w.marginal) for x in points]
+        found = [self.repaired(x, lp, marginal) for x in points]
         return max(found, key=lambda x: (space.holds(x), space.problem.value(x))) if len(found) > 1 else found[0]
 
     def repaired(self, x: Array, lp: LPSolution, marginal: Array, fall: bool = False) -> Array:
