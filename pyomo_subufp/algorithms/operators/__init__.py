@@ -19,6 +19,7 @@ from .parts import IndependentParts
 from .polishing import Polishing
 from .profile_dp import ProfileSweep
 from .recombination import Recombination
+from .regions import Regions
 from .relaxation import Relaxation
 from .repair import Repair
 from .restarts import Restarts
@@ -42,6 +43,7 @@ BY_METHOD: dict[str, list[type[Operator]]] = {
         Restarts,
         Polishing,
         Exchanging,
+        Regions,
         FreeHeights,
         MarginalSearch,
         Diving,

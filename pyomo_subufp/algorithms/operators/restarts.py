@@ -17,6 +17,11 @@ FIRST_SETTINGS = [
     AnnealingParams(hot=0.012, cold=0.005, theta=0.95, hardness=0.05),
     AnnealingParams(hot=0.2, cold=0.04, theta=0.4, doubt=1.0),
 ]
+STORAGE_SETTINGS = [
+    AnnealingParams(hot=0.4, cold=0.03),
+    AnnealingParams(hot=1.0, cold=0.1),
+    AnnealingParams(hot=0.4, cold=0.05, theta=0.45),
+]
 PARENTS = 3  # the settings of so many of the best coolings are varied
 HEAT_STEP = 0.5  # standard deviations, in doublings
 HARDNESS_STEP = 1.0
@@ -37,6 +42,7 @@ class Restarts(Operator):
     def __init__(self, context: SolveContext) -> None:
         super().__init__(context)
         self._calls = 0
+        self._first = STORAGE_SETTINGS if len(context.problem.storage.owner) else FIRST_SETTINGS
         self._best: list[tuple[float, AnnealingParams]] = []
         self.most_work = context.annealer.work(MOST_SWEEPS)
         self.least_work = min(max(context.annealer.work(SWEEPS), LEAST_WORK), self.most_work / len(FIRST_SETTINGS))
@@ -44,15 +50,15 @@ class Restarts(Operator):
     @classmethod
     def applies(cls, context: SolveContext) -> bool:
         problem = context.problem
-        return problem.packing and not problem.black_box and not len(problem.storage.owner)
+        return problem.packing and not problem.black_box
 
     def claim(self, known: Knowledge) -> float:
         return float(known.lp is not None)
 
     def choose(self, call: Call) -> AnnealingParams:
         self._calls += 1
-        if self._calls <= len(FIRST_SETTINGS) or not self._best:
-            return FIRST_SETTINGS[(self._calls - 1) % len(FIRST_SETTINGS)]
+        if self._calls <= len(self._first) or not self._best:
+            return self._first[(self._calls - 1) % len(self._first)]
         rng = call.rng
         parent = self._best[min(rng.integers(len(self._best), size=2))][1]
         hot, cold = 2 ** rng.normal(0, HEAT_STEP, 2) * (parent.hot, parent.cold)

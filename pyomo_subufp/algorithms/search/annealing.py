@@ -152,13 +152,16 @@ def load_annealing(problem: Problem) -> None:
 
 
 class Annealer:
-    """Rounds fractional points and anneals integer ones in one `Space`, given each column's `singleton_gain`."""
+    """Rounds fractional points and anneals integer ones in one `Space`, given each column's `singleton_gain`.
 
-    def __init__(self, space: Space, singleton_gain: Array) -> None:
+    Unless it `slides_required`, the rectangles of tasks that must be chosen stay where they are.
+    """
+
+    def __init__(self, space: Space, singleton_gain: Array, slides_required: bool = True) -> None:
         self.space = space
         self.singleton_gain = singleton_gain
         self._required = np.intersect1d(np.flatnonzero(space.held), space.owner)
-        self.pool = np.union1d(space.free, self._required)
+        self.pool = np.union1d(space.free, self._required) if slides_required else space.free
         problem = space.problem
         companions = problem.companions
         stuck = problem.others & (~space.moves | ~problem.integer) & ~companions.alone
