@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import methods
+from pyomo_subufp.algorithms import methods, operators
 from pyomo_subufp.functions import planes, reading
 
 SHAPES = ["path", "star", "caterpillar", "spider", "binary", "random"]
@@ -239,3 +239,8 @@ def as_if_dense():
 def by_planes():
     """Bound every family by planes."""
     return mock.patch.multiple(planes, MOST_FORM_SIZE=-1, MOST_FORM_SIZE_EACH=-1)
+
+
+def only(monkeypatch, *names):
+    """Leave `method="auto"` just the operators with these names."""
+    monkeypatch.setitem(operators.BY_METHOD, "auto", [k for k in operators.BY_METHOD["auto"] if k.name in names])

@@ -49,7 +49,7 @@ class SchedulerParams:
     stretch
         That share is reached when the operator's own fills a thread divided by this.
     latest_start
-        An operator does not start if its least work is more than this share of what is left.
+        An operator starts last if its least work is more than this share of what is left.
     least_cost
         The work that any call is charged, so that calls of ever less work cannot go on for ever.
     """
@@ -172,14 +172,15 @@ class Scheduler:
         if not free or horizon <= 0:
             return None
 
-        def turn_order(account: Account) -> tuple[bool, float]:
+        def turn_order(account: Account) -> tuple[int, float]:
             least = account.operator.least_work
             crowded = account.running >= max(round(shares[account] * self._slots), 1)
             if not account.calls and account.operator.least_share(horizon):
                 return False, -self._spent
             too_late = not account.calls and least > self._params.latest_start * horizon
             if not account.calls and not account.running:  # a newcomer is due once the solve has cost as much as it
-                return too_late, least / claims[account] - self._spent
+                is_rigid = too_late and not account.operator.schedule.growth  # it cannot use a smaller budget
+                return too_late + is_rigid, least / claims[account] - self._spent
             typical = max(account.cost / max(account.calls, 1), least)
             lead = (self._weighted(account.recent_cost) + typical / 2) / shares[account] - self._recent_total()
             return crowded or too_late, lead

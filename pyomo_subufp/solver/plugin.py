@@ -73,8 +73,9 @@ class _Loader(SolutionLoader):
         super().load_vars(vars_to_load)
 
     def get_vars(self, vars_to_load: Any = None) -> ComponentMap:
-        wanted = self._values if vars_to_load is None else vars_to_load
-        return ComponentMap((var, self._values.get(var, var.value)) for var in wanted)
+        if vars_to_load is None:
+            return ComponentMap(self._values)
+        return ComponentMap((var, self._values.get(var, var.value)) for var in vars_to_load)
 
     def get_duals(self, cons_to_load: Any = None) -> Any:
         if self._duals is None:

@@ -34,6 +34,12 @@ def test_against_brute_force(seed, monkeypatch):
             windows.step(bound - optimum)
 
 
+def test_windows_that_take_too_many_steps_give_no_bound():
+    problem = presolved(model_of(random_instance(0, "path", nodes=12, tasks=30, top=20)))
+    windows = decomposition.Decomposition(problem, np.zeros(len(problem.rows.limit)), 3)
+    assert windows.bound(lambda: False, most_steps=0) == np.inf > windows.bound(lambda: False)
+
+
 def test_windows_close_most_of_the_gap_that_cuts_leave(monkeypatch):
     rng = random.Random(1)
     tasks = {

@@ -73,6 +73,13 @@ def test_the_cheapest_start_first():
     assert list(dict.fromkeys(order)) == ["cheap", "middling", "dear"]
 
 
+def test_when_nothing_fits_an_operator_that_can_be_cut_short_goes_first():
+    order = []
+    rigid = pretender("rigid", 8.0, visit=lambda call: order.append("rigid"))
+    schedule(rigid, pretender("growing", 9.0, visit=lambda call: order.append("growing"), growth=1.0), window=1)
+    assert order[0] == "growing"
+
+
 def test_budgets_grow_geometrically_and_the_longest_fits_the_end():
     growing = pretender("growing", 0.01, growth=2.0)
     schedule(growing, window=1)

@@ -6,6 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+import pyomo_subufp as su
+from pyomo_subufp.algorithms import operators
 from pyomo_subufp.algorithms.clock import Clock
 from pyomo_subufp.algorithms.context import SolveContext
 from pyomo_subufp.algorithms.incumbent import Incumbent
@@ -27,6 +29,7 @@ from ..support import (
     families,
     milp_value,
     model_of,
+    only,
     random_instance,
     solve,
     transform,
@@ -162,3 +165,21 @@ def test_the_books_balance_when_ejections_are_valued_afresh(seed, name):
     )
     gained = problem.value(state.point()) - problem.value(problem.origin)
     assert state.point().any() and state.work.totals[VALUE] == pytest.approx(gained, abs=1e-2)
+
+
+@pytest.mark.parametrize("kind", ["ufp", "sap"])
+@pytest.mark.parametrize("name", ["regions", "restarts"])
+def test_an_operator_improves_on_the_rounded_lp(name, kind, monkeypatch):
+    rng = random.Random(4)
+    demands = [rng.randint(10, 100) for _ in range(300)]
+    tasks = {i: su.Task(i, i + rng.randint(5, 30), d, d + rng.randint(1, 30)) for i, d in enumerate(demands)}
+    instance = su.Instance.from_intervals(tasks, 250)
+    monkeypatch.setattr(operators.regions, "SIZES", (20, 40))
+    monkeypatch.setattr(operators.restarts, "MOST_SWEEPS", 1000)
+    values = []
+    for extra in ([], [name]):
+        with monkeypatch.context() as patch:
+            only(patch, "relaxation", "rounding", *extra)
+            values.append(solve(m := model_of(instance, kind)).problem.lower_bound)
+    assert values[0] < values[1]
+    assert Judge(instance, kind == "sap").accepts(m.net)

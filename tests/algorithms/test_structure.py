@@ -15,17 +15,13 @@ from pyomo_subufp.algorithms.presolve.parts import independent_parts
 from pyomo_subufp.algorithms.search import state
 from pyomo_subufp.solver.reading import Reading
 
-from ..support import FAMILIES, Judge, broken_constraints, families, milp_value, model_of, random_instance, solve
+from ..support import FAMILIES, Judge, broken_constraints, families, milp_value, model_of, only, random_instance, solve
 
 pytestmark = pytest.mark.usefixtures("search_alone")
 
 
 def presolved(model):
     return presolve(Reading(model).problem).problem
-
-
-def only(monkeypatch, *names):
-    monkeypatch.setitem(operators.BY_METHOD, "auto", [k for k in operators.BY_METHOD["auto"] if k.name in names])
 
 
 def buffers(count, unit=1, seed=0):

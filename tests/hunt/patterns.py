@@ -1,4 +1,4 @@
-"""Small models made of what presolve recognises: sums, companions, set functions in rows, storage rows, parts."""
+"""Small models of what presolve recognises: sums, companions, switches, functions in rows, storage rows, parts."""
 
 import random
 from fractions import Fraction as F
@@ -10,6 +10,7 @@ from .cases import Case, Net, Row, Variable, add_objective, add_options, add_tie
 from .judge import term_value
 
 ONE = F(1)
+SWITCHED = 5  # one seed in so many has a fixed charge
 
 
 def draw(seed):
@@ -23,6 +24,8 @@ def draw(seed):
     for pattern in rng.choices(PATTERNS, k=rng.choice([0, 0, 1] if storage else [1, 1, 2, 3])):
         local = [key for key in case.binaries if key[:2] == ("x", 0)]  # these leave the other blocks apart
         pattern(rng, case, local if rng.random() < 0.5 else case.binaries)
+    if seed % SWITCHED == 0:
+        _switch(rng, case, case.binaries)
     wanted, case.gains = case.gains, {}
     add_objective(rng, case)
     if case.has_objective and rng.random() < 0.85:
@@ -148,6 +151,17 @@ def _required(rng, case, keys):
     amounts = _amounts(rng, keys)
     low = F(rng.randint(1, int(sum(amounts.values()))))
     case.rows.append(Row(amounts, low, rng.choice([None, None, low])))
+
+
+def _switch(rng, case, keys):
+    """A fixed charge: a binary without which some others cannot be chosen, or only a few of them."""
+    if len(case.binaries) < 9:
+        amounts = _amounts(rng, keys)
+        own = _new(case, 0, 1, True, -rng.choice([0, 1, 4, 15]))
+        if rng.random() < 0.5:
+            case.rows += [Row({key: ONE, own: -ONE}, None, F(0)) for key in amounts]
+        else:
+            case.rows.append(Row(amounts | {own: -F(rng.randint(5, 30))}, None, F(rng.choice([0, 0, 5]))))
 
 
 def _ties(rng, case, keys):

@@ -72,8 +72,8 @@ class CuttingPlanes:
         self.bound = math.inf
         self.size = 0
         self._problem = problem
-        self._base = constraints(problem).relaxed()
         self._integer_rows = integer_rows(problem)
+        self._base = constraints(problem, rows=self._integer_rows).relaxed()
         self._own_rows = self._base.rows.n_rows
         self._first_mixed = self._own_rows - problem.mixed.n_rows
         self._tangents = TangentPoints(problem)

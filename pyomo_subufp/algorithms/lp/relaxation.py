@@ -20,13 +20,13 @@ MOST_STORAGE_ENTRIES = 5_000_000
 FORM_NOISE = 1e-12  # of the range of a set function whose form is exact
 
 
-def constraints(problem: Problem, coarse: bool = False) -> Program:
+def constraints(problem: Problem, coarse: bool = False, rows: Rows | None = None) -> Program:
     """The linear objective and all linear rows, the mixed ones last, with slack for rounded data.
 
     With `coarse`, large numbers are rounded outwards to a grid. A MILP solver can lose feasible points when
-    others miss a row by less than its tolerance; on the grid, none do.
+    others miss a row by less than its tolerance; on the grid, none do. `rows` are the `integer_rows`, if known.
     """
-    rows = integer_rows(problem)
+    rows = integer_rows(problem) if rows is None else rows
     matrix = rows.matrix
     limit = rows.limit + rows.slack
     if coarse:

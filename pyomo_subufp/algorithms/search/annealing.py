@@ -161,7 +161,8 @@ class Annealer:
         self.space = space
         self.singleton_gain = singleton_gain
         self._required = np.intersect1d(np.flatnonzero(space.held), space.owner)
-        self.pool = np.union1d(space.free, self._required) if slides_required else space.free
+        slides = slides_required and self._required.size
+        self.pool = np.union1d(space.free, self._required) if slides else space.free
         problem = space.problem
         companions = problem.companions
         stuck = problem.others & (~space.moves | ~problem.integer) & ~companions.alone

@@ -1,0 +1,92 @@
+"""Binaries that make room for many tasks, the operators that decide them, and mending rows with both signs."""
+
+import random
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from pyomo_subufp.algorithms.presolve import presolve
+from pyomo_subufp.algorithms.search.mending import mend
+from pyomo_subufp.algorithms.search.prices import Prices
+from pyomo_subufp.algorithms.search.state import Space, State
+from pyomo_subufp.algorithms.search.switches import switches_of
+from pyomo_subufp.solver.reading import Reading
+
+from ..support import broken_constraints, milp_value, model_of, one_edge, only, random_instance, solve
+
+pytestmark = pytest.mark.usefixtures("search_alone")
+
+
+def test_a_switch_is_known_by_its_charge_or_its_leverage():
+    m = model_of(one_edge(30, [4] * 12))
+    x = list(m.net.x.values())
+    m.y = pyo.Var(["charged", "lever", "weak", "plain cost"], domain=pyo.Binary)
+    m.rows = pyo.ConstraintList()
+    m.rows.add(x[0] + x[1] <= 1 + m.y["charged"])
+    m.rows.add(sum(x[2:7]) <= 5 * m.y["lever"])
+    m.rows.add(x[7] + x[8] <= 1 + m.y["weak"])
+    m.rows.add(sum(x[:6]) <= 5 * x[11])  # a task that others need
+    m.rows.add(m.y["plain cost"] + x[9] + x[10] <= 2)
+    m.obj.expr -= m.y["charged"] + m.y["plain cost"]
+    reading = Reading(m)
+    found = {reading.variable(j).name for j in np.flatnonzero(switches_of(reading.problem))}
+    assert found == {"y[charged]", "y[lever]"}
+
+
+def with_sites(seed, sites=14):
+    """A task needs one of its two sites, each of which costs about what a few tasks earn."""
+    rng = random.Random(seed)
+    m = model_of(random_instance(seed, nodes=15, tasks=120, top=60))
+    for edge in m.net.EDGES:
+        m.net.capacity[edge] = 900
+    near = {i: rng.sample(range(sites), 2) for i in m.net.x}
+    m.open = pyo.Var(range(sites), domain=pyo.Binary)
+    m.served = pyo.Constraint(near, rule=lambda m, i: m.net.x[i] <= sum(m.open[s] for s in near[i]))
+    m.obj.expr -= sum(rng.randint(25, 45) * m.open[s] for s in range(sites))
+    return m
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_over_switches_beats_the_rounded_lp(seed, monkeypatch):
+    best = milp_value(with_sites(seed))
+    with monkeypatch.context() as patch:
+        only(patch, "relaxation", "rounding")
+        rounded = solve(with_sites(seed)).problem.lower_bound
+    only(monkeypatch, "relaxation", "switches")
+    problem = solve(m := with_sites(seed)).problem
+    assert rounded < 0.98 * best <= problem.lower_bound <= best + 1e-6 <= problem.upper_bound + 2e-6
+    assert broken_constraints(m) == []
+
+
+def split_evenly(seed, items=30, hosts=5):
+    """Every item needs a host, and a planted answer leaves each host little room."""
+    rng = random.Random(seed)
+    size = [rng.randint(20, 60) for _ in range(items)]
+    m = pyo.ConcreteModel()
+    m.on = pyo.Var(range(items), range(hosts), domain=pyo.Binary)
+    m.once = pyo.Constraint(range(items), rule=lambda m, i: sum(m.on[i, :]) == 1)
+
+    @m.Constraint(range(hosts))
+    def room(m, h):
+        return sum(size[i] * m.on[i, h] for i in range(items)) <= sum(size[h::hosts]) + 3
+
+    m.obj = pyo.Objective(expr=sum(rng.randint(1, 9) * on for on in m.on.values()), sense=pyo.maximize)
+    return presolve(Reading(m).problem).problem
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_mending_finds_a_point_that_breaks_no_row(seed):
+    problem = split_evenly(seed)
+    space = Space(problem, problem.origin)
+
+    def mended(stop):
+        state = State(space, seed)
+        state.force(problem.origin)
+        state.work.marginal[:] = problem.linear
+        state.mark()
+        return mend(state, space.layout, space.free, Prices(space, problem.linear, None), 5.0, 1e6, stop)
+
+    assert not problem.feasible(problem.origin)
+    assert mended(lambda: True) is None
+    assert problem.feasible(mended(lambda: False))
