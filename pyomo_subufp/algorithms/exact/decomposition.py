@@ -71,14 +71,14 @@ class Decomposition:
             x = self._x[self._first_copy[k] : self._first_copy[k + 1]]
             dp = ProfileDP(window, dual)
             for width in WIDTHS:
-                found, bound = dp.sweep(min(width, dp.widest), float(window.linear @ x), stop)
+                found, bound = dp.sweep(min(width, dp.widest), float(window.linear @ x), stop, most_steps - self.steps)
                 x[:] = x if found is None else found
                 if is_proved := bound <= window.linear @ x + 2 * dp.noise:
                     break
             self.steps += dp.steps
             total += bound
             unproved += not is_proved
-            if unproved > 1 + MOST_UNPROVED * k or total == math.inf or self.steps > most_steps:
+            if unproved > 1 + MOST_UNPROVED * k or total == math.inf:
                 return math.inf
         return total
 

@@ -211,8 +211,10 @@ class ProfileDP:
         self.steps = 0.0
         self._steps_per_state = len(row) / max(len(free), 1) + STATE_STEPS + slots / 8
 
-    def sweep(self, width: int, known: float, stop: Callable[[], bool]) -> tuple[Array | None, float]:
-        """The best point found that is worth `known` or more, if any, and a bound."""
+    def sweep(
+        self, width: int, known: float, stop: Callable[[], bool], most_steps: float = math.inf
+    ) -> tuple[Array | None, float]:
+        """The best point found that is worth `known` or more, if any, and a bound. Past its steps it gives up."""
         size = 2 * width
         n = len(self._columns)
         key, choices, ancestor = np.zeros((3, size), np.int64)
@@ -234,7 +236,7 @@ class ProfileDP:
         for j in range(0, n, STRIDE):
             end = min(j + STRIDE, n)
             for first in range(j, end, at_once):
-                if stop():
+                if stop() or self.steps > most_steps:
                     return None, math.inf
                 count = _advance(self._order, s, count, first, min(first + at_once, end), ceiling)
             live = s.order[:count]

@@ -26,6 +26,7 @@ from .restarts import Restarts
 from .rounding import Rounding
 from .squeezing import Squeezing
 from .stacking import Stacking
+from .swapping import Swapping
 from .switching import Switching
 from .tiers import TieredAnnealing
 from .upward import UpwardSweep
@@ -44,6 +45,7 @@ BY_METHOD: dict[str, list[type[Operator]]] = {
         Polishing,
         Exchanging,
         Regions,
+        Swapping,
         FreeHeights,
         MarginalSearch,
         Diving,
