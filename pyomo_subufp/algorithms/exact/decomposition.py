@@ -19,7 +19,7 @@ from ..rows import Rows
 from .profile_dp import ProfileDP
 
 WIDTHS = 200, 16_000  # of the sweep that finds a window's answer, and of the one that proves it
-MOST_UNPROVED = 0.3  # the share of the windows so far, beyond the first, from which they count as too long
+MOST_UNPROVED = 0.3  # the share of a first pass's windows, beyond one, from which they count as too long
 STEP = 0.5  # of Polyak's step
 NOISE = 1e-12  # of all shares
 
@@ -32,6 +32,7 @@ class Decomposition:
 
     def __init__(self, problem: Problem, dual: Array, length: int) -> None:
         self.steps = 0.0
+        self._is_first_pass = True
         self._problem = problem
         self._dual = dual
         self._length = length
@@ -77,9 +78,10 @@ class Decomposition:
                     break
             self.steps += dp.steps
             total += bound
-            unproved += not is_proved
+            unproved += self._is_first_pass and not is_proved
             if unproved > 1 + MOST_UNPROVED * k or total == math.inf:
                 return math.inf
+        self._is_first_pass = False
         return total
 
     def step(self, gap: float) -> bool:

@@ -16,6 +16,7 @@ WORK_PER_NONZERO = 1e-5  # of a pass, as first expected
 LONGEST_PASS = 0.045  # of the rest of the solve, beyond which windows do not grow
 LONGEST_FIRST_PASS = 0.03  # the same; if the shortest windows need more, there is no time for the passes that pay
 MOST_STALLS = 5  # passes in a row that find no lower bound
+SLOWING = 0.8  # the factor on the steps after one that raises the bound
 MOST_PASSES = 15  # without a time limit
 PROVEN_CLAIM = 3.0  # the factor on its claim once the windows have proved short enough
 
@@ -32,6 +33,7 @@ class WindowBounds(Operator):
         self._next_length: int | None = FIRST_LENGTH  # None once they have stopped growing
         self._bound = self._latest = math.inf
         self._stalls = 0
+        self._pace = 1.0
         self.least_work = WINDOW_WORK + WORK_PER_NONZERO * context.problem.rows.matrix.nonzeros
         self.most_work = MOST_PASSES * self.least_work
 
@@ -52,7 +54,7 @@ class WindowBounds(Operator):
         if windows is None or self._next_length is not None:
             lp = call.known.lp_or_zero
             windows = Decomposition(problem, lp.plain_dual, self._next_length or FIRST_LENGTH)
-        elif not windows.step(self._latest - best.value):
+        elif not windows.step(self._pace * (self._latest - best.value)):
             self.retired = True
             return Report(WINDOW_WORK)
         before = windows.steps
@@ -61,6 +63,8 @@ class WindowBounds(Operator):
         work = WINDOW_WORK * windows.windows + (windows.steps - before) / STEPS_PER_WORK
         best.tighten(bound, self.name)
         is_lower = bound < self._bound
+        if windows is self._windows and bound > self._latest:
+            self._pace *= SLOWING
         if is_lower or windows is self._windows:
             self._windows = windows
             self._latest = bound
