@@ -221,13 +221,15 @@ def _parts(runs: IntervalMatrix) -> tuple[Array, Array, Array]:
     column, block = np.divmod(place[new], runs.n_rows // WIDTH + 1)
     amount = amount[new]
     mask = np.bitwise_or.reduceat(mask[order], new) if new.size else mask
-    part = np.concatenate(
-        [np.column_stack([block, block + 1, mask]), np.column_stack([first + 1, last, 0 * last + 2**WIDTH - 1])[long]]
+    records = _records(
+        np.uint32,
+        first_block=np.concatenate([block, first[long] + 1]),
+        last_block=np.concatenate([block + 1, last[long]]),
+        rows=np.concatenate([mask, np.full(len(long), 2**WIDTH - 1)]),
     )
     column = np.concatenate([column, runs.column[long]])
     amount = np.concatenate([amount, runs.amount[long]])
     order = stable_order(column)
-    records = _records(np.uint32, first_block=part[:, 0], last_block=part[:, 1], rows=part[:, 2])
     return _index(offsets(column, runs.n_cols)), records[order], amount[order].astype(float)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,9 +32,14 @@ class Neighbourhoods:
     """Finds columns that are close, by letting weight spread from one of them through rows and back."""
 
     def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    @cached_property
+    def _links(self) -> IntervalMatrix:
+        problem = self._problem
         resources = problem.storage.resources.spread(problem.storage.owner, problem.n_cols)
         links = IntervalMatrix.stack([problem.rows.matrix, problem.mixed, resources], problem.n_cols)
-        self._links = replace(links, amount=np.ones(len(links.column)))
+        return replace(links, amount=np.ones(len(links.column)))
 
     def around(self, candidates: Array, size: int, rng: np.random.Generator) -> Array:
         """A mask of at most `size` of the `candidates`."""
