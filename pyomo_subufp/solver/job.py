@@ -119,6 +119,8 @@ def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Verdict:
         condition = "unbounded"
         message = "the objective can grow without limit"
         best.x = best.answer = None
+    if best.answer is not None:
+        best.value += reading.drift(best.answer)
     if condition is None:
         condition, message = _status(best, clock, bool(backend.failures), message)
     if condition == "infeasible" and search is not None:

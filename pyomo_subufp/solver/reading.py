@@ -140,6 +140,10 @@ class Reading:
             reader.read_drawing(x)
         return self.problem.rounded(x)
 
+    def drift(self, x: Array) -> float:
+        """How much more the `values` of x are worth than x is in the problem."""
+        return self._definitions.drift(x * self._unit)
+
     def values(self, x: Array) -> ComponentMap:
         """A value for each free variable that the active model mentions, or that its bounds force to move."""
         integral = self.problem.integer.tolist()

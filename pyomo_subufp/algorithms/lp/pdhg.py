@@ -195,7 +195,7 @@ def pdhg(
         if settled or steps >= most_steps or is_over(steps):
             return Outcome("optimal" if settled else "stopped", v.image.copy(), best_dual)
         moved = [((side.image - side.anchor) ** 2 * _inverse(side.step)).sum() for side in (v, y)]
-        if min(moved) > 0:
-            weight = math.sqrt(weight * math.sqrt(moved[1] / moved[0]))
+        if min(moved) > TINY:
+            weight = math.sqrt(weight * (math.sqrt(moved[1]) / math.sqrt(moved[0])))
         for side in (v, y):
             side.point[:] = side.anchor[:] = side.image

@@ -7,7 +7,10 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from fractions import Fraction
 from typing import Protocol
+
+import numpy as np
 
 from ...core.arrays import Array
 from ...core.numbers import Exact, as_typed, doubt_of, reciprocal, sum_tolerance
@@ -15,6 +18,7 @@ from ...core.numbers import Exact, as_typed, doubt_of, reciprocal, sum_tolerance
 LEAST_PIVOT = 0.1  # of a row's largest continuous entry; a smaller one would magnify the others' rounding
 MOST_FILL = 2_000_000  # entries written, beyond those of the equalities themselves
 PASSES = 2  # over the equalities and back, since one substitution may allow the next
+ROUNDING = 1e-15  # of the terms of a value
 CONSTANT = -1  # a column that is always 1
 OBJECTIVE = -1  # a row
 
@@ -41,6 +45,7 @@ class Definitions:
         self._integral = integral
         self._defined: list[tuple[int, Sum, float, float]] = []
         self._sums: dict[int, Sum] = {}  # rows as `sum <= 0`
+        self._changed_gains: dict[int, tuple[Exact, Exact]] = {}  # before and after
         self._loose = (~keep & (lower < upper)).tolist()
         pairs = [k for k in rows.equalities if any(self._loose[j] for j in rows.columns[k])]
         if not pairs:
@@ -62,8 +67,11 @@ class Definitions:
                 fill -= cost
                 self._eliminate(j, k, float(lower[j]), float(upper[j]))
                 lower[j] = upper[j] = 0
+        new = self._sums.pop(OBJECTIVE)
+        both = {j: (gains.get(j, 0), new.get(j, 0)) for j in gains | new}
+        self._changed_gains = {j: pair for j, pair in both.items() if pair[0] != pair[1]}
         gains.clear()
-        gains.update(self._sums.pop(OBJECTIVE))
+        gains.update(new)
         for k, total in self._sums.items():
             rows.limits[k] = -total.pop(CONSTANT, 0)
             rows.columns[k] = list(total)
@@ -124,3 +132,15 @@ class Definitions:
             at = sum(a * (1 if i == CONSTANT else as_typed(x[i])) for i, a in equal.items())
             x[j] = min(max(float(at), low), high)
         return x
+
+    def drift(self, x: Array) -> float:
+        """How much more the point that `postsolve` makes of x is worth than x, if that is more than rounding.
+
+        A defined column is rounded and clipped, which a huge gain can magnify.
+        """
+        if not self._changed_gains:
+            return 0.0
+        full = np.append(self.postsolve(x), 1.0)  # the last is the `CONSTANT`
+        drift = float(sum((old - new) * Fraction(full[j]) for j, (old, new) in self._changed_gains.items()))
+        size = sum(abs(float(old) * full[j]) for j, (old, _) in self._changed_gains.items())
+        return drift if abs(drift) > ROUNDING * size else 0.0
