@@ -55,8 +55,10 @@ class Solver:
             rows = IntervalMatrix.of_entries(rows.n_rows, rows.n_cols, *rows.entries())
             rows, limit, visible = trust.visible_entries(rows, limit, lower, upper)
             integer = trust.visibly_integer(rows, integer)
+            self._fine = trust.finely_stepped(rows, integer & self._wide)
             self._sound = visible and backend.proves
         else:
+            self._fine = np.zeros(rows.n_cols, bool)
             self._sound = False
         matrix, self._row_unit = lowered(rows, limit, lower, upper, integer)
         largest = np.zeros(len(matrix.lower))
@@ -86,10 +88,11 @@ class Solver:
         own = gain[self._columns] * self._unit
         unit = self._objective_unit(own)
         own = own / unit
+        last_steps = float(np.abs(own[self._fine]).sum())
         limits = replace(limits, absolute_gap=limits.absolute_gap / unit)
         if limits.enough is not None:
             enough = limits.enough
-            allowance = trust.margin(own, None, self._span, self._largest_entry)
+            allowance = trust.margin(own, None, self._span, self._largest_entry) + last_steps
             limits = replace(limits, enough=lambda bound: enough(offset + unit * (bound + allowance)))
         padding = np.zeros(self._extra)
         if start is not None:
@@ -100,7 +103,7 @@ class Solver:
             x[self._columns] += y * self._unit
         if found.dual is not None:
             dual[self._rows] = np.abs(found.dual[: len(self._row_unit)]) * unit / self._row_unit
-        margin = unit * (trust.margin(own, y, self._span, self._largest_entry) + found.margin)
+        margin = unit * (trust.margin(own, y, self._span, self._largest_entry) + last_steps + found.margin)
         found = Outcome(
             found.status,
             None if y is None else x,

@@ -2,8 +2,8 @@
 
 1. The solver finished cleanly and gave a bound of its own. A backend reports nothing else as one (see `Outcome`).
 2. No option of the user's lets it skip solutions: see `can_prove`.
-3. Its tolerances can hide no row: see `visible_entries` and `visibly_whole`.
-4. Whatever they can hide of the objective is added to the bound: see `margin`.
+3. Its tolerances can hide no row: see `visible_entries` and `visibly_integer`.
+4. Whatever they can hide of the objective is added to the bound: see `margin` and `finely_stepped`.
 
 Any other solve is a source of answers only.
 """
@@ -23,6 +23,7 @@ from ...core.numbers import EPSILON
 from .backend import Outcome
 
 GRID = 2**18  # a solver is trusted to see an entry that is this much smaller than the largest of its row
+FINE_STEPS = 2**16  # from this ratio on, the tolerance of the large entry is a good part of an integer's step
 WIDEST_ROW = 2.0**30  # the same, for an entry that cannot be left out; solvers drop those under 1e-9
 NEGLIGIBLE = 2.0**-10  # the share of a row's largest entry that a smaller one may amount to, and be left out
 RELATIVE_ACCURACY = 2e-7  # GLPK prunes within 1e-7 of the objective, and CBC prints eight digits
@@ -60,6 +61,12 @@ def visibly_integer(rows: IntervalMatrix, integer: Array) -> Array:
     """The integer columns whose single steps show in all their rows. Solvers draw false conclusions from the others."""
     faint = np.abs(rows.amount) * GRID < _largest_in_row(rows)
     return integer & (np.bincount(rows.column, faint, rows.n_cols) == 0)
+
+
+def finely_stepped(rows: IntervalMatrix, wide_integer: Array) -> Array:
+    """The wide integer columns of which very many steps make up for one entry of a row. A solver can miss the last."""
+    fine = np.abs(rows.amount) * FINE_STEPS < _largest_in_row(rows)
+    return wide_integer & (np.bincount(rows.column, fine, rows.n_cols) > 0)
 
 
 def _largest_in_row(rows: IntervalMatrix) -> Array:
