@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..network.graphs import some
+from ..network.graphs import shown, some
 from .base import SetFunction
 
 CACHE_SIZE = 200_000
@@ -35,8 +35,8 @@ def checked_call(function: Callable[[frozenset[Any]], Any], name: str, chosen: f
     except (TypeError, ValueError):
         value = math.nan
     if not math.isfinite(value):
-        shown = "NaN" if result != result else repr(result)
-        raise ValueError(f"{name} returned {shown} for the set {{{some(chosen)}}}; it must return a finite number")
+        printed = "NaN" if result != result else repr(result)
+        raise ValueError(f"{name} returned {printed} for the set {{{some(chosen)}}}; it must return a finite number")
     return value
 
 
@@ -176,11 +176,13 @@ class Oracle(SetFunction):
         late = values[3] - values[2]
         noise = NOISE * sum(map(abs, values))
         task = self._ids[i]
-        shown = [f"{{{some(self._set(chosen), 30)}}}" for chosen in (few, many)]
+        sets = [f"{{{some(self._set(chosen), 30)}}}" for chosen in (few, many)]
         if late > early + noise:
             raise ValueError(
-                f"{self.name} is not submodular: adding {task!r} to {shown[0]} gains {early:g}, "
-                f"but adding it to the larger set {shown[1]} gains {late:g}"
+                f"{self.name} is not submodular: adding {shown(task)} to {sets[0]} gains {early:g}, "
+                f"but adding it to the larger set {sets[1]} gains {late:g}"
             )
         if self.monotone and late < -noise:
-            raise ValueError(f"{self.name} is not monotone, as claimed: adding {task!r} to {shown[1]} loses {-late:g}")
+            raise ValueError(
+                f"{self.name} is not monotone, as claimed: adding {shown(task)} to {sets[1]} loses {-late:g}"
+            )

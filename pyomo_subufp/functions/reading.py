@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, integers, sum_by
-from ..network.graphs import label
+from ..network.graphs import label, shown
 from .table import BLOCK, DOUBLE_NOISE, DenseTable, Found, Table, floats
 
 SINGLE_NOISE = 16 * float(np.finfo(np.float32).eps)
@@ -39,7 +39,7 @@ def read_table(data: Any, what: str, sets: bool = False, signed: bool = False, m
             ids = [label(name) for name in data.index]
             items = [label(name) for name in data.columns]
             if data.index.has_duplicates:
-                raise ValueError(f"{what}: task {data.index[data.index.duplicated()][0]!r} has two rows")
+                raise ValueError(f"{what}: task {shown(data.index[data.index.duplicated()][0])} has two rows")
         dense = floats(data, what)
         if dense.ndim != 2:
             raise ValueError(f"{what}: expected a mapping by task id, or a matrix with one row for each task")
@@ -83,7 +83,7 @@ def _from_mapping(data: Mapping[Any, Any], what: str, sets: bool) -> tuple[list[
         if hasattr(row, "items"):
             pairs = row.items()
         elif isinstance(row, (str, bytes)) or not isinstance(row, Iterable):
-            raise ValueError(f"{what}: task {name!r} has {row!r}, but needs a collection of items")
+            raise ValueError(f"{what}: task {shown(name)} has {row!r}, but needs a collection of items")
         elif isinstance(row, Set):  # sorted, as the order of a set of strings changes from run to run
             pairs = ((key, 1) for key in sorted(row, key=repr))
         elif sets and getattr(row, "dtype", None) != np.dtype(bool):
@@ -92,7 +92,9 @@ def _from_mapping(data: Mapping[Any, Any], what: str, sets: bool) -> tuple[list[
             pairs = enumerate(row)
         for key, entry in pairs:
             if not isinstance(entry, (numbers.Number, np.bool_)):
-                raise ValueError(f"{what}: the entry for task {name!r} and item {key!r} is {entry!r}, not a number")
+                raise ValueError(
+                    f"{what}: the entry for task {shown(name)} and item {shown(key)} is {entry!r}, not a number"
+                )
             task.append(k)
             item.append(number.setdefault(label(key), len(number)))
             value.append(entry)

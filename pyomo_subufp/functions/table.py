@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, offsets
+from ..network.graphs import shown
 
 DOUBLE_NOISE = 1e-9
 BLOCK = 2**16  # entries of a dense table that are worked on at once, so that they stay in the cache
@@ -80,7 +81,7 @@ class Table:
             k = int(np.argmin(good))
             task, item = self._place(k)
             raise ValueError(
-                f"{what}: the entry for task {_name(self.ids, task)!r} and item {_name(self.items, item)!r} "
+                f"{what}: the entry for task {shown(_name(self.ids, task))} and item {shown(_name(self.items, item))} "
                 f"is {self.value.flat[k]}, but must be {rule}"
             )
 
@@ -95,18 +96,20 @@ class Table:
         elif hasattr(given, "items"):
             given = dict(given.items())
             if missing := [name for name in names if name not in given]:
-                raise ValueError(f"{what}: there is none for item {missing[0]!r}")
+                raise ValueError(f"{what}: there is none for item {shown(missing[0])}")
             given = [given[name] for name in names]
         elif isinstance(self.items, Found):
             given = list(given)
             if stray := [name for name in names if not isinstance(name, int) or not 0 <= name < len(given)]:
-                raise ValueError(f"{what}: item {stray[0]!r} is no position in the sequence; give a mapping by item")
+                raise ValueError(
+                    f"{what}: item {shown(stray[0])} is no position in the sequence; give a mapping by item"
+                )
             given = [given[name] for name in names]
         values = floats(given, what)
         if values.shape != (self.width,):
             raise ValueError(f"{what}: expected {self.width} numbers, one for each item, but got shape {values.shape}")
         for k in np.flatnonzero(~(values >= 0) | (np.isinf(values) & (not infinite))).tolist():
-            raise ValueError(f"{what}: item {names[k]!r} has {values[k]}, but must be finite and not negative")
+            raise ValueError(f"{what}: item {shown(names[k])} has {values[k]}, but must be finite and not negative")
         return values
 
 

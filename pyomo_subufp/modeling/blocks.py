@@ -17,6 +17,7 @@ from pyomo.environ import BuildAction, SolverFactory
 from ..core.arrays import Array
 from ..core.memory import require_memory
 from ..network.drawing import Drawing, HeightRule, TooLarge
+from ..network.graphs import shown
 from ..network.instance import Instance
 from . import components, report
 from .blockers import COLUMNS, blocking
@@ -128,7 +129,7 @@ class TreeBlockData(BlockData):
         """
         data = self.instance._data
         if task not in data.tasks:
-            raise ValueError(f"{self.name} has no task {task!r}")
+            raise ValueError(f"{self.name} has no task {shown(task)}")
         i = data.ids.index(task)
         rows = blocking(self, i)
         if removal and rows:
@@ -235,7 +236,7 @@ class TreeBlock(Block):
         """Pyomo makes each block here, just before it runs the block's own `rule=` on it."""
         rule = self._recipe.instance_rule
         if rule.contains_indices() and index not in rule.indices():
-            raise ValueError(f"{self.name}: the mapping of instances has none for the index {index!r}")
+            raise ValueError(f"{self.name}: the mapping of instances has none for the index {shown(index)}")
         instance = self._recipe.instance(self, index)
         block = super()._setitem_when_not_present(index, *value)
         self._recipe.build(block, instance)

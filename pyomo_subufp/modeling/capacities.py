@@ -11,7 +11,7 @@ from pyomo.environ import NonNegativeIntegers, NonNegativeReals
 from pyomo.gdp.disjunct import DisjunctData
 
 from ..core.numbers import Exact, plain
-from ..network.graphs import amount
+from ..network.graphs import amount, shown
 from .labels import EdgeParam
 from .storage import linear_form
 
@@ -34,7 +34,7 @@ class CapacityParam(EdgeParam):
         for index, value in given:
             key = self._validate_index(index)
             number = value() if isinstance(value, NumericValue) else value
-            capacity = amount(number, f"{self.name}: the capacity of edge {key!r}")
+            capacity = amount(number, f"{self.name}: the capacity of edge {shown(key)}")
             if _shown(capacity) != self._data[key]:
                 changes[key] = capacity
         if changes:
@@ -52,7 +52,7 @@ def _change(block: Any, changes: dict[Hashable, Exact | None]) -> None:
     edges = {key: int(numbers[parts.edge_position[key]]) for key in changes}
     for key, e in edges.items():
         if reason := _obstacle(block, e):
-            raise ValueError(f"{block.name}: the capacity of edge {key!r} cannot be changed, since {reason}")
+            raise ValueError(f"{block.name}: the capacity of edge {shown(key)} cannot be changed, since {reason}")
     before = block.instance
     for key, capacity in changes.items():
         block.instance = block.instance._with_capacity(parts.edge_position[key], capacity)

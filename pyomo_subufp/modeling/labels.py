@@ -11,6 +11,8 @@ from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.base.param import IndexedParam
 from pyomo.environ import Set
 
+from ..network.graphs import shown
+
 
 def index_of(label: Hashable) -> Hashable:
     return label if type(label) in (int, str) else normalize_index(label)
@@ -22,7 +24,9 @@ def indices_of(labels: Sequence[Hashable], what: str) -> list[Hashable]:
         seen: dict[Hashable, Hashable] = {}
         for key, label in zip(keys, labels):
             if seen.setdefault(key, label) != label:
-                raise ValueError(f"{what} {seen[key]!r} and {label!r} become one index when Pyomo flattens tuples")
+                raise ValueError(
+                    f"{what} {shown(seen[key])} and {shown(label)} become one index when Pyomo flattens tuples"
+                )
     return keys
 
 

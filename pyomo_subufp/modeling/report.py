@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.numbers import Exact, as_typed, doubt_of, plain, sum_tolerance
+from ..network.graphs import shown, some
 from .blackbox import WHOLE
 from .origins import enforced
 from .storage import height_faults
@@ -62,17 +63,19 @@ def violations(block: Any) -> list[str]:
     mask = chosen(block)
     lifted = unlimited(block)
     faults = [
-        f"x of task {name!r} is {x.value}, not 0 or 1"
+        f"x of task {shown(name)} is {x.value}, not 0 or 1"
         for name, x, on in zip(data.ids, block._parts.x.values(), mask)
         if abs((x.value or 0) - on) > WHOLE
     ]
     edges = zip(data.numbered_edges, data.exact_loads(mask), edge_capacities(block), edge_limits(block), lifted)
     for edge, load, capacity, limit, free in edges:
         if capacity is not None and load > limit and not free:
-            faults.append(f"edge {edge!r} carries {plain(load)}, which is {plain(load - capacity)} over its capacity")
+            faults.append(
+                f"edge {shown(edge)} carries {plain(load)}, which is {plain(load - capacity)} over its capacity"
+            )
     for (bag, members), key in zip(data.bags.items(), block.BAGS):
         if mask[members].sum() > 1 and key in block._parts.one_per_bag and enforced(block._parts.one_per_bag[key]):
-            faults.append(f"bag {bag!r} has more than one task: {[data.ids[i] for i in members if mask[i]]}")
+            faults.append(f"bag {shown(bag)} has more than one task: [{some(data.ids[i] for i in members if mask[i])}]")
     if stacks(block):
         faults += height_faults(block, mask, [h.value for h in block._parts.height.values()], lifted)
     return faults

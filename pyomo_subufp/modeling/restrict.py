@@ -13,7 +13,7 @@ from pyomo.gdp import Disjunct
 
 from ..core.arrays import Array, integers
 from ..network.drawing import Drawing, HeightRule
-from ..network.graphs import real, some
+from ..network.graphs import real, shown, some
 from . import rectangles
 from .parts import is_tree_block, states_no_overlap
 from .storage import exact_height
@@ -116,14 +116,16 @@ def _in_whole_units(block: Any, heights: Callable[..., Any]) -> HeightRule:
         whole = []
         given = heights(name, scaled.in_user_units(int(scaled.demand[i])), scaled.in_user_units(bottleneck))
         if not isinstance(given, Iterable):
-            raise TypeError(f"{NAME}: heights must return a collection of numbers, not {given!r} for task {name!r}")
+            raise TypeError(
+                f"{NAME}: heights must return a collection of numbers, not {given!r} for task {shown(name)}"
+            )
         for h in given:
-            if 0 <= real(h, f"{NAME}: a height for task {name!r}") <= scaled.in_user_units(bottleneck):
+            if 0 <= real(h, f"{NAME}: a height for task {shown(name)}") <= scaled.in_user_units(bottleneck):
                 units = exact_height(h, scaled.scale) * scaled.scale
                 if units.denominator != 1 and scaled.exact:
                     unit = scaled.in_user_units(1)
                     raise ValueError(
-                        f"{NAME}: the height {h} for task {name!r} is no multiple of the data's unit, {unit}"
+                        f"{NAME}: the height {h} for task {shown(name)} is no multiple of the data's unit, {unit}"
                     )
                 whole.append(round(units))
         return integers(whole)

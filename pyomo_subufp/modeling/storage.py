@@ -12,6 +12,7 @@ from pyomo.environ import Binary, Block, Constraint, Var
 from ..core.arrays import Array, integers
 from ..core.numbers import Exact, as_typed, plain, sum_tolerance
 from ..network.formulations import pairwise_rows
+from ..network.graphs import shown
 from ..network.overlap import meeting_pairs, overlaps
 from .blackbox import BlackBox
 from .labels import index_of, ordered_set
@@ -59,19 +60,21 @@ def height_faults(block: Any, chosen: Array, values: Sequence[float | None], lif
     scaled = data.storage_network.data
     ids = data.ids
     bottom = np.array([0 if h is None else exact_height(h, scaled.scale) for h in values], dtype=object)
-    faults = [f"task {ids[i]!r} has no height" for i in np.flatnonzero(chosen).tolist() if values[i] is None]
+    faults = [f"task {shown(ids[i])} has no height" for i in np.flatnonzero(chosen).tolist() if values[i] is None]
     # A height that is not whole has been through a float, and may have lost its last digit there.
     shrink = 1 if block._whole else 1 - Fraction(sum_tolerance(0))
     top = (bottom + np.array(data.demand, dtype=object)) * shrink
     for i, (h, d, b) in enumerate(zip(bottom, data.demand, bottlenecks(block, lifted))):
         if h < 0 or (h > 0 and top[i] > b):
-            faults.append(f"task {ids[i]!r} lies at [{plain(h)}, {plain(h + d)}), outside its bottleneck of {plain(b)}")
+            faults.append(
+                f"task {shown(ids[i])} lies at [{plain(h)}, {plain(h + d)}), outside its bottleneck of {plain(b)}"
+            )
         elif block._whole and h.denominator != 1:
-            faults.append(f"task {ids[i]!r} has the height {plain(h)}, which is not whole")
+            faults.append(f"task {shown(ids[i])} has the height {plain(h)}, which is not whole")
     paths = data.network.paths
     placed = chosen & np.array([h is not None for h in values], dtype=bool)
     for i, j, edge in overlaps(paths.take(placed[paths.column]), bottom, top):
-        faults.append(f"tasks {ids[i]!r} and {ids[j]!r} overlap on edge {data.numbered_edges[edge]!r}")
+        faults.append(f"tasks {shown(ids[i])} and {shown(ids[j])} overlap on edge {shown(data.numbered_edges[edge])}")
     return faults
 
 

@@ -11,6 +11,7 @@ from pyomo.core.base.component import ModelComponentFactory
 
 from ..functions.base import Family
 from ..functions.oracle import checked_call
+from ..network.graphs import shown
 from .blackbox import BlackBox
 from .labels import index_of
 from .parts import is_tree_block
@@ -116,7 +117,7 @@ class SubmodularFunction(ScalarBlock):
             flat = {index_of(name): var for name, var in by_id.items()}
             if unknown := [name for name in function.ids if index_of(name) not in flat]:
                 raise ValueError(
-                    f"{self.name} has data for {unknown[0]!r}, which is not among the ids it is applied to"
+                    f"{self.name} has data for {shown(unknown[0])}, which is not among the ids it is applied to"
                 )
             by_id = {name: flat[index_of(name)] for name in function.ids}
         elif isinstance(function, Family) and function.size != len(by_id):
@@ -142,7 +143,7 @@ def _by_id(name: str, variables: Any) -> dict[Hashable, Any]:
         return dict(zip(block.instance.tasks, variables.values()))
     for key, var in variables.items():
         if not (hasattr(var, "is_variable_type") and var.is_variable_type() and is_binary(var)):
-            raise ValueError(f"{name}: the argument for {key!r} must be a binary variable, not {var}")
+            raise ValueError(f"{name}: the argument for {shown(key)} must be a binary variable, not {var}")
     return dict(variables.items())
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Hashable, Iterable
+from datetime import date, time, timedelta
 from decimal import Decimal
 from itertools import islice
 from typing import Any
@@ -17,16 +18,23 @@ from ..core.numbers import Exact, as_typed
 ROUTES = "To choose among routes in a network with cycles, see examples/routes.py"
 
 
+def shown(value: Any) -> str:
+    """A label for a message: its `repr`, except that dates and times are written as in a table, also in a tuple."""
+    if type(value) is tuple:
+        return "(" + ", ".join(map(shown, value)) + "," * (len(value) == 1) + ")"
+    return str(value) if isinstance(value, (date, time, timedelta, np.datetime64)) else repr(value)
+
+
 def some(items: Iterable[Any], most: int = 8) -> str:
     """The first few items, for a message."""
-    shown = [repr(item) for item in islice(items, most + 1)]
-    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+    texts = [shown(item) for item in islice(items, most + 1)]
+    return ", ".join(texts[:most]) + (", ..." if len(texts) > most else "")
 
 
 def twin_hint(tree: nx.Graph, node: Any) -> str:
     """For a node that is missing, a remark on one that is written the same."""
     twin = next((v for v in tree if str(v) == str(node)), None)
-    return "" if twin is None else f" (it has {twin!r}, of type {type(twin).__name__})"
+    return "" if twin is None else f" (it has {shown(twin)}, of type {type(twin).__name__})"
 
 
 def label(value: Any) -> Any:
@@ -67,10 +75,10 @@ def tree_links(graph: Any, duplex: bool = False) -> list[tuple[Hashable, Hashabl
     for u, v in graph.edges():
         edge = label(u), label(v)
         if u == v:
-            raise ValueError(f"the graph is not a tree: edge {edge!r} is a loop")
+            raise ValueError(f"the graph is not a tree: edge {shown(edge)} is a loop")
         if edge in seen or (edge[::-1] in seen and not has_arcs):
             raise ValueError(
-                f"the graph is not a tree: {edge[0]!r} and {edge[1]!r} are joined by parallel edges"
+                f"the graph is not a tree: {shown(edge[0])} and {shown(edge[1])} are joined by parallel edges"
                 + "; if both directions share one capacity, pass graph.to_undirected(), and if not, duplex=True"
                 * (graph.is_directed() and edge not in seen)
             )
@@ -85,8 +93,8 @@ def tree_links(graph: Any, duplex: bool = False) -> list[tuple[Hashable, Hashabl
             f"the graph is not a tree: it has the cycle {some((u for u, _ in nx.find_cycle(simple)), 20)}. " + ROUTES
         )
     if len(parts) > 1:
-        shown = "; ".join("{" + some((v for v in graph if v in part), 5) + "}" for part in parts[:5])
-        raise ValueError(f"the graph is not a tree: it is not connected, but has {len(parts)} parts: {shown}")
+        listed = "; ".join("{" + some((v for v in graph if v in part), 5) + "}" for part in parts[:5])
+        raise ValueError(f"the graph is not a tree: it is not connected, but has {len(parts)} parts: {listed}")
     return edges
 
 

@@ -13,7 +13,7 @@ import networkx as nx
 
 from ..core.numbers import Exact, plain
 from .data import InstanceData
-from .graphs import edge_attribute, label, real, tree_links, twin_hint
+from .graphs import edge_attribute, label, real, shown, tree_links, twin_hint
 from .readers import intervals, tables, timeline
 from .resources import capacities_of, demands_of, is_by_resource, resources_of
 from .task import Task, check_tasks
@@ -80,7 +80,7 @@ class Instance:
             if arc not in given or (type(value) is int and value >= 0 and data.copies == 1):
                 data.capacity.extend([value] * data.copies)
             else:
-                what = f"the capacity (attribute {capacity!r}) of edge {arc!r}"
+                what = f"the capacity (attribute {capacity!r}) of edge {shown(arc)}"
                 data.capacity.extend(capacities_of(value, data.resources, what))
         data.demand.extend(demands_of(checked, data.resources))
         object.__setattr__(self, "_state", data)
@@ -295,12 +295,14 @@ class Instance:
 def _checked(name: Hashable, task: Task, tree: nx.Graph) -> Task:
     for end, node in (("source", task.source), ("sink", task.sink)):
         if node not in tree:
-            raise ValueError(f"task {name!r}: its {end} {node!r} is not a node of the tree{twin_hint(tree, node)}")
-    if type(task.profit) is not int and not math.isfinite(real(task.profit, f"the profit of task {name!r}")):
-        raise ValueError(f"the profit of task {name!r} is infinite")
+            raise ValueError(
+                f"task {shown(name)}: its {end} {shown(node)} is not a node of the tree{twin_hint(tree, node)}"
+            )
+    if type(task.profit) is not int and not math.isfinite(real(task.profit, f"the profit of task {shown(name)}")):
+        raise ValueError(f"the profit of task {shown(name)} is infinite")
     bag = task.bag if task.bag is None else label(task.bag)
     if bag is not None and (not isinstance(bag, Hashable) or (bag == bag) is not True):  # NaN and NA equal nothing
-        raise ValueError(f"task {name!r}: {bag!r} cannot name a bag; use None for no bag")
+        raise ValueError(f"task {shown(name)}: {shown(bag)} cannot name a bag; use None for no bag")
     return replace(task, demand=dict(task.demand.items())) if is_by_resource(task.demand) else task  # type: ignore[union-attr]
 
 

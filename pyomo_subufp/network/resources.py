@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from ..core.numbers import Exact
-from .graphs import amount, label, some
+from .graphs import amount, label, shown, some
 from .task import Task
 
 
@@ -36,8 +36,8 @@ def capacities_of(value: Any, resources: list[Hashable], what: str) -> list[Exac
         return [capacity]
     given = dict(value.items())
     if missing := [name for name in resources if name not in given]:
-        raise ValueError(f"{what} has no resource {missing[0]!r}; write math.inf for no limit")
-    return [amount(given[name], f"{what}, resource {name!r},") for name in resources]
+        raise ValueError(f"{what} has no resource {shown(missing[0])}; write math.inf for no limit")
+    return [amount(given[name], f"{what}, resource {shown(name)},") for name in resources]
 
 
 def demands_of(tasks: Mapping[Any, Task], resources: list[Hashable]) -> list[Exact]:
@@ -49,13 +49,13 @@ def demands_of(tasks: Mapping[Any, Task], resources: list[Hashable]) -> list[Exa
             first[k] = _demand(task.demand, task_id, None)
             if len(resources) > 1:
                 raise ValueError(
-                    f"the demand of task {task_id!r} is one number, but there are the resources {some(resources)}"
+                    f"the demand of task {shown(task_id)} is one number, but there are the resources {some(resources)}"
                 )
             continue
         for name, value in task.demand.items():  # type: ignore[union-attr]
             if name not in columns:
                 raise ValueError(
-                    f"task {task_id!r} asks for {name!r}, which is none of the resources {some(resources)}"
+                    f"task {shown(task_id)} asks for {shown(name)}, which is none of the resources {some(resources)}"
                 )
             columns[name][k] = _demand(value, task_id, name)
     return [demand for column in columns.values() for demand in column]
@@ -64,7 +64,7 @@ def demands_of(tasks: Mapping[Any, Task], resources: list[Hashable]) -> list[Exa
 def _demand(value: Any, task_id: Hashable, resource: Hashable) -> Exact:
     if type(value) is int and value >= 0:
         return value
-    what = f"the demand of task {task_id!r}" + ("" if resource is None else f" for {resource!r}")
+    what = f"the demand of task {shown(task_id)}" + ("" if resource is None else f" for {resource!r}")
     demand = amount(value, what)
     if demand is None:
         raise ValueError(f"{what} is infinite")

@@ -6,6 +6,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .graphs import shown
+
 MOST_TASKS = 5_000_000
 
 
@@ -50,4 +52,4 @@ def check_tasks(tasks: Any) -> None:
         if name is None:
             raise ValueError("None cannot be a task id")
         if not isinstance(task, Task):
-            raise TypeError(f"task {name!r} must be a Task, not {type(task).__name__}")
+            raise TypeError(f"task {shown(name)} must be a Task, not {type(task).__name__}")

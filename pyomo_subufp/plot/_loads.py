@@ -7,6 +7,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from ..network.graphs import shown
 from ._canvas import AS_TYPED, abscissae, check_block
 from ._tree import longest_path
 
@@ -52,7 +53,7 @@ def loads(block: Any, axes: Any = None, path: Any = None) -> list[Any]:
     check_block(block)
     graph = nx.Graph(block.instance.tree)
     if path is not None and (missing := [v for v in path if v not in graph]):
-        raise ValueError(f"{missing[0]!r} is not a node of {block.name}")
+        raise ValueError(f"{shown(missing[0])} is not a node of {block.name}")
     nodes = longest_path(graph) if path is None else nx.shortest_path(graph, path[0], path[-1])
     names = block.instance._data.resources or ["load"]
     if axes is None:

@@ -12,6 +12,7 @@ from matplotlib import colormaps
 from matplotlib.collections import PolyCollection
 from matplotlib.transforms import Bbox
 
+from ..network.graphs import shown
 from ._canvas import abscissae, add_labels, axes, check_block
 from ._tree import longest_path
 
@@ -64,7 +65,7 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
     )
     if block._storage and not isinstance(path, numbers.Integral) and not (relaxed and path is None):
         if path is not None and (missing := [v for v in path if v not in graph]):
-            raise ValueError(f"{missing[0]!r} is not a node of {block.name}")
+            raise ValueError(f"{shown(missing[0])} is not a node of {block.name}")
         nodes = longest_path(graph) if path is None else nx.shortest_path(graph, path[0], path[-1])
         resource: tuple[Any, ...] = ()
         drawn = [

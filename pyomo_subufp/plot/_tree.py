@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import PercentFormatter
 
+from ..network.graphs import shown
 from ._canvas import add_labels, axes, check_block
 
 FEW_NODES = 40
@@ -69,7 +70,7 @@ def tree(block: Any, ax: Any = None, root: Any = None, *, subtree: Any = None, r
     graph = nx.Graph(block.instance.tree)
     for what, node in (("root", root), ("subtree", subtree)):
         if node is not None and node not in graph:
-            raise ValueError(f"the {what} {node!r} is not a node of {block.name}")
+            raise ValueError(f"the {what} {shown(node)} is not a node of {block.name}")
     if resource is not None and resource not in block.instance._data.resources:
         raise ValueError(f"{block.name} has no resource {resource!r}")
     if subtree is not None:

@@ -19,6 +19,7 @@ from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import Exact, as_typed, plain, reciprocal
 from ..modeling.parts import is_intact, states_no_overlap
 from ..network.drawing import Drawing
+from ..network.graphs import shown
 from .columns import Columns, acts_as_binary
 from .rows import RowList
 
@@ -84,9 +85,9 @@ class BlockReader:
             if form is not None and form.active and hasattr(form, "_lifted"):
                 for e in np.flatnonzero(form._lifted != block._lifted())[:1]:
                     logger.warning(
-                        "%s was built while the limit of edge %r was %s, and still reflects that. "
+                        "%s was built while the limit of edge %s was %s, and still reflects that. "
                         "Switch limits on or off on the capacity form, before any transformation.",
-                        form.name, self._data.numbered_edges[e], "off" if form._lifted[e] else "on",
+                        form.name, shown(self._data.numbered_edges[e]), "off" if form._lifted[e] else "on",
                     )  # fmt: skip
 
     def claimed(self) -> Iterator[Any]:

@@ -26,6 +26,7 @@ from ..modeling.origins import origin_of
 from ..modeling.parts import is_tree_block
 from ..modeling.quiet import muted
 from ..modeling.report import edge_capacities
+from ..network.graphs import shown
 from .reading import Reading, has_no_value
 
 LEAST_SECONDS = 10.0  # that it may take, if the time limit allows
@@ -168,7 +169,7 @@ class _Filter:
             if e is not None and (capacity := edge_capacities(block)[e]) is not None:
                 need = self._least_load(block, e, capacity, self._kept - {suspect})
                 needs = f" needs {need:.12g} and" if need > capacity else ""
-                return f"edge {block.instance._data.numbered_edges[e]!r}{needs} has {plain(capacity)}"
+                return f"edge {shown(block.instance._data.numbered_edges[e])}{needs} has {plain(capacity)}"
         if row.ctype is not Constraint or any(row is block._parts.no_overlap for block in self._blocks):
             return None
         text = " ".join(str(row.expr).split())

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..network.graphs import some
+from ..network.graphs import shown, some
 from ..network.roots import conflict, upward_roots
 from .reading import Reading
 
@@ -55,11 +55,13 @@ def upward_root(reading: Reading, root: Any) -> int:
         [root] if root in data.position else [node for node in data.nodes if str(node) == root]
     )  # from a command line
     if not named:
-        raise ValueError(f"method='upward': the root {root!r} is not a node of {block.name}")
+        raise ValueError(f"method='upward': the root {shown(root)} is not a node of {block.name}")
     number = int(data.numbers(named)[0])
     if not roots[number]:
         while len(everything) > 1:
             first, second = np.array_split(everything, 2)
             everything = second if upward_roots(network, first)[number] else first
-        raise ValueError(f"method='upward': under the root {root!r}, task {data.ids[everything[0]]!r} is not upward")
+        raise ValueError(
+            f"method='upward': under the root {shown(root)}, task {shown(data.ids[everything[0]])} is not upward"
+        )
     return number

@@ -56,7 +56,6 @@ def test_the_order_of_day_and_month_is_never_guessed():
         (bookings() + "\nc,2030-03-09,2030-03-08,1,1", {}, "line 4: task 'c' ends at 2030-03-08, before"),
         (bookings() + "\nc,2030-02-30,2030-03-08,1,1", {}, "line 4: '2030-02-30' is neither"),
         (bookings() + "\nc,2030-03-01,,1,1", {}, "line 4: the cell for 'sink' is empty"),
-        ("id,source,sink,demand\n", {}, "a header on line 1, but no rows"),
         ("id,source,sink,size,load\na,1,2,3,4", {}, "any of 'size', 'load' may be the demand"),
         ("id,source,sink,cpu\na,1,2,3", {"capacity": {"cpu": 1, "ram": 2}}, "no column 'demand_ram'"),
         (

@@ -118,8 +118,9 @@ def test_own_headings(read, caplog):
     edges, tasks = EDGES.replace("capacity", "Max kW"), TASKS.replace("profit", "Profit (EUR)")
     assert read(edges, tasks, columns={"capacity": "max kw", "profit": "Profit (EUR)"}) == CLEAN
     assert read(edges, TASKS, columns={"Max kW": "capacity"}) == CLEAN
-    assert read(EDGES, tasks) == CLEAN
     assert not caplog.text
+    assert read(EDGES, tasks) == CLEAN
+    assert "'profit (eur)' is read as the profit" in caplog.text
     with pytest.raises(ValueError, match="no column 'worth'"):
         read(columns={"profit": "worth"})
     with pytest.raises(ValueError, match="'capacty' is none of"):
@@ -169,7 +170,7 @@ def test_wrapped_headings(read):
         ),
         (
             "id,source,sink,demand,value\nt,7,007,1,high\n",
-            "line 2: 'high' is not a number, so the column 'value' is not",
+            "line 2: the profit 'high' is not a number; so the column 'value' is not",
         ),
         ("id,source,sink,demand,Total profit\nt,7,007,1,5\n", "'total profit' is ignored"),
         ("id,source,sink,demand,bag\nt,7,007,1,NA\ns,7,007,1,NA\n", "line 2: 'NA' is read as a bag's name"),

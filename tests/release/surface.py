@@ -1,7 +1,8 @@
-"""What a user's program can name. At a release, `python -m tests.release.surface` writes it to `surface.json`."""
+"""What a user's program can name. At a release: `python -m tests.release.surface tests/release/<commit>.json`."""
 
 import inspect
 import json
+import sys
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -12,7 +13,7 @@ from pyomo_subufp import plot
 
 from ..support import BLOCKS, model_of, one_edge, solve, transform
 
-FILE = Path(__file__).with_name("surface.json")
+RESOURCES = {"cpu": 3, "ram": 1}
 METHODS = {
     "Instance": ["from_csv", "from_frames", "from_intervals"],
     "SubmodularFunction": ["__call__"],
@@ -30,7 +31,7 @@ def signatures():
     block = model_of(one_edge(1, [1])).net
     found = {name: getattr(su, name).__init__ for name in su.__all__}
     found |= {f"{kind}.{name}": getattr(getattr(su, kind), name) for kind, names in METHODS.items() for name in names}
-    for name in ("selected", "violations", "task_table", "edge_table", "blockers"):
+    for name in ("selected", "violations", "task_table", "edge_table", "blockers", "to_csv"):
         found[f"block.{name}"] = getattr(type(block), name)
     found |= {f"plot.{name}": getattr(plot, name) for name in plot.__all__}
     return {name: signature(function) for name, function in found.items()}
@@ -58,10 +59,17 @@ def names():
             SolverFactory("subufp").solve(model_of(instance), method=method).extra_info
         )
         found[f"records of {method}"] = [*results.solver.progress[0], *(results.solver.levels or [[]])[0]]
+    passes = solve(model_of(instance), method="cr").passes
+    found["records of passes"] = [*passes[0], *passes[0]["levels"][0]]
+    resources = su.Instance.from_intervals({"a": su.Task(0, 1, {"cpu": 2}), "b": su.Task(0, 1, {"cpu": 2})}, RESOURCES)
+    solve(m := model_of(resources))
+    rejected = next(task for task in resources.tasks if task not in m.net.selected())
+    tables = m.net.task_table(), m.net.edge_table(duals=True), m.net.blockers(rejected, removal=True)
+    found["columns with resources"] = [f"{k}: {column}" for k, table in enumerate(tables) for column in table[0]]
     found["attributes"] = [name for name in ("tree", "tasks") if hasattr(instance, name)]
     return found
 
 
 if __name__ == "__main__":
     entries = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in (signatures() | names()).items()]
-    FILE.write_text("{\n" + ",\n".join(entries) + "\n}\n", encoding="utf-8")
+    Path(sys.argv[1]).write_text("{\n" + ",\n".join(entries) + "\n}\n", encoding="utf-8")

@@ -1,22 +1,22 @@
-"""One table's cells by column, from a file or a DataFrame. Every error names its table, line and cause."""
+"""One table's cells by column, and reading its numbers. Every error names its table, line and cause."""
 
 from __future__ import annotations
 
 import logging
-import numbers
-import re
+import math
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from ..graphs import label
-from . import numerals, text
-from .headings import Column, Finder, fold, name_of
+from ..graphs import real, some
+from . import numerals
+from .choices import Column, name_of
+from .headings import Located
 
 logger = logging.getLogger("pyomo_subufp")
 
 NUMBERS = ("capacity", "demand", "profit")
-_SPLIT = re.compile(r"[1-9]\d{0,2},\d{3}(\.\d+)?")
+MAY_BE_EMPTY = ("bag", "until")
 
 
 @dataclass
@@ -29,7 +29,7 @@ class Table:
     columns: dict[Column, list[Any]]
     points: bool = True  # whether a lone point is a decimal point unless something says otherwise
     numeric: tuple[str, ...] = NUMBERS
-    guessed_profit: str | None = None  # its heading
+    located: Located = field(default_factory=Located)
 
     def at(self, k: int) -> str:
         return f"{self.name}, {self.unit} {self.places[k]}"
@@ -43,7 +43,7 @@ class Table:
         for k, cells in enumerate(zip(*self.columns.values())):
             row: dict[str, Any] = {}
             for column, cell in zip(self.columns, cells):
-                if cell is None and column != "bag" and (isinstance(column, str) or column[0] != "demand"):
+                if cell is None and column not in MAY_BE_EMPTY and (isinstance(column, str) or column[0] != "demand"):
                     raise ValueError(f"{self.at(k)}: the cell for {column!r} is empty")
                 if isinstance(column, str):
                     row[column] = cell
@@ -51,117 +51,117 @@ class Table:
                     row.setdefault(column[0], {})[column[1]] = 0 if cell is None else cell
             yield k, row
 
-    def drop_unreadable_guess(self) -> None:
-        """A column that is only headed like a profit may be something else, and is no reason to refuse the table."""
-        for k, cell in enumerate(self.columns["profit"] if self.guessed_profit else ()):
-            if not (numerals.readings(cell) if isinstance(cell, str) else isinstance(cell, numbers.Number)):
-                logger.warning(
-                    "%s: %s is not a number, so the column %r is not used, and every profit is 1",
-                    self.at(k), "an empty cell" if cell is None else repr(cell), self.guessed_profit,
-                )  # fmt: skip
-                del self.columns["profit"]
-                return
-
-    def decimal_marks(self) -> set[str]:
-        cells = (cell for column, own in self.columns.items() if name_of(column) in self.numeric for cell in own)
-        return numerals.decimal_marks(cell for cell in cells if isinstance(cell, str))
-
-    def read_numbers(self, decimal: str | None, marks: set[str], elsewhere: set[str]) -> None:
-        """Turn text into numbers. One like `1,000` follows `decimal`, or else the `marks` of the rest of its table."""
-        if decimal not in (None, ".", ","):
-            raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
-        for column, cells in self.columns.items():
-            name = column if isinstance(column, str) else f"{column[0]} for {column[1]!r}"
-            for k, cell in enumerate(cells if name_of(column) in self.numeric else ()):
-                if not isinstance(cell, str):
-                    continue
-                found = numerals.readings(cell)
-                if decimal is not None:
-                    found = {decimal: found[decimal]} if decimal in found else {}
-                if len(set(found.values())) > 1:
-                    usual = marks or ({"."} if self.points and "." in cell and "," not in elsewhere else set())
-                    if len(usual) != 1:
-                        raise ValueError(
-                            f"{self.at(k)}: the {name} {cell!r} is ambiguous: it is {found['.']} or {found[',']}. "
-                            "Pass decimal='.' or decimal=','"
-                        )
-                    found = {mark: found[mark] for mark in usual}
-                if not found:
-                    raise ValueError(
-                        f"{self.at(k)}: the {name} {cell!r} is not a number"
-                        + f" with decimal={decimal!r}" * bool(decimal)
-                    )
-                cells[k] = next(iter(found.values()))
+    def drop_unlabelled_totals(self) -> None:
+        """Drop a last row that has only numbers, of which one is the sum of its column."""
+        last = {column: cells[-1] for column, cells in self.columns.items() if len(cells) > 1}
+        filled = [column for column, cell in last.items() if cell is not None]
+        if all(name_of(column) in NUMBERS for column in filled) and any(_adds_up(self.columns[c]) for c in filled):
+            for cells in (self.places, *self.columns.values()):
+                cells.pop()
 
 
-def of_file(source: Any, finder: Finder, encoding: str | None) -> Table:
-    """The table of a path or an open file."""
-    name, content = text.read_text(source, encoding)
-    top, delimiter, header = text.find_header(content, finder.score)
-    position = finder.locate(f"{name}, line {top}", header)
-    table = Table(name, "line", [], {column: [] for column in position}, delimiter == ",")
-    table.guessed_profit = finder.guessed_profit(header, position)
-    named = max(k for k, heading in enumerate(header) if heading) + 1
-    widths: dict[int, int] = {}
-    split: dict[int, tuple[int, str]] = {}  # for each width, a line with what may be one number in two cells
-    numeric = [k for column, k in position.items() if name_of(column) in NUMBERS and delimiter == ","]
-    for line, cells in text.rows_below(name, content, top, delimiter):
-        widths.setdefault(len(cells), line)
-        if any(cell.strip() for cell in cells[len(header) :]) or (
-            delimiter == "," and any(map(str.strip, cells[named:]))
-        ):
-            raise _too_wide(name, line, len(cells), named)
-        for k in numeric if len(cells) not in split else ():
-            if _SPLIT.fullmatch(pair := ",".join(cells[k : k + 2])):
-                split[len(cells)] = line, pair
-        table.places.append(line)
-        for column, k in position.items():
-            cell = text.tidy(cells[k]) if k < len(cells) else ""
-            if "\n" in cell or "\r" in cell:
-                raise ValueError(
-                    f"{name}, line {line}: the cell for {column!r} runs over several lines; is a quotation mark astray?"
-                )
-            table.columns[column].append(cell or None)
-    if not table.places:
-        raise ValueError(f"{name}: there is a header on line {top}, but no rows below it")
-    if delimiter == "," and len(widths) > 1 and max(widths) > len(header):
-        raise _too_wide(name, widths[max(widths)], max(widths), named)
-    for line, pair in [found for width, found in split.items() if width > min(widths)][:1]:
-        logger.warning("%s, line %d: %s is read as two cells; if it is one number, it needs quotes", name, line, pair)
-    return table
+def _adds_up(cells: list[Any]) -> bool:
+    """Whether the last cell is the sum of the others, under either decimal mark."""
+    readings = [numerals.readings(str(0 if cell is None else cell)) for cell in cells]
+    for mark in ".,":
+        if all(mark in found for found in readings):
+            *parts, total = (float(found[mark]) for found in readings)
+            if math.isclose(sum(parts), total, rel_tol=1e-6):
+                return True
+    return False
 
 
-def _too_wide(name: str, line: int, cells: int, headings: int) -> ValueError:
-    return ValueError(
-        f"{name}, line {line}: {cells} cells under {headings} headings; a cell that holds the separator needs quotes"
-    )
+def read_numbers(tables: list[Table], decimal: str | None) -> None:
+    """Turn the text of each table's `numeric` columns into numbers.
+
+    A number like `1,000` follows `decimal`, or else the decimal mark that other numbers of its table have.
+    """
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
+    readers = [_NumberReader(table, decimal) for table in tables]
+    everywhere = set().union(*(reader.marks for reader in readers))
+    for reader in readers:
+        reader.read(everywhere)
 
 
-def is_frame(table: Any) -> bool:
-    return hasattr(table, "columns") and hasattr(table, "iloc")
+class _NumberReader:
+    """Reads one table. A column that is only headed like a profit may be something else, so it is read last.
 
+    It is dropped if it cannot be read, and in a version 1 file it settles only what would otherwise be refused.
+    """
 
-def of_frame(frame: Any, name: str, finder: Finder) -> Table:
-    """The table of a DataFrame, which `name` stands for in messages."""
-    if not is_frame(frame):
-        raise TypeError(f"{name} must be a pandas DataFrame, not {type(frame).__name__}")
-    if len(frame) > text.MOST_ROWS:
-        raise ValueError(f"{name}: the frame is past the limit of {text.MOST_ROWS:,} rows")
-    frame = frame[frame.notna().any(axis=1)]
-    places = list(frame.index)
-    if not places:
-        logger.warning("%s: the frame has no rows", name)
-    headings = set(map(fold, frame.columns))
-    if levels := [level for level in frame.index.names if level is not None and fold(level) not in headings]:
-        frame = frame.reset_index(levels)
-    table = Table(name, "row", places, {})
-    position = finder.locate(name, list(frame.columns))
-    table.guessed_profit = finder.guessed_profit(list(frame.columns), position)
-    for column, k in position.items():
-        series = frame.iloc[:, k]
-        cells = [
-            None if empty else text.tidy(cell) or None if isinstance(cell, str) else cell
-            for cell, empty in zip(series.array, series.isna())
-        ]
-        table.columns[column] = cells if name_of(column) in NUMBERS else [label(cell) for cell in cells]
-    return table
+    def __init__(self, table: Table, decimal: str | None) -> None:
+        self._table = table
+        self._decimal = decimal
+        self._guess = table.located.guessed_profit
+        self._columns = [column for column in table.columns if name_of(column) in table.numeric]
+        self._profit_marks: set[str] = set()
+        if self._guess is not None:
+            self._columns.remove("profit")
+            self._profit_marks = numerals.decimal_marks(self._texts("profit"))
+        self.marks = set().union(*(numerals.decimal_marks(self._texts(column)) for column in self._columns))
+        if not table.located.is_version_1:
+            self.marks |= self._profit_marks
+
+    def _texts(self, column: Column) -> Iterator[str]:
+        return (cell for cell in self._table.columns[column] if isinstance(cell, str))
+
+    def read(self, everywhere: set[str]) -> None:
+        """`everywhere` holds the decimal marks of all tables that are read together."""
+        table = self._table
+        if "profit" in table.columns and len(currencies := numerals.currencies(self._texts("profit"))) > 1:
+            logger.warning("%s: the profits are in %s, and are not converted", table.name, some(sorted(currencies)))
+        for column in self._columns:
+            table.columns[column] = self._numbers(column, self.marks, everywhere)
+        if self._guess is not None:
+            self._read_guessed_profit(everywhere)
+
+    def _read_guessed_profit(self, everywhere: set[str]) -> None:
+        table = self._table
+        try:
+            profits = self._numbers("profit", self.marks | self._profit_marks, everywhere)
+            for k, profit in enumerate(profits):
+                if type(profit) is not int and math.isinf(real(profit, f"{table.at(k)}: the profit")):
+                    raise ValueError(f"{table.at(k)}: the profit is infinite")
+        except ValueError as error:
+            logger.warning("%s; so the column %r is not used, and every profit is 1", error, self._guess)
+            del table.columns["profit"]
+            return
+        table.columns["profit"] = profits
+        if table.located.is_version_1:
+            logger.warning(
+                "%s: the column %r is read as the profit; format version 1 ignored it. Pass columns={'profit': %r} "
+                "to confirm that, or columns={'profit': None} for a profit of 1 each",
+                table.name, self._guess, self._guess,
+            )  # fmt: skip
+
+    def _numbers(self, column: Column, marks: set[str], everywhere: set[str]) -> list[Any]:
+        cells = list(self._table.columns[column])
+        known: dict[str, Any] = {}
+        for k, cell in enumerate(cells):
+            if isinstance(cell, str):
+                if cell not in known:
+                    known[cell] = self._number(column, k, cell, marks, everywhere)
+                cells[k] = known[cell]
+        return cells
+
+    def _number(self, column: Column, k: int, cell: str, marks: set[str], everywhere: set[str]) -> Any:
+        table = self._table
+        decimal = self._decimal
+        name = column if isinstance(column, str) else f"{column[0]} for {column[1]!r}"
+        found = numerals.readings(cell)
+        if decimal is not None:
+            found = {decimal: found[decimal]} if decimal in found else {}
+        if not found:
+            setting = f" with decimal={decimal!r}" * bool(decimal)
+            raise ValueError(f"{table.at(k)}: the {name} {cell!r} is not a number{setting}")
+        if len(set(found.values())) == 1:
+            return next(iter(found.values()))
+        is_lone_point = table.points and "." in cell and "," not in everywhere
+        usual = marks or ({"."} if is_lone_point else self._profit_marks)
+        if len(usual) != 1:
+            raise ValueError(
+                f"{table.at(k)}: the {name} {cell!r} is ambiguous: it is {found['.']} or {found[',']}. "
+                "Pass decimal='.' or decimal=','"
+            )
+        return found[next(iter(usual))]

@@ -10,7 +10,13 @@ from typing import Any
 
 _INFINITE = {"inf", "+inf", "infinity", "+infinity", "\u221e"}
 _FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in "0123456789.,+-"}
-_CURRENCY = re.compile(r"^([+-]?)[$\u20ac\xa3\xa5]\s*|\s*[$\u20ac\xa3\xa5]$")
+_CODES = (
+    "AED|ARS|AUD|BDT|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|EUR|GBP|HKD|HUF|IDR|ILS|INR|ISK|JPY|KES|KRW|MAD|MXN|MYR|NGN|"
+    "NOK|NZD|PEN|PHP|PKR|PLN|QAR|RMB|RON|RSD|RUB|SAR|SEK|SGD|THB|TRY|TWD|UAH|USD|VND|ZAR|euros?|kr\\.?|z\u0142|k\u010d"
+)
+_MONEY = rf"(?:US|CA|AU|NZ|HK|[ACRS])?\$|[\xa3\xa5\u20a0-\u20bf]|{_CODES}"
+_CURRENCY = re.compile(rf"^([+-]?)({_MONEY})\s*|\s*({_MONEY})$", re.IGNORECASE)
+_CODE_OF_SIGN = {"\u20ac": "EUR", "EURO": "EUR", "EUROS": "EUR", "\xa3": "GBP", "$": "USD", "US$": "USD"}
 
 
 def _pattern(point: str, other: str) -> re.Pattern[str]:
@@ -43,3 +49,10 @@ def readings(text: str) -> dict[str, Any]:
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell can only be read with."""
     return {next(iter(found)) for cell in cells if not cell.isdigit() and len(found := readings(cell)) == 1}
+
+
+def currencies(cells: Iterable[str]) -> set[str]:
+    """The currencies that the cells name."""
+    matches = (_CURRENCY.search(cell) for cell in cells if not cell.isdigit() and len(cell) < 300)
+    signs = {(match[2] or match[3]).upper() for match in matches if match}
+    return {_CODE_OF_SIGN.get(sign, sign) for sign in signs}

@@ -5,16 +5,18 @@ from __future__ import annotations
 import logging
 import math
 import unicodedata
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
 import networkx as nx
 
-from ..graphs import amount, real, tree_links, twin_hint
+from ..graphs import amount, real, shown, tree_links, twin_hint
 from ..resources import is_by_resource
 from ..task import Task
-from .cells import Table, of_file, of_frame
-from .headings import EDGES, TASKS, Finder, renamings
+from .cells import Table, read_numbers
+from .choices import TREE_NAMES, named_resources, read_choices
+from .headings import EDGES, TASKS, Finder
+from .sources import of_file, of_frame
 
 logger = logging.getLogger("pyomo_subufp")
 
@@ -24,22 +26,15 @@ _MISSING = ("NA", "N/A", "#N/A", "n/a", "NULL", "null", "None", "nan", "NaN", "-
 def read_files(
     edges: Any, tasks: Any, columns: Mapping[str, Any] | None, encoding: str | None, decimal: str | None, duplex: bool
 ) -> tuple[nx.Graph, dict[Hashable, Task]]:
-    renamed = renamings(columns)
-    links = of_file(edges, Finder(EDGES, renamed, named_resources(renamed)), encoding)
-    return _joined(links, of_file(tasks, Finder(TASKS, renamed, links.resources), encoding), decimal, duplex)
+    sources = {"edges": edges, "tasks": tasks}
+    return _read(lambda name, finder: of_file(sources[name], finder, encoding), columns, decimal, duplex)
 
 
 def read_frames(
     edges: Any, tasks: Any, columns: Mapping[str, Any] | None, decimal: str | None, duplex: bool
 ) -> tuple[nx.Graph, dict[Hashable, Task]]:
-    renamed = renamings(columns)
-    links = of_frame(edges, "edges", Finder(EDGES, renamed, named_resources(renamed)))
-    return _joined(links, of_frame(tasks, "tasks", Finder(TASKS, renamed, links.resources)), decimal, duplex)
-
-
-def named_resources(renamed: Mapping[Any, str]) -> list[Hashable]:
-    """The resources that the user's `columns` speak of."""
-    return list(dict.fromkeys(column[1] for column in renamed if not isinstance(column, str)))
+    sources = {"edges": edges, "tasks": tasks}
+    return _read(lambda name, finder: of_frame(sources[name], name, finder), columns, decimal, duplex)
 
 
 def check_amounts(value: Any, what: str, finite: bool) -> None:
@@ -52,35 +47,49 @@ def check_amounts(value: Any, what: str, finite: bool) -> None:
 
 
 def checked_tasks(tasks: Table) -> Iterator[tuple[int, Hashable, Task]]:
-    """Each row's number, id and task."""
+    """Each row's number, id and task. Warns at the end if some tasks use no edge, since those are always accepted."""
     bags = tasks.columns.get("bag", [])
     for bag in [word for word in _MISSING if bags.count(word) > 1]:
         logger.warning(
             "%s: %r is read as a bag's name; leave the cell empty for no bag", tasks.at(bags.index(bag)), bag
         )
     seen: dict[Hashable, int] = {}
+    empty = []
     for k, row in tasks.rows():
         name = row.pop("id")
         if seen.setdefault(name, k) != k:
-            raise ValueError(f"{tasks.at(k)}: the id {name!r} is repeated from {tasks.unit} {tasks.places[seen[name]]}")
+            raise ValueError(
+                f"{tasks.at(k)}: the id {shown(name)} is repeated from {tasks.unit} {tasks.places[seen[name]]}"
+            )
         check_amounts(row["demand"], f"{tasks.at(k)}: the demand", finite=True)
         if math.isinf(real(row.get("profit", 1), f"{tasks.at(k)}: the profit")):
             raise ValueError(f"{tasks.at(k)}: the profit must be finite")
         yield k, name, Task(**row)
+        if row["source"] == row["sink"]:
+            empty.append((k, name, row["sink"]))
+    if empty:
+        k, name, end = empty[0]
+        logger.warning(
+            "%s: task %s starts and ends at %s. There are %d such tasks of length zero, which use no capacity",
+            tasks.at(k), shown(name), shown(end), len(empty),
+        )  # fmt: skip
 
 
-def _joined(edges: Table, tasks: Table, decimal: str | None, duplex: bool) -> tuple[nx.Graph, dict[Hashable, Task]]:
-    tasks.drop_unreadable_guess()
-    marks = edges.decimal_marks(), tasks.decimal_marks()
-    edges.read_numbers(decimal, *marks)
-    tasks.read_numbers(decimal, *marks[::-1])
+def _read(
+    table: Callable[[str, Finder], Table], columns: Mapping[str, Any] | None, decimal: str | None, duplex: bool
+) -> tuple[nx.Graph, dict[Hashable, Task]]:
+    """The tree and the tasks, from the tables that `table("edges", finder)` and `table("tasks", finder)` give."""
+    choices = read_choices(columns, TREE_NAMES)
+    edges = table("edges", Finder(EDGES, choices, named_resources(choices), may_be_version_1=not duplex))
+    tasks = table("tasks", Finder(TASKS, choices, edges.resources, may_be_version_1=edges.located.is_version_1))
+    read_numbers([edges, tasks], decimal)
     tree = _tree(edges, duplex)
     found: dict[Hashable, Task] = {}
     for k, name, task in checked_tasks(tasks):
         for end, node in (("source", task.source), ("sink", task.sink)):
             if node not in tree:
                 raise ValueError(
-                    f"{tasks.at(k)}: the {end} {node!r} of task {name!r} is not a node in {edges.name}"
+                    f"{tasks.at(k)}: the {end} {shown(node)} of task {shown(name)} is not a node in {edges.name}"
                     + twin_hint(tree, node)
                 )
         found[name] = task
@@ -95,10 +104,10 @@ def _tree(edges: Table, duplex: bool) -> nx.Graph:
             first = tree.edges[edge]["row"]
             hint = "; if each direction has its own capacity, pass duplex=True" * (edges.columns["u"][first] != edge[0])
             raise ValueError(
-                f"{edges.at(k)}: the edge {edge!r} is repeated from {edges.unit} {edges.places[first]}{hint}"
+                f"{edges.at(k)}: the edge {shown(edge)} is repeated from {edges.unit} {edges.places[first]}{hint}"
             )
         if edge[0] == edge[1]:
-            raise ValueError(f"{edges.at(k)}: the edge {edge!r} is a loop")
+            raise ValueError(f"{edges.at(k)}: the edge {shown(edge)} is a loop")
         check_amounts(row["capacity"], f"{edges.at(k)}: the capacity", finite=False)
         tree.add_edge(*edge, capacity=row["capacity"], row=k)
     alike: dict[str, Hashable] = {}

@@ -37,8 +37,8 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def read_text(source: Any, encoding: str | None) -> tuple[str, str]:
-    """The name and text of a path or an open file."""
+def read_file(source: Any) -> tuple[str, str | bytes]:
+    """The name and content of a path or an open file."""
     if hasattr(source, "read"):
         name = str(getattr(source, "name", "the file"))
         data = source.read(MOST_BYTES + 1)
@@ -48,15 +48,20 @@ def read_text(source: Any, encoding: str | None) -> tuple[str, str]:
             raise ValueError(f"{name}: the file is larger than the limit of {MOST_BYTES:,} bytes")
         with open(source, "rb") as file:
             data = file.read(MOST_BYTES + 1)
+    return name, data
+
+
+def text_of(name: str, data: str | bytes, encoding: str | None) -> str:
+    """A file's content as text."""
     text = data if isinstance(data, str) else _decoded(name, data, encoding)
     if len(data) > MOST_BYTES or max(text.count("\n"), text.count("\r")) > MOST_ROWS + HEADER_WITHIN:
         raise ValueError(f"{name}: the file is past the limit of {MOST_ROWS:,} rows and {MOST_BYTES:,} bytes")
-    return name, unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\x00"))
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\x00"))
 
 
 def _decoded(name: str, data: bytes, encoding: str | None) -> str:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise ValueError(f"{name}: this is a workbook or an archive, not text; save it as CSV, or use from_frames")
+    if data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise ValueError(f"{name}: this is an .xls workbook or an archive, not text; save it as CSV or .xlsx")
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     if marked is None and encoding is None and data[:400].count(0) > len(data[:400]) // 4:
         marked = "utf-16-be" if data[:400:2].count(0) > data[1:400:2].count(0) else "utf-16-le"
@@ -93,8 +98,8 @@ def tidy(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and len(cell) > 2 else cell
 
 
-def find_header(text: str, score: Callable[[list[str]], float]) -> tuple[int, str, list[str]]:
-    """The last line's number, delimiter and cells of the first row that scores 1, or else of the best one."""
+def find_header(text: str, score: Callable[[list[str]], float]) -> tuple[float, int, str, list[str]]:
+    """The score, last line's number, delimiter and cells of the first row that scores 1, or else of the best one."""
     best: tuple[float, int, str, list[str]] = (-1, 1, ",", [])
     numbered = enumerate(io.StringIO(text, newline=""), 1)
     lines = [*islice(((k, line[:10_000]) for k, line in numbered if line.strip(DELIMITERS + " \r\n")), HEADER_WITHIN)]
@@ -105,7 +110,7 @@ def find_header(text: str, score: Callable[[list[str]], float]) -> tuple[int, st
                 best = worth, lines[first + count - 1][0], delimiter, cells
         if best[0] >= 1:
             break
-    return best[1:]
+    return best
 
 
 def _first_row(lines: list[str], delimiter: str) -> tuple[list[str], int]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import networkx as nx
 
-from ..graphs import amount
+from ..graphs import amount, shown
 from ..resources import is_by_resource
 from ..task import Task, check_tasks
 from .tables import check_amounts
@@ -25,9 +25,9 @@ def path_of(tasks: Mapping[Any, Task], capacity: Any) -> tuple[nx.Graph, dict[An
     tasks = {name: _on_instants(task) for name, task in tasks.items()}
     times: set[Any] = set()
     for name, task in tasks.items():
-        precedes(next(iter(times), task.source), task.source, f"task {name!r}")
-        if not precedes(task.source, task.sink, f"task {name!r}"):
-            raise ValueError(f"task {name!r} ends at {task.sink!r}, before it starts at {task.source!r}")
+        precedes(next(iter(times), task.source), task.source, f"task {shown(name)}")
+        if not precedes(task.source, task.sink, f"task {shown(name)}"):
+            raise ValueError(f"task {shown(name)} ends at {shown(task.sink)}, before it starts at {shown(task.source)}")
         times |= {task.source, task.sink}
     asked = {name for task in tasks.values() if is_by_resource(task.demand) for name in task.demand}  # type: ignore[union-attr]
     like = next(iter(times), None)
@@ -38,7 +38,9 @@ def path_of(tasks: Mapping[Any, Task], capacity: Any) -> tuple[nx.Graph, dict[An
     for own in changes.values() if times else ():
         if first < own[0]:
             early = next(name for name, task in tasks.items() if task.source == first)
-            raise ValueError(f"task {early!r} starts at {first!r}, but the capacity is given only from {own[0]!r}")
+            raise ValueError(
+                f"task {shown(early)} starts at {shown(first)}, but the capacity is given only from {shown(own[0])}"
+            )
         times |= {time for time in own if first < time < last}
     ordered = sorted(times) or next(iter(changes.values()))[:1]
     path = nx.Graph()
@@ -79,18 +81,24 @@ def step_pairs(capacity: Any) -> list[tuple[Any, ...]] | None:
     return pairs
 
 
-def _instant(time: Any) -> Any:
-    """Python compares times of one zone by the clock's face, so those in the hour of a change get a fixed offset."""
-    if isinstance(time, datetime) and time.tzinfo is not None and not hasattr(time, "tz_convert"):
-        offset = time.utcoffset()
-        if offset is not None and offset != time.replace(fold=1 - time.fold).utcoffset():
-            return time.replace(tzinfo=timezone(offset), fold=0)
+def instant(time: Any) -> Any:
+    """A time in the hour of a change of the clocks, with a fixed offset. Any other time as it is.
+
+    Python compares times of one zone by the clock's face. In that hour, it and pandas also hash one instant
+    differently in two zones, which would make two nodes of it.
+    """
+    if not isinstance(time, datetime) or time.tzinfo is None or type(time.tzinfo) is timezone or time != time:
+        return time
+    offset = time.utcoffset()
+    face = datetime.combine(time.date(), time.timetz())  # a plain datetime, which is quicker than a Timestamp
+    if offset is not None and (time.fold or offset != face.replace(fold=1).utcoffset()):
+        return time.replace(tzinfo=timezone(offset), fold=0)
     return time
 
 
 def _on_instants(task: Task) -> Task:
-    source = _instant(task.source)
-    sink = _instant(task.sink)
+    source = instant(task.source)
+    sink = instant(task.sink)
     return task if source is task.source and sink is task.sink else replace(task, source=source, sink=sink)
 
 
@@ -103,11 +111,11 @@ def _steps(capacity: Any, resource: Hashable, like: Any, first: Any) -> dict[Any
         return {first: capacity}
     steps: dict[Any, Any] = {}
     for given, value in pairs:
-        time = _instant(given)
+        time = instant(given)
         precedes(time if like is None else like, time, what)
         if time in steps:
-            raise ValueError(f"{what} has two steps at {time!r}")
-        check_amounts(value, f"{what} from {time!r}", finite=False)
+            raise ValueError(f"{what} has two steps at {shown(time)}")
+        check_amounts(value, f"{what} from {shown(time)}", finite=False)
         steps[time] = value
     return steps
 
@@ -120,4 +128,4 @@ def precedes(a: Any, b: Any, owner: str) -> bool:
     try:
         return bool(a <= b)
     except TypeError as error:
-        raise ValueError(f"{owner}: the times {a!r} and {b!r} cannot be compared ({error})") from None
+        raise ValueError(f"{owner}: the times {shown(a)} and {shown(b)} cannot be compared ({error})") from None

@@ -1,0 +1,283 @@
+"""Tables as planners export them: from calendars, booking systems and spreadsheets."""
+
+import datetime as dt
+import io
+import sys
+import zipfile
+from zoneinfo import ZoneInfo
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import pyomo_subufp as su
+from pyomo_subufp.network.readers import dates
+
+
+def at(day, hour=0, minute=0):
+    return dt.datetime(2030, 3, day, hour, minute)
+
+
+def read(content, capacity=5, **options):
+    return su.Instance.from_intervals(io.StringIO(content), capacity, **options)
+
+
+def spans(instance):
+    return [(task.source, task.sink) for task in instance.tasks.values()]
+
+
+def capacities(instance):
+    return [capacity for *_, capacity in instance.tree.edges(data="capacity")]
+
+
+TWO_MEETINGS = [(at(14, 9), at(14, 13, 30)), (at(15, 12), at(16))]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Date,Start,End\n2030-03-14,09:00,13:30\n2030-03-15,12:00,24:00",
+        "Day,From,To\n14.03.2030,9:00,13:30\n15.03.2030,12:00,0:00",
+        "Start time,End time,Date\n9 am,1:30 PM,3/14/2030\n12pm,12:00 AM,3/15/2030",
+        "Start Date,Start Time,End Date,End Time\n3/14/2030,9:00:00 AM,3/14/2030,1:30 PM\n"
+        "3/15/2030,12:00 PM,3/16/2030,",
+        "StartDate,StartTime,EndTime\n2030-03-14 00:00:00,09:00,13:30\n2030-03-15 00:00:00,12:00,24:00:00",
+        "Check-in,Check-in time,Check-out,Check-out time\n14 Mar 2030,9h00,14 Mar 2030,13h30\n"
+        "15 Mar 2030,12h00,15 Mar 2030,24h00",
+        "arrival_date,arrival_time,departure_date,departure_time\n20300314,09:00,20300314,13:30\n"
+        "20300315,12:00,20300316,00:00",
+        "start,end\n2030-03-14T09:00,2030-03-14T13:30\n2030-03-15T12:00,2030-03-15T24:00:00",
+        "start,end\n14.03.2030 9.00,14.03.2030 1.30pm\n20300315T120000,15.03.2030 24:00",
+    ],
+)
+def test_dates_and_times_of_day(table, caplog):
+    assert spans(read(table, columns={"demand": 1})) == TWO_MEETINGS
+    frame = pd.read_csv(io.StringIO(table), dtype=str)
+    assert spans(su.Instance.from_intervals(frame, 5, {"demand": 1})) == TWO_MEETINGS
+    assert not caplog.text
+
+
+def test_a_list_joins_a_date_and_a_time_in_either_order():
+    table = "Tag,Beginn,Ende\n14.03.2030,09:00,13:30\n15.03.2030,12:00,24:00"
+    columns = {"source": ["Tag", "Beginn"], "sink": ["Ende", "Tag"], "demand": 1}
+    assert spans(read(table, columns=columns)) == TWO_MEETINGS
+    frame = pd.DataFrame(
+        {
+            "Tag": pd.to_datetime(["2030-03-14", "2030-03-15"]),
+            "Beginn": [dt.time(9), dt.time(12)],
+            "Ende": pd.to_timedelta(["13:30:00", "24:00:00"]),
+        }
+    )
+    assert spans(su.Instance.from_intervals(frame, 5, columns)) == TWO_MEETINGS
+
+
+def test_a_night_shift_ends_on_the_next_day(caplog):
+    assert spans(read("date,start,end,size\n2030-03-14,22:00,06:00,1")) == [(at(14, 22), at(15, 6))]
+    assert "line 2: 1 row(s)" in caplog.text and "next day" in caplog.text
+
+
+def test_without_a_date_the_day_ends_after_every_other_time():
+    assert spans(read("start,end,size\n23:59:59,24:00,1")) == [(dt.time(23, 59, 59), dt.time.max)]
+
+
+@pytest.mark.parametrize(
+    ("written", "minutes_east"),
+    [
+        ("2030-03-04 10:00 GMT+0100", 60),
+        ("2030-03-04 10:00 UTC+3", 180),
+        ("2030-03-04 10:00 utc-3", -180),
+        ("2030-03-04 10:00 UTC\u221205:00", -300),
+        ("2030-03-04 10:00:00GMT+5:30", 330),
+        ("2030-03-04 10:00 (UTC+01:00)", 60),
+        ("2030-03-04 10:00 UTC +2", 120),
+        ("4 Mar 2030 10am GMT+1", 60),
+        ("Mon Mar 04 2030 10:00:00 GMT+0100 (Central European Standard Time)", 60),
+        ("Mon, 04 Mar 2030 10:00:00 -0800 PST", -480),
+        ("Mon Mar 4 10:00:00 UTC 2030", 0),
+        ("2030-03-04T10:00:00.000+01:00[Europe/Paris]", 60),
+        ("20300304T100000Z", 0),
+    ],
+)
+def test_an_offset_counts_east_of_greenwich(written, minutes_east):
+    start = read(f'start,end,size\n"{written}",2031-01-01T00:00Z,1').tasks[1].source
+    assert (start.replace(tzinfo=None), start.utcoffset()) == (at(4, 10), dt.timedelta(minutes=minutes_east))
+
+
+@pytest.mark.parametrize("as_python", [False, True])
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "dateutil/Europe/Berlin", ZoneInfo("Europe/Berlin")])
+@pytest.mark.parametrize("night", ["2030-10-26 23:00", "2030-03-30 23:00"])
+def test_two_zones_across_a_change_of_the_clocks(night, zone, as_python):
+    utc = pd.date_range(night, periods=9, freq="30min", tz="UTC")
+    local = utc.tz_convert(zone)
+    local = pd.Series(local.to_pydatetime(), dtype=object).array if as_python else local
+    for tasks, steps in ((local, utc), (utc, local)):
+        sessions = pd.DataFrame({"start": pd.Series(tasks[:-1]), "end": pd.Series(tasks[1:]), "demand": 1})
+        assert capacities(su.Instance.from_intervals(sessions, list(zip(steps, range(9))))) == list(range(8))
+
+
+STAY = "start,end,size\n2030-02-27,2030-04-02,1"
+
+
+@pytest.mark.parametrize(
+    ("periods", "expected", "warning"),
+    [
+        (
+            "2030-03-01,2030-03-10,9\n2030-03-20,2030-03-30,8",
+            {(2, 27): 0, (3, 1): 9, (3, 10): 0, (3, 20): 8, (3, 30): 0},
+            "",
+        ),
+        ("2030-03-10,,8\n2030-02-01,2030-03-10,9", {(2, 27): 9, (3, 10): 8}, ""),
+        ("2030-02-01,2030-02-28,9\n2030-03-01,2030-03-31,8", {(2, 27): 9, (3, 1): 8, (4, 1): 0}, "include its end"),
+        (
+            "2030-01-01,2031-01-01,9\n2030-03-05,2030-03-07,2",
+            {(2, 27): 9, (3, 5): 2, (3, 7): 9},
+            "line 3 overlaps line 2",
+        ),
+        ("2030-01-01,open,9", {(2, 27): 9}, "'open' is no time"),
+    ],
+)
+def test_a_capacity_table_with_ends(periods, expected, warning, caplog):
+    tree = read(STAY, io.StringIO("from,to,capacity\n" + periods)).tree
+    assert {(u.month, u.day): capacity for u, _, capacity in tree.edges(data="capacity")} == expected
+    assert warning in caplog.text and bool(warning) == bool(caplog.text)
+
+
+def test_opening_hours_by_resource():
+    hours = io.StringIO("date,from,to,capacity_cpu,capacity_ram\n2030-03-14,08:00,18:00,4,16")
+    instance = read("start,end,cpu,ram\n2030-03-14 17:00,2030-03-14 19:00,1,1", hours)
+    assert capacities(instance) == [{"cpu": 4, "ram": 16}, {"cpu": 0, "ram": 0}]
+
+
+@pytest.mark.parametrize(
+    "price", ["24.00 EUR", "EUR 24", "24,00 \u20ac", "US$24.00", "24 kr", "CHF24.00", "24 z\u0142"]
+)
+def test_a_price_with_a_currency(price):
+    assert read(f"start;end;size;Price\n0;1;1;{price}").tasks[1].profit == 24
+
+
+@pytest.mark.parametrize(
+    "totals", ["Total,,,5,30", ",Grand total,,,30", ",,,5,30", "Summe:,,,,", ",,TOTAL,5,30", "March total,,,5,"]
+)
+def test_a_row_of_totals_is_no_task(totals):
+    table = "id,start,end,size,value\nTotal,2030-03-14,2030-03-15,2,10\nb,2030-03-14,2030-03-16,3,20\n"
+    assert read(table + totals) == read(table)
+    assert su.Instance.from_intervals(pd.read_csv(io.StringIO(table + totals)), 5) == read(table)
+
+
+def test_totals_of_a_frame_and_of_edges():
+    frame = pd.DataFrame({"start": ["2030-03-14"], "end": ["2030-03-15"], "size": [2]})
+    frame.loc["Total"] = frame.sum(numeric_only=True)
+    assert list(su.Instance.from_intervals(frame, 5).tasks) == [0]
+    edges, tasks = "u,v,capacity\nTotal,Sum,4\nTotal,,4", "id,source,sink,demand\nt,Total,Sum,1"
+    assert list(su.Instance.from_csv(io.StringIO(edges), io.StringIO(tasks)).tree) == ["Total", "Sum"]
+
+
+def test_constants_and_columns_that_are_switched_off(caplog):
+    table = "name,start,end,price,1\na,0,1,7,3\na,0,1,8,4"
+    instance = read(table, columns={"demand": 2.5, "profit": None, "id": None})
+    assert dict(instance.tasks) == {1: su.Task(0, 1, 2.5), 2: su.Task(0, 1, 2.5)}
+    assert not caplog.text
+    assert read(table, columns={"demand": 1, "id": None}).tasks[2] == su.Task(0, 1, 4, 8)
+    by_resource = {"demand": {"rooms": 2, "beds": "price"}, "id": None}
+    assert read(table, {"rooms": 5, "beds": 9}, columns=by_resource).tasks[1].demand == {"rooms": 2, "beds": 7}
+    files = io.StringIO("u,v\na,b"), io.StringIO("id,source,sink\nt,a,b")
+    tree = su.Instance.from_csv(*files, {"capacity": 3, "demand": 2, "profit": 0})
+    assert (capacities(tree), tree.tasks["t"]) == ([3], su.Task("a", "b", 2, 0))
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        ("start,end\n0,1", {}, r"no column 'demand'.*columns=\{'demand': 1\}"),
+        ("start,end\n0,1", {"columns": {"demand": None}}, "'demand' cannot be None"),
+        ("start,end\n0,1", {"columns": {"demand": -1}}, "line 2: the demand is negative"),
+        ("start,end,size\n0,1,1", {"columns": {"profit": ["start", "end"]}}, "'profit' cannot be"),
+        ("d,t,end,size\n2030-03-14,9,1,1", {"columns": {"source": ["d", "time"]}}, "no column 'time'"),
+        ("date,start,end,size\n2030-03-14,09:00,10:00,1\n,09:00,10:00,1", {}, "line 3: the cell for 'source date'"),
+        ("date,start,end,size\n2030-03-14,09:00,10:00,1\n2030-03-14,09:00,,1", {}, "line 3: the cell for 'sink'"),
+        ("start,end,size\n2030-03-14 22:00,2030-03-14 24:30,1", {}, "line 2: '2030-03-14 24:30' is neither"),
+        ("start,end,size\n2030-03-14 10:00 CET+1,2030-03-15,1", {}, "the zone CET can mean several"),
+        ("start,end,size\n2030-03-14 10:00 UTC+31,2030-03-15,1", {}, "no offset from UTC"),
+        ("start,end,size\n0,1,2\n0,1,3\n,,4", {}, "line 4: the cell for 'source' is empty"),
+        ("start,end,size\n0,1,2", {"capacity": io.StringIO("from,to,capacity\n5,2,1")}, "line 2: it ends at 2"),
+    ],
+)
+def test_errors_name_their_cause(table, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(table, **options)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "warning"),
+    [
+        ("start,end,size\n2030-03-14,2030-03-14,1", {}, "line 2: task 1 starts and ends at 2030-03-14"),
+        ("start,end,size,Booked\n09:00,10:00,1,2030-03-14", {}, "not used: 'Booked' (dates)"),
+        ("start,end,size,Setup\n0,1,1,90 min", {}, "not used: 'Setup' (durations)"),
+        ("start,end,size,Length (h)\n0,1,1,3", {}, "durations are not used: 'Length (h)'"),
+        ("start,end,size,Time zone\n0,1,1,Asia/Tokyo", {}, "durations are not used: 'Time zone'"),
+        (
+            "start date,start time,end,size\n2030-03-14,9:00,2030-03-15,1",
+            {"columns": {"source": "start date"}},
+            "'start time' (times of day)",
+        ),
+        ("start;end;size\n28.03;30.03;1\n01.04;03.04;1", {}, "'28.03' are read as decimal numbers"),
+        ("start,end,size,price\n0,1,1,2 EUR\n0,1,1,3 JPY", {}, "the profits are in 'EUR', 'JPY'"),
+        ("start,end,size,price\n0,1,1,on request", {}, "the column 'price' is not used"),
+        ("start,end,size\n", {}, "a header, but no rows"),
+    ],
+)
+def test_what_may_be_meant_otherwise_is_pointed_out(table, options, warning, caplog):
+    read(table, **options)
+    assert warning in caplog.text
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+def test_a_workbook_of_bookings(tmp_path):
+    rows = [
+        ["Bookings, March"],
+        [],
+        ["Ref", "Date", "Start", "End", "Price"],
+        [7, dt.date(2030, 3, 14), dt.time(9), dt.time(13, 30), 1.125],
+        ["007", at(15), "12:00", dt.timedelta(hours=24), "24.00 EUR"],
+        ["Total", None, None, None, "=SUM(E4:E5)"],
+    ]
+    (tmp_path / "stays.xlsx").write_bytes(workbook(notes=[["Draft"]], stays=rows))
+    instance = su.Instance.from_intervals(tmp_path / "stays.xlsx", 40, columns={"demand": 1})
+    assert dict(instance.tasks) == {"7": su.Task(*TWO_MEETINGS[0], 1, 1.125), "007": su.Task(*TWO_MEETINGS[1], 1, 24)}
+
+
+def test_one_workbook_with_edges_and_tasks():
+    edges, tasks = [["u", "v", "capacity"], [1, 2.0, 10]], [["id", "source", "sink", "demand"], ["t", "1", 2, 1.5]]
+    data = workbook(links=edges, requests=tasks)
+    assert su.Instance.from_csv(io.BytesIO(data), io.BytesIO(data)).tasks["t"] == su.Task("1", "2", 1.5)
+    with pytest.raises(ValueError, match="sheet 'requests', line 3: the cell for 'demand' is empty"):
+        su.Instance.from_csv(io.BytesIO(data), io.BytesIO(workbook(requests=[*tasks, ["s", 1, 2, "=1+1"]])))
+
+
+def test_what_keeps_a_workbook_from_being_read_is_named(monkeypatch):
+    with zipfile.ZipFile(archive := io.BytesIO(), "w") as file:
+        file.writestr("stays.csv", "start,end")
+    with pytest.raises(ValueError, match=r"no \.xlsx workbook"):
+        su.Instance.from_intervals(io.BytesIO(archive.getvalue()), 1)
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(ImportError, match="pip install openpyxl"):
+        su.Instance.from_intervals(io.BytesIO(archive.getvalue()), 1)
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%a %b %d %Y %H:%M:%S GMT+0100", "%Y-%m-%dT%H:%M:%S+02:00"])
+def test_the_slow_parser_runs_for_each_day_at_most(form, monkeypatch):
+    calls, parse = [], dates.parser.parse
+    monkeypatch.setattr(dates.parser, "parse", lambda *given, **options: calls.append(1) or parse(*given, **options))
+    starts = [at(13) + dt.timedelta(minutes=k) for k in range(2000)]
+    instance = read("start,end,size\n" + "\n".join(f"{t:{form}},{starts[-1]:{form}},1" for t in starts))
+    assert [task.source.replace(tzinfo=None) for task in instance.tasks.values()] == starts
+    assert len(calls) <= 4
