@@ -6,6 +6,9 @@ import math
 import time
 from collections.abc import Iterator
 
+SETUP_SHARE = 0.4  # of the time that is left
+LEAST_SETUP_SECONDS = 0.2
+
 
 class OutOfTime(Exception):
     """Unwinds a stage that cannot return a partial result."""
@@ -42,6 +45,13 @@ class Clock:
     def part(self, share: float) -> Clock:
         """A clock for a share of the time that is left."""
         return Clock(self.left() * share if self.limited else None, self)
+
+    def for_setup(self) -> Clock:
+        """A clock for an optional step before the search. It has a moment even if the time is up.
+
+        Without that, a model that took all of the limit to read would get no solution from a step that is nearly free.
+        """
+        return Clock(max(SETUP_SHARE * self.left(), LEAST_SETUP_SECONDS) if self.limited else None)
 
     def steps(self, most: float) -> Iterator[float]:
         """Before each of at most so many steps, the share of them or of the time that is used up, whichever is more."""

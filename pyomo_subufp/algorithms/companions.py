@@ -77,8 +77,8 @@ class Companions:
         owner = np.full(a.n_rows, -1)
         owner[row] = storage.owner[rectangle[height[row]]]
         rest = (a.column != height[a.start]) & ~self.alone[a.column]
-        owned = a.column == owner[a.start]
-        plain = np.bincount(a.start, rest & ~owned & (problem.lower < problem.upper)[a.column], a.n_rows)[row] == 0
+        owned = (a.column == owner[a.start]) & ~a.is_long
+        plain = a.row_counts(rest & ~owned & (problem.lower < problem.upper)[a.column])[row] == 0
         at = np.where(owned, 1, problem.origin[a.column]) * rest
         offset = (a.row_sums(a.amount * at) - problem.mixed_limit)[row]
         unit = -peaks.amount[in_peaks]

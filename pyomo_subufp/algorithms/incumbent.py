@@ -15,12 +15,14 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.numbers import EPSILON
+from .float_rows import ROW_TOLERANCE
 from .presolve import Presolved
-from .problem import ROW_TOLERANCE, Problem
+from .problem import Problem
 
 logger = logging.getLogger("pyomo_subufp")
 
 VALUE_NOISE = 8 * EPSILON  # of a value
+CONTINUOUS_NOISE = 1e-12  # of a continuous column's value, which the rounding of its rows may have moved
 GAIN_NOISE = 1e-9  # of the smallest coefficient
 DISCARDED = "subufp discards the bound %r from its stage %r, because an answer worth %r passes it."
 
@@ -39,19 +41,36 @@ class Incumbent:
     """Nothing enters unchecked. `on_change(stage)` is called after each improvement. Safe across threads.
 
     Points are offered, and `x` is kept, in the columns of `presolved`. Each is checked, and `answer` is kept, in those
-    of `problem`, as it was read. Values and bounds leave out the objective's offset.
+    of `problem`, as it was read. Then `last_check` turns it into the user's own `values`, or rejects it with None.
+    Values and bounds leave out the objective's offset.
+
+    A solution that passes a bound shows that one of the two is wrong. If it keeps the rows to their strict tolerance,
+    the bound is discarded. If it owes its value to the ordinary tolerance, the proof stands: the solution is rejected
+    or, if it came first, `is_refuted`.
     """
 
-    def __init__(self, problem: Problem, rel_gap: float, on_change: Callable[[str], None] = lambda stage: None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        rel_gap: float,
+        on_change: Callable[[str], None] = lambda stage: None,
+        last_check: Callable[[Array], Array | None] = lambda x: x,
+        strict: bool = False,
+    ) -> None:
         self.problem = problem
         self.rel_gap = rel_gap
         self.on_change = on_change
         self.presolved = Presolved(problem)
         self.credits: dict[str, Credit] = defaultdict(Credit)
         self.answer: Array | None = None
+        self.values: Array | None = None
         self.x: Array | None = None
         self.value = -math.inf
         self.tolerance = 0.0  # by how much the answer may be worth more than any that is exactly feasible
+        self.is_strict = True  # whether the solution keeps the rows to their strict tolerance
+        self._last_check = last_check
+        self._takes_only_strict = strict
+        self._last_strict: Array | None = None
         self._bounds = [(math.inf, "")]  # with their stages, falling
         self._lock = threading.RLock()
         gains = np.abs(problem.linear[problem.linear != 0])
@@ -83,8 +102,14 @@ class Incumbent:
         return self.x is None and self.bound == -math.inf
 
     @property
+    def is_refuted(self) -> bool:
+        """Whether a bound has shown that the solution is feasible only by the rows' tolerance."""
+        with self._lock:
+            return self._bounds[-1][0] < self.value - self.tolerance
+
+    @property
     def is_final(self) -> bool:
-        return self.closed or self.infeasible
+        return self.closed or self.infeasible or self.is_refuted
 
     def reduce_to(self, presolved: Presolved) -> None:
         """Take points of the presolved problem from now on."""
@@ -118,28 +143,43 @@ class Incumbent:
 
     def offer_original(self, x: Array, stage: str, ties: bool = False) -> float:
         """The same for a point in the columns of `problem`."""
-        x = self.problem.firmed(x)
+        rows = self.problem.float_rows
+        x = rows.nudged(x)
         if not self.problem.feasible(x):
             return -math.inf
         value = self.problem.value(x)
+        if value < self.value or (value == self.value and not ties):
+            return value
+        is_strict = not rows.violated(x, strict=True).any()
+        tolerance = self._tolerance(x, value)
+        is_excluded = not is_strict and (self._takes_only_strict or self._bounds[-1][0] < value - tolerance)
+        if is_excluded or (values := self._last_check(x)) is None:
+            return -math.inf
         with self._lock:
-            if value > self.value:
+            if value < self.value:  # another thread was quicker
+                return value
+            gain = value - self.value
+            if gain > 0:
                 credit = self.credits[stage]
-                credit.value += value - self.value if self.x is not None else 0.0
-                credit.by_answers += self.share_of_gap(self.value, value - self.value)
-                self.tolerance = self._tolerance(x, value)
-                self._keep(x)
-                self.value = value
-                while self._is_passed(*self._bounds[-1]):
-                    self._bounds.pop()
+                credit.value += gain if self.x is not None else 0.0
+                credit.by_answers += self.share_of_gap(self.value, gain)
+            self.answer, self.values, self.x = x.copy(), values, self.presolved.problem.rounded(x)
+            self.value, self.tolerance, self.is_strict = value, tolerance, is_strict
+            self._last_strict = self.answer if is_strict else self._last_strict
+            while self._is_passed(*self._bounds[-1]):
+                self._bounds.pop()
+            if gain > 0:
                 self.on_change(stage)
-            elif ties and value == self.value:
-                self._keep(x)
         return value
 
-    def _keep(self, answer: Array) -> None:
-        self.answer = answer.copy()
-        self.x = self.presolved.problem.rounded(answer)
+    def drop_refuted(self) -> None:
+        """If the solution `is_refuted`, go back to the last strict one, and take no others from now on."""
+        if self.is_refuted:
+            self.answer = self.values = self.x = None
+            self.value, self.tolerance, self.is_strict = -math.inf, 0.0, True
+            self._takes_only_strict = True
+            if self._last_strict is not None:
+                self.offer_original(self._last_strict, "proof")
 
     def tighten(self, bound: float, stage: str) -> None:
         """Take a proved bound; minus infinity says that there is no answer."""
@@ -156,7 +196,7 @@ class Incumbent:
                 self.on_change(stage)
 
     def _is_passed(self, bound: float, stage: str) -> bool:
-        passed = bound < self.value - self.tolerance
+        passed = self.is_strict and bound < self.value - self.tolerance
         if passed:
             logger.warning(DISCARDED, bound, stage, self.value)
         return passed
@@ -166,7 +206,8 @@ class Incumbent:
         sizes = np.abs(problem.linear * x)
         on_grid = problem.is_height & ~problem.integral
         total = self._noise(value) + VALUE_NOISE * (self._least_gain + sizes[np.abs(x) != 1].sum())
-        total += ROW_TOLERANCE * sizes[~problem.integral].sum() + 2 * np.abs(problem.linear[on_grid]).sum()
+        leeway = ROW_TOLERANCE * np.minimum(np.abs(x), 1) + CONTINUOUS_NOISE * np.abs(x)
+        total += (np.abs(problem.linear) * leeway)[~problem.integral].sum() + 2 * np.abs(problem.linear[on_grid]).sum()
         for term in problem.terms:
             share = VALUE_NOISE if term.function.exact_form else term.function.accuracy
             total += share * np.abs(term.weight * term.function.parts(x[term.columns] > 0.5)).sum()

@@ -113,6 +113,9 @@ class Search:
                 self._clock.ensure(least)
         if not self._best.is_final:
             self.run(problem, start)
+        if self._best.is_refuted:
+            self._best.drop_refuted()
+            self.solve(None, announce)
 
     def _open(self, problem: Problem) -> None:
         """Try a small problem without compiled code."""

@@ -11,19 +11,14 @@ import numpy as np
 
 from ..core.arrays import Array, exact_products, integers, sum_by
 from ..core.interval_matrix import IntervalMatrix
-from ..core.numbers import EPSILON, Exact, rounding_error
+from ..core.numbers import EPSILON, EXACT_INTEGERS, Exact, rounding_error
 from ..functions.base import SetFunction
 from ..network.drawing import Drawing
 from ..network.network import Network
 from .companions import Companions
+from .float_rows import ROUNDING, SET_FUNCTION_ROUNDING, FloatRows, scaled_accuracy
 from .rows import Rows
 from .storage import Storage
-
-ROW_TOLERANCE = 1e-6  # of a row with a continuous column, or of its own unit if that is under 1
-CONTINUOUS_TOLERANCE = 1e-7  # of the size of its continuous terms
-STEP_TOLERANCE = 0.25  # and never more than this share of a step of one of its integer columns
-MEASURE_TOLERANCE = 1e-13  # of the size of its set functions
-INTEGER_TOLERANCE = 4 * EPSILON  # of the size of its other terms
 
 
 class Infeasible(Exception):
@@ -95,7 +90,10 @@ class Digits:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """`rows` hold only 0/1 columns and are exact; `mixed` rows, with any other column, are in floats."""
+    """`rows` hold only 0/1 columns and are exact; `mixed` rows, with any other column, are in floats.
+
+    In `mixed`, only binary columns have long runs, and no two runs of a column share a row.
+    """
 
     lower: Array
     upper: Array
@@ -238,7 +236,9 @@ class Problem:
         best = np.where(self.linear > 0, self.upper, np.where(self.linear < 0, self.lower, 0))
         if not self.bounded or not all(term.function.monotone for term in self.terms) or np.isinf(best).any():
             return np.inf
-        rounded = np.abs(self.linear * best)[np.abs(best) != 1]
+        sizes = np.abs(self.linear * best)
+        is_exact = (np.abs(best) == 1) | ((self.linear % 1 == 0) & (best % 1 == 0) & (sizes < EXACT_INTEGERS))
+        rounded = sizes[~is_exact]
         terms = [t.weight * t.function.most(self.upper[t.columns] > 0.5) for t in self.terms]
         return self._total(best, terms) + EPSILON * float(rounded.sum())
 
@@ -267,50 +267,29 @@ class Problem:
         """x with its measures, and then its companions, as the other columns decide them."""
         return self.companions.follow(self.measured(x))
 
-    def mixed_tolerance(self, x: Array) -> Array:
-        """An LP solver's accuracy on continuous columns; it is never as much as a step of a whole one."""
+    @cached_property
+    def float_rows(self) -> FloatRows:
+        """The mixed rows with their tolerances. A row of integers alone has none."""
         a = self.mixed
         entry = np.abs(a.amount)
-        integral = self.integral[a.column]
-        unit = np.zeros(a.n_rows)
-        measured = self.is_measure[a.column]
-        real = ~integral & ~measured
-        np.maximum.at(unit, a.start[real], entry[real])
-        np.minimum.at(unit, a.start[~real], entry[~real])
-        unit = np.minimum(unit, np.where(self.mixed_limit != 0, np.abs(self.mixed_limit), 1))
-        on_grid = self.is_height[a.column] & ~integral  # may be a step away from where the row wants it
-        size = entry * np.abs(x[a.column])
-        accuracy = ROW_TOLERANCE * np.minimum(unit, 1) + CONTINUOUS_TOLERANCE * a.row_sums(size * (real & ~on_grid))
-        np.minimum.at(accuracy, a.start[integral], STEP_TOLERANCE * entry[integral])
-        tolerance = accuracy + a.row_sums((INTEGER_TOLERANCE + MEASURE_TOLERANCE * measured) * size + entry * on_grid)
-        in_integers = np.bincount(a.start, ~integral | (entry % 1 != 0), a.n_rows) == 0
-        return np.where(in_integers & (self.mixed_limit % 1 == 0), np.minimum(tolerance, 0.5), tolerance)
-
-    def firmed(self, x: Array) -> Array:
-        """x with its continuous columns moved onto the rows that they miss, if that brings it within tolerance.
-
-        Otherwise a big penalty on such a column would make the tolerance worth more than a decision.
-        """
-        a = self.mixed.take((self.others & ~self.integral & ~self.is_height)[self.mixed.column])
-        if not len(a.column) or not np.isfinite(x).all():
-            return x
-        if not (excess := np.maximum(-self.mixed.slacks(self.mixed_limit, x), 0)).any():
-            return x
-        step = -excess[a.start] / a.amount
-        up = np.zeros(self.n_cols)
-        down = np.zeros(self.n_cols)
-        np.maximum.at(up, a.column, step)
-        np.minimum.at(down, a.column, step)
-        y = np.clip(x + up + down, self.lower, self.upper)
-        left = np.maximum(-self.mixed.slacks(self.mixed_limit, y), 0)
-        scale = np.maximum(self.mixed_tolerance(x), np.finfo(float).tiny)
-        with np.errstate(over="ignore"):
-            return y if (left / scale).max() <= min(1, (excess / scale).max() / 2) else x
+        on_grid = self.is_height & ~self.integral  # such a height may be one step away from where a row wants it
+        in_integers = (a.row_counts(~self.integral[a.column] | (entry % 1 != 0)) == 0) & (self.mixed_limit % 1 == 0)
+        return FloatRows(
+            matrix=a,
+            limit=self.mixed_limit,
+            lower=self.lower,
+            upper=self.upper,
+            continuous=self.others & ~self.integral & ~self.is_height,
+            accuracy=scaled_accuracy(a, self.mixed_limit, ~self.integral & ~self.is_measure, self.integral),
+            leeway=a.row_sums(entry * on_grid[a.column]),
+            rounding=ROUNDING + SET_FUNCTION_ROUNDING * self.is_measure,
+            most=np.where(in_integers, 0.5, np.inf),
+        )
 
     def feasible(self, x: Array) -> bool:
         return (
             bool((np.isfinite(x) & (x == self.rounded(x))).all())
             and bool((self.rows.matrix.matvec(integers(np.where(self.binary, x, 0))) <= self.rows.limit).all())
-            and bool((self.mixed.slacks(self.mixed_limit, x) >= -self.mixed_tolerance(x)).all())
+            and not self.float_rows.violated(x).any()
             and self.storage.holds(x)
         )

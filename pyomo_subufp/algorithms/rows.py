@@ -38,16 +38,19 @@ class Rows:
 
     @classmethod
     def from_floats(cls, matrix: IntervalMatrix, limit: Array, reach: Array) -> tuple[Rows, Array]:
-        """Rows of single entries over columns with `|x| <= reach`, rounded to a fine grid; and each one's scale.
+        """Rows over columns with `|x| <= reach`, rounded to a fine grid; and each one's scale.
 
-        They are for the search alone. A column takes whole values just if its reach is whole.
+        They are for the search alone. A column takes whole values just if its reach is whole. Rows that long runs
+        cross share one scale.
         """
         row = matrix.start
-        total = np.bincount(row, np.abs(matrix.amount) * np.maximum(reach[matrix.column], 1), matrix.n_rows)
-        integral = (np.bincount(row, matrix.amount % 1 + reach[matrix.column] % 1, matrix.n_rows) == 0) & (
-            total <= FINE
-        )
-        scale = np.where(integral, 1, 2.0 ** np.floor(np.log2(FINE / np.maximum(total, 1e-280))))
+        total = matrix.row_sums(np.abs(matrix.amount) * np.maximum(reach[matrix.column], 1.0))
+        fractional = matrix.row_counts((matrix.amount % 1 != 0) | (reach[matrix.column] % 1 != 0)) > 0
+        joined = matrix.row_counts(matrix.is_long) > 0
+        total[joined] = total[joined].max(initial=0)
+        fractional[joined] = fractional[joined].any()
+        fine = 2.0 ** np.floor(np.log2(FINE / np.maximum(total, 1e-280)))
+        scale = np.where(~fractional & (total <= FINE), 1, fine)
         with np.errstate(over="ignore"):
             bound = np.floor(np.clip(limit * scale, -2 * FINE, 2 * FINE))
         matrix = replace(matrix, amount=integers(np.rint(matrix.amount * scale[row])))

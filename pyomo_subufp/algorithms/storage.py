@@ -65,12 +65,12 @@ class Storage:
     @cached_property
     def crowd(self) -> int:
         """The most rectangles on one resource."""
-        return int(self.resources.row_sums(np.ones(len(self.resources.column), np.int64)).max(initial=0))
+        return int(self.resources.row_counts().max(initial=0))
 
     def take(self, rectangles: Array) -> Storage:
         """The rectangles of these numbers, on the resources that they use."""
         resources = self.resources.keep_columns(rectangles)
-        used = resources.row_sums(np.ones(len(resources.column), np.int64)) > 0
+        used = resources.row_counts() > 0
         fields = ("owner", "height", "size", "ceiling", "continuous", "step", "phase")
         return Storage(
             resources=resources.keep_rows(used),

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+LARGEST_SLICED = 1e300
 
 
 def spans(start: Array, stop: Array) -> tuple[Array, Array]:
@@ -35,6 +38,32 @@ def accurate_sums(group: Array, values: Array, groups: int) -> Array:
     anchor = np.ldexp(4.0, np.frexp(size)[1])[group]
     leading = (values + anchor) - anchor
     return np.bincount(group, leading, groups) + np.bincount(group, values - leading, groups).astype(float)
+
+
+def exact_slices(values: Array) -> Iterator[Array]:
+    """Arrays that add up to the floats `values`, in each of which every sum and difference of entries is exact.
+
+    A running sum of floats loses the small values that follow a large one. A running sum of each slice loses nothing.
+    The first slice holds the leading digits, on a grid that is coarse enough for the total, and so on (Rump, Ogita
+    and Oishi's extraction). Most data take one to three slices. Values that are not finite come as one slice.
+    """
+    while (size := np.abs(values).sum()) != 0:
+        if not size < LARGEST_SLICED:
+            yield values
+            return
+        anchor = np.ldexp(4.0, np.frexp(size)[1])
+        leading = (values + anchor) - anchor
+        yield leading
+        values = values - leading
+
+
+def range_sums(values: Array, start: Array, stop: Array) -> Array:
+    """The sum of the floats `values[start[k]:stop[k]]` for each range. Values outside a range cost it no accuracy."""
+    total = np.zeros(len(start))
+    for digits in exact_slices(values):
+        before = np.concatenate([[0], np.cumsum(digits)])
+        total += before[stop] - before[start]
+    return total
 
 
 def stable_order(keys: Array) -> Array:
@@ -71,6 +100,11 @@ def range_min(values: Array, start: Array, stop: Array) -> Array:
 
 def integers(values: Any) -> Array:
     return np.asarray(values, dtype=np.int64)
+
+
+def objects(items: list[Any]) -> Array:
+    """An array of fractions or Pyomo objects, which numpy must not convert or look into."""
+    return np.fromiter(items, object, len(items))
 
 
 def exact_products(a: Array, b: Array) -> Array:

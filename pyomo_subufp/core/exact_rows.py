@@ -1,4 +1,4 @@
-"""One row `amounts x <= limit` at a time, in exact arithmetic: narrowing its coefficients, and making them whole."""
+"""Rows `amounts x <= limit` in exact arithmetic: narrowing their coefficients, and scaling them to integers."""
 
 from __future__ import annotations
 
@@ -46,8 +46,13 @@ def narrowed(
     return amounts, limit
 
 
-def in_integers(amounts: list[Exact], limit: Exact, bits: int = SUM_BITS) -> tuple[list[int], int] | None:
-    """The same condition on whole columns, in coprime integers that add up to under 2^bits; or None."""
+def in_integers(
+    amounts: list[Exact], limits: list[Exact], terms: int, bits: int = SUM_BITS
+) -> tuple[list[int], list[int]] | None:
+    """The same rows on integer columns, in coprime integers that add up to under 2^bits; or None.
+
+    `amounts` holds the coefficients of all the rows, of which none has more than so many `terms`.
+    """
     if any(type(a) is Approximate for a in amounts):
         return None
     scale = 1
@@ -59,8 +64,8 @@ def in_integers(amounts: list[Exact], limit: Exact, bits: int = SUM_BITS) -> tup
     divisor = math.gcd(*integral) or 1
     if sum(map(abs, integral)) >> bits >= divisor:
         return None
-    limit = with_tolerance(limit, len(amounts))
-    return [a // divisor for a in integral], limit.numerator * scale // (limit.denominator * divisor)
+    limits = [with_tolerance(limit, terms) for limit in limits]
+    return [a // divisor for a in integral], [b.numerator * scale // (b.denominator * divisor) for b in limits]
 
 
 def with_tolerance(limit: Exact, terms: int) -> Exact:
@@ -68,22 +73,22 @@ def with_tolerance(limit: Exact, terms: int) -> Exact:
     return Fraction(limit) + Fraction(sum_tolerance(terms) * doubt_of(limit)) if doubt_of(limit) else limit
 
 
-def over_binaries(amounts: list[Exact], limit: Exact) -> tuple[list[int], int, int]:
-    """A row over 0/1 columns in 64-bit integers: its amounts, its limit, and the slack that bounds must allow.
+def over_binaries(amounts: list[Exact], limits: list[Exact], terms: int) -> tuple[list[int], list[int], int]:
+    """Rows over 0/1 columns in 64-bit integers: their amounts, their limits, and the slack that bounds must allow.
 
     Long floats are rounded outwards by their tolerance. Exact numbers with too many digits are rounded inwards.
     """
     slack = 0
-    if (found := in_integers(amounts, limit)) is None:
+    if (found := in_integers(amounts, limits, terms)) is None:
         total = Fraction(sum(abs(Fraction(a)) for a in amounts))
         scale = Fraction(2) ** (SUM_BITS - 1 - total.numerator.bit_length() + total.denominator.bit_length())
         top, bottom = scale.as_integer_ratio()
-        if doubt_of(limit) or any(map(doubt_of, amounts)):
-            share = sum_tolerance(len(amounts)) * float(scale)
+        if any(map(doubt_of, limits)) or any(map(doubt_of, amounts)):
+            share = sum_tolerance(terms) * float(scale)
             integral = [a.numerator * top // (a.denominator * bottom) - math.ceil(share * doubt_of(a)) for a in amounts]
         else:
             integral = [-(-a.numerator * top // (a.denominator * bottom)) for a in amounts]
-            slack = len(amounts) + 1
-        found = integral, math.floor(with_tolerance(limit, len(amounts)) * scale)
+            slack = terms + 1
+        found = integral, [math.floor(with_tolerance(limit, terms) * scale) for limit in limits]
     far = 2 ** (SUM_BITS + 1)
-    return found[0], min(max(found[1], -far), far), slack
+    return found[0], [min(max(limit, -far), far) for limit in found[1]], slack

@@ -11,7 +11,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, accurate_sums, integers, range_min, spans, stable_order, sum_by
+from .arrays import (
+    Array,
+    accurate_sums,
+    exact_slices,
+    integers,
+    offsets,
+    range_min,
+    range_sums,
+    spans,
+    stable_order,
+    sum_by,
+)
 
 SPARSE = 0.3  # a product skips the zeros of a vector in which under this share is not
 
@@ -45,9 +56,20 @@ class IntervalMatrix:
             np.concatenate([none, *(part.amount for part in parts if len(part.amount))]),
         )
 
+    @classmethod
+    def overlay(cls, parts: Sequence[IntervalMatrix]) -> IntervalMatrix:
+        """The sum of matrices of one shape, as all their runs."""
+        fields = zip(*((part.column, part.start, part.stop, part.amount) for part in parts))
+        return cls(parts[0].n_rows, parts[0].n_cols, *map(np.concatenate, fields))
+
     @property
     def nonzeros(self) -> int:
         return int((self.stop - self.start).sum())
+
+    @property
+    def is_long(self) -> Array:
+        """Which runs cross more than one row."""
+        return self.stop - self.start > 1
 
     def entries(self) -> tuple[Array, Array, Array]:
         """Row, column and amount of every nonzero."""
@@ -63,6 +85,13 @@ class IntervalMatrix:
             total != 0
         )
 
+    def overlapping_columns(self) -> Array:
+        """The columns that have two runs in one row."""
+        shift = self.column * self.n_rows
+        order = np.argsort(self.start + shift, kind="stable")
+        reached = np.maximum.accumulate((self.stop + shift)[order])
+        return np.unique(self.column[order][1:][(self.start + shift)[order][1:] < reached[:-1]])
+
     def without_overlaps(self) -> IntervalMatrix:
         """The same matrix of integers, in which no two runs of a column share a row."""
         at = np.concatenate([self.start, self.stop]) + np.tile(self.column, 2) * (self.n_rows + 1)
@@ -73,19 +102,38 @@ class IntervalMatrix:
         return replace(self, column=column[used], start=row[used], stop=row[used + 1], amount=amount[used])
 
     def row_sums(self, per_run: Array) -> Array:
-        """For each row, the sum of `per_run` over the runs that cross it; exact for integers."""
-        if per_run.dtype.kind == "i":
+        """For each row, the sum of `per_run` over the runs that cross it. Other runs cost it no accuracy."""
+        if per_run.dtype.kind != "f":
             return self._running_sums(per_run)
-        single = self.stop - self.start == 1  # kept out of the running sum, where floats would lose digits
-        if single.all():
-            return sum_by(self.start, per_run, self.n_rows)
-        own = np.where(single, per_run, 0)
-        return sum_by(self.start, own, self.n_rows) + self._running_sums(np.where(single, 0, per_run))
+        long = self.is_long
+        total = sum_by(self.start, np.where(long, 0, per_run), self.n_rows)
+        for digits in exact_slices(per_run[long]):
+            total += self._running_sums(digits, long)
+        return total
 
-    def _running_sums(self, per_run: Array) -> Array:
-        step = sum_by(self.start, per_run, self.n_rows + 1)
-        step -= sum_by(self.stop, per_run, self.n_rows + 1)
+    def _running_sums(self, per_run: Array, runs: Array | slice = slice(None)) -> Array:
+        step = sum_by(self.start[runs], per_run, self.n_rows + 1)
+        step -= sum_by(self.stop[runs], per_run, self.n_rows + 1)
         return np.cumsum(step[:-1])
+
+    def row_counts(self, runs: Array | None = None) -> Array:
+        """For each row, how many runs cross it; or how many of those in a mask."""
+        return self._running_sums(np.ones(len(self.column), np.int64) if runs is None else integers(runs))
+
+    def row_min(self, per_run: Array, default: float) -> Array:
+        """For each row, the least of `per_run` over the runs that cross it, and at most `default`.
+
+        Two ranges whose length is a power of two cover each run, and ranges pass their value on to their halves.
+        """
+        least = np.full(self.n_rows, float(default))
+        power = np.frexp(self.stop - self.start)[1] - 1
+        for level in range(int(power.max(initial=0)), -1, -1):
+            width = 1 << level
+            least[width:] = np.minimum(least[width:], least[:-width])
+            own = np.flatnonzero(power == level)
+            np.minimum.at(least, self.start[own], per_run[own])
+            np.minimum.at(least, self.stop[own] - width, per_run[own])
+        return least
 
     def matvec(self, x: Array) -> Array:
         """The product `A x`."""
@@ -94,23 +142,20 @@ class IntervalMatrix:
         return a.row_sums(a.amount * x[a.column])
 
     def slacks(self, limit: Array, x: Array) -> Array:
-        """`limit - A x` in floats. Single entries may cancel, as those of a big-M row do, without loss of digits."""
+        """`limit - A x` in floats. Terms may cancel, as those of a big-M row do, without loss of digits."""
         used = self.take(x[self.column] != 0)
-        single = used.stop - used.start == 1
-        rest = limit - used.take(~single).matvec(x)
-        row = np.concatenate([np.arange(self.n_rows), used.start[single]])
-        return accurate_sums(row, np.concatenate([rest, -(used.amount * x[used.column])[single]]), self.n_rows)
+        terms = (used.amount * x[used.column]).astype(float)
+        long = used.is_long
+        loads = [used._running_sums(digits, long) for digits in exact_slices(terms[long])]
+        row = np.concatenate([np.tile(np.arange(self.n_rows), 1 + len(loads)), used.start[~long]])
+        return accurate_sums(row, np.concatenate([limit, *(-load for load in loads), -terms[~long]]), self.n_rows)
 
     def run_sums(self, per_row: Array) -> Array:
-        """For each run, the sum of `per_row` over its rows."""
-        total = per_row.astype(float)[self.start]
-        long = np.flatnonzero(self.stop - self.start > 1)
-        if long.size:
-            start, stop = self.start[long], self.stop[long]
-            opened = np.bincount(start, minlength=self.n_rows + 1) - np.bincount(stop, minlength=self.n_rows + 1)
-            crossed = np.cumsum(opened[:-1]) > 0
-            before = np.concatenate([[0], np.cumsum(np.where(crossed, per_row, 0), dtype=np.longdouble)])
-            total[long] = before[stop] - before[start]
+        """For each run, the sum of `per_row` over its rows. Other rows cost it no accuracy."""
+        per_row = per_row.astype(float)
+        total = per_row[self.start]
+        if (long := np.flatnonzero(self.is_long)).size:
+            total[long] = range_sums(per_row, self.start[long], self.stop[long])
         return total
 
     def rmatvec(self, dual: Array) -> Array:
@@ -145,6 +190,24 @@ class IntervalMatrix:
         start = number[self.start]
         stop = number[self.stop]
         return replace(self, n_rows=int(number[-1]), start=start, stop=stop).take(start < stop)
+
+    def select_rows(self, rows: Array) -> IntervalMatrix:
+        """The rows of these numbers, which may repeat. Each descent in `rows` costs a pass over the long runs."""
+        single = self.take(~self.is_long)
+        order = stable_order(single.start)
+        first = offsets(single.start, self.n_rows)
+        row, entry = spans(first[rows], first[rows + 1])
+        parts = [
+            IntervalMatrix(
+                len(rows), self.n_cols, single.column[order[entry]], row, row + 1, single.amount[order[entry]]
+            )
+        ]
+        long = self.take(self.is_long)
+        edges = [0, *(np.flatnonzero(np.diff(rows) < 0) + 1).tolist(), len(rows)]
+        for begin, end in zip(edges, edges[1:] if len(long.column) else []):
+            start, stop = (begin + np.searchsorted(rows[begin:end], ends) for ends in (long.start, long.stop))
+            parts.append(replace(long, start=start, stop=stop).take(start < stop))
+        return IntervalMatrix.overlay(parts)
 
     def keep_columns(self, columns: Array) -> IntervalMatrix:
         """The given columns, in the given order."""

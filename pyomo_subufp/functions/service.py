@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, offsets
+from ..core.arrays import Array, offsets, range_sums
 from .base import Flips
 from .probabilistic import log_misses
 from .table import BLOCK, DenseTable, Table
@@ -54,8 +54,7 @@ class RankedService:
 
     def _before(self, per_entry: Array) -> Array:
         """For each ranked entry, the sum over the better entries of its item."""
-        running = np.concatenate([[0], np.cumsum(per_entry, dtype=np.longdouble)])
-        return (running[:-1] - running[self._first[self._item]]).astype(float)
+        return range_sums(per_entry, self._first[self._item], np.arange(len(per_entry)))
 
     def extension(self, x: Array) -> float:
         return float((self._worth * x[self._task] * np.exp(self._before(log_misses(x[self._task])))).sum())

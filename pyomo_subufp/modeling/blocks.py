@@ -21,9 +21,11 @@ from ..network.graphs import shown
 from ..network.instance import Instance
 from . import components, report
 from .blockers import COLUMNS, blocking
+from .edits import instance_refusal
 from .export import write_csv
 from .parts import CarriedMethod, Parts
 from .removal import cheap_removal
+from .violations import NO_SOLUTION, has_solution, violations
 
 
 class TreeBlockData(BlockData):
@@ -44,6 +46,11 @@ class TreeBlockData(BlockData):
 
     instance: Instance
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "instance" and name in self.__dict__ and value is not self._parts.current:
+            raise AttributeError(instance_refusal(self))
+        super().__setattr__(name, value)
+
     def selected(self) -> list[Any]:
         """The accepted tasks.
 
@@ -55,14 +62,15 @@ class TreeBlockData(BlockData):
         return [name for name, chosen in zip(self.instance.tasks, report.chosen(self)) if chosen]
 
     def violations(self) -> list[str]:
-        """What the loaded solution breaks in this block, in exact arithmetic.
+        """What the loaded solution violates: of this block's rows, and of any other row on its variables.
 
         Returns
         -------
         list of str
-            A sentence for each fault. It is empty if the solution is feasible.
+            A sentence for each fault and for each row that cannot be judged, or one that says that no solution is
+            loaded. It is empty if the solution is feasible.
         """
-        return report.violations(self)
+        return violations(self)
 
     def task_table(self, frame: bool = False) -> Any:
         """A record for each task.
@@ -120,18 +128,21 @@ class TreeBlockData(BlockData):
         Returns
         -------
         list of dict, or pandas.DataFrame
-            ``constraint``, ``edge`` and ``excess``. It is empty if the task fits.
+            ``constraint``, ``edge`` and ``excess``, which is None for a row that cannot be judged. It is empty if
+            the task fits.
 
         Raises
         ------
         ValueError
-            If there is no such task.
+            If there is no such task, or no solution is loaded.
         """
         data = self.instance._data
         if task not in data.tasks:
             raise ValueError(f"{self.name} has no task {shown(task)}")
+        if not has_solution(self):
+            raise ValueError(f"{self.name}: {NO_SOLUTION}")
         i = data.ids.index(task)
-        rows = blocking(self, i)
+        rows: list[tuple[Any, ...]] = [*blocking(self, i)]
         if removal and rows:
             remove = cheap_removal(self, i)
             rows = [(*row, remove) for row in rows]

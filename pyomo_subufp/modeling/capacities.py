@@ -55,12 +55,12 @@ def _change(block: Any, changes: dict[Hashable, Exact | None]) -> None:
             raise ValueError(f"{block.name}: the capacity of edge {shown(key)} cannot be changed, since {reason}")
     before = block.instance
     for key, capacity in changes.items():
-        block.instance = block.instance._with_capacity(parts.edge_position[key], capacity)
+        parts.set_instance(block.instance._with_capacity(parts.edge_position[key], capacity))
     if (old := block.component(FORM)) is not None:
         try:
             form = linear_form(block)
         except ValueError:
-            block.instance = before
+            parts.set_instance(before)
             raise
         block.del_component(old)
         block.add_component(FORM, form)

@@ -20,6 +20,7 @@ from ..network.graphs import some
 from ..network.instance import Instance
 from . import rectangles
 from .capacities import CapacityParam
+from .edits import freeze_data
 from .labels import DemandParam, EdgeConstraint, EdgeExpression, indices_of, ordered_set
 from .loads import load_expressions
 from .storage import NoOverlap
@@ -57,6 +58,8 @@ def build(block: Any, instance: Instance, formulation: str, storage: bool) -> No
     block.profit = Param(block.TASKS, mutable=True, within=Reals)
     block.profit.construct()
     block.profit.store_values(dict(zip(tasks, profit)), check=False)
+    for task, entry in block.profit.items():
+        entry._index = task  # which Pyomo leaves out when it skips its check
     block.x = Var(block.TASKS, domain=Binary, doc="1 if the task is accepted")
     block._parts.x = block.x
     worth = [MonomialTermExpression(pair) for pair in zip(block.profit.values(), block.x.values())]
@@ -65,6 +68,7 @@ def build(block: Any, instance: Instance, formulation: str, storage: bool) -> No
     _limit_bags(block)
     if storage:
         _stack(block)
+    freeze_data(block)
     if formulation == "rectangle":
         rectangles.draw(block, block._drawing("all"))
 

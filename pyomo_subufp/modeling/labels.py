@@ -9,9 +9,9 @@ from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.expression import IndexedExpression
 from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.base.param import IndexedParam
-from pyomo.environ import Set
 
 from ..network.graphs import shown
+from .edits import FrozenSet
 
 
 def index_of(label: Hashable) -> Hashable:
@@ -30,10 +30,10 @@ def indices_of(labels: Sequence[Hashable], what: str) -> list[Hashable]:
     return keys
 
 
-def ordered_set(keys: Sequence[Hashable], doc: str, dimension: int = 1) -> Set:
-    """A Set of flattened keys; `dimension` is used if there are none."""
+def ordered_set(keys: Sequence[Hashable], doc: str, dimension: int = 1) -> FrozenSet:
+    """A Set of flattened keys, which can be frozen; `dimension` is used if there are none."""
     lengths = {len(key) if isinstance(key, tuple) else 1 for key in keys} or {dimension}
-    return Set(initialize=keys, dimen=lengths.pop() if len(lengths) == 1 else None, doc=doc)
+    return FrozenSet(initialize=keys, dimen=lengths.pop() if len(lengths) == 1 else None, doc=doc)
 
 
 class _ByEdge:

@@ -147,6 +147,7 @@ def _checked_pieces(row: Any) -> list[tuple[Any, Any]]:
 
 def _rewrite(row: Any, pieces: list[tuple[Any, Any]]) -> None:
     parent = row.parent_block()
+    written = _pushed(row)[0]
     body = 0
     for factor, piece in pieces:
         if box_of(piece):
@@ -163,6 +164,7 @@ def _rewrite(row: Any, pieces: list[tuple[Any, Any]]) -> None:
     else:
         low, _, high = row.to_bounded_expression()
         row.set_value((low, body, high))
+        block._rewrote = row, row.expr, written  # a report judges the row by its terms, since z need not follow x
 
 
 def _expand(block: Any, form: Form, x: list[Any]) -> Any:

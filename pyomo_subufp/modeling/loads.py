@@ -8,18 +8,13 @@ import numpy as np
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.environ import Block, Constraint, RangeSet, Var
 
-from ..core.arrays import Array, split_by
+from ..core.arrays import Array, objects, split_by
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import plain
 from ..network.data import InstanceData
 
 PLAIN_TERMS_EACH = 40  # for each node and task
 PLAIN_TERMS_ANYWAY = 200_000
-
-
-def objects(items: list[Any]) -> Array:
-    """An array of Pyomo objects, which numpy must not look into."""
-    return np.fromiter(items, object, len(items))
 
 
 def sums(row: Array, terms: Array, rows: int) -> list[Any]:

@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from pyomo.core.expr.visitor import identify_variables
-from pyomo.environ import Constraint, LogicalConstraint
-from pyomo.gdp import GDP_Error
+from pyomo.environ import Block, Constraint, LogicalConstraint
+from pyomo.gdp import Disjunct, GDP_Error
 from pyomo.gdp.disjunct import DisjunctData
 from pyomo.gdp.util import get_src_constraint, get_src_disjunction, get_transformed_constraints
 
@@ -24,7 +24,7 @@ def _ancestors(component: Any) -> Iterator[Any]:
 def origin_of(row: Any) -> Any:
     """The row itself if the user wrote it; else what it was made from, or None if it only defines a variable."""
     for block in _ancestors(row):
-        name = block.parent_component().local_name
+        name = getattr(block.parent_component(), "local_name", "")  # the clone of a member of an indexed block has none
         owner = block.parent_block()
         if name.startswith("_subufp_form") or (name == "_running" and is_tree_block(owner)):
             return None
@@ -69,10 +69,16 @@ def enforced(constraint: Any) -> bool:
         return False
 
 
+def undecided_disjunct(constraint: Any) -> Any:
+    """A Disjunct around the constraint that is neither chosen nor ruled out, or None."""
+    disjuncts = (block for block in _ancestors(constraint) if isinstance(block, DisjunctData))
+    return next((disjunct for disjunct in disjuncts if disjunct.indicator_var.value is None), None)
+
+
 def binding_rows(model: Any) -> Iterator[tuple[Any, Any]]:
     """The rows that say what the user has asked of the loaded solution, each with the component that names it."""
     seen = set()
-    for row in model.component_data_objects(Constraint, active=True):
+    for row in model.component_data_objects(Constraint, active=True, descend_into=(Block, Disjunct)):
         origin = origin_of(row)
         if origin is not None and origin.ctype is LogicalConstraint:
             yield row, origin

@@ -16,6 +16,7 @@ from ..core.numbers import reciprocal
 from ..network.instance import Instance
 from .affine import Affine, read_affine
 from .blackbox import box_of
+from .edits import check_unedited
 from .expressions import summands
 from .labels import index_of
 
@@ -23,7 +24,7 @@ from .labels import index_of
 class Parts:
     """The components that a block made. `balances` pairs each row of the running sums with its expression.
 
-    `instance` is the one that the block was built from; the block's own has any capacities changed since.
+    `instance` is the one that the block was built from, and `current` the same with any capacities changed since.
     """
 
     x: Any
@@ -31,7 +32,8 @@ class Parts:
     one_per_bag: Any
 
     def __init__(self, instance: Instance) -> None:
-        self.instance = instance
+        self.instance = self.current = instance
+        self.data_components: dict[str, Any] = {}
         self.height: Any = None
         self.height_bound: float = 0
         self.no_overlap: Any = None
@@ -42,6 +44,11 @@ class Parts:
     def block(self) -> Any:
         """The block that holds the components now."""
         return self.x.parent_block()
+
+    def set_instance(self, instance: Instance) -> None:
+        """Give the block an instance that differs in its capacities alone."""
+        self.current = instance
+        self.block.instance = instance
 
     @cached_property
     def turned_edges(self) -> dict[Hashable, Hashable]:
@@ -71,6 +78,9 @@ class CarriedMethod:
         self._parts = parts
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if self._parts.block is None:
+            raise ValueError(f"{self.__wrapped__.__name__}() cannot read a block whose x was deleted or replaced")
+        check_unedited(self._parts.block)
         return self.__wrapped__(self._parts.block, *args, **kwargs)
 
 

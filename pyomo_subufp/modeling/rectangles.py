@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 from pyomo.environ import Binary, Block, Constraint, Param, Set, Var
 
+from ..core.arrays import objects
 from ..network.drawing import Drawing
 from ..network.formulations import drawn_rows, placed_rows
 from .labels import index_of, ordered_set
-from .loads import objects, row_expressions
+from .loads import row_expressions
 
 
 class Record:

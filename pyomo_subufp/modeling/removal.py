@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator
+import logging
+import time
 from typing import Any
 
 import numpy as np
@@ -11,122 +11,85 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 
 from ..core.arrays import Array
-from ..core.numbers import Exact, as_typed, plain
+from ..core.numbers import plain
+from ..network.graphs import shown
+from .admission import Admission, placing_variables
 from .affine import read_affine
 from .blackbox import box_of
-from .blockers import ROW_NOISE, blocking, side_rows
+from .blockers import blocking
 from .expressions import summands
-from .report import chosen, edge_limits, stacks, unlimited
-from .storage import bottlenecks, exact_height
+from .places import drawing_places, storage_places
+from .quiet import muted
+from .report import chosen, edge_capacities, edge_limits, stacks, unlimited
+from .side_rows import side_rows
+
+logger = logging.getLogger("pyomo_subufp")
 
 SECONDS = 2.0
+LEAST_SECONDS = 0.5  # for any one solve
 LEAST_COST = 1e-6  # of the largest, so that nothing is removed for nothing
 
 
 def cheap_removal(block: Any, i: int) -> list[Any] | None:
-    """The ids of tasks of the block to remove for task i, with all other variables as loaded; None if none will do."""
+    """The ids of tasks of the block to remove for task i, with all other variables as loaded; None if none will do.
+
+    Rows that a solve cannot take, such as nonlinear or logical ones, are checked afterwards. A set that violates one
+    is excluded, and the search goes on. If it ends undecided, that is logged.
+    """
     data = block.instance._data
     x = list(block._parts.x.values())
     mask = chosen(block)
     movable = [j for j in np.flatnonzero(mask).tolist() if not x[j].fixed and not x[j].lb]
-    m = pyo.ConcreteModel()
-    m.removed = pyo.Var(movable, domain=pyo.Binary)
-    m.rows = pyo.ConstraintList()
-    after = mask.copy()
-    after[i] = True
-    for relief, excess in (*_edge_rows(block, after), *_side_rows(block, i, after)):
-        terms = [plain(amount) * m.removed[j] for j, amount in relief.items() if j in m.removed and amount]
-        if terms:
-            m.rows.add(sum(terms) >= plain(excess))
-    for k, places in enumerate(_places(block, i, mask)):
-        open_ = [in_the_way for in_the_way in places if all(j in m.removed for j in in_the_way)]
-        if not open_:
-            return None
-        m.add_component(f"at{k}", at := pyo.Var(range(len(open_)), domain=pyo.Binary))
-        m.rows.add(sum(at.values()) == 1)
-        for j in set().union(*open_):
-            m.rows.add(sum(at[p] for p, in_the_way in enumerate(open_) if j in in_the_way) <= m.removed[j])
-    cost = _losses(block, movable)
-    least = LEAST_COST * max(cost.values(), default=0) or 1
-    m.cost = pyo.Objective(expr=sum(max(cost[j], least) * m.removed[j] for j in movable))
-    if pyo.SolverFactory("subufp").solve(m, time_limit=SECONDS).problem.upper_bound == np.inf:
+    if x[i].fixed or x[i].ub == 0 or not movable or (admission := _admission(block, i, mask, movable)) is None:
         return None
-    removed = [j for j in movable if m.removed[j].value]
-    return None if blocking(block, i, removed) else [data.ids[j] for j in removed]
+    kept = admission.model.kept
+    cost = _losses(block, movable)
+    least = LEAST_COST * max(*cost.values(), 0) or 1
+    costs = [max(cost[j], least) * (1 - kept[j]) for j in movable]
+    end = time.perf_counter() + SECONDS
+    while (status := admission.solve(costs, max(end - time.perf_counter(), LEAST_SECONDS))) in ("optimal", "feasible"):
+        removed = [j for j in movable if not kept[j].value]
+        with muted("pyomo_subufp"):
+            left = blocking(block, i, removed)
+        if not left:
+            return [data.ids[j] for j in removed]
+        if time.perf_counter() > end or any(excess is None for _, _, excess in left):
+            break
+        admission.model.rows.add(sum(1 - kept[j] if kept[j].value else kept[j] for j in movable) >= 1)
+    if status != "infeasible":
+        logger.warning("%s: cannot tell whether removing other tasks would let %s in", block.name, shown(data.ids[i]))
+    return None
 
 
-def _edge_rows(block: Any, after: Array) -> Iterator[tuple[dict[int, Exact], Exact]]:
-    """For each overloaded edge, what each task takes of it, and the excess."""
+def _admission(block: Any, i: int, mask: Array, movable: list[int]) -> Admission | None:
+    """The model of what must hold with task i. None if tasks that must stay leave it no place."""
     data = block.instance._data
-    paths = data.network.paths
-    paths = paths.take(np.resize(after, paths.n_cols)[paths.column])
-    lifted = unlimited(block)
-    for e, (load, limit) in enumerate(zip(data.exact_loads(after), edge_limits(block))):
-        if limit is not None and load > limit and not lifted[e]:
-            users = paths.column[(paths.start <= e) & (e < paths.stop)].tolist()
-            yield {copy % len(after): data.demand[copy] for copy in users}, load - limit
-
-
-def _side_rows(block: Any, i: int, after: Array) -> Iterator[tuple[dict[int, Any], Any]]:
-    """The same for each side of every other linear row that a removal can change."""
-    data = block.instance._data
-    x = list(block._parts.x.values())
-    task = {id(var): j for j, var in enumerate(x) if after[j]}
-    edge = {id(var): e for e, var in enumerate(block._parts.flows)}
-    loads = data.exact_loads(after)
-    for row, _ in side_rows(block):
-        if not any(id(var) in task or id(var) in edge for var in identify_variables(row.body)):
-            continue
-        if (affine := read_affine(row.body)) is None:
-            continue
-        amounts: dict[int, Any] = defaultdict(int)
-        per_edge = np.zeros(len(edge))
-        body: Any = affine.constant
-        for key, amount in affine.coefficients.items():
-            if key in edge:
-                per_edge[edge[key]] = amount
-            elif key in task:
-                amounts[task[key]] += amount
-            at = loads[edge[key]] if key in edge else 1 if key in task else affine.variables[key].value or 0
-            body += amount * as_typed(at)
-        if per_edge.any():
-            paths = data.network.paths
-            for copy, crossed in zip(paths.column.tolist(), paths.run_sums(per_edge).tolist()):
-                amounts[copy % len(x)] += crossed * data.demand[copy]
-        for sign, bound in ((1, row.ub), (-1, row.lb)):
-            if bound is not None:
-                excess = sign * (body - as_typed(bound)) - ROW_NOISE * max(1, abs(body))
-                yield {j: sign * amount for j, amount in amounts.items()}, excess
-
-
-def _places(block: Any, i: int, mask: Array) -> Iterator[list[set[int]]]:
-    """For each rectangle of task i, the tasks that are in its way at each height worth trying."""
-    rectangles = block.component("rectangles")
-    data = block.instance._data
-    if rectangles is not None and rectangles.active and not rectangles._record.drawing.lossless:
-        drawing = rectangles._record.drawing
-        entry, bottom = drawing.rectangles
-        top = bottom + drawing.network.demand[drawing.task[entry]]
-        there = np.array([(y.value or 0) > 0.5 for y in rectangles._record.y], dtype=bool)
-        owner = drawing.task[entry] % len(mask)
-        for k in np.flatnonzero(drawing.task % len(mask) == i):
-            near = there & (drawing.path[entry] == drawing.path[k])
-            yield [
-                set(owner[near & (bottom < top[y]) & (top > bottom[y])].tolist()) for y in np.flatnonzero(entry == k)
-            ]
-    paths = data.network.paths
-    if stacks(block) and (paths.column == i).any():
-        crossed = paths.take(paths.column == i).matvec(np.ones(paths.n_cols, np.int64)) > 0
-        heights = list(block._parts.height.values())
-        scale = data.storage_network.data.scale
-        near = set(paths.column[(paths.run_sums(crossed) > 0) & mask[paths.column]].tolist())
-        at = {j: exact_height(heights[j].value or 0, scale) for j in near}
-        low, high = (heights[i].value,) * 2 if heights[i].fixed else heights[i].bounds
-        least = as_typed(low or 0)
-        most = bottlenecks(block, unlimited(block))[i] - data.demand[i]
-        most = most if high is None else min(most, as_typed(high))
-        tried = [h for h in {least, *(at[j] + data.demand[j] for j in near)} if least <= h <= most]
-        yield [{j for j in near if at[j] < h + data.demand[i] and h < at[j] + data.demand[j]} for h in sorted(tried)]
+    parts = block._parts
+    rows = list(side_rows(block))
+    is_placed = stacks(block) and i in data.network.paths.column
+    placing = placing_variables(block, i, rows) if is_placed else {}
+    admission = Admission(block, i, movable, placing)
+    after = mask | (np.arange(len(mask)) == i)
+    edges = zip(data.exact_loads(after), edge_limits(block), edge_capacities(block), unlimited(block))
+    for e, (load, limit, capacity, is_lifted) in enumerate(edges):
+        if capacity is not None and load > limit and not is_lifted:
+            if pyo.is_constant(body := admission.load(e)):
+                return None
+            admission.add_limit(body, None, plain(capacity))
+    moving = {id(var): var for var, on in zip(parts.x.values(), after) if on} | {id(own): own for own in parts.flows}
+    for row in rows:
+        if (row.mentions(moving) or row.mentions(placing)) and (body := admission.body_of(row)) is not None:
+            admission.add_limit(body, row.constraint.lb, row.constraint.ub)
+    may_go = set(movable)
+    for options in drawing_places(block, i, mask):
+        if not (open_options := [in_the_way for in_the_way in options if in_the_way <= may_go]):
+            return None
+        admission.add_choice(open_options)
+    if is_placed:
+        if not (places := [place for place in storage_places(block, i, mask) if place.in_the_way <= may_go]):
+            return None
+        admission.add_places(places)
+    return admission
 
 
 def _losses(block: Any, movable: list[int]) -> dict[int, float]:

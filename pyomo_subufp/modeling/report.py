@@ -1,4 +1,4 @@
-"""Reading a block's loaded solution: what it breaks, and tables of it."""
+"""Reading a block's loaded solution, and tables of it."""
 
 from __future__ import annotations
 
@@ -10,10 +10,8 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.numbers import Exact, as_typed, doubt_of, plain, sum_tolerance
-from ..network.graphs import shown, some
 from .blackbox import WHOLE
 from .origins import enforced
-from .storage import height_faults
 
 Records = tuple[list[str], list[tuple[Any, ...]]]
 
@@ -58,29 +56,6 @@ def stacks(block: Any) -> bool:
     )
 
 
-def violations(block: Any) -> list[str]:
-    data = block.instance._data
-    mask = chosen(block)
-    lifted = unlimited(block)
-    faults = [
-        f"x of task {shown(name)} is {x.value}, not 0 or 1"
-        for name, x, on in zip(data.ids, block._parts.x.values(), mask)
-        if abs((x.value or 0) - on) > WHOLE
-    ]
-    edges = zip(data.numbered_edges, data.exact_loads(mask), edge_capacities(block), edge_limits(block), lifted)
-    for edge, load, capacity, limit, free in edges:
-        if capacity is not None and load > limit and not free:
-            faults.append(
-                f"edge {shown(edge)} carries {plain(load)}, which is {plain(load - capacity)} over its capacity"
-            )
-    for (bag, members), key in zip(data.bags.items(), block.BAGS):
-        if mask[members].sum() > 1 and key in block._parts.one_per_bag and enforced(block._parts.one_per_bag[key]):
-            faults.append(f"bag {shown(bag)} has more than one task: [{some(data.ids[i] for i in members if mask[i])}]")
-    if stacks(block):
-        faults += height_faults(block, mask, [h.value for h in block._parts.height.values()], lifted)
-    return faults
-
-
 def table(columns: list[str], rows: list[tuple[Any, ...]], frame: bool) -> Any:
     if not frame:
         return [dict(zip(columns, row)) for row in rows]
@@ -111,7 +86,7 @@ def _demands(demand: Any, resources: list[Any]) -> list[Any]:
     return [demand.get(name, 0) for name in resources] if isinstance(demand, dict) and resources else [demand]
 
 
-def _loads(block: Any) -> list[Exact]:
+def exact_loads(block: Any) -> list[Exact]:
     """Exact for a whole solution; a fractional one counts with its shares."""
     data = block.instance._data
     mask = chosen(block)
@@ -125,7 +100,7 @@ def _loads(block: Any) -> list[Exact]:
 
 def edge_records(block: Any, duals: Array | None) -> Records:
     data = block.instance._data
-    loads = _loads(block)
+    loads = exact_loads(block)
     capacities = edge_capacities(block)
     rows = []
     for edge, e in zip(data.edges, data.edge_number):

@@ -15,6 +15,7 @@ from ..core.arrays import Array, integers
 from ..network.drawing import Drawing, HeightRule
 from ..network.graphs import real, shown, some
 from . import rectangles
+from .edits import check_unedited
 from .parts import is_tree_block, states_no_overlap
 from .storage import exact_height
 from .targets import targeted
@@ -90,6 +91,7 @@ class RestrictHeights(Transformation):
 
 
 def _plan(block: Any, heights: Any) -> Drawing:
+    check_unedited(block)
     old = block.component("rectangles")
     renamed = old is not None and old.component("y") is None
     if renamed or (block._storage and block._parts.no_overlap.active and not states_no_overlap(block)):

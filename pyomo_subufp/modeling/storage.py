@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from pyomo.environ import Binary, Block, Constraint, Var
 
-from ..core.arrays import Array, integers
+from ..core.arrays import Array, integers, objects
 from ..core.numbers import Exact, as_typed, plain, sum_tolerance
 from ..network.formulations import pairwise_rows
 from ..network.graphs import shown
 from ..network.overlap import meeting_pairs, overlaps
 from .blackbox import BlackBox
+from .edits import check_unedited
 from .labels import index_of, ordered_set
-from .loads import objects, row_expressions
+from .loads import row_expressions
 from .parts import Parts
 
 MOST_PAIRS = 1_000_000
@@ -80,6 +81,7 @@ def height_faults(block: Any, chosen: Array, values: Sequence[float | None], lif
 
 def linear_form(block: Any) -> Block:
     """No overlap as a MILP: each height keeps its task under its bottleneck, and `pairwise_rows` keep them apart."""
+    check_unedited(block)
     data = block.instance._data
     b = bottlenecks(block, block._lifted())
     d = data.demand

@@ -66,7 +66,7 @@ class Network:
     @cached_property
     def slack(self) -> Array:
         """By how many units rounding can have overstated each edge's load against its capacity."""
-        crossing = self.paths.row_sums(np.ones(len(self.paths.column), np.int64))
+        crossing = self.paths.row_counts()
         return np.zeros_like(crossing) if self.data.exact else crossing + 1
 
     def with_capacity(self, capacity: Array) -> Network:

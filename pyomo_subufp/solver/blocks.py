@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ..algorithms.float_rows import ROW_TOLERANCE
 from ..algorithms.problem import Flow
 from ..algorithms.rows import Rows
 from ..algorithms.storage import Storage
-from ..core.arrays import Array, integers
+from ..core.arrays import Array, integers, objects
 from ..core.exact_rows import with_tolerance
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import Exact, as_typed, plain, reciprocal
@@ -22,11 +23,11 @@ from ..network.drawing import Drawing
 from ..network.graphs import shown
 from .columns import Columns, acts_as_binary
 from .rows import RowList
+from .running_sums import RunningSums
 
 logger = logging.getLogger("pyomo_subufp")
 
-MOST_EXPANDED = 200_000_000  # steps spent writing running sums out as plain sums
-FINER = 10**6  # continuous heights that the user's rows or objective depend on get a unit this much finer
+FINER = 10**6  # continuous heights that the user's rows or objective depend on get a unit at least this much finer
 
 
 def _on_grid(bounds: Array, scale: Exact) -> tuple[Array, Array]:
@@ -76,7 +77,6 @@ class BlockReader:
         self._storage_network = self._data.storage_network if self._stores else None
         self._rectangles: Array | None = None
         self._continuous = False
-        self.flow_edges: dict[int, int] = {}  # the columns of running sums that were written out, and their edges
 
     def _warn_of_stale_forms(self) -> None:
         """Rectangles and linearized heights have the capacities built in that were active when they were made."""
@@ -96,55 +96,38 @@ class BlockReader:
         yield from [self.block._parts.no_overlap] if self._stores else []
         yield from (constraint for constraint, _ in self._record.made) if self._record else []
 
-    def release(self, rows: RowList) -> None:
-        """Once the user's rows are read: give up whatever claim they turn out to depend on."""
+    def release_rectangles(self, rows: RowList) -> None:
+        """Once the user's rows are read: if they turn out to depend on y, read the Rectangle-LP as ordinary rows."""
         if self._record is not None and any(y in self._columns for y in self._record.y):
             for constraint, _ in self._record.made:
                 rows.read(constraint, self._columns)
             self._record = None
-        edge = {self._columns.of([v])[0]: e for e, v in enumerate(self._flows) if v in self._columns}
-        self.flow_edges = edge
-        if not edge:
-            return
-        using = [k for k, columns in enumerate(rows.columns) if not edge.keys().isdisjoint(columns)]
-        limits = [k for k in using if len(rows.columns[k]) == 1 and rows.amounts[k][0] > 0 and rows.limits[k] >= 0]
-        if (len(using) - len(limits)) * (len(self._network.paths.column) + len(self._flows)) > MOST_EXPANDED:
-            for constraint in self._balances:
-                rows.read(constraint, self._columns)
-            self._flows = []
-            self.flow_edges = {}
-            return
-        capacity = self._network.capacity.copy()
-        data = self._network.data
-        for k in limits:  # a limit on one load is just a lower capacity
-            e = edge[rows.columns[k][0]]
-            limit = with_tolerance(rows.limits[k] * reciprocal(rows.amounts[k][0]), len(self.x))
-            capacity[e] = min(int(capacity[e]), math.floor(limit * data.scale))
-            rows.columns[k] = []
-            rows.amounts[k] = []
-        self._network = self._network.with_capacity(capacity)
-        for k in sorted(set(using) - set(limits)):
-            rows.columns[k], rows.amounts[k] = self.without_flows(rows.columns[k], rows.amounts[k])
 
-    def without_flows(self, columns: Any, amounts: Any) -> tuple[Any, Any]:
-        """A linear expression with this block's running sums written out over x."""
-        if not self.flow_edges:
-            return columns, amounts
-        per_edge = np.zeros(len(self._flows), object)
-        total = dict.fromkeys(columns, 0)
-        for j, amount in zip(columns, amounts):
-            if j in self.flow_edges:
-                per_edge[self.flow_edges[j]] += amount
-            else:
-                total[j] += amount
-        paths = self._network.paths
-        before = np.concatenate([np.zeros(1, object), np.cumsum(per_edge)])
-        count = np.concatenate([[0], np.cumsum(per_edge != 0)])
-        paths = paths.take(count[paths.stop] > count[paths.start])
-        for i, crossing in zip(paths.column.tolist(), before[paths.stop] - before[paths.start]):
-            total[int(self.x[i])] = total.get(int(self.x[i]), 0) + crossing * self._data.demand[i]
-        total = {j: amount for j, amount in total.items() if amount}
-        return list(total), list(total.values())
+    def loads(self, rows: RowList) -> RunningSums:
+        """The loads that the user's rows or objective depend on, where the block keeps them as running sums.
+
+        A row that only limits one load is taken out of `rows`, and becomes a lower capacity.
+        """
+        is_used = np.array([flow in self._columns for flow in self._flows], bool)
+        edges = np.flatnonzero(is_used).tolist()
+        edge_of = dict(zip(self._columns.of(self._flows[e] for e in edges), edges))
+        if not edge_of:
+            return RunningSums.join([], len(self._columns))
+        capacity = self._network.capacity.copy()
+        for k, columns in enumerate(rows.columns):
+            if len(columns) == 1 and columns[0] in edge_of and rows.amounts[k][0] > 0 and rows.limits[k] >= 0:
+                e = edge_of[columns[0]]
+                limit = with_tolerance(rows.limits[k] * reciprocal(rows.amounts[k][0]), len(self.x))
+                capacity[e] = min(int(capacity[e]), math.floor(limit * self._network.data.scale))
+                rows.rewrite(k, {}, 0)
+        self._network = self._network.with_capacity(capacity)
+        paths = self._network.paths.keep_rows(is_used)
+        paths = replace(paths, amount=objects(self._data.demand)[paths.column])
+        return RunningSums(list(edge_of), [0] * len(edges), paths.spread(self.x, len(self._columns)))
+
+    @property
+    def height_columns(self) -> Array:
+        return integers([]) if self._rectangles is None else self._rectangles
 
     def add_heights(self) -> None:
         """Give columns to the rectangles that must not overlap."""
@@ -153,11 +136,19 @@ class BlockReader:
             used = any(h in self._columns or h.fixed or h.lb for h in heights)
             used = used or any(h.ub != heights[0].ub for h in heights)
             self._continuous = used and not all(h.is_integer() for h in heights) and self._record is None
-            if self._continuous:
-                self._storage_network = self._data.scaled(heights=True, finer=FINER)
             self._rectangles = integers(self._columns.of(heights))
         elif self._record is not None and not self._only_stacked(self._record.drawing):
             self._rectangles = self._columns.add_private(len(self._record.drawing.task))
+
+    def refine_grid(self, rows: RowList) -> None:
+        """Keep continuous heights on a grid so fine that a step of each moves no row by more than its tolerance."""
+        if self._continuous:
+            heights = set(self.height_columns.tolist())
+            entries = map(zip, rows.columns, rows.amounts)
+            sums = (math.fsum(abs(float(a)) for j, a in row if j in heights) for row in entries)
+            step = max(sums, default=0) / self._data.storage_network.data.scale
+            digits = math.ceil(math.log10(max(step / ROW_TOLERANCE, FINER)))
+            self._storage_network = self._data.scaled(heights=True, finer=10**digits)
 
     def _only_stacked(self, drawing: Drawing) -> bool:
         """Whether every selection within the capacities can be drawn, so that y can simply follow x."""

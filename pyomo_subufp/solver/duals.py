@@ -56,7 +56,7 @@ def lp_duals(model: Any, backend: Backend, clock: Clock) -> Duals | None:
     gains = ObjectiveReader(objective, columns, rows).gains
     gain = np.array([float(gains.get(j, 0)) for j in range(len(columns))])
     lower, upper, integer = columns.domains()
-    matrix, limit = rows.in_floats(len(columns))
+    matrix, limit = rows.in_floats(len(columns), range(len(rows.limits)))
     found = Solver(Program(0.0, gain, lower, upper, integer & False, matrix, limit), backend).solve(SolveLimits(clock))
     if found.status != "optimal" or found.dual is None:
         return None

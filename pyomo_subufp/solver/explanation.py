@@ -132,7 +132,7 @@ class _Filter:
     def _solve(self, kept: set[_Suspect], gains: Callable[[Reading], Array]) -> Incumbent | None:
         try:
             with muted("pyomo_subufp"), self._only(kept):
-                reading = Reading(self._model)
+                reading = Reading(self._model, self._clock)
         except ValueError:  # a row is linear only while its variable is fixed
             return None
         problem: Problem = reading.problem.with_gains(gains(reading))

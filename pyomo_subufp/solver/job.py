@@ -11,6 +11,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
@@ -64,7 +65,7 @@ def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Verdict:
     progress = Progress(config.tee, clock)
     backend = Guarded(backend_for(config.lp_solver, config.lp_solver_args or {}))
     with PauseGC(), _timed(timer, "read"):
-        reading = Reading(model)
+        reading = Reading(model, clock)
     problem = reading.problem
     runs = len(problem.rows.matrix.column) + len(problem.mixed.column)
     needed = BYTES_PER_COLUMN * problem.n_cols + BYTES_PER_RUN * runs
@@ -77,7 +78,8 @@ def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Verdict:
             f"method='cr' takes only packing constraints over binary variables, not {obstacle}; use 'auto'"
         )
     root = upward_root(reading, config.root) if config.method == "upward" else None
-    best = Incumbent(problem, config.rel_gap, lambda stage: progress.note(stage, best))
+    last_check = partial(reading.last_check, backend=backend, clock=clock)
+    best = Incumbent(problem, config.rel_gap, lambda stage: progress.note(stage, best), last_check)
     oracles = [own.function for own in problem.set_functions if isinstance(own.function, Oracle)]
     for oracle in oracles:
         oracle.executor = config.executor
@@ -104,7 +106,7 @@ def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Verdict:
             start = reading.start() if config.warmstart else None
             if start is not None and best.offer(start, "start") > -math.inf:
                 start = None  # it needs no repair
-            best.reduce_to(presolve(problem))
+            best.reduce_to(presolve(problem, clock=clock.for_setup()))
             least = given / 2 if not loaded and clock.limited else 0  # imports must not use up a short limit
             clock.ensure(least)
             search.solve(start, lambda: _announce_compiling(progress), least)
@@ -119,8 +121,10 @@ def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Verdict:
         condition = "unbounded"
         message = "the objective can grow without limit"
         best.x = best.answer = None
-    if best.answer is not None:
-        best.value += reading.drift(best.answer)
+    if condition is None:
+        best.drop_refuted()
+    if best.answer is not None and best.values is not None:
+        best.value += reading.drift(best.answer, best.values)
     if condition is None:
         condition, message = _status(best, clock, bool(backend.failures), message)
     if condition == "infeasible" and search is not None:
@@ -143,8 +147,8 @@ def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Verdict:
     with PauseGC():
         values = None
         value = None
-        if best.answer is not None:
-            values = reading.values(best.answer)
+        if best.answer is not None and best.values is not None:
+            values = reading.values(best.answer, best.values)
             value = reading.in_model_terms(best.value)
     size = problem.n_cols, len(problem.rows.limit) + len(problem.mixed_limit)
     bound = math.inf if condition == "unbounded" else best.bound

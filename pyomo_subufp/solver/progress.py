@@ -35,7 +35,11 @@ class Progress:
     def say(self, line: str) -> None:
         self._lines.append(line)
         for stream in self._streams:
-            stream.write(line + "\n")
+            try:
+                stream.write(line + "\n")
+            except UnicodeEncodeError as error:  # a name that the console's code page lacks
+                encoding = getattr(stream, "encoding", None) or error.encoding
+                stream.write(line.encode(encoding, "backslashreplace").decode(encoding) + "\n")
             stream.flush()
 
     def tabulate(self, accounts: list[Account], best: Incumbent) -> None:

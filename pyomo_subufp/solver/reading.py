@@ -11,18 +11,21 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.kernel.base import ICategorizedObject
 from pyomo.environ import Block, Constraint, Objective, Suffix, Var
 
-from ..algorithms.presolve.substitution import CONSTANT, Definitions
+from ..algorithms.clock import Clock
+from ..algorithms.lp.backend import Backend
 from ..algorithms.problem import Digits, Problem
 from ..algorithms.rows import Rows
 from ..algorithms.storage import Storage
 from ..core.arrays import Array, integers
 from ..core.numbers import Exact, common_step, rounding_error
+from ..modeling.edits import check_unedited
 from ..modeling.linearize import check_forms
 from ..modeling.parts import is_tree_block
 from .blocks import BlockReader
 from .columns import Columns, domain_of
 from .objective import ObjectiveReader
 from .rows import RowList
+from .substituted import Substitution, written_rows
 
 _GDP = "apply the transformation gdp.bigm or gdp.hull (after subufp.linearize, if it holds SAP or submodular terms)"
 _REMEDY = {
@@ -38,9 +41,11 @@ LARGEST_INTEGER_HEIGHT = 1e6  # above this a MILP solver cannot tell whole heigh
 class Reading:
     """`problem` is the model's active part. `sense` is 1 if that is the model's own direction, and -1 if not."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, clock: Clock | None = None) -> None:
         self._model = model
         blocks = _active_blocks(model)
+        for block in filter(is_tree_block, blocks):
+            check_unedited(block)
         objectives = list(model.component_data_objects(Objective, active=True))
         if len(objectives) > 1:
             raise ValueError(f"subufp takes one active objective, but found {', '.join(o.name for o in objectives)}")
@@ -58,43 +63,51 @@ class Reading:
         goal = ObjectiveReader(self.objective, self._columns, rows)
         check_forms(blocks, self.objective)
         for reader in self.readers:
-            reader.release(rows)
-            goal.gains = dict(zip(*reader.without_flows(goal.gains.keys(), goal.gains.values())))
+            reader.release_rectangles(rows)
             reader.add_heights()
         for var in model.component_data_objects(Var, active=True):
             if var not in self._columns and not var.fixed and has_no_value(var):
                 self._columns.of([var])
-        self.problem = self._assemble(goal, rows)
+        self.problem = self._assemble(goal, rows, clock or Clock())
 
-    def _assemble(self, goal: ObjectiveReader, rows: RowList) -> Problem:
+    def _assemble(self, goal: ObjectiveReader, rows: RowList, clock: Clock) -> Problem:
         n_cols = len(self._columns)
         lower, upper, integer = self._columns.domains()
+        is_height = np.isin(np.arange(n_cols), [j for reader in self.readers for j in reader.height_columns.tolist()])
+        measured = np.isin(np.arange(n_cols), [measure.column for measure in rows.measures])
+        lower[measured] = -np.inf
+        upper[measured] = np.inf
+        binary = integer & (lower >= 0) & (upper <= 1) & ~is_height
+        self._written = written_rows(rows, lower, upper, integer, is_height)
+        self._substitution = Substitution(
+            rows,
+            gains={j: gain for j, gain in goal.gains.items() if gain},
+            loads=[reader.loads(rows) for reader in self.readers],
+            domains=(lower, upper, integer),
+            binary=binary,
+            keep=binary | is_height | measured,
+            clock=clock.for_setup(),
+        )
+        gains = dict(self._substitution.gains)
+        constant = goal.constant + self._substitution.constant
         units: dict[int, Exact] = {}
+        for reader in self.readers:
+            reader.refine_grid(rows)
         parts = [reader.storage(lower, upper, units) for reader in self.readers]
         storage = Storage.join([part for part in parts if part is not None])
         self._unit = np.ones(n_cols)
         self._unit[list(units)] = [float(unit) for unit in units.values()]
-        measured = np.isin(np.arange(n_cols), [measure.column for measure in rows.measures])
-        lower[measured] = -np.inf
-        upper[measured] = np.inf
-        for reader in self.readers:
-            lower[list(reader.flow_edges)] = upper[list(reader.flow_edges)] = 0
-        is_height = np.isin(np.arange(n_cols), storage.height)
-        binary = integer & (lower >= 0) & (upper <= 1) & ~is_height
-        gains = {j: gain for j, gain in goal.gains.items() if gain}
-        self._definitions = Definitions(rows, gains, lower, upper, integer, binary | is_height | measured)
-        constant = goal.constant + gains.pop(CONSTANT, 0)
         rows.rescale(units)
         gains |= {j: gains[j] * units[j] for j in units if j in gains}
         integral = integer.copy()
         integral[storage.height] = ~storage.continuous
         integer[storage.height] &= (upper[storage.height] <= LARGEST_INTEGER_HEIGHT) & ~storage.continuous
-        is_mixed, own, mixed, mixed_limit = rows.split(lower, upper, integral, binary)
+        own = rows.split(lower, upper, integral, binary)
         capacities = [reader.rows(n_cols) for reader in self.readers]
         first = np.cumsum([0, *(len(part.limit) for part in capacities)]).tolist()
         self.row_sources = [source for reader in self.readers for source in reader.row_sources()]
-        self.row_sources += [rows.sources[k] for k in np.flatnonzero(~is_mixed)]
-        self._mixed_sources = [rows.sources[k] for k in np.flatnonzero(is_mixed)]
+        self.row_sources += own.exact_sources
+        self._mixed_sources = own.mixed_sources
         linear = np.zeros(n_cols)
         linear[list(gains)] = [float(gain) for gain in gains.values()]
         return Problem(
@@ -105,9 +118,9 @@ class Reading:
             linear=linear,
             terms=goal.terms,
             measures=rows.measures,
-            rows=Rows.stack([*capacities, own], n_cols),
-            mixed=mixed,
-            mixed_limit=mixed_limit,
+            rows=Rows.stack([*capacities, own.exact], n_cols),
+            mixed=own.mixed,
+            mixed_limit=own.mixed_limit,
             flows=[reader.flow(at) for reader, at in zip(self.readers, first)],
             storage=storage,
         )
@@ -140,14 +153,18 @@ class Reading:
             reader.read_drawing(x)
         return self.problem.rounded(x)
 
-    def drift(self, x: Array) -> float:
-        """How much more the `values` of x are worth than x is in the problem."""
-        return self._definitions.drift(x * self._unit)
+    def last_check(self, x: Array, backend: Backend, clock: Clock) -> Array | None:
+        """Each column's value in the user's terms, if a solution of the problem keeps the rows as they were written."""
+        return self._substitution.checked(x * self._unit, self._written, backend, clock)
 
-    def values(self, x: Array) -> ComponentMap:
+    def drift(self, x: Array, checked: Array) -> float:
+        """How much more the values that `last_check` made of x are worth than x is in the problem."""
+        return self._substitution.drift(x * self._unit, checked)
+
+    def values(self, x: Array, checked: Array) -> ComponentMap:
         """A value for each free variable that the active model mentions, or that its bounds force to move."""
         integral = self.problem.integer.tolist()
-        full = (self._definitions.postsolve(x * self._unit)).tolist()
+        full = checked.tolist()
         pairs = [(v, round(at) if exact else at) for v, at, exact in zip(self._columns.variables, full, integral)]
         for reader in self.readers:
             pairs.extend(reader.derived_values(x))
@@ -204,7 +221,7 @@ def _active_blocks(model: Any) -> list[Any]:
         raise TypeError("subufp does not take pyomo.kernel models: build the model with pyomo.environ")
     if not hasattr(model, "block_data_objects"):
         raise TypeError(f"subufp solves a Pyomo model or block, not {type(model).__name__}")
-    if not model.parent_component()._constructed:
+    if not getattr(model.parent_component(), "_constructed", True):
         raise ValueError(f"{model.name} is abstract: call create_instance() first")
     blocks = list(model.block_data_objects(active=True))
     for block in blocks:

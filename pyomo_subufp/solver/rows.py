@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..algorithms.problem import Measure
 from ..algorithms.rows import Rows
-from ..core.arrays import Array, integers
+from ..core.arrays import Array, integers, objects
 from ..core.exact_rows import in_integers, narrowed, over_binaries, with_tolerance
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import Exact, rounding_error
@@ -26,6 +27,26 @@ FLOAT_BITS = 50  # of the integers in a row that is kept in floats
 VISIBLE_ROUNDING = 1e-10  # a limit that loses more than this as a float is rounded up instead
 
 
+@dataclass(frozen=True, eq=False)
+class RowGroup:
+    """Rows `matrix x <= limits` in exact numbers, whose binary columns may have long runs. They share one scale."""
+
+    sources: list[Any]
+    matrix: IntervalMatrix
+    limits: list[Exact]
+
+
+@dataclass(frozen=True, eq=False)
+class SplitRows:
+    """The `exact` rows hold only 0/1 columns, and the `mixed` ones any other. Each row has its source."""
+
+    exact: Rows
+    exact_sources: list[Any]
+    mixed: IntervalMatrix
+    mixed_limit: Array
+    mixed_sources: list[Any]
+
+
 @dataclass
 class RowList:
     """Rows `amounts x <= limit` as they are read, each with the component that it came from."""
@@ -35,6 +56,7 @@ class RowList:
     amounts: list[list[Exact]] = field(default_factory=list)
     limits: list[Exact] = field(default_factory=list)
     equalities: list[int] = field(default_factory=list)  # the first of the two rows of each
+    groups: list[RowGroup] = field(default_factory=list)  # further rows, made of those on running sums
     measures: list[Measure] = field(default_factory=list)
     _measured: dict[tuple[int, bytes], int] = field(default_factory=dict)  # columns, by function and arguments
 
@@ -43,6 +65,10 @@ class RowList:
         self.columns.append(columns)
         self.amounts.append(amounts)
         self.limits.append(limit)
+
+    def rewrite(self, k: int, total: dict[int, Exact], limit: Exact) -> None:
+        """Replace row k by `total x <= limit`."""
+        self.columns[k], self.amounts[k], self.limits[k] = list(total), list(total.values()), limit
 
     def read(self, constraint: Any, columns: Columns) -> None:
         try:
@@ -94,36 +120,82 @@ class RowList:
         """Count some columns in other units."""
         for k, columns in enumerate(self.columns if units else []):
             self.amounts[k] = [a * units[j] if j in units else a for j, a in zip(columns, self.amounts[k])]
+        for k, group in enumerate(self.groups if units else []):
+            entries = zip(group.matrix.column.tolist(), group.matrix.amount)
+            amount = objects([a * units[j] if j in units else a for j, a in entries])
+            self.groups[k] = replace(group, matrix=replace(group.matrix, amount=amount))
 
-    def in_floats(self, n_cols: int) -> tuple[IntervalMatrix, Array]:
-        """All rows as they stand, and their limits."""
-        return _matrix([*zip(self.columns, self.amounts)], n_cols, float), np.array(self.limits, float)
+    def in_floats(self, n_cols: int, numbers: Sequence[int]) -> tuple[IntervalMatrix, Array]:
+        """The rows of these numbers as they stand, and their limits."""
+        matrix = _matrix([(self.columns[k], self.amounts[k]) for k in numbers], n_cols, float)
+        return matrix, np.array([self.limits[k] for k in numbers], float)
 
-    def split(
-        self, lower: Array, upper: Array, integral: Array, binary: Array
-    ) -> tuple[Array, Rows, IntervalMatrix, Array]:
-        """Which rows hold a column that is not `binary`; the other rows, in integers; and these, with their limits."""
+    def split(self, lower: Array, upper: Array, integral: Array, binary: Array) -> SplitRows:
+        """The rows over `binary` columns in integers, and all others in floats."""
         bounds = [part.tolist() for part in (lower, upper, integral)]
         is_binary = binary.tolist()
         is_integral = integral.tolist()
-        mixed = []
-        exact = list[Any]()
-        floats = list[Any]()
-        for columns, amounts, limit in zip(self.columns, self.amounts, self.limits):
+        exact = _RowCollector(len(lower), np.int64)
+        mixed = _RowCollector(len(lower), float)
+        for source, columns, amounts, limit in zip(self.sources, self.columns, self.amounts, self.limits):
             if len(columns) > 1 and all(amounts):
                 amounts, limit = narrowed(amounts, limit, *([part[j] for j in columns] for part in bounds))
             if not all(amounts):
                 columns = [j for j, a in zip(columns, amounts) if a]
                 amounts = [a for a in amounts if a]
-            mixed.append(not all(is_binary[j] for j in columns))
-            if not mixed[-1]:
-                exact.append((columns, *over_binaries(amounts, limit)))
-                continue
-            scaled: Any = in_integers(amounts, limit, FLOAT_BITS) if all(is_integral[j] for j in columns) else None
-            amounts, limit = scaled or (amounts, with_tolerance(limit, len(amounts)))
-            floats.append((columns, [float(a) for a in amounts], _float_limit(limit)))
-        rows = Rows.of(_matrix(exact, len(lower), np.int64), *(integers([row[k] for row in exact]) for k in (2, 3)))
-        return np.array(mixed, bool), rows, _matrix(floats, len(lower), float), np.array([r[2] for r in floats], float)
+            if all(is_binary[j] for j in columns):
+                exact.add(source, columns, *over_binaries(amounts, [limit], len(amounts)))
+            else:
+                are_integers = all(is_integral[j] for j in columns)
+                mixed.add(source, columns, *_as_floats(amounts, [limit], len(amounts), are_integers))
+        for group in self.groups:
+            runs = group.matrix
+            numbers = runs.amount.tolist(), group.limits, int(runs.row_counts().max())
+            if binary[runs.column].all():
+                exact.add_group(group, *over_binaries(*numbers))
+            else:
+                mixed.add_group(group, *_as_floats(*numbers, bool(integral[runs.column].all())))
+        rows = Rows.of(exact.matrix(), integers(exact.limits), integers(exact.slacks))
+        return SplitRows(rows, exact.sources, mixed.matrix(), np.array(mixed.limits, float), mixed.sources)
+
+
+class _RowCollector:
+    """Gathers rows with amounts of one `kind`: first the single ones, and then the groups."""
+
+    def __init__(self, n_cols: int, kind: type) -> None:
+        self.sources: list[Any] = []
+        self.limits: list[Any] = []
+        self.slacks: list[int] = []
+        self._n_cols = n_cols
+        self._kind = kind
+        self._singles: list[tuple[list[int], list[Any]]] = []
+        self._groups: list[IntervalMatrix] = []
+
+    def add(self, source: Any, columns: list[int], amounts: list[Any], limits: list[Any], slack: int = 0) -> None:
+        self.sources.append(source)
+        self.limits += limits
+        self.slacks.append(slack)
+        self._singles.append((columns, amounts))
+
+    def add_group(self, group: RowGroup, amounts: list[Any], limits: list[Any], slack: int = 0) -> None:
+        self.sources += group.sources
+        self.limits += limits
+        self.slacks += [slack] * len(limits)
+        runs = replace(group.matrix, amount=np.array(amounts, self._kind))
+        self._groups.append(runs.take(runs.amount != 0))
+
+    def matrix(self) -> IntervalMatrix:
+        singles = _matrix(self._singles, self._n_cols, self._kind)
+        return IntervalMatrix.stack([singles, *self._groups], self._n_cols) if self._groups else singles
+
+
+def _as_floats(
+    amounts: list[Exact], limits: list[Exact], terms: int, are_integers: bool
+) -> tuple[list[float], list[float]]:
+    """Rows as floats. Over integer columns they are scaled to integers if they can be, and then stay exact."""
+    scaled: Any = in_integers(amounts, limits, terms, FLOAT_BITS) if are_integers else None
+    numbers = scaled or (amounts, [with_tolerance(limit, terms) for limit in limits])
+    return [float(a) for a in numbers[0]], [_float_limit(limit) for limit in numbers[1]]
 
 
 def _with_applications(body: Any) -> tuple[Affine | None, list[tuple[Exact, Any]]]:

@@ -72,7 +72,7 @@ def test_reduced_rows_say_the_same(seed):
     ],
 )
 def test_user_rows_count_as_typed(amounts, limit, holds):
-    whole, most, _ = over_binaries(list(map(as_typed, amounts)), as_typed(limit))
+    whole, (most,), _ = over_binaries(list(map(as_typed, amounts)), [as_typed(limit)], len(amounts))
     assert (sum(whole) <= most) == holds
 
 

@@ -4,12 +4,17 @@ import argparse
 import collections
 import logging
 import multiprocessing
+import random
 import sys
 import time
 import traceback
 from functools import partial
 
-from . import check, layers, medium, patterns
+from . import cases, check, layers, magnitudes, medium, patterns
+
+
+def draw_any(seed):
+    return random.Random(f"generator {seed}").choice([*[magnitudes] * 3, cases, patterns, layers]).draw(seed)
 
 
 def attempt(job):
@@ -31,6 +36,8 @@ def main():
     parser.add_argument("--medium", action="store_true", help="models of 12 to 60 tasks, judged by SCIP")
     parser.add_argument("--patterns", action="store_true", help="models made of what presolve recognises")
     parser.add_argument("--layers", action="store_true", help="with duplex links, resources and changed capacities")
+    parser.add_argument("--magnitudes", action="store_true", help="with large numbers and running sums")
+    parser.add_argument("--all", action="store_true", help="half with large numbers, and half from the other three")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--verbose", action="store_true", help="also list the models that are left open")
     options = parser.parse_args()
@@ -38,6 +45,8 @@ def main():
     judge, tally = (medium if options.medium else check).check, collections.Counter()
     judge = partial(check.check, draw=patterns.draw) if options.patterns else judge
     judge = partial(check.check, draw=layers.draw) if options.layers else judge
+    judge = partial(check.check, draw=magnitudes.draw) if options.magnitudes else judge
+    judge = partial(check.check, draw=draw_any) if options.all else judge
     jobs = [(judge, seed) for seed in range(options.first, options.first + options.count)]
     with multiprocessing.Pool(options.jobs) as pool:
         for seed, verdict, detail, seconds in pool.imap_unordered(attempt, jobs, 1 if options.medium else 10):

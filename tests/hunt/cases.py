@@ -43,13 +43,17 @@ class Variable:
 
 @dataclass
 class Row:
-    """`low <= amounts + terms <= high`. Long floats hold only to a `tolerance`."""
+    """`low <= amounts + terms <= high`. Long floats hold only to a `tolerance`.
+
+    With `loads`, by edge of the first block, the model has those in place of the amounts of that block's tasks.
+    """
 
     amounts: dict
     low: F | None
     high: F | None
     tolerance: F = F(0)
     terms: list = field(default_factory=list)
+    loads: dict = field(default_factory=dict)
 
 
 @dataclass
@@ -58,6 +62,7 @@ class Case:
 
     A term is `(kind, weight, keys, extra)`. One row of `either` must hold. Independent parts of `least_part`
     columns are solved apart. Without `has_proof` the MILP solver does not get the whole, so the others get a turn.
+    With `has_running_sums`, loads and chains of equalities are treated as in a large model.
     """
 
     nets: list = field(default_factory=list)
@@ -74,6 +79,7 @@ class Case:
     options: dict = field(default_factory=dict)
     least_part: int = 12
     has_proof: bool = True
+    has_running_sums: bool = False
 
     @property
     def binaries(self):

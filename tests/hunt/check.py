@@ -20,13 +20,14 @@ from pyomo_subufp.algorithms.lp import cutting_planes
 from pyomo_subufp.algorithms.operators import WholeMilp, decomposition, knapsack, milp
 from pyomo_subufp.algorithms.presolve import parts
 from pyomo_subufp.algorithms.search import state
-from pyomo_subufp.solver import explanation
+from pyomo_subufp.modeling import loads
+from pyomo_subufp.solver import chains, explanation, running_sums
 
 from ..support import BLOCKS, as_if_dense, by_planes, snapshot, solve, transform, without_opening
 from .cases import draw
 from .judge import NetJudge, load_of, optimum, term_value, worth
 
-LONG_FLOATS = 2e-15  # of a row's terms: what docs/data.md allows floats to lose in a sum of up to ten
+UNIT_ROUNDOFF = F(1, 2**53)
 REFUSALS = ("method='cr' takes only", "method='upward'")
 CRASHED = re.compile("did not exit normally|SCIP: error in LP solver")  # as CBC 2.10 and SCIP do on a few small MILPs
 
@@ -68,7 +69,8 @@ def build(case):
     names = itertools.count(len(case.terms))
 
     def relation(row):
-        body = sum(typed(a) * var[key] for key, a in row.amounts.items())
+        body = sum(typed(a) * var[key] for key, a in row.amounts.items() if not (row.loads and key[:2] == ("x", 0)))
+        body += sum(typed(a) * blocks[0].load[edge] for edge, a in row.loads.items())
         body += sum(_term(m, next(names), term, var) for term in row.terms)
         return body == typed(row.low) if row.low == row.high else (typed(row.low), body, typed(row.high))
 
@@ -156,6 +158,17 @@ def as_if_large():
         yield
 
 
+@contextlib.contextmanager
+def as_running_sums(seed):
+    """Keep loads and counts as running sums. On some seeds, substituting those is too costly."""
+    with (
+        mock.patch.object(loads, "PLAIN_TERMS_ANYWAY", -(10**9)),
+        mock.patch.object(chains, "SHORTEST_CHAIN", 2),
+        mock.patch.object(running_sums, "MOST_STEPS", running_sums.MOST_STEPS if seed % 11 else (0, 0)),
+    ):
+        yield
+
+
 def check(seed, draw=draw):
     """Fail if subufp is wrong on this seed's case. Returns "proved", "open", "refused" or so."""
     with as_if_dense() if seed % 2 else contextlib.nullcontext():
@@ -168,6 +181,7 @@ def check(seed, draw=draw):
         mock.patch.object(explanation, "SECONDS_PER_SECOND", 0),
         without_opening() if seed % 4 else contextlib.nullcontext(),
         by_planes() if has_planes else contextlib.nullcontext(),
+        as_running_sums(seed) if case.has_running_sums else contextlib.nullcontext(),
         as_if_large() if seed % 3 == 2 else contextlib.nullcontext(),
         mock.patch.object(parts, "LEAST_PART", case.least_part),
         mock.patch.object(WholeMilp, "applies", lambda context: case.has_proof or _is_part(context)),
@@ -239,11 +253,11 @@ def _noise(case, value, point=None):
 
 
 def _holds(case, row, point, exactly=False):
-    """To the tolerance that solvers.md promises."""
-    real = [abs(a * point[key]) for key, a in row.amounts.items() if not case.variables[key].whole]
-    tolerance = row.tolerance + (1e-6 + 1e-7 * sum(real) if real and not exactly else 0)
-    if real and not exactly:
-        tolerance += LONG_FLOATS * sum(abs(a * point[key]) for key, a in row.amounts.items())
+    """A row of integers holds exactly. Any other holds to 1e-6, plus the textbook's error bound for a sum in floats."""
+    tolerance = row.tolerance
+    if not exactly and not all(case.variables[key].whole for key in row.amounts):
+        terms = [a * point[key] for key, a in row.amounts.items()] + [max(abs(row.low or 0), abs(row.high or 0))]
+        tolerance += F(1, 10**6) + (len(terms) + 2) * UNIT_ROUNDOFF * sum(map(abs, terms))
     load = load_of(row, point)
     return (row.low is None or row.low - load <= tolerance) and (row.high is None or load - row.high <= tolerance)
 

@@ -18,7 +18,7 @@ def draw(seed):
     storage = rng.random() < 0.4
     sizes = rng.choice([[2], [3], [4], [2, 2]] if storage else [[4], [6], [7], [3, 3], [2, 2, 3]])
     for size in sizes:
-        _add_net(rng, case, "sap" if storage else rng.choice(["ufp", "bag"]), size)
+        add_net(rng, case, "sap" if storage else rng.choice(["ufp", "bag"]), size)
     if storage:
         _add_storage_rows(rng, case)
     for pattern in rng.choices(PATTERNS, k=rng.choice([0, 0, 1] if storage else [1, 1, 2, 3])):
@@ -38,8 +38,8 @@ def draw(seed):
     return case
 
 
-def _add_net(rng, case, kind, size):
-    nodes, top = rng.randint(2, 4), 6 if kind == "sap" else 20
+def add_net(rng, case, kind, size, nodes=None):
+    nodes, top = nodes or rng.randint(2, 4), 6 if kind == "sap" else 20
     tree = random_tree(rng, rng.choice(SHAPES), nodes, lambda: F(rng.randint(top - top // 3, top)))
     bags = [None, 0, 1] if kind == "bag" else [None]
     tasks = [(*rng.sample(range(nodes), 2), F(rng.randint(1, top // 2)), rng.choice(bags)) for _ in range(size)]
@@ -48,7 +48,7 @@ def _add_net(rng, case, kind, size):
     case.nets.append(Net(kind, tree, tasks, ONE, [], None))
 
 
-def _new(case, low, high, whole, gain=None):
+def new_variable(case, low, high, whole, gain=None):
     key = ("v", len(case.variables))
     case.variables[key] = Variable(*(None if at is None else F(at) for at in (low, high)), whole)
     if gain is not None:
@@ -64,7 +64,11 @@ def _add_storage_rows(rng, case):
     tasks = [key[1:] for key in case.variables]
     required = rng.choice([0, 0.3, 1])
     whole = rng.random() < 0.3
-    peak = _new(case, 0, rng.choice([5, 20, None]), whole, -rng.choice([1, 3, F(1, 2)])) if rng.random() < 0.6 else None
+    peak = (
+        new_variable(case, 0, rng.choice([5, 20, None]), whole, -rng.choice([1, 3, F(1, 2)]))
+        if rng.random() < 0.6
+        else None
+    )
     for b, i in tasks:
         if rng.random() < required:
             case.variables["x", b, i].fixed = ONE
@@ -80,7 +84,7 @@ def _add_storage_rows(rng, case):
             case.rows.append(rng.choice([*rows, Row({height: F(2), x: 2 * demand + 20, peak: -ONE}, None, F(20))]))
         kind = rng.choice(["aligned", "aligned", "over", "under", "between", "pinned", "free"])
         if kind == "aligned":
-            slot = _new(case, rng.choice([-1, 0, 0, 1]), rng.choice([1, 3]), True, 0)
+            slot = new_variable(case, rng.choice([-1, 0, 0, 1]), rng.choice([1, 3]), True, 0)
             phase, scale = F(rng.choice([0, 0, 1, 4])), rng.choice([1, 1, -2])
             step = F(rng.choice([1, 2, 2, 3, -2, F(3, 2)]))
             case.rows.append(Row({height: scale * ONE, slot: -scale * step}, scale * phase, scale * phase))
@@ -99,7 +103,7 @@ def _add_storage_rows(rng, case):
 def _sum(rng, case, keys):
     """A binary that is the sum of others, as a running job is of its starts."""
     total, *parts = rng.sample(keys, min(len(keys), rng.randint(1, 4)))
-    parts += [_new(case, 0, 1, True) for _ in range(max(2 - len(parts), 0) * (len(case.binaries) < 9))]
+    parts += [new_variable(case, 0, 1, True) for _ in range(max(2 - len(parts), 0) * (len(case.binaries) < 9))]
     case.rows.append(Row({total: -ONE} | dict.fromkeys(parts, ONE), F(0), F(0)))
     if parts and rng.random() < 0.5:
         case.rows.append(Row(dict.fromkeys([*parts, rng.choice(keys)], ONE), rng.choice([None, ONE]), ONE))
@@ -114,7 +118,7 @@ def _companion(rng, case, keys):
     kind = rng.choice(["slack", "modules", "peak", "minimum"] if _reals(case) < 2 else ["modules"])
     sign = 1 if kind == "minimum" else -1
     high = 3 if kind == "modules" else rng.choice([None, 4, 50])
-    own = _new(case, 0, high, kind == "modules", sign * F(rng.randint(1, 30), rng.choice([1, 10])))
+    own = new_variable(case, 0, high, kind == "modules", sign * F(rng.randint(1, 30), rng.choice([1, 10])))
     for _ in range(1 if kind == "slack" else rng.randint(1, 3)):
         amounts = {key: -sign * a for key, a in _amounts(rng, keys).items()}
         case.rows.append(Row(amounts | {own: sign * F(rng.randint(1, 6))}, None, F(rng.randint(0, 8) * (sign < 0))))
@@ -141,7 +145,7 @@ def _measure(rng, case, keys):
 def _least_function(rng, case, keys):
     """The least of several set functions."""
     if _reals(case) < 2:
-        least = _new(case, rng.choice([0, None]), None, False, rng.randint(1, 5))
+        least = new_variable(case, rng.choice([0, None]), None, False, rng.randint(1, 5))
         terms = [_function(rng, keys, -1) for _ in range(rng.randint(1, 3))]
         case.rows += [Row({least: ONE}, None, F(0), F(1, 10**9), [term]) for term in terms]
 
@@ -157,7 +161,7 @@ def _switch(rng, case, keys):
     """A fixed charge: a binary without which some others cannot be chosen, or only a few of them."""
     if len(case.binaries) < 9:
         amounts = _amounts(rng, keys)
-        own = _new(case, 0, 1, True, -rng.choice([0, 1, 4, 15]))
+        own = new_variable(case, 0, 1, True, -rng.choice([0, 1, 4, 15]))
         if rng.random() < 0.5:
             case.rows += [Row({key: ONE, own: -ONE}, None, F(0)) for key in amounts]
         else:

@@ -21,6 +21,8 @@ ROUNDS = 8
 # tolerances of the row that it came from, HiGHS's presolve can fail.
 PADDING = 1e-7
 RANGE_PADDING = 1e-4
+# Bounds that only rounding keeps from 0 would shrink round after round, until no solver could take the scaled rows.
+LEAST_RANGE = 1e-13
 WORTHWHILE = 1 / 16  # a continuous column's bound is changed only if it leaves less than this share of its range
 BIG_M = 16  # a coefficient is clipped if it is this many times larger than it need be
 DENOMINATORS = (1, 2, 6, 10, 60, 100, 1000, 7560, 10_000)  # tried for the steps of continuous columns
@@ -89,11 +91,17 @@ def boxed(program: Program) -> Program:
     if not open_.any():
         return program
     rows = program.rows.keep_rows(used := program.rows.row_sums(open_[program.rows.column].astype(np.int64)) > 0)
-    own = replace(program, rows=rows.merged(), limit=program.limit[used])
+    # Long runs belong to bounded columns, and count only by the least and the most that they can add to a row.
+    long = rows.take(rows.is_long)
+    ends = long.amount * np.array([program.lower[long.column], program.upper[long.column]])
+    noise = ROW_NOISE * long.row_sums(np.abs(ends).sum(axis=0))
+    loosest = program.limit[used] - long.row_sums(ends.min(axis=0)) + noise
+    tightest = program.limit[used] - long.row_sums(ends.max(axis=0)) - noise
+    own = replace(program, rows=rows.take(~rows.is_long).merged(), limit=tightest)
     steps = np.zeros(program.n_cols)
     for _ in range(ROUNDS):
         before = np.isinf(own.lower).sum() + np.isinf(own.upper).sum()
-        lower, upper = _implied_bounds(own.rows, own.limit, own.lower, own.upper)
+        lower, upper = _implied_bounds(own.rows, loosest, own.lower, own.upper)
         own = _with_bounds(own, steps, np.where(open_, lower, own.lower), np.where(open_, upper, own.upper))
         for sign in (1, -1):  # the other columns have rows that are not here
             narrow = _without_useless_range(own, steps, sign)
@@ -139,7 +147,7 @@ def _with_bounds(program: Program, steps: Array, lower: Array, upper: Array) -> 
             np.where(
                 stepped,
                 sign * np.floor(sign * bound * per_unit + NOISE * np.abs(bound * per_unit)) / per_unit,
-                bound + sign * (PADDING * np.abs(bound) + RANGE_PADDING * np.fmin(np.abs(bound), width)),
+                bound + sign * (PADDING * np.abs(bound) + RANGE_PADDING * np.fmin(np.abs(bound), width) + LEAST_RANGE),
             )
             for sign, bound in ((-1, lower), (1, upper))
         )
@@ -164,6 +172,7 @@ def _without_useless_range(program: Program, steps: Array, sign: int) -> Program
     need = near.copy()
     np.maximum.at(need, rows.column[helps], enough[helps])
     per_unit = np.maximum(steps, 1)
+    need = np.where((steps == 0) & (need > near), np.maximum(need, near + LEAST_RANGE), need)
     need = np.where((steps > 0) & (need > near), np.ceil(need * per_unit) / per_unit, need)
     with np.errstate(invalid="ignore"):
         pays = (steps > 0) | ~(need - near > WORTHWHILE * (far - near))

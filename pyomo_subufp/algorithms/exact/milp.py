@@ -47,13 +47,15 @@ def maximise(
     problem: Problem,
     milp: ExactMilp,
     solve: Callable[[Program, float], Outcome],
+    repair: Callable[[Array], Array],
     cutoff: float,
     allowed_gap: Callable[[float], float],
 ) -> Result:
     """Bound a relaxation of `problem`, to within `allowed_gap(value)` of its best point if that can be done.
 
-    `solve(program, gap)` calls the solver with an absolute gap. Points under `cutoff` are of no interest, so a
-    bound of minus infinity says only that none reaches it.
+    `solve(program, gap)` calls the solver with an absolute gap, and `repair(x)` moves the continuous columns of a
+    point onto its rows. Points under `cutoff` are of no interest, so a bound of minus infinity says only that none
+    reaches it.
     """
     waiting = [Part(milp)]
     points: list[tuple[float, Array]] = []
@@ -78,7 +80,7 @@ def maximise(
         parts: list[Part] = []
         if found.x is not None:
             value = narrow.value(found.x)
-            leak = _leak(problem, narrow.program, found.x)
+            leak = _leak(problem, narrow.program, found.x, repair, allowed_gap(value))
             points.append((value if leak is None else -math.inf, found.x[: problem.n_cols]))
             known = known if leak is not None else max(known, value)
             if found.status == "optimal" and (known == -math.inf or own - known > allowed_gap(known)):
@@ -110,17 +112,32 @@ def _finer(milp: ExactMilp, cutoff: float, bound: float) -> list[ExactMilp]:
     return [] if finer is None else [finer]
 
 
-def _leak(problem: Problem, program: Program, found: Array) -> int | None:
-    """The integer column that is most to blame for a mixed row that the rounded solution breaks."""
+def _leak(
+    problem: Problem, program: Program, found: Array, repair: Callable[[Array], Array], allowed_gap: float
+) -> int | None:
+    """An integer column to branch on, if the solver's solution owes its value to the solver's tolerances.
+
+    That is the column most to blame for a mixed row that the rounded solution violates. Where large numbers may be to
+    blame instead, the continuous columns are repaired first. If that fails or costs value, any integer column that
+    shares a row with them will do: once all are fixed, the solver sees the rows at their true scale.
+    """
     x = problem.rounded(found)
-    a = problem.mixed
-    blurred = (
-        np.bincount(a.start, (np.abs(x) > FINEST)[a.column] | problem.is_measure[a.column], a.n_rows) > 0
-    )  # no leak
-    a = a.keep_rows((a.slacks(problem.mixed_limit, x) < -problem.mixed_tolerance(x)) & ~blurred)
-    a = a.take((program.integer & (program.lower < program.upper))[a.column])
-    blame = np.abs(a.amount) * (np.abs(x - found[: len(x)])[a.column] + 1e-15)
-    return int(a.column[blame.argmax()]) if blame.size else None
+    rows = problem.float_rows
+    a = rows.matrix
+    violated = rows.violated(x) & (a.row_counts(problem.is_measure[a.column]) == 0)
+    if not violated.any():
+        return None
+    is_free = (program.integer & (program.lower < program.upper))[a.column]
+    blamed = a.take(is_free).keep_rows(violated & (a.row_counts((np.abs(x) > FINEST)[a.column]) == 0))
+    if not len(blamed.column):
+        y = repair(x)
+        if not rows.violated(y)[violated].any() and problem.linear @ (x - y) <= allowed_gap / 2:
+            return None
+        blamed = a.take(is_free).keep_rows(violated)
+    if not len(blamed.column):
+        blamed = a.take(is_free).keep_rows(a.row_counts(rows.continuous[a.column]) > 0)
+    blame = np.abs(blamed.amount) * (np.abs(x - found[: len(x)])[blamed.column] + 1e-15)
+    return int(blamed.column[blame.argmax()]) if blame.size else None
 
 
 def _sides(milp: ExactMilp, narrow: ExactMilp, j: int, value: float) -> list[ExactMilp]:

@@ -16,6 +16,7 @@ from ..incumbent import Incumbent
 from ..lp.backend import Backend, Outcome, SolveLimits
 from ..lp.program import Program
 from ..lp.relaxation import constraints, with_terms
+from ..lp.repair import repaired
 from ..lp.solver import Solver
 from ..problem import Problem
 from .clashes import clash_cuts, place_or_refute
@@ -27,6 +28,7 @@ from .objective import ExactMilp
 # under this share of the least that one column is worth.
 RESOLUTION = 1e-3
 FLOAT_NOISE = 1e-9  # of a term without an exact form, or of the least that one column is worth
+CUTOFF_MARGIN = 1e-6  # of the objective's continuous terms
 PACKING_NODES = 1e5  # for one selection, where nodes are limited
 SETTLED_POINTS = 3  # of one MILP
 
@@ -191,19 +193,34 @@ def _solve(
 
     if paused is None:
         milp = ExactMilp.of(program, Fraction(problem.digits.constant), problem.linear, problem.digits.error)
-        cutoff = best.value - best.tolerance if problem.bounded else -math.inf
+        cutoff = _cutoff(problem, best) if problem.bounded else -math.inf
     else:
         milp = paused.milp
         cutoff = paused.cutoff
-    found = maximise(problem, milp, solve, cutoff, best.allowed_gap if problem.bounded else lambda value: math.inf)
+
+    def repair(x: Array) -> Array:
+        return repaired(problem.float_rows, x, problem.linear, backend, limits.clock)
+
+    allowed_gap = best.allowed_gap if problem.bounded else lambda value: math.inf
+    found = maximise(problem, milp, solve, repair, cutoff, allowed_gap)
     if found.status == "unbounded":  # or infeasible, which is all that it can be without an objective
         nothing = np.zeros(program.n_cols)
         milp = ExactMilp.of(replace(program, gain=nothing), Fraction(0), nothing, nothing)
-        found = maximise(problem, milp, solve, -math.inf, lambda value: math.inf)
+        found = maximise(problem, milp, solve, repair, -math.inf, lambda value: math.inf)
+        cutoff = -math.inf
         found = found if found.bound == -math.inf else replace(found, status="stopped", bound=math.inf)
     if problem.bounded or found.bound == -math.inf:
-        best.tighten(found.bound, "proof")
+        # Nothing is known of the points below the cutoff. A bound under it is false if the solution is strict, and is
+        # passed on as it is, to be discarded.
+        is_false = best.is_strict and best.value >= cutoff
+        best.tighten(found.bound if is_false else max(found.bound, math.nextafter(cutoff, -math.inf)), "proof")
     return found, paused
+
+
+def _cutoff(problem: Problem, best: Incumbent) -> float:
+    """A value that the MILP surely reaches, though the rows may magnify what the solution misses them by."""
+    continuous = np.abs(problem.linear * _best_point(problem, best))[~problem.integral]
+    return best.value - best.tolerance - CUTOFF_MARGIN * float(continuous.sum())
 
 
 def _covers(problem: Problem, x: Array) -> tuple[IntervalMatrix, Array]:
@@ -225,11 +242,11 @@ def _no_goods(problem: Problem, x: Array) -> tuple[IntervalMatrix, Array]:
     """For each row of measures and 0/1 columns that x breaks: one of the columns that it depends on must change."""
     a = problem.mixed
     settled = problem.binary | problem.is_measure | (problem.lower >= problem.upper)
-    broken = a.slacks(problem.mixed_limit, x) < -problem.mixed_tolerance(x)
+    broken = problem.float_rows.violated(x)
     broken &= np.bincount(a.start, ~settled[a.column], a.n_rows) == 0
     cuts = []
     for row in np.flatnonzero(broken & (np.bincount(a.start, problem.is_measure[a.column], a.n_rows) > 0)):
-        own = a.column[a.start == row]
+        own = a.column[(a.start <= row) & (row < a.stop)]
         arguments = [measure.columns for measure in problem.measures if measure.column in own]
         columns = np.unique(np.concatenate([own[problem.binary[own]], *arguments]))
         cuts.append(IntervalMatrix.of_entries(1, problem.n_cols, 0 * columns, columns, 2 * x[columns] - 1))

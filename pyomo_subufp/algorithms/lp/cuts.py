@@ -25,7 +25,7 @@ def rounding_cuts(rows: Rows, x: Array) -> tuple[IntervalMatrix, Array]:
     limit = rows.limit + rows.slack
     x = x[: a.n_cols]
     doubt = a.row_sums(np.abs(a.amount) * np.minimum(x, 1 - x)[a.column])
-    length = a.row_sums(np.ones(len(a.column), np.int64))
+    length = a.row_counts()
     wanted = limit - a.matvec(x) < doubt - ROW_NOISE * np.abs(limit)
     by_length = np.argsort(np.where(wanted, length, 0), kind="stable")
     wanted[by_length[np.cumsum((length * wanted)[by_length]) > MOST_ENTRIES]] = False

@@ -31,6 +31,8 @@ class RelaxationParams:
         Up to this size, and with this much time, simplex goes first.
     second_chance_size, first_share
         Up to this size simplex gets a turn if PDHG does not settle in a share of the time.
+    most_nonzeros
+        Up to so many, the runs may be written out for a solver's own bound.
     accuracy, pdhg_runs, least_steps, most_steps
         PDHG stops at this relative accuracy, or after visiting so many runs within a range of steps.
     """
@@ -39,6 +41,7 @@ class RelaxationParams:
     simplex_seconds: float = 0.02
     second_chance_size: int = 400_000
     first_share: float = 0.35
+    most_nonzeros: int = 5_000_000
     accuracy: float = 7e-4
     pdhg_runs: float = 1.5e9
     least_steps: int = 300
@@ -104,7 +107,8 @@ class CuttingPlanes:
             return None
         dual = np.zeros(program.rows.n_rows) if found.dual is None else found.dual
         bound = program.bound(dual)
-        if bound == math.inf:  # duals too coarse for a column without a bound, or none at all
+        is_small = program.rows.nonzeros <= PARAMS.most_nonzeros
+        if bound == math.inf and is_small:  # duals too coarse for a column without a bound, or none at all
             bound = Solver(program, backend, relaxing=True).solve(SolveLimits(clock)).bound
         if problem.bounded and bound > -math.inf:
             self.bound = min(self.bound, bound)

@@ -13,6 +13,7 @@ from .backend import Matrix
 # Solvers ignore tiny coefficients, which is wrong on a column that can exceed WIDE. Those are kept above 1 / SPREAD.
 WIDE = 16
 SPREAD = 2.0**14
+LARGEST_ENTRY = 2.0**40  # that this may scale a row up to; HiGHS refuses 1e15
 FINEST = 2.0**22  # steps of a whole column that a solver can tell apart within one row
 PLAIN_NONZEROS = 20_000  # runs are written out if that takes no more than this, beyond a few nonzeros for each
 
@@ -61,7 +62,7 @@ def lowered(rows: IntervalMatrix, limit: Array, lower: Array, upper: Array, inte
         row, column, value = rows.entries()
     else:
         summed = rows.take(long)
-        crossed = summed.row_sums(np.ones(len(summed.column), np.int64)) > 0
+        crossed = summed.row_counts() > 0
         summed = summed.keep_rows(crossed)
         extra = int(crossed.sum())
         stretch = (
@@ -95,8 +96,9 @@ def lowered(rows: IntervalMatrix, limit: Array, lower: Array, upper: Array, inte
     largest = np.zeros(len(limit))
     np.maximum.at(largest, row, np.abs(value))
     wide = np.pad(np.maximum(np.abs(lower), np.abs(upper)) > WIDE, (0, extra))[column] & (value != 0)
-    np.minimum.at(largest, row[wide], SPREAD * np.abs(value[wide]))
-    row_unit = power_of_two(largest)
+    unit = largest.copy()
+    np.minimum.at(unit, row[wide], SPREAD * np.abs(value[wide]))
+    row_unit = power_of_two(np.maximum(unit, largest / LARGEST_ENTRY))
     free = np.full(extra, np.inf)
     matrix = Matrix(
         np.concatenate([lower, -free]),

@@ -16,12 +16,20 @@ def peak_rows(problem: Problem) -> tuple[IntervalMatrix, Array]:
     """`slope * load - peak <= limit` on each resource, or one bound on the peak where no choice is left."""
     tops = problem.companions.tops
     parts = [_rows_of(problem, int(peak)) for peak in np.unique(tops.peak)]
-    limits = np.concatenate([np.zeros(0), *(limit for _, limit in parts)])
-    return IntervalMatrix.stack([rows for rows, _ in parts], problem.n_cols), limits
+    limits = np.concatenate([np.zeros(0), *(limit for _, limit, _ in parts)])
+    return IntervalMatrix.stack([rows for rows, _, _ in parts], problem.n_cols), limits
 
 
-def _rows_of(problem: Problem, peak: int) -> tuple[IntervalMatrix, Array]:
-    """The highest rectangle on a resource lies above all the others, each padded to the alignment that they share."""
+def least_peak(problem: Problem, peak: int) -> float:
+    """The least value of a peak under the rectangles that must be chosen; minus infinity if there are none."""
+    return _rows_of(problem, peak)[2]
+
+
+def _rows_of(problem: Problem, peak: int) -> tuple[IntervalMatrix, Array, float]:
+    """The rows of one peak, their limits, and its least value.
+
+    The highest rectangle on a resource lies above all the others, each padded to the alignment that they share.
+    """
     tops = problem.companions.tops
     own = np.flatnonzero(tops.peak == peak)
     own = own[np.unique(tops.rectangle[own], return_index=True)[1]]
@@ -41,7 +49,7 @@ def _rows_of(problem: Problem, peak: int) -> tuple[IntervalMatrix, Array]:
     exact = slope % 1 == 0 and least_offset % 1 == 0
     constant -= (not exact) * NOISE * (abs(least_offset) + slope * resources.matvec(np.ones(len(own), np.int64)))
     choices = resources.take(free[resources.column])
-    keep = (choices.row_sums(np.ones(len(choices.column), np.int64)) > 0) & np.isfinite(constant)
+    keep = (choices.row_counts() > 0) & np.isfinite(constant)
     if surely_used.any():
         keep[np.argmax(np.where(surely_used, constant, -np.inf))] = True
     loads = replace(choices, amount=slope * choices.amount).keep_rows(keep).spread(storage.owner, problem.n_cols)
@@ -53,7 +61,7 @@ def _rows_of(problem: Problem, peak: int) -> tuple[IntervalMatrix, Array]:
         stop=np.append(loads.stop, k + 1),
         amount=np.append(loads.amount, np.full(len(k), -1.0)),
     )
-    return rows, -constant[keep]
+    return rows, -constant[keep], float(constant[surely_used].max(initial=-np.inf))
 
 
 def _least(problem: Problem, peak: int) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Array, sum_by
+from ...core.arrays import Array, accurate_sums, sum_by
 from ...core.interval_matrix import IntervalMatrix
 from ...core.numbers import EPSILON
 
@@ -51,19 +51,24 @@ class Program:
         return replace(self, rows=stacked, limit=np.concatenate([self.limit, limit]).astype(float))
 
     def bound(self, dual: Array) -> float:
-        """The Lagrangian bound of any duals, so no solver's tolerance is trusted.
+        """The Lagrangian bound of any duals, so no solver's tolerance is trusted. It includes its own rounding error.
 
         It is infinite unless each column without a bound has a reduced cost of the right sign, or of float noise.
         """
         dual = np.maximum(dual, 0)
         costs = self.rows.amount * self.rows.run_sums(dual)
-        cost = sum_by(self.rows.column, costs, self.n_cols)
+        cost = accurate_sums(self.rows.column, costs, self.n_cols)
         size = sum_by(self.rows.column, np.abs(costs), self.n_cols) + np.abs(self.gain)
+        nearest = np.clip(0.0, self.lower, self.upper)
+        ends = [np.abs(np.where(np.isinf(end), nearest, end)) for end in (self.lower, self.upper)]
         for nudge in NUDGES:
             reduced = self.gain - (1 + nudge) * cost
             best = np.where(reduced > 0, self.upper, self.lower)
-            best = np.where(np.isinf(best) & (np.abs(reduced) <= NOISE * size), 0, best)
+            best = np.where(np.isinf(best) & (np.abs(reduced) <= NOISE * size), nearest, best)
             if np.isfinite(best).all():
+                # Where rounding may have turned a reduced cost's sign, the column's other bound may be the best.
+                unsure = np.maximum(ROW_NOISE * size - np.abs(reduced), 0)
                 noise = NOISE * ((size * np.abs(best)).sum() + (dual * np.abs(self.limit)).sum() + abs(self.constant))
+                noise += unsure @ (ends[0] + ends[1])
                 return float(self.constant + (1 + nudge) * (dual * self.limit).sum() + (reduced * best).sum() + noise)
         return math.inf

@@ -37,7 +37,7 @@ class Solver:
             moved = replace(p.rows, amount=np.abs(p.rows.amount)).matvec(np.abs(self._origin))
             limit = limit + np.where(moved > 0, ROW_NOISE * (np.abs(p.limit) + moved), 0)
         rows = p.rows.take(~fixed[p.rows.column] & (p.rows.amount != 0))
-        self._rows = rows.row_sums(np.ones(len(rows.column), np.int64)) > 0
+        self._rows = rows.row_counts() > 0
         noise = EMPTY_ROW_NOISE * (np.abs(p.limit) + np.abs(limit - p.limit))
         self._hopeless = bool((limit < -noise)[~self._rows].any())
         self._columns = np.unique(rows.column)

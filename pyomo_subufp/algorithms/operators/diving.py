@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.interval_matrix import IntervalMatrix
 from ..context import SolveContext
 from ..lp.backend import SolveLimits
 from ..lp.solver import Solver
@@ -68,9 +69,7 @@ class Diving(Operator):
         program = strongest_lp(problem, call.known.lp_or_zero)
         solver = Solver(program, call.backend)
         limits = SolveLimits(call.clock.part(DIVING_SHARE))
-        links = IntervalMatrix.of_entries(
-            program.rows.n_rows, program.n_cols, *program.rows.entries()[:2], np.ones(program.rows.nonzeros)
-        )
+        links = replace(program.rows, amount=np.ones(len(program.rows.column)))
         push = PUSH * links.rmatvec(links.matvec(np.abs(program.gain)))[switches]
         push = np.where(push > 0, push, PUSH * np.abs(program.gain).sum())
         gain = program.gain.copy()

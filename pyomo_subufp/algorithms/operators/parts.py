@@ -78,7 +78,7 @@ class IndependentParts(Operator):
         part, budget, others = choice
         whole = call.known.best
         if part.best is None:
-            own = Incumbent(part_of(self.context.problem, part.columns), whole.rel_gap / 2)
+            own = Incumbent(part_of(self.context.problem, part.columns), whole.rel_gap / 2, strict=True)
             try:
                 own.reduce_to(presolve(own.problem))
             except Infeasible:

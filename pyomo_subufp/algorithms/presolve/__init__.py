@@ -10,11 +10,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from ...core.arrays import Array
+from ..clock import Clock
 from ..problem import Problem
 from .bounds import fix_forced_binaries, singleton_rows_to_bounds
 from .dominance import drop_redundant_rows
 from .following import follow_companions
 from .heights import align_heights, read_windows
+from .peaks import raise_peaks_to_loads
 from .sums import substitute_sums
 from .ties import merge_tied_columns
 
@@ -28,8 +30,14 @@ REDUCTIONS: list[Reduction] = [
     substitute_sums,
     align_heights,
     read_windows,
+    raise_peaks_to_loads,
     follow_companions,
 ]
+ESSENTIAL: list[Reduction] = [
+    *IN_PLACE,
+    raise_peaks_to_loads,
+    follow_companions,
+]  # each takes a few passes over the rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +54,15 @@ class Presolved:
         return x
 
 
-def presolve(problem: Problem, reductions: Sequence[Reduction] = REDUCTIONS) -> Presolved:
-    """Apply each reduction in turn. One that changes the columns is followed by those that work in place."""
+def presolve(problem: Problem, reductions: Sequence[Reduction] = REDUCTIONS, clock: Clock | None = None) -> Presolved:
+    """Apply each reduction in turn. One that changes the columns is followed by those that work in place.
+
+    Once the `clock` has run out, only the reductions without which the search finds little are still applied.
+    """
     postsolves = []
     for reduction in reductions:
+        if clock is not None and clock.over() and reduction not in ESSENTIAL:
+            continue
         reduced, undo = reduction(problem)
         if undo is not None:
             postsolves.append(undo)

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import range_min, sum_by
-from ..problem import CONTINUOUS_TOLERANCE, INTEGER_TOLERANCE, Infeasible, Problem
+from ..float_rows import ROUNDING
+from ..problem import Infeasible, Problem
 
 ROUNDS = 8  # of fixing, since one column may fix the next
 
@@ -18,14 +19,15 @@ def singleton_rows_to_bounds(problem: Problem) -> tuple[Problem, None]:
     limit = problem.mixed_limit
     free = problem.lower < problem.upper
     fixed = np.where(free, 0, problem.lower)
-    is_singleton = np.bincount(mixed.start, free[mixed.column], mixed.n_rows) == 1
+    is_singleton = mixed.row_counts(free[mixed.column]) == 1
+    is_singleton &= mixed.row_counts(free[mixed.column] & mixed.is_long) == 0
     is_singleton[mixed.start[problem.is_measure[mixed.column]]] = False
     entries = mixed.take(free[mixed.column] & is_singleton[mixed.start])
     row = entries.start
     column = entries.column
     bound = mixed.slacks(limit, fixed)[row] / entries.amount
     size = np.abs(limit) + mixed.row_sums(np.abs(mixed.amount * fixed[mixed.column]))
-    noise = INTEGER_TOLERANCE * size[row] / np.abs(entries.amount)
+    noise = ROUNDING * size[row] / np.abs(entries.amount)
     caps = entries.amount > 0
     sign = np.where(caps, 1, -1)
     bound = np.where(problem.integral[column], sign * np.floor(sign * bound + noise), bound)
@@ -38,7 +40,7 @@ def singleton_rows_to_bounds(problem: Problem) -> tuple[Problem, None]:
     storage = problem.storage
     lower[storage.height] = storage.snapped(lower[storage.height], upwards=True)
     upper[storage.height] = storage.snapped(upper[storage.height], upwards=False)
-    leeway = sum_by(column, (noise + CONTINUOUS_TOLERANCE * np.abs(bound)) * ~problem.integral[column], problem.n_cols)
+    leeway = sum_by(column, (noise + ROUNDING * np.abs(bound)) * ~problem.integral[column], problem.n_cols)
     if (lower > upper + leeway * ~problem.is_height).any():
         raise Infeasible
     lower = np.minimum(lower, problem.upper)

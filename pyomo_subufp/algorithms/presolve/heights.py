@@ -35,6 +35,11 @@ def _free_entries(problem: Problem) -> IntervalMatrix:
     return problem.mixed.take((problem.lower < problem.upper)[problem.mixed.column])
 
 
+def _is_pair(entries: IntervalMatrix) -> Array:
+    """The rows of just two entries, neither of which is part of a long run."""
+    return (entries.row_counts() == 2) & (entries.row_counts(entries.is_long) == 0)
+
+
 def align_heights(problem: Problem) -> tuple[Problem, Callable[[Array], Array] | None]:
     """`height == phase + step * k`, with a whole k that stands nowhere else, becomes the rectangle's alignment."""
     storage = problem.storage
@@ -45,7 +50,7 @@ def align_heights(problem: Problem) -> tuple[Problem, Callable[[Array], Array] |
     is_slot &= np.bincount(a.column, minlength=problem.n_cols) == 2
     for elsewhere in (problem.rows.matrix.column, storage.owner, *(own.columns for own in problem.set_functions)):
         is_slot[elsewhere] = False
-    is_pair = np.bincount(a.start, minlength=a.n_rows) == 2
+    is_pair = _is_pair(a)
     heights = a.take((rectangle[a.column] >= 0) & is_pair[a.start])
     slots = a.take(is_slot[a.column] & is_pair[a.start])
     row, in_heights, in_slots = np.intersect1d(heights.start, slots.start, return_indices=True)
@@ -104,7 +109,7 @@ def read_windows(problem: Problem) -> tuple[Problem, Callable[[Array], Array] | 
     heights = a.take((rectangle[a.column] >= 0) & problem.integral[a.column])
     owner = np.full(a.n_rows, -1)
     owner[heights.start] = storage.owner[rectangle[heights.column]]
-    is_window = np.bincount(a.start, minlength=a.n_rows) == 2
+    is_window = _is_pair(a)
     is_window &= np.bincount(a.start, a.column == owner[a.start], a.n_rows) == 1
     is_window &= np.bincount(a.start, (a.amount % 1 != 0), a.n_rows) == 0
     # A task that is left out takes its lowest height, which must then suit its other rows and the objective too.

@@ -60,7 +60,7 @@ def part_of(problem: Problem, columns: Array) -> Problem:
     number[columns] = np.arange(len(columns))
     rows = problem.rows.matrix.keep_columns(columns)
     mixed = problem.mixed.keep_columns(columns)
-    own_rows, own_mixed = (a.row_sums(np.ones(len(a.column), np.int64)) > 0 for a in (rows, mixed))
+    own_rows, own_mixed = (a.row_counts() > 0 for a in (rows, mixed))
     storage = problem.storage.take(np.flatnonzero(number[problem.storage.owner] >= 0))
     return Problem(
         lower=problem.lower[columns],

@@ -7,18 +7,19 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from fractions import Fraction
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.numbers import Exact, as_typed, doubt_of, reciprocal, sum_tolerance
+from ...core.arrays import Array, integers
+from ...core.numbers import Exact, as_typed, doubt_of, reciprocal, rounding_error, sum_tolerance
+from ..clock import Clock
 
 LEAST_PIVOT = 0.1  # of a row's largest continuous entry; a smaller one would magnify the others' rounding
-MOST_FILL = 2_000_000  # entries written, beyond those of the equalities themselves
+FILL_ANYWAY = 200_000  # entries that substitution may write in any model
+FILL_PER_ENTRY = 6  # and for each entry of the model's rows
 PASSES = 2  # over the equalities and back, since one substitution may allow the next
-ROUNDING = 1e-15  # of the terms of a value
+LARGEST_TIDIED = 1e6  # below this, a value that is two floats from a short decimal is made that decimal
 CONSTANT = -1  # a column that is always 1
 OBJECTIVE = -1  # a row
 
@@ -33,20 +34,36 @@ class ExactRows(Protocol):
     limits: list[Exact]
     equalities: list[int]
 
+    def rewrite(self, k: int, total: Sum, limit: Exact) -> None: ...
+
+
+class _Definition(NamedTuple):
+    """`column` is `amounts` times `columns` plus the two floats of `constant`, within `low` and `high`."""
+
+    column: int
+    columns: Array
+    amounts: Array
+    constant: tuple[float, float]
+    low: float
+    high: float
+
 
 class Definitions:
     """Rewrites `rows` and `gains` in exact arithmetic, and fixes each defined column at 0.
 
-    `keep` is a mask of the columns that must stay. `gains` may get a `CONSTANT`.
+    Only the columns in the mask `loose` may go, and those that do are listed in `columns`. `gains` may get a
+    `CONSTANT`. Substitution stops when the `clock` runs out, and writes a number of entries linear in the rows' own.
     """
 
-    def __init__(self, rows: ExactRows, gains: Sum, lower: Array, upper: Array, integral: Array, keep: Array) -> None:
+    def __init__(
+        self, rows: ExactRows, gains: Sum, lower: Array, upper: Array, integral: Array, loose: Array, clock: Clock
+    ) -> None:
+        self.columns: list[int] = []
         self._rows = rows
         self._integral = integral
-        self._defined: list[tuple[int, Sum, float, float]] = []
+        self._defined: list[_Definition] = []
         self._sums: dict[int, Sum] = {}  # rows as `sum <= 0`
-        self._changed_gains: dict[int, tuple[Exact, Exact]] = {}  # before and after
-        self._loose = (~keep & (lower < upper)).tolist()
+        self._loose = loose.tolist()
         pairs = [k for k in rows.equalities if any(self._loose[j] for j in rows.columns[k])]
         if not pairs:
             return
@@ -56,26 +73,33 @@ class Definitions:
                 if self._loose[j]:
                     self._users[j].add(k)
         self._sums[OBJECTIVE] = dict(gains)
-        fill = MOST_FILL
         self._waiting = set(pairs)
+        used = self._eliminate_all(pairs, lower, upper, clock)
+        rows.equalities = [k for k in rows.equalities if k not in used]
+        lower[self.columns] = upper[self.columns] = 0
+        gains.clear()
+        gains.update(self._sums.pop(OBJECTIVE))
+        for k, total in self._sums.items():
+            limit = -total.pop(CONSTANT, 0)
+            rows.rewrite(k, total, limit)
+
+    def _eliminate_all(self, pairs: list[int], lower: Array, upper: Array, clock: Clock) -> set[int]:
+        """Use each equality whose fill-in is small beside its own length, or fits the budget. Returns those used."""
+        budget = FILL_ANYWAY + FILL_PER_ENTRY * sum(map(len, self._rows.columns))
+        used = set()
         for k in (pairs + pairs[::-1]) * PASSES:
+            if clock.over():
+                break
             if k not in self._waiting or not (definable := self._worthwhile(k)):
                 continue
             j = min(definable, key=lambda j: len(self._users[j]))
             self._waiting.remove(k)
-            if (cost := (len(self._users[j]) - 2) * len(self._sum(k))) <= fill:
-                fill -= cost
+            fill = len(self._users[j]) * len(self._sum(k)) - FILL_PER_ENTRY * len(self._rows.columns[k])
+            if fill <= budget:
+                budget -= max(fill, 0)
                 self._eliminate(j, k, float(lower[j]), float(upper[j]))
-                lower[j] = upper[j] = 0
-        new = self._sums.pop(OBJECTIVE)
-        both = {j: (gains.get(j, 0), new.get(j, 0)) for j in gains | new}
-        self._changed_gains = {j: pair for j, pair in both.items() if pair[0] != pair[1]}
-        gains.clear()
-        gains.update(new)
-        for k, total in self._sums.items():
-            rows.limits[k] = -total.pop(CONSTANT, 0)
-            rows.columns[k] = list(total)
-            rows.amounts[k] = list(total.values())
+                used.add(k)
+        return used
 
     def _sum(self, k: int) -> Sum:
         if k not in self._sums:
@@ -92,7 +116,7 @@ class Definitions:
         total = self._sum(k)
         definable = self._definable(total)
         real = [j for j in total if j != CONSTANT and self._loose[j] and not self._integral[j]]
-        if len(real) < 2 or all(self._users[j] & self._waiting <= {k} for j in real):
+        if len(real) < 2 or not any(i != k and i in self._waiting for j in real for i in self._users[j]):
             return definable
         return [j for j in definable if self._users[j] <= {k, k + 1, OBJECTIVE}]
 
@@ -112,7 +136,13 @@ class Definitions:
         total = self._sum(k)
         inverse = reciprocal(-total.pop(j))
         equal = {i: a * inverse for i, a in total.items() if a}
-        self._defined.append((j, equal, low, high))
+        columns = [i for i in equal if i != CONSTANT]
+        amounts = np.array([float(equal[i]) for i in columns])
+        constant = equal.get(CONSTANT, 0)
+        self.columns.append(j)
+        self._defined.append(
+            _Definition(j, integers(columns), amounts, (float(constant), rounding_error(constant)), low, high)
+        )
         for row, sign, bound in ((k, 1, high), (k + 1, -1, low)):
             self._sums[row] = {j: sign, CONSTANT: -sign * as_typed(bound)} if math.isfinite(bound) else {}
         for row in self._users.pop(j):
@@ -125,22 +155,8 @@ class Definitions:
                     elif i != CONSTANT and self._loose[i]:
                         self._users[i].add(row)
 
-    def postsolve(self, x: Array) -> Array:
-        """x with the values of the defined columns."""
-        x = x.copy()
-        for j, equal, low, high in reversed(self._defined):
-            at = sum(a * (1 if i == CONSTANT else as_typed(x[i])) for i, a in equal.items())
-            x[j] = min(max(float(at), low), high)
-        return x
-
-    def drift(self, x: Array) -> float:
-        """How much more the point that `postsolve` makes of x is worth than x, if that is more than rounding.
-
-        A defined column is rounded and clipped, which a huge gain can magnify.
-        """
-        if not self._changed_gains:
-            return 0.0
-        full = np.append(self.postsolve(x), 1.0)  # the last is the `CONSTANT`
-        drift = float(sum((old - new) * Fraction(full[j]) for j, (old, new) in self._changed_gains.items()))
-        size = sum(abs(float(old) * full[j]) for j, (old, _) in self._changed_gains.items())
-        return drift if abs(drift) > ROUNDING * size else 0.0
+    def fill_in(self, x: Array) -> None:
+        """Put the values of the defined columns into x."""
+        for j, columns, amounts, constant, low, high in reversed(self._defined):
+            value = math.fsum([*constant, *(amounts * x[columns]).tolist()])
+            x[j] = min(max(float(as_typed(value)) if abs(value) < LARGEST_TIDIED else value, low), high)

@@ -15,6 +15,7 @@ from ..problem import Problem
 from ..rows import Rows
 
 MOST_GROWTH = 5  # of the runs of all rows
+MOST_FILL = 20  # the same before equal entries are merged, which is known without writing them
 MOST_LOAD = 2.0**60  # of a row over 0/1 columns
 MOST_WHOLE_FLOAT = 2.0**50
 
@@ -25,9 +26,15 @@ def substitute_sums(problem: Problem) -> tuple[Problem, Callable[[Array], Array]
     total, parts = _sums(problem)
     if not total.size:
         return problem, None
-    rows = replace(problem.rows, matrix=_substituted(problem.rows.matrix, total, parts).without_overlaps())
-    mixed = _substituted(problem.mixed, total, parts).merged()
     before = len(problem.rows.matrix.column) + len(problem.mixed.column)
+    copies = np.ones(n_cols)
+    copies[total] = parts.row_counts()
+    if copies[problem.rows.matrix.column].sum() + copies[problem.mixed.column].sum() > MOST_FILL * before:
+        return problem, None
+    rows = replace(problem.rows, matrix=_substituted(problem.rows.matrix, total, parts).without_overlaps())
+    long = problem.mixed.is_long
+    mixed = _substituted(problem.mixed.take(~long), total, parts).merged()
+    mixed = IntervalMatrix.overlay([mixed, problem.mixed.take(long)])
     loads = replace(rows.matrix, amount=np.abs(rows.matrix.amount).astype(float)).matvec(np.ones(n_cols))
     if len(rows.matrix.column) + len(mixed.column) > MOST_GROWTH * before or loads.max(initial=0) > MOST_LOAD:
         return problem, None
@@ -63,11 +70,14 @@ def substitute_sums(problem: Problem) -> tuple[Problem, Callable[[Array], Array]
 def _sums(problem: Problem) -> tuple[Array, IntervalMatrix]:
     """The columns that can go, and a row for each with a 1 for its parts. None of these is a part itself."""
     rows = problem.rows
-    rows = rows.keep(rows.equalities() & (rows.limit == 0) & (rows.slack == 0))
-    a = IntervalMatrix.of_entries(rows.matrix.n_rows, problem.n_cols, *rows.matrix.entries())
-    is_sum = np.bincount(a.start, np.abs(a.amount) != 1, a.n_rows) == 0
-    is_sum &= (np.bincount(a.start, a.amount < 0, a.n_rows) == 1) & (np.bincount(a.start, minlength=a.n_rows) > 2)
-    a = a.keep_rows(is_sum)
+    a = rows.matrix
+    is_sum = rows.equalities() & (rows.limit == 0) & (rows.slack == 0) & (a.row_counts(np.abs(a.amount) != 1) == 0)
+    is_sum &= (a.row_counts(a.amount < 0) == 1) & (a.row_counts() > 2)
+    in_long_runs = np.isin(a.column, problem.mixed.column[problem.mixed.is_long])  # these could not be added up
+    a = a.keep_rows(is_sum & (a.row_counts(in_long_runs) == 0))
+    if a.nonzeros > MOST_FILL * len(a.column):
+        a = a.keep_rows(np.zeros(a.n_rows, bool))
+    a = IntervalMatrix.of_entries(a.n_rows, problem.n_cols, *a.entries())
     stays = np.zeros(problem.n_cols, bool)
     for columns in (a.column[a.amount > 0], problem.storage.owner, *(own.columns for own in problem.set_functions)):
         stays[columns] = True

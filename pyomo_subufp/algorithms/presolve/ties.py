@@ -44,7 +44,7 @@ def merge_tied_columns(problem: Problem) -> tuple[Problem, Callable[[Array], Arr
 def _leaders(problem: Problem) -> Array:
     """For each column, the one that stands for it."""
     rows = problem.rows
-    is_pair = rows.matrix.row_sums(np.ones(len(rows.matrix.column), np.int64)) == 2
+    is_pair = rows.matrix.row_counts() == 2
     row, column, amount = rows.matrix.keep_rows(is_pair).entries()
     order = np.lexsort((amount, row))
     (implied, implying) = column[order].reshape(-1, 2).T
@@ -59,6 +59,5 @@ def _leaders(problem: Problem) -> Array:
     for tied in nx.strongly_connected_components(graph):
         if len(tied) > 1 and all(len(tied & group) <= 1 for group in members):
             leader[list(tied)] = min(tied)
-    mixed = problem.mixed
-    key, count = np.unique(mixed.start * problem.n_cols + leader[mixed.column], return_counts=True)
-    return np.where(np.isin(leader, key[count > 1] % max(problem.n_cols, 1)), np.arange(problem.n_cols), leader)
+    in_one_row = problem.mixed.spread(leader, problem.n_cols).overlapping_columns()
+    return np.where(np.isin(leader, in_one_row), np.arange(problem.n_cols), leader)

@@ -69,7 +69,7 @@ def axes_of(problem: Problem, base: Array) -> Axes:
         fine = np.where(width > 0, width / COMPANION_STEPS, 1)
         unit = np.where(moving, np.where(problem.integer, np.ceil(fine), fine), unit)
         high = np.where(moving, np.floor(width / unit), high)
-        tasks = np.maximum(np.bincount(a.start, typical[a.column] > 0, a.n_rows), 1)
+        tasks = np.maximum(a.row_counts(typical[a.column] > 0), 1)
         effect = a.row_sums(size * typical[a.column]) / tasks
         rows = np.maximum(np.bincount(a.column, minlength=problem.n_cols), 1)
         typical = np.where(moving, np.bincount(a.column, effect[a.start] / size, problem.n_cols) / rows, typical)

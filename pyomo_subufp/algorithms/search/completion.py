@@ -8,7 +8,7 @@ from ...core.arrays import Array
 from ..context import SolveContext
 from ..lp.backend import SolveLimits
 from ..operator import Call
-from .neighbourhoods import cleaned, solve_near
+from .neighbourhoods import cleaned, refined, solve_near
 
 TIME_SHARE = 0.2  # of the rest of the solve, for one sub-MIP
 NODES = 100
@@ -36,7 +36,7 @@ def completed(
         if found.x is None:
             return value, x
         is_milp = problem.integer[free].any()
-        y = cleaned(problem, found.x, call.backend, clock) if is_milp else problem.rounded(found.x)
+        y = (cleaned if is_milp else refined)(problem, found.x, call.backend, clock)
         return max((value, x), (best.offer(y, stage), y), key=lambda answer: answer[0])
 
     value = best.offer(x, stage)

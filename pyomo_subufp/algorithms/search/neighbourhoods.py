@@ -15,6 +15,7 @@ from ..exact.geometry import with_geometry
 from ..lp.backend import Backend, Outcome, SolveLimits
 from ..lp.program import Program
 from ..lp.relaxation import constraints, with_terms
+from ..lp.repair import repaired
 from ..lp.solver import Solver
 from ..presolve import restricted
 from ..problem import Infeasible, Problem
@@ -96,11 +97,17 @@ def solve_near(
 def cleaned(problem: Problem, found: Array, backend: Backend, clock: Clock) -> Array:
     """A MILP's solution, rounded. Its continuous columns can lean on tolerances, so an LP sets them anew."""
     x = problem.rounded(found)
-    if (problem.others & ~problem.integer & ~problem.is_height).any():
-        again = solve_near(problem, x, np.zeros(problem.n_cols, bool), backend, SolveLimits(clock, CLEANING_NODES))
-        if again.x is not None and problem.feasible(y := problem.rounded(again.x)):
-            return y
-    return x
+    if not problem.float_rows.continuous.any():
+        return x
+    again = solve_near(problem, x, np.zeros(problem.n_cols, bool), backend, SolveLimits(clock, CLEANING_NODES))
+    if again.x is not None and problem.feasible(y := refined(problem, again.x, backend, clock)):
+        return y
+    return refined(problem, x, backend, clock)
+
+
+def refined(problem: Problem, found: Array, backend: Backend, clock: Clock) -> Array:
+    """An LP's solution, with its continuous columns moved onto any rows that they miss by the solver's tolerance."""
+    return repaired(problem.float_rows, problem.rounded(found), problem.linear, backend, clock)
 
 
 def _without_idle_columns(program: Program, first: int) -> Program:

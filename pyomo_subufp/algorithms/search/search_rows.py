@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Array, integers, offsets, spans
+from ...core.arrays import Array, integers
 from ...core.interval_matrix import IntervalMatrix
 from ..problem import Problem
 from ..rows import Rows
@@ -68,7 +68,7 @@ def search_rows(problem: Problem, axes: Axes, base: Array, among: Array) -> Sear
     is_slack = companions.slack & (np.where(companions.direction > 0, problem.lower, -problem.upper) > -np.inf)
     unused = np.where(companions.direction > 0, problem.lower, problem.upper)
     still = np.where(is_slack, unused, np.where(low < high, axes.zero, axes.point(axes.low)))
-    limit = problem.mixed_limit + problem.mixed_tolerance(base) / 2 - mixed.matvec(still)
+    limit = problem.mixed_limit + problem.float_rows.tolerance(base, strict=True) / 2 - mixed.matvec(still)
     in_steps = replace(mixed, amount=mixed.amount * axes.unit[mixed.column]).take(moves)
     limit += MEASURE_DRIFT * in_steps.row_sums(np.abs(in_steps.amount) * problem.is_measure[in_steps.column])
     source, extra, price, cheaper, most = _slack_tiers(problem, mixed.take(is_slack[mixed.column] & among[mixed.start]))
@@ -82,7 +82,7 @@ def search_rows(problem: Problem, axes: Axes, base: Array, among: Array) -> Sear
     unit = 1 + (a.row_sums(np.abs(a.amount) * integers(np.ceil(reach))[a.column]) + np.abs(hard.limit)) // EXACT_FLOATS
     joined = a.row_sums((a.stop - a.start > 1).astype(np.int64)) > 0
     unit[joined] = unit[joined].max(initial=1)
-    soft, soft_scale = Rows.from_floats(_copies(in_steps, source), limit[source] + extra, reach)
+    soft, soft_scale = Rows.from_floats(in_steps.select_rows(source), limit[source] + extra, reach)
     padding = -a.n_rows % WIDTH * bool(len(source))
 
     def in_order(of_hard: Array, between: float, of_soft: Array) -> Array:
@@ -121,22 +121,14 @@ def _slack_tiers(problem: Problem, slacks: IntervalMatrix) -> tuple[Array, Array
     room = (problem.upper - problem.lower)[slacks.column] * size
     most = np.zeros(slacks.n_rows)
     last_price = np.zeros(slacks.n_rows)
+    tier = np.zeros(slacks.n_rows)
     bends = []
     for k in np.argsort(price, kind="stable").tolist():
         row = slacks.start[k]
         if most[row] < np.inf and price[k] > last_price[row]:
-            bends.append((row, most[row], price[k] - last_price[row], last_price[row]))
+            bends.append((tier[row], row, most[row], price[k] - last_price[row], last_price[row]))
+            tier[row] += 1
         most[row] += room[k]
         last_price[row] = price[k]
-    rows, overloads, rises, before = np.array(bends).reshape(-1, 4).T
+    _, rows, overloads, rises, before = np.array(sorted(bends)).reshape(-1, 5).T  # in this order, runs stay long
     return integers(rows), overloads, rises, before, most
-
-
-def _copies(matrix: IntervalMatrix, rows: Array) -> IntervalMatrix:
-    """The given rows of a matrix of single entries, which may repeat."""
-    order = np.argsort(matrix.start, kind="stable")
-    first = offsets(matrix.start, matrix.n_rows)
-    row, entry = spans(first[rows], first[rows + 1])
-    return IntervalMatrix.of_entries(
-        len(rows), matrix.n_cols, row, matrix.column[order[entry]], matrix.amount[order[entry]]
-    )

@@ -44,7 +44,7 @@ def switches_of(problem: Problem) -> Array:
 def _leverage(a: IntervalMatrix, span: Array) -> Array:
     """For each column: over the rows that it relieves, how many mean loads of a column it takes off each."""
     loads = a.take(a.amount > 0)
-    count = loads.row_sums(np.ones(len(loads.column), np.int64))
+    count = loads.row_counts()
     total = loads.row_sums(loads.amount * span[loads.column].astype(float))
     reliefs = a.take(a.amount < 0)
     return -reliefs.rmatvec(np.divide(count, total, out=np.zeros(a.n_rows), where=total > 0))

@@ -21,11 +21,11 @@ def height_ranges(problem: Problem, moves: Array, base: Array) -> tuple[Array, A
     own = a.take(rectangle[a.column] >= 0)
     owner = np.full(a.n_rows, -1)
     owner[own.start] = storage.owner[rectangle[own.column]]
-    owned = a.column == owner[a.start]
+    owned = (a.column == owner[a.start]) & ~a.is_long
     heights = np.bincount(own.start, minlength=a.n_rows)
-    bounding = (heights == 1) & (np.bincount(a.start, moves[a.column] & ~owned, a.n_rows) == 0)
+    bounding = (heights == 1) & (a.row_counts(moves[a.column] & ~owned) == 0)
     rest = a.row_sums(a.amount * np.where(owned, 1, base[a.column] * (rectangle[a.column] < 0)))
-    at = (problem.mixed_limit + problem.mixed_tolerance(base) / 2 - rest)[own.start] / own.amount
+    at = (problem.mixed_limit + problem.float_rows.tolerance(base, strict=True) / 2 - rest)[own.start] / own.amount
     least = problem.lower[storage.height]
     most = problem.upper[storage.height]
     pins = ~bounding[own.start]

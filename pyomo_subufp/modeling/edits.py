@@ -1,0 +1,79 @@
+"""Edits that a block cannot follow. They are refused by name, since its rows would go on describing the old data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyomo.core.base.set import OrderedScalarSet
+
+REBUILD = "Build a new block from a new Instance instead"
+
+
+class FrozenSet(OrderedScalarSet):
+    """One of a block's sets, whose members cannot change once it `is_frozen`."""
+
+    is_frozen = False
+
+    def _refuse_change(self) -> None:
+        if self.is_frozen:
+            remedy = "; to rule a task out, fix its x at 0" * (self.local_name == "TASKS")
+            raise TypeError(
+                f"{self.name} cannot be changed, since the block's rows were built from it. {REBUILD}{remedy}"
+            )
+
+    def add(self, *values: Any) -> Any:
+        self._refuse_change()
+        return super().add(*values)
+
+    def update(self, values: Any) -> Any:
+        self._refuse_change()
+        return super().update(values)
+
+    def remove(self, value: Any) -> None:
+        self._refuse_change()
+        super().remove(value)
+
+    def discard(self, value: Any) -> None:
+        self._refuse_change()
+        super().discard(value)
+
+    def pop(self) -> Any:
+        self._refuse_change()
+        return super().pop()
+
+    def clear(self) -> None:
+        self._refuse_change()
+        super().clear()
+
+    def set_value(self, values: Any) -> None:
+        self._refuse_change()
+        super().set_value(values)
+
+
+def freeze_data(block: Any) -> None:
+    """Once a block is built: freeze its sets, and note the components that hold its data."""
+    names = "NODES", "EDGES", "TASKS", "BAGS", "RESOURCES", "capacity", "demand", "profit"
+    block._parts.data_components = {name: block.component(name) for name in names}
+    for component in block._parts.data_components.values():
+        if isinstance(component, FrozenSet):
+            component.is_frozen = True
+
+
+def instance_refusal(block: Any) -> str:
+    return f"{block.name}.instance cannot be assigned to, since the block's rows were built from it. {REBUILD}"
+
+
+def check_unedited(block: Any) -> None:
+    """Raise `ValueError` after an edit that could not be refused when it was made."""
+    parts = block._parts
+    if getattr(block, "instance", None) is not parts.current:
+        raise ValueError(instance_refusal(block))
+    for name, component in parts.data_components.items():
+        if (now := block.component(name)) is not None and now is not component:
+            raise ValueError(f"{now.name} was replaced, but the block's rows were built from the old one. {REBUILD}")
+    for component in (parts.x, parts.height, parts.data_components["profit"]):
+        if component is not None and len(component) != len(parts.instance.tasks):
+            raise ValueError(
+                f"an entry of {component.name} was deleted, but the block's rows still use it. To rule a task out, "
+                "fix its x at 0"
+            )
