@@ -15,11 +15,15 @@ class OutOfTime(Exception):
 
 
 class Clock:
-    """A deadline. Parts of it share the order to stop, and never outlast the whole."""
+    """A deadline. Parts of it share the order to stop, and never outlast the whole.
+
+    `work` is what has been charged to this clock or its parts. A solve without a deadline is limited by that.
+    """
 
     def __init__(self, seconds: float | None = None, parent: Clock | None = None) -> None:
         self.began = time.perf_counter()
         self._end = math.inf if seconds is None else self.began + seconds
+        self.work = 0.0
         self._parent = parent
         self._stopped = False
         self._interrupted = False
@@ -61,6 +65,11 @@ class Clock:
         while not self.over() and done < most:
             yield min(max(done / most, (self.elapsed() - began) / seconds if seconds else 1), 1)
             done += 1
+
+    def charge(self, work: float) -> None:
+        self.work += work
+        if self._parent is not None:
+            self._parent.charge(work)
 
     def stop(self) -> None:
         self._stopped = True

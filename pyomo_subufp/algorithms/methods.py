@@ -230,7 +230,7 @@ class Search:
             enough=within_epsilon,
             params=SchedulerParams(work_limit=options.work_limit)
             if options.method == "auto"
-            else SchedulerParams(work_limit=math.inf, window=1),
+            else SchedulerParams(work_limit=math.inf, window=1, longest_start=math.inf),
         )
         self._accounts = scheduler.accounts
         scheduler.run()

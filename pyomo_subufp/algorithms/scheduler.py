@@ -52,6 +52,8 @@ class SchedulerParams:
         An operator starts last if its least work is more than this share of what is left.
     least_cost
         The work that any call is charged, so that calls of ever less work cannot go on for ever.
+    longest_start
+        Without a time limit, an operator whose least work is more than this runs only while there is no solution.
     """
 
     work_limit: float = 12.0
@@ -64,6 +66,7 @@ class SchedulerParams:
     stretch: float = 1.5
     latest_start: float = 0.4
     least_cost: float = 0.002
+    longest_start: float = 6.0
 
 
 @dataclass(eq=False)
@@ -208,6 +211,8 @@ class Scheduler:
             return operator.schedule.prior
         if operator.retired or (not self._timed and account.cost + account.promised >= operator.most_work):
             return 0.0
+        if not self._timed and operator.least_work > self._params.longest_start and self._known.best.x is not None:
+            return 0.0
         return operator.schedule.prior * operator.claim(self._known)
 
     def _may_start(self, account: Account) -> bool:
@@ -263,7 +268,8 @@ class Scheduler:
             elite = elite.with_answer(value, x)
         self._known = Knowledge(best, report.lp or self._known.lp, elite)
 
-        cost = turn.seconds if self._timed else max(report.work + turn.call.backend.work, self._params.least_cost)
+        work = max(report.work, turn.call.clock.work) + turn.call.backend.work
+        cost = turn.seconds if self._timed else max(work, self._params.least_cost)
         self._spent += cost
         weight = self._spent**self._params.recency
         account.calls += 1

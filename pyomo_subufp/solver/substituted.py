@@ -61,24 +61,20 @@ class Substitution:
         lower, upper, integer = domains
         loose = ~keep & (lower < upper)
         integral = integer.copy()
-        parts: list[RunningSums] = []
-
-        def set_aside(*found: RunningSums) -> None:
-            parts.extend(found)
-            for part in found:
-                loose[part.columns] = False
-                integral[part.integer_columns()] = True
-
         self._written_gains = gains
         self.gains = dict(gains)
-        set_aside(*loads)
-        set_aside(find_chains(rows, lower, upper, integer, binary, loose))
-        self._definitions = Definitions(rows, self.gains, lower, upper, integral, loose, clock)
+        for part in loads:
+            loose[part.columns] = False
+            integral[part.integer_columns()] = True
+        # A chain may run through explicit definitions, but general substitution would take it apart.
+        explicit = Definitions(rows, self.gains, lower, upper, integral, loose, clock, explicit=True)
+        loose[explicit.columns] = False
+        chains = find_chains(rows, lower, upper, integer, binary, loose)
+        loose[chains.columns] = False
+        integral[chains.integer_columns()] = True
+        self._definitions = [explicit, Definitions(rows, self.gains, lower, upper, integral, loose, clock)]
         self.constant = self.gains.pop(CONSTANT, 0)
-        if self._definitions.columns:  # a chain may have run through one of these
-            loose[self._definitions.columns] = False
-            set_aside(find_chains(rows, lower, upper, integer, binary, loose))
-        self._sums = sums = RunningSums.join(parts, len(lower))
+        self._sums = sums = RunningSums.join([*loads, chains], len(lower))
         self.gains, constant = sums.written_out(self.gains)
         self.constant += constant
         if not sums.columns or sums.substitute(rows, binary):
@@ -91,7 +87,8 @@ class Substitution:
         x = x.copy()
         sums = self._sums.columns
         x[sums] = np.clip(self._sums.values(x), written.lower[sums], written.upper[sums])
-        self._definitions.fill_in(x)
+        for definitions in reversed(self._definitions):
+            definitions.fill_in(x)
         if not written.violated(x).any():
             return x
         gain = np.zeros(len(x))

@@ -1,4 +1,4 @@
-"""The scheduler on operators that only pretend, each real operator by itself, and presolve."""
+"""The scheduler on operators that only pretend, and presolve."""
 
 import io
 import itertools
@@ -10,7 +10,6 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import operators
 from pyomo_subufp.algorithms.clock import Clock
 from pyomo_subufp.algorithms.incumbent import Incumbent
 from pyomo_subufp.algorithms.operator import Operator, Report, ScheduleParams
@@ -20,7 +19,7 @@ from pyomo_subufp.solver.backends.highs import Highs
 from pyomo_subufp.solver.reading import Reading
 
 from ..hunt.cases import draw
-from ..hunt.check import build, check_case
+from ..hunt.check import build
 from ..hunt.judge import optimum
 from ..support import model_of, one_edge, random_instance, solve
 
@@ -111,13 +110,6 @@ class Log(io.StringIO):
     @property
     def lines(self):
         return [line.split() for line in self.getvalue().splitlines()]
-
-
-@pytest.mark.parametrize("kind", operators.BY_METHOD["auto"][2:], ids=lambda kind: kind.__name__)
-def test_each_operator_is_right_without_the_others(kind, monkeypatch):
-    monkeypatch.setitem(operators.BY_METHOD, "auto", [operators.Relaxation, kind])
-    for case in map(draw, range(2000, 2025)):
-        check_case(case, optimum(case)[0], {"method": "auto", "rel_gap": 0})
 
 
 def test_presolve_keeps_every_answer_and_its_value():

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
+from pyomo_subufp.algorithms import operators
 from pyomo_subufp.algorithms.clock import Clock
 from pyomo_subufp.algorithms.upward import groups, scheme
 from pyomo_subufp.algorithms.upward.profiles import Table, Tasks
@@ -183,3 +184,41 @@ def test_refusals():
     ]:
         with pytest.raises(ValueError, match=message):
             solve(m, method="upward", **options)
+
+
+def test_one_rounding_loses_at_most_what_delta_allows_for():
+    """In the worst class, the small tasks are nearly as large as they may be, and those that go are the densest."""
+    delta, demand = 0.1, np.random.default_rng(0).integers(300, 513, (4000, 9))
+    demand[:, -1] = 5121 - demand[:, :-1].sum(axis=1)
+    dropped = groups._rounded_class(demand, delta)[1]
+    profit = demand * np.where(dropped, groups.CLASS_RATIO, 1)
+    lost = (profit * dropped).sum(axis=1) / profit.sum(axis=1)
+    assert groups.LOSS * delta / 2 < lost.max() <= groups.LOSS * delta
+
+
+def test_tasks_of_one_class_have_nearly_one_profit_per_demand():
+    profit = 1.03 ** np.arange(100)
+    tasks = scheme.Scheme(one_edge(50, [1] * 100)._data.network, profit, 0, 0.1)._tasks
+    ratios = [profit[tasks.kind == kind].max() / profit[tasks.kind == kind].min() for kind in np.unique(tasks.kind)]
+    assert 1.2 < max(ratios) <= groups.CLASS_RATIO
+
+
+@pytest.mark.parametrize("epsilon", [0.01, 0.5])
+def test_the_three_losses_together_stay_within_epsilon(epsilon):
+    """Absorbing, the compulsory rounding, and leaving out tasks that are worth nearly nothing."""
+    profit = np.append(1.0, 10.0 ** -np.linspace(3, 9, 4095))
+    own = scheme.Scheme(one_edge(5000, [1] * 4096)._data.network, profit, 0, epsilon)
+    roundings = sum(2**level * own._delta > 1 for level in range(own._steps.bit_length()))
+    assert own._left_out > 0
+    assert own._most_ratio * (1 - groups.LOSS * own._delta) ** -roundings * (1 + own._left_out) <= 1 + epsilon
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_epsilon_is_a_share_of_the_whole_objective(seed, monkeypatch):
+    """A constant takes nine tenths of the profit, so the tasks' own value must be within a tenth of epsilon."""
+    monkeypatch.setitem(operators.BY_METHOD, "upward", [operators.UpwardSweep])
+    instance = upward_instance(seed, top=4000)
+    m = model_of(instance)
+    m.obj.expr -= 0.9 * Judge(instance).optimum()
+    problem = solve(m, method="upward", epsilon=0.3, rel_gap=0).problem
+    assert problem.upper_bound - problem.lower_bound <= 0.3 * abs(problem.lower_bound)

@@ -40,7 +40,7 @@ def draw(seed):
         case.sense = rng.choice([1, -1])
     if case.has_objective:
         case.gains = {key: gain for key, gain in case.gains.items() if key in case.binaries} | wanted
-        case.constant = constant
+    case.constant = constant * case.has_objective
     add_options(rng, case)
     return case
 
@@ -91,7 +91,7 @@ def _shift(rng, case):
         if _replace_rows(case, {key}, lambda _: 1, lambda amounts, key=key: amounts[key] * origin):
             _move_values(case, key, lambda at: at + origin)
             constant = case.constant - case.gains.get(key, 0) * origin
-            if constant.denominator == 1 and abs(constant) < EXACT and rng.random() < 0.7:
+            if case.has_objective and constant.denominator == 1 and abs(constant) < EXACT and rng.random() < 0.7:
                 case.constant = constant
 
 

@@ -25,7 +25,7 @@ def draw(seed):
         local = [key for key in case.binaries if key[:2] == ("x", 0)]  # these leave the other blocks apart
         pattern(rng, case, local if rng.random() < 0.5 else case.binaries)
     if seed % SWITCHED == 0:
-        _switch(rng, case, case.binaries)
+        add_switch(rng, case, case.binaries)
     wanted, case.gains = case.gains, {}
     add_objective(rng, case)
     if case.has_objective and rng.random() < 0.85:
@@ -157,7 +157,7 @@ def _required(rng, case, keys):
     case.rows.append(Row(amounts, low, rng.choice([None, None, low])))
 
 
-def _switch(rng, case, keys):
+def add_switch(rng, case, keys):
     """A fixed charge: a binary without which some others cannot be chosen, or only a few of them."""
     if len(case.binaries) < 9:
         amounts = _amounts(rng, keys)

@@ -6,7 +6,7 @@ from fractions import Fraction as F
 import pytest
 
 from ..support import need
-from . import check, layers, patterns
+from . import check, layers, magnitudes, patterns
 from .cases import Case, Row, Variable, draw
 from .judge import optimum
 
@@ -34,6 +34,8 @@ FOUND = [
     9007527,
     11004020,
     12004810,
+    12007813,
+    13000263,
 ]
 
 
@@ -47,9 +49,9 @@ def test_a_bound_that_a_row_nearly_implies_beside_a_huge_gain():
     assert check.check(9106162, layers.draw).startswith(("proved", "open"))
 
 
-@pytest.mark.parametrize("generator", [patterns, layers], ids=["patterns", "layers"])
+@pytest.mark.parametrize("generator", [patterns, layers, magnitudes], ids=["patterns", "layers", "magnitudes"])
 @pytest.mark.parametrize("first", range(0, 200, 50))
-def test_patterns_and_layers(first, generator):
+def test_the_other_generators(first, generator):
     verdicts = [check.check(seed, generator.draw) for seed in range(first, first + 50)]
     assert verdicts.count("open") <= 2 < verdicts.count("proved")
 

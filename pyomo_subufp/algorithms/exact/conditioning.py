@@ -24,6 +24,7 @@ RANGE_PADDING = 1e-4
 # Bounds that only rounding keeps from 0 would shrink round after round, until no solver could take the scaled rows.
 LEAST_RANGE = 1e-13
 WORTHWHILE = 1 / 16  # a continuous column's bound is changed only if it leaves less than this share of its range
+LEAST_SHRINKAGE = 0.75  # of some column's range in one round, for another round to follow
 BIG_M = 16  # a coefficient is clipped if it is this many times larger than it need be
 DENOMINATORS = (1, 2, 6, 10, 60, 100, 1000, 7560, 10_000)  # tried for the steps of continuous columns
 LARGEST_RATIO = 1e12
@@ -73,14 +74,20 @@ def conditioned(program: Program, steps: Array, cutoff: float) -> Program:
         objective = IntervalMatrix.of_entries(1, program.n_cols, 0 * used, used, -program.gain[used])
         rows = IntervalMatrix.stack([rows, objective], program.n_cols)
         limit = np.append(limit, program.constant - cutoff + NOISE * (abs(program.constant) + abs(cutoff)))
+    # The implied bounds go on to the next round even where they are not worth taking up yet: a start time must first
+    # rise from 0 to now before its successor's range can shrink.
+    lower, upper = program.lower, program.upper
     for _ in range(ROUNDS):
-        before = program
-        program = _with_bounds(program, steps, *_implied_bounds(rows, limit, program.lower, program.upper))
+        before, width = program, upper - lower
+        lower, upper = _implied_bounds(rows, limit, lower, upper)
+        program = _with_bounds(program, steps, lower, upper)
         if (program.lower > program.upper).any():
             raise Infeasible
         for sign in (1, -1):
             program = _without_useless_range(program, steps, sign)
-        if np.array_equal(before.lower, program.lower) and np.array_equal(before.upper, program.upper):
+        lower, upper = np.clip((lower, upper), program.lower, program.upper)
+        is_unchanged = np.array_equal(before.lower, program.lower) and np.array_equal(before.upper, program.upper)
+        if is_unchanged and not (upper - lower < LEAST_SHRINKAGE * width).any():
             break
     return _without_big_m(program)
 

@@ -22,6 +22,7 @@ NONZERO_WORK = 5e-7
 ITERATION_WORK = 1.5e-5
 ITERATION_WORK_PER_NONZERO = 1.5e-9
 MILP_FACTOR = 4
+CUT_ROUND_WORK = 1e-6, 6e-5, 1.2e-5  # for each nonzero, row and column
 MOST_FAILURES = 5  # in a row; after these the solver is left alone
 
 
@@ -50,11 +51,15 @@ class Matrix:
         """Whether the columns' own bounds keep `gain` from growing without limit."""
         return bool(np.isfinite(self.upper[gain > 0]).all() and np.isfinite(self.lower[gain < 0]).all())
 
-    def work(self, iterations: int) -> float:
-        """The work of a solve that takes so many simplex iterations. A MILP does much else between them."""
+    def work(self, iterations: int, cut_rounds: int = 0) -> float:
+        """The work of a solve that takes so many simplex iterations, and so many rounds of cuts at the root node.
+
+        A MILP does much else between its iterations. Separating cuts costs far more than solving the LP again.
+        """
         size = len(self.value)
         work = SOLVE_WORK + NONZERO_WORK * size + iterations * (ITERATION_WORK + ITERATION_WORK_PER_NONZERO * size)
-        return work * (MILP_FACTOR if self.integer.any() else 1)
+        each_round = float(np.dot(CUT_ROUND_WORK, (size, len(self.row_upper), len(self.lower))))
+        return max(work * (MILP_FACTOR if self.integer.any() else 1), cut_rounds * each_round)
 
 
 @dataclass(frozen=True)
@@ -92,6 +97,7 @@ class Outcome:
     bound: float = math.inf
     margin: float = 0.0
     iterations: int | None = None
+    cut_rounds: int = 0
     abandon: Callable[[], None] | None = None
 
 
@@ -141,9 +147,8 @@ class _MeteredSession:
 
     def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
         found = self.session.solve(gain, limits, start)
-        self.meter.work += self.matrix.work(
-            len(self.matrix.row_upper) if found.iterations is None else found.iterations
-        )
+        iterations = len(self.matrix.row_upper) if found.iterations is None else found.iterations
+        self.meter.work += self.matrix.work(iterations, found.cut_rounds)
         return found
 
 

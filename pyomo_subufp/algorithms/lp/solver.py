@@ -55,6 +55,7 @@ class Solver:
             rows = IntervalMatrix.of_entries(rows.n_rows, rows.n_cols, *rows.entries())
             rows, limit, visible = trust.visible_entries(rows, limit, lower, upper)
             integer = trust.visibly_integer(rows, integer)
+            rows, limit, lower, upper = trust.on_grid(rows, limit, lower, upper, self._unit, integer)
             self._fine = trust.finely_stepped(rows, integer & self._wide)
             self._sound = visible and backend.proves
         else:

@@ -2,7 +2,7 @@
 
 1. The solver finished cleanly and gave a bound of its own. A backend reports nothing else as one (see `Outcome`).
 2. No option of the user's lets it skip solutions: see `can_prove`.
-3. Its tolerances can hide no row: see `visible_entries` and `visibly_integer`.
+3. Its tolerances can hide no row: see `visible_entries`, `visibly_integer` and `on_grid`.
 4. Whatever they can hide of the objective is added to the bound: see `margin` and `finely_stepped`.
 
 Any other solve is a source of answers only.
@@ -57,6 +57,28 @@ def visible_entries(
     return rows.take(~dropped), limit - out.row_sums(least), sound
 
 
+def on_grid(
+    rows: IntervalMatrix, limit: Array, lower: Array, upper: Array, unit: Array, integer: Array
+) -> tuple[IntervalMatrix, Array, Array, Array]:
+    """Round large numbers beside continuous columns outwards, to a `GRID`-th of the largest in their row or column.
+
+    A budget of 1e9 that some selection misses by 1,000 is missed by just the solver's tolerance. Solvers then fail, or
+    cut off feasible points. On the grid, such a row is either met or clearly missed. The columns are scaled by `unit`.
+    """
+    largest = -rows.row_min(-np.abs(rows.amount), 0)
+    is_large = (largest > GRID) & (rows.row_counts(~integer[rows.column]) > 0)
+    step = 2.0 ** np.ceil(np.log2(np.maximum(largest, GRID) / GRID))
+    is_binary = integer & (lower >= 0) & (upper <= 1)
+    floored = np.floor(rows.amount / step[rows.start]) * step[rows.start]
+    rows = replace(rows, amount=np.where(is_large[rows.start] & is_binary[rows.column], floored, rows.amount))
+    return (
+        rows.take(rows.amount != 0),
+        np.where(is_large, np.ceil(limit / step) * step, limit),
+        np.where(unit > GRID, np.floor(lower * GRID) / GRID, lower),
+        np.where(unit > GRID, np.ceil(upper * GRID) / GRID, upper),
+    )
+
+
 def visibly_integer(rows: IntervalMatrix, integer: Array) -> Array:
     """The integer columns whose single steps show in all their rows. Solvers draw false conclusions from the others."""
     faint = np.abs(rows.amount) * GRID < _largest_in_row(rows)
@@ -70,9 +92,7 @@ def finely_stepped(rows: IntervalMatrix, wide_integer: Array) -> Array:
 
 
 def _largest_in_row(rows: IntervalMatrix) -> Array:
-    largest = np.zeros(rows.n_rows)
-    np.maximum.at(largest, rows.start, np.abs(rows.amount))
-    return largest[rows.start]
+    return -rows.row_min(-np.abs(rows.amount), 0)[rows.start]
 
 
 def margin(gain: Array, x: Array | None, span: Array, largest_entry: Array) -> float:

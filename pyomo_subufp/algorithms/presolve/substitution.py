@@ -53,10 +53,19 @@ class Definitions:
 
     Only the columns in the mask `loose` may go, and those that do are listed in `columns`. `gains` may get a
     `CONSTANT`. Substitution stops when the `clock` runs out, and writes a number of entries linear in the rows' own.
+    With `explicit`, it uses only the equalities that have just one loose column to begin with.
     """
 
     def __init__(
-        self, rows: ExactRows, gains: Sum, lower: Array, upper: Array, integral: Array, loose: Array, clock: Clock
+        self,
+        rows: ExactRows,
+        gains: Sum,
+        lower: Array,
+        upper: Array,
+        integral: Array,
+        loose: Array,
+        clock: Clock,
+        explicit: bool = False,
     ) -> None:
         self.columns: list[int] = []
         self._rows = rows
@@ -64,13 +73,14 @@ class Definitions:
         self._defined: list[_Definition] = []
         self._sums: dict[int, Sum] = {}  # rows as `sum <= 0`
         self._loose = loose.tolist()
-        pairs = [k for k in rows.equalities if any(self._loose[j] for j in rows.columns[k])]
+        counts = {k: sum(self._loose[j] for j in rows.columns[k]) for k in rows.equalities}
+        pairs = [k for k, count in counts.items() if count == 1 or (count and not explicit)]
         if not pairs:
             return
         self._users: dict[int, set[int]] = defaultdict(set)
         for k, columns in (*enumerate(rows.columns), (OBJECTIVE, gains)):
             for j in columns:
-                if self._loose[j]:
+                if j != CONSTANT and self._loose[j]:
                     self._users[j].add(k)
         self._sums[OBJECTIVE] = dict(gains)
         self._waiting = set(pairs)

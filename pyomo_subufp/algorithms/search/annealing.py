@@ -19,9 +19,10 @@ from .mending import mend
 from .moves import SAMPLES
 from .prices import NEGLIGIBLE, Prices, mean_size
 from .state import Space, State
-from .steps import BEST, BROKEN, VALUE
+from .steps import BEST, BROKEN, VALUE, VISITS
 
 MOVES_PER_WORK = 2e6  # on a shallow tree with linear value
+VISITS_PER_WORK = 6.5e7  # to parts of rows; moves that follow ties or eject from balances make many more than others
 SETUP_SWEEPS = 10  # preparing and finishing a cooling costs about as much as these
 SETUP_WORK = 0.002
 BLACK_BOX_MOVE_COST = 50
@@ -265,9 +266,12 @@ class Annealer:
         timer = Clock()
         done = next_pool = 0
         sweeps = 1.0
-        while (
-            seconds and (progress := max(done / moves, timer.elapsed() / seconds)) < 1 and not (clock.over() or stop())
-        ):
+        most_visits = math.inf if clock.limited else max(work * VISITS_PER_WORK, 1)
+        w.counters[VISITS] = 0
+        while seconds and not (clock.over() or stop()):
+            progress = max(done / moves, w.counters[VISITS] / most_visits, timer.elapsed() / seconds)
+            if progress >= 1:
+                break
             heat, least_penalty = _heat(params, unit, progress)
             if done >= next_pool:
                 pool = self._weighted_pool(
@@ -281,7 +285,8 @@ class Annealer:
             state.raise_errors()
             done += count * sweep
             in_time = count * seconds / (2 * LEAST_STEPS) / max(timer.elapsed() - before, math.ulp(1))
-            sweeps = min(2 * count, CHUNK / sweep, moves / LEAST_STEPS / sweep, in_time)
+            in_work = most_visits / LEAST_STEPS * done / sweep / max(w.counters[VISITS], 1)
+            sweeps = min(2 * count, CHUNK / sweep, moves / LEAST_STEPS / sweep, in_time, in_work)
         points = [state.point(best=True)] if w.totals[BEST] > -math.inf else []
         if w.totals[BROKEN] or not points:
             points.append(state.point())
@@ -290,6 +295,7 @@ class Annealer:
             most = float(np.clip(done / len(self.pool), *MENDING_SWEEPS)) * len(self.pool)
             mended = mend(state, layout, self.pool, prices, unit, most, space.clock.over)
             points[-1] = points[-1] if mended is None else mended
+        clock.charge(float(w.counters[VISITS]) / VISITS_PER_WORK)
         return self._best_of(points, lp, w.marginal)
 
     def _may_be_hasty(self, params: AnnealingParams) -> bool:

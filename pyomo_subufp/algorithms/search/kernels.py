@@ -237,7 +237,10 @@ def _next_column(a: Layout, w: Work, pool: Array) -> int:
 
 @kernel
 def anneal(a: Layout, w: Work, pool: Array, sweeps: int, moves: int, heat: Heat, floor: Array, cap: Array) -> None:
-    """Try `moves` columns from `pool` in each sweep. Each penalty stays between its `floor` and its `cap`."""
+    """Try `moves` columns from `pool` in each sweep. Each penalty stays between its `floor` and its `cap`.
+
+    The counter `VISITS` grows with the work that this takes.
+    """
     w.totals[THETA] = heat.theta
     for _ in range(sweeps):
         for _move in range(moves):

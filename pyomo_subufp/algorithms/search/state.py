@@ -174,7 +174,7 @@ class State:
             is_changed=np.zeros(n, bool),
             overloaded=np.zeros(len(room) + 1, np.int64),
             binding=np.zeros(n, np.int64),
-            counters=np.zeros(5, np.int64),
+            counters=np.zeros(6, np.int64),
             totals=np.zeros(5),
         )
         w.counters[RANDOM] = seed

@@ -50,7 +50,8 @@ class Work(NamedTuple):
     totals: Array
 
 
-RANDOM, QUERY, MOVE, CHANGED, OVERLOADED = range(5)  # counters
+# Counters. VISITS counts the parts of rows that moves have read or changed, as a measure of their work.
+RANDOM, QUERY, MOVE, CHANGED, OVERLOADED, VISITS = range(6)
 # Totals. EASED is the part of recent flips' worth that is no value; THETA is the share of its dual that a measure pays.
 VALUE, BEST, BROKEN, EASED, THETA = range(5)
 
@@ -112,6 +113,7 @@ def preview(a: Layout, w: Work, i: int, sign: int) -> float:
 def relief(a: Layout, w: Work, i: int, sign: int) -> float:
     """By how much a step of column i would lower the penalty for overloads."""
     total = 0.0
+    w.counters[VISITS] += a.first_part[i + 1] - a.first_part[i]
     for k in range(a.first_part[i], a.first_part[i + 1]):
         for block in range(a.part[k].first_block, a.part[k].last_block):
             total += block_relief(w.room, w.penalty, block, a.part[k].rows, sign * a.amount[k])
@@ -122,6 +124,7 @@ def relief(a: Layout, w: Work, i: int, sign: int) -> float:
 def shift(a: Layout, w: Work, i: int, sign: int) -> None:
     """Step column i in the rows, counting the hard ones that are overloaded and paying for the soft ones."""
     broken = 0.0
+    w.counters[VISITS] += a.first_part[i + 1] - a.first_part[i]
     for k in range(a.first_part[i], a.first_part[i + 1]):
         amount = sign * a.amount[k]
         for block in range(a.part[k].first_block, a.part[k].last_block):

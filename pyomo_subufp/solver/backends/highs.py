@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from dataclasses import replace
 from typing import Any
@@ -13,10 +12,10 @@ import numpy as np
 from ...algorithms.lp.backend import Matrix, Outcome, SolveLimits, SolverFailure, Status
 from ...algorithms.lp.trust import can_prove
 from ...core.arrays import Array
-from .highs_turns import ITERATIONS_PER_POLL, Turns
+from .highs_turns import Polls, Turns
 from .supervisor import seconds_for, supervised
 
-GRACE_SECONDS = 1.0
+GRACE_SECONDS = 0.7  # past a limit, until the call is abandoned; a solve may be a second late in all
 POLLED_COLUMNS = 5000  # polling takes the interpreter's lock, so smaller LPs, which end at once anyway, go without
 MILP_TOLERANCE = 1e-6  # its presolve may drop a continuous column's bound that a row implies to within this
 MOST_RECHECKED = 5000  # nonzeros
@@ -72,9 +71,10 @@ class Highs:
 
 
 def second_opinion(matrix: Matrix, gain: Array, limits: SolveLimits, options: dict[str, Any]) -> Outcome | None:
-    """What HiGHS finds without presolve, if that is a solution, in a small program that was called infeasible.
+    """Any solution that HiGHS finds without presolve, in a small program that failed or was called infeasible.
 
-    A solver's presolve can reject a row that nearly implies its columns' bounds.
+    A solver's presolve can reject a row that nearly implies its columns' bounds, or undo its steps to a point that
+    misses a row by more than the tolerance.
     """
     if len(matrix.value) > MOST_RECHECKED:
         return None
@@ -108,19 +108,25 @@ class _Session:
 
     def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
         highs = self._highs
+        polls = Polls()
         if self._turns is None:
             seconds = self._prepare(gain, limits, start)
             if limits.turn is not None and self._integral.size:
                 self._turns = Turns(highs, self._matrix, self._run, seconds, GRACE_SECONDS)
         if self._turns is None:
-            returned = supervised(lambda: self._run(self._hooks(limits)), limits.clock, seconds, GRACE_SECONDS)
+            returned = supervised(lambda: self._run(self._hooks(limits, polls)), limits.clock, seconds, GRACE_SECONDS)
         elif (paused := self._turns.take(limits, start)) is not None:
             return replace(paused, margin=self._margin(gain))
         else:
             returned = self._turns.result
             self._turns = None
-        found = replace(self._outcome(returned, gain), iterations=max(highs.getInfo().simplex_iteration_count, 0))
-        if found.status == "infeasible" and not found.iterations and "presolve" not in self._given:
+        may_ask_again = "presolve" not in self._given
+        is_error = highs.getModelStatus() == highspy.HighsModelStatus.kSolveError
+        if is_error and may_ask_again and (again := second_opinion(self._matrix, gain, limits, self._given)):
+            return again
+        iterations = max(highs.getInfo().simplex_iteration_count, 0)
+        found = replace(self._outcome(returned, gain), iterations=iterations, cut_rounds=polls.at_root)
+        if found.status == "infeasible" and not found.iterations and may_ask_again:
             return second_opinion(self._matrix, gain, limits, self._given) or found
         return found
 
@@ -172,15 +178,14 @@ class _Session:
         dual = np.array(solution.row_dual) if solution.dual_valid else None
         return Outcome(status, x, dual, -info.objective_function_value if status == "optimal" else math.inf)
 
-    def _hooks(self, limits: SolveLimits) -> list[Any]:
+    def _hooks(self, limits: SolveLimits, polls: Polls) -> list[Any]:
         """The callbacks that end a solve at its limits."""
         highs = self._highs
         is_milp = bool(self._integral.size)
 
-        polls = itertools.count()
-
         def is_enough(state: Any) -> bool:
-            worn = limits.work < math.inf and self._matrix.work(next(polls) * ITERATIONS_PER_POLL) > limits.work
+            worn = limits.work < math.inf and polls.work(self._matrix) > limits.work
+            polls.count(state)
             return worn or (limits.enough is not None and limits.enough(-state.mip_dual_bound))
 
         def poll(event: Any) -> None:

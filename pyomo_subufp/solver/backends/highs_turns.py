@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,25 @@ from ...core.arrays import Array
 from .supervisor import POLL_SECONDS, Supervised
 
 ITERATIONS_PER_POLL = 40  # HiGHS tells no iterations during a MILP, but polls at points that do not depend on timing
+
+
+@dataclass
+class Polls:
+    """How often HiGHS has asked whether to stop. At the root node, it does so once for each round of cuts."""
+
+    in_all: int = 0
+    at_root: int = 0
+
+    def count(self, state: Any) -> None:
+        self.in_all += 1
+        self.at_root += state.mip_node_count <= 0
+
+    @property
+    def iterations(self) -> int:
+        return self.in_all * ITERATIONS_PER_POLL
+
+    def work(self, matrix: Matrix) -> float:
+        return matrix.work(self.iterations, self.at_root)
 
 
 class Turns:
@@ -31,7 +51,7 @@ class Turns:
         self._resumed = threading.Event()
         self._limits: SolveLimits
         self._abandoned = False
-        self._polls = 0
+        self._polls = Polls()
         self._bound = math.inf
         self._found: Array | None = None  # in this turn
         self._known: Array | None = None  # the whole columns of the latest point that either side has had
@@ -40,7 +60,7 @@ class Turns:
     def take(self, limits: SolveLimits, start: Array | None) -> Outcome | None:
         """One turn, which hands over `start`. Returns what it found if HiGHS has paused, and None if it has ended."""
         self._limits = limits
-        self._polls = 0
+        self._polls = Polls()
         self._found = None
         if start is not None and self._call.started and not self._is_known(start):
             self._waiting = start
@@ -57,8 +77,15 @@ class Turns:
             if self._found is None:
                 raise
             return Outcome("stopped", self._found)
-        iterations = self._polls * ITERATIONS_PER_POLL
-        return Outcome("stopped", self._found, bound=self._bound, iterations=iterations, abandon=self._abandon)
+        polls = self._polls
+        return Outcome(
+            "stopped",
+            self._found,
+            bound=self._bound,
+            iterations=polls.iterations,
+            cut_rounds=polls.at_root,
+            abandon=self._abandon,
+        )
 
     @property
     def result(self) -> Any:
@@ -76,9 +103,9 @@ class Turns:
         limits = self._limits
         assert limits.turn is not None
         self._bound = -event.data_out.mip_dual_bound
-        self._polls += 1
+        self._polls.count(event.data_out)
         ended = self._abandoned or limits.clock.over() or (limits.enough is not None and limits.enough(self._bound))
-        if not ended and (limits.turn.over() or self._matrix.work(self._polls * ITERATIONS_PER_POLL) > limits.work):
+        if not ended and (limits.turn.over() or self._polls.work(self._matrix) > limits.work):
             self._call.pause()
             while not self._resumed.wait(POLL_SECONDS) and not limits.clock.over():
                 pass

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import math
 import threading
 import time
@@ -16,6 +17,17 @@ T = TypeVar("T")
 POLL_SECONDS = 0.05
 BACKSTOP_SECONDS = 30  # for one call in a solve without a time limit
 BACKSTOP_PER_NONZERO = 2e-3
+THREAD_NAME = "subufp-lp"
+EXIT_SECONDS = 5.0
+
+
+@atexit.register
+def _wait_for_abandoned_calls() -> None:
+    """A solver's thread that returns while the interpreter shuts down aborts the process, so give it time to end."""
+    end = time.monotonic() + EXIT_SECONDS
+    for thread in threading.enumerate():
+        if thread.name == THREAD_NAME:
+            thread.join(max(end - time.monotonic(), 0))
 
 
 def seconds_for(clock: Clock, matrix: Matrix) -> float:
@@ -36,7 +48,7 @@ class Supervised(Generic[T]):
         self._end = time.monotonic() + seconds
         self._outcome: dict[str, Any] = {}
         self._news = threading.Event()
-        self._thread = threading.Thread(target=self._work, name="subufp-lp", daemon=True)
+        self._thread = threading.Thread(target=self._work, name=THREAD_NAME, daemon=True)
 
     def _work(self) -> None:
         try:

@@ -1,0 +1,395 @@
+"""Each reduction: what it makes of a small model, and that it keeps every solution and its value."""
+
+import itertools
+import math
+import random
+from dataclasses import replace
+from fractions import Fraction as F
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_subufp as su
+from pyomo_subufp.algorithms.clock import Clock
+from pyomo_subufp.algorithms.presolve import bounds, heights, parts, presolve, restricted, substitution, sums, ties
+from pyomo_subufp.algorithms.presolve.substitution import CONSTANT, Definitions
+from pyomo_subufp.algorithms.problem import Infeasible
+from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.solver.rows import RowList
+
+from ..support import model_of, one_edge
+
+
+def read(rows, gains=(1, 2, 4, 8, 16), others=(), term=None):
+    """The problem of `rows(x, y)`, whose columns are the binaries x and then the `others`, as (domain, bounds)."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(len(gains)), domain=pyo.Binary)
+    m.y = pyo.Var(range(len(others)), domain=lambda _, k: others[k][0], bounds=lambda _, k: others[k][1])
+    m.numbering = pyo.Constraint(expr=sum(0 * var for var in (*m.x.values(), *m.y.values())) <= 0)
+    m.f = su.SubmodularFunction(su.Coverage({0: {1}, 1: {1, 2}}))
+    m.rows = pyo.ConstraintList(rule=rows(m.x, m.y) + ([m.f(term(m.x)[1]) >= 1] if term else []))
+    m.obj = pyo.Objective(expr=pyo.sum_product(gains, m.x, index=m.x) + (m.f(term(m.x)[0]) if term else 0), sense=-1)
+    return Reading(m).problem
+
+
+def solutions(problem, postsolve=lambda x: x):
+    """Every feasible point of a problem of integers, postsolved, with its value."""
+    ranges = [[0] if free else range(int(a), int(b) + 1) for a, b, free in zip(*ends(problem), problem.is_measure)]
+    points = (problem.measured(np.array(x, float)) for x in itertools.product(*ranges))
+    return {tuple(postsolve(x)): problem.value(x) for x in points if problem.feasible(x)}
+
+
+def ends(problem):
+    return problem.lower.tolist(), problem.upper.tolist()
+
+
+def equivalent(problem, *reductions):
+    """The reduced problem, after checking that it has the same solutions with the same values."""
+    reduced = presolve(problem, *[reductions] * bool(reductions))
+    assert solutions(reduced.problem, reduced.postsolve) == solutions(problem) != {}
+    return reduced.problem
+
+
+INTEGER, REAL = (pyo.Integers, (-3, 9)), (pyo.Reals, (-3, 9))
+
+
+@pytest.mark.parametrize(
+    ("rows", "kind", "expected"),
+    [
+        (lambda y: [2 * y[0] <= 7 + y[1], -3 * y[0] <= 4], REAL, (-4 / 3, 4.5)),
+        (lambda y: [2 * y[0] <= 7 + y[1], -3 * y[0] <= 4], INTEGER, (-1, 4)),
+        (lambda y: [y[0] <= 20, y[0] >= -20], REAL, (-3, 9)),
+        (lambda y: [math.pi * y[0] <= math.pi * 3.5 * y[1], math.e / 7 * y[0] >= math.e / 7 * 3], INTEGER, (3, 7)),
+        (lambda y: [49 * y[0] >= 49 * 0.1, 3 * y[0] <= 0.3], REAL, (0.1, 0.1)),
+    ],
+)
+def test_a_row_with_one_free_column_becomes_a_bound(rows, kind, expected):
+    problem = read(lambda x, y: rows(y), (), [kind, (kind[0], (2, 2))])
+    reduced, _ = bounds.singleton_rows_to_bounds(problem)
+    assert (reduced.lower[0], reduced.upper[0]) == pytest.approx(expected, rel=1e-15)
+    assert reduced.mixed.n_rows == len(reduced.mixed_limit) == 0 and reduced.lower[0] <= reduced.upper[0]
+    assert ends(problem) == ([-3, 2], [9, 2])
+
+
+@pytest.mark.parametrize("origin", [0, 1_700_000_000])
+@pytest.mark.parametrize(("domain", "gap"), [(pyo.Reals, 1e-3), (pyo.Integers, 1)])
+def test_bounds_that_cross_prove_infeasibility_at_any_magnitude(origin, domain, gap):
+    with pytest.raises(Infeasible):
+        presolve(read(lambda x, y: [y[0] >= origin + gap], (), [(domain, (None, origin))]))
+
+
+def test_rows_fix_binaries_one_after_another():
+    problem = read(lambda x, y: [x[0] >= 1, 3 * x[0] + 2 * x[1] + x[2] <= 4, x[1] + x[3] >= 1, x[3] + x[4] <= 2])
+    assert ends(equivalent(problem, bounds.fix_forced_binaries)) == ([1, 0, 0, 1, 0], [1, 0, 1, 1, 1])
+    assert len(equivalent(problem).rows.limit) == 0
+
+
+def test_a_row_that_cannot_hold_is_named():
+    with pytest.raises(Infeasible) as proof:
+        bounds.fix_forced_binaries(read(lambda x, y: [x[0] <= 1, x[0] + x[1] >= 3]))
+    assert proof.value.args == (2,)
+
+
+@pytest.mark.parametrize(("limit", "slack", "upper"), [(4, 0, 0), (4, 1, 1), (3, 1, 0), (-1, 1, 0)])
+def test_a_binary_stays_free_if_only_rounded_data_exclude_it(limit, slack, upper):
+    """Where data were rounded inwards, the true row may have `slack` more room, and a proof must allow for that."""
+    problem = read(lambda x, y: [5 * x[0] + x[1] <= 4])
+    rows = replace(problem.rows, limit=np.array([0, limit]), slack=np.array([0, slack]))
+    assert bounds.fix_forced_binaries(replace(problem, rows=rows))[0].upper[0] == upper
+
+
+def test_narrower_bounds_leave_only_the_rows_that_can_still_bind():
+    problem = read(lambda x, y: [x[0] + x[1] + x[2] <= 2, x[3] + x[4] <= 1])
+    part = restricted(problem, np.array([1.0, 0, 0, 0, 0]), np.array([1.0, 1, 1, 0, 1]))
+    assert (part.rows.limit.tolist(), sorted(part.rows.matrix.column), part.rows.origin.tolist()) == ([1], [1, 2], [1])
+
+
+@pytest.mark.parametrize(
+    ("rows", "upper"),
+    [
+        (lambda x, y: [x[1] == x[3], 2 * x[1] + 3 * x[3] + x[0] <= 5], [1, 1, 1, 0, 1]),
+        (lambda x, y: [x[0] <= x[2], 2 * x[2] <= 3 * x[4] + 1, x[4] <= x[0]], [1, 1, 0, 1, 0]),
+        (lambda x, y: [x[0] <= x[2], 2 * x[2] <= 3 * x[0] + 2], [1] * 5),
+        (lambda x, y: [x[0] <= x[2], x[0] + x[2] <= 1], [1] * 5),
+        (lambda x, y: [x[0] == x[2], x[1] == x[3], x[0] + x[2] + x[3] <= y[0]], [1, 1, 1, 0, 1]),
+    ],
+)
+def test_binaries_on_a_cycle_of_implications_merge(rows, upper):
+    assert ends(equivalent(read(rows, others=[(pyo.Integers, (0, 2))]), ties.merge_tied_columns))[1][:5] == upper
+
+
+def test_merged_binaries_carry_their_terms_unless_they_share_one():
+    problem = read(lambda x, y: [x[0] == x[2], x[3] == x[4]], term=lambda x: ({0: x[1], 1: x[2]}, {0: x[3], 1: x[4]}))
+    assert ends(equivalent(problem, ties.merge_tied_columns))[1][:5] == [1, 1, 0, 1, 1]
+    problem = read(lambda x, y: [x[0] == x[4]], term=lambda x: ({0: x[1], 1: x[2]}, {0: x[3], 1: x[4]}))
+    assert ends(equivalent(problem, ties.merge_tied_columns))[1][:5] == [1, 1, 1, 1, 0]
+
+
+@pytest.mark.parametrize("tie", [lambda x: x[0] == x[1], lambda x: x[1] == x[0] + x[2]])
+def test_merging_gains_loses_no_digit(tie):
+    reduced = presolve(read(lambda x, y: [tie(x)], (1e12 + 0.125, 0.1, 0))).problem
+    assert F(reduced.linear[0]) + F(reduced.digits.error[0]) == pytest.approx(F(10**12) + F(9, 40), abs=1e-15, rel=0)
+    assert reduced.linear[1] == reduced.digits.error[1] == 0
+
+
+def test_a_sum_of_binaries_leaves_at_most_one_of_its_parts():
+    problem = read(
+        lambda x, y: [x[0] == x[1] + x[2], 3 * x[0] + x[1] + 5 * x[3] <= 8, x[0] + x[4] <= y[0]], others=[INTEGER]
+    )
+    reduced = equivalent(problem, sums.substitute_sums)
+    assert (ends(reduced)[1][:5], reduced.linear[:5].tolist()) == ([0, 1, 1, 1, 1], [0, 3, 5, 8, 16])
+    assert (reduced.rows.origin[-1], reduced.rows.limit[-1]) == (-1, 1)
+
+
+@pytest.mark.parametrize(
+    ("row", "is_implied"),
+    [
+        (lambda x: x[1] + x[2] + x[3] <= 1, True),
+        (lambda x: x[1] + x[3] + x[4] <= 1, False),
+        (lambda x: x[1] + x[2] + x[3] <= 2, False),
+        (lambda x: x[1] + x[2] - x[3] <= 1, False),
+    ],
+)
+def test_at_most_one_is_added_unless_a_row_says_so(row, is_implied):
+    reduced = equivalent(read(lambda x, y: [x[0] == x[1] + x[2], row(x), x[1] + x[4] <= 1]), sums.substitute_sums)
+    assert (-1 not in reduced.rows.origin) == is_implied
+
+
+@pytest.mark.parametrize(
+    ("rows", "gone"),
+    [
+        (lambda x, y: [x[0] == x[1] + x[2], x[3] == x[0] + x[4]], [3]),
+        (lambda x, y: [x[4] == x[1] + x[2], x[0] == x[2] + x[3]], [0, 4]),
+        (lambda x, y: [x[0] == x[1] + x[2], x[0] == x[3] + x[4]], [0]),
+        (lambda x, y: [x[0] >= x[1] + x[2]], []),
+        (lambda x, y: [x[0] + 1 == x[1] + x[2]], []),
+        (lambda x, y: [x[0] == x[1] + 2 * x[2]], []),
+        (lambda x, y: [x[0] + x[3] == x[1] + x[2]], []),
+        (lambda x, y: [x[0] == x[1]], []),
+        (lambda x, y: [x[0] == x[1] + x[2], x[0] + x[1] <= y[0]], [0]),
+        (lambda x, y: [x[0] == x[1] + x[2], math.pi * x[0] + x[3] <= y[0]], [0]),
+        (lambda x, y: [x[0] == x[1] + x[2], math.pi * x[0] + x[1] <= y[0]], []),
+    ],
+)
+def test_which_sums_are_substituted(rows, gone):
+    reduced = equivalent(read(rows, others=[(pyo.Integers, (3, 4))]), sums.substitute_sums)
+    assert np.flatnonzero(reduced.upper == 0).tolist() == gone
+
+
+@pytest.mark.parametrize("parts_of_sum", [2, 12, 60])
+def test_a_sum_stays_if_substituting_it_would_fill_the_rows(parts_of_sum):
+    def rows(x, y):
+        return [x[0] == sum(x[k] for k in range(2, 2 + parts_of_sum))] + [x[0] + k * x[1] <= k for k in range(1, 200)]
+
+    assert sums.substitute_sums(read(rows, (1,) * 62))[0].upper[0] == (parts_of_sum > 2)
+
+
+def storage_problem(rows, slot_bounds=(0, 3), gain=0):
+    """Tasks of size 2 and 3 under a capacity of 8. The columns are x, x, the first height, a slot, the other height."""
+    m = model_of(one_edge(8, [2, 3]), "sap")
+    m.k = pyo.Var(domain=pyo.Integers, bounds=slot_bounds)
+    h = m.net.height
+    m.numbering = pyo.Constraint(expr=0 * h[0] + 0 * m.k + 0 * h[1] <= 0)
+    m.rows = pyo.ConstraintList(rule=rows(m.net.x, h, m.k))
+    m.obj.expr += gain and gain(h, m.k)
+    return Reading(m).problem
+
+
+@pytest.mark.parametrize(
+    ("rows", "slot_bounds", "expected"),
+    [
+        (lambda x, h, k: [h[0] == 2 * k], (1, 5), (2, 0, 2, 6)),
+        (lambda x, h, k: [2 * h[0] == 8 + 6 * k], (-2, 0), (3, 1, 1, 4)),
+        (lambda x, h, k: [h[0] + 2 * k == 5], (1, 9), (2, 1, 1, 3)),
+        (lambda x, h, k: [2 * h[0] == 3 * k], (0, 4), (1, 0, 0, 6)),
+        (lambda x, h, k: [2 * h[0] == 2 * k + 4 * x[0]], (0, 4), (1, 0, 0, 6)),
+        (lambda x, h, k: [h[0] <= 2 * k + 1, h[0] >= 2 * k], (0, 3), (1, 0, 0, 6)),
+        (lambda x, h, k: [h[0] <= 3 * k, h[0] >= 2 * k], (0, 3), (1, 0, 0, 6)),
+        (lambda x, h, k: [h[0] <= 2 * k, 2 * h[0] <= 4 * k], (0, 3), (1, 0, 0, 6)),
+        (lambda x, h, k: [h[0] <= 2 * k, h[1] >= 2 * k], (0, 3), (1, 0, 0, 6)),
+        (lambda x, h, k: [h[0] == 2 * k, k + x[1] <= 2], (0, 3), (1, 0, 0, 6)),
+    ],
+)
+def test_an_alignment_becomes_a_step_and_a_phase(rows, slot_bounds, expected):
+    reduced = equivalent(storage_problem(rows, slot_bounds), heights.align_heights)
+    assert (reduced.storage.step[0], reduced.storage.phase[0], reduced.lower[2], reduced.upper[2]) == expected
+    assert (reduced.mixed.n_rows == 0) == (reduced.lower[3] == reduced.upper[3]) == (expected[0] > 1)
+
+
+def test_an_alignment_stays_if_its_slot_has_a_price_and_may_leave_no_height():
+    problem = storage_problem(lambda x, h, k: [h[0] == 2 * k], gain=lambda h, k: -k)
+    assert equivalent(problem, heights.align_heights).mixed.n_rows == 2
+    with pytest.raises(Infeasible):
+        heights.align_heights(storage_problem(lambda x, h, k: [h[0] == 4 * k], (2, 3)))
+
+
+@pytest.mark.parametrize(
+    ("rows", "gain", "expected"),
+    [
+        (lambda x, h, k: [h[0] >= 3 * x[0], 2 * h[0] + 3 * x[0] <= 12], 0, (0, 1, 3, 4, 0)),
+        (lambda x, h, k: [h[0] + 2 * x[0] >= 3], 0, (0, 1, 1, 6, 0)),
+        (lambda x, h, k: [h[0] >= 7 * x[0]], 0, (0, 0, 0, 0, 0)),
+        (lambda x, h, k: [h[0] + 7 * x[0] >= 9], 0, (1, 1, 2, 6, 0)),
+        (lambda x, h, k: [h[0] + 3 * x[0] <= 5, h[0] <= k], 0, (0, 1, 0, 2, 1)),
+        (lambda x, h, k: [h[0] >= 3 * x[0], h[0] <= k], 0, (0, 1, 0, 6, 2)),
+        (lambda x, h, k: [h[0] + 3 * x[0] <= 5, h[0] >= k], 0, (0, 1, 0, 6, 2)),
+        (lambda x, h, k: [h[0] + 3 * x[0] <= 5], lambda h, k: h[0], (0, 1, 0, 6, 1)),
+        (lambda x, h, k: [h[0] >= 3 * x[1]], 0, (0, 1, 0, 6, 1)),
+        (lambda x, h, k: [h[0] >= math.pi * x[0]], 0, (0, 1, 0, 6, 1)),
+    ],
+)
+def test_a_window_becomes_the_bounds_of_a_chosen_task(rows, gain, expected):
+    problem = storage_problem(rows, gain=gain)
+    reduced = presolve(problem, [heights.read_windows])
+    own = reduced.problem
+    assert (own.lower[0], own.upper[0], own.lower[2], own.upper[2], own.mixed.n_rows) == expected
+    before, after = solutions(problem), solutions(own, reduced.postsolve)
+    assert after.items() <= before.items() and {x[:2] for x in after} == {x[:2] for x in before}
+    assert {x for x in after if x[0]} == {x for x in before if x[0]}
+
+
+def test_windows_that_leave_a_task_no_state():
+    with pytest.raises(Infeasible):
+        heights.read_windows(storage_problem(lambda x, h, k: [h[0] >= 7 * x[0], h[0] + 7 * x[0] >= 9]))
+
+
+@pytest.mark.parametrize(
+    ("domain", "most", "least"), [(pyo.Reals, None, 7.5), (pyo.Integers, None, 8), (pyo.Reals, 6, 6)]
+)
+def test_a_peak_is_at_least_the_load_of_the_required_tasks(domain, most, least):
+    m = model_of(one_edge(20, [2, 3, 4]), "sap")
+    m.net.x[0].fix(1), m.net.x[1].fix(1)
+    m.peak = pyo.Var(domain=domain, bounds=(0, most))
+    m.under = pyo.Constraint(
+        range(3), rule=lambda m, i: 1.5 * (m.net.height[i] + m.net.demand[i] * m.net.x[i]) <= m.peak
+    )
+    m.obj.expr = -m.peak
+    assert presolve(Reading(m).problem).problem.plain_bound() == pytest.approx(-least, rel=1e-12)
+
+
+def test_postsolve_sets_a_slack_to_what_its_row_needs():
+    problem = read(lambda x, y: [3 * x[0] + 4 * x[1] <= 2 + y[0]], (1, 1), [(pyo.Reals, (0, None))])
+    assert presolve(problem).postsolve(np.array([1.0, 1, 9])).tolist() == [1, 1, 5]
+
+
+def test_once_the_time_is_up_only_the_quick_reductions_run():
+    problem = read(lambda x, y: [x[0] == x[1], x[2] <= 0])
+    assert [ends(presolve(problem, clock=Clock(seconds)).problem)[1][1:3] for seconds in (0, 99)] == [[1, 0], [0, 0]]
+
+
+def test_independent_parts_and_their_values(monkeypatch):
+    """Two SAP tasks; two binaries under a term; two in a row with a slack; two under a row's function; a fixed one."""
+    monkeypatch.setattr(parts, "LEAST_PART", 2)
+    m = model_of(su.Instance.from_intervals({0: su.Task(0, 2, 2, 3), 1: su.Task(1, 3, 2, 4)}, 3), "sap")
+    m.z = pyo.Var(range(7), domain=pyo.Binary)
+    m.over = pyo.Var(domain=pyo.Integers, bounds=(0, 2))
+    m.f = su.SubmodularFunction(su.Coverage({0: {1}, 1: {1, 2}}))
+    z = m.z
+    z[6].setlb(1)
+    m.rows = pyo.ConstraintList(rule=[z[2] + 2 * z[3] <= 1 + m.over, m.f({0: z[4], 1: z[5]}) <= 1])
+    m.obj.expr += m.f({0: z[0], 1: z[1]}) + sum((k + 0.1) * z[k] for k in range(2, 7)) - m.over + 10
+    reading = Reading(m)
+    problem = presolve(reading.problem).problem
+    found = parts.independent_parts(problem)
+    names = sorted(sorted(getattr(reading.variable(j), "name", "f") for j in part) for part in found)
+    assert names == [
+        ["f", "z[4]", "z[5]"],
+        ["net.height[0]", "net.height[1]", "net.x[0]", "net.x[1]"],
+        ["over", "z[2]", "z[3]"],
+        ["z[0]", "z[1]"],
+    ]
+    best = sorted(max(solutions(parts.part_of(problem, part)).values()) for part in found)
+    assert (best, parts.outside_parts(problem, found)) == (pytest.approx([2, 3.2, 4, 4.1]), pytest.approx(16.1))
+
+
+@pytest.mark.parametrize(
+    ("sizes", "expected"),
+    [([12, 12], [12, 12]), ([12, 11], []), ([6, 13, 7, 3], [13, 16]), ([200, 12], []), ([100, 12], [100, 12])],
+)
+def test_small_parts_are_gathered_and_one_large_part_is_not_split_off(sizes, expected):
+    def rows(x, y):
+        return [sum(x[k] for k in range(end - size, end)) <= 1 for size, end in zip(sizes, itertools.accumulate(sizes))]
+
+    assert [len(part) for part in parts.independent_parts(read(rows, (1,) * sum(sizes)))] == expected
+
+
+def test_a_long_run_joins_its_rows_into_one_part(monkeypatch):
+    monkeypatch.setattr(parts, "LEAST_PART", 1)
+    spans = [(0, 3), (0, 1), (2, 3), (3, 4), (3, 4)]
+    problem = Reading(model_of(su.Instance.from_intervals({i: su.Task(*s, 1) for i, s in enumerate(spans)}, 1))).problem
+    assert [part.tolist() for part in parts.independent_parts(problem)] == [[0, 1, 2], [3, 4]]
+
+
+def defined(equalities, others=(), gains=(), integral=(), kept=(0, 1), clock=None, **options):
+    """Substitute in rows given as (coefficients by column, limit), over columns between -5 and 50."""
+    rows = RowList()
+    for total, limit in equalities:
+        rows.equalities.append(len(rows.limits))
+        for sign in (1, -1):
+            rows.add(None, list(total), [sign * a for a in total.values()], sign * limit)
+    for total, limit in others:
+        rows.add(None, list(total), list(total.values()), limit)
+    columns, gains = np.arange(1 + max(max(row) for row in rows.columns)), dict(gains)
+    lower, upper = np.full(len(columns), -5.0), np.full(len(columns), 50.0)
+    loose = ~np.isin(columns, kept)
+    found = Definitions(rows, gains, lower, upper, np.isin(columns, integral), loose, clock or Clock(), **options)
+    assert np.flatnonzero((lower == 0) & (upper == 0)).tolist() == sorted(found.columns)
+    return found, [(dict(zip(*row[:2])), row[2]) for row in zip(rows.columns, rows.amounts, rows.limits)], gains, rows
+
+
+def test_a_definition_leaves_its_bounds_and_is_filled_in():
+    """3 y = x0 + 6 x1 + 2."""
+    found, rows, gains, row_list = defined([({2: 3, 0: -1, 1: -6}, 2)], [({2: 3, 0: -1}, 7)], {2: 6, 1: 1})
+    assert rows == [({0: F(1, 3), 1: 2}, F(148, 3)), ({0: F(-1, 3), 1: -2}, F(17, 3)), ({1: 6}, 5)]
+    assert (gains, row_list.equalities) == ({0: 2, 1: 13, CONSTANT: 4}, [])
+    for x, expected in (([1, 1, 0], 3), ([0, 99, 0], 50), ([0, -99, 0], -5), ([0.7, 0, 0], 0.9)):
+        found.fill_in(x := np.array(x, float))
+        assert x[2] == expected
+
+
+@pytest.mark.parametrize(
+    ("equalities", "options", "gone"),
+    [
+        ([({2: 1, 0: 2, 1: 3}, 4)], {"integral": (0, 1, 2)}, [2]),
+        ([({2: 2, 0: 2, 1: 3}, 4)], {"integral": (0, 1, 2)}, []),
+        ([({2: 1, 0: F(1, 2), 1: 3}, 4)], {"integral": (0, 1, 2)}, []),
+        ([({2: 1, 0: 1, 1: 3}, F(1, 2))], {"integral": (0, 1, 2)}, []),
+        ([({2: 1, 0: 2, 1: 3}, 4)], {"integral": (0, 2)}, []),
+        ([({2: 1, 3: 100, 0: 1}, 0)], {"others": [({3: 1, 1: 1}, 5)]}, [3]),  # a small pivot would magnify rounding
+        ([({2: 10, 3: 100, 0: 1}, 0)], {"others": [({3: 1, 1: 1}, 5)]}, [2]),
+        ([({2: 1, 0: 1}, 0), ({3: 1, 2: 1, 1: 1}, 0)], {}, [2, 3]),
+        ([({2: 1, 3: 1, 0: 1}, 0), ({2: 1, 3: -1, 1: 1}, 0)], {}, []),  # balances that share continuous columns
+        ([({2: 1, 3: 1, 4: 1}, 0), ({2: 1, 3: -1, 1: 1}, 0)], {"gains": {4: 1}}, [4, 2]),
+        ([({2: 1, 0: 1}, 0), ({3: 1, 2: 1, 1: 1}, 0)], {"explicit": True}, [2]),
+        ([({2: 1, 0: 1}, 0)], {"clock": Clock(0)}, []),
+        ([({0: 1, 1: 1}, 1)], {}, []),
+    ],
+)
+def test_which_columns_an_equality_defines(equalities, options, gone):
+    assert defined(equalities, **options)[0].columns == gone
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_nested_definitions_keep_rows_and_objective_exact(seed):
+    rng = random.Random(seed)
+    equalities = [({j: rng.choice([1, -2]), j - 1: 1, rng.randrange(j - 1): 1}, rng.randint(0, 2)) for j in range(2, 6)]
+    row, gain = ({j: rng.randint(1, 5) for j in range(6)} for _ in range(2))
+    found, rows, gains, _ = defined(rng.sample(equalities, 4), [(row, 9)], gain)
+    found.fill_in(x := np.array([0.25, 0.5, 0, 0, 0, 0]))
+
+    def total(coefficients):
+        return sum(a * (1 if j == CONSTANT else F(x[j])) for j, a in coefficients.items())
+
+    assert [total(own) for own, _ in equalities] == [limit for _, limit in equalities]
+    assert (total(gains), total(rows[-1][0]) - rows[-1][1]) == (total(gain), total(row) - 9)
+    assert {j for own, _ in rows for j in own} == {0, 1}
+
+
+def test_substitution_writes_a_linear_number_of_entries(monkeypatch):
+    """A stock that decays. Substituting all of it would write n^2 entries."""
+    monkeypatch.setattr(substitution, "FILL_ANYWAY", 0)
+    n = 300
+    steps = [({n + t: 2, t: -1} | ({n + t - 1: -1} if t else {}), 0) for t in range(n)]
+    found, rows, _, _ = defined(steps, kept=range(n))
+    assert 10 < len(found.columns) < n and sum(len(row) for row, _ in rows) < 40 * n
