@@ -132,7 +132,9 @@ class Instance:
         decimal: str | None = None,
         duplex: bool = False,
     ) -> Instance:
-        r"""Read an instance from two delimited text files, as people save them. Labels are always text.
+        r"""Read an instance from two delimited text files or .xlsx workbooks, as people save them.
+
+        Labels are always text.
 
         Parameters
         ----------
@@ -141,7 +143,8 @@ class Instance:
         tasks : path
             A table with ``id``, ``source``, ``sink``, ``demand``, and optionally ``profit`` and ``bag``.
         columns : mapping, optional
-            From our name of a column to your heading; for ``capacity`` and ``demand``, or to headings by resource.
+            From our name of a column to your heading, to a number for every row, or to None for no column. For
+            ``capacity`` and ``demand`` it may be a mapping of such by resource.
         decimal : {".", ","}, optional
             The decimal mark, where the numbers do not settle it.
         encoding : str, optional
@@ -189,7 +192,7 @@ class Instance:
         edges, tasks : pandas.DataFrame
             With the columns of `from_csv`, which may be named index levels.
         columns : mapping, optional
-            From our name of a column to your heading.
+            As for `from_csv`.
         decimal : {".", ","}, optional
             The decimal mark, where the numbers do not settle it.
         duplex : bool, default False
@@ -237,9 +240,9 @@ class Instance:
             ``id``, ``profit`` and ``bag``.
         capacity : number, mapping, Series, list of pairs or table
             One capacity, or the capacity that holds from each time on; or a mapping of either by resource. A
-            table has the columns ``time`` and ``capacity``.
+            table has the columns ``time`` and ``capacity``, and optionally ``until``.
         columns : mapping, optional
-            From our name of a column to your heading.
+            As for `from_csv`. A list of two headings joins a column of dates and one of times of day.
         dayfirst : bool, optional
             Whether 01/02/2030 is in February, where the dates do not settle it.
         encoding, decimal : str, optional

@@ -138,6 +138,8 @@ class RowList:
         exact = _RowCollector(len(lower), np.int64)
         mixed = _RowCollector(len(lower), float)
         for source, columns, amounts, limit in zip(self.sources, self.columns, self.amounts, self.limits):
+            if not columns and limit >= 0:  # substitution leaves many of these
+                continue
             if len(columns) > 1 and all(amounts):
                 amounts, limit = narrowed(amounts, limit, *([part[j] for j in columns] for part in bounds))
             if not all(amounts):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Array, integers
+from ...core.arrays import Array, integers, offsets, split_by
 from ...core.interval_matrix import IntervalMatrix
 from ..problem import Problem
 from ..rows import Rows
@@ -121,14 +121,14 @@ def _slack_tiers(problem: Problem, slacks: IntervalMatrix) -> tuple[Array, Array
     room = (problem.upper - problem.lower)[slacks.column] * size
     most = np.zeros(slacks.n_rows)
     last_price = np.zeros(slacks.n_rows)
-    tier = np.zeros(slacks.n_rows)
-    bends = []
-    for k in np.argsort(price, kind="stable").tolist():
-        row = slacks.start[k]
-        if most[row] < np.inf and price[k] > last_price[row]:
-            bends.append((tier[row], row, most[row], price[k] - last_price[row], last_price[row]))
-            tier[row] += 1
-        most[row] += room[k]
-        last_price[row] = price[k]
-    _, rows, overloads, rises, before = np.array(sorted(bends)).reshape(-1, 5).T  # in this order, runs stay long
+    order = np.lexsort((price, slacks.start))
+    rank = np.arange(len(order)) - offsets(slacks.start, slacks.n_rows)[slacks.start[order]]
+    bends = [np.zeros((4, 0))]
+    for own in split_by(rank, order, int(rank.max(initial=-1)) + 1):  # rank by rank, so that long runs stay long
+        row = slacks.start[own]
+        is_bend = (most[row] < np.inf) & (price[own] > last_price[row])
+        bends.append(np.array([row, most[row], price[own] - last_price[row], last_price[row]])[:, is_bend])
+        most[row] += room[own]
+        last_price[row] = price[own]
+    rows, overloads, rises, before = np.concatenate(bends, axis=1)
     return integers(rows), overloads, rises, before, most
