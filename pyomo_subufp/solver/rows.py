@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..algorithms.rows import Rows
 from ..core.arrays import Array, integers, objects
 from ..core.exact_rows import in_integers, narrowed, over_binaries, with_tolerance
 from ..core.interval_matrix import IntervalMatrix
-from ..core.numbers import Exact, rounding_error
+from ..core.numbers import Exact, doubt_of, rounding_error, sum_tolerance
 from ..modeling.affine import Affine, exact_value, read_affine
 from ..modeling.blackbox import box_of, boxes_in
 from ..modeling.expressions import summands
@@ -196,7 +197,8 @@ def _as_floats(
 ) -> tuple[list[float], list[float]]:
     """Rows as floats. Over integer columns they are scaled to integers if they can be, and then stay exact."""
     scaled: Any = in_integers(amounts, limits, terms, FLOAT_BITS) if are_integers else None
-    numbers = scaled or (amounts, [with_tolerance(limit, terms) for limit in limits])
+    widened = with_tolerance if are_integers else _with_cancelled_digits
+    numbers = scaled or (amounts, [widened(limit, terms) for limit in limits])
     return [float(a) for a in numbers[0]], [_float_limit(limit) for limit in numbers[1]]
 
 
@@ -212,6 +214,15 @@ def _with_applications(body: Any) -> tuple[Affine | None, list[tuple[Exact, Any]
         else:
             total.add(affine, exact_value(factor))
     return total, applied
+
+
+def _with_cancelled_digits(limit: Exact, terms: int) -> Exact:
+    """A limit, raised by what floats can have lost where long ones cancelled in it.
+
+    Its own last digits need no allowance, since proofs allow for those, and a continuous column would use it up.
+    """
+    cancelled = doubt_of(limit) - abs(float(limit))
+    return Fraction(limit) + Fraction(sum_tolerance(terms) * cancelled) if cancelled > 0 else limit
 
 
 def _float_limit(limit: Exact) -> float:

@@ -189,3 +189,21 @@ def test_the_least_peak_is_bounded_by_the_largest_load_from_the_start(domain):
     m.obj.expr, m.obj.sense = m.peak, pyo.minimize
     load = max(sum(t.demand for t in tasks.values() if t.source <= at < t.sink) for at in range(50))
     assert solve(m, time_limit=0).problem.lower_bound == load
+
+
+def test_a_release_time_with_many_digits_is_met_to_the_last_float():
+    m = three_tasks()
+    m.start = pyo.Var()
+    m.released = pyo.Constraint(expr=m.start >= NOW + math.pi)
+    m.obj.expr -= m.start - NOW
+    solve(m)
+    assert abs(m.start.value - (NOW + math.pi)) <= math.ulp(NOW)
+
+
+def test_a_bound_counts_a_fraction_beside_a_large_origin_exactly():
+    """The best y is NOW + 1/6, which no float holds. The bound must not be rounded down from the float's value."""
+    m = model_of(one_edge(1, [1], [2e-6]))
+    m.y = pyo.Var(bounds=(NOW, None))
+    m.needs = pyo.Constraint(expr=6 * m.y >= 6 * NOW + 1)
+    m.obj.expr += 20 * NOW - 20 * m.y
+    assert solve(m, rel_gap=0).problem.upper_bound >= float(F(2, 10**6) - F(20, 6))

@@ -55,7 +55,7 @@ class ExactMilp:
         fixed = p.lower >= p.upper
         constant = self.constant
         for j in np.flatnonzero(fixed & (p.gain != 0) & (p.lower != 0)).tolist():
-            constant += (Fraction(p.gain[j]) + Fraction(self.error[j])) * Fraction(as_typed(p.lower[j]))
+            constant += (Fraction(p.gain[j]) + Fraction(self.error[j])) * _exact(p.lower[j], int(self.steps[j]))
         p = replace(p, constant=float(constant), gain=np.where(fixed, 0, p.gain))
         return self._narrowed.setdefault(cutoff, ExactMilp(p, constant, np.where(fixed, 0, self.error), self.steps))
 
@@ -111,6 +111,12 @@ class ExactMilp:
         row = IntervalMatrix.of_entries(1, tiered.n_cols, np.zeros(len(amount)), np.append(own, p.n_cols), amount)
         tiered = tiered.with_rows(row, np.array([-low]))
         return ExactMilp(tiered, constant, np.zeros(tiered.n_cols), np.append(self.steps, 1))
+
+
+def _exact(value: float, steps: int) -> Fraction:
+    """The multiple of `1 / steps` that a float stands for, which beside a large origin it cannot show by itself."""
+    multiple = Fraction(round(Fraction(value) * steps), steps or 1)
+    return multiple if abs(float(multiple) - value) <= 2 * math.ulp(value) else Fraction(as_typed(value))
 
 
 def _short(number: float) -> float:
