@@ -88,21 +88,21 @@ def test_rows_fix_binaries_one_after_another():
 def test_a_row_that_cannot_hold_is_named():
     with pytest.raises(Infeasible) as proof:
         bounds.fix_forced_binaries(read(lambda x, y: [x[0] <= 1, x[0] + x[1] >= 3]))
-    assert proof.value.args == (2,)
+    assert proof.value.args == (1,)
 
 
 @pytest.mark.parametrize(("limit", "slack", "upper"), [(4, 0, 0), (4, 1, 1), (3, 1, 0), (-1, 1, 0)])
 def test_a_binary_stays_free_if_only_rounded_data_exclude_it(limit, slack, upper):
     """Where data were rounded inwards, the true row may have `slack` more room, and a proof must allow for that."""
     problem = read(lambda x, y: [5 * x[0] + x[1] <= 4])
-    rows = replace(problem.rows, limit=np.array([0, limit]), slack=np.array([0, slack]))
+    rows = replace(problem.rows, limit=np.array([limit]), slack=np.array([slack]))
     assert bounds.fix_forced_binaries(replace(problem, rows=rows))[0].upper[0] == upper
 
 
 def test_narrower_bounds_leave_only_the_rows_that_can_still_bind():
     problem = read(lambda x, y: [x[0] + x[1] + x[2] <= 2, x[3] + x[4] <= 1])
     part = restricted(problem, np.array([1.0, 0, 0, 0, 0]), np.array([1.0, 1, 1, 0, 1]))
-    assert (part.rows.limit.tolist(), sorted(part.rows.matrix.column), part.rows.origin.tolist()) == ([1], [1, 2], [1])
+    assert (part.rows.limit.tolist(), sorted(part.rows.matrix.column), part.rows.origin.tolist()) == ([1], [1, 2], [0])
 
 
 @pytest.mark.parametrize(
