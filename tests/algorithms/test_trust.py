@@ -70,6 +70,14 @@ def test_a_wide_integer_of_very_many_steps_may_miss_its_last():
     assert trust.finely_stepped(rows, floats(1, 1, 1, 0, 1) > 0).tolist() == [False, False, True, False, False]
 
 
+def test_an_allowance_for_rounding_is_unseen_or_clearly_seen():
+    """The columns are two integers and a continuous one."""
+    rows = matrix([1, 0, -4], [1, 0, -4], [1, 0, -4], [1, 4, 0], [1.5, 4, 0], [2, 0, -4])
+    allowance = floats(2**-23, 2**-22, 2**-10, 2**-20, 2**-20, 2**-22)
+    limit = trust.clear_limits(rows, 3 + allowance, allowance, floats(1, 1, 0) > 0)
+    assert (limit - 3).tolist() == [2**-23, 4 / GRID, 2**-10, 0, 4 / GRID, 2**-22]
+
+
 def test_large_numbers_beside_a_continuous_column_are_rounded_outwards():
     """The columns are a binary, a continuous one in large units, one in small units, and two general integers."""
     unit, big = floats(1, 2**20, GRID, 1, 1), 2.0**20

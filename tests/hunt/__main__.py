@@ -8,6 +8,7 @@ import random
 import sys
 import time
 import traceback
+import warnings
 from functools import partial
 
 from . import cases, check, layers, magnitudes, medium, patterns
@@ -41,6 +42,7 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--verbose", action="store_true", help="also list the models that are left open")
     options = parser.parse_args()
+    warnings.simplefilter("error", RuntimeWarning)  # an overflow in numpy
     logging.getLogger("pyomo_subufp").addHandler(logging.NullHandler())
     judge, tally = (medium if options.medium else check).check, collections.Counter()
     judge = partial(check.check, draw=patterns.draw) if options.patterns else judge

@@ -11,8 +11,10 @@ import pytest
 import pyomo_subufp as su
 from pyomo_subufp.algorithms.clock import Clock
 from pyomo_subufp.algorithms.incumbent import Incumbent
+from pyomo_subufp.algorithms.lp.backend import SolveLimits
 from pyomo_subufp.algorithms.lp.program import Program
 from pyomo_subufp.algorithms.lp.repair import repaired
+from pyomo_subufp.algorithms.lp.solver import Solver
 from pyomo_subufp.core.interval_matrix import IntervalMatrix
 from pyomo_subufp.solver.backends.highs import Highs
 from pyomo_subufp.solver.reading import Reading
@@ -207,3 +209,24 @@ def test_a_bound_counts_a_fraction_beside_a_large_origin_exactly():
     m.needs = pyo.Constraint(expr=6 * m.y >= 6 * NOW + 1)
     m.obj.expr += 20 * NOW - 20 * m.y
     assert solve(m, rel_gap=0).problem.upper_bound >= float(F(2, 10**6) - F(20, 6))
+
+
+@pytest.mark.parametrize("origin", [4e8, 7e8, 1e9])
+def test_a_rounding_allowance_near_the_solver_s_tolerance_cuts_off_no_solution(origin):
+    """The row's allowance is about 1e-6 here. Both tasks fit, with task 1 at the bottom and y at its least."""
+    program = Program(
+        constant=0.0,
+        gain=np.array([7.0, 5, 0, -1, 0, 0, 0]),
+        lower=np.array([0, 0, 0, -origin, 0, 0, 0]),
+        upper=np.array([1, 1, 2, 3 - origin, 3, 1, 1]),
+        integer=np.arange(7) != 3,
+        rows=IntervalMatrix.of_entries(
+            4,
+            7,
+            np.repeat(range(4), [2, 3, 3, 4]),
+            np.array([2, 3, 2, 4, 5, 2, 4, 6, 0, 1, 5, 6]),
+            np.array([1.0, -1, -1, 1, 4, 1, -1, 4, 1, 1, -1, -1]),
+        ),
+        limit=np.array([origin, 3, 2, 1]),
+    )
+    assert Solver(program, Highs({}), relaxing=True).solve(SolveLimits(Clock(None))).bound >= origin + 12

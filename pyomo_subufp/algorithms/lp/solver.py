@@ -33,9 +33,11 @@ class Solver:
         fixed = p.lower >= p.upper
         self._origin = np.clip(0.0, p.lower, p.upper)
         limit = p.rows.slacks(p.limit, self._origin)
+        allowance = np.zeros(len(limit))
         if relaxing:  # scaling a narrow range up would magnify what floats have lost of a row
             moved = replace(p.rows, amount=np.abs(p.rows.amount)).matvec(np.abs(self._origin))
-            limit = limit + np.where(moved > 0, ROW_NOISE * (np.abs(p.limit) + moved), 0)
+            allowance = np.where(moved > 0, ROW_NOISE * (np.abs(p.limit) + moved), 0)
+            limit = limit + allowance
         rows = p.rows.take(~fixed[p.rows.column] & (p.rows.amount != 0))
         self._rows = rows.row_counts() > 0
         noise = EMPTY_ROW_NOISE * (np.abs(p.limit) + np.abs(limit - p.limit))
@@ -55,6 +57,7 @@ class Solver:
             rows = IntervalMatrix.of_entries(rows.n_rows, rows.n_cols, *rows.entries())
             rows, limit, visible = trust.visible_entries(rows, limit, lower, upper)
             integer = trust.visibly_integer(rows, integer)
+            limit = trust.clear_limits(rows, limit, allowance[self._rows], integer)
             rows, limit, lower, upper = trust.on_grid(rows, limit, lower, upper, self._unit, integer)
             self._fine = trust.finely_stepped(rows, integer & self._wide)
             self._sound = visible and backend.proves

@@ -2,7 +2,7 @@
 
 1. The solver finished cleanly and gave a bound of its own. A backend reports nothing else as one (see `Outcome`).
 2. No option of the user's lets it skip solutions: see `can_prove`.
-3. Its tolerances can hide no row: see `visible_entries`, `visibly_integer` and `on_grid`.
+3. Its tolerances can hide no row: see `visible_entries`, `visibly_integer`, `clear_limits` and `on_grid`.
 4. Whatever they can hide of the objective is added to the bound: see `margin` and `finely_stepped`.
 
 Any other solve is a source of answers only.
@@ -26,6 +26,7 @@ GRID = 2**18  # a solver is trusted to see an entry that is this much smaller th
 FINE_STEPS = 2**16  # from this ratio on, the tolerance of the large entry is a good part of an integer's step
 WIDEST_ROW = 2.0**30  # the same, for an entry that cannot be left out; solvers drop those under 1e-9
 NEGLIGIBLE = 2.0**-10  # the share of a row's largest entry that a smaller one may amount to, and be left out
+UNSEEN = 2.0**-23  # of a row's least entry: a limit that is moved by less looks the same to a solver
 RELATIVE_ACCURACY = 2e-7  # GLPK prunes within 1e-7 of the objective, and CBC prints eight digits
 ABSOLUTE_ACCURACY = 2e-5  # in the scaled objective; CBC prunes within 1e-5, and HiGHS within 1e-6
 FAINT_GAIN = 1e-6  # a solver may take a gain for zero if it is under this share of the largest
@@ -55,6 +56,20 @@ def visible_entries(
     least = out.amount * np.where(out.amount > 0, lower[out.column], upper[out.column])
     sound = bool((size * WIDEST_ROW >= largest)[~dropped].all())
     return rows.take(~dropped), limit - out.row_sums(least), sound
+
+
+def clear_limits(rows: IntervalMatrix, limit: Array, allowance: Array, integer: Array) -> Array:
+    """Limits that already include an `allowance` for rounding, moved so that it is not near a solver's tolerance.
+
+    At 1e9, rounding amounts to about 1e-6. HiGHS's presolve cuts off a point that meets a row with just that much to
+    spare. So a row of whole numbers loses its allowance again, and any other gets one that a solver clearly sees.
+    """
+    size = np.abs(rows.amount)
+    is_whole = rows.row_counts(~integer[rows.column] | (size % 1 != 0)) == 0
+    is_seen = allowance > UNSEEN * rows.row_min(size, np.inf)
+    clear = -rows.row_min(-size, 0) / GRID
+    moved = np.where(is_whole, np.floor(limit), limit + np.maximum(clear - allowance, 0))
+    return np.where(is_seen, moved, limit)
 
 
 def on_grid(
