@@ -12,6 +12,7 @@ from pyomo_subufp.algorithms.lp import lowering
 from pyomo_subufp.algorithms.lp.backend import SolveLimits
 from pyomo_subufp.algorithms.lp.cuts import rounding_cuts
 from pyomo_subufp.algorithms.lp.pdhg import pdhg
+from pyomo_subufp.algorithms.lp.program import Program
 from pyomo_subufp.algorithms.lp.relaxation import constraints, with_terms
 from pyomo_subufp.algorithms.lp.solver import Solver
 from pyomo_subufp.algorithms.rows import Rows
@@ -107,3 +108,12 @@ def test_a_callable_is_bounded_near_the_lps_solution(monkeypatch):
     monkeypatch.setitem(operators.BY_METHOD, "auto", [operators.Relaxation])
     bound = solve(model_of(instance, function=lambda chosen: family(chosen))).problem.upper_bound
     assert optimum <= bound < 0.95 * singletons
+
+
+def test_pdhg_ends_on_a_finite_point_if_the_lp_is_infeasible():
+    row = IntervalMatrix.of_entries(1, 5, np.zeros(5, int), np.arange(5), np.array([9.0, 8, 6, 1, -2]))
+    upper = np.array([0, 1, 1, 1, 1 / 3])
+    gain = np.array([5.0, 9, -7, 0, 0])
+    program = Program(0.0, gain, 0 * upper, upper, upper < 0, row, np.array([-4 / 3]))
+    stepped = pdhg(program, Clock(), 7e-4, 2000, (upper, np.array([1e150])))
+    assert np.isfinite(stepped.x).all() and np.abs(stepped.dual).max() < 1e100

@@ -24,6 +24,7 @@ STEPS_PER_LOOK = 10  # at the clock
 OVERLOAD_PRICE = 2  # in duals, when the value of a point that breaks rows is estimated
 VALUE_ACCURACY = 3  # that estimate may be this many times less accurate than the bound
 TINY = 1e-200
+LARGEST_DUAL = 1e60  # those of an infeasible LP grow until they overflow
 
 
 class Iterate(NamedTuple):
@@ -184,6 +185,8 @@ def pdhg(
             _steps(data, v, y, age, STEPS_PER_LOOK, weight)
             if is_over(steps + age):
                 break
+        if not y.image.max() < LARGEST_DUAL:
+            return Outcome("stopped", v.anchor.copy(), best_dual)
         steps += length
         bound, value = (program.constant + own for own in _estimates(data, v, y))
         if bound < best:
