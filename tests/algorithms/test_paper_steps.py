@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.approximation import algorithm, contention
+from pyomo_subufp.algorithms.approximation import algorithm, contention, greedy
 from pyomo_subufp.algorithms.approximation.algorithm import APART, DOWNWARDS, IN_STAGES, UPWARDS, Algorithm, Pass
 from pyomo_subufp.algorithms.approximation.greedy import Extension, continuous_greedy, in_equal_steps
 from pyomo_subufp.algorithms.approximation.levels import problem_levels
@@ -318,3 +318,94 @@ def test_a_pass_ends_with_its_allowance_or_its_clock(settings):
     with pytest.raises(OutOfTime):
         one_pass(two_levels(), IN_STAGES, **settings)
     assert one_pass(two_levels(), IN_STAGES, allowance=100).levels
+
+
+def test_a_task_that_a_stage_rejects_is_in_no_later_stage(monkeypatch):
+    """The first stage samples all three and takes task 0. Task 1 then gains nothing, though it still fits."""
+    covers = su.Coverage({0: {"a"}, 1: {"a"}, 2: {"b"}}, {"a": 9, "b": 1})
+    monkeypatch.setattr(algorithm, "STAGE_SHARES", (0.6, 1.0))
+    first, second = one_pass(model_of(one_edge(9, [1] * 3), function=covers), IN_STAGES).levels
+    assert (first.sample.tolist(), len(first.survivors)) == ([0, 1], 1)
+    assert second.fractional.level.columns.tolist() == [2]
+
+
+@pytest.mark.parametrize(("order", "lps"), [(APART, 10), (DOWNWARDS, algorithm.STEPS), (IN_STAGES, algorithm.STEPS)])
+def test_only_the_proved_pass_checks_its_steps(order, lps, monkeypatch):
+    solves, solve = [], algorithm.Solver.solve
+    monkeypatch.setattr(algorithm.Solver, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
+    monkeypatch.setattr(algorithm, "STAGE_SHARES", (1.0,))
+    one_pass(model_of(one_edge(10, [6, 7]), function=su.Coverage({0: {"a"}, 1: {"b"}})), order)
+    assert len(solves) == lps
+
+
+def test_each_rate_gets_the_number_of_draws_that_was_asked_for(monkeypatch):
+    rates, sample = [], contention.sample
+    monkeypatch.setattr(contention, "sample", lambda x, rate, rng: rates.append(rate) or sample(x, rate, rng))
+    one_pass(model_of(one_edge(10, [4, 3])), APART, draws=3)
+    assert rates == np.repeat([0.25, *algorithm.LARGER_RATES], 3).tolist()
+
+
+def test_the_fill_goes_by_the_gain_over_what_is_chosen(monkeypatch):
+    """The stage takes task 0. Alone, task 1 is worth more than task 2, but beside task 0 it is worth less."""
+    covers = su.Coverage({0: {"a", "d"}, 1: {"a", "b"}, 2: {"c"}}, {"a": 9, "b": 1, "c": 2, "d": 50})
+    monkeypatch.setattr(algorithm, "STAGE_SHARES", (0.1,))
+    assert one_pass(model_of(one_edge(2, [1] * 3), function=covers), IN_STAGES).levels[-1].x.tolist() == [1, 0, 1]
+
+
+def test_rectangles_are_placed_by_the_highest_that_they_may_lie():
+    (level,) = one_pass(model_of(one_edge(20, [2, 9, 5], [9, 1, 3]), "sap"), APART).levels
+    assert level.fractional.order.tolist() == [1, 2, 0]
+
+
+def test_a_sampled_extension_is_near_the_true_one_on_its_own_columns(monkeypatch):
+    """The function is the root of the number chosen among tasks 1 and 2. Task 0 is no argument of it."""
+    monkeypatch.setattr(greedy, "BLACK_BOX_SAMPLES", 1500)
+    m = model_of(one_edge(3, [1] * 3, [7, 0, 0]))
+    m.f = su.SubmodularFunction(lambda chosen: len(chosen) ** 0.5)
+    m.obj.expr += m.f({i: m.net.x[i] for i in (1, 2)})
+    f = Extension(Reading(m).problem, np.arange(3), np.random.default_rng(0))
+    x = np.array([1, 0.5, 0.2])
+    assert f.value(x) == f.value(x) == pytest.approx(7 + 0.5 + 0.1 * 2**0.5, abs=0.04)
+    assert f.gradient(x) == pytest.approx([7, 0.8 + 0.2 * (2**0.5 - 1), 0.5 + 0.5 * (2**0.5 - 1)], abs=0.04)
+
+
+def test_steps_grow_again_after_a_short_one_and_end_at_time_one():
+    """The first vertex takes 30 tasks that cover one item, and each later one a single task."""
+    problem = Reading(model_of(one_edge(0, [0] * 30), function=su.Coverage({i: {0} for i in range(30)}))).problem
+    f, calls = Extension(problem, np.arange(30), np.random.default_rng(0)), []
+    point = continuous_greedy(
+        f, 30, lambda _: calls.append(1) or (np.arange(30) < (30 if len(calls) < 2 else 1)), Clock()
+    )
+    assert point[:2] == pytest.approx([1, 0.1 / 32]) and len(calls) == 15
+
+
+def test_the_rows_of_a_second_block_are_not_taken_for_side_rows():
+    m = model_of(one_edge(10, [6, 7]))
+    m.other = su.UFPTreeBlock(instance=one_edge(20, [15, 16]))
+    m.obj.expr += m.other.total_profit
+    ((_, columns, stairs),) = problem_levels(problem_of(m))
+    assert (len(columns), stairs.k, sorted(stairs.bottleneck)) == (4, 1, [10, 10, 20, 20])
+    assert len(set(stairs.stair.tolist())) == 2
+
+
+def test_binaries_outside_any_block_form_a_level():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), domain=pyo.Binary)
+    m.row = pyo.Constraint(expr=2 * m.x[0] + 3 * m.x[1] <= 4)
+    m.obj = pyo.Objective(expr=m.x[0] + m.x[1], sense=pyo.maximize)
+    ((number, columns, stairs),) = problem_levels(problem_of(m))
+    assert (number, columns.tolist(), stairs.tasks, stairs.k) == (0, [0, 1], 2, 1)
+
+
+def test_heights_of_different_rectangles_are_drawn_independently():
+    """Entries 0 and 1 are rectangle 0. The other two belong to no rectangle."""
+    lp = RectangleLP(staircases([0, 0, 1, 2], [0, 1, 0, 0], [1] * 4, [9] * 4, [[0, 1]] * 4, [0, 0, -1, -1]))
+    rng = np.random.default_rng(0)
+    drawn = {(*lp.draw_heights(np.array([1, 1, 1, *[0.5] * 6]), rng).tolist(),) for _ in range(100)}
+    assert drawn == {(a, a, b, c) for a in (0, 1) for b in (0, 1) for c in (0, 1)}
+
+
+def test_a_compact_task_covers_all_of_its_grid():
+    """Task 0 has 8 heights from 32 to 60, so it reaches 63, where task 1 is listed."""
+    lp = RectangleLP(staircases([0, 1], [0, 0], [3, 1], [64, 64], [None, [62]]))
+    assert holds(lp, 1, 7 / 8, 7 / 8) and not holds(lp, 1, 0.9, 0.9)

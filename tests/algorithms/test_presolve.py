@@ -393,3 +393,98 @@ def test_substitution_writes_a_linear_number_of_entries(monkeypatch):
     steps = [({n + t: 2, t: -1} | ({n + t - 1: -1} if t else {}), 0) for t in range(n)]
     found, rows, _, _ = defined(steps, kept=range(n))
     assert 10 < len(found.columns) < n and sum(len(row) for row, _ in rows) < 40 * n
+
+
+def test_a_definition_without_bounds_leaves_no_row():
+    rows = RowList()
+    rows.equalities.append(0)
+    for sign in (1, -1):
+        rows.add(None, [0, 1], [sign, -3 * sign], 0)
+    Definitions(rows, {}, np.full(2, -np.inf), np.full(2, np.inf), np.zeros(2, bool), np.array([True, False]), Clock())
+    assert not any(rows.columns) and min(rows.limits) >= 0
+
+
+@pytest.mark.parametrize(("value", "expected"), [(0.1, 0.3), (2e6 + 0.1, 3 * (2e6 + 0.1))])
+def test_only_a_small_defined_value_is_made_a_short_decimal(value, expected):
+    found, *_ = defined([({2: 1, 0: -3}, 0)])
+    found._defined[0] = found._defined[0]._replace(high=math.inf)
+    found.fill_in(x := np.array([value, 0, 0]))
+    assert x[2] == expected
+
+
+def test_a_term_is_valued_once_whether_it_is_in_a_part_or_outside(monkeypatch):
+    """The first term is over two free binaries. The second is over fixed ones, and is worth 5 * 3."""
+    monkeypatch.setattr(parts, "LEAST_PART", 2)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(8), domain=pyo.Binary)
+    m.f = su.SubmodularFunction(su.Coverage({0: {1}, 1: {1, 2}, 2: {3}}))
+    m.row = pyo.Constraint(expr=m.x[3] + m.x[4] <= 1)
+    inside = m.f({0: m.x[0], 1: m.x[1], 2: m.x[2]})
+    m.obj = pyo.Objective(
+        expr=inside + 5 * m.f({0: m.x[5], 1: m.x[6], 2: m.x[7]}) + 20 * m.x[3] + m.x[4], sense=pyo.maximize
+    )
+    for k in (2, 5, 6, 7):
+        m.x[k].setlb(1)
+    problem = presolve(Reading(m).problem).problem
+    found = parts.independent_parts(problem)
+    best = sorted(max(solutions(parts.part_of(problem, part)).values()) for part in found)
+    assert (best, parts.outside_parts(problem, found)) == ([3, 20], 15)
+
+
+def test_a_part_keeps_only_its_own_rectangles_and_rows(monkeypatch):
+    monkeypatch.setattr(parts, "LEAST_PART", 2)
+    tasks = {i: su.Task(5 * (i // 2), 5 * (i // 2) + 1, 2, 1 + i) for i in range(4)}
+    problem = presolve(Reading(model_of(su.Instance.from_intervals(tasks, 3), "sap")).problem).problem
+    own = [parts.part_of(problem, part) for part in parts.independent_parts(problem)]
+    assert [(part.storage.owner.tolist(), part.storage.height.tolist()) for part in own] == [([0, 1], [2, 3])] * 2
+    assert [(part.rows.matrix.n_rows, part.rows.matrix.n_cols) for part in own] == [(1, 4)] * 2
+    assert [max(solutions(part).values()) for part in own] == [2, 4]
+
+
+def test_no_part_is_split_off_unless_two_are_large_enough():
+    assert parts.independent_parts(read(lambda x, y: [sum(x[k] for k in range(13)) <= 1], (1,) * 24)) == []
+
+
+def test_a_merged_task_s_path_and_rectangle_go_to_the_column_that_stands_for_it():
+    m = model_of(one_edge(4, [2, 3]))
+    m.store = su.SAPTreeBlock(instance=one_edge(3, [2, 2]))
+    m.together = pyo.Constraint(expr=m.net.x[1] == m.store.x[0])
+    reduced = equivalent(Reading(m).problem, ties.merge_tied_columns)
+    assert reduced.flows[1].columns.tolist() == reduced.storage.owner.tolist() == [1, 3]
+
+
+@pytest.mark.parametrize(("slack", "upper"), [(0, 0), (1, 1)])
+def test_rows_tie_no_binaries_if_only_their_rounding_does(slack, upper):
+    problem = read(lambda x, y: [x[0] == x[1]])
+    problem = replace(problem, rows=replace(problem.rows, slack=np.full(2, slack)))
+    assert ties.merge_tied_columns(problem)[0].upper[1] == upper
+
+
+def test_postsolve_sets_the_value_of_a_row_s_function():
+    problem = read(lambda x, y: [], term=lambda x: ({0: x[0], 1: x[1]}, {0: x[3], 1: x[4]}))
+    assert presolve(problem).postsolve(np.array([0.0, 0, 0, 0, 1, 0]))[-1] == 2
+
+
+def test_a_peak_keeps_its_own_lower_bound_if_that_is_above_the_load():
+    m = model_of(one_edge(20, [2, 3]), "sap")
+    m.net.x.fix(1)
+    m.peak = pyo.Var(bounds=(9, None))
+    m.under = pyo.Constraint(range(2), rule=lambda m, i: m.net.height[i] + m.net.demand[i] <= m.peak)
+    m.obj.expr = -m.peak
+    assert presolve(Reading(m).problem).problem.plain_bound() == pytest.approx(-9, rel=1e-12)
+
+
+def test_a_sum_stays_if_substituting_it_could_overflow_a_row(monkeypatch):
+    """The row's entries cancel, but a search may meet any part of their sum."""
+    problem = read(lambda x, y: [x[0] == x[1] + x[2], 7 * x[0] - 9 * x[3] + 5 * x[4] <= 3])
+    assert sums.substitute_sums(problem)[0].upper[0] == 0
+    monkeypatch.setattr(sums, "MOST_LOAD", 20)
+    assert sums.substitute_sums(problem)[0] is problem
+
+
+def test_a_sum_stays_if_one_of_its_columns_has_a_long_run_in_the_mixed_rows():
+    problem = read(lambda x, y: [x[0] == x[1] + x[2], x[0] + y[0] <= 3, x[0] - y[0] <= 3], others=[REAL])
+    assert sums.substitute_sums(problem)[0].upper[0] == 0
+    mixed = problem.mixed.take((problem.mixed.column != 0) | (problem.mixed.start == 0))
+    problem = replace(problem, mixed=replace(mixed, stop=mixed.stop + (mixed.column == 0)))
+    assert sums.substitute_sums(problem)[0] is problem
