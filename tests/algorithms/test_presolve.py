@@ -209,6 +209,7 @@ def storage_problem(rows, slot_bounds=(0, 3), gain=0):
         (lambda x, h, k: [h[0] <= 2 * k, 2 * h[0] <= 4 * k], (0, 3), (1, 0, 0, 6)),
         (lambda x, h, k: [h[0] <= 2 * k, h[1] >= 2 * k], (0, 3), (1, 0, 0, 6)),
         (lambda x, h, k: [h[0] == 2 * k, k + x[1] <= 2], (0, 3), (1, 0, 0, 6)),
+        (lambda x, h, k: [h[0] == 2 * k, k + x[1] <= 1], (0, 1), (1, 0, 0, 6)),
     ],
 )
 def test_an_alignment_becomes_a_step_and_a_phase(rows, slot_bounds, expected):
@@ -488,3 +489,55 @@ def test_a_sum_stays_if_one_of_its_columns_has_a_long_run_in_the_mixed_rows():
     mixed = problem.mixed.take((problem.mixed.column != 0) | (problem.mixed.start == 0))
     problem = replace(problem, mixed=replace(mixed, stop=mixed.stop + (mixed.column == 0)))
     assert sums.substitute_sums(problem)[0] is problem
+
+
+def test_a_bound_on_an_aligned_height_moves_inwards_to_the_alignment():
+    problem = heights.align_heights(storage_problem(lambda x, h, k: [h[0] == 2 * k, h[0] >= 1, h[0] <= 5]))[0]
+    reduced = equivalent(problem, bounds.singleton_rows_to_bounds)
+    assert (reduced.lower[2], reduced.upper[2]) == (2, 4)
+
+
+def test_a_window_of_an_aligned_height_moves_inwards_to_the_alignment():
+    problem = storage_problem(lambda x, h, k: [h[0] == 2 * k, h[0] >= 3 * x[0], h[0] + 3 * x[0] <= 8])
+    reduced = presolve(problem, [heights.align_heights, heights.read_windows]).problem
+    assert (reduced.lower[2], reduced.upper[2], reduced.mixed.n_rows) == (4, 4, 0)
+    assert (reduced.lower[0], reduced.upper[0]) == (0, 1), "one height is enough to be chosen"
+
+
+def test_a_window_counts_the_fixed_columns_of_its_row():
+    problem = storage_problem(lambda x, h, k: [h[0] >= 3 * x[0] + k, h[0] <= 5 * x[0] + k], (1, 1))
+    reduced = heights.read_windows(problem)[0]
+    assert (reduced.lower[0], reduced.lower[2], reduced.upper[2]) == (0, 4, 6)
+
+
+def test_a_row_of_a_height_its_task_and_another_task_is_no_window():
+    problem = storage_problem(lambda x, h, k: [h[0] >= 3 * x[0] + x[1]])
+    assert heights.read_windows(problem)[0] is problem
+
+
+def test_bounds_on_a_continuous_height_are_rounded_outwards_to_its_grid():
+    """The grid has steps of 1e-6 or less, so the bounds move by no more than a row's tolerance."""
+    m = model_of(one_edge(8, [2, 3]), "sap")
+    m.net.height.domain = pyo.NonNegativeReals
+    m.rows = pyo.ConstraintList(rule=[3 * m.net.height[0] >= 1, 3 * m.net.height[0] <= 14])
+    problem = Reading(m).problem
+    column = problem.storage.height[0]
+    steps = problem.storage.size[0] / 2
+    reduced = bounds.singleton_rows_to_bounds(problem)[0]
+    assert (reduced.lower[column], reduced.upper[column]) == (math.floor(steps / 3), math.ceil(14 * steps / 3))
+
+
+def test_a_resource_goes_if_its_neighbour_holds_every_task_that_can_be_chosen():
+    tasks = {0: su.Task(0, 2, 2), 1: su.Task(0, 2, 2), 2: su.Task(0, 1, 2), 3: su.Task(1, 2, 2)}
+    problem = Reading(model_of(su.Instance.from_intervals(tasks, 5), "sap")).problem
+    upper = np.where(np.arange(problem.n_cols) == 3, 0, problem.upper)
+    assert [restricted(problem, problem.lower, own).storage.resources.n_rows for own in (problem.upper, upper)] == [
+        2,
+        1,
+    ]
+
+
+def test_a_fixed_column_in_an_alignment_shifts_its_phase():
+    problem = storage_problem(lambda x, h, k: [h[0] == 2 * k + x[1]])
+    problem = replace(problem, lower=np.array([0.0, 1, 0, 0, 0]))
+    assert equivalent(problem, heights.align_heights).storage.phase[0] == 1

@@ -136,8 +136,8 @@ def test_a_failure_is_reported(monkeypatch, caplog):
     assert "failed" in results.solver.termination_message and "planted" in results.solver.termination_message
     assert "planted" in caplog.text
     assert results.problem.lower_bound == 10
-    m.y = pyo.Var(range(2), bounds=(0, 9))
-    m.rows = pyo.ConstraintList(rule=[m.y[0] - m.y[1] >= 20 * m.net.x[0] + 1, 2 * m.y[1] - m.y[0] >= 9])
+    m.y = pyo.Var(range(3), bounds=(0, 9000))  # too wide for bound propagation to show that the rows conflict
+    m.rows = pyo.ConstraintList(rule=[m.y[k] - m.y[(k + 1) % 3] >= 20 * m.net.x[k] + 1 for k in range(3)])
     results = solve(m)
     assert (results.solver.termination_condition, results.solver.status) == ("error", "error")
 
