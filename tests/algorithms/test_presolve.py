@@ -541,3 +541,25 @@ def test_a_fixed_column_in_an_alignment_shifts_its_phase():
     problem = storage_problem(lambda x, h, k: [h[0] == 2 * k + x[1]])
     problem = replace(problem, lower=np.array([0.0, 1, 0, 0, 0]))
     assert equivalent(problem, heights.align_heights).storage.phase[0] == 1
+
+
+def test_each_alignment_is_judged_on_its_own():
+    """The first two heights have different steps and ranges, and the third has a step that is not whole."""
+    m = model_of(one_edge(12, [1, 1, 1]), "sap")
+    m.k = pyo.Var(range(3), domain=pyo.Integers, bounds=lambda _, i: [(1, 2), (2, 3), (0, 4)][i])
+    h = m.net.height
+    m.rows = pyo.ConstraintList(rule=[h[0] == 2 * m.k[0], h[1] == 3 * m.k[1] + 1, 2 * h[2] == 3 * m.k[2]])
+    reduced = heights.align_heights(Reading(m).problem)[0]
+    own = reduced.storage.height
+    assert (reduced.storage.step.tolist(), reduced.storage.phase.tolist()) == ([2, 3, 1], [0, 1, 0])
+    assert (reduced.lower[own].tolist(), reduced.upper[own].tolist()) == ([2, 7, 0], [4, 10, 11])
+
+
+def test_slacks_still_follow_once_the_time_is_up():
+    problem = read(lambda x, y: [3 * x[0] + 4 * x[1] <= 2 + y[0]], (1, 1), [(pyo.Reals, (0, None))])
+    assert presolve(problem, clock=Clock(0)).postsolve(np.array([1.0, 1, 9])).tolist() == [1, 1, 5]
+
+
+def test_what_a_merge_decides_is_fixed_at_once():
+    problem = read(lambda x, y: [x[0] == x[1], x[0] + x[1] + x[2] <= 1])
+    assert equivalent(problem, ties.merge_tied_columns).upper.tolist() == [0, 0, 1, 1, 1]
