@@ -75,8 +75,14 @@ def test_the_cheapest_start_first():
 def test_when_nothing_fits_an_operator_that_can_be_cut_short_goes_first():
     order = []
     rigid = pretender("rigid", 8.0, visit=lambda call: order.append("rigid"))
-    schedule(rigid, pretender("growing", 9.0, visit=lambda call: order.append("growing"), growth=1.0), window=1)
+    growing = pretender("growing", 9.0, visit=lambda call: order.append("growing"), growth=1.0)
+    schedule(rigid, growing, window=1, longest_start=10)
     assert order[0] == "growing"
+
+
+def test_without_a_time_limit_an_operator_that_needs_most_of_the_work_does_not_start():
+    large, small = schedule(pretender("large", 6.5), pretender("small", 5.5), window=1)
+    assert large.calls == 0 < small.calls
 
 
 def test_budgets_grow_geometrically_and_the_longest_fits_the_end():
