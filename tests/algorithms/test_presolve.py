@@ -563,3 +563,45 @@ def test_slacks_still_follow_once_the_time_is_up():
 def test_what_a_merge_decides_is_fixed_at_once():
     problem = read(lambda x, y: [x[0] == x[1], x[0] + x[1] + x[2] <= 1])
     assert equivalent(problem, ties.merge_tied_columns).upper.tolist() == [0, 0, 1, 1, 1]
+
+
+def test_a_run_joins_no_row_beyond_its_own(monkeypatch):
+    monkeypatch.setattr(parts, "LEAST_PART", 1)
+    spans = [(0, 2), (0, 1), (1, 2), (2, 3), (2, 3)]
+    problem = Reading(model_of(su.Instance.from_intervals({i: su.Task(*s, 1) for i, s in enumerate(spans)}, 1))).problem
+    assert [part.tolist() for part in parts.independent_parts(problem)] == [[0, 1, 2], [3, 4]]
+
+
+def test_a_term_of_one_column_belongs_to_that_column_s_part_alone():
+    """The function is 4 on the empty set, which the part counts, and the rest must not count again."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), domain=pyo.Binary)
+    m.f = su.SubmodularFunction(lambda chosen: 4 + len(chosen))
+    m.obj = pyo.Objective(expr=m.f({0: m.x[0]}) + 2 * m.x[1], sense=pyo.maximize)
+    problem = Reading(m).problem
+    found = [np.array([0]), np.array([1])]
+    best = [max(solutions(parts.part_of(problem, part)).values()) for part in found]
+    assert sum(best) + parts.outside_parts(problem, found) == 7
+
+
+def test_a_problem_with_a_callable_is_not_split():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(40), domain=pyo.Binary)
+    m.f = su.SubmodularFunction(len)
+    m.obj = pyo.Objective(expr=m.f({0: m.x[0]}) + sum(m.x.values()), sense=pyo.maximize)
+    assert parts.independent_parts(Reading(m).problem) == []
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_the_scale_of_a_row_does_not_move_the_bound_that_it_gives(scale):
+    problem = read(lambda x, y: [y[0] + y[1] <= 9], others=[INTEGER, (pyo.Reals, (math.pi, math.pi))])
+    mixed = replace(problem.mixed, amount=problem.mixed.amount * scale)
+    problem = replace(problem, mixed=mixed, mixed_limit=problem.mixed_limit * scale)
+    assert bounds.singleton_rows_to_bounds(problem)[0].upper[5] == 5
+
+
+def test_sums_stay_if_their_equalities_are_too_long_to_write_out(monkeypatch):
+    problem = read(lambda x, y: [x[0] == x[1] + x[2]])
+    assert sums._sums(problem)[0].tolist() == [0]
+    monkeypatch.setattr(sums, "MOST_FILL", 0.5)
+    assert sums._sums(problem)[0].tolist() == []
