@@ -61,6 +61,11 @@ def test_a_program_that_scip_calls_infeasible():
     assert check.check(9208878, patterns.draw).startswith(("proved", "open"))
 
 
+@pytest.mark.parametrize("seed", [30000118, 30006114, 40000693])
+def test_large_numbers_that_once_failed(seed):
+    assert check.check(seed, magnitudes.draw) != "refused"
+
+
 def test_a_pattern_that_once_failed():
     assert check.check(1643, patterns.draw) != "refused"
 
