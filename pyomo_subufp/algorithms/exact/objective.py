@@ -33,12 +33,10 @@ class ExactMilp:
     def of(cls, program: Program, constant: Fraction, linear: Array, error: Array) -> ExactMilp:
         """Add `constant + (linear + error) v` to a program's objective, losing no digit."""
         linear, error = (np.pad(part, (0, program.n_cols - len(part))) for part in (linear, error))
-        gain = program.gain + linear
-        seen = gain - linear
-        error = error + (linear - (gain - seen)) + (program.gain - seen)
+        gain, lost = _two_sum(program.gain, linear)
         constant += Fraction(program.constant)
         program = replace(program, constant=float(constant), gain=gain, rows=program.rows.merged())
-        return cls(program, constant, error, steps_per_unit(program))
+        return cls(program, constant, error + lost, steps_per_unit(program))
 
     def value(self, x: Array) -> float:
         """The objective at a solver's point, once that is whole where it should be."""
@@ -93,7 +91,7 @@ class ExactMilp:
         q = np.rint(each / largest * TIER_STEPS).astype(np.int64)
         q //= np.gcd.reduce(q)
         unit = _short(largest / np.abs(q).max())
-        rest = (p.gain - unit * q * per_unit) + self.error
+        rest, lost = _two_sum(p.gain - unit * q * per_unit, self.error)
         used = (rest != 0) | (q != 0)
         lower, upper = (np.where(used, limit, 0) for limit in (p.lower, p.upper))
         (rest_low, rest_high), (t_low, t_high) = (_range(gain, lower, upper) for gain in (rest, q * per_unit))
@@ -110,7 +108,14 @@ class ExactMilp:
         amount = np.append(-(q * per_unit)[own], 1.0)
         row = IntervalMatrix.of_entries(1, tiered.n_cols, np.zeros(len(amount)), np.append(own, p.n_cols), amount)
         tiered = tiered.with_rows(row, np.array([-low]))
-        return ExactMilp(tiered, constant, np.zeros(tiered.n_cols), np.append(self.steps, 1))
+        return ExactMilp(tiered, constant, np.append(lost, 0), np.append(self.steps, 1))
+
+
+def _two_sum(a: Array, b: Array) -> tuple[Array, Array]:
+    """The sums in floats, and exactly what rounding has taken from each (Knuth's two-sum)."""
+    total = a + b
+    seen = total - b
+    return total, (b - (total - seen)) + (a - seen)
 
 
 def _exact(value: float, steps: int) -> Fraction:
