@@ -104,6 +104,8 @@ class Substitution:
         """
         before, after = self._written_gains, self.gains
         changed = [j for j in before | after if before.get(j) != after.get(j) or x[j] != values[j]]
-        terms: list[Any] = [before.get(j, 0) * Fraction(values[j]) for j in changed if values[j]]
-        drift = float(sum(terms) - sum(after.get(j, 0) * Fraction(x[j]) for j in changed if x[j]) - self.constant)
-        return drift if abs(drift) > VALUE_ROUNDING * sum(abs(float(term)) for term in terms) else 0.0
+        terms: dict[int, Any] = {j: before.get(j, 0) * Fraction(values[j]) for j in changed if values[j]}
+        substituted = self.constant + sum(after.get(j, 0) * Fraction(x[j]) for j in changed if x[j])
+        drift = float(sum(terms.values()) - substituted)
+        rounding = VALUE_ROUNDING * sum(abs(float(term)) for j, term in terms.items() if values[j] % 1)
+        return drift if abs(drift) > rounding else 0.0

@@ -67,6 +67,10 @@ def test_large_numbers_that_once_failed(seed):
     assert check.check(seed, magnitudes.draw) != "refused"
 
 
+def test_the_value_counts_a_defined_variable_that_was_clipped_to_its_bound():
+    assert check.check(42003707, layers.draw) == "proved"
+
+
 def test_a_pattern_that_once_failed():
     assert check.check(1643, patterns.draw) != "refused"
 
