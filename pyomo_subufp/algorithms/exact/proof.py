@@ -150,9 +150,11 @@ def _only_blur_is_left(problem: Problem, best: Incumbent, program: Program, foun
         return False
     span = np.minimum(program.upper - program.lower, 1)
     x = _best_point(problem, best)
-    gains = np.concatenate([problem.linear * span[: problem.n_cols], program.gain * span, problem.marginals(x)])
-    gains = np.abs(gains)
-    least = gains[gains > 1e-12 * gains.max(initial=0) * bool(problem.terms)].min(initial=math.inf)
+    written = np.abs(problem.linear * span[: problem.n_cols])
+    computed = np.abs(np.concatenate([program.gain * span, problem.marginals(x)]))
+    # A marginal gain far below the largest may be rounding error. A coefficient that the user wrote never is.
+    computed = computed[computed > 1e-12 * computed.max(initial=0) * bool(problem.terms)]
+    least = min(written[written > 0].min(initial=math.inf), computed.min(initial=math.inf))
     curved = (term for term in problem.terms if not term.function.exact_form)
     floats = sum(abs(term.weight * term.function.value(x[term.columns] > 0.5)) for term in curved)
     return gap <= min(3 * found.blur + best.tolerance + FLOAT_NOISE * (floats + least), RESOLUTION * least)
