@@ -71,10 +71,11 @@ class Highs:
 
 
 def second_opinion(matrix: Matrix, gain: Array, limits: SolveLimits, options: dict[str, Any]) -> Outcome | None:
-    """Any solution that HiGHS finds without presolve, in a small program that failed or was called infeasible.
+    """Any solution that HiGHS finds without presolve, in a small program whose first result is in doubt.
 
     A solver's presolve can reject a row that nearly implies its columns' bounds, or undo its steps to a point that
-    misses a row by more than the tolerance.
+    misses a row by more than the tolerance. HiGHS's can also cut off the optimum of a MILP in which a continuous
+    column's range times its coefficient is just under that tolerance.
     """
     if len(matrix.value) > MOST_RECHECKED:
         return None
@@ -128,7 +129,16 @@ class _Session:
         found = replace(self._outcome(returned, gain), iterations=iterations, cut_rounds=polls.at_root)
         if found.status == "infeasible" and not found.iterations and may_ask_again:
             return second_opinion(self._matrix, gain, limits, self._given) or found
+        is_mixed = 0 < len(self._integral) < len(self._all)
+        if found.status == "optimal" and limits.enough is not None and is_mixed and may_ask_again:
+            return self._confirmed(found, gain, limits)
         return found
+
+    def _confirmed(self, found: Outcome, gain: Array, limits: SolveLimits) -> Outcome:
+        """An optimum whose bound will serve as a proof; or, if a solve without presolve passes it, that solve's."""
+        again = second_opinion(self._matrix, gain, replace(limits, thorough=False, enough=None), self._given)
+        is_passed = again is not None and again.x is not None and gain @ again.x > found.bound + found.margin
+        return again if again is not None and is_passed else found
 
     def _margin(self, gain: Array) -> float:
         return MILP_TOLERANCE * float(np.abs(gain[~self._matrix.integer]).max(initial=0))
