@@ -17,7 +17,7 @@ import public
 import pyomo.environ as pyo
 from cases import make
 
-from pyomo_subufp.algorithms import operators
+from pyomo_subufp.engine import operators
 
 
 def priced_peak() -> pyo.ConcreteModel:

@@ -10,8 +10,8 @@ import public
 import pyomo.environ as pyo
 from cases import Case, path
 
-from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.upward.scheme import Scheme
+from pyomo_subufp.approximation.upward.scheme import Scheme
+from pyomo_subufp.core.clock import Clock
 
 SECONDS = 20
 

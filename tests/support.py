@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import methods, operators
+from pyomo_subufp.engine import driver, operators
 from pyomo_subufp.functions import planes, reading
 
 SHAPES = ["path", "star", "caterpillar", "spider", "binary", "random"]
@@ -228,7 +228,7 @@ FAMILIES = list(families(random.Random(0), [0, 1]))
 
 def without_opening():
     """Let the compiled search have even the smallest model."""
-    return mock.patch.object(methods, "OPENING", replace(methods.OPENING, largest_root=0))
+    return mock.patch.object(driver, "OPENING", replace(driver.OPENING, largest_root=0))
 
 
 def as_if_dense():

@@ -1,6 +1,5 @@
 """Everything that a reader can run: examples, ready models, and the code in the manual."""
 
-import ast
 import doctest
 import inspect
 import json
@@ -17,7 +16,7 @@ import pytest
 
 import pyomo_subufp
 from pyomo_subufp import plot
-from pyomo_subufp.modeling.blocks import TreeBlockData
+from pyomo_subufp.modeling.block_data import TreeBlockData
 from pyomo_subufp.modeling.linearize import Linearize
 from pyomo_subufp.modeling.restrict import RestrictHeights
 from pyomo_subufp.solver.plugin import Subufp
@@ -82,19 +81,6 @@ def test_models(name, solver, tmp_path):
     assert solution["Objective"]["obj"]["Value"] == pytest.approx(
         Judge(m.net.instance, name == "sap_tree").optimum(covered)
     )
-
-
-def test_imports_run_one_way():
-    layers = ["core", "network", "functions", "algorithms", "modeling", "solver", "plot"]
-    package = Path(pyomo_subufp.__file__).parent
-    for rank, layer in enumerate(layers):
-        for file in (package / layer).rglob("*.py"):
-            depth = len(file.relative_to(package).parts)
-            for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.level == depth:
-                    assert node.module.split(".")[0] in layers[:rank], file
-                elif isinstance(node, ast.ImportFrom) and node.level == 0:
-                    assert rank >= layers.index("modeling") or not node.module.startswith("pyomo"), file
 
 
 PUBLIC = {name: getattr(module, name) for module in (pyomo_subufp, plot) for name in module.__all__}

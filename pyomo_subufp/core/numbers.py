@@ -20,6 +20,7 @@ import numpy as np
 Exact = int | Fraction
 
 EPSILON = sys.float_info.epsilon
+NOISE = 1e-13  # the share of a long sum's terms by which a bound is widened, to cover its rounding error
 _LARGEST = int(sys.float_info.max)
 EXACT_INTEGERS = 2**53  # every whole number below this is a float
 TYPED_DIGITS = 12  # longer decimals arise by chance, and would hide small fractions

@@ -2,183 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import Block, BlockData, IndexedBlock, ScalarBlock
 from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.base.global_set import UnindexedComponent_index, UnindexedComponent_set
 from pyomo.core.base.initializer import Initializer
-from pyomo.environ import BuildAction, SolverFactory
+from pyomo.environ import BuildAction
 
-from ..core.arrays import Array
 from ..core.memory import require_memory
-from ..network.drawing import Drawing, HeightRule, TooLarge
 from ..network.graphs import shown
 from ..network.instance import Instance
-from . import components, report
-from .blockers import COLUMNS, blocking
-from .edits import instance_refusal
-from .export import write_csv
+from . import components
+from .block_data import CARRIED_METHODS, TreeBlockData
 from .parts import CarriedMethod, Parts
-from .removal import cheap_removal
-from .violations import NO_SOLUTION, has_solution, violations
-
-
-class TreeBlockData(BlockData):
-    """One network of a model: a scalar block, or a member of an indexed one. Its methods read the loaded solution.
-
-    Examples
-    --------
-    >>> import pyomo.environ as pyo
-    >>> import pyomo_subufp as su
-    >>> tasks = {"a": su.Task(0, 1, demand=3), "b": su.Task(0, 1, demand=2)}
-    >>> net = su.UFPTreeBlock(instance=su.Instance.from_intervals(tasks, capacity=4), concrete=True)
-    >>> net.x["a"] = 1
-    >>> net.selected(), net.violations(), net.task_table()[0]["selected"]
-    (['a'], [], True)
-    >>> net.edge_table()[0]["slack"], net.blockers("b")[0]["excess"]
-    (1, 1)
-    """
-
-    instance: Instance
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name == "instance" and name in self.__dict__ and value is not self._parts.current:
-            raise AttributeError(instance_refusal(self))
-        super().__setattr__(name, value)
-
-    def selected(self) -> list[Any]:
-        """The accepted tasks.
-
-        Returns
-        -------
-        list
-            Their ids, in the instance's order.
-        """
-        return [name for name, chosen in zip(self.instance.tasks, report.chosen(self)) if chosen]
-
-    def violations(self) -> list[str]:
-        """What the loaded solution violates: of this block's rows, and of any other row on its variables.
-
-        Returns
-        -------
-        list of str
-            A sentence for each fault and for each row that cannot be judged, or one that says that no solution is
-            loaded. It is empty if the solution is feasible.
-        """
-        return violations(self)
-
-    def task_table(self, frame: bool = False) -> Any:
-        """A record for each task.
-
-        Parameters
-        ----------
-        frame : bool, default False
-            Whether to return a DataFrame, which needs pandas.
-
-        Returns
-        -------
-        list of dict, or pandas.DataFrame
-            Its data, ``selected`` and, for SAP, ``height``.
-        """
-        return report.table(*report.task_records(self), frame)
-
-    def edge_table(self, frame: bool = False, duals: bool = False) -> Any:
-        """A record for each edge.
-
-        Parameters
-        ----------
-        frame : bool, default False
-            Whether to return a DataFrame, which needs pandas.
-        duals : bool, default False
-            Whether to solve the model's LP relaxation, and add each edge's dual as ``dual_estimate``: about what one
-            more unit of capacity would change the objective by. Whole tasks can gain more, or nothing.
-
-        Returns
-        -------
-        list of dict, or pandas.DataFrame
-            ``u``, ``v``, ``resource`` if there are several, ``capacity``, ``load`` and ``slack``.
-
-        Raises
-        ------
-        ValueError
-            If duals are asked for, and the relaxation has no optimum.
-        """
-        return report.table(
-            *report.edge_records(self, SolverFactory("subufp")._edge_duals(self) if duals else None), frame
-        )
-
-    def blockers(self, task: Hashable, frame: bool = False, removal: bool = False) -> Any:
-        """A record for each constraint that a rejected task would break if it were simply added.
-
-        Parameters
-        ----------
-        task : hashable
-            The task's id.
-        frame : bool, default False
-            Whether to return a DataFrame, which needs pandas.
-        removal : bool, default False
-            Whether each record also gets ``remove``: the ids of a cheap set of this block's accepted tasks whose
-            removal lets the task in, or None if there is none. It is the same set in every record.
-
-        Returns
-        -------
-        list of dict, or pandas.DataFrame
-            ``constraint``, ``edge`` and ``excess``, which is None for a row that cannot be judged. It is empty if
-            the task fits.
-
-        Raises
-        ------
-        ValueError
-            If there is no such task, or no solution is loaded.
-        """
-        data = self.instance._data
-        if task not in data.tasks:
-            raise ValueError(f"{self.name} has no task {shown(task)}")
-        if not has_solution(self):
-            raise ValueError(f"{self.name}: {NO_SOLUTION}")
-        i = data.ids.index(task)
-        rows: list[tuple[Any, ...]] = [*blocking(self, i)]
-        if removal and rows:
-            remove = cheap_removal(self, i)
-            rows = [(*row, remove) for row in rows]
-        return report.table(COLUMNS + ["remove"] * removal, rows, frame)
-
-    def to_csv(self, target: Any) -> None:
-        """Write `task_table` as a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe.
-
-        Parameters
-        ----------
-        target : path or open text file
-            Where to write.
-        """
-        write_csv(target, *report.task_records(self))
-
-    def _lifted(self) -> Array:
-        """The mask of numbered edges whose limit is deactivated."""
-        return np.array(
-            [not made[0].active or made[0].parent_block() is None for made in self._made_limits], dtype=bool
-        )
-
-    def _drawing(self, rule: HeightRule) -> Drawing:
-        """The Rectangle-LP's data under `rule`, narrowing those that the block has."""
-        try:
-            if self.component("rectangles") is not None:
-                return self.rectangles._record.drawing.narrowed(rule)
-            return Drawing.of(self.instance._data.storage_network.lifted(self._lifted()), self._storage, rule)
-        except TooLarge as size:
-            remedy = "formulation='capacity' and then" if rule == "all" else "fewer heights (a callable) in"
-            raise ValueError(
-                f"{self.name}: the Rectangle-LP would have {size}. Use {remedy} the transformation "
-                "subufp.restrict_heights, or solve the capacity form, for which SolverFactory('subufp') needs no y."
-            ) from None
-
-
-_METHODS = ("selected", "violations", "task_table", "edge_table", "blockers", "to_csv", "_lifted", "_drawing")
 
 
 @dataclass(frozen=True)
@@ -200,9 +39,9 @@ class _Recipe:
 
     def build(self, block: Any, instance: Instance) -> None:
         block.del_component("_pending")
-        block._parts = Parts(instance)
+        block._parts = Parts(instance, self.storage)
         kind = type(block) if isinstance(block, TreeBlockData) else TreeBlockData
-        for name in _METHODS:
+        for name in CARRIED_METHODS:
             setattr(block, name, CarriedMethod(getattr(kind, name), block._parts))
         with PauseGC():  # collections would rescan the growing model again and again
             components.build(block, instance, self.formulation, self.storage)

@@ -13,6 +13,7 @@ from pyomo.gdp.disjunct import DisjunctData
 from ..core.numbers import Exact, plain
 from ..network.graphs import amount, shown
 from .labels import EdgeParam
+from .parts import Limit
 from .storage import linear_form
 
 FORM = "_no_overlap_form"
@@ -67,16 +68,16 @@ def _change(block: Any, changes: dict[Hashable, Exact | None]) -> None:
         if not old.active:
             form.deactivate()
     for key, e in edges.items():
-        constraint, _, load, total = block._made_limits[e]
+        constraint, _, load, total = block._parts.limits[e]
         constraint.set_value(load <= _shown(changes[key]))
-        block._made_limits[e] = constraint, constraint.expr, load, total
-    if block._storage:
+        block._parts.limits[e] = Limit(constraint, constraint.expr, load, total)
+    if block._parts.is_storage:
         _widen_heights(block, [capacity for capacity in changes.values() if capacity is not None])
 
 
 def _obstacle(block: Any, e: int) -> str | None:
     """Something that has the old capacity built in, and cannot be made anew without losing what the user did."""
-    constraint, expression, _, _ = block._made_limits[e]
+    constraint, expression, _, _ = block._parts.limits[e]
     if (rectangles := block.component("rectangles")) is not None:
         return (
             f"{rectangles.name} was built from it. Change it first, or delete that block and restrict the heights again"

@@ -23,6 +23,7 @@ from .capacities import CapacityParam
 from .edits import freeze_data
 from .labels import DemandParam, EdgeConstraint, EdgeExpression, indices_of, ordered_set
 from .loads import load_expressions
+from .parts import Limit
 from .storage import NoOverlap
 
 BYTES_PER_TASK = 900  # that the components take, at least
@@ -39,7 +40,6 @@ def build(block: Any, instance: Instance, formulation: str, storage: bool) -> No
     if storage and data.copies > 1:
         raise ValueError(f"{block.name}: storage allocation takes one resource, not {some(data.resources)}")
     block.instance = instance
-    block._storage = storage
     block.NODES = ordered_set(indices_of(data.nodes, "the nodes"), "nodes")
     block.EDGES = ordered_set(edges if data.copies == 1 else indices_of(data.arcs, "the edges"), "edges (u, v)", 2)
     block.TASKS = ordered_set(tasks, "tasks")
@@ -79,11 +79,11 @@ def _limit_loads(block: Any, edges: list[Hashable], capacity: list[float]) -> No
     block.load = EdgeExpression(block.capacity.index_set())
     block.capacity_limit = EdgeConstraint(block.capacity.index_set())
     block._parts.capacity_limit = block.capacity_limit
-    block._made_limits = [None] * len(edges)  # by edge number, to tell whether the user changed one
+    block._parts.limits = [None] * len(edges)  # by edge number, to tell whether the user changed one
     for key, limit, e in zip(edges, capacity, data.edge_number.tolist()):
         load = block.load.put(key, loads[e])
         constraint = block.capacity_limit.put(key, load <= limit)
-        block._made_limits[e] = constraint, constraint.expr, load, load.expr
+        block._parts.limits[e] = Limit(constraint, constraint.expr, load, load.expr)
 
 
 def _limit_bags(block: Any) -> None:
@@ -106,6 +106,6 @@ def _stack(block: Any) -> None:
     block.no_overlap = Constraint(
         expr=NoOverlap(block._parts).applied_to([*block.x.values(), *block.height.values()]) <= 0
     )
-    block._made_no_overlap = block.no_overlap.expr
+    block._parts.no_overlap_expression = block.no_overlap.expr
     block._parts.height = block.height
     block._parts.no_overlap = block.no_overlap

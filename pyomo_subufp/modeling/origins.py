@@ -12,8 +12,8 @@ from pyomo.gdp import Disjunct, GDP_Error
 from pyomo.gdp.disjunct import DisjunctData
 from pyomo.gdp.util import get_src_constraint, get_src_disjunction, get_transformed_constraints
 
+from ..core.quiet import muted
 from .parts import is_tree_block
-from .quiet import muted
 
 
 def _ancestors(component: Any) -> Iterator[Any]:

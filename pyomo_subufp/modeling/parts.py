@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo.core.expr.numvalue import value
 
@@ -21,22 +21,43 @@ from .expressions import summands
 from .labels import index_of
 
 
-class Parts:
-    """The components that a block made. `balances` pairs each row of the running sums with its expression.
+class Limit(NamedTuple):
+    """An edge's capacity row and load, each with the expression that the block gave it, so that an edit is noticed."""
 
-    `instance` is the one that the block was built from, and `current` the same with any capacities changed since.
+    constraint: Any
+    constraint_expression: Any
+    load: Any
+    load_expression: Any
+
+
+class Parts:
+    """All of a block's private state: its data, the components that it made, and what those said when they were made.
+
+    Attributes
+    ----------
+    instance, current
+        The instance that the block was built from, and the same with any capacities that were changed since.
+    is_storage
+        Whether it is a SAP block.
+    limits
+        The capacity row of each numbered edge.
+    balances
+        Each row of the running sums, with its expression.
     """
 
     x: Any
     capacity_limit: Any
     one_per_bag: Any
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, is_storage: bool) -> None:
         self.instance = self.current = instance
+        self.is_storage = is_storage
+        self.limits: list[Limit] = []
         self.data_components: dict[str, Any] = {}
         self.height: Any = None
         self.height_bound: float = 0
         self.no_overlap: Any = None
+        self.no_overlap_expression: Any = None
         self.flows: list[Any] = []
         self.balances: list[tuple[Any, Any]] = []
 
@@ -121,7 +142,7 @@ def _difference(left: Any, right: Any) -> Affine | None:
 def states_no_overlap(block: Any) -> bool:
     """Whether the block's `no_overlap`, active or not, still says just what it was made to say."""
     row = block._parts.no_overlap
-    made = block._made_no_overlap
+    made = block._parts.no_overlap_expression
     if row.parent_block() is None:
         return False
     if row.expr is made:

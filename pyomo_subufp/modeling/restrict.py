@@ -94,9 +94,9 @@ def _plan(block: Any, heights: Any) -> Drawing:
     check_unedited(block)
     old = block.component("rectangles")
     renamed = old is not None and old.component("y") is None
-    if renamed or (block._storage and block._parts.no_overlap.active and not states_no_overlap(block)):
+    if renamed or (block._parts.is_storage and block._parts.no_overlap.active and not states_no_overlap(block)):
         raise ValueError(f"{NAME}: {block.name} was rewritten by another transformation; apply {NAME} first")
-    if heights == "lossless" and block._storage and (user := _user_of_heights(block)):
+    if heights == "lossless" and block._parts.is_storage and (user := _user_of_heights(block)):
         raise ValueError(
             f"{NAME}: 'lossless' heights could cut off solutions, because {user} depends on {block._parts.height.name}"
         )

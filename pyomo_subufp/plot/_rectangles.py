@@ -63,7 +63,7 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
     relaxed = block.component("rectangles") is not None and any(
         1e-6 < (x.value or 0) < 1 - 1e-6 for x in block._parts.x.values()
     )
-    if block._storage and not isinstance(path, numbers.Integral) and not (relaxed and path is None):
+    if block._parts.is_storage and not isinstance(path, numbers.Integral) and not (relaxed and path is None):
         if path is not None and (missing := [v for v in path if v not in graph]):
             raise ValueError(f"{shown(missing[0])} is not a node of {block.name}")
         nodes = longest_path(graph) if path is None else nx.shortest_path(graph, path[0], path[-1])

@@ -1,1 +1,1 @@
-"""The solver plugin: options, reading a model into a Problem, and writing results back."""
+"""The solver plugin: options, the log, and results for both of Pyomo's solver interfaces."""

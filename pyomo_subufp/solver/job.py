@@ -16,18 +16,18 @@ from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
 
-from ..algorithms.clock import Clock
-from ..algorithms.incumbent import Incumbent
-from ..algorithms.lp.backend import Guarded
-from ..algorithms.presolve import presolve
-from ..algorithms.problem import Infeasible, Unbounded
+from ..analysis.duals import Duals, is_lp, lp_duals
+from ..backends import backend_for
+from ..core.clock import Clock
 from ..core.memory import require_memory
+from ..engine.incumbent import Incumbent
 from ..functions.oracle import Oracle
-from .backends import backend_for
-from .duals import Duals, is_lp, lp_duals
+from ..mip.backend import Guarded
+from ..presolve import presolve
+from ..problem.problem import Infeasible, Unbounded
+from ..reader.model import Reading
 from .passes import level_records, pass_records
 from .progress import Progress
-from .reading import Reading
 from .upward import upward_root
 from .version import VERSION
 
@@ -91,8 +91,8 @@ def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Verdict:
     try:
         with _stopping_on_ctrl_c(clock), _timed(timer, "optimize"):
             given = clock.left()
-            loaded = "pyomo_subufp.algorithms.methods" in sys.modules
-            from ..algorithms.methods import Search, SolveOptions  # imports numba
+            loaded = "pyomo_subufp.engine.methods" in sys.modules
+            from ..engine.driver import Search, SolveOptions  # imports numba
 
             options = SolveOptions(
                 method=config.method,
@@ -128,7 +128,7 @@ def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Verdict:
     if condition is None:
         condition, message = _status(best, clock, bool(backend.failures), message)
     if condition == "infeasible" and search is not None:
-        from .explanation import explain
+        from ..analysis.infeasibility import explain
 
         with _stopping_on_ctrl_c(clock):
             cause = explain(model, backend, options, clock, reading_seconds)

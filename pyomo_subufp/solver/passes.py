@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array
-from .reading import Reading
+from ..reader.model import Reading
 
 if TYPE_CHECKING:
-    from ..algorithms.approximation.algorithm import Pass
-    from ..algorithms.approximation.rounding import Rounded
+    from ..approximation.algorithm import Pass
+    from ..approximation.rounding import Rounded
 
 
 def level_records(passes: list[Pass], reading: Reading) -> list[dict[str, Any]]:

@@ -133,13 +133,6 @@ class Subufp(SolverBase):
     def available(self) -> Availability:
         return Availability.FullLicense
 
-    def _edge_duals(self, block: Any) -> Any:
-        """For `edge_table`, which lies in a layer that cannot import this one."""
-        from .backends import backend_for
-        from .duals import edge_duals
-
-        return edge_duals(block, backend_for("highs", {}))
-
     def version(self) -> tuple[int, ...]:
         return tuple(map(int, VERSION.split(".")))
 

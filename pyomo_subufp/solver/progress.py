@@ -7,11 +7,11 @@ import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TextIO
 
-from ..algorithms.clock import Clock
-from ..algorithms.incumbent import Incumbent
+from ..core.clock import Clock
+from ..engine.incumbent import Incumbent
 
 if TYPE_CHECKING:
-    from ..algorithms.scheduler import Account
+    from ..engine.scheduler import Account
 
 QUIET_SECONDS = 0.5  # between lines of one stage
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..network.graphs import shown, some
 from ..network.roots import conflict, upward_roots
-from .reading import Reading
+from ..reader.model import Reading
 
 
 def upward_root(reading: Reading, root: Any) -> int:
@@ -34,7 +34,9 @@ def upward_root(reading: Reading, root: Any) -> int:
         raise refuse(f"the nonlinear objective {reading.objective.name}")
     if flow.rectangles is not None:
         raise refuse(
-            f"the SAP block {block.name}" if block._storage else f"the restricted heights of {block.rectangles.name}"
+            f"the SAP block {block.name}"
+            if block._parts.is_storage
+            else f"the restricted heights of {block.rectangles.name}"
         )
     for row in reading.side_constraints():
         raise refuse(

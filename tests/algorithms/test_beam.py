@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.exact.profile_dp import ProfileDP
-from pyomo_subufp.algorithms.presolve import presolve
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.dp.profile_dp import ProfileDP
+from pyomo_subufp.presolve import presolve
+from pyomo_subufp.reader.model import Reading
 
 from ..support import Judge, milp_value, model_of, one_edge, random_instance, solve
 

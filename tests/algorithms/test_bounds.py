@@ -6,21 +6,21 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import operators
-from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.lp import lowering
-from pyomo_subufp.algorithms.lp.backend import SolveLimits
-from pyomo_subufp.algorithms.lp.cuts import rounding_cuts
-from pyomo_subufp.algorithms.lp.pdhg import pdhg
-from pyomo_subufp.algorithms.lp.program import Program
-from pyomo_subufp.algorithms.lp.relaxation import constraints, with_terms
-from pyomo_subufp.algorithms.lp.solver import Solver
-from pyomo_subufp.algorithms.rows import Rows
+from pyomo_subufp.backends.highs import Highs
+from pyomo_subufp.core.clock import Clock
 from pyomo_subufp.core.exact_rows import over_binaries
 from pyomo_subufp.core.interval_matrix import IntervalMatrix
 from pyomo_subufp.core.numbers import as_typed
-from pyomo_subufp.solver.backends.highs import Highs
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.engine import operators
+from pyomo_subufp.mip import lowering
+from pyomo_subufp.mip.backend import SolveLimits
+from pyomo_subufp.mip.cuts import rounding_cuts
+from pyomo_subufp.mip.pdhg import pdhg
+from pyomo_subufp.mip.program import Program
+from pyomo_subufp.mip.relaxation import constraints, with_terms
+from pyomo_subufp.mip.solver import Solver
+from pyomo_subufp.problem.rows import Rows
+from pyomo_subufp.reader.model import Reading
 
 from ..support import families, milp_value, model_of, one_edge, random_instance, solve, transform
 

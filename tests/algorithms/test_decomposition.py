@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import operators
-from pyomo_subufp.algorithms.exact import decomposition
+from pyomo_subufp.dp import decomposition
+from pyomo_subufp.engine import operators
 
 from ..support import Judge, milp_value, model_of, random_instance, solve
 from .test_beam import presolved

@@ -6,8 +6,8 @@ import random
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_subufp.algorithms import operators
-from pyomo_subufp.algorithms.exact import knapsack
+from pyomo_subufp.dp import knapsack
+from pyomo_subufp.engine import operators
 
 from ..support import model_of, one_edge, solve, subsets
 from .test_beam import presolved

@@ -12,11 +12,11 @@ import pyomo.environ as pyo
 import pytest
 from numba.core import event
 
-from pyomo_subufp.algorithms import methods
-from pyomo_subufp.algorithms.incumbent import Incumbent
-from pyomo_subufp.algorithms.interpreter import interpreting
-from pyomo_subufp.algorithms.search.annealing import Annealer
-from pyomo_subufp.algorithms.search.state import Space
+from pyomo_subufp.engine import driver
+from pyomo_subufp.engine.incumbent import Incumbent
+from pyomo_subufp.kernels.interpreter import interpreting
+from pyomo_subufp.search.annealing import Annealer
+from pyomo_subufp.search.state import Space
 
 from ..support import FAMILIES, families, model_of, random_instance, solve, without_opening
 from .test_beam import presolved
@@ -75,7 +75,7 @@ def test_an_answer_is_found_while_compiling(monkeypatch):
         assert found.wait(60)
 
     monkeypatch.setattr(Incumbent, "tighten", noting)
-    monkeypatch.setattr(methods, "load_fills", compile_until_found)
+    monkeypatch.setattr(driver, "load_fills", compile_until_found)
     m = model_of(random_instance(1, nodes=9, tasks=40, top=99))
     with without_opening():
         assert pyo.check_optimal_termination(solve(m, time_limit=100))

@@ -10,10 +10,10 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from pyomo_subufp.algorithms import operators
-from pyomo_subufp.algorithms.operator import Operator, Report, ScheduleParams
-from pyomo_subufp.algorithms.operators import decomposition, regions, swapping
-from pyomo_subufp.algorithms.presolve import parts
+from pyomo_subufp.engine import operators
+from pyomo_subufp.engine.operator import Operator, Report, ScheduleParams
+from pyomo_subufp.engine.operators import decomposition, regions, swapping
+from pyomo_subufp.presolve import parts
 
 from ..hunt import cases, patterns
 from ..hunt.check import check_case

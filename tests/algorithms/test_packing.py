@@ -6,11 +6,11 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.exact.clashes import clash_cuts, place_or_refute
-from pyomo_subufp.algorithms.exact.orders import pack_by_orders
-from pyomo_subufp.algorithms.exact.packing import IMPOSSIBLE, PACKED, pack
-from pyomo_subufp.algorithms.presolve import presolve
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.placement.conflicts import clash_cuts, place_or_refute
+from pyomo_subufp.placement.pair_orders import pack_by_orders
+from pyomo_subufp.placement.skyline import IMPOSSIBLE, PACKED, pack
+from pyomo_subufp.presolve import presolve
+from pyomo_subufp.reader.model import Reading
 
 from ..support import Judge, model_of, random_instance, solve, subsets
 

@@ -12,18 +12,18 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import operators
-from pyomo_subufp.algorithms.approximation import algorithm, contention
-from pyomo_subufp.algorithms.approximation.greedy import Extension, continuous_greedy
-from pyomo_subufp.algorithms.approximation.levels import problem_levels
-from pyomo_subufp.algorithms.approximation.rounding import Rounder
-from pyomo_subufp.algorithms.approximation.staircases import RectangleLP, Staircases
-from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.lp.backend import SolveLimits
-from pyomo_subufp.algorithms.lp.solver import Solver
-from pyomo_subufp.algorithms.presolve import presolve
-from pyomo_subufp.solver.backends.highs import Highs
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.approximation import algorithm, contention
+from pyomo_subufp.approximation.greedy import Extension, continuous_greedy
+from pyomo_subufp.approximation.levels import problem_levels
+from pyomo_subufp.approximation.rounding import Rounder
+from pyomo_subufp.approximation.staircases import RectangleLP, Staircases
+from pyomo_subufp.backends.highs import Highs
+from pyomo_subufp.core.clock import Clock
+from pyomo_subufp.engine import operators
+from pyomo_subufp.mip.backend import SolveLimits
+from pyomo_subufp.mip.solver import Solver
+from pyomo_subufp.presolve import presolve
+from pyomo_subufp.reader.model import Reading
 
 from ..support import (
     FAMILIES,

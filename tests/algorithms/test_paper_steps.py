@@ -9,19 +9,19 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.approximation import algorithm, contention, greedy
-from pyomo_subufp.algorithms.approximation.algorithm import APART, DOWNWARDS, IN_STAGES, UPWARDS, Algorithm, Pass
-from pyomo_subufp.algorithms.approximation.greedy import Extension, continuous_greedy, in_equal_steps
-from pyomo_subufp.algorithms.approximation.levels import problem_levels
-from pyomo_subufp.algorithms.approximation.relaxations import capacity_levels, rectangle_levels
-from pyomo_subufp.algorithms.approximation.rounding import Fractional, Rounder
-from pyomo_subufp.algorithms.approximation.staircases import RectangleLP, Staircases
-from pyomo_subufp.algorithms.clock import Clock, OutOfTime
-from pyomo_subufp.algorithms.interpreter import interpreting
-from pyomo_subufp.algorithms.presolve import presolve
-from pyomo_subufp.algorithms.search.state import Space
-from pyomo_subufp.solver.backends.highs import Highs
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.approximation import algorithm, contention, greedy
+from pyomo_subufp.approximation.algorithm import APART, DOWNWARDS, IN_STAGES, UPWARDS, Algorithm, Pass
+from pyomo_subufp.approximation.greedy import Extension, continuous_greedy, in_equal_steps
+from pyomo_subufp.approximation.levels import problem_levels
+from pyomo_subufp.approximation.relaxations import capacity_levels, rectangle_levels
+from pyomo_subufp.approximation.rounding import Fractional, Rounder
+from pyomo_subufp.approximation.staircases import RectangleLP, Staircases
+from pyomo_subufp.backends.highs import Highs
+from pyomo_subufp.core.clock import Clock, OutOfTime
+from pyomo_subufp.kernels.interpreter import interpreting
+from pyomo_subufp.presolve import presolve
+from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.search.state import Space
 
 from ..support import Judge, model_of, one_edge, random_instance, transform
 

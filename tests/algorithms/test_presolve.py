@@ -11,12 +11,12 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.presolve import bounds, heights, parts, presolve, restricted, substitution, sums, ties
-from pyomo_subufp.algorithms.presolve.substitution import CONSTANT, Definitions
-from pyomo_subufp.algorithms.problem import Infeasible
-from pyomo_subufp.solver.reading import Reading
-from pyomo_subufp.solver.rows import RowList
+from pyomo_subufp.core.clock import Clock
+from pyomo_subufp.presolve import aggregation, bounds, heights, parts, presolve, restricted, substitution, sums
+from pyomo_subufp.presolve.substitution import CONSTANT, Definitions
+from pyomo_subufp.problem.problem import Infeasible
+from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.rows import RowList
 
 from ..support import model_of, one_edge
 
@@ -116,14 +116,14 @@ def test_narrower_bounds_leave_only_the_rows_that_can_still_bind():
     ],
 )
 def test_binaries_on_a_cycle_of_implications_merge(rows, upper):
-    assert ends(equivalent(read(rows, others=[(pyo.Integers, (0, 2))]), ties.merge_tied_columns))[1][:5] == upper
+    assert ends(equivalent(read(rows, others=[(pyo.Integers, (0, 2))]), aggregation.merge_tied_columns))[1][:5] == upper
 
 
 def test_merged_binaries_carry_their_terms_unless_they_share_one():
     problem = read(lambda x, y: [x[0] == x[2], x[3] == x[4]], term=lambda x: ({0: x[1], 1: x[2]}, {0: x[3], 1: x[4]}))
-    assert ends(equivalent(problem, ties.merge_tied_columns))[1][:5] == [1, 1, 0, 1, 1]
+    assert ends(equivalent(problem, aggregation.merge_tied_columns))[1][:5] == [1, 1, 0, 1, 1]
     problem = read(lambda x, y: [x[0] == x[4]], term=lambda x: ({0: x[1], 1: x[2]}, {0: x[3], 1: x[4]}))
-    assert ends(equivalent(problem, ties.merge_tied_columns))[1][:5] == [1, 1, 1, 1, 0]
+    assert ends(equivalent(problem, aggregation.merge_tied_columns))[1][:5] == [1, 1, 1, 1, 0]
 
 
 @pytest.mark.parametrize("tie", [lambda x: x[0] == x[1], lambda x: x[1] == x[0] + x[2]])
@@ -450,7 +450,7 @@ def test_a_merged_task_s_path_and_rectangle_go_to_the_column_that_stands_for_it(
     m = model_of(one_edge(4, [2, 3]))
     m.store = su.SAPTreeBlock(instance=one_edge(3, [2, 2]))
     m.together = pyo.Constraint(expr=m.net.x[1] == m.store.x[0])
-    reduced = equivalent(Reading(m).problem, ties.merge_tied_columns)
+    reduced = equivalent(Reading(m).problem, aggregation.merge_tied_columns)
     assert reduced.flows[1].columns.tolist() == reduced.storage.owner.tolist() == [1, 3]
 
 
@@ -458,7 +458,7 @@ def test_a_merged_task_s_path_and_rectangle_go_to_the_column_that_stands_for_it(
 def test_rows_tie_no_binaries_if_only_their_rounding_does(slack, upper):
     problem = read(lambda x, y: [x[0] == x[1]])
     problem = replace(problem, rows=replace(problem.rows, slack=np.full(2, slack)))
-    assert ties.merge_tied_columns(problem)[0].upper[1] == upper
+    assert aggregation.merge_tied_columns(problem)[0].upper[1] == upper
 
 
 def test_postsolve_sets_the_value_of_a_row_s_function():
@@ -562,7 +562,7 @@ def test_slacks_still_follow_once_the_time_is_up():
 
 def test_what_a_merge_decides_is_fixed_at_once():
     problem = read(lambda x, y: [x[0] == x[1], x[0] + x[1] + x[2] <= 1])
-    assert equivalent(problem, ties.merge_tied_columns).upper.tolist() == [0, 0, 1, 1, 1]
+    assert equivalent(problem, aggregation.merge_tied_columns).upper.tolist() == [0, 0, 1, 1, 1]
 
 
 def test_a_run_joins_no_row_beyond_its_own(monkeypatch):

@@ -10,13 +10,13 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.incumbent import Incumbent
-from pyomo_subufp.algorithms.operator import Operator, Report, ScheduleParams
-from pyomo_subufp.algorithms.presolve import presolve
-from pyomo_subufp.algorithms.scheduler import Scheduler, SchedulerParams
-from pyomo_subufp.solver.backends.highs import Highs
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.backends.highs import Highs
+from pyomo_subufp.core.clock import Clock
+from pyomo_subufp.engine.incumbent import Incumbent
+from pyomo_subufp.engine.operator import Operator, Report, ScheduleParams
+from pyomo_subufp.engine.scheduler import Scheduler, SchedulerParams
+from pyomo_subufp.presolve import presolve
+from pyomo_subufp.reader.model import Reading
 
 from ..hunt.cases import draw
 from ..hunt.check import build

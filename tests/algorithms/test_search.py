@@ -7,19 +7,19 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import operators
-from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.context import SolveContext
-from pyomo_subufp.algorithms.incumbent import Incumbent
-from pyomo_subufp.algorithms.lp.cutting_planes import LPSolution
-from pyomo_subufp.algorithms.operator import Call, Knowledge
-from pyomo_subufp.algorithms.operators.tiers import TieredAnnealing
-from pyomo_subufp.algorithms.presolve import presolve
-from pyomo_subufp.algorithms.search import kernels
-from pyomo_subufp.algorithms.search.annealing import Annealer
-from pyomo_subufp.algorithms.search.state import Space, State
-from pyomo_subufp.algorithms.search.steps import BEST, BROKEN, VALUE
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.core.clock import Clock
+from pyomo_subufp.engine import operators
+from pyomo_subufp.engine.context import SolveContext
+from pyomo_subufp.engine.incumbent import Incumbent
+from pyomo_subufp.engine.operator import Call, Knowledge
+from pyomo_subufp.engine.operators.tiers import TieredAnnealing
+from pyomo_subufp.mip.cutting_planes import LPSolution
+from pyomo_subufp.presolve import presolve
+from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.search import kernels
+from pyomo_subufp.search.annealing import Annealer
+from pyomo_subufp.search.state import Space, State
+from pyomo_subufp.search.steps import BEST, BROKEN, VALUE
 
 from ..support import (
     FAMILIES,

@@ -7,13 +7,13 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import operators
-from pyomo_subufp.algorithms.exact.conditioning import boxed
-from pyomo_subufp.algorithms.lp.relaxation import constraints
-from pyomo_subufp.algorithms.presolve import presolve
-from pyomo_subufp.algorithms.presolve.parts import independent_parts
-from pyomo_subufp.algorithms.search import state
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.engine import operators
+from pyomo_subufp.mip.conditioning import boxed
+from pyomo_subufp.mip.relaxation import constraints
+from pyomo_subufp.presolve import presolve
+from pyomo_subufp.presolve.parts import independent_parts
+from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.search import state
 
 from ..support import FAMILIES, Judge, broken_constraints, families, milp_value, model_of, only, random_instance, solve
 

@@ -6,8 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_subufp.algorithms.search.swaps import FOUND, STUCK, Swaps
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.search.swaps import FOUND, STUCK, Swaps
 
 from ..support import broken_constraints, milp_value, only, solve
 

@@ -6,12 +6,12 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_subufp.algorithms.presolve import presolve
-from pyomo_subufp.algorithms.search.mending import mend
-from pyomo_subufp.algorithms.search.prices import Prices
-from pyomo_subufp.algorithms.search.state import Space, State
-from pyomo_subufp.algorithms.search.switches import switches_of
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.engine.indicators import switches_of
+from pyomo_subufp.presolve import presolve
+from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.search.breakout import mend
+from pyomo_subufp.search.prices import Prices
+from pyomo_subufp.search.state import Space, State
 
 from ..support import broken_constraints, milp_value, model_of, one_edge, only, random_instance, solve
 

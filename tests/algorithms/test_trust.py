@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from pyomo_subufp.algorithms.lp import trust
-from pyomo_subufp.algorithms.lp.backend import Outcome
 from pyomo_subufp.core.interval_matrix import IntervalMatrix
+from pyomo_subufp.mip import trust
+from pyomo_subufp.mip.backend import Outcome
 
 GRID = 2**18
 

@@ -8,10 +8,10 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import operators
-from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.upward import groups, scheme
-from pyomo_subufp.algorithms.upward.profiles import Table, Tasks
+from pyomo_subufp.approximation.upward import groups, scheme
+from pyomo_subufp.approximation.upward.profiles import Table, Tasks
+from pyomo_subufp.core.clock import Clock
+from pyomo_subufp.engine import operators
 
 from ..support import SHAPES, Judge, milp_value, model_of, one_edge, random_tree, solve
 

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import operators
+from pyomo_subufp.engine import operators
 
 from ..support import as_if_dense, by_planes, milp_value, model_of, one_edge, solve, transform
 

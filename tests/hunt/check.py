@@ -14,14 +14,15 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.exact import clashes
-from pyomo_subufp.algorithms.exact.packing import OPEN
-from pyomo_subufp.algorithms.lp import cutting_planes
-from pyomo_subufp.algorithms.operators import WholeMilp, decomposition, knapsack, milp
-from pyomo_subufp.algorithms.presolve import parts
-from pyomo_subufp.algorithms.search import state
+from pyomo_subufp.analysis import infeasibility
+from pyomo_subufp.engine.operators import WholeMilp, decomposition, knapsack, milp
+from pyomo_subufp.mip import cutting_planes
 from pyomo_subufp.modeling import loads
-from pyomo_subufp.solver import chains, explanation, running_sums
+from pyomo_subufp.placement import conflicts
+from pyomo_subufp.placement.skyline import OPEN
+from pyomo_subufp.presolve import parts
+from pyomo_subufp.reader import chains, running_sums
+from pyomo_subufp.search import state
 
 from ..support import BLOCKS, as_if_dense, by_planes, snapshot, solve, transform, without_opening
 from .cases import draw
@@ -153,7 +154,7 @@ def as_if_large():
         mock.patch.object(state, "MOST_NEIGHBOURS", 0),
         mock.patch.object(decomposition, "FIRST_LENGTH", 1),
         mock.patch.object(knapsack, "FIRST_LENGTH", 2),
-        mock.patch.object(clashes, "pack_by_orders", lambda problem, x, *rest: (OPEN, x)),
+        mock.patch.object(conflicts, "pack_by_orders", lambda problem, x, *rest: (OPEN, x)),
     ):
         yield
 
@@ -177,8 +178,8 @@ def check(seed, draw=draw):
     options = case.options | {"lp_solver": _installed(case.options["lp_solver"])}
     with (
         no_complaints() as complaints,
-        mock.patch.object(explanation, "LEAST_SECONDS", 0) if seed % 5 else contextlib.nullcontext(),  # it is slow
-        mock.patch.object(explanation, "SECONDS_PER_SECOND", 0),
+        mock.patch.object(infeasibility, "LEAST_SECONDS", 0) if seed % 5 else contextlib.nullcontext(),  # it is slow
+        mock.patch.object(infeasibility, "SECONDS_PER_SECOND", 0),
         without_opening() if seed % 4 else contextlib.nullcontext(),
         by_planes() if has_planes else contextlib.nullcontext(),
         as_running_sums(seed) if case.has_running_sums else contextlib.nullcontext(),

@@ -13,7 +13,7 @@ from unittest import mock
 import pyomo.environ as pyo
 import pyscipopt
 
-from pyomo_subufp.algorithms.operators import milp
+from pyomo_subufp.engine.operators import milp
 
 from ..support import Judge, model_of, random_instance, solve
 from .cases import PENALTIES

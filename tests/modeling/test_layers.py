@@ -13,12 +13,12 @@ import pytest
 from pyomo.gdp import Disjunct, Disjunction
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import operators
-from pyomo_subufp.algorithms.approximation import contention
-from pyomo_subufp.algorithms.approximation.relaxations import rectangle_levels
-from pyomo_subufp.algorithms.presolve import presolve
+from pyomo_subufp.approximation import contention
+from pyomo_subufp.approximation.relaxations import rectangle_levels
+from pyomo_subufp.engine import operators
 from pyomo_subufp.modeling import loads
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.presolve import presolve
+from pyomo_subufp.reader.model import Reading
 
 from ..support import SHAPES, milp_value, model_of, one_edge, random_instance, random_tree, solve, subsets, transform
 

@@ -11,11 +11,12 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import clock, operators
-from pyomo_subufp.algorithms.incumbent import Incumbent
-from pyomo_subufp.algorithms.lp.backend import Outcome, Overrun
-from pyomo_subufp.solver.backends import highs
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.backends import highs
+from pyomo_subufp.core import clock
+from pyomo_subufp.engine import operators
+from pyomo_subufp.engine.incumbent import Incumbent
+from pyomo_subufp.mip.backend import Outcome, Overrun
+from pyomo_subufp.reader.model import Reading
 
 from ..hunt.cases import draw
 from ..hunt.check import check_case

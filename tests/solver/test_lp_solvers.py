@@ -17,9 +17,9 @@ from pyomo.contrib import appsi
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.opt import TerminationCondition
 
-from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.lp.backend import Overrun
-from pyomo_subufp.solver.backends import dialects, interfaces, session, supervisor
+from pyomo_subufp.backends import dialects, interfaces, session, supervisor
+from pyomo_subufp.core.clock import Clock
+from pyomo_subufp.mip.backend import Overrun
 
 from ..hunt.cases import draw
 from ..hunt.check import check_case, no_complaints

@@ -9,15 +9,15 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.clock import Clock
-from pyomo_subufp.algorithms.incumbent import Incumbent
-from pyomo_subufp.algorithms.lp.backend import SolveLimits
-from pyomo_subufp.algorithms.lp.program import Program
-from pyomo_subufp.algorithms.lp.repair import repaired
-from pyomo_subufp.algorithms.lp.solver import Solver
+from pyomo_subufp.backends.highs import Highs
+from pyomo_subufp.core.clock import Clock
 from pyomo_subufp.core.interval_matrix import IntervalMatrix
-from pyomo_subufp.solver.backends.highs import Highs
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.engine.incumbent import Incumbent
+from pyomo_subufp.mip.backend import SolveLimits
+from pyomo_subufp.mip.program import Program
+from pyomo_subufp.mip.repair import repaired
+from pyomo_subufp.mip.solver import Solver
+from pyomo_subufp.reader.model import Reading
 
 from ..support import LP_SOLVERS, broken_constraints, model_of, need, one_edge, solve
 

@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.presolve import presolve
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.presolve import presolve
+from pyomo_subufp.reader.model import Reading
 
 from ..support import (
     LP_SOLVERS,

@@ -6,11 +6,11 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms import scheduler
-from pyomo_subufp.algorithms.presolve import presolve
+from pyomo_subufp.engine import scheduler
 from pyomo_subufp.modeling import loads
-from pyomo_subufp.solver import chains, running_sums
-from pyomo_subufp.solver.reading import Reading
+from pyomo_subufp.presolve import presolve
+from pyomo_subufp.reader import chains, running_sums
+from pyomo_subufp.reader.model import Reading
 
 from ..support import broken_constraints, milp_value, model_of, only, solve
 
@@ -71,7 +71,7 @@ def with_rows(kind, n, unit=1):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_problem_grows_linearly_and_keeps_no_balances(kind, monkeypatch):
-    monkeypatch.setattr("pyomo_subufp.algorithms.presolve.substitution.FILL_ANYWAY", 0)
+    monkeypatch.setattr("pyomo_subufp.presolve.substitution.FILL_ANYWAY", 0)
     problem = presolve(Reading(with_rows(kind, 1000)).problem).problem
     assert len(problem.rows.matrix.column) + len(problem.mixed.column) < 12_000
     assert (problem.others == (problem.companions.direction != 0)).all()

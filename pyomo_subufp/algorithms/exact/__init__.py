@@ -1,1 +1,0 @@
-"""Proofs of optimality, infeasibility and unboundedness."""

@@ -1,1 +1,0 @@
-"""Linear relaxations: building them, solving them, and the bounds that they give."""

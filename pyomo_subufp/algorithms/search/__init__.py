@@ -1,1 +1,0 @@
-"""Local search. Importing its modules imports numba."""

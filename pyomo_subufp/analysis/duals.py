@@ -1,0 +1,97 @@
+"""Duals: of a model that is an LP, and of the edges in any model's LP relaxation.
+
+Each is the change in the objective for one more unit of a row's bound, as in Pyomo's other solvers.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+from pyomo.environ import Constraint, Objective
+
+from ..core.arrays import Array
+from ..core.clock import Clock
+from ..mip.backend import Backend, SolveLimits
+from ..mip.program import Program
+from ..mip.relaxation import constraints, with_terms
+from ..mip.solver import Solver
+from ..problem.problem import Infeasible, Problem
+from ..problem.storage import Storage
+from ..reader.columns import Columns
+from ..reader.model import Reading
+from ..reader.objective import ObjectiveReader
+from ..reader.rows import RowList
+
+SIMPLEX_SECONDS = 5.0  # for a relaxation; after that PDHG gets as long
+
+
+@dataclass(frozen=True)
+class Duals:
+    """By constraint, and by variable."""
+
+    rows: ComponentMap
+    reduced_costs: ComponentMap
+
+
+def is_lp(problem: Problem) -> bool:
+    """Whether nothing is left to decide but continuous variables, under linear rows and a linear objective."""
+    is_discrete = (problem.integral & (problem.lower < problem.upper)).any()
+    return not (is_discrete or problem.set_functions or len(problem.storage.owner))
+
+
+def lp_duals(model: Any, backend: Backend, clock: Clock) -> Duals | None:
+    """The duals of a linear model's rows as they were written, without presolve. None if the solver gives none."""
+    columns = Columns()
+    rows = RowList()
+    sides = []
+    for constraint in model.component_data_objects(Constraint, active=True):
+        rows.read(constraint, columns)
+        sides += [1] * constraint.has_ub() + [-1] * constraint.has_lb()
+    objective = next(model.component_data_objects(Objective, active=True), None)
+    sense = -1 if objective is None else -int(objective.sense)
+    gains = ObjectiveReader(objective, columns, rows).gains
+    gain = np.array([float(gains.get(j, 0)) for j in range(len(columns))])
+    lower, upper, integer = columns.domains()
+    matrix, limit = rows.in_floats(len(columns), range(len(rows.limits)))
+    found = Solver(Program(0.0, gain, lower, upper, integer & False, matrix, limit), backend).solve(SolveLimits(clock))
+    if found.status != "optimal" or found.dual is None:
+        return None
+    duals = ComponentMap((row, 0.0) for row in model.component_data_objects(Constraint, active=True))
+    for row, side, dual in zip(rows.sources, sides, found.dual.tolist()):
+        duals[row] += sense * side * dual
+    reduced = sense * (gain - matrix.rmatvec(found.dual)) + 0.0
+    return Duals(duals, ComponentMap(zip(columns.variables, reduced.tolist())))
+
+
+def edge_duals(block: Any, backend: Backend) -> Array:
+    """The dual of each of a block's numbered edges, in the LP relaxation of its whole model."""
+    reading = Reading(block.model())
+    flow = next((flow for flow, own in zip(reading.problem.flows, reading.readers) if own.block is block), None)
+    if flow is None:  # its x is relaxed already, or it is not active
+        duals = lp_duals(block.model(), backend, Clock())
+        if duals is not None:
+            return np.array([duals.rows.get(limit.constraint, 0.0) for limit in block._parts.limits])
+    elif (dual := _relaxation_duals(replace(reading.problem, storage=Storage.join([])), backend)) is not None:
+        network = flow.network
+        own = dual[flow.first_row : flow.first_row + len(network.capacity)] * float(network.data.scale)
+        own = own * (network.capacity == block.instance._data.network.capacity)  # or else a row of the user's binds
+        return reading.sense * own + 0.0
+    raise ValueError(f"{block.name}: the LP relaxation of its model has no optimum, and so no duals")
+
+
+def _relaxation_duals(problem: Problem, backend: Backend) -> Array | None:
+    from ..mip.cutting_planes import CuttingPlanes  # imports numba
+
+    program = with_terms(constraints(problem).relaxed(), problem, [])
+    clock = Clock(SIMPLEX_SECONDS)
+    found = Solver(program, backend).solve(SolveLimits(clock))
+    if found.status == "optimal" and found.dual is not None:
+        return found.dual
+    with suppress(Infeasible):
+        if clock.over() and (lp := CuttingPlanes(problem).solve(backend, Clock(SIMPLEX_SECONDS))) is not None:
+            return lp.dual
+    return None

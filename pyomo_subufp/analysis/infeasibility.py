@@ -1,0 +1,205 @@
+"""Why a model is infeasible: a deletion filter over the user's constraints, and then over the fixed variables.
+
+For each trial the others are switched off just while the model is read, and are then switched on again.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Constraint, Objective, Var
+
+from ..core.arrays import Array
+from ..core.clock import Clock
+from ..core.numbers import Exact, plain
+from ..core.quiet import muted
+from ..engine.driver import Search, SolveOptions
+from ..engine.incumbent import Incumbent
+from ..mip.backend import Backend
+from ..modeling.origins import origin_of
+from ..modeling.parts import is_tree_block
+from ..network.graphs import shown
+from ..presolve import presolve
+from ..problem.problem import Infeasible, Problem, Unbounded
+from ..reader.model import Reading, has_no_value
+from .report import edge_capacities
+
+LEAST_SECONDS = 10.0  # that it may take, if the time limit allows
+SECONDS_PER_SECOND = 5  # or so many times as long as the solve took
+TRIAL_SHARE = 0.25  # of the time that is left
+MOST_NAMES = 30
+LONGEST_ROW = 80  # characters of a constraint that is written out
+
+
+@dataclass(frozen=True, eq=False)
+class _Suspect:
+    """A component of the user's with the rows that stand for it; or a variable that is held at one value."""
+
+    component: Any
+    rows: list[Any]
+
+
+def explain(model: Any, backend: Backend, options: SolveOptions, clock: Clock, reading_seconds: float) -> str | None:
+    """A sentence on what cannot hold together in a model that is known to be infeasible. None if there is no time."""
+    seconds = min(clock.left() - reading_seconds, max(LEAST_SECONDS, SECONDS_PER_SECOND * clock.elapsed()))
+    if seconds < 2 * reading_seconds:
+        return None
+    options = replace(options, method="auto", threads=1)
+    return _Filter(model, backend, options, Clock(seconds, clock)).sentence()
+
+
+class _Filter:
+    def __init__(self, model: Any, backend: Backend, options: SolveOptions, clock: Clock) -> None:
+        self._model = model
+        self._backend = backend
+        self._options = options
+        self._clock = clock
+        self._is_minimal = self._was_decided = True
+        self._blocks = [block for block in model.block_data_objects(active=True) if is_tree_block(block)]
+        self._rows = self._constraints()
+        self._held = self._held_variables()
+        self._kept = {*self._rows, *self._held}
+
+    def _constraints(self) -> list[_Suspect]:
+        """Those that come first are dropped first: an edge explains more than the heights on it do."""
+        found: dict[int, _Suspect] = {}
+        for row in self._model.component_data_objects(Constraint, active=True):
+            if (origin := origin_of(row)) is not None:
+                found.setdefault(id(origin), _Suspect(origin, [])).rows.append(row)
+        heights = {
+            id(own) for block in self._blocks for own in (block._parts.no_overlap, block.component("rectangles"))
+        }
+        return sorted(found.values(), key=lambda suspect: id(suspect.component) not in heights)
+
+    def _held_variables(self) -> list[_Suspect]:
+        """Small tasks come first, so that a few large ones remain."""
+        size = {
+            id(x): demand
+            for block in self._blocks
+            for x, demand in zip(block._parts.x.values(), block.instance._data.demand)
+        }
+        variables = self._model.component_data_objects(Var, active=True)
+        held = [var for var in variables if var.fixed or (var.is_binary() and var.lb == var.ub)]
+        return [_Suspect(var, []) for var in sorted(held, key=lambda var: size.get(id(var), 0))]
+
+    def sentence(self) -> str | None:
+        if not self._is_infeasible(self._kept):
+            return None
+        self._drop(self._rows)
+        self._drop(self._held)
+        rows = [suspect for suspect in self._rows if suspect in self._kept]
+        held = [suspect.component for suspect in self._held if suspect in self._kept]
+        figures = [figure for suspect in rows[:MOST_NAMES] if (figure := self._figure(suspect))]
+        text = _listed([suspect.component.name for suspect in rows]) or self._bounds()
+        text += " cannot hold" + " together" * (len(rows) > 1)
+        text += " with " * bool(held) + _listed([f"{var.name} = {_held_at(var)}" for var in held])
+        return (
+            text
+            + ": " * bool(figures)
+            + "; ".join(figures)
+            + " (some of these may play no part)" * (not self._is_minimal)
+        )
+
+    def _bounds(self) -> str:
+        variables = self._model.component_data_objects(Var, active=True)
+        crossed = [var.name for var in variables if not var.fixed and has_no_value(var)]
+        return f"the bounds of {_listed(crossed) or 'the variables'}"
+
+    def _drop(self, suspects: list[_Suspect]) -> None:
+        """Drop all of these if the rest is still infeasible, or else try each half."""
+        if not suspects:
+            return
+        if self._clock.over():
+            self._is_minimal = False
+        elif self._is_infeasible(rest := self._kept.difference(suspects)):
+            self._kept = rest
+        elif len(suspects) > 1:
+            self._drop(suspects[: len(suspects) // 2])
+            self._drop(suspects[len(suspects) // 2 :])
+        else:
+            self._is_minimal &= self._was_decided
+
+    def _is_infeasible(self, kept: set[_Suspect]) -> bool:
+        best = self._solve(kept, lambda reading: np.zeros(reading.problem.n_cols))
+        self._was_decided = best is not None and (best.infeasible or best.x is not None)
+        return best is not None and best.infeasible
+
+    def _solve(self, kept: set[_Suspect], gains: Callable[[Reading], Array]) -> Incumbent | None:
+        try:
+            with muted("pyomo_subufp"), self._only(kept):
+                reading = Reading(self._model, self._clock)
+        except ValueError:  # a row is linear only while its variable is fixed
+            return None
+        problem: Problem = reading.problem.with_gains(gains(reading))
+        best = Incumbent(problem, 0.0)
+        try:
+            best.reduce_to(presolve(problem))
+            search = Search(
+                best=best, backend=self._backend, clock=self._clock.part(TRIAL_SHARE), options=self._options
+            )
+            with suppress(Unbounded):
+                search.solve()
+        except Infeasible:
+            best.tighten(-math.inf, "presolve")
+        return best
+
+    @contextmanager
+    def _only(self, kept: set[_Suspect]) -> Iterator[None]:
+        rows = [row for suspect in self._rows if suspect not in kept for row in suspect.rows]
+        with ExitStack() as undo:
+            for row in [*rows, *self._model.component_data_objects(Objective, active=True)]:
+                undo.callback(row.activate)
+                row.deactivate()
+            for var in (suspect.component for suspect in self._held if suspect not in kept):
+                for name, loose in [("fixed", False)] if var.fixed else [("_lb", None), ("_ub", None)]:
+                    undo.callback(setattr, var, name, getattr(var, name))
+                    setattr(var, name, loose)
+            yield
+
+    def _figure(self, suspect: _Suspect) -> str | None:
+        """For an edge, the least load that the others leave it; for a short constraint, what it says."""
+        row = suspect.component
+        for block in self._blocks:
+            e = next((e for e, limit in enumerate(block._parts.limits) if limit.constraint is row), None)
+            if e is not None and (capacity := edge_capacities(block)[e]) is not None:
+                need = self._least_load(block, e, capacity, self._kept - {suspect})
+                needs = f" needs {need:.12g} and" if need > capacity else ""
+                return f"edge {shown(block.instance._data.numbered_edges[e])}{needs} has {plain(capacity)}"
+        if row.ctype is not Constraint or any(row is block._parts.no_overlap for block in self._blocks):
+            return None
+        text = " ".join(str(row.expr).split())
+        return f"{row.name} is {text}" if len(text) <= LONGEST_ROW else None
+
+    def _least_load(self, block: Any, e: int, capacity: Exact, kept: set[_Suspect]) -> float:
+        data = block.instance._data
+        paths = data.network.paths
+        users = paths.column[(paths.start <= e) & (e < paths.stop)]
+        demand = np.array([float(data.demand[copy]) for copy in users.tolist()])
+        x = list(block._parts.x.values())
+        taken = {id(own.component) for own in kept if not own.rows and _held_at(own.component)}
+        fixed = float(demand @ [id(x[copy % len(x)]) in taken for copy in users.tolist()])
+
+        def gains(reading: Reading) -> Array:
+            columns = [reader.x[users] for reader in reading.readers if reader.block is block]
+            return (
+                -np.bincount(*((columns[0], demand) if columns else (users[:0], demand[:0])), reading.problem.n_cols)
+                * 1.0
+            )
+
+        best = None if self._clock.over() or fixed > capacity else self._solve(kept, gains)
+        return -best.value if best is not None and best.closed else fixed
+
+
+def _held_at(var: Any) -> float:
+    return var.value if var.fixed else var.lb
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) > MOST_NAMES:
+        names = [*names[:MOST_NAMES], f"{len(names) - MOST_NAMES} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -1,0 +1,1 @@
+"""Dynamic programs for linear packing problems, and the bounds that they give."""

@@ -1,0 +1,1 @@
+"""LPs and MILPs: building them, passing them to a solver, and deciding how far its results are believed."""

@@ -1,0 +1,192 @@
+"""The LP relaxation, tightened round by round: a bound, a fractional point, and duals for the search."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.clock import Clock
+from ..problem.problem import Infeasible, Problem
+from .backend import Backend, Outcome, SolveLimits
+from .conditioning import boxed
+from .cuts import rounding_cuts
+from .pdhg import pdhg
+from .program import Program
+from .relaxation import constraints, integer_rows, with_terms
+from .solver import Solver
+from .tangents import TangentPoints
+
+
+@dataclass(frozen=True)
+class RelaxationParams:
+    """When an LP goes to the simplex method, and when to PDHG. Sizes count runs and rows.
+
+    Attributes
+    ----------
+    simplex_size, simplex_seconds
+        Up to this size, and with this much time, simplex goes first.
+    second_chance_size, first_share
+        Up to this size simplex gets a turn if PDHG does not settle in a share of the time.
+    most_nonzeros
+        Up to so many, the runs may be written out for a solver's own bound.
+    accuracy, pdhg_runs, least_steps, most_steps
+        PDHG stops at this relative accuracy, or after visiting so many runs within a range of steps.
+    """
+
+    simplex_size: int = 12_000
+    simplex_seconds: float = 0.02
+    second_chance_size: int = 400_000
+    first_share: float = 0.35
+    most_nonzeros: int = 5_000_000
+    accuracy: float = 7e-4
+    pdhg_runs: float = 1.5e9
+    least_steps: int = 300
+    most_steps: int = 2000
+
+
+PARAMS = RelaxationParams()
+SIMPLEX_SHARE = 0.8  # of the time, if PDHG can step in afterwards
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LPSolution:
+    """A fractional point, the duals of the 0/1 rows and the mixed ones, and what a column's use of all rows costs."""
+
+    x: Array
+    dual: Array
+    dual_cost: Array
+    mixed_dual: Array | None = None
+    first_dual: Array | None = None  # of the 0/1 rows, before any cut took a share of it
+    strengthened: Program | None = None  # the linear rows, with the cuts that bind
+
+    @property
+    def plain_dual(self) -> Array:
+        return self.dual if self.first_dual is None else self.first_dual
+
+
+class CuttingPlanes:
+    """Each call of `solve` adds cuts and tangents at the last solution. `bound` is valid, if perhaps infinite."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.bound = math.inf
+        self.size = 0
+        self._problem = problem
+        self._integer_rows = integer_rows(problem)
+        self._base = constraints(problem, rows=self._integer_rows).relaxed()
+        self._own_rows = self._base.rows.n_rows
+        self._first_mixed = self._own_rows - problem.mixed.n_rows
+        self._tangents = TangentPoints(problem)
+        self._last: Outcome | None = None
+        self._kept = np.ones(0, bool)  # which rows of the last solve are still there
+        self._simplex_wins: bool | None = None
+
+    def solve(
+        self, backend: Backend, clock: Clock, answer: Array | None = None, patience: Clock | None = None
+    ) -> LPSolution | None:
+        """The next solution, if there is time and anything to add. Raises `Infeasible` if the LP is.
+
+        `answer` is the best so far. PDHG may outlast its clock a little, within `patience`.
+        """
+        problem = self._problem
+        if self._last is not None and not self._refine(self._last, clock):
+            return None
+        self._tangents.start_from(answer)
+        program = with_terms(self._base, problem, self._tangents.points)
+        if len(program.rows.column) + program.rows.n_rows > PARAMS.simplex_size:
+            with suppress(Infeasible):  # which is for the solver to confirm
+                program = boxed(program)
+        found = self._solve(program, backend, clock, patience)
+        if found.x is None:
+            self._last = None
+            if found.status != "failed" and self._is_infeasible(backend, clock):
+                raise Infeasible
+            return None
+        dual = np.zeros(program.rows.n_rows) if found.dual is None else found.dual
+        bound = program.bound(dual)
+        is_small = program.rows.nonzeros <= PARAMS.most_nonzeros
+        if bound == math.inf and is_small:  # duals too coarse for a column without a bound, or none at all
+            bound = Solver(program, backend, relaxing=True).solve(SolveLimits(clock)).bound
+        if problem.bounded and bound > -math.inf:
+            self.bound = min(self.bound, bound)
+        self._last = replace(found, dual=dual)
+        base = self._base
+        binding = self._binding(dual)
+        return LPSolution(
+            strengthened=replace(base, rows=base.rows.keep_rows(binding), limit=base.limit[binding])
+            if self.size <= PARAMS.second_chance_size
+            else None,
+            x=found.x[: problem.n_cols],
+            dual=dual[: len(problem.rows.limit)],
+            dual_cost=self._base.rows.rmatvec(dual[: self._base.rows.n_rows]),
+            mixed_dual=dual[self._first_mixed : self._first_mixed + problem.mixed.n_rows],
+        )
+
+    def _binding(self, dual: Array) -> Array:
+        """The problem's own rows, and the cuts that have a dual."""
+        n_rows = self._base.rows.n_rows
+        return (np.arange(n_rows) < self._own_rows) | (dual[:n_rows] > 0)
+
+    def _solve(self, program: Program, backend: Backend, clock: Clock, patience: Clock | None) -> Outcome:
+        self.size = len(program.rows.column) + program.rows.n_rows
+        if not (np.isfinite(program.lower).all() and np.isfinite(program.upper).all()):
+            return Solver(program, backend).solve(SolveLimits(clock))
+        simplex_first = self.size <= PARAMS.simplex_size if self._simplex_wins is None else self._simplex_wins
+        if simplex_first and clock.left() > PARAMS.simplex_seconds:
+            exact = Solver(program, backend).solve(SolveLimits(clock.part(SIMPLEX_SHARE)))
+            if exact.status == "optimal" and exact.dual is not None:
+                return exact
+            if exact.x is None and exact.status != "failed" and self._is_infeasible(backend, clock):
+                raise Infeasible
+            self._simplex_wins = False
+        second_chance = self._simplex_wins is None and self._last is None and self.size <= PARAMS.second_chance_size
+        steps = int(np.clip(PARAMS.pdhg_runs / max(self.size, 1), PARAMS.least_steps, PARAMS.most_steps))
+        if second_chance:
+            stepped = pdhg(program, clock.part(PARAMS.first_share), PARAMS.accuracy, steps)
+        else:
+            stepped = pdhg(program, clock, PARAMS.accuracy, steps, self._start(program), patience)
+        if stepped.status == "optimal" or not second_chance:
+            return stepped
+        exact = Solver(program, backend).solve(SolveLimits(clock))
+        self._simplex_wins = exact.status == "optimal" and exact.dual is not None
+        return exact if self._simplex_wins else stepped
+
+    def _start(self, program: Program) -> tuple[Array, Array] | None:
+        """The last solution, with no duals for new cuts, unless a form has changed."""
+        if self._last is None or self._last.x is None or self._last.dual is None:
+            return None
+        dual = np.zeros(program.rows.n_rows)
+        of_forms = self._last.dual[len(self._kept) :]
+        dual[: self._kept.sum()] = self._last.dual[: len(self._kept)][self._kept]
+        if len(of_forms) != len(dual) - self._base.rows.n_rows:
+            return None
+        dual[self._base.rows.n_rows :] = of_forms
+        return self._last.x, dual
+
+    def _is_infeasible(self, backend: Backend, clock: Clock) -> bool:
+        """Whether the LP is infeasible beyond doubt."""
+        if self._problem.packing or clock.over() or self._base.rows.nonzeros > PARAMS.second_chance_size:
+            return False
+        problem = replace(self._problem, terms=[])
+        program = with_terms(constraints(problem, coarse=True), problem, self._tangents.points).relaxed()
+        return (
+            Solver(program, backend, relaxing=True).solve(SolveLimits(clock), 0 * program.gain).status == "infeasible"
+        )
+
+    def _refine(self, last: Outcome, clock: Clock) -> bool:
+        """Drop the cuts that are slack, and add new cuts and tangents. Returns whether there are any."""
+        assert last.x is not None and last.dual is not None
+        problem = self._problem
+        base = self._base
+        x = np.clip(last.x[: problem.n_cols], problem.lower, problem.upper)
+        self._kept = keep = self._binding(last.dual)
+        cuts, limit = rounding_cuts(self._integer_rows, x)
+        self._base = replace(base, rows=base.rows.keep_rows(keep), limit=base.limit[keep]).with_rows(cuts, limit)
+        if is_curved := self._tangents.are_needed(x, clock):
+            dual = last.dual[: base.rows.n_rows]
+            self._tangents.step(x, base.rows.rmatvec(dual), float(dual @ base.limit), clock)
+            self.bound = min(self.bound, self._tangents.bound)
+        return is_curved or cuts.n_rows > 0

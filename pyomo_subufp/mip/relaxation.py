@@ -1,0 +1,139 @@
+"""The problem as a linear program that every answer satisfies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Array, integers, offsets, sum_by
+from ..core.interval_matrix import IntervalMatrix
+from ..functions.base import Form
+from ..problem.data import Measure
+from ..problem.peaks import peak_rows
+from ..problem.problem import Problem
+from ..problem.rows import Rows
+from .program import Program
+from .trust import GRID
+
+MOST_STORAGE_ENTRIES = 5_000_000
+FORM_NOISE = 1e-12  # of the range of a set function whose form is exact
+
+
+def constraints(problem: Problem, coarse: bool = False, rows: Rows | None = None) -> Program:
+    """The linear objective and all linear rows, the mixed ones last, with slack for rounded data.
+
+    With `coarse`, large numbers are rounded outwards to a grid. A MILP solver can lose feasible points when
+    others miss a row by less than its tolerance; on the grid, none do. `rows` are the `integer_rows`, if known.
+    """
+    rows = integer_rows(problem) if rows is None else rows
+    matrix = rows.matrix
+    limit = rows.limit + rows.slack
+    if coarse:
+        row, column, amount = matrix.entries()
+        largest = np.zeros(matrix.n_rows, np.int64)
+        np.maximum.at(largest, row, np.abs(amount))
+        unit = -(-np.maximum(largest, 1) // GRID)
+        matrix = IntervalMatrix.of_entries(matrix.n_rows, matrix.n_cols, row, column, amount // unit[row])
+        limit = limit // unit
+    program = Program(problem.constant, problem.linear, problem.lower, problem.upper, problem.integer, matrix, limit)
+    return program.with_rows(*peak_rows(problem)).with_rows(problem.mixed, problem.mixed_limit)
+
+
+def integer_rows(problem: Problem) -> Rows:
+    """The rows over 0/1 columns, and those that the rectangles imply."""
+    return Rows.stack([problem.rows, storage_rows(problem)], problem.n_cols)
+
+
+def storage_rows(problem: Problem) -> Rows:
+    """On each resource and for each level, the rectangles whose ceiling is at most that level fit under it together.
+
+    With a resource's rows sorted by level, a rectangle is one run, from its own ceiling to the last.
+    """
+    storage = problem.storage
+    resources = storage.resources
+    if resources.nonzeros > MOST_STORAGE_ENTRIES:
+        resources = resources.take(integers([]))
+    resource, rectangle, size = resources.entries()
+    levels, rank = np.unique(storage.ceiling, return_inverse=True)
+    key, start = np.unique(resource * len(levels) + rank[rectangle], return_inverse=True)
+    row_resource, row_rank = np.divmod(key, max(len(levels), 1))
+    stop = offsets(row_resource, resources.n_rows)[resource + 1]
+    matrix = IntervalMatrix(len(key), problem.n_cols, storage.owner[rectangle], start, stop, size)
+    slack = (matrix.row_sums(np.ones(len(size), np.int64)) + 1) * (not storage.exact)
+    return Rows.of(matrix, levels[row_rank], slack).reduced(problem.lower, problem.upper)
+
+
+def with_terms(
+    program: Program, problem: Problem, points: Sequence[Array], near: Array | None = None, near_measures: bool = False
+) -> Program:
+    """Add each set function's form, exact at `points`. The result overestimates the objective if `problem.bounded`.
+
+    A term that has no bound, or with `near` any whose form is inexact, enters by its marginals there instead.
+    With `near_measures` so do the measures, and the result is then no relaxation.
+    """
+    for term in problem.terms:
+        function = term.function
+        columns = term.columns
+        if term.submodular and (near is None or function.exact_form):
+            form = function.form([x[columns] for x in points])
+            constant = form.constant
+            linear = form.linear
+            program = _with_form(program, form, columns, term.weight)[0]
+        else:
+            chosen = (problem.origin if near is None else near)[columns] > 0.5
+            linear = function.marginals(chosen, (program.lower < program.upper)[columns])
+            constant = function.value(chosen) - float(linear[chosen].sum())
+        gain = program.gain + sum_by(columns, term.weight * linear, program.n_cols)
+        program = replace(program, constant=program.constant + term.weight * constant, gain=gain)
+    for measure in problem.measures:
+        program = _with_measure(program, problem, measure, points, near if near_measures else None)
+    return program
+
+
+def _with_measure(
+    program: Program, problem: Problem, measure: Measure, points: Sequence[Array], near: Array | None
+) -> Program:
+    """Hold a measure's column under its function's form and over its minorants, as far as it is pushed that way."""
+    function = measure.function
+    columns = measure.columns
+    own = np.arange(program.n_cols) == measure.column
+    free = (program.lower < program.upper)[columns]
+    if not free.any():
+        low = high = function.value(program.lower[columns] > 0.5)
+        return replace(program, lower=np.where(own, low, program.lower), upper=np.where(own, high, program.upper))
+    low, high = function.value_range
+    noise = (FORM_NOISE if function.exact_form else function.accuracy) * (abs(low) + abs(high))
+    lower = np.where(own, low - noise, program.lower)
+    program = replace(program, lower=lower, upper=np.where(own, high + noise, program.upper))
+
+    def held(program: Program, sign: int, constant: float, among: Array, slope: Array) -> Program:
+        """`sign * (measure - constant - slope x) <= noise`."""
+        amount = sign * np.append(-slope, 1)
+        row = IntervalMatrix.of_entries(1, program.n_cols, 0 * amount, np.append(among, measure.column), amount)
+        return program.with_rows(row.merged(), np.array([sign * constant + noise]))
+
+    for sign in (1, -1):
+        if not problem.is_pushed(measure, sign):
+            continue
+        if near is not None and not (sign > 0 and function.exact_form):
+            chosen = near[columns] > 0.5
+            slope = function.marginals(chosen, free)
+            program = held(program, sign, function.value(chosen) - float(slope[chosen].sum()), columns, slope)
+        elif sign > 0:
+            form = function.form([x[columns] for x in points])
+            program, among = _with_form(program, form, columns, 0.0)
+            program = held(program, sign, form.constant, among, np.concatenate([form.linear, form.gain]))
+        else:
+            for x in (np.zeros(problem.n_cols), *points):
+                constant, slope = function.minorant(x[columns])
+                program = held(program, sign, constant, columns, slope)
+    return program
+
+
+def _with_form(program: Program, form: Form, columns: Array, weight: float) -> tuple[Program, Array]:
+    """The program with a form's own columns and rows, and where all of the form's columns stand in it."""
+    among = np.concatenate([columns, program.n_cols + np.arange(len(form.gain))])
+    program = program.with_columns(weight * form.gain, form.lower, form.upper)
+    return program.with_rows(form.rows.spread(among, program.n_cols), form.limit), among

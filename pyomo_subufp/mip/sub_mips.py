@@ -1,0 +1,127 @@
+"""Sub-MIPs: free some columns that compete for the same rows, fix the rest, and ask the LP solver."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.clock import Clock
+from ..core.interval_matrix import IntervalMatrix
+from ..presolve import restricted
+from ..problem.problem import Infeasible, Problem
+from .backend import Backend, Outcome, SolveLimits
+from .geometry import with_geometry
+from .program import Program
+from .relaxation import constraints, with_terms
+from .repair import repaired
+from .solver import Solver
+
+MOST_SPREADS = 40
+DECAY = 0.5  # of what a further spread adds to closeness
+FAINT = 1e-9  # of the largest weight: less is not passed on
+TIE_BREAK = 1e-30
+LEAST_LUCK = 0.7  # closeness is multiplied by a draw between this and 1
+CLEANING_NODES = 100
+FORM_DEPTH = 3  # the most rows between a column and a continuous column of its form
+
+
+class Neighbourhoods:
+    """Finds columns that are close, by letting weight spread from one of them through rows and back."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    @cached_property
+    def _links(self) -> IntervalMatrix:
+        problem = self._problem
+        resources = problem.storage.resources.spread(problem.storage.owner, problem.n_cols)
+        links = IntervalMatrix.stack([problem.rows.matrix, problem.mixed, resources], problem.n_cols)
+        return replace(links, amount=np.ones(len(links.column)))
+
+    def around(self, candidates: Array, size: int, rng: np.random.Generator) -> Array:
+        """A mask of at most `size` of the `candidates`."""
+        columns = np.flatnonzero(candidates)
+        if len(columns) <= size:
+            return candidates
+        links = self._links.keep_columns(columns)
+        crowd = np.maximum(links.matvec(np.ones(len(columns))), 1)
+        reach = np.maximum(links.rmatvec(np.ones(links.n_rows)), 1)
+        weight = np.zeros(len(columns))
+        closeness = TIE_BREAK * rng.random(len(columns))
+        weight[rng.integers(len(columns))] = 1
+        for step in range(MOST_SPREADS):
+            weight = links.rmatvec(np.maximum(links.matvec(weight), 0) / crowd**2) / reach
+            weight = np.where(weight > FAINT * weight.max(), weight / (weight.max() or 1), 0)
+            closeness += weight * DECAY**step
+            if step and (weight > 0).sum() >= size:
+                break
+        chosen = np.zeros(len(candidates), bool)
+        chosen[columns[np.argsort(-closeness * rng.uniform(LEAST_LUCK, 1, len(columns)))[:size]]] = True
+        return chosen
+
+
+def solve_near(
+    problem: Problem, x: Array, free: Array, backend: Backend, limits: SolveLimits, loose: Array | None = None
+) -> Outcome:
+    """The best change to the `free` columns of x, with those in `loose` allowed to be fractional.
+
+    Free too are the heights of free tasks, and the continuous columns, which have to follow.
+    """
+    storage = problem.storage
+    free = free | (problem.others & ~problem.integer & ~problem.is_height)
+    free |= problem.is_measure
+    free[storage.height[free[storage.owner]]] = True
+    free[storage.height[(x[storage.owner] == 0) & problem.linked[storage.height]]] = True
+    with suppress(Infeasible):
+        part = restricted(problem, np.where(free, problem.lower, x), np.where(free, problem.upper, x))
+        program = with_geometry(
+            with_terms(constraints(part), part, [], near=x, near_measures=True),
+            part,
+            part.upper[storage.owner] > 0,
+            False,
+        )
+        if program is None:
+            return Outcome("stopped")
+        program = _without_idle_columns(program, problem.n_cols)
+        if loose is not None:
+            program = replace(program, integer=program.integer & ~np.pad(loose, (0, program.n_cols - len(loose))))
+        start = None if program.integer[problem.n_cols :].any() else np.pad(x, (0, program.n_cols - len(x)))
+        return Solver(program, backend).solve(limits, start=start)
+    return Outcome("infeasible")
+
+
+def cleaned(problem: Problem, found: Array, backend: Backend, clock: Clock) -> Array:
+    """A MILP's solution, rounded. Its continuous columns can lean on tolerances, so an LP sets them anew."""
+    x = problem.rounded(found)
+    if not problem.float_rows.continuous.any():
+        return x
+    again = solve_near(problem, x, np.zeros(problem.n_cols, bool), backend, SolveLimits(clock, CLEANING_NODES))
+    if again.x is not None and problem.feasible(y := refined(problem, again.x, backend, clock)):
+        return y
+    return refined(problem, x, backend, clock)
+
+
+def refined(problem: Problem, found: Array, backend: Backend, clock: Clock) -> Array:
+    """An LP's solution, with its continuous columns moved onto any rows that they miss by the solver's tolerance."""
+    return repaired(problem.float_rows, problem.rounded(found), problem.linear, backend, clock)
+
+
+def _without_idle_columns(program: Program, first: int) -> Program:
+    """Drop the rows and continuous columns of forms that no free column reaches; they only add a constant."""
+    a = program.rows
+    movable = program.lower < program.upper
+    own = (np.arange(program.n_cols) < first) | program.integer
+    links = replace(a, amount=np.ones(len(a.column), np.int64))
+    reached = movable & own
+    for _ in range(FORM_DEPTH):
+        rows = links.matvec(reached.astype(np.int64)) > 0
+        reached = movable & (own | (links.rmatvec(rows) > 0))
+    rows = (links.matvec((~own & ~reached & movable).astype(np.int64)) == 0) & (
+        rows | (links.matvec((~own).astype(np.int64)) == 0)
+    )
+    upper = np.where(reached | own, program.upper, program.lower)
+    return replace(program, upper=upper, rows=a.keep_rows(rows), limit=program.limit[rows])

@@ -1,0 +1,166 @@
+"""The methods of a block, which read its loaded solution.
+
+They are carried out in the layer `analysis`, which may call the solver and so lies above this one. `_analysis` is the
+one place where a lower layer reaches a higher one.
+"""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.block import BlockData
+
+from ..core.arrays import Array
+from ..network.drawing import Drawing, HeightRule, TooLarge
+from ..network.instance import Instance
+from .edits import instance_refusal
+
+
+def _analysis() -> Any:
+    """The module with a function for each public method of a block. It is imported at the first call."""
+    return importlib.import_module("..analysis.block_methods", __package__)
+
+
+class TreeBlockData(BlockData):
+    """One network of a model: a scalar block, or a member of an indexed one. Its methods read the loaded solution.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_subufp as su
+    >>> tasks = {"a": su.Task(0, 1, demand=3), "b": su.Task(0, 1, demand=2)}
+    >>> net = su.UFPTreeBlock(instance=su.Instance.from_intervals(tasks, capacity=4), concrete=True)
+    >>> net.x["a"] = 1
+    >>> net.selected(), net.violations(), net.task_table()[0]["selected"]
+    (['a'], [], True)
+    >>> net.edge_table()[0]["slack"], net.blockers("b")[0]["excess"]
+    (1, 1)
+    """
+
+    instance: Instance
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "instance" and name in self.__dict__ and value is not self._parts.current:
+            raise AttributeError(instance_refusal(self))
+        super().__setattr__(name, value)
+
+    def selected(self) -> list[Any]:
+        """The accepted tasks.
+
+        Returns
+        -------
+        list
+            Their ids, in the instance's order.
+        """
+        return _analysis().selected(self)
+
+    def violations(self) -> list[str]:
+        """What the loaded solution violates: of this block's rows, and of any other row on its variables.
+
+        Returns
+        -------
+        list of str
+            A sentence for each fault and for each row that cannot be judged, or one that says that no solution is
+            loaded. It is empty if the solution is feasible.
+        """
+        return _analysis().violations(self)
+
+    def task_table(self, frame: bool = False) -> Any:
+        """A record for each task.
+
+        Parameters
+        ----------
+        frame : bool, default False
+            Whether to return a DataFrame, which needs pandas.
+
+        Returns
+        -------
+        list of dict, or pandas.DataFrame
+            Its data, ``selected`` and, for SAP, ``height``.
+        """
+        return _analysis().task_table(self, frame)
+
+    def edge_table(self, frame: bool = False, duals: bool = False) -> Any:
+        """A record for each edge.
+
+        Parameters
+        ----------
+        frame : bool, default False
+            Whether to return a DataFrame, which needs pandas.
+        duals : bool, default False
+            Whether to solve the model's LP relaxation, and add each edge's dual as ``dual_estimate``: about what one
+            more unit of capacity would change the objective by. Whole tasks can gain more, or nothing.
+
+        Returns
+        -------
+        list of dict, or pandas.DataFrame
+            ``u``, ``v``, ``resource`` if there are several, ``capacity``, ``load`` and ``slack``.
+
+        Raises
+        ------
+        ValueError
+            If duals are asked for, and the relaxation has no optimum.
+        """
+        return _analysis().edge_table(self, frame, duals)
+
+    def blockers(self, task: Hashable, frame: bool = False, removal: bool = False) -> Any:
+        """A record for each constraint that a rejected task would break if it were simply added.
+
+        Parameters
+        ----------
+        task : hashable
+            The task's id.
+        frame : bool, default False
+            Whether to return a DataFrame, which needs pandas.
+        removal : bool, default False
+            Whether each record also gets ``remove``: the ids of a cheap set of this block's accepted tasks whose
+            removal lets the task in, or None if there is none. It is the same set in every record.
+
+        Returns
+        -------
+        list of dict, or pandas.DataFrame
+            ``constraint``, ``edge`` and ``excess``, which is None for a row that cannot be judged. It is empty if
+            the task fits.
+
+        Raises
+        ------
+        ValueError
+            If there is no such task, or no solution is loaded.
+        """
+        return _analysis().blockers(self, task, frame, removal)
+
+    def to_csv(self, target: Any) -> None:
+        """Write `task_table` as a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+        Parameters
+        ----------
+        target : path or open text file
+            Where to write.
+        """
+        _analysis().to_csv(self, target)
+
+    def _lifted(self) -> Array:
+        """The mask of numbered edges whose limit is deactivated."""
+        return np.array(
+            [not limit.constraint.active or limit.constraint.parent_block() is None for limit in self._parts.limits],
+            dtype=bool,
+        )
+
+    def _drawing(self, rule: HeightRule) -> Drawing:
+        """The Rectangle-LP's data under `rule`, narrowing those that the block has."""
+        try:
+            if self.component("rectangles") is not None:
+                return self.rectangles._record.drawing.narrowed(rule)
+            return Drawing.of(self.instance._data.storage_network.lifted(self._lifted()), self._parts.is_storage, rule)
+        except TooLarge as size:
+            remedy = "formulation='capacity' and then" if rule == "all" else "fewer heights (a callable) in"
+            raise ValueError(
+                f"{self.name}: the Rectangle-LP would have {size}. Use {remedy} the transformation "
+                "subufp.restrict_heights, or solve the capacity form, for which SolverFactory('subufp') needs no y."
+            ) from None
+
+
+CARRIED_METHODS = ("selected", "violations", "task_table", "edge_table", "blockers", "to_csv", "_lifted", "_drawing")

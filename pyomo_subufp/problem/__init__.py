@@ -1,0 +1,1 @@
+"""The model as arrays: its columns, rows and rectangles, and the tolerances that decide what is feasible."""

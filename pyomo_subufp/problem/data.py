@@ -1,0 +1,181 @@
+"""The arrays of a problem, and the kinds of column and of problem that they show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.interval_matrix import IntervalMatrix
+from ..core.numbers import Exact
+from ..functions.base import SetFunction
+from ..network.drawing import Drawing
+from ..network.network import Network
+from .rows import Rows
+from .storage import Storage
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """`weight * function`, whose element k is column `columns[k]`."""
+
+    function: SetFunction
+    columns: Array
+    weight: float
+
+    @property
+    def submodular(self) -> bool:
+        return self.weight > 0 and self.function.submodular
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """A set function in a constraint: column `column` equals `function`, whose element k is column `columns[k]`."""
+
+    function: SetFunction
+    columns: Array
+    column: int
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """A block: task i is column `columns[i]`, and edge e is row `first_row + e`.
+
+    `rectangles` are the height columns of its tasks (storage) or of its drawing's entries, if it has either.
+    """
+
+    network: Network
+    columns: Array
+    first_row: int
+    storage: Network | None = None
+    drawing: Drawing | None = None
+    rectangles: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Digits:
+    """What floats cannot hold of an objective.
+
+    Attributes
+    ----------
+    offset
+        A constant too large to cancel. It is no part of any value, and is added only in reports and relative gaps.
+    constant
+        The rest of the constant, exactly.
+    error
+        What rounding took from each linear coefficient.
+    step
+        Every value is `constant` plus a multiple of this; 0 if there is no such number.
+    """
+
+    offset: float
+    constant: Exact
+    error: Array
+    step: Fraction
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ProblemData:
+    """Maximise `linear x` plus the `terms`, under rows that are all written as `<=`.
+
+    `rows` hold only 0/1 columns and are exact; `mixed` rows, with any other column, are in floats.
+
+    In `mixed`, only binary columns have long runs, and no two runs of a column share a row.
+    """
+
+    lower: Array
+    upper: Array
+    integer: Array
+    digits: Digits
+    linear: Array
+    terms: list[Term]
+    measures: list[Measure]
+    rows: Rows
+    mixed: IntervalMatrix
+    mixed_limit: Array
+    flows: list[Flow]
+    storage: Storage
+
+    @property
+    def n_cols(self) -> int:
+        return len(self.lower)
+
+    @cached_property
+    def is_height(self) -> Array:
+        return np.isin(np.arange(self.n_cols), self.storage.height)
+
+    @cached_property
+    def is_measure(self) -> Array:
+        return np.isin(np.arange(self.n_cols), [measure.column for measure in self.measures])
+
+    @property
+    def set_functions(self) -> list[Term | Measure]:
+        return [*self.terms, *self.measures]
+
+    def is_pushed(self, measure: Measure, direction: int) -> bool:
+        """Whether a row or the objective would have a measure higher (for `direction` 1) or lower (-1) than it is."""
+        amounts = self.mixed.amount[self.mixed.column == measure.column]
+        return bool((direction * amounts < 0).any() or direction * self.linear[measure.column] > 0)
+
+    @cached_property
+    def has_exact_forms(self) -> bool:
+        """Whether no set function needs its linear form refined."""
+        exact = all(own.function.exact_form for own in self.set_functions)
+        return exact and not any(self.is_pushed(measure, -1) for measure in self.measures)
+
+    @property
+    def constant(self) -> float:
+        return float(self.digits.constant)
+
+    @cached_property
+    def integral(self) -> Array:
+        """The columns that are whole in the user's model. A large height is, though it is not `integer` to a solver."""
+        integral = self.integer.copy()
+        integral[self.storage.height] = ~self.storage.continuous
+        return integral
+
+    @cached_property
+    def binary(self) -> Array:
+        return self.integer & (self.lower >= 0) & (self.upper <= 1) & ~self.is_height
+
+    @cached_property
+    def linked(self) -> Array:
+        """The columns that a mixed row or the linear objective depends on."""
+        return np.isin(np.arange(self.n_cols), self.mixed.column) | (self.linear != 0)
+
+    @cached_property
+    def others(self) -> Array:
+        """The free columns that are neither 0/1, nor measures, nor heights that only no-overlap depends on."""
+        return ~self.binary & ~self.is_measure & (self.lower < self.upper) & (~self.is_height | self.linked)
+
+    @cached_property
+    def packing(self) -> bool:
+        """Whether dropping a free 0/1 column always keeps an answer feasible, and there is nothing else to decide."""
+        plain = not self.others.any() and not self.mixed.n_rows and not self.measures
+        return plain and bool((self.rows.matrix.amount > 0).all())
+
+    @cached_property
+    def only_packs(self) -> bool:
+        """Whether there are rectangles, and any heights at which they do not overlap will do."""
+        return self.storage.is_unlisted and not self.linked[self.storage.height].any()
+
+    @property
+    def is_milp(self) -> bool:
+        """Whether it can be written as a compact MILP: each term has an exact form, and there are no rectangles."""
+        return self.has_exact_forms and self.bounded and not len(self.storage.owner)
+
+    @property
+    def bounded(self) -> bool:
+        return all(term.submodular for term in self.terms)
+
+    @property
+    def black_box(self) -> bool:
+        return any(own.function.black_box for own in self.set_functions)
+
+    @cached_property
+    def origin(self) -> Array:
+        """The point nearest to zero within the bounds."""
+        return np.clip(0.0, self.lower, self.upper)

@@ -1,0 +1,244 @@
+"""Reading one tree block. Only what is active and as the block made it is taken from the instance."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, integers, objects
+from ..core.exact_rows import with_tolerance
+from ..core.interval_matrix import IntervalMatrix
+from ..core.numbers import Exact, as_typed, plain, reciprocal
+from ..modeling.parts import is_intact, states_no_overlap
+from ..network.drawing import Drawing
+from ..network.graphs import shown
+from ..problem.data import Flow
+from ..problem.float_rows import ROW_TOLERANCE
+from ..problem.rows import Rows
+from ..problem.storage import Storage
+from .columns import Columns, acts_as_binary
+from .rows import RowList
+from .running_sums import RunningSums
+
+logger = logging.getLogger("pyomo_subufp")
+
+FINER = 10**6  # continuous heights that the user's rows or objective depend on get a unit at least this much finer
+
+
+def _on_grid(bounds: Array, scale: Exact) -> tuple[Array, Array]:
+    """Each bound in whole units of `1 / scale`, rounded down, and whether it lies between two of them."""
+    distinct, slot = np.unique(bounds, return_inverse=True)
+    units = [as_typed(b) * scale if math.isfinite(b) else None for b in distinct.tolist()]
+    floors = np.array([math.inf if u is None else math.floor(u) for u in units], float)
+    return floors[slot], np.array([u is not None and u.denominator != 1 for u in units], bool)[slot]
+
+
+class BlockReader:
+    """Claims the constraints that it stands in for; every other one is read as an ordinary row."""
+
+    def __init__(self, block: Any, columns: Columns) -> None:
+        self.block = block
+        self._columns = columns
+        self._data = block.instance._data
+        for var in block._parts.x.values():
+            if not acts_as_binary(var):
+                raise ValueError(
+                    f"{var.name} is not binary. Relax all the tasks of a UFP block or none, and none of a SAP block"
+                )
+        self.x = np.tile(integers(columns.of(block._parts.x.values())), self._data.copies)  # for each resource
+        running = block.component("_running")
+        parts = block._parts
+        sums_hold = not parts.flows or (
+            running is not None
+            and running.active
+            and all(is_intact(*made) for made in parts.balances)
+            and not any(v.fixed for v in parts.flows)
+        )
+        self._flows = parts.flows if sums_hold else []
+        self._balances = [row for row, _ in parts.balances] if sums_hold else []
+        kept = [sums_hold and is_intact(c, expr) and load.expr is total for c, expr, load, total in block._parts.limits]
+        self._limited = np.array(kept, dtype=bool)
+        self._network = self._data.network.lifted(~self._limited)
+        self._stores = block._parts.is_storage and parts.no_overlap.active and states_no_overlap(block)
+        rectangles = block.component("rectangles")
+        self._record = getattr(rectangles, "_record", None) if rectangles is not None and rectangles.active else None
+        if self._record is not None and not (
+            self._stores == block._parts.is_storage
+            and all(is_intact(*made) for made in self._record.made)
+            and all(not y.fixed and y.is_binary() and y.bounds == (0, 1) for y in self._record.y)
+        ):
+            self._record = None
+        self._warn_of_stale_forms()
+        self._storage_network = self._data.storage_network if self._stores else None
+        self._rectangles: Array | None = None
+        self._continuous = False
+
+    def _warn_of_stale_forms(self) -> None:
+        """Rectangles and linearized heights have the capacities built in that were active when they were made."""
+        block = self.block
+        for form in (block.component("rectangles"), block.component("_no_overlap_form")):
+            if form is not None and form.active and hasattr(form, "_lifted"):
+                for e in np.flatnonzero(form._lifted != block._lifted())[:1]:
+                    logger.warning(
+                        "%s was built while the limit of edge %s was %s, and still reflects that. "
+                        "Switch limits on or off on the capacity form, before any transformation.",
+                        form.name, shown(self._data.numbered_edges[e]), "off" if form._lifted[e] else "on",
+                    )  # fmt: skip
+
+    def claimed(self) -> Iterator[Any]:
+        yield from (limit.constraint for limit, kept in zip(self.block._parts.limits, self._limited) if kept)
+        yield from self._balances
+        yield from [self.block._parts.no_overlap] if self._stores else []
+        yield from (constraint for constraint, _ in self._record.made) if self._record else []
+
+    def release_rectangles(self, rows: RowList) -> None:
+        """Once the user's rows are read: if they turn out to depend on y, read the Rectangle-LP as ordinary rows."""
+        if self._record is not None and any(y in self._columns for y in self._record.y):
+            for constraint, _ in self._record.made:
+                rows.read(constraint, self._columns)
+            self._record = None
+
+    def loads(self, rows: RowList) -> RunningSums:
+        """The loads that the user's rows or objective depend on, where the block keeps them as running sums.
+
+        A row that only limits one load is taken out of `rows`, and becomes a lower capacity.
+        """
+        is_used = np.array([flow in self._columns for flow in self._flows], bool)
+        edges = np.flatnonzero(is_used).tolist()
+        edge_of = dict(zip(self._columns.of(self._flows[e] for e in edges), edges))
+        if not edge_of:
+            return RunningSums.join([], len(self._columns))
+        capacity = self._network.capacity.copy()
+        for k, columns in enumerate(rows.columns):
+            if len(columns) == 1 and columns[0] in edge_of and rows.amounts[k][0] > 0 and rows.limits[k] >= 0:
+                e = edge_of[columns[0]]
+                limit = with_tolerance(rows.limits[k] * reciprocal(rows.amounts[k][0]), len(self.x))
+                capacity[e] = min(int(capacity[e]), math.floor(limit * self._network.data.scale))
+                rows.rewrite(k, {}, 0)
+        self._network = self._network.with_capacity(capacity)
+        paths = self._network.paths.keep_rows(is_used)
+        paths = replace(paths, amount=objects(self._data.demand)[paths.column])
+        return RunningSums(list(edge_of), [0] * len(edges), paths.spread(self.x, len(self._columns)))
+
+    @property
+    def height_columns(self) -> Array:
+        return integers([]) if self._rectangles is None else self._rectangles
+
+    def add_heights(self) -> None:
+        """Give columns to the rectangles that must not overlap."""
+        if self._stores:
+            heights = list(self.block._parts.height.values())
+            used = any(h in self._columns or h.fixed or h.lb for h in heights)
+            used = used or any(h.ub != heights[0].ub for h in heights)
+            self._continuous = used and not all(h.is_integer() for h in heights) and self._record is None
+            self._rectangles = integers(self._columns.of(heights))
+        elif self._record is not None and not self._only_stacked(self._record.drawing):
+            self._rectangles = self._columns.add_private(len(self._record.drawing.task))
+
+    def refine_grid(self, rows: RowList) -> None:
+        """Keep continuous heights on a grid so fine that a step of each moves no row by more than its tolerance."""
+        if self._continuous:
+            heights = set(self.height_columns.tolist())
+            entries = map(zip, rows.columns, rows.amounts)
+            sums = (math.fsum(abs(float(a)) for j, a in row if j in heights) for row in entries)
+            step = max(sums, default=0) / self._data.storage_network.data.scale
+            digits = math.ceil(math.log10(max(step / ROW_TOLERANCE, FINER)))
+            self._storage_network = self._data.scaled(heights=True, finer=10**digits)
+
+    def _only_stacked(self, drawing: Drawing) -> bool:
+        """Whether every selection within the capacities can be drawn, so that y can simply follow x."""
+        same = drawing.network.data.exact and self._network.data.exact
+        tighter = drawing.network.capacity < drawing.network.data.ceiling
+        return drawing.lossless and same and bool(self._limited[tighter].all())
+
+    def storage(self, lower: Array, upper: Array, units: dict[int, Exact]) -> Storage | None:
+        """The block's rectangles. Their columns get bounds, and `units`: the user's value of one whole step."""
+        if self._rectangles is None:
+            return None
+        drawing = self._record.drawing if self._record else None
+        columns = self._rectangles
+        if not self._stores:
+            assert drawing is not None
+            size = drawing.network.demand[drawing.task]
+            k = np.arange(len(columns))
+            upper[columns] = np.maximum(drawing.bottleneck - size, 0)
+            resources = IntervalMatrix.of_entries(len(drawing.path_level), len(k), drawing.path, k, size)
+            return Storage.unaligned(
+                resources=resources,
+                owner=self.x[drawing.task],
+                height=columns,
+                size=size,
+                ceiling=drawing.bottleneck,
+                allowed=[*drawing.heights],
+                continuous=k < 0,
+                exact=True,
+            )
+        assert self._storage_network is not None
+        self._storage_network = network = self._storage_network.lifted(self.block._lifted())
+        scale = network.data.scale
+        if scale != 1:
+            units.update(dict.fromkeys(columns.tolist(), reciprocal(scale)))
+        # A task that uses no edge still lies under the capacities of its path.
+        least = network.crossings(network.demand)
+        room = np.maximum(least.column_min(network.capacity, network.data.ceiling) - network.demand, 0)
+        low, between = _on_grid(np.maximum(lower[columns], 0), scale)
+        lower[columns] = low + (between & (not self._continuous))
+        upper[columns] = np.minimum(_on_grid(upper[columns], scale)[0], room)
+        size = network.demand + (between & self._continuous & (network.demand > 0))
+        exact = network.data.exact and not (between & self._continuous).any()
+        allowed: list[Array | None] = [None] * len(columns)
+        for i, heights in zip(drawing.task, drawing.heights) if drawing else []:
+            allowed[i] = heights
+        resources = replace(network.paths, amount=size[network.paths.column])
+        continuous = np.full(len(columns), self._continuous)
+        return Storage.unaligned(
+            resources=resources,
+            owner=self.x,
+            height=columns,
+            size=size,
+            ceiling=network.bottleneck,
+            allowed=allowed,
+            continuous=continuous,
+            exact=exact,
+        )
+
+    def rows(self, n_cols: int) -> Rows:
+        network = self._network
+        return Rows.of(network.paths.spread(self.x, n_cols), network.capacity, network.slack)
+
+    def row_sources(self) -> list[Any]:
+        return [limit.constraint for limit in self.block._parts.limits]
+
+    def flow(self, first_row: int) -> Flow:
+        drawing = self._record.drawing if self._record else None
+        return Flow(self._network, self.x, first_row, self._storage_network, drawing, self._rectangles)
+
+    def read_drawing(self, x: Array) -> None:
+        """Put the heights at which the model's y draw each task into a start."""
+        if self._record is not None and self._rectangles is not None and not self._stores:
+            entry, height = self._record.drawing.rectangles
+            drawn = np.array([(y.value or 0) > 0.5 for y in self._record.y], dtype=bool)
+            x[self._rectangles[entry[drawn]]] = height[drawn]
+
+    def derived_values(self, x: Array) -> Iterator[tuple[Any, float]]:
+        """Values for the heights, running sums and y that go with an answer."""
+        chosen = x[self.x] > 0.5
+        if self._flows:
+            yield from zip(self._flows, map(plain, self._data.exact_loads(chosen)))
+        if self._storage_network is not None and self._rectangles is not None:
+            units = self._storage_network.data.in_user_units
+            for var, height in zip(self.block._parts.height.values(), integers(x[self._rectangles]).tolist()):
+                yield var, max(units(height), var.lb or 0) if self._continuous else units(height)
+        if self._record is not None:
+            drawing = self._record.drawing
+            if self._rectangles is None:
+                at = drawing.stacked(chosen)
+            else:
+                at = integers(x[self._rectangles[drawing.task] if self._stores else self._rectangles])
+            entry, height = drawing.rectangles
+            yield from zip(self._record.y, integers(chosen[drawing.task[entry]] & (height == at[entry])).tolist())

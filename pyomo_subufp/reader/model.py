@@ -1,0 +1,239 @@
+"""A Pyomo model as a `Problem`, and an answer as values for its variables. Reading changes nothing."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any, SupportsIndex
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.kernel.base import ICategorizedObject
+from pyomo.environ import Block, Constraint, Objective, Suffix, Var
+
+from ..core.arrays import Array, integers
+from ..core.clock import Clock
+from ..core.numbers import Exact, common_step, rounding_error
+from ..mip.backend import Backend
+from ..modeling.edits import check_unedited
+from ..modeling.linearize import check_forms
+from ..modeling.parts import is_tree_block
+from ..problem.data import Digits
+from ..problem.problem import Problem
+from ..problem.rows import Rows
+from ..problem.storage import Storage
+from .blocks import BlockReader
+from .columns import Columns, domain_of
+from .objective import ObjectiveReader
+from .rows import RowList
+from .substituted import Substitution, written_rows
+
+_GDP = "apply the transformation gdp.bigm or gdp.hull (after subufp.linearize, if it holds SAP or submodular terms)"
+_REMEDY = {
+    "Disjunct": _GDP,
+    "Disjunction": _GDP,
+    "LogicalConstraint": "apply the transformation core.logical_to_linear",
+    "Arc": "apply the transformation network.expand_arcs",
+}
+FINEST_STEP = 1e-18  # of the largest gain; a finer step between values is of no use
+LARGEST_INTEGER_HEIGHT = 1e6  # above this a MILP solver cannot tell whole heights apart, so they are rounded afterwards
+
+
+class Reading:
+    """`problem` is the model's active part. `sense` is 1 if that is the model's own direction, and -1 if not."""
+
+    def __init__(self, model: Any, clock: Clock | None = None) -> None:
+        self._model = model
+        blocks = _active_blocks(model)
+        for block in filter(is_tree_block, blocks):
+            check_unedited(block)
+        objectives = list(model.component_data_objects(Objective, active=True))
+        if len(objectives) > 1:
+            raise ValueError(f"subufp takes one active objective, but found {', '.join(o.name for o in objectives)}")
+        self.objective = objectives[0] if objectives else None
+        self.sense = -int(objectives[0].sense) if objectives else -1
+        self._columns = Columns()
+        rows = RowList()
+        self.readers = [
+            BlockReader(block, self._columns) for block in blocks if is_tree_block(block) and not _is_relaxed(block)
+        ]
+        claimed = {id(constraint) for reader in self.readers for constraint in reader.claimed()}
+        for constraint in model.component_data_objects(Constraint, active=True):
+            if id(constraint) not in claimed:
+                rows.read(constraint, self._columns)
+        goal = ObjectiveReader(self.objective, self._columns, rows)
+        check_forms(blocks, self.objective)
+        for reader in self.readers:
+            reader.release_rectangles(rows)
+            reader.add_heights()
+        for var in model.component_data_objects(Var, active=True):
+            if var not in self._columns and not var.fixed and has_no_value(var):
+                self._columns.of([var])
+        self.problem = self._assemble(goal, rows, clock or Clock())
+
+    def _assemble(self, goal: ObjectiveReader, rows: RowList, clock: Clock) -> Problem:
+        n_cols = len(self._columns)
+        lower, upper, integer = self._columns.domains()
+        is_height = np.isin(np.arange(n_cols), [j for reader in self.readers for j in reader.height_columns.tolist()])
+        measured = np.isin(np.arange(n_cols), [measure.column for measure in rows.measures])
+        lower[measured] = -np.inf
+        upper[measured] = np.inf
+        binary = integer & (lower >= 0) & (upper <= 1) & ~is_height
+        self._written = written_rows(rows, lower, upper, integer, is_height)
+        self._substitution = Substitution(
+            rows,
+            gains={j: gain for j, gain in goal.gains.items() if gain},
+            loads=[reader.loads(rows) for reader in self.readers],
+            domains=(lower, upper, integer),
+            binary=binary,
+            keep=binary | is_height | measured,
+            clock=clock.for_setup(),
+        )
+        gains = dict(self._substitution.gains)
+        constant = goal.constant + self._substitution.constant
+        units: dict[int, Exact] = {}
+        for reader in self.readers:
+            reader.refine_grid(rows)
+        parts = [reader.storage(lower, upper, units) for reader in self.readers]
+        storage = Storage.join([part for part in parts if part is not None])
+        self._unit = np.ones(n_cols)
+        self._unit[list(units)] = [float(unit) for unit in units.values()]
+        rows.rescale(units)
+        gains |= {j: gains[j] * units[j] for j in units if j in gains}
+        integral = integer.copy()
+        integral[storage.height] = ~storage.continuous
+        integer[storage.height] &= (upper[storage.height] <= LARGEST_INTEGER_HEIGHT) & ~storage.continuous
+        own = rows.split(lower, upper, integral, binary)
+        capacities = [reader.rows(n_cols) for reader in self.readers]
+        first = np.cumsum([0, *(len(part.limit) for part in capacities)]).tolist()
+        self.row_sources = [source for reader in self.readers for source in reader.row_sources()]
+        self.row_sources += own.exact_sources
+        self._mixed_sources = own.mixed_sources
+        linear = np.zeros(n_cols)
+        linear[list(gains)] = [float(gain) for gain in gains.values()]
+        return Problem(
+            lower=lower,
+            upper=upper,
+            integer=integer,
+            digits=_digits(constant, gains, goal, np.maximum(np.abs(lower), np.abs(upper)), integral),
+            linear=linear,
+            terms=goal.terms,
+            measures=rows.measures,
+            rows=Rows.stack([*capacities, own.exact], n_cols),
+            mixed=own.mixed,
+            mixed_limit=own.mixed_limit,
+            flows=[reader.flow(at) for reader, at in zip(self.readers, first)],
+            storage=storage,
+        )
+
+    def in_model_terms(self, value: float) -> float:
+        """A value or bound of the problem, as one of the model's objective."""
+        return self.sense * (value + self.problem.digits.offset) + 0.0
+
+    def variable(self, column: SupportsIndex) -> Any:
+        return self._columns.variables[column]
+
+    def side_constraints(self) -> list[Any]:
+        """The constraints that were read as ordinary rows."""
+        return self.row_sources[sum(len(flow.network.capacity) for flow in self.problem.flows) :] + self._mixed_sources
+
+    def beyond_packing(self) -> str | None:
+        """The name of something in the model that is not a packing constraint over binary variables."""
+        problem = self.problem
+        a = self.problem.rows.matrix
+        negative = a.start[(a.amount < 0) & (problem.lower < problem.upper)[a.column]]
+        if self._mixed_sources or negative.size:
+            return f"the constraint {(self._mixed_sources or [self.row_sources[negative[0]]])[0].name}"
+        return next((f"the variable {self.variable(j).name}" for j in np.flatnonzero(problem.others).tolist()), None)
+
+    def start(self) -> Array:
+        """The model's current values, with the nearest to zero wherever there is none."""
+        given = np.array([np.nan if v is None or v.value is None else v.value for v in self._columns.variables], float)
+        x = np.where(np.isfinite(given), given / self._unit, self.problem.origin)
+        for reader in self.readers:
+            reader.read_drawing(x)
+        return self.problem.rounded(x)
+
+    def last_check(self, x: Array, backend: Backend, clock: Clock) -> Array | None:
+        """Each column's value in the user's terms, if a solution of the problem keeps the rows as they were written."""
+        return self._substitution.checked(x * self._unit, self._written, backend, clock)
+
+    def drift(self, x: Array, checked: Array) -> float:
+        """How much more the values that `last_check` made of x are worth than x is in the problem."""
+        return self._substitution.drift(x * self._unit, checked)
+
+    def values(self, x: Array, checked: Array) -> ComponentMap:
+        """A value for each free variable that the active model mentions, or that its bounds force to move."""
+        integral = self.problem.integer.tolist()
+        full = checked.tolist()
+        pairs = [(v, round(at) if exact else at) for v, at, exact in zip(self._columns.variables, full, integral)]
+        for reader in self.readers:
+            pairs.extend(reader.derived_values(x))
+        found = ComponentMap((var, at) for var, at in pairs if var is not None and not var.fixed)
+        for var in self._model.component_data_objects(Var, active=True):
+            if not var.fixed and var not in found and (at := _idle_value(var)) != (var.value or 0):
+                found[var] = at
+        return found
+
+
+def _digits(constant: Exact, gains: dict[int, Exact], goal: ObjectiveReader, reach: Array, integral: Array) -> Digits:
+    error = np.zeros(len(integral))
+    error[list(gains)] = [rounding_error(gain) for gain in gains.values()]
+    columns = integers(list(gains))
+    sizes = np.abs(np.array([float(gain) for gain in gains.values()]))
+    steps = [int(term.weight) * term.function.integer_step * (term.weight % 1 == 0) for term in goal.terms]
+    discrete = all(steps) and integral[columns].all()
+    step = (
+        common_step([*gains.values(), *map(abs, steps)], FINEST_STEP * sizes.max(initial=0))
+        if discrete
+        else Fraction(0)
+    )
+    families = [term for term in goal.terms if not term.function.black_box]
+    full = (term.weight * term.function.most(np.ones(term.function.size, bool)) for term in families)
+    cancels = abs(constant) <= 2 * (sizes @ np.maximum(reach[columns], 1) + sum(np.abs(part).sum() for part in full))
+    return Digits(0.0 if cancels else float(constant), Fraction(constant) if cancels else 0, error, step)
+
+
+def _is_relaxed(block: Any) -> bool:
+    """Whether a UFP block has no whole x left to choose. Its rows are then read like any others."""
+    free = (var for var in block._parts.x.values() if not var.fixed)
+    first = next(free, None)
+    return (
+        not block._parts.is_storage
+        and first is not None
+        and first.is_continuous()
+        and all(x.is_continuous() for x in free)
+    )
+
+
+def has_no_value(var: Any) -> bool:
+    """Whether no value lies within its bounds."""
+    if var.lb is None or var.ub is None or not (var.is_integer() or var.is_continuous()):
+        return False
+    low, high, _ = domain_of(var)
+    return low > high
+
+
+def _idle_value(var: Any) -> float:
+    if not var.is_integer() and not var.is_continuous():
+        return var.value if var.value in var.domain else next(iter(var.domain))
+    low, high, integral = domain_of(var)
+    at = float(min(max(var.value or 0, low), high))
+    return round(at) if integral else at
+
+
+def _active_blocks(model: Any) -> list[Any]:
+    if isinstance(model, ICategorizedObject):
+        raise TypeError("subufp does not take pyomo.kernel models: build the model with pyomo.environ")
+    if not hasattr(model, "block_data_objects"):
+        raise TypeError(f"subufp solves a Pyomo model or block, not {type(model).__name__}")
+    if not getattr(model.parent_component(), "_constructed", True):
+        raise ValueError(f"{model.name} is abstract: call create_instance() first")
+    blocks = list(model.block_data_objects(active=True))
+    for block in blocks:
+        for ctype in block.collect_ctypes(active=True, descend_into=False) - {Block, Constraint, Objective, Suffix}:
+            if issubclass(ctype, ActiveComponent):
+                for data in block.component_data_objects(ctype, active=True, descend_into=False):
+                    remedy = _REMEDY.get(ctype.__name__, "write it as linear constraints, or deactivate it")
+                    raise ValueError(f"subufp does not handle the {ctype.__name__} {data.name}: {remedy}")
+    return blocks

@@ -1,0 +1,1 @@
+"""Local search: rounding, greedy insertion and simulated annealing. The inner loops are in `kernels`."""

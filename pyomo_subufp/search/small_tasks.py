@@ -1,0 +1,109 @@
+"""The small columns of a packing problem as a fluid: for each row, a concave curve of what they make of its room."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Array, integers, offsets, sum_by
+from ..core.interval_matrix import IntervalMatrix
+from ..functions.base import Flips, SetFunction
+from ..kernels.native import compiled_flip
+from ..problem.data import Term
+from ..problem.problem import Problem
+
+POINTS = 48  # of each curve
+SPREAD = (0.2, 0.7)  # a column's margin is divided among its rows by a power of their number from this range
+
+
+def with_fluid(problem: Problem, x: Array, large: Array, dual: Array, rng: np.random.Generator) -> Problem:
+    """The problem over the `large` columns. The others leave the rows, and the objective sees them as in x.
+
+    Each row's curve is a fractional knapsack, in which a column earns the row's dual and a share of its own margin.
+    No share is right for all rows, and no length of cooling makes up for that, so each call draws its own.
+    """
+    matrix = problem.rows.matrix
+    limit = problem.rows.limit
+    row, column, amount = matrix.take(~large[matrix.column]).entries()
+    margin = problem.marginals(x) - matrix.rmatvec(dual)
+    share = margin[column] / np.bincount(column, minlength=len(x))[column] ** rng.uniform(*SPREAD)
+    density = np.maximum(dual[row] + share / amount, 0)
+    order = np.lexsort((-density, row))
+    load = np.concatenate([[0], np.cumsum(amount[order], dtype=float)])
+    value = np.concatenate([[0], np.cumsum((amount * density)[order])])
+    reach = np.minimum(sum_by(row, amount * (density > 0), len(limit)), limit)
+    at = load[offsets(row, len(limit))[:-1], None] + reach[:, None] * np.minimum(np.arange(POINTS + 2) / POINTS, 1)
+    curves = np.interp(at, load, value)
+    columns = np.flatnonzero(large)
+    fluid = Fluid(matrix.keep_columns(columns), limit, POINTS / np.maximum(reach, 1), curves - curves[:, :1])
+    return replace(
+        problem,
+        lower=np.where(large, problem.lower, x),
+        upper=np.where(large, problem.upper, x),
+        rows=replace(problem.rows, matrix=matrix.take(large[matrix.column])),
+        terms=[*problem.terms, Term(fluid, columns, 1.0)],
+    )
+
+
+class Fluid(SetFunction):
+    """The sum over rows of `curves[row]` at the row's room. `scale` is the points of a curve for each unit of room."""
+
+    monotone = False
+
+    def __init__(self, matrix: IntervalMatrix, limit: Array, scale: Array, curves: Array) -> None:
+        row, column, amount = matrix.entries()
+        order = np.argsort(column, kind="stable")
+        self.size = matrix.n_cols
+        self._row = row[order]
+        self._column = column[order]
+        self._step = (amount * scale[row])[order]
+        self._room = limit * scale
+        self._curves = curves
+
+    @staticmethod
+    def load_kernel() -> None:
+        compiled_flip(_flip)
+
+    @property
+    def flip_steps(self) -> float:
+        return len(self._row) / max(self.size, 1)
+
+    def _heights(self, row: Array, room: Array) -> Array:
+        at = np.clip(room, 0, POINTS)
+        below = self._curves[row, integers(at)]
+        return below + at % 1 * (self._curves[row, integers(at) + 1] - below)
+
+    def _rooms(self, chosen: Array) -> Array:
+        return self._room - sum_by(self._row, self._step * chosen[self._column], len(self._room))
+
+    def value(self, chosen: Array) -> float:
+        return float(self._heights(np.arange(len(self._room)), self._rooms(chosen)).sum())
+
+    def marginals(self, chosen: Array, among: Array | None = None) -> Array:
+        without = self._rooms(chosen)[self._row] + self._step * chosen[self._column]
+        change = self._heights(self._row, without - self._step) - self._heights(self._row, without)
+        return sum_by(self._column, change, self.size)
+
+    def flips(self) -> Flips:
+        heights = self._heights(np.arange(len(self._room)), self._room)
+        reals = [self._step, self._room.copy(), self._curves.ravel(), heights]
+        return Flips(_flip, [offsets(self._column, self.size), self._row], reals)
+
+
+def _flip(
+    i: int, sign: int, commit: bool, start: Array, row: Array, _a: Array, _b: Array,
+    step: Array, room: Array, curves: Array, height: Array,
+) -> float:  # fmt: skip
+    change = 0.0
+    for k in range(start[i], start[i + 1]):
+        r = row[k]
+        after = room[r] - sign * step[k]
+        at = min(max(after, 0.0), POINTS)
+        point = r * (POINTS + 2) + int(at)
+        value = curves[point] + (at - int(at)) * (curves[point + 1] - curves[point])
+        change += value - height[r]
+        if commit:
+            room[r] = after
+            height[r] = value
+    return change

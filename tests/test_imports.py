@@ -1,0 +1,81 @@
+"""The package's imports run one way: down the list of layers, and without a cycle between modules or folders."""
+
+import ast
+import graphlib
+import itertools
+from pathlib import Path
+
+import pyomo_subufp
+
+ROOT = Path(pyomo_subufp.__file__).parent
+LAYERS = [
+    "core",
+    "network",
+    "kernels",
+    "functions",
+    "problem",
+    "presolve",
+    "mip",
+    "dp",
+    "placement",
+    "search",
+    "approximation",
+    "engine",
+    "modeling",
+    "backends",
+    "reader",
+    "analysis",
+    "solver",
+    "plot",
+]
+FILES = {path.relative_to(ROOT).with_suffix("").parts: path for path in ROOT.rglob("*.py")}
+
+
+def import_statements(module):
+    """All of them, also those inside functions and those that only a type checker reads."""
+    nodes = ast.walk(ast.parse(FILES[module].read_text(encoding="utf-8")))
+    return [node for node in nodes if isinstance(node, (ast.Import, ast.ImportFrom))]
+
+
+def imported_modules(module):
+    for node in import_statements(module):
+        if getattr(node, "level", 0):
+            base = (*module[: len(module) - node.level], *(node.module.split(".") if node.module else ()))
+            for name in node.names:
+                candidates = (*base, name.name), (*base, name.name, "__init__"), base, (*base, "__init__")
+                yield next(candidate for candidate in candidates if candidate in FILES)
+
+
+def imported_libraries(module):
+    for node in import_statements(module):
+        if isinstance(node, ast.Import):
+            yield from (name.name for name in node.names)
+        elif not node.level:
+            yield node.module
+
+
+def test_every_folder_is_a_layer():
+    assert {module[0] for module in FILES} - {"__init__"} == set(LAYERS)
+
+
+def test_each_layer_imports_only_from_those_below():
+    for module in FILES.keys() - {("__init__",)}:
+        for target in imported_modules(module):
+            assert LAYERS.index(target[0]) <= LAYERS.index(module[0]), f"{module} imports {target}"
+
+
+def test_no_modules_or_folders_import_each_other():
+    """Within each folder, a subfolder counts as one module."""
+    graph = {}
+    for module in FILES:
+        for target in imported_modules(module):
+            shared = len(list(itertools.takewhile(lambda pair: pair[0] == pair[1], zip(module, target))))
+            if target != module:
+                graph.setdefault(module[: shared + 1], set()).add(target[: shared + 1])
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_the_algorithms_know_nothing_of_pyomo():
+    for module in FILES:
+        if module[0] in LAYERS[: LAYERS.index("modeling")]:
+            assert not any(name.startswith("pyomo") for name in imported_libraries(module)), module
