@@ -1,9 +1,10 @@
 import logging
+import os
 import signal
 
 import pytest
 
-from .support import without_opening
+from pyomo_subufp import kernels
 
 
 @pytest.fixture(autouse=True)
@@ -21,8 +22,7 @@ def ctrl_c_is_heard():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-@pytest.fixture
-def search_alone():
-    """For tests of the compiled search, whose small models the opening would solve first."""
-    with without_opening():
-        yield
+def pytest_sessionstart(session):
+    """Uncompiled, the tests would take hours, and an edited kernel would not be the one that users get."""
+    if not kernels.IS_COMPILED and os.environ.get("SUBUFP_KERNELS") != "python":
+        pytest.exit(f"The kernels are not compiled, because {kernels.WHY_NOT_COMPILED}.", returncode=1)

@@ -13,8 +13,10 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.engine import driver, operators
+from pyomo_subufp.engine import portfolio
 from pyomo_subufp.functions import planes, reading
+from pyomo_subufp.presolve import presolve
+from pyomo_subufp.reader.model import Reading
 
 SHAPES = ["path", "star", "caterpillar", "spider", "binary", "random"]
 LP_SOLVERS = ["highs", "glpk", "cbc"]
@@ -226,11 +228,6 @@ def families(rng, ids, items=5):
 FAMILIES = list(families(random.Random(0), [0, 1]))
 
 
-def without_opening():
-    """Let the compiled search have even the smallest model."""
-    return mock.patch.object(driver, "OPENING", replace(driver.OPENING, largest_root=0))
-
-
 def as_if_dense():
     """Keep every table that may be one as a matrix."""
     return mock.patch.multiple(reading, LEAST_DENSE_ENTRIES=1, LEAST_DENSITY=0)
@@ -241,6 +238,26 @@ def by_planes():
     return mock.patch.multiple(planes, MOST_FORM_SIZE=-1, MOST_FORM_SIZE_EACH=-1)
 
 
+def _changed_portfolio(change):
+    operators_for = portfolio.operators_for
+    return lambda problem, options: change(operators_for(problem, options), problem, options)
+
+
+def with_operators(change):
+    """Within this, a solve uses `change(operators, problem, options)` in place of its operators."""
+    return mock.patch.object(portfolio, "operators_for", _changed_portfolio(change))
+
+
 def only(monkeypatch, *names):
-    """Leave `method="auto"` just the operators with these names."""
-    monkeypatch.setitem(operators.BY_METHOD, "auto", [k for k in operators.BY_METHOD["auto"] if k.name in names])
+    """Leave every method just the operators with these names."""
+    keep = _changed_portfolio(lambda operators, *_: [operator for operator in operators if operator.name in names])
+    monkeypatch.setattr(portfolio, "operators_for", keep)
+
+
+def tuned(name, **fields):
+    """Within this, the operator of that name has these fields."""
+    return with_operators(lambda found, *_: [replace(one, **fields) if one.name == name else one for one in found])
+
+
+def presolved(model):
+    return presolve(Reading(model).problem).problem

@@ -16,6 +16,7 @@ from pyomo.environ import Constraint, Objective
 from ..core.arrays import Array
 from ..core.clock import Clock
 from ..mip.backend import Backend, SolveLimits
+from ..mip.cutting_planes import CuttingPlanes
 from ..mip.program import Program
 from ..mip.relaxation import constraints, with_terms
 from ..mip.solver import Solver
@@ -84,8 +85,6 @@ def edge_duals(block: Any, backend: Backend) -> Array:
 
 
 def _relaxation_duals(problem: Problem, backend: Backend) -> Array | None:
-    from ..mip.cutting_planes import CuttingPlanes  # imports numba
-
     program = with_terms(constraints(problem).relaxed(), problem, [])
     clock = Clock(SIMPLEX_SECONDS)
     found = Solver(program, backend).solve(SolveLimits(clock))

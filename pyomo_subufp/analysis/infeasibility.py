@@ -5,9 +5,8 @@ For each trial the others are switched off just while the model is read, and are
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,14 +17,14 @@ from ..core.arrays import Array
 from ..core.clock import Clock
 from ..core.numbers import Exact, plain
 from ..core.quiet import muted
-from ..engine.driver import Search, SolveOptions
+from ..engine.driver import Driver
 from ..engine.incumbent import Incumbent
+from ..engine.options import SolveOptions
 from ..mip.backend import Backend
 from ..modeling.origins import origin_of
 from ..modeling.parts import is_tree_block
 from ..network.graphs import shown
-from ..presolve import presolve
-from ..problem.problem import Infeasible, Problem, Unbounded
+from ..problem.problem import Problem
 from ..reader.model import Reading, has_no_value
 from .report import edge_capacities
 
@@ -137,15 +136,7 @@ class _Filter:
             return None
         problem: Problem = reading.problem.with_gains(gains(reading))
         best = Incumbent(problem, 0.0)
-        try:
-            best.reduce_to(presolve(problem))
-            search = Search(
-                best=best, backend=self._backend, clock=self._clock.part(TRIAL_SHARE), options=self._options
-            )
-            with suppress(Unbounded):
-                search.solve()
-        except Infeasible:
-            best.tighten(-math.inf, "presolve")
+        Driver(best=best, backend=self._backend, clock=self._clock.part(TRIAL_SHARE), options=self._options).solve()
         return best
 
     @contextmanager

@@ -15,7 +15,7 @@ from ..mip.backend import Backend, SolveLimits
 from ..mip.solver import Solver
 from ..presolve import restricted
 from ..problem.problem import Problem
-from ..search.state import Space
+from ..search.space import Space
 from .greedy import Extension, continuous_greedy, in_equal_steps
 from .relaxations import RelaxedLevel, capacity_levels, rectangle_levels
 from .rounding import Fractional, Rounded, Rounder

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array
-from ..search.state import Space, State
+from ..search.space import Space
+from ..search.state import State
 from . import contention
 from .relaxations import RelaxedLevel
 
@@ -62,7 +63,7 @@ class Rounder:
         wish = np.zeros(len(start))
         wish[stairs.rectangle[stairs.rectangle >= 0]] = height[stairs.rectangle >= 0]
         state = self._state(start)
-        state.aim(wish)
+        state.prefer_heights(wish)
         state.fill(level.columns[contention.survivors(stairs, sampled, height)])  # pruning: only what gains is kept
         return self._rounded(fractional, rate, sampled, state)
 

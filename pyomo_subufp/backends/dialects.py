@@ -23,6 +23,7 @@ class Dialect:
     absolute_gap: str | None = None
     defaults: dict[str, Any] = field(default_factory=dict)
     rounding: float = 0.0  # how far it may have rounded an integer column before it reported its bound
+    may_lose_solution: bool = False  # Pyomo reads no solution of CBC's whose first value is out of its bounds.
 
     def is_time(self, option: str) -> bool:
         """Whether `option` names the time limit."""
@@ -85,7 +86,8 @@ class _Cbc(Dialect):
 
 _DIALECTS = {
     "glpk": _Glpk(rounding=1e-5),
-    "cbc": _Cbc("sec", "maxNodes", defaults={"preprocess": "off"}),  # its preprocessing cuts off optima
+    # CBC's preprocessing cuts off optima.
+    "cbc": _Cbc("sec", "maxNodes", defaults={"preprocess": "off"}, may_lose_solution=True),
     "gurobi": Dialect("TimeLimit", "NodeLimit", "MIPGap", "MIPGapAbs"),
     "scip": Dialect("limits/time", "limits/totalnodes", "limits/gap", "limits/absgap"),
     "highs": Dialect("time_limit", "mip_max_nodes", "mip_rel_gap", "mip_abs_gap", {"threads": 1}),

@@ -107,8 +107,8 @@ class _Session:
             return _second_opinion(self._matrix, gain, limits) or Outcome(status)
         if status == "unbounded":
             return Outcome(status)
-        if status == "optimal" and x is None:  # Pyomo reads no solution of CBC whose first value is out of its bounds
-            return _second_opinion(self._matrix, gain, limits) or Outcome(status)
+        if status == "optimal" and x is None and backend.dialect.may_lose_solution:
+            return _second_opinion(self._matrix, gain, limits) or Outcome("stopped")
         dual = None
         if status == "optimal" and len(report.duals):
             dual = np.array([report.duals.get(row) or 0.0 for row in m.rows.values()])

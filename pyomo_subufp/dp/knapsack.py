@@ -15,36 +15,13 @@ import numpy as np
 
 from ..core.arrays import Array, sum_by
 from ..core.numbers import EPSILON, EXACT_INTEGERS
-from ..kernels.native import kernel
+from ..kernels.dominance import extend_knapsack_list
 from ..problem.problem import Problem
 
 STRIDE = 32  # columns between the lists that are kept; those between are made again
 COARSENING = 1.3  # the factor on the weight within which pairs merge, while a list is too long
 NOISE = 1e-13  # of the total profit
 Pairs = tuple[Array, Array]
-
-
-@kernel
-def _extend(pairs: Pairs, weight: int, profit: float, limit: int, within: int, out: Pairs) -> int:
-    """Merge a list with its copy that has one more column. Returns the length of the result."""
-    weights, profits = pairs
-    size = len(weights)
-    without = taken = count = 0
-    while True:
-        may_take = taken < size and weights[taken] + weight <= limit
-        if without < size and not (may_take and weights[taken] + weight < weights[without]):
-            load, worth = weights[without], profits[without]
-            without += 1
-        elif may_take:
-            load, worth = weights[taken] + weight, profits[taken] + profit
-            taken += 1
-        else:
-            return count
-        if not count or worth > out[1][count - 1]:
-            if not count or load - out[0][count - 1] > within:
-                out[0][count] = load
-                count += 1
-            out[1][count - 1] = worth
 
 
 def is_knapsack(problem: Problem) -> bool:
@@ -57,13 +34,8 @@ def _nothing() -> Pairs:
 
 def _extended(pairs: Pairs, weight: int, profit: float, limit: int, within: int) -> Pairs:
     out = np.empty(2 * len(pairs[0]), np.int64), np.empty(2 * len(pairs[0]))
-    count = _extend(pairs, weight, profit, limit, within, out)
+    count = extend_knapsack_list(*pairs, weight, profit, limit, within, *out)
     return out[0][:count], out[1][:count]
-
-
-def load_knapsack() -> None:
-    """Have the kernel compiled, or read from the cache."""
-    _extended(_nothing(), 1, 1.0, 1, 0)
 
 
 class Knapsack:

@@ -1,4 +1,4 @@
-"""Making an answer of a point: continuous columns follow through the LP solver, and overloads are repaired."""
+"""Making a solution of a point: an LP sets the continuous columns, and violated packing rows are repaired."""
 
 from __future__ import annotations
 
@@ -7,45 +7,42 @@ import math
 from ..core.arrays import Array
 from ..mip.backend import SolveLimits
 from ..mip.sub_mips import cleaned, refined, solve_near
-from .context import SolveContext
-from .operator import Call
+from .operator import Call, Context
 
-TIME_SHARE = 0.2  # of the rest of the solve, for one sub-MIP
+# The limits of one sub-MIP. The time is a share of the rest of the solve.
+TIME_SHARE = 0.2
 NODES = 100
 GAP = 1e-6
 MOST_WORK = 1.0
-FEW_COLUMNS = 50  # up to here a sub-MIP can place all rectangles anew
+FEW_COLUMNS = 50  # Up to so many, a sub-MIP can place all the rectangles anew.
 
 
-def completed(
-    x: Array, stage: str, context: SolveContext, call: Call, followed: bool = False
+def complete(
+    x: Array, stage: str, context: Context, call: Call, is_lp_optimal: bool = False
 ) -> list[tuple[float, Array]]:
-    """Offer x and what can be made of it. Returns the best of them with its value, or nothing if none is feasible.
+    """Submit x and what can be made of it. Returns the best of these with its value, or nothing if none is feasible.
 
-    If `followed`, the columns that the compiled search cannot move are at their best already.
+    If `is_lp_optimal`, the columns that local search cannot move are at their best already.
     """
     problem = context.problem
-    annealer = context.annealer
-    best = call.known.best
+    search = context.search
 
-    def with_best(free: Array) -> tuple[float, Array]:
-        clock = annealer.space.clock
-        found = solve_near(
-            problem, x, free, call.backend, SolveLimits(clock.part(TIME_SHARE), NODES, GAP, work=MOST_WORK)
-        )
+    def with_best_values(is_free: Array) -> tuple[float, Array]:
+        clock = search.space.clock
+        limits = SolveLimits(clock.part(TIME_SHARE), NODES, GAP, work=MOST_WORK)
+        found = solve_near(problem, x, is_free, call.backend, limits)
         if found.x is None:
             return value, x
-        is_milp = problem.integer[free].any()
-        y = (cleaned if is_milp else refined)(problem, found.x, call.backend, clock)
-        return max((value, x), (best.offer(y, stage), y), key=lambda answer: answer[0])
+        y = (cleaned if problem.integer[is_free].any() else refined)(problem, found.x, call.backend, clock)
+        return max((value, x), (call.best.submit_solution(y, stage), y), key=lambda solution: solution[0])
 
-    value = best.offer(x, stage)
-    if (annealer.has_followers and not followed) or (value == -math.inf and problem.others.any()):
-        value, x = with_best(problem.others & ~problem.is_height)
+    value = call.best.submit_solution(x, stage)
+    if (search.has_lp_only_columns and not is_lp_optimal) or (value == -math.inf and problem.others.any()):
+        value, x = with_best_values(problem.others & ~problem.is_height)
     if value == -math.inf and (problem.packing or len(problem.storage.owner)):
-        x = annealer.at(x).repaired(x, call.known.lp_or_zero, annealer.singleton_gain, fall=True)
-        value = best.offer(x, stage)
-    heights_follow = annealer.has_followers and (problem.others & problem.is_height).any()
-    if heights_follow and (value == -math.inf or len(annealer.pool) < FEW_COLUMNS):
-        value, x = with_best(problem.others)
+        x = search.at(x).repaired(x, call.lp_or_zero, fall=True)
+        value = call.best.submit_solution(x, stage)
+    has_rows_on_heights = search.has_lp_only_columns and (problem.others & problem.is_height).any()
+    if has_rows_on_heights and (value == -math.inf or len(search.pool) < FEW_COLUMNS):
+        value, x = with_best_values(problem.others)
     return [(value, x)] if value > -math.inf else []

@@ -1,11 +1,12 @@
-"""The interface between the scheduler and the ways of improving an answer or a bound."""
+"""The interface between the scheduler and the operators, which improve the incumbent or the bound."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from ..core.clock import Clock
 from ..mip.backend import Metered
 from ..mip.cutting_planes import LPSolution
 from ..problem.problem import Problem
-from .context import SolveContext
+from ..search.local_search import LocalSearch
 from .incumbent import Incumbent
-from .pool import ElitePool
+from .pool import SolutionPool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,54 +27,96 @@ class ScheduleParams:
     Attributes
     ----------
     prior
-        Its claim on the work beside the other operators, before their gains are measured.
+        Its weight beside the other operators, before their gains are measured.
     growth
-        A call's budget as a multiple of what the operator has spent so far. With 0, each call gets the least.
+        A call's budget, as a multiple of what the operator has spent so far. With 0, each call gets its `least_work`.
     time_share
         Under a time limit, a call may always take this share of the time that is left.
-    patience
+    overrun
         Under a time limit, a call is stopped at this multiple of its budget.
     parallel
-        Whether several calls may run at once. If so, `run` must not change the operator.
+        Whether several of its calls may run at once.
     uses_solver
         Whether it spends most of its time in the LP solver.
     restarts
         Whether it starts afresh. It is then credited for beating other such operators, not the polished incumbent.
+    is_local
+        Whether it changes only a small part of the incumbent, so that its change can be merged into a newer one.
     """
 
     prior: float = 1.0
     growth: float = 0.0
     time_share: float = 0.0
-    patience: float = 1.0
+    overrun: float = 1.0
     parallel: bool = False
     uses_solver: bool = False
     restarts: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Knowledge:
-    """What has been found so far. `lp` is None until the relaxation has been solved."""
-
-    best: Incumbent
-    lp: LPSolution | None = None
-    elite: ElitePool = field(default_factory=ElitePool)
-
-    @property
-    def lp_or_zero(self) -> LPSolution:
-        nothing = np.zeros(self.best.problem.n_cols)
-        return self.lp or LPSolution(x=nothing, dual_cost=nothing, dual=nothing[:0])
+    is_local: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Call:
-    """One turn of an operator, which ends when its `work` or its `clock` runs out. Either may be unlimited.
+class Context:
+    """What all the operators of one solve share. None of it changes.
 
-    A unit of work takes about a second. `budget` is the turn's size in work or in seconds, whichever is limited,
-    and `horizon` what is left of the solve in the same unit. Answers and bounds go to `known.best`, and
-    LPs to `backend`, whose work the scheduler charges. `solve_clock` ends only with the solve.
+    Attributes
+    ----------
+    problem, search
+        The presolved problem, and the local search on it.
+    horizon
+        The length of the solve: in seconds under a time limit, and otherwise in work for each call that is under way.
+    warm_start
+        A warm start that turned out to be infeasible.
+    solver_pauses
+        Whether the LP solver can interrupt a MILP and go on with it later.
+    solve_part
+        `solve_part(incumbent, call, budget)` runs the whole solver on an independent part, and returns the work that
+        took. It is None inside such a part.
     """
 
-    known: Knowledge
+    problem: Problem
+    search: LocalSearch
+    horizon: float
+    warm_start: Array | None = None
+    solver_pauses: bool = False
+    solve_part: Callable[[Incumbent, Call, float], float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """What has been found so far. `lp` is None until the LP relaxation has been solved."""
+
+    best: Incumbent
+    lp: LPSolution | None
+    pool: SolutionPool
+
+    @property
+    def lp_or_zero(self) -> LPSolution:
+        return self.lp or LPSolution.zero(self.best.problem.n_cols)
+
+    @property
+    def has_lp_and_solution(self) -> bool:
+        return self.lp is not None and self.best.x is not None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Call(Snapshot):
+    """One call of an operator: a snapshot from when it began, and its limits.
+
+    `best` is the call's own copy of the incumbent. Solutions and bounds are submitted to it.
+
+    Attributes
+    ----------
+    work, clock
+        The call should end when either runs out. A unit of work takes about a second. Under a time limit `work` is
+        infinite, and without one the clock never runs out.
+    budget, horizon
+        The size of the call, and what is left of the solve, in whichever of the two is limited.
+    solve_clock
+        Ends only with the solve.
+    backend
+        The LP solver. It counts its own work.
+    """
+
     work: float
     clock: Clock
     solve_clock: Clock
@@ -87,23 +130,38 @@ class Call:
         return self.clock.elapsed() if self.work == math.inf else self.backend.work
 
     def is_over(self) -> bool:
-        return self.clock.over() or self.known.best.is_final
+        return self.clock.over() or self.best.is_final
 
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """A call's work outside the LP solver, answers with their values for the elite pool, and a new LP solution."""
+    """What a call returns, beside what it has submitted to its incumbent.
+
+    Attributes
+    ----------
+    work
+        Its work outside the LP solver.
+    solutions
+        Feasible points for the solution pool, each after its value.
+    lp
+        A new LP solution, to guide the other operators.
+    detail
+        Anything for the operator's own `learn`.
+    """
 
     work: float
-    answers: list[tuple[float, Array]] = field(default_factory=list)
+    solutions: list[tuple[float, Array]] = field(default_factory=list)
     lp: LPSolution | None = None
-    detail: Any = None  # for the operator's own `learn`
+    detail: Any = None
 
 
+@dataclass(eq=False, kw_only=True)
 class Operator(ABC):
-    """One way to improve the answer or the bound.
+    """One way to improve the incumbent or the bound. A subclass is a dataclass, whose fields are its tuning constants.
 
-    Only `run` is called on a worker thread. For one seed to give one answer, it may use no clock but the call's.
+    The scheduler calls `choose`, then `run` on a worker thread, and then `learn`. `run` must not change the operator.
+    An object that it has to change, such as a cutting-plane loop, is handed to it as the choice, by an operator whose
+    calls are not `parallel`. For one seed to give one solution, `run` may read no clock but the call's.
 
     Attributes
     ----------
@@ -112,40 +170,31 @@ class Operator(ABC):
     least_work
         The smallest budget that is of use. Cheap operators start first.
     longest_work
-        The budget beyond which length pays little.
+        The budget beyond which a longer call gains little.
     most_work
         All that it gets in a solve without a time limit.
+    least_share
+        The share of the work that it gets from the start, whatever it gains.
     retired
-        Whether it has nothing more to give.
+        Set this when it has nothing more to give.
     """
 
-    name: ClassVar[str]
-    schedule: ClassVar[ScheduleParams]
-    least_work = 0.0
-    longest_work = math.inf
-    most_work = math.inf
-    retired = False
+    name: str
+    schedule: ScheduleParams = ScheduleParams()
+    least_work: float = 0.0
+    longest_work: float = math.inf
+    most_work: float = math.inf
+    least_share: float = 0.0
+    retired: bool = field(default=False, init=False)
+    context: Context = field(init=False, repr=False)
 
-    def __init__(self, context: SolveContext) -> None:
-        self.context = context
-
-    @classmethod
-    def applies(cls, context: SolveContext) -> bool:
-        """Whether it can work on this problem."""
+    def prepare(self) -> bool:
+        """Get ready for `self.context`, once before the first call. Returns whether it applies to that problem."""
         return True
 
-    @classmethod
-    def load_kernels(cls, problem: Problem) -> None:
-        """Have its compiled code ready. This runs before the time counts."""
-        return None
-
-    def claim(self, known: Knowledge) -> float:
+    def priority(self, snapshot: Snapshot) -> float:
         """A factor on its prior, or 0 while it lacks what it needs."""
         return 1.0
-
-    def least_share(self, horizon: float) -> float:
-        """The share of the work that it gets from the start, whatever it gains."""
-        return 0.0
 
     def choose(self, call: Call) -> Any:
         """The settings of a call, from what earlier calls have taught."""
@@ -156,11 +205,11 @@ class Operator(ABC):
         """Do the work."""
 
     def learn(self, choice: Any, report: Report) -> None:
-        """Take note of a finished call."""
+        """Take note of a finished call. If it ran out of time, its report has no `detail`."""
         return None
 
-    def conclude(self, best: Incumbent) -> None:
-        """After `learn`: offer what calls that ran side by side have found between them."""
+    def combine(self, best: Incumbent) -> None:
+        """After `learn`: submit what calls that ran side by side have found between them."""
         return None
 
     def close(self) -> None:

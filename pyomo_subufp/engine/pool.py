@@ -1,4 +1,4 @@
-"""The elite pool: good answers, kept for recombining."""
+"""The solution pool: good solutions, kept for the operators that combine several."""
 
 from __future__ import annotations
 
@@ -8,14 +8,16 @@ import numpy as np
 
 from ..core.arrays import Array
 
-BEST_KEPT = 6
-LATEST_KEPT = 3  # these keep the pool varied
-
 
 @dataclass(frozen=True, eq=False)
-class ElitePool:
-    """The best answers with their values, best first, and the latest ones. It is immutable, so threads can share it."""
+class SolutionPool:
+    """The best solutions with their values, best first; and the latest ones, which keep the pool varied.
 
+    It is immutable, so threads can share it.
+    """
+
+    most_best: int
+    most_latest: int
     best: tuple[tuple[float, Array], ...] = ()
     latest: tuple[Array, ...] = ()
 
@@ -23,9 +25,9 @@ class ElitePool:
     def points(self) -> list[Array]:
         return [*(x for _, x in self.best), *self.latest]
 
-    def with_answer(self, value: float, x: Array) -> ElitePool:
-        """The pool after a feasible x has been offered to it."""
+    def with_solution(self, value: float, x: Array) -> SolutionPool:
+        """The pool after a feasible x has been added to it."""
         if any(np.array_equal(x, other) for other in self.points):
             return self
-        ranked = sorted([*self.best, (value, x)], key=lambda entry: -entry[0])
-        return ElitePool(tuple(ranked[:BEST_KEPT]), (*self.latest, x)[-LATEST_KEPT:])
+        best = tuple(sorted([*self.best, (value, x)], key=lambda entry: -entry[0])[: self.most_best])
+        return SolutionPool(self.most_best, self.most_latest, best, (*self.latest, x)[-self.most_latest :])

@@ -108,7 +108,7 @@ class Prover:
         x, core = self._placed(problem.rounded(found.points[0]), rng, limits)
         settle(x)
         if problem.bounded and _only_blur_is_left(problem, best, program, found):
-            best.tighten(best.value, "proof")
+            best.update_bound(best.value, "proof")
         if found.status != "optimal" or limits.clock.over():
             return "stopped"
         if not (problem.bounded or best.x is None) or (x.tobytes() in self._seen and best.value <= before):
@@ -139,8 +139,7 @@ class Prover:
 
 def _best_point(problem: Problem, best: Incumbent) -> Array:
     """The best answer, or the origin, in the columns of a problem that may be less reduced than the incumbent's."""
-    answer = best.answer
-    return problem.origin if answer is None else problem.rounded(answer)
+    return problem.origin if best.solution is None else problem.rounded(best.solution.original)
 
 
 def _only_blur_is_left(problem: Problem, best: Incumbent, program: Program, found: Result) -> bool:
@@ -215,7 +214,7 @@ def _solve(
         # Nothing is known of the points below the cutoff. A bound under it is false if the solution is strict, and is
         # passed on as it is, to be discarded.
         is_false = best.is_strict and best.value >= cutoff
-        best.tighten(found.bound if is_false else max(found.bound, math.nextafter(cutoff, -math.inf)), "proof")
+        best.update_bound(found.bound if is_false else max(found.bound, math.nextafter(cutoff, -math.inf)), "proof")
     return found, paused
 
 

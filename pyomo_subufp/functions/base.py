@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
+from ..kernels.incremental import Incremental, IncrementalCalls
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,30 +28,6 @@ class Form:
     limit: Array
 
 
-@dataclass(frozen=True, eq=False)
-class Flips:
-    """Incremental updates, starting from the empty set.
-
-    `code(i, sign, commit, *whole, *real)` returns the change in f when element i enters (sign 1) or
-    leaves (sign -1), and updates the arrays if `commit`. It takes exactly four int32 and four float64
-    arrays, and only indexes them, so it runs both as plain Python and compiled over raw pointers.
-    """
-
-    code: Callable[..., float]
-    whole: Sequence[Array]
-    real: Sequence[Array]
-
-    def arrays(self) -> list[Array]:
-        whole = [*self.whole, *[np.zeros(1)] * (4 - len(self.whole))]
-        real = [*self.real, *[np.zeros(1)] * (4 - len(self.real))]
-        return [np.asarray(a, np.int32).ravel() for a in whole] + [np.asarray(a, float).ravel() for a in real]
-
-    def bound(self) -> Callable[[int, int, int], float]:
-        """`code` on its arrays, as plain Python."""
-        arrays = self.arrays()
-        return lambda i, sign, commit: self.code(i, sign, commit, *arrays)
-
-
 class SetFunction(ABC):
     """A function on the subsets of `range(size)`, which are passed as Boolean masks."""
 
@@ -59,7 +36,7 @@ class SetFunction(ABC):
     submodular = True
     exact_form = False  # whether `form` is the function itself, not just an overestimate
     accuracy = 1e-9  # the share by which a value can be off, unless the form is exact
-    black_box = False  # whether it has no `flips`, so that every value is a call to the user's code
+    black_box = False  # whether every value is a call to the user's code
 
     @abstractmethod
     def value(self, chosen: Array) -> float:
@@ -100,8 +77,9 @@ class SetFunction(ABC):
         """One pair as in `majorants`, at the cost of a pass over the data, and close to f near a fractional x too."""
         return self.majorants(x)[-1]
 
-    def flips(self) -> Flips:
-        raise NotImplementedError
+    def incremental(self) -> Incremental:
+        """A new evaluator for the search, at the empty set. A family with a kernel of its own is far faster."""
+        return IncrementalCalls(self)
 
     def extension(self, x: Array, draws: Array) -> float:
         """The multilinear extension F(x). Unless a family knows better, the mean over the sets `draw < x`."""

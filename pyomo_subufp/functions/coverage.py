@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.numbers import EXACT_INTEGERS
-from .base import Flips
+from ..kernels.incremental import Incremental, IncrementalCoverage
 from .probabilistic import expected_cover, expected_cover_gradient
 from .reading import read_table
 from .saturated import SaturatedCoverage
@@ -56,19 +56,6 @@ class Coverage(SaturatedCoverage):
     def gradient(self, x: Array, draws: Array, among: Array | None = None) -> Array:
         return self._table.by_task(expected_cover_gradient(self._table, self._weight, x[self._table.task]))
 
-    def flips(self) -> Flips:
+    def incremental(self) -> Incremental:
         t = self._table
-        return Flips(_flip, [t.start, t.item, np.zeros(t.width)], [self._weight[t.item]])
-
-
-def _flip(
-    i: int, sign: int, commit: bool, start: Array, item: Array, count: Array, _a: Array,
-    weight: Array, _b: Array, _c: Array, _d: Array,
-) -> float:  # fmt: skip
-    change = 0.0
-    alone = int(sign < 0)
-    for k in range(start[i], start[i + 1]):
-        change += weight[k] * (count[item[k]] == alone)
-        if commit:
-            count[item[k]] += sign
-    return sign * change
+        return IncrementalCoverage(t.start, t.item, self._weight[t.item], t.width)

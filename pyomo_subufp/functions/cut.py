@@ -10,8 +10,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
+from ..kernels.incremental import Incremental, IncrementalPairs
+from ..kernels.incremental_dense import DensePairs
 from ..network.graphs import amount
-from .base import Family, Flips, Form
+from .base import Family, Form
 from .reading import read_square
 from .table import DenseTable, Table
 
@@ -65,10 +67,11 @@ class PairPenalties(Family):
         paid = t.task_sums(lambda task, item, penalty: penalty * (x[task] + x[item] > 1 + PAIR_NOISE), x > 0)
         return float(paid.sum()) / 2, self._own - paid
 
-    def flips(self) -> Flips:
-        if isinstance(self._table, DenseTable):
-            return Flips(_flip_dense, [np.array([self.size])], [self._table.value, self._own.copy()])
-        return Flips(_flip, [self._table.start, self._table.item], [self._table.value, self._own.copy()])
+    def incremental(self) -> Incremental:
+        t = self._table
+        if isinstance(t, DenseTable):
+            return DensePairs(t.value, self._own)
+        return IncrementalPairs(t.start, t.item, t.value, self._own)
 
     def form(self, points: Sequence[Array] = ()) -> Form:
         """`z_ij >= x_i + x_j - 1` pays each pair's penalty."""
@@ -122,23 +125,3 @@ class GraphCut(PairPenalties):
         weight[table.task == table.item] = 0
         penalty = table.with_values(weight)
         super().__init__(penalty.by_task(penalty.value) / 2, penalty)
-
-
-def _flip(
-    i: int, sign: int, commit: bool, start: Array, other: Array, _a: Array, _b: Array,
-    penalty: Array, marginal: Array, _c: Array, _d: Array,
-) -> float:  # fmt: skip
-    if commit:
-        for k in range(start[i], start[i + 1]):
-            marginal[other[k]] -= sign * penalty[k]
-    return sign * marginal[i]
-
-
-def _flip_dense(
-    i: int, sign: int, commit: bool, shape: Array, _a: Array, _b: Array, _c: Array,
-    penalty: Array, marginal: Array, _d: Array, _e: Array,
-) -> float:  # fmt: skip
-    size = int(shape[0])
-    for j in range(size if commit else 0):
-        marginal[j] -= sign * penalty[i * size + j]
-    return sign * marginal[i]

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
-from .base import Family, Flips, Form
+from ..kernels.incremental import Incremental
+from .base import Family, Form
 from .reading import read_table
 from .service import DenseService, RankedService
 from .table import DenseTable
@@ -82,8 +83,8 @@ class FacilityLocation(Family):
         service = self._service
         return service.gradient(x) if isinstance(service, RankedService) else super().gradient(x, draws, among)
 
-    def flips(self) -> Flips:
-        return self._service.flips()
+    def incremental(self) -> Incremental:
+        return self._service.incremental()
 
     def form(self, points: Sequence[Array] = ()) -> Form:
         """`z_ij <= x_i`, and `sum over i of z_ij <= 1`."""

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
-from .base import Flips
+from ..kernels.incremental import Incremental, IncrementalConcaveSums
+from ..kernels.incremental_dense import DenseConcaveSums
 from .reading import read_table
 from .sums import ConcaveSums
 from .table import DenseTable
 
 KNOTS = 8192
-RESIDUE = 1e-11  # of an entry: what rounding leaves of an emptied sum, which would count under a steep curve
 
 
 class FeatureBased(ConcaveSums):
@@ -87,55 +86,12 @@ class FeatureBased(ConcaveSums):
                 )
         self.monotone = bool(g[-1] >= g.max() - noise)
 
-    def flips(self) -> Flips:
+    def incremental(self) -> Incremental:
         t = self._table
+        is_log = self._concave == "log1p"
         if isinstance(t, DenseTable):
-            shape = np.array([t.width, self._concave == "log1p"])
-            return Flips(_flip_dense, [shape], [t.value, self._weight, np.zeros(t.width), np.zeros(t.width)])
-        state = np.column_stack([np.zeros(t.width), np.zeros(t.width), self._weight])  # total, g(total) - g(0), weight
-        if callable(self._concave):
-            knot, g = self._knots()
-            return Flips(_flip, [t.start, t.item, np.array([2])], [t.value, state.ravel(), knot, g - g[0]])
-        return Flips(_flip, [t.start, t.item, np.array([self._concave == "log1p"])], [t.value, state.ravel()])
-
-
-def _flip(
-    i: int, sign: int, commit: bool, start: Array, item: Array, kind: Array, _a: Array,
-    a: Array, state: Array, knot: Array, curve: Array,
-) -> float:  # fmt: skip
-    change = 0.0
-    for k in range(start[i], start[i + 1]):
-        j = 3 * item[k]
-        total = state[j] + sign * a[k]
-        if total < RESIDUE * a[k]:
-            total = 0.0
-        if kind[0] == 0:
-            worth = math.sqrt(total)
-        elif kind[0] == 1:
-            worth = math.log1p(total)
-        else:
-            at = min(int(KNOTS * math.sqrt(math.sqrt(total / knot[KNOTS]))), KNOTS - 1)
-            worth = curve[at] + (curve[at + 1] - curve[at]) * (total - knot[at]) / (knot[at + 1] - knot[at])
-        change += state[j + 2] * (worth - state[j + 1])
-        if commit:
-            state[j] = total
-            state[j + 1] = worth
-    return change
-
-
-def _flip_dense(
-    i: int, sign: int, commit: bool, shape: Array, _a: Array, _b: Array, _c: Array,
-    a: Array, weight: Array, total: Array, worth: Array,
-) -> float:  # fmt: skip
-    width = int(shape[0])
-    is_log = shape[1]
-    change = 0.0
-    for j in range(width):
-        after = total[j] + sign * a[i * width + j]
-        after = after if after >= RESIDUE * a[i * width + j] else 0.0
-        curve = math.log1p(after) if is_log else math.sqrt(after)
-        change += weight[j] * (curve - worth[j])
-        if commit:
-            total[j] = after
-            worth[j] = curve
-    return change
+            return DenseConcaveSums(t.value, self._weight, is_log)
+        if not callable(self._concave):
+            return IncrementalConcaveSums(t.start, t.item, t.value, self._weight, is_log)
+        knot, value = self._knots()
+        return IncrementalConcaveSums(t.start, t.item, t.value, self._weight, False, knot, value - value[0])

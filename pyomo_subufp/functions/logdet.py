@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from .base import Family, Flips
+from ..kernels.incremental import Incremental
+from ..kernels.incremental_dense import FeatureLogDeterminant, KernelLogDeterminant
+from .base import Family
 from .reading import read_square, read_table
 from .table import DOUBLE_NOISE
 
@@ -133,83 +135,5 @@ class LogDeterminant(Family):
         tangent = self.tangent(x)
         return [*super().majorants(x), tangent] if np.isin(x, (0, 1)).all() else [tangent]
 
-    def flips(self) -> Flips:
-        n, width = self._matrix.shape
-        if self._is_kernel:
-            return Flips(
-                _flip_kernel,
-                [np.array([n, 0]), np.zeros(n), np.zeros(n)],
-                [self._matrix.ravel(), np.zeros(n * n), np.zeros(n), np.zeros(n)],
-            )
-        return Flips(
-            _flip_features, [np.array([width])], [self._matrix.ravel(), np.eye(width).ravel(), np.zeros(width)]
-        )
-
-
-def _flip_features(
-    i: int, sign: int, commit: bool, shape: Array, _a: Array, _b: Array, _c: Array,
-    features: Array, inverse: Array, u: Array, _d: Array,
-) -> float:  # fmt: skip
-    """Rank-one updates of the inverse of `I + F_S^T F_S`."""
-    d = int(shape[0])
-    reach = 0.0
-    for a in range(d):
-        total = 0.0
-        for b in range(d):
-            total += inverse[a * d + b] * features[i * d + b]
-        u[a] = total
-        reach += total * features[i * d + a]
-    ratio = max(1 + sign * reach, 1e-300)
-    if commit:
-        for a in range(d):
-            factor = sign * u[a] / ratio
-            for b in range(d):
-                inverse[a * d + b] -= factor * u[b]
-    return math.log(ratio)
-
-
-def _flip_kernel(
-    i: int, sign: int, commit: bool, shape: Array, member: Array, slot: Array, _a: Array,
-    kernel: Array, inverse: Array, u: Array, column: Array,
-) -> float:  # fmt: skip
-    """Bordering of the inverse of `I + K_S`, whose rows are the slots of `member`."""
-    n = int(shape[0])
-    size = int(shape[1])
-    if sign > 0:
-        ratio = 1 + kernel[i * n + i]
-        for a in range(size):
-            column[a] = kernel[i * n + member[a]]
-        for a in range(size):
-            total = 0.0
-            for b in range(size):
-                total += inverse[a * n + b] * column[b]
-            u[a] = total
-            ratio -= total * column[a]
-    else:
-        ratio = inverse[slot[i] * n + slot[i]]
-    ratio = max(ratio, 1e-300)
-    if not commit:
-        return math.log(ratio)
-    if sign > 0:
-        member[size] = i
-        slot[i] = size
-        u[size] = -1.0
-        size += 1
-        for a in range(size):
-            inverse[a * n + size - 1] = inverse[(size - 1) * n + a] = 0.0
-    else:
-        for a in range(size):
-            u[a] = inverse[slot[i] * n + a]
-    for a in range(size):
-        factor = sign * u[a] / ratio
-        for b in range(size):
-            inverse[a * n + b] += factor * u[b]
-    if sign < 0:  # the last slot moves into the freed one
-        size -= 1
-        free = slot[i]
-        for a in range(size):
-            inverse[free * n + a] = inverse[a * n + free] = inverse[size * n + (size if a == free else a)]
-        member[free] = member[size]
-        slot[member[size]] = free
-    shape[1] = size
-    return math.log(ratio)
+    def incremental(self) -> Incremental:
+        return (KernelLogDeterminant if self._is_kernel else FeatureLogDeterminant)(self._matrix)

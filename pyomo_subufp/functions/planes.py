@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array
-from .base import Family, Flips, SetFunction
+from ..kernels.incremental import Incremental
+from .base import Family, SetFunction
 
 MOST_FORM_SIZE = 1_000_000  # nonzeros
 MOST_FORM_SIZE_EACH = 25  # for each element; a form within either limit is written out
@@ -53,8 +54,8 @@ class BoundedByPlanes(SetFunction):
     def flip_steps(self) -> float:
         return self._family.flip_steps
 
-    def flips(self) -> Flips:
-        return self._family.flips()
+    def incremental(self) -> Incremental:
+        return self._family.incremental()
 
     def extension(self, x: Array, draws: Array) -> float:
         return self._family.extension(x, draws)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from .base import Flips
+from ..kernels.incremental import Incremental, IncrementalProbabilities
 from .reading import read_table
 from .sums import ConcaveSums
 from .table import Table
@@ -60,9 +60,9 @@ class ProbabilisticCoverage(ConcaveSums):
         t = self._table
         return t.by_task(self._p * expected_cover_gradient(t, self._weight, self._p * x[t.task]))
 
-    def flips(self) -> Flips:
+    def incremental(self) -> Incremental:
         t = self._table
-        return Flips(_flip, [t.start, t.item, np.zeros(t.width)], [np.exp(-t.value), self._weight.copy()])
+        return IncrementalProbabilities(t.start, t.item, np.exp(-t.value), self._weight)
 
 
 def log_misses(hit: Array) -> Array:
@@ -80,25 +80,3 @@ def expected_cover_gradient(table: Table, weight: Array, hit: Array) -> Array:
     """The derivative of `expected_cover` by each entry's `hit`."""
     miss = log_misses(hit)
     return weight[table.item] * np.exp(table.by_item(miss)[table.item] - miss)
-
-
-def _flip(
-    i: int, sign: int, commit: bool, start: Array, item: Array, hidden: Array, _a: Array,
-    miss: Array, left: Array, _b: Array, _c: Array,
-) -> float:  # fmt: skip
-    change = 0.0
-    for k in range(start[i], start[i + 1]):
-        j = item[k]
-        after = left[j] * miss[k] if sign > 0 else left[j] / miss[k]
-        depth = hidden[j]
-        if after < 1e-200:  # factors of 1e-100 are counted apart, so that nothing underflows
-            after = after * 1e100
-            depth = depth + 1
-        elif depth > 0 and after > 1e-100:
-            after = after * 1e-100
-            depth = depth - 1
-        change += left[j] - after
-        if commit:
-            left[j] = after
-            hidden[j] = depth
-    return change

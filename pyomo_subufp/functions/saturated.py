@@ -9,7 +9,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
-from .base import Flips, Form
+from ..kernels.incremental import Incremental, IncrementalSaturation
+from ..kernels.incremental_dense import DenseSaturation
+from .base import Form
 from .reading import read_table
 from .sums import ConcaveSums
 from .table import DenseTable, Table
@@ -66,11 +68,11 @@ class SaturatedCoverage(ConcaveSums):
         full = p >= self._cap[item]
         return self._cap[item] * full, 1.0 - full
 
-    def flips(self) -> Flips:
+    def incremental(self) -> Incremental:
         t = self._table
         if isinstance(t, DenseTable):
-            return Flips(_flip_dense, [np.array([t.width])], [t.value, self._weight, self._cap, np.zeros(t.width)])
-        return Flips(_flip, [t.start, t.item], [t.value, self._weight, self._cap, np.zeros(t.width)])
+            return DenseSaturation(t.value, self._weight, self._cap)
+        return IncrementalSaturation(t.start, t.item, t.value, self._weight, self._cap)
 
     def form(self, points: Sequence[Array] = ()) -> Form:
         """`cap_j z_j <= sum of a_ij x_i`, with z_j between 0 and 1."""
@@ -86,30 +88,3 @@ class SaturatedCoverage(ConcaveSums):
         )
         gain = (self._weight * self._cap)[item]
         return Form(0.0, np.zeros(self.size), gain, np.zeros(len(k)), np.ones(len(k)), rows, np.zeros(len(k)))
-
-
-def _flip(
-    i: int, sign: int, commit: bool, start: Array, item: Array, _a: Array, _b: Array,
-    a: Array, weight: Array, cap: Array, total: Array,
-) -> float:  # fmt: skip
-    change = 0.0
-    for k in range(start[i], start[i + 1]):
-        j = item[k]
-        after = total[j] + sign * a[k]
-        change += weight[j] * (min(after, cap[j]) - min(total[j], cap[j]))
-        if commit:
-            total[j] = after
-    return change
-
-
-def _flip_dense(
-    i: int, sign: int, commit: bool, shape: Array, _a: Array, _b: Array, _c: Array,
-    a: Array, weight: Array, cap: Array, total: Array,
-) -> float:  # fmt: skip
-    width = int(shape[0])
-    change = 0.0
-    for j in range(width):
-        change += weight[j] * (min(total[j] + sign * a[i * width + j], cap[j]) - min(total[j], cap[j]))
-    for j in range(width if commit else 0):
-        total[j] += sign * a[i * width + j]
-    return change

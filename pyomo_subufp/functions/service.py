@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array, offsets, range_sums
-from .base import Flips
+from ..kernels.incremental import Incremental, IncrementalFacilities
+from ..kernels.incremental_dense import DenseFacilities
 from .probabilistic import log_misses
 from .table import BLOCK, DenseTable, Table
 
@@ -72,15 +73,13 @@ class RankedService:
         return np.bincount(self._task, gain, self.size).astype(float)
 
     @cached_property
-    def _shared(self) -> tuple[list[Array], list[Array]]:
+    def _kernel_arguments(self) -> list[Array]:
         t = self._table
-        ranking = np.concatenate([self._first + t.width + 1, self._task])
-        worth = np.concatenate([np.zeros(t.width + 1), self._worth])
-        return [own.astype(np.int32) for own in (t.start, t.item, ranking)], [t.value, worth]
+        start, item, first, task = (index.astype(np.int32) for index in (t.start, t.item, self._first, self._task))
+        return [start, item, t.value, first, task, self._worth]
 
-    def flips(self) -> Flips:
-        whole, real = self._shared
-        return Flips(_flip, [*whole, np.zeros(self.size)], [*real, np.zeros(2 * self._table.width)])
+    def incremental(self) -> Incremental:
+        return IncrementalFacilities(*self._kernel_arguments)
 
 
 class DenseService:
@@ -110,81 +109,5 @@ class DenseService:
             np.maximum(best, row, out=best)
         return best, second
 
-    def flips(self) -> Flips:
-        t = self._table
-        whole = [np.array([t.width, 0, -1]), np.zeros(t.tasks), np.zeros(t.width)]
-        return Flips(_flip_dense, whole, [t.value, *np.zeros((3, t.width))])
-
-
-def _flip(
-    i: int, sign: int, commit: bool, start: Array, item: Array, ranking: Array, chosen: Array,
-    worth: Array, ranked_worth: Array, top: Array, _a: Array,
-) -> float:  # fmt: skip
-    """`top` holds each item's two best open worths; `ranking[j]` is where item j's ranked tasks start in `ranking`."""
-    change = 0.0
-    if commit:
-        chosen[i] += sign
-    for k in range(start[i], start[i + 1]):
-        j = item[k]
-        best = top[2 * j]
-        second = top[2 * j + 1]
-        if sign > 0:
-            change += max(worth[k] - best, 0.0)
-            if commit:
-                top[2 * j] = max(worth[k], best)
-                top[2 * j + 1] = max(second, min(worth[k], best))
-            continue
-        change -= max(worth[k] - second, 0.0)
-        if commit and worth[k] >= second:
-            found = 0
-            at = ranking[j]
-            top[2 * j] = top[2 * j + 1] = 0.0
-            while found < 2 and at < ranking[j + 1]:
-                top[2 * j + found] = ranked_worth[at] * chosen[ranking[at]]
-                found += chosen[ranking[at]]
-                at += 1
-    return change
-
-
-def _flip_dense(
-    i: int, sign: int, commit: bool, shape: Array, member: Array, hit: Array, _a: Array,
-    worth: Array, best: Array, second: Array, third: Array,
-) -> float:  # fmt: skip
-    """`shape` is the width, the number of members, and the one that came last if `third` holds what it displaced."""
-    width = int(shape[0])
-    row = i * width
-    change = 0.0
-    rival = best if sign > 0 else second
-    for j in range(width):
-        change += max(worth[row + j] - rival[j], 0.0)
-    if not commit:
-        return sign * change
-    size = int(shape[1])
-    shape[1] = size + sign
-    is_undone = shape[2] == i
-    shape[2] = i if sign > 0 else -1
-    if sign > 0:
-        member[size] = i
-        for j in range(width):
-            third[j] = second[j]
-            second[j] = max(second[j], min(worth[row + j], best[j]))
-            best[j] = max(worth[row + j], best[j])
-    elif is_undone:
-        for j in range(width):
-            best[j] = second[j] if worth[row + j] >= best[j] else best[j]
-            second[j] = third[j]
-    else:
-        hits = 0
-        for j in range(width):
-            if worth[row + j] >= second[j] and worth[row + j] > 0:
-                hit[hits] = j
-                hits += 1
-                best[j] = second[j] = 0.0
-        for k in range(size - 1):
-            member[k] = member[size - 1] if member[k] == i else member[k]
-            for at in range(hits):
-                j = hit[at]
-                other = worth[int(member[k]) * width + j]
-                second[j] = max(second[j], min(other, best[j]))
-                best[j] = max(other, best[j])
-    return sign * change
+    def incremental(self) -> Incremental:
+        return DenseFacilities(self._table.value)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.clock import Clock
+from ..kernels import IS_COMPILED
 from ..problem.problem import Infeasible, Problem
 from .backend import Backend, Outcome, SolveLimits
 from .conditioning import boxed
@@ -48,7 +49,6 @@ class RelaxationParams:
     most_steps: int = 2000
 
 
-PARAMS = RelaxationParams()
 SIMPLEX_SHARE = 0.8  # of the time, if PDHG can step in afterwards
 
 
@@ -63,6 +63,11 @@ class LPSolution:
     first_dual: Array | None = None  # of the 0/1 rows, before any cut took a share of it
     strengthened: Program | None = None  # the linear rows, with the cuts that bind
 
+    @classmethod
+    def zero(cls, n_cols: int) -> LPSolution:
+        """What stands in for an LP solution until there is one. It gives no guidance."""
+        return cls(x=np.zeros(n_cols), dual_cost=np.zeros(n_cols), dual=np.zeros(0))
+
     @property
     def plain_dual(self) -> Array:
         return self.dual if self.first_dual is None else self.first_dual
@@ -71,7 +76,8 @@ class LPSolution:
 class CuttingPlanes:
     """Each call of `solve` adds cuts and tangents at the last solution. `bound` is valid, if perhaps infinite."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, params: RelaxationParams = RelaxationParams()) -> None:
+        self._params = params
         self.bound = math.inf
         self.size = 0
         self._problem = problem
@@ -96,7 +102,7 @@ class CuttingPlanes:
             return None
         self._tangents.start_from(answer)
         program = with_terms(self._base, problem, self._tangents.points)
-        if len(program.rows.column) + program.rows.n_rows > PARAMS.simplex_size:
+        if len(program.rows.column) + program.rows.n_rows > self._params.simplex_size:
             with suppress(Infeasible):  # which is for the solver to confirm
                 program = boxed(program)
         found = self._solve(program, backend, clock, patience)
@@ -107,7 +113,7 @@ class CuttingPlanes:
             return None
         dual = np.zeros(program.rows.n_rows) if found.dual is None else found.dual
         bound = program.bound(dual)
-        is_small = program.rows.nonzeros <= PARAMS.most_nonzeros
+        is_small = program.rows.nonzeros <= self._params.most_nonzeros
         if bound == math.inf and is_small:  # duals too coarse for a column without a bound, or none at all
             bound = Solver(program, backend, relaxing=True).solve(SolveLimits(clock)).bound
         if problem.bounded and bound > -math.inf:
@@ -117,7 +123,7 @@ class CuttingPlanes:
         binding = self._binding(dual)
         return LPSolution(
             strengthened=replace(base, rows=base.rows.keep_rows(binding), limit=base.limit[binding])
-            if self.size <= PARAMS.second_chance_size
+            if self.size <= self._params.second_chance_size
             else None,
             x=found.x[: problem.n_cols],
             dual=dual[: len(problem.rows.limit)],
@@ -132,22 +138,26 @@ class CuttingPlanes:
 
     def _solve(self, program: Program, backend: Backend, clock: Clock, patience: Clock | None) -> Outcome:
         self.size = len(program.rows.column) + program.rows.n_rows
-        if not (np.isfinite(program.lower).all() and np.isfinite(program.upper).all()):
+        if not (IS_COMPILED and np.isfinite(program.lower).all() and np.isfinite(program.upper).all()):  # no PDHG
             return Solver(program, backend).solve(SolveLimits(clock))
-        simplex_first = self.size <= PARAMS.simplex_size if self._simplex_wins is None else self._simplex_wins
-        if simplex_first and clock.left() > PARAMS.simplex_seconds:
+        simplex_first = self.size <= self._params.simplex_size if self._simplex_wins is None else self._simplex_wins
+        if simplex_first and clock.left() > self._params.simplex_seconds:
             exact = Solver(program, backend).solve(SolveLimits(clock.part(SIMPLEX_SHARE)))
             if exact.status == "optimal" and exact.dual is not None:
                 return exact
             if exact.x is None and exact.status != "failed" and self._is_infeasible(backend, clock):
                 raise Infeasible
             self._simplex_wins = False
-        second_chance = self._simplex_wins is None and self._last is None and self.size <= PARAMS.second_chance_size
-        steps = int(np.clip(PARAMS.pdhg_runs / max(self.size, 1), PARAMS.least_steps, PARAMS.most_steps))
+        second_chance = (
+            self._simplex_wins is None and self._last is None and self.size <= self._params.second_chance_size
+        )
+        steps = int(
+            np.clip(self._params.pdhg_runs / max(self.size, 1), self._params.least_steps, self._params.most_steps)
+        )
         if second_chance:
-            stepped = pdhg(program, clock.part(PARAMS.first_share), PARAMS.accuracy, steps)
+            stepped = pdhg(program, clock.part(self._params.first_share), self._params.accuracy, steps)
         else:
-            stepped = pdhg(program, clock, PARAMS.accuracy, steps, self._start(program), patience)
+            stepped = pdhg(program, clock, self._params.accuracy, steps, self._start(program), patience)
         if stepped.status == "optimal" or not second_chance:
             return stepped
         exact = Solver(program, backend).solve(SolveLimits(clock))
@@ -168,7 +178,7 @@ class CuttingPlanes:
 
     def _is_infeasible(self, backend: Backend, clock: Clock) -> bool:
         """Whether the LP is infeasible beyond doubt."""
-        if self._problem.packing or clock.over() or self._base.rows.nonzeros > PARAMS.second_chance_size:
+        if self._problem.packing or clock.over() or self._base.rows.nonzeros > self._params.second_chance_size:
             return False
         problem = replace(self._problem, terms=[])
         program = with_terms(constraints(problem, coarse=True), problem, self._tangents.points).relaxed()

@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..core.arrays import Array, integers
+from ..kernels import SLOWDOWN
 from ..problem.problem import Problem
 from ..problem.storage import FAR
 from .first_fit import NOWHERE, FirstFit
 from .height_ranges import height_ranges
 
-STEPS_PER_WORK = 5e8
+STEPS_PER_WORK = 5e8 / SLOWDOWN
 PASS_WORK = 1e-4
 # The first orders go by falling size times length to these powers; later restarts draw one.
 LENGTH_POWERS = (0.0, 1.0, 0.5, 2.0, 1e-3)
@@ -22,7 +23,7 @@ LEAST_PROMOTION = 0.3  # a rectangle that is blamed moves up to between this sha
 PATIENCE = 60  # passes without a record, before a restart
 
 
-class Stacker:
+class SqueakyWheel:
     """Packs the rectangles chosen in x within their windows, and under the cheapest peaks. It is for one thread.
 
     This is squeaky-wheel optimisation (Joslin and Clements): whatever sticks out is placed earlier in the next pass.
@@ -59,7 +60,7 @@ class Stacker:
         """Whether everything has fitted, and no peak is to be lowered."""
         return self._record[0] == 0 and not self._cost.any()
 
-    def records(self, rng: np.random.Generator, passes: float, stop: Callable[[], bool]) -> Iterator[Array]:
+    def improvements(self, rng: np.random.Generator, passes: float, stop: Callable[[], bool]) -> Iterator[Array]:
         """Go on for so many passes. Yields each point that is the best so far, without the tasks that stick out."""
         while passes > 0 and not self.is_done and not stop():
             passes -= 1

@@ -103,6 +103,11 @@ class ProblemData:
     def n_cols(self) -> int:
         return len(self.lower)
 
+    @property
+    def runs(self) -> int:
+        """The size of the rows: the number of runs in their interval matrices."""
+        return len(self.rows.matrix.column) + len(self.mixed.column)
+
     @cached_property
     def is_height(self) -> Array:
         return np.isin(np.arange(self.n_cols), self.storage.height)

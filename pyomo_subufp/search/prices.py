@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array, sum_by
-from .state import Space
+from .space import Space
 
 NEGLIGIBLE = 1e-3  # of a mean
 ROW_SHARING = 0.6  # a column's worth is divided among its rows by this power of their number
@@ -72,7 +72,7 @@ class Prices:
         sizes = np.maximum(np.abs(marginal), self._earned) * space.axes.unit * space.axes.stride
         return max(mean_size(sizes[chosen]) if sizes[chosen].any() else typical, NEGLIGIBLE * typical)
 
-    def caps(self, floor: Array, theta: float) -> Array:
+    def caps(self, floor: Array, dual_weight: float) -> Array:
         """The largest penalties. A soft row's is its price, less the share of its dual that is paid anyway."""
         price = self._space.rows.price
-        return np.where(price > 0, price - min(theta, 1) * self._dual, MOST_PENALTY * floor)
+        return np.where(price > 0, price - min(dual_weight, 1) * self._dual, MOST_PENALTY * floor)

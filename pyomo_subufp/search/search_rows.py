@@ -1,4 +1,4 @@
-"""The rows as the search sees them: in whole numbers, with slacks turned into prices, and with their ties marked."""
+"""The rows as the search sees them: in integers, and with slack variables turned into prices on soft rows."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from ..core.arrays import Array, integers, offsets, split_by
 from ..core.interval_matrix import IntervalMatrix
+from ..kernels.rows import BLOCK_SIZE
 from ..problem.problem import Problem
 from ..problem.rows import Rows
 from .axes import MEASURE_STEPS, Axes
-from .vectors import WIDTH
 
 MEASURE_REACH = MEASURE_STEPS + 0.5  # not whole, as a measure is not
 MEASURE_DRIFT = 1e-7  # steps by which the running value of a measure may be off
@@ -36,25 +36,25 @@ class SearchRows:
 
     @property
     def first_soft(self) -> int:
-        return -(-self.hard // WIDTH) * WIDTH
+        return -(-self.hard // BLOCK_SIZE) * BLOCK_SIZE
 
     def duals(self, mixed_dual: Array) -> Array:
         """For each row that stands for a mixed one, its part of that row's dual."""
         dual = np.append(mixed_dual, 0)[self.source] / self.scale
         return np.where(self.price > 0, np.clip(dual - self.cheaper, 0, self.price), dual)
 
-    def ties(self, binary: Array) -> Array:
+    def logical(self, binary: Array) -> Array:
         """The hard rows that force a step: implications, at-most-one rows, and equalities that count."""
         a = self.matrix
 
         def count(runs: Array) -> Array:
             return a.row_sums(integers(runs))
 
-        logical = (count(~binary[a.column]) == 0) & (np.arange(a.n_rows) < self.hard)
+        is_binary = (count(~binary[a.column]) == 0) & (np.arange(a.n_rows) < self.hard)
         counting = count(np.abs(a.amount) != 1) == 0
         implies = (self.limit == 0) & (count(a.amount < 0) == 1) & (a.row_sums(a.amount) <= 0)
         at_most_one = counting & (self.limit + count(a.amount < 0) == 1)
-        return logical & (implies | at_most_one | (counting & Rows.of(a, self.limit).equalities()))
+        return is_binary & (implies | at_most_one | (counting & Rows.of(a, self.limit).equalities()))
 
 
 def search_rows(problem: Problem, axes: Axes, base: Array, among: Array) -> SearchRows:
@@ -83,7 +83,7 @@ def search_rows(problem: Problem, axes: Axes, base: Array, among: Array) -> Sear
     joined = a.row_sums((a.stop - a.start > 1).astype(np.int64)) > 0
     unit[joined] = unit[joined].max(initial=1)
     soft, soft_scale = Rows.from_floats(in_steps.select_rows(source), limit[source] + extra, reach)
-    padding = -a.n_rows % WIDTH * bool(len(source))
+    padding = -a.n_rows % BLOCK_SIZE * bool(len(source))
 
     def in_order(of_hard: Array, between: float, of_soft: Array) -> Array:
         return np.concatenate([of_hard, np.full(padding, between), of_soft])

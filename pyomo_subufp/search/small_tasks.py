@@ -1,4 +1,4 @@
-"""The small columns of a packing problem as a fluid: for each row, a concave curve of what they make of its room."""
+"""A continuous relaxation of a packing problem's small tasks: for each row, a concave value of its slack."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.arrays import Array, integers, offsets, sum_by
 from ..core.interval_matrix import IntervalMatrix
-from ..functions.base import Flips, SetFunction
-from ..kernels.native import compiled_flip
+from ..functions.base import SetFunction
+from ..kernels.incremental import Incremental, IncrementalSlackValue
 from ..problem.data import Term
 from ..problem.problem import Problem
 
@@ -17,7 +17,9 @@ POINTS = 48  # of each curve
 SPREAD = (0.2, 0.7)  # a column's margin is divided among its rows by a power of their number from this range
 
 
-def with_fluid(problem: Problem, x: Array, large: Array, dual: Array, rng: np.random.Generator) -> Problem:
+def with_small_tasks_relaxed(
+    problem: Problem, x: Array, large: Array, dual: Array, rng: np.random.Generator
+) -> Problem:
     """The problem over the `large` columns. The others leave the rows, and the objective sees them as in x.
 
     Each row's curve is a fractional knapsack, in which a column earns the row's dual and a share of its own margin.
@@ -36,17 +38,17 @@ def with_fluid(problem: Problem, x: Array, large: Array, dual: Array, rng: np.ra
     at = load[offsets(row, len(limit))[:-1], None] + reach[:, None] * np.minimum(np.arange(POINTS + 2) / POINTS, 1)
     curves = np.interp(at, load, value)
     columns = np.flatnonzero(large)
-    fluid = Fluid(matrix.keep_columns(columns), limit, POINTS / np.maximum(reach, 1), curves - curves[:, :1])
+    slack_value = SlackValue(matrix.keep_columns(columns), limit, POINTS / np.maximum(reach, 1), curves - curves[:, :1])
     return replace(
         problem,
         lower=np.where(large, problem.lower, x),
         upper=np.where(large, problem.upper, x),
         rows=replace(problem.rows, matrix=matrix.take(large[matrix.column])),
-        terms=[*problem.terms, Term(fluid, columns, 1.0)],
+        terms=[*problem.terms, Term(slack_value, columns, 1.0)],
     )
 
 
-class Fluid(SetFunction):
+class SlackValue(SetFunction):
     """The sum over rows of `curves[row]` at the row's room. `scale` is the points of a curve for each unit of room."""
 
     monotone = False
@@ -60,10 +62,6 @@ class Fluid(SetFunction):
         self._step = (amount * scale[row])[order]
         self._room = limit * scale
         self._curves = curves
-
-    @staticmethod
-    def load_kernel() -> None:
-        compiled_flip(_flip)
 
     @property
     def flip_steps(self) -> float:
@@ -85,25 +83,6 @@ class Fluid(SetFunction):
         change = self._heights(self._row, without - self._step) - self._heights(self._row, without)
         return sum_by(self._column, change, self.size)
 
-    def flips(self) -> Flips:
-        heights = self._heights(np.arange(len(self._room)), self._room)
-        reals = [self._step, self._room.copy(), self._curves.ravel(), heights]
-        return Flips(_flip, [offsets(self._column, self.size), self._row], reals)
-
-
-def _flip(
-    i: int, sign: int, commit: bool, start: Array, row: Array, _a: Array, _b: Array,
-    step: Array, room: Array, curves: Array, height: Array,
-) -> float:  # fmt: skip
-    change = 0.0
-    for k in range(start[i], start[i + 1]):
-        r = row[k]
-        after = room[r] - sign * step[k]
-        at = min(max(after, 0.0), POINTS)
-        point = r * (POINTS + 2) + int(at)
-        value = curves[point] + (at - int(at)) * (curves[point + 1] - curves[point])
-        change += value - height[r]
-        if commit:
-            room[r] = after
-            height[r] = value
-    return change
+    def incremental(self) -> Incremental:
+        first_entry = offsets(self._column, self.size)
+        return IncrementalSlackValue(first_entry, self._row, self._step, self._room, self._curves)

@@ -6,76 +6,14 @@ rows at once, and only a well-matched pair does not. Every swap in a core of col
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..core.arrays import Array
-from ..kernels.native import kernel
+from ..kernels.swaps import SwapWalk
 from ..problem.problem import Problem
 
-LANES = 8  # rows are padded to a multiple of these
-MEMORY = 2**22  # slots for the points that were visited; a collision only forbids a point too many
-FOUND, STUCK, GOING = range(3)
-
-
-class Core(NamedTuple):
-    """The columns that may change. The last is a dummy, so that adding or dropping a column is a swap too."""
-
-    amount: Array  # by column and row
-    gain: Array
-    code: Array  # a point's hash is the exclusive or of its columns' codes
-    chosen: Array
-    excess: Array  # by row: load less limit
-    visited: Array
-    outside: Array  # scratch: the columns that could enter
-    without: Array  # scratch: the excess without one column
-
-
-@kernel
-def _walk(c: Core, target: float, steps: int) -> tuple[int, int]:
-    """Take the unvisited swap of least overload that keeps the gains above `target`. Also returns the steps taken."""
-    dummy = len(c.gain) - 1
-    rows = len(c.excess)
-    for step in range(steps):
-        value = 0.0
-        point = 0
-        count = 0
-        for j in range(dummy + 1):
-            if c.chosen[j]:
-                value += c.gain[j]
-                point ^= c.code[j]
-            else:
-                c.outside[count] = j
-                count += 1
-        least = np.float32(np.inf)
-        leaving = entering = dummy
-        for i in range(dummy + 1):
-            if not c.chosen[i] and i != dummy:
-                continue
-            for r in range(rows):
-                c.without[r] = c.excess[r] - c.amount[i, r]
-            needed = target - value + c.gain[i]
-            for k in range(count):
-                j = c.outside[k]
-                if c.gain[j] <= needed:  # the gains fall
-                    break
-                overload = np.float32(0)
-                for r in range(rows):
-                    over = c.without[r] + c.amount[j, r]
-                    overload += over if over > 0 else np.float32(0)
-                if overload < least and i != j and not c.visited[point ^ c.code[i] ^ c.code[j]]:
-                    least, leaving, entering = overload, i, j
-        if leaving == entering:
-            return STUCK, step + 1
-        c.visited[point ^ c.code[leaving] ^ c.code[entering]] = True
-        c.chosen[leaving] = False
-        c.chosen[entering] = entering != dummy
-        for r in range(rows):
-            c.excess[r] += c.amount[entering, r] - c.amount[leaving, r]
-        if least == 0:
-            return FOUND, step + 1
-    return GOING, steps
+LANES = 8  # The rows are padded to a multiple of this, for the kernel's vector loops.
+TABLE_SIZE = 2**22  # of the hashes of the points that were visited
 
 
 class Swaps:
@@ -90,34 +28,28 @@ class Swaps:
         dense = np.zeros((len(columns) + 1, -(-len(weight) // LANES) * LANES), np.float32)
         np.add.at(dense, (column, row), amount * weight[row])
         self._rest = problem.value(start) - float(problem.linear[columns] @ start[columns])
-        self._core = Core(
-            amount=dense,
-            gain=np.append(problem.linear[columns], 0.0),
-            code=np.append(rng.integers(MEMORY, size=len(columns)), 0),
-            chosen=np.append(start[columns] > 0, False),
-            excess=np.zeros(dense.shape[1], np.float32),
-            visited=np.zeros(MEMORY, bool),
-            outside=np.zeros(len(dense), np.int64),
-            without=np.zeros(dense.shape[1], np.float32),
-        )
+        code = np.append(rng.integers(TABLE_SIZE, size=len(columns)), 0)
+        is_chosen = np.append(start[columns] > 0, False)
+        self._walk = SwapWalk(dense, np.append(problem.linear[columns], 0.0), code, is_chosen, TABLE_SIZE)
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether every swap is tabu, or would fall below the target."""
+        return self._walk.is_stuck
 
     @property
     def point(self) -> Array:
         x = self._start.copy()
-        x[self._columns] = self._core.chosen[:-1]
+        x[self._columns] = np.asarray(self._walk.is_chosen)[:-1]
         return x
 
-    def walk(self, target: float, steps: int) -> tuple[int, int]:
-        """Look for a point worth more than `target`. Returns how it ended, and the steps taken.
+    def walk(self, target: float, most_steps: int) -> tuple[bool, int]:
+        """Look for a point worth more than `target`. Returns whether `point` is one, and the steps that were used.
 
-        What it has `FOUND` fits as far as single precision tells.
+        It is feasible as far as single precision tells.
         """
         rows = self._problem.rows
-        self._core.excess[: len(rows.limit)] = (rows.matrix.matvec(self.point) - rows.limit - 0.5) * self._weight
-        return _walk(self._core, target - self._rest, steps)
-
-
-def load_swaps() -> None:
-    """Have the kernel compiled, or read from the cache."""
-    problem = Problem.sample()
-    Swaps(problem, problem.origin, np.arange(1), np.ones(len(problem.rows.limit)), np.random.default_rng(0)).walk(0, 0)
+        excess = (rows.matrix.matvec(self.point) - rows.limit - 0.5) * self._weight
+        np.asarray(self._walk.excess)[: len(excess)] = excess
+        steps = self._walk.walk(target - self._rest, most_steps)
+        return self._walk.is_feasible, steps

@@ -1,4 +1,4 @@
-"""One solve, from a model and its options to a verdict. The model is not touched."""
+"""One solve, from a model and its options to a result. The model is not touched."""
 
 from __future__ import annotations
 
@@ -6,28 +6,30 @@ import logging
 import math
 import os
 import signal
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
 
-from ..analysis.duals import Duals, is_lp, lp_duals
+from ..analysis.duals import is_lp, lp_duals
+from ..analysis.infeasibility import explain
 from ..backends import backend_for
 from ..core.clock import Clock
 from ..core.memory import require_memory
+from ..engine.driver import Driver
 from ..engine.incumbent import Incumbent
+from ..engine.options import SolveOptions
 from ..functions.oracle import Oracle
+from ..kernels import WHY_NOT_COMPILED
 from ..mip.backend import Guarded
-from ..presolve import presolve
-from ..problem.problem import Infeasible, Unbounded
 from ..reader.model import Reading
 from .passes import level_records, pass_records
 from .progress import Progress
+from .result import Result
 from .upward import upward_root
 from .version import VERSION
 
@@ -37,153 +39,148 @@ DEFAULT_THREADS = 2
 BYTES_PER_COLUMN = 400  # that a solve takes, at least
 BYTES_PER_RUN = 150
 INFEASIBLE = "the model is infeasible"
-WINDING_UP = 1.2e-5  # seconds for each column, to end the search and load the answer
-MOST_WINDING_UP = 0.17  # but gets no more than this share of the limit
+WINDING_UP = 1.2e-5  # seconds for each column, to end the search and load the solution
+MOST_WINDING_UP = 0.17  # but that gets no more than this share of the limit
 
 
-@dataclass(frozen=True, kw_only=True)
-class Verdict:
-    """`condition` is the name of a member of `pyomo.opt.TerminationCondition`. Numbers are in the model's direction."""
-
-    condition: str
-    message: str
-    objective: Any
-    values: Any
-    value: float | None
-    bound: float
-    seconds: float
-    details: dict[str, Any]
-    passes: list[dict[str, Any]]
-    duals: Duals | None
-    size: tuple[int, int]  # variables and rows, as the solver read them
-    log: str
-
-
-def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Verdict:
+def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Result:
     """Solve `model` under a `SubufpConfig`, timing the steps on a `HierarchicalTimer`."""
-    clock = Clock(None if config.time_limit == math.inf else config.time_limit)
-    progress = Progress(config.tee, clock)
-    backend = Guarded(backend_for(config.lp_solver, config.lp_solver_args or {}))
-    with PauseGC(), _timed(timer, "read"):
-        reading = Reading(model, clock)
-    problem = reading.problem
-    runs = len(problem.rows.matrix.column) + len(problem.mixed.column)
-    needed = BYTES_PER_COLUMN * problem.n_cols + BYTES_PER_RUN * runs
-    require_memory(needed, f"a solve with {problem.n_cols:,} variables and {runs:,} runs of coefficients")
-    reading_seconds = clock.elapsed()
-    clock.extend(-min(WINDING_UP * problem.n_cols, MOST_WINDING_UP * clock.left()))
-    progress.in_model_terms = reading.in_model_terms
-    if config.method == "cr" and (obstacle := reading.beyond_packing()):
-        raise ValueError(
-            f"method='cr' takes only packing constraints over binary variables, not {obstacle}; use 'auto'"
-        )
-    root = upward_root(reading, config.root) if config.method == "upward" else None
-    last_check = partial(reading.last_check, backend=backend, clock=clock)
-    best = Incumbent(problem, config.rel_gap, lambda stage: progress.note(stage, best), last_check)
-    oracles = [own.function for own in problem.set_functions if isinstance(own.function, Oracle)]
-    for oracle in oracles:
-        oracle.executor = config.executor
-    tasks = sum(len(flow.columns) // flow.network.resources for flow in problem.flows)
-    progress.say(f"subufp {VERSION}, method {config.method}: {tasks} tasks in {len(problem.flows)} block(s)")
-    condition = None
-    message = ""
-    search = None
-    try:
-        with _stopping_on_ctrl_c(clock), _timed(timer, "optimize"):
-            given = clock.left()
-            loaded = "pyomo_subufp.engine.methods" in sys.modules
-            from ..engine.driver import Search, SolveOptions  # imports numba
+    job = _Job(model, config)
+    with _timed(timer, "read"):
+        job.read()
+    with _timed(timer, "optimize"):
+        job.optimise()
+    return job.result(wants_duals)
 
-            options = SolveOptions(
-                method=config.method,
-                relaxation=config.relaxation,
-                epsilon=config.epsilon,
-                root=root,
-                seed=config.seed,
-                threads=config.threads or min(DEFAULT_THREADS, os.cpu_count() or 1),
+
+class _Job:
+    """The three steps of a solve, and what they share."""
+
+    def __init__(self, model: Any, config: Any) -> None:
+        self._model = model
+        self._config = config
+        self._clock = Clock(None if config.time_limit == math.inf else config.time_limit)
+        self._progress = Progress(config.tee, self._clock)
+        self._backend = Guarded(backend_for(config.lp_solver, config.lp_solver_args or {}))
+
+    def read(self) -> None:
+        """Read the model, and refuse it if it does not suit the method or the memory."""
+        config = self._config
+        clock = self._clock
+        with PauseGC():
+            self._reading = reading = Reading(self._model, clock)
+        problem = reading.problem
+        needed = BYTES_PER_COLUMN * problem.n_cols + BYTES_PER_RUN * problem.runs
+        require_memory(needed, f"a solve with {problem.n_cols:,} variables and {problem.runs:,} runs of coefficients")
+        self._reading_seconds = clock.elapsed()
+        clock.extend(-min(WINDING_UP * problem.n_cols, MOST_WINDING_UP * clock.left()))
+        if config.method == "cr" and (obstacle := reading.beyond_packing()):
+            raise ValueError(
+                f"method='cr' takes only packing constraints over binary variables, not {obstacle}; use 'auto'"
             )
-            search = Search(best=best, backend=backend, clock=clock, options=options)
-            start = reading.start() if config.warmstart else None
-            if start is not None and best.offer(start, "start") > -math.inf:
-                start = None  # it needs no repair
-            best.reduce_to(presolve(problem, clock=clock.for_setup()))
-            least = given / 2 if not loaded and clock.limited else 0  # imports must not use up a short limit
-            clock.ensure(least)
-            search.solve(start, lambda: _announce_compiling(progress), least)
-    except KeyboardInterrupt:
-        if clock.interrupted:
-            raise
-        clock.interrupt()
-    except Infeasible as proof:
-        best.tighten(-math.inf, "presolve")
-        message = "".join(f": {reading.row_sources[row].name} cannot hold" for row in proof.args)
-    except Unbounded:
-        condition = "unbounded"
-        message = "the objective can grow without limit"
-        best.x = best.answer = None
-    if condition is None:
-        best.drop_refuted()
-    if best.answer is not None and best.values is not None:
-        best.value += reading.drift(best.answer, best.values)
-    if condition is None:
-        condition, message = _status(best, clock, bool(backend.failures), message)
-    if condition == "infeasible" and search is not None:
-        from ..analysis.infeasibility import explain
+        options = SolveOptions(
+            method=config.method,
+            relaxation=config.relaxation,
+            epsilon=config.epsilon,
+            root=upward_root(reading, config.root) if config.method == "upward" else None,
+            seed=config.seed,
+            threads=config.threads or min(DEFAULT_THREADS, os.cpu_count() or 1),
+        )
+        last_check = partial(reading.last_check, backend=self._backend, clock=clock)
+        best = Incumbent(problem, config.rel_gap, lambda stage: self._progress.note(stage, best), last_check)
+        self._driver = Driver(best=best, backend=self._backend, clock=clock, options=options)
+        self._oracles = [term.function for term in problem.set_functions if isinstance(term.function, Oracle)]
+        for oracle in self._oracles:
+            oracle.executor = config.executor
+        self._progress.in_model_terms = reading.in_model_terms
 
-        with _stopping_on_ctrl_c(clock):
-            cause = explain(model, backend, options, clock, reading_seconds)
-        message = message if cause is None else f"{INFEASIBLE}: {cause}"
-    duals = lp_duals(model, backend, clock) if wants_duals and condition == "optimal" and is_lp(problem) else None
-    message += _mishaps(backend)
-    progress.tabulate(search.accounts if search else [], best)
-    progress.note("done", best)
-    calls = sum(oracle.calls for oracle in oracles)
-    progress.say(message + (f" ({calls} calls of the objective)" if oracles else ""))
-    details: dict[str, Any] = {"levels": [], "function_calls": calls, "progress": progress.records}
-    details |= ({"profiles": 0} if root is not None else {}) | (search.details() if search else {})
-    passes = details.pop("passes", [])
-    details["levels"] = level_records(passes, reading)
-    by_task = pass_records(passes, reading) if config.method == "cr" else []
-    with PauseGC():
-        values = None
-        value = None
-        if best.answer is not None and best.values is not None:
-            values = reading.values(best.answer, best.values)
-            value = reading.in_model_terms(best.value)
-    size = problem.n_cols, len(problem.rows.limit) + len(problem.mixed_limit)
-    bound = math.inf if condition == "unbounded" else best.bound
-    return Verdict(
-        condition=condition,
-        message=message,
-        objective=reading.objective,
-        values=values,
-        value=value,
-        bound=reading.in_model_terms(bound),
-        seconds=clock.elapsed(),
-        details=details,
-        passes=by_task,
-        duals=duals,
-        size=size,
-        log=progress.log,
-    )
+    def optimise(self) -> None:
+        flows = self._reading.problem.flows
+        tasks = sum(len(flow.columns) // flow.network.resources for flow in flows)
+        self._progress.say(f"subufp {VERSION}, method {self._config.method}: {tasks} tasks in {len(flows)} block(s)")
+        _warn_if_not_compiled()
+        try:
+            with _stopping_on_ctrl_c(self._clock):
+                self._driver.solve(self._reading.start() if self._config.warmstart else None)
+        except KeyboardInterrupt:
+            if self._clock.interrupted:
+                raise
+            self._clock.interrupt()
+        self._driver.best.drop_refuted()
+
+    def result(self, wants_duals: bool) -> Result:
+        reading = self._reading
+        problem = reading.problem
+        best = self._driver.best
+        if self._driver.is_unbounded:
+            best.solution = None
+        elif (solution := best.solution) is not None:  # The value to report is that of the user's own variables.
+            best.solution = replace(
+                solution, value=solution.value + reading.drift(solution.original, solution.user_values)
+            )
+        condition, message = self._status()
+        has_duals = wants_duals and condition == "optimal" and is_lp(problem)
+        duals = lp_duals(self._model, self._backend, self._clock) if has_duals else None
+        message += _solver_failures(self._backend)
+        details, passes = self._finish_log(message)
+        with PauseGC():
+            values = best.solution and reading.values(best.solution.original, best.solution.user_values)
+        return Result(
+            condition=condition,
+            message=message,
+            objective=reading.objective,
+            values=values,
+            value=None if best.solution is None else reading.in_model_terms(best.value),
+            bound=reading.in_model_terms(math.inf if condition == "unbounded" else best.bound),
+            seconds=self._clock.elapsed(),
+            details=details,
+            passes=passes,
+            duals=duals,
+            size=(problem.n_cols, len(problem.rows.limit) + len(problem.mixed_limit)),
+            log=self._progress.log,
+        )
+
+    def _status(self) -> tuple[str, str]:
+        """The termination condition, and its message."""
+        best = self._driver.best
+        if self._driver.is_unbounded:
+            return "unbounded", "the objective can grow without limit"
+        if best.closed:
+            return "optimal", "the gap is closed, so the solution is optimal"
+        if best.infeasible:
+            return "infeasible", INFEASIBLE + self._why_infeasible()
+        found = "a feasible solution was found" if best.x is not None else "no solution found, and none is ruled out"
+        if self._clock.interrupted:
+            return "userInterrupt", f"interrupted; {found}"
+        if self._backend.failures and best.x is None:
+            return "error", found
+        if self._clock.over():
+            return "maxTimeLimit", f"the time limit was reached; {found}"
+        return "feasible" if best.x is not None else "noSolution", found
+
+    def _why_infeasible(self) -> str:
+        with _stopping_on_ctrl_c(self._clock):
+            cause = explain(self._model, self._backend, self._driver.options, self._clock, self._reading_seconds)
+        if cause is not None:
+            return f": {cause}"
+        return "".join(f": {self._reading.row_sources[row].name} cannot hold" for row in self._driver.impossible_rows)
+
+    def _finish_log(self, message: str) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        """Write the log's last lines. Returns the extra fields of the results, and the passes of `method="cr"`."""
+        driver = self._driver
+        progress = self._progress
+        progress.tabulate(driver.statistics, driver.best)
+        progress.note("done", driver.best)
+        calls = sum(oracle.calls for oracle in self._oracles)
+        progress.say(message + (f" ({calls} calls of the objective)" if self._oracles else ""))
+        details: dict[str, Any] = {"levels": [], "function_calls": calls, "progress": progress.records}
+        details |= ({"profiles": 0} if self._config.method == "upward" else {}) | driver.details()
+        passes = details.pop("passes", [])
+        details["levels"] = level_records(passes, self._reading)
+        return details, pass_records(passes, self._reading) if self._config.method == "cr" else []
 
 
-def _status(best: Incumbent, clock: Clock, failed: bool, reason: str) -> tuple[str, str]:
-    if best.closed:
-        return "optimal", "the gap is closed, so the solution is optimal"
-    if best.infeasible:
-        return "infeasible", INFEASIBLE + reason
-    found = "a feasible solution was found" if best.x is not None else "no solution found, and none is ruled out"
-    if clock.interrupted:
-        return "userInterrupt", f"interrupted; {found}"
-    if failed and best.x is None:
-        return "error", found
-    if clock.over():
-        return "maxTimeLimit", f"the time limit was reached; {found}"
-    return "feasible" if best.x is not None else "noSolution", found
-
-
-def _mishaps(backend: Guarded) -> str:
+def _solver_failures(backend: Guarded) -> str:
     """What went wrong with the LP solver, as the end of a message."""
     text = ""
     if backend.failures:
@@ -193,11 +190,15 @@ def _mishaps(backend: Guarded) -> str:
     return text
 
 
-def _announce_compiling(progress: Progress) -> None:
-    message = "subufp is compiling its search code. This happens once, and does not count against time_limit."
-    progress.say(message)
-    if not progress.on_screen:
-        logger.warning(message)
+@cache
+def _warn_if_not_compiled() -> None:
+    """Once in each process."""
+    if WHY_NOT_COMPILED is not None:
+        logger.warning(
+            "subufp's kernels are not compiled, because %s. Until then it has no local search, and relies on greedy, "
+            "the LP and the MILP solver.",
+            WHY_NOT_COMPILED,
+        )
 
 
 @contextmanager

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
 from ..core.clock import Clock
+from ..engine.allocation import OperatorStatistics
 from ..engine.incumbent import Incumbent
-
-if TYPE_CHECKING:
-    from ..engine.scheduler import Account
 
 QUIET_SECONDS = 0.5  # between lines of one stage
 
@@ -23,7 +20,6 @@ class Progress:
         self.records: list[dict[str, Any]] = []
         self.in_model_terms: Callable[[float], float] = float
         self._lines: list[str] = []
-        self.on_screen = sys.stdout in streams
         self._streams = streams
         self._clock = clock
         self._shown: dict[str, float] = {}
@@ -42,16 +38,14 @@ class Progress:
                 stream.write(line.encode(encoding, "backslashreplace").decode(encoding) + "\n")
             stream.flush()
 
-    def tabulate(self, accounts: list[Account], best: Incumbent) -> None:
+    def tabulate(self, statistics: list[OperatorStatistics], best: Incumbent) -> None:
         """For each operator that ran: its calls, its time on all threads, and what it gained on either side."""
-        if used := [account for account in accounts if account.calls]:
+        if used := [stats for stats in statistics if stats.calls]:
             self.say(f"  {'operator':<11} {'calls':>6} {'time':>9} {'value gain':>13} {'bound gain':>13}")
-        for account in used:
-            name = account.operator.name
-            credit = best.credits[account.operator.name]
-            self.say(
-                f"  {name:<11} {account.calls:6} {account.seconds:8.2f}s {credit.value:13.6g} {credit.bound:13.6g}"
-            )
+        for stats in used:
+            name = stats.operator.name
+            credit = best.credits[stats.operator.name]
+            self.say(f"  {name:<11} {stats.calls:6} {stats.seconds:8.2f}s {credit.value:13.6g} {credit.bound:13.6g}")
 
     def note(self, stage: str, best: Incumbent) -> None:
         now = self._clock.elapsed()

@@ -14,8 +14,6 @@ from pyomo_subufp.reader.model import Reading
 
 from ..support import Judge, milp_value, model_of, one_edge, random_instance, solve
 
-pytestmark = pytest.mark.usefixtures("search_alone")
-
 
 def presolved(model):
     problem = Reading(model).problem

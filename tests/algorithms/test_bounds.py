@@ -11,7 +11,6 @@ from pyomo_subufp.core.clock import Clock
 from pyomo_subufp.core.exact_rows import over_binaries
 from pyomo_subufp.core.interval_matrix import IntervalMatrix
 from pyomo_subufp.core.numbers import as_typed
-from pyomo_subufp.engine import operators
 from pyomo_subufp.mip import lowering
 from pyomo_subufp.mip.backend import SolveLimits
 from pyomo_subufp.mip.cuts import rounding_cuts
@@ -22,9 +21,7 @@ from pyomo_subufp.mip.solver import Solver
 from pyomo_subufp.problem.rows import Rows
 from pyomo_subufp.reader.model import Reading
 
-from ..support import families, milp_value, model_of, one_edge, random_instance, solve, transform
-
-pytestmark = pytest.mark.usefixtures("search_alone")
+from ..support import families, milp_value, model_of, one_edge, only, random_instance, solve, transform
 
 POINTS = np.array(list(itertools.product([0, 1], repeat=7)))
 
@@ -105,7 +102,7 @@ def test_a_callable_is_bounded_near_the_lps_solution(monkeypatch):
     instance = one_edge(20, [1] * 120)
     optimum = solve(model_of(instance, function=family), rel_gap=0.05).problem.lower_bound
     singletons = np.sort(family.first_marginals)[-20:].sum()
-    monkeypatch.setitem(operators.BY_METHOD, "auto", [operators.Relaxation])
+    only(monkeypatch, "relaxation")
     bound = solve(model_of(instance, function=lambda chosen: family(chosen))).problem.upper_bound
     assert optimum <= bound < 0.95 * singletons
 

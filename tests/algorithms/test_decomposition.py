@@ -7,12 +7,9 @@ import pytest
 
 import pyomo_subufp as su
 from pyomo_subufp.dp import decomposition
-from pyomo_subufp.engine import operators
 
-from ..support import Judge, milp_value, model_of, random_instance, solve
+from ..support import Judge, milp_value, model_of, only, random_instance, solve
 from .test_beam import presolved
-
-pytestmark = pytest.mark.usefixtures("search_alone")
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -47,7 +44,8 @@ def test_windows_close_most_of_the_gap_that_cuts_leave(monkeypatch):
     }
     m = model_of(su.Instance.from_intervals(tasks, 250))
     optimum, gaps = milp_value(m), []
-    for extra in ([], [operators.WindowBounds]):
-        monkeypatch.setitem(operators.BY_METHOD, "auto", [operators.Relaxation, *extra])
+    for extra in ([], ["windows"]):
+        monkeypatch.undo()
+        only(monkeypatch, "relaxation", *extra)
         gaps.append(solve(m, warmstart=True, rel_gap=0).problem.upper_bound - round(optimum))
     assert 0 <= gaps[1] < gaps[0] / 2

@@ -10,17 +10,17 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from pyomo_subufp.engine import operators
-from pyomo_subufp.engine.operator import Operator, Report, ScheduleParams
-from pyomo_subufp.engine.operators import decomposition, regions, swapping
+from pyomo_subufp.engine import portfolio
+from pyomo_subufp.engine.operator import Operator, Report
+from pyomo_subufp.engine.operators.anneal_starts import Region
+from pyomo_subufp.engine.options import SolveOptions
 from pyomo_subufp.presolve import parts
+from pyomo_subufp.problem.problem import Problem
 
 from ..hunt import cases, patterns
 from ..hunt.check import check_case
 from ..hunt.judge import optimum
-from ..support import families
-
-pytestmark = pytest.mark.usefixtures("search_alone")
+from ..support import families, tuned, with_operators
 
 MODELS_FOR_EACH = 6
 
@@ -28,11 +28,10 @@ MODELS_FOR_EACH = 6
 class RandomSolutions(Operator):
     """Fills the elite pool with poor solutions, for the operators that start from some."""
 
-    name = "random"
-    schedule = ScheduleParams()
+    def learn(self, choice, report):
+        self.retired = True
 
     def run(self, call, choice):
-        self.retired = True
         problem = self.context.problem
         points = [problem.rounded(problem.origin + (call.rng.random(problem.n_cols) < 0.3)) for _ in range(12)]
         return Report(0.01, [(problem.value(x), x) for x in points if problem.feasible(x)])
@@ -70,35 +69,54 @@ class NotOfUse(Exception):
 def small_models_suffice():
     with (
         mock.patch.object(parts, "LEAST_PART", 1),
-        mock.patch.object(decomposition, "FIRST_LENGTH", 1),
-        mock.patch.multiple(regions, SIZES=(2, 3), LEAST_REGIONS=1),
-        mock.patch.multiple(swapping, ROWS=(1, 30), LEAST_DENSITY=0.01),
+        tuned("windows", first_length=1),
+        tuned("regions", start=Region(sizes=(2, 3), least_regions=1)),
+        tuned("swaps", rows=(1, 30), least_density=0.01),
     ):
         yield
 
 
-@pytest.mark.parametrize("kind", operators.BY_METHOD["auto"], ids=lambda kind: kind.__name__)
-def test_each_operator_is_right_without_the_others(kind, monkeypatch):
+def attributes(operator):
+    """Which objects an operator holds, and which those hold that `run` calls."""
+    holders = operator, getattr(operator, "start", operator), getattr(operator, "neighbourhood", operator)
+    return [{name: id(value) for name, value in vars(holder).items()} for holder in holders]
+
+
+def watch(operator, on_run):
+    prepare, run = operator.prepare, operator.run
+
+    def prepare_or_give_up():
+        if not prepare():
+            raise NotOfUse
+        return True
+
+    def watched_run(call, choice):
+        on_run()
+        before = attributes(operator)
+        report = run(call, choice)
+        assert attributes(operator) == before, "`run` has changed its operator"
+        return report
+
+    operator.prepare, operator.run = prepare_or_give_up, watched_run
+
+
+AUTO = SolveOptions(method="auto", relaxation="both", epsilon=0.05, root=None, seed=0, threads=1)
+
+
+@pytest.mark.parametrize("name", [operator.name for operator in portfolio.operators_for(Problem.sample(), AUTO)])
+def test_each_operator_is_right_without_the_others(name):
     """Models are drawn until the operator has really run on several, so that none passes by never being called."""
     ran_on = set()
 
-    class Watched(kind):
-        @classmethod
-        def applies(cls, context):
-            if context.problem.flows and not super().applies(context):
-                raise NotOfUse
-            return super().applies(context)
+    def with_its_helpers(operators, problem, options):
+        kept = [operator for operator in operators if operator.name in (name, "relaxation")]
+        if not options.is_part:
+            watch(next(operator for operator in kept if operator.name == name), lambda: ran_on.add(number))
+        return kept + [RandomSolutions(name="random")] * (name == "recombine")
 
-        def run(self, call, choice):
-            ran_on.add(number)
-            return super().run(call, choice)
-
-    helpers = [operators.Relaxation] * (kind is not operators.Relaxation)
-    helpers += [RandomSolutions] * (kind is operators.Recombination)
-    monkeypatch.setitem(operators.BY_METHOD, "auto", [Watched, *helpers])
     for number in itertools.takewhile(lambda _: len(ran_on) < MODELS_FOR_EACH, range(600)):
         case, best = case_and_optimum(number)
-        with small_models_suffice(), contextlib.suppress(NotOfUse):
-            if case.nets and best > -np.inf and (case.start or kind is not operators.Repair):
-                check_case(case, best, {"method": "auto", "rel_gap": 0, "warmstart": bool(case.start)})
+        with small_models_suffice(), with_operators(with_its_helpers), contextlib.suppress(NotOfUse):
+            if case.nets and best > -np.inf and (case.start or name != "repair"):
+                check_case(case, best, {"method": "auto", "rel_gap": 0, "warmstart": bool(case.start), "threads": 1})
     assert len(ran_on) == MODELS_FOR_EACH

@@ -14,8 +14,6 @@ from pyomo_subufp.reader.model import Reading
 
 from ..support import Judge, model_of, random_instance, solve, subsets
 
-pytestmark = pytest.mark.usefixtures("search_alone")
-
 
 def tight_instance(seed):
     """Capacities are the loads of all tasks, or one more, so only the heights are in question."""

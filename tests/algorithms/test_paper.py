@@ -19,7 +19,7 @@ from pyomo_subufp.approximation.rounding import Rounder
 from pyomo_subufp.approximation.staircases import RectangleLP, Staircases
 from pyomo_subufp.backends.highs import Highs
 from pyomo_subufp.core.clock import Clock
-from pyomo_subufp.engine import operators
+from pyomo_subufp.engine.operators import paper
 from pyomo_subufp.mip.backend import SolveLimits
 from pyomo_subufp.mip.solver import Solver
 from pyomo_subufp.presolve import presolve
@@ -38,9 +38,8 @@ from ..support import (
     random_instance,
     solve,
     transform,
+    tuned,
 )
-
-pytestmark = pytest.mark.usefixtures("search_alone")
 
 
 def levels_of(model):
@@ -193,12 +192,12 @@ def test_theorem_5_the_proved_rounding_keeps_its_share(monkeypatch):
     """Without larger rates or a fill, a level's survivors earn at least F(x) / 8K in the mean."""
     draws, proved = [], Rounder.proved
     monkeypatch.setattr(Rounder, "proved", lambda *given: draws.append(proved(*given)) or draws[-1])
-    monkeypatch.setattr(operators.approximation, "DRAWS", 300)
     monkeypatch.setattr(algorithm, "LARGER_RATES", (0.01,))
-    monkeypatch.setattr(operators.approximation, "PASSES", algorithm.PASSES[:1])
+    monkeypatch.setattr(paper, "PASSES", algorithm.PASSES[:1])
     instance = random_instance(2, "spider", nodes=9, tasks=40, top=300, spread=True)
     family = families(random.Random(0), list(instance.tasks), 30)["coverage"][0]
-    solve(model_of(instance, function=family), method="cr")
+    with tuned("cr", draws=300):
+        solve(model_of(instance, function=family), method="cr")
     top = [draw for draw in draws if draw.fractional is draws[0].fractional]
     assert len(top) == 300
     assert np.mean([draw.value for draw in top]) >= top[0].fractional.value / (8 * top[0].fractional.level.stairs.k) > 0

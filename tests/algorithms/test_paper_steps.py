@@ -18,18 +18,11 @@ from pyomo_subufp.approximation.rounding import Fractional, Rounder
 from pyomo_subufp.approximation.staircases import RectangleLP, Staircases
 from pyomo_subufp.backends.highs import Highs
 from pyomo_subufp.core.clock import Clock, OutOfTime
-from pyomo_subufp.kernels.interpreter import interpreting
 from pyomo_subufp.presolve import presolve
 from pyomo_subufp.reader.model import Reading
-from pyomo_subufp.search.state import Space
+from pyomo_subufp.search.space import Space
 
 from ..support import Judge, model_of, one_edge, random_instance, transform
-
-
-@pytest.fixture(autouse=True)
-def without_compiled_code():
-    with interpreting():
-        yield
 
 
 def problem_of(model):

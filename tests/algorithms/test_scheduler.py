@@ -12,9 +12,10 @@ import pytest
 import pyomo_subufp as su
 from pyomo_subufp.backends.highs import Highs
 from pyomo_subufp.core.clock import Clock
+from pyomo_subufp.engine.allocation import SchedulerParams
 from pyomo_subufp.engine.incumbent import Incumbent
 from pyomo_subufp.engine.operator import Operator, Report, ScheduleParams
-from pyomo_subufp.engine.scheduler import Scheduler, SchedulerParams
+from pyomo_subufp.engine.scheduler import Scheduler
 from pyomo_subufp.presolve import presolve
 from pyomo_subufp.reader.model import Reading
 
@@ -23,29 +24,28 @@ from ..hunt.check import build
 from ..hunt.judge import optimum
 from ..support import model_of, one_edge, random_instance, solve
 
-pytestmark = pytest.mark.usefixtures("search_alone")
-
 TASKS = 5000
 
 
-def pretender(name, least, gains=False, visit=lambda call: None, **schedule):
-    """An operator that spends its budget and, if it `gains`, adds a task to the answer."""
+class Pretender(Operator):
+    """An operator that spends its budget and, if it `gains`, adds a task to the solution."""
+
+    def __init__(self, name, least, gains=False, visit=lambda call: None, **schedule):
+        super().__init__(name=name, least_work=least, schedule=ScheduleParams(**schedule))
+        self.gains, self.visit, self.budgets = gains, visit, []
 
     def run(self, call, choice):
-        visit(call)
+        self.visit(call)
         self.budgets.append(call.budget)
-        if gains:
-            call.known.best.offer(1.0 * (np.arange(TASKS) <= call.known.best.value), name)
+        if self.gains:
+            call.best.submit_solution(1.0 * (np.arange(TASKS) <= call.best.value), self.name)
         return Report(call.budget)
 
-    fields = {"name": name, "schedule": ScheduleParams(**schedule), "least_work": least, "run": run, "budgets": []}
-    return type(name, (Operator,), fields)(None)
 
-
-def schedule(*chosen, threads=1, seconds=None, **params):
-    best = Incumbent(Reading(model_of(one_edge(TASKS, [1] * TASKS))).problem, 0)
-    best.offer(np.zeros(TASKS), "start")
-    best.tighten(TASKS, "start")
+def schedule(*chosen, threads=1, seconds=None, on_change=lambda stage: None, **params):
+    best = Incumbent(Reading(model_of(one_edge(TASKS, [1] * TASKS))).problem, 0, on_change)
+    best.submit_solution(np.zeros(TASKS), "start")
+    best.update_bound(TASKS, "start")
     scheduler = Scheduler(
         chosen,
         best=best,
@@ -56,11 +56,11 @@ def schedule(*chosen, threads=1, seconds=None, **params):
         params=SchedulerParams(**params),
     )
     scheduler.run()
-    return scheduler.accounts
+    return scheduler.statistics
 
 
 def test_work_follows_gain_and_the_rest_is_still_explored():
-    idle, gaining = schedule(pretender("idle", 0.02), pretender("gaining", 0.02, gains=True), window=1)
+    idle, gaining = schedule(Pretender("idle", 0.02), Pretender("gaining", 0.02, gains=True), calls_at_once=1)
     assert gaining.cost > 5 * idle.cost > 2
     assert gaining.cost + idle.cost == pytest.approx(SchedulerParams().work_limit, abs=0.05)
 
@@ -68,26 +68,28 @@ def test_work_follows_gain_and_the_rest_is_still_explored():
 def test_the_cheapest_start_first():
     order = []
     sizes = {"dear": 1.0, "cheap": 0.01, "middling": 0.1}
-    schedule(*(pretender(n, size, visit=lambda call, n=n: order.append(n)) for n, size in sizes.items()), window=1)
+    schedule(
+        *(Pretender(n, size, visit=lambda call, n=n: order.append(n)) for n, size in sizes.items()), calls_at_once=1
+    )
     assert list(dict.fromkeys(order)) == ["cheap", "middling", "dear"]
 
 
 def test_when_nothing_fits_an_operator_that_can_be_cut_short_goes_first():
     order = []
-    rigid = pretender("rigid", 8.0, visit=lambda call: order.append("rigid"))
-    growing = pretender("growing", 9.0, visit=lambda call: order.append("growing"), growth=1.0)
-    schedule(rigid, growing, window=1, longest_start=10)
+    rigid = Pretender("rigid", 8.0, visit=lambda call: order.append("rigid"))
+    growing = Pretender("growing", 9.0, visit=lambda call: order.append("growing"), growth=1.0)
+    schedule(rigid, growing, calls_at_once=1, longest_start=10)
     assert order[0] == "growing"
 
 
 def test_without_a_time_limit_an_operator_that_needs_most_of_the_work_does_not_start():
-    large, small = schedule(pretender("large", 6.5), pretender("small", 5.5), window=1)
+    large, small = schedule(Pretender("large", 6.5), Pretender("small", 5.5), calls_at_once=1)
     assert large.calls == 0 < small.calls
 
 
 def test_budgets_grow_geometrically_and_the_longest_fits_the_end():
-    growing = pretender("growing", 0.01, growth=2.0)
-    schedule(growing, window=1)
+    growing = Pretender("growing", 0.01, growth=2.0)
+    schedule(growing, calls_at_once=1)
     assert growing.budgets[:4] == pytest.approx([0.01, 0.02, 0.06, 0.18])
     assert 0.6 < max(growing.budgets) / SchedulerParams().work_limit < 0.9
 
@@ -95,10 +97,44 @@ def test_budgets_grow_geometrically_and_the_longest_fits_the_end():
 @pytest.mark.parametrize("seconds", [None, 600])
 def test_four_threads_work_at_once(seconds):
     barrier = threading.Barrier(4, timeout=300)
-    meeting = pretender("meeting", 0.01, visit=lambda call: meeting.budgets or barrier.wait(), parallel=True)
+    meeting = Pretender("meeting", 0.01, visit=lambda call: meeting.budgets or barrier.wait(), parallel=True)
     meeting.learn = lambda choice, report: setattr(meeting, "retired", True)
     schedule(meeting, threads=4, seconds=seconds)
     assert len(meeting.budgets) == 4
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_running_calls_solution_is_adopted_at_once_on_the_callers_thread(threads):
+    """The call goes on only when the scheduler has taken its solution."""
+    adopted_on, is_adopted = [], threading.Event()
+
+    def on_change(stage):
+        if stage == "slow":
+            adopted_on.append(threading.current_thread())
+            is_adopted.set()
+
+    def submit_and_wait(call):
+        call.best.submit_solution(1.0 * (np.arange(TASKS) < 5), "slow")
+        assert is_adopted.wait(60)
+
+    slow = Pretender("slow", 0.01, visit=submit_and_wait)
+    slow.learn = lambda choice, report: setattr(slow, "retired", True)
+    schedule(slow, threads=threads, seconds=600, on_change=on_change)
+    assert adopted_on == [threading.current_thread()]
+
+
+@pytest.mark.parametrize(("merge", "value"), [(False, 2), (True, 3)])
+def test_a_local_change_is_merged_into_a_newer_incumbent(merge, value):
+    """Two calls start from the empty selection. One adds tasks 0 and 1, and the other task 2."""
+    best = Incumbent(Reading(model_of(one_edge(3, [1, 1, 1]))).problem, 0)
+    best.submit_solution(np.zeros(3), "start")
+    one, other = best.copy(), best.copy()
+    one.submit_solution(np.array([1.0, 1, 0]), "one")
+    other.submit_solution(np.array([0.0, 0, 1]), "other")
+    assert best.value == 0
+    best.adopt(one, "one", merge)
+    best.adopt(other, "other", merge)
+    assert best.value == value
 
 
 def test_the_log_has_a_table_of_operators():

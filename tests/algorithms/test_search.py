@@ -8,18 +8,16 @@ import pytest
 
 import pyomo_subufp as su
 from pyomo_subufp.core.clock import Clock
-from pyomo_subufp.engine import operators
-from pyomo_subufp.engine.context import SolveContext
 from pyomo_subufp.engine.incumbent import Incumbent
-from pyomo_subufp.engine.operator import Call, Knowledge
-from pyomo_subufp.engine.operators.tiers import TieredAnnealing
+from pyomo_subufp.engine.operator import Call, Context
+from pyomo_subufp.engine.operators.anneal_starts import LargeTasksFirst, Region
+from pyomo_subufp.kernels.annealing import MoveSearch
 from pyomo_subufp.mip.cutting_planes import LPSolution
 from pyomo_subufp.presolve import presolve
 from pyomo_subufp.reader.model import Reading
-from pyomo_subufp.search import kernels
-from pyomo_subufp.search.annealing import Annealer
-from pyomo_subufp.search.state import Space, State
-from pyomo_subufp.search.steps import BEST, BROKEN, VALUE
+from pyomo_subufp.search.local_search import LocalSearch
+from pyomo_subufp.search.space import Space
+from pyomo_subufp.search.state import State
 
 from ..support import (
     FAMILIES,
@@ -33,9 +31,21 @@ from ..support import (
     random_instance,
     solve,
     transform,
+    tuned,
 )
 
-pytestmark = pytest.mark.usefixtures("search_alone")
+
+def annealed(state, seed, sweeps, dual_weight=0.0, **settings):
+    """The kernel after so many sweeps of 200 moves, at one temperature."""
+    space = state.space
+    moves = MoveSearch(state.selection, space.params.move, seed, **space.layout.move_arguments)
+    np.asarray(moves.marginal)[:] = state.selection.objective.linear
+    state.selection.objective.dual_weight = dual_weight
+    for name, value in settings.items():
+        setattr(moves, name, value)
+    least_penalty = np.full(len(space.rows.limit), 0.01)
+    moves.run(space.free.data, sweeps, 200, 1.05, 0.99, least_penalty.data, (1e9 * least_penalty).data)
+    return moves
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(FAMILIES)))
@@ -50,27 +60,17 @@ def test_the_kernels_books_balance(seed, name):
     m.obj.expr += m.f(dict.fromkeys(instance.tasks, m.net.x["t3"])) + m.net.total_profit / 9 - m.more
     problem = Reading(m).problem
     problem = presolve(problem).problem
-    state = State(space := Space(problem, problem.origin), seed)
-    state.mark()
-    w = state.work
-    before = problem.value(np.where(space.moves, space.axes.point(w.x), state.point()))
-    kernels.anneal(
-        space.layout,
-        w,
-        space.free,
-        100,
-        200,
-        kernels.Heat(2.0, 0.5, 0.3, kernels.SAMPLES, 1.05, 0.99),
-        np.full(len(space.rows.limit), 0.01),
-        np.full(len(space.rows.limit), 1e7),
-    )
-    x = np.where(space.moves, space.axes.point(w.x), state.point())
-    room = space.rows.limit - space.rows.matrix.matvec(w.x * space.moves)
-    assert w.totals[VALUE] == pytest.approx(problem.value(x) - before, abs=1e-2)
-    assert w.room[: len(room)].tolist() == room.tolist()
-    assert w.totals[BROKEN] == (room < 0).sum()
+    state = State(space := Space(problem, problem.origin))
+    steps, rows = np.asarray(state.selection.x), state.selection.rows
+    before = problem.value(np.where(space.moves, space.axes.point(steps), state.point()))
+    moves = annealed(state, seed, 100, dual_weight=0.5, temperature=2.0, screening_margin=0.3)
+    x = np.where(space.moves, space.axes.point(steps), state.point())
+    slack = space.rows.limit - space.rows.matrix.matvec(steps * space.moves)
+    assert moves.gain_so_far - rows.soft_cost == pytest.approx(problem.value(x) - before, abs=1e-2)
+    assert list(rows.slack)[: len(slack)] == slack.tolist()
+    assert rows.violated == (slack < 0).sum()
     assert problem.storage.holds(x)
-    assert w.totals[BEST] == -np.inf or problem.feasible(state.point(best=True))
+    assert moves.best_value == -np.inf or problem.feasible(state.point(best=True))
 
 
 @pytest.mark.parametrize("kind", ["bag", "sap"])
@@ -121,23 +121,15 @@ def test_tiers_keep_the_rows_and_beat_a_poor_start(name):
     m.obj.expr += m.net.total_profit
     problem = Reading(m).problem
     problem = presolve(problem).problem
-    annealer = Annealer(Space(problem, problem.origin), problem.marginals(problem.origin))
+    search = LocalSearch(Space(problem, problem.origin), problem.marginals(problem.origin))
     nothing = np.zeros(problem.n_cols)
     lp = LPSolution(x=np.linspace(0, 0.4, problem.n_cols), dual=np.zeros(len(problem.rows.limit)), dual_cost=nothing)
-    context = SolveContext(
-        problem=problem,
-        annealer=annealer,
-        start=None,
-        relaxation="",
-        epsilon=0,
-        root=None,
-        solver_pauses=False,
-        parts=[],
-        solve_part=None,
-    )
-    known = Knowledge(Incumbent(problem, 0), lp)
+    tiers = LargeTasksFirst()
+    assert tiers.prepare(Context(problem=problem, search=search, horizon=1))
     call = Call(
-        known=known,
+        best=Incumbent(problem, 0),
+        lp=lp,
+        pool=None,
         work=0.1,
         clock=Clock(),
         solve_clock=Clock(),
@@ -146,8 +138,8 @@ def test_tiers_keep_the_rows_and_beat_a_poor_start(name):
         rng=np.random.default_rng(0),
         backend=None,
     )
-    start = annealer.rounded(lp.x, lp.dual_cost)
-    x = TieredAnnealing(context)._descend(start, call, call.clock, call.work)
+    start = search.rounded(lp.x, lp.dual_cost)
+    x = tiers.find(call, 0).x
     assert problem.feasible(x) and problem.value(x) > problem.value(start)
 
 
@@ -157,14 +149,10 @@ def test_the_books_balance_when_ejections_are_valued_afresh(seed, name):
     with as_if_dense():
         m = model_of(instance, "bag", families(random.Random(seed), list(instance.tasks), 20)[name][0])
     problem = presolve(Reading(m).problem).problem
-    state = State(space := Space(problem, problem.origin), seed)
-    state.mark()
-    floor = np.full(len(space.rows.limit), 0.01)
-    kernels.anneal(
-        space.layout, state.work, space.free, 50, 200, kernels.Heat(0.5, 0.0, 0.0, 64, 1.05, 0.99), floor, 1e9 * floor
-    )
+    state = State(Space(problem, problem.origin))
+    moves = annealed(state, seed, 50, temperature=0.5, samples=64)
     gained = problem.value(state.point()) - problem.value(problem.origin)
-    assert state.point().any() and state.work.totals[VALUE] == pytest.approx(gained, abs=1e-2)
+    assert state.point().any() and moves.gain_so_far == pytest.approx(gained, abs=1e-2)
 
 
 @pytest.mark.parametrize("kind", ["ufp", "sap"])
@@ -174,11 +162,13 @@ def test_an_operator_improves_on_the_rounded_lp(name, kind, monkeypatch):
     demands = [rng.randint(10, 100) for _ in range(300)]
     tasks = {i: su.Task(i, i + rng.randint(5, 30), d, d + rng.randint(1, 30)) for i, d in enumerate(demands)}
     instance = su.Instance.from_intervals(tasks, 250)
-    monkeypatch.setattr(operators.regions, "SIZES", (20, 40))
-    monkeypatch.setattr(operators.restarts, "MOST_SWEEPS", 1000)
     values = []
     for extra in ([], [name]):
-        with monkeypatch.context() as patch:
+        with (
+            tuned("regions", start=Region(sizes=(20, 40))),
+            tuned("restarts", most_sweeps=1000),
+            monkeypatch.context() as patch,
+        ):
             only(patch, "relaxation", "rounding", *extra)
             values.append(solve(m := model_of(instance, kind)).problem.lower_bound)
     assert values[0] < values[1]

@@ -7,21 +7,29 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.engine import operators
 from pyomo_subufp.mip.conditioning import boxed
 from pyomo_subufp.mip.relaxation import constraints
-from pyomo_subufp.presolve import presolve
 from pyomo_subufp.presolve.parts import independent_parts
 from pyomo_subufp.reader.model import Reading
-from pyomo_subufp.search import state
+from pyomo_subufp.search.parameters import SearchParams
+from pyomo_subufp.search.space import Space
+from pyomo_subufp.search.state import State
 
-from ..support import FAMILIES, Judge, broken_constraints, families, milp_value, model_of, only, random_instance, solve
-
-pytestmark = pytest.mark.usefixtures("search_alone")
-
-
-def presolved(model):
-    return presolve(Reading(model).problem).problem
+from ..hunt.check import proof_only_in_parts
+from ..support import (
+    FAMILIES,
+    Judge,
+    broken_constraints,
+    families,
+    milp_value,
+    model_of,
+    only,
+    presolved,
+    random_instance,
+    solve,
+    tuned,
+    with_operators,
+)
 
 
 def buffers(count, unit=1, seed=0):
@@ -57,13 +65,12 @@ def test_an_aligned_least_peak_is_packed_natively(unit, monkeypatch):
 
 @pytest.mark.parametrize("fall", [False, True])
 @pytest.mark.parametrize("seed", range(4))
-def test_first_fit_in_bulk_places_as_the_kernel_does(seed, fall, monkeypatch):
+def test_first_fit_in_bulk_places_as_the_kernel_does(seed, fall):
     problem = presolved(model_of(su.Instance.from_intervals(buffers(40, seed=seed), 5000), "sap"))
     x = problem.rounded(np.where(problem.is_height, np.arange(problem.n_cols) % 7 * 30, np.arange(problem.n_cols) % 5))
     points = []
     for most in (0, 1000):
-        monkeypatch.setattr(state, "MOST_NEIGHBOURS", most)
-        own = state.State(state.Space(problem, problem.origin))
+        own = State(Space(problem, problem.origin, params=SearchParams(most_neighbours=most)))
         assert own.space.is_crowded == (most == 0)
         own.force(x, fall)
         points.append(own.point())
@@ -141,8 +148,8 @@ def test_the_search_alone_meets_a_cover_of_any_family(name, monkeypatch):
     m.target = pyo.Constraint(expr=m.f(m.net.x) >= target)
     m.obj.expr, m.obj.sense = sum(m.net.x.values()), pyo.minimize
     only(monkeypatch, "search")
-    monkeypatch.setattr(operators.annealing, "MOST_SWEEPS", 300)
-    results = solve(m)
+    with tuned("search", most_sweeps=300):
+        results = solve(m)
     assert plain(frozenset(m.net.selected())) >= target
     assert results.problem.lower_bound <= len(m.net.selected()) <= cost
 
@@ -154,7 +161,7 @@ def test_the_bounds_of_independent_parts_add(monkeypatch):
     m.obj = pyo.Objective(expr=sum(block.total_profit for block in m.net.values()) + 7, sense=pyo.maximize)
     assert len(independent_parts(presolved(m))) >= 5
     best = milp_value(m.clone())
-    monkeypatch.setattr(operators.WholeMilp, "applies", lambda context: not context.parts)
     only(monkeypatch, "parts", "proof")
-    problem = solve(m, rel_gap=0).problem
+    with with_operators(proof_only_in_parts):
+        problem = solve(m, rel_gap=0).problem
     assert problem.lower_bound == problem.upper_bound == best

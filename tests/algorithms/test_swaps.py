@@ -7,11 +7,9 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_subufp.reader.model import Reading
-from pyomo_subufp.search.swaps import FOUND, STUCK, Swaps
+from pyomo_subufp.search.swaps import Swaps
 
 from ..support import broken_constraints, milp_value, only, solve
-
-pytestmark = pytest.mark.usefixtures("search_alone")
 
 
 def knapsack(seed, items, rows, unit=1):
@@ -34,10 +32,10 @@ def test_a_walk_finds_only_better_points_that_fit_and_ends_at_the_optimum(seed):
     optimum = max(problem.value(x) for x in points if problem.feasible(x))
     swaps = Swaps(problem, problem.origin, np.arange(10), np.full(3, 0.02), np.random.default_rng(seed))
     best = 0.0
-    while (outcome := swaps.walk(best, 2000)[0]) == FOUND:
+    while swaps.walk(best, 2000)[0]:
         assert problem.feasible(swaps.point) and problem.value(swaps.point) > best
         best = problem.value(swaps.point)
-    assert (outcome, best) == (STUCK, optimum)
+    assert swaps.is_stuck and best == optimum
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -6,16 +6,16 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_subufp.engine.indicators import switches_of
+from pyomo_subufp.engine.indicators import indicators_of
 from pyomo_subufp.presolve import presolve
 from pyomo_subufp.reader.model import Reading
-from pyomo_subufp.search.breakout import mend
+from pyomo_subufp.search.annealing import AnnealingRun
+from pyomo_subufp.search.parameters import AnnealingParams, BreakoutParams, SearchParams
 from pyomo_subufp.search.prices import Prices
-from pyomo_subufp.search.state import Space, State
+from pyomo_subufp.search.space import Space
+from pyomo_subufp.search.state import State
 
 from ..support import broken_constraints, milp_value, model_of, one_edge, only, random_instance, solve
-
-pytestmark = pytest.mark.usefixtures("search_alone")
 
 
 def test_a_switch_is_known_by_its_charge_or_its_leverage():
@@ -30,7 +30,7 @@ def test_a_switch_is_known_by_its_charge_or_its_leverage():
     m.rows.add(m.y["plain cost"] + x[9] + x[10] <= 2)
     m.obj.expr -= m.y["charged"] + m.y["plain cost"]
     reading = Reading(m)
-    found = {reading.variable(j).name for j in np.flatnonzero(switches_of(reading.problem))}
+    found = {reading.variable(j).name for j in np.flatnonzero(indicators_of(reading.problem))}
     assert found == {"y[charged]", "y[lever]"}
 
 
@@ -76,17 +76,15 @@ def split_evenly(seed, items=30, hosts=5):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_mending_finds_a_point_that_breaks_no_row(seed):
+def test_the_breakout_method_finds_a_point_that_violates_no_row(seed):
     problem = split_evenly(seed)
-    space = Space(problem, problem.origin)
-
-    def mended(stop):
-        state = State(space, seed)
-        state.force(problem.origin)
-        state.work.marginal[:] = problem.linear
-        state.mark()
-        return mend(state, space.layout, space.free, Prices(space, problem.linear, None), 5.0, 1e6, stop)
-
-    assert not problem.feasible(problem.origin)
-    assert mended(lambda: True) is None
-    assert problem.feasible(mended(lambda: False))
+    space = Space(problem, problem.origin, params=SearchParams(breakout=BreakoutParams(sweeps=(6000, 6000))))
+    state = State(space)
+    state.force(problem.origin)
+    params = AnnealingParams(start_temperature=1, end_temperature=1, unit=5.0)
+    prices = Prices(space, problem.linear, None)
+    run = AnnealingRun(
+        state, space.free, prices, problem.linear, 0 * problem.linear, params, np.random.default_rng(seed)
+    )
+    assert [problem.feasible(x) for x in run.last_points(may_repair=False)] == [False]
+    assert [problem.feasible(x) for x in run.last_points(may_repair=True)] == [True]

@@ -11,11 +11,8 @@ import pyomo_subufp as su
 from pyomo_subufp.approximation.upward import groups, scheme
 from pyomo_subufp.approximation.upward.profiles import Table, Tasks
 from pyomo_subufp.core.clock import Clock
-from pyomo_subufp.engine import operators
 
-from ..support import SHAPES, Judge, milp_value, model_of, one_edge, random_tree, solve
-
-pytestmark = pytest.mark.usefixtures("search_alone")
+from ..support import SHAPES, Judge, milp_value, model_of, one_edge, only, random_tree, solve
 
 
 def upward_instance(seed, nodes=7, count=11, top=400):
@@ -216,7 +213,7 @@ def test_the_three_losses_together_stay_within_epsilon(epsilon):
 @pytest.mark.parametrize("seed", range(6))
 def test_epsilon_is_a_share_of_the_whole_objective(seed, monkeypatch):
     """A constant takes nine tenths of the profit, so the tasks' own value must be within a tenth of epsilon."""
-    monkeypatch.setitem(operators.BY_METHOD, "upward", [operators.UpwardSweep])
+    only(monkeypatch, "upward")
     instance = upward_instance(seed, top=4000)
     m = model_of(instance)
     m.obj.expr -= 0.9 * Judge(instance).optimum()

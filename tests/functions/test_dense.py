@@ -8,11 +8,8 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.engine import operators
 
-from ..support import as_if_dense, by_planes, milp_value, model_of, one_edge, solve, transform
-
-pytestmark = pytest.mark.usefixtures("search_alone")
+from ..support import as_if_dense, by_planes, milp_value, model_of, one_edge, only, solve, transform
 
 MAKE = {
     "facility": su.FacilityLocation,
@@ -46,7 +43,7 @@ def test_lazy_greedy_comes_first_and_planes_bound_it(name, monkeypatch):
     listed = MAKE[name](s)
     with as_if_dense():
         m = selection(MAKE[name](s), 8)
-    monkeypatch.setitem(operators.BY_METHOD, "auto", [operators.Relaxation])
+    only(monkeypatch, "relaxation")
     with by_planes():
         results = solve(m)
     assert results.problem.lower_bound == pytest.approx(plain_greedy(listed, 8))
@@ -57,7 +54,7 @@ def test_lazy_greedy_comes_first_and_planes_bound_it(name, monkeypatch):
 def test_exchanges_beat_greedy_and_the_exact_form_remains(monkeypatch):
     with as_if_dense():
         m = selection(family := su.FacilityLocation(similarities(60)), 6)
-    monkeypatch.setitem(operators.BY_METHOD, "auto", [operators.Relaxation, operators.Exchanging])
+    only(monkeypatch, "relaxation", "exchange")
     with by_planes():
         results = solve(m)
     optimum = milp_value(transform("subufp.linearize", m))
@@ -67,7 +64,7 @@ def test_exchanges_beat_greedy_and_the_exact_form_remains(monkeypatch):
 
 def test_a_solve_builds_nothing_for_each_pair(monkeypatch):
     s = np.random.default_rng(0).random((1500, 1500))
-    monkeypatch.setitem(operators.BY_METHOD, "auto", [operators.Relaxation])
+    only(monkeypatch, "relaxation")
     solve(selection(su.FacilityLocation(s[:600]), 3), rel_gap=0.5)  # imports take memory too
     tracemalloc.start()
     try:

@@ -37,14 +37,13 @@ def test_values_and_marginals(pair):
         )
 
 
-def test_flips_follow_the_value(pair):
+def test_incremental_evaluation_follows_the_value(pair):
     family, f = pair
-    flips, rng, chosen = family.flips(), random.Random(1), frozenset()
-    arrays = flips.arrays()
+    incremental, rng, chosen = family.incremental(), random.Random(1), frozenset()
     for _ in range(300):
         k, commit = rng.randrange(family.size), rng.random() < 0.6
         after = chosen ^ {family.ids[k]}
-        assert flips.code(k, len(after) - len(chosen), commit, *arrays) == pytest.approx(f(after) - f(chosen), abs=1e-4)
+        assert incremental.step(k, len(after) - len(chosen), commit) == pytest.approx(f(after) - f(chosen), abs=1e-4)
         chosen = after if commit else chosen
 
 
@@ -101,10 +100,9 @@ def test_planes_overestimate_and_touch_at_whole_points(pair):
                 assert plane == pytest.approx(value, abs=1e-4)
 
 
-def test_certain_detection_survives_many_flips():
-    flips = su.ProbabilisticCoverage(np.ones((60, 1))).flips()
-    arrays = flips.arrays()
-    changes = [flips.code(i, sign, True, *arrays) for sign in (1, -1) for i in range(60)]
+def test_certain_detection_survives_many_changes():
+    incremental = su.ProbabilisticCoverage(np.ones((60, 1))).incremental()
+    changes = [incremental.step(i, sign, True) for sign in (1, -1) for i in range(60)]
     assert changes == pytest.approx([1, *[0] * 118, -1], abs=1e-9)
 
 

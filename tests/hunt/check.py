@@ -5,9 +5,8 @@ import itertools
 import logging
 import math
 import re
-from dataclasses import replace
 from fractions import Fraction as F
-from functools import cache
+from functools import cache, partial
 from unittest import mock
 
 import pyomo.environ as pyo
@@ -15,16 +14,17 @@ from pyomo.gdp import Disjunction
 
 import pyomo_subufp as su
 from pyomo_subufp.analysis import infeasibility
-from pyomo_subufp.engine.operators import WholeMilp, decomposition, knapsack, milp
-from pyomo_subufp.mip import cutting_planes
+from pyomo_subufp.engine.options import SolveOptions
+from pyomo_subufp.mip.cutting_planes import RelaxationParams
 from pyomo_subufp.modeling import loads
 from pyomo_subufp.placement import conflicts
 from pyomo_subufp.placement.skyline import OPEN
 from pyomo_subufp.presolve import parts
 from pyomo_subufp.reader import chains, running_sums
-from pyomo_subufp.search import state
+from pyomo_subufp.search.parameters import SearchParams
+from pyomo_subufp.solver import job
 
-from ..support import BLOCKS, as_if_dense, by_planes, snapshot, solve, transform, without_opening
+from ..support import BLOCKS, as_if_dense, by_planes, snapshot, solve, transform, tuned, with_operators
 from .cases import draw
 from .judge import NetJudge, load_of, optimum, term_value, worth
 
@@ -147,13 +147,13 @@ def no_complaints():
 
 @contextlib.contextmanager
 def as_if_large():
-    """Take the paths that only large models take: PDHG, first fit in bulk, a floor, windows and merged lists."""
+    """Take the paths of large models: PDHG, first fit in bulk, the full MILP in turns, windows and merged lists."""
     with (
-        mock.patch.object(cutting_planes, "PARAMS", replace(cutting_planes.PARAMS, simplex_size=0)),
-        mock.patch.object(milp, "PARAMS", replace(milp.PARAMS, floor_size=0)),
-        mock.patch.object(state, "MOST_NEIGHBOURS", 0),
-        mock.patch.object(decomposition, "FIRST_LENGTH", 1),
-        mock.patch.object(knapsack, "FIRST_LENGTH", 2),
+        tuned("relaxation", params=RelaxationParams(simplex_size=0)),
+        tuned("proof", large_root=0),
+        tuned("windows", first_length=1),
+        tuned("knapsack", first_length=2),
+        mock.patch.object(job, "SolveOptions", partial(SolveOptions, search=SearchParams(most_neighbours=0))),
         mock.patch.object(conflicts, "pack_by_orders", lambda problem, x, *rest: (OPEN, x)),
     ):
         yield
@@ -180,20 +180,19 @@ def check(seed, draw=draw):
         no_complaints() as complaints,
         mock.patch.object(infeasibility, "LEAST_SECONDS", 0) if seed % 5 else contextlib.nullcontext(),  # it is slow
         mock.patch.object(infeasibility, "SECONDS_PER_SECOND", 0),
-        without_opening() if seed % 4 else contextlib.nullcontext(),
         by_planes() if has_planes else contextlib.nullcontext(),
         as_running_sums(seed) if case.has_running_sums else contextlib.nullcontext(),
         as_if_large() if seed % 3 == 2 else contextlib.nullcontext(),
         mock.patch.object(parts, "LEAST_PART", case.least_part),
-        mock.patch.object(WholeMilp, "applies", lambda context: case.has_proof or _is_part(context)),
+        contextlib.nullcontext() if case.has_proof else with_operators(proof_only_in_parts),
     ):
         verdict = check_case(case, optimum(case)[0], options)
     verdict += " under planes" * (verdict == "open" and has_planes)
     return verdict + ", though the LP solver crashed" * bool(complaints)
 
 
-def _is_part(context):
-    return not context.problem.flows
+def proof_only_in_parts(operators, problem, options):
+    return [operator for operator in operators if operator.name != "proof" or options.is_part]
 
 
 def check_case(case, best, options):

@@ -7,15 +7,11 @@ best profit at that number; both are small whole numbers.
 import itertools
 import math
 import random
-from dataclasses import replace
-from unittest import mock
 
 import pyomo.environ as pyo
 import pyscipopt
 
-from pyomo_subufp.engine.operators import milp
-
-from ..support import Judge, model_of, random_instance, solve
+from ..support import Judge, model_of, random_instance, solve, tuned
 from .cases import PENALTIES
 from .check import no_complaints
 
@@ -81,10 +77,8 @@ def check(seed):
         m.rows.add(slack + sum(1 - x[i] if at else x[i] for i in names) >= 1)
     products = (math.prod(x[i] if at else 1 - x[i] for i in names) for names, at in breaches)
     m.obj.expr = sum(p * x[i] for i, p in profit.items()) - penalty * sum(m.slack.values() if as_slacks else products)
-    short_turns = replace(
-        milp.PARAMS, turn=0.003, floor_size=0
-    )  # so that the solver pauses, even on a model this small
-    with no_complaints(), mock.patch.object(milp, "PARAMS", short_turns if seed % 3 == 1 else milp.PARAMS):
+    short_turns = {"turn": 0.003, "large_root": 0}  # so that the solver pauses, even on a model this small
+    with no_complaints(), tuned("proof", **short_turns if seed % 3 == 1 else {}):
         results = solve(m, rel_gap=gap, threads=1)
     best = optimum(instance, profit, rows, breaches, penalty)
     status, value, bound = (

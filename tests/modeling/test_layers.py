@@ -15,12 +15,22 @@ from pyomo.gdp import Disjunct, Disjunction
 import pyomo_subufp as su
 from pyomo_subufp.approximation import contention
 from pyomo_subufp.approximation.relaxations import rectangle_levels
-from pyomo_subufp.engine import operators
 from pyomo_subufp.modeling import loads
 from pyomo_subufp.presolve import presolve
 from pyomo_subufp.reader.model import Reading
 
-from ..support import SHAPES, milp_value, model_of, one_edge, random_instance, random_tree, solve, subsets, transform
+from ..support import (
+    SHAPES,
+    milp_value,
+    model_of,
+    one_edge,
+    only,
+    random_instance,
+    random_tree,
+    solve,
+    subsets,
+    transform,
+)
 
 
 def layered(seed, count=8, nodes=7):
@@ -149,13 +159,13 @@ def test_what_has_the_old_capacity_built_in_refuses_by_name():
         assert (m.net.capacity["a", "b"], m.net.instance) == (5, instance)
 
 
-def test_a_warm_start_that_no_longer_fits_is_repaired(monkeypatch, search_alone):
+def test_a_warm_start_that_no_longer_fits_is_repaired(monkeypatch):
     m = model_of(random_instance(1, nodes=30, tasks=300, top=3000, spread=True))
     value, before = solve(m, rel_gap=0.02).problem.lower_bound, set(m.net.selected())
     for row in sorted(m.net.edge_table(), key=lambda row: -row["load"])[:3]:
         m.net.capacity[row["u"], row["v"]] = row["load"] - 1
     assert len(m.net.violations()) == 3
-    monkeypatch.setitem(operators.BY_METHOD, "auto", [operators.Repair])
+    only(monkeypatch, "repair")
     results = solve(m, warmstart=True)
     assert results.problem.lower_bound >= 0.97 * value
     assert "repair" in [record["stage"] for record in results.solver.progress]

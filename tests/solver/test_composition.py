@@ -12,8 +12,6 @@ from pyomo_subufp.modeling import loads
 
 from ..support import BLOCKS, FAMILIES, LP_SOLVERS, Judge, broken_constraints, families, need, random_instance, solve
 
-pytestmark = pytest.mark.usefixtures("search_alone")
-
 
 class Composed:
     """A model beside its meaning: `rules` and `worth` are functions of a selection and of the upgrade bought."""

@@ -13,7 +13,6 @@ import pytest
 import pyomo_subufp as su
 from pyomo_subufp.backends import highs
 from pyomo_subufp.core import clock
-from pyomo_subufp.engine import operators
 from pyomo_subufp.engine.incumbent import Incumbent
 from pyomo_subufp.mip.backend import Outcome, Overrun
 from pyomo_subufp.reader.model import Reading
@@ -21,9 +20,7 @@ from pyomo_subufp.reader.model import Reading
 from ..hunt.cases import draw
 from ..hunt.check import check_case
 from ..hunt.judge import optimum
-from ..support import model_of, one_edge, solve
-
-pytestmark = pytest.mark.usefixtures("search_alone")
+from ..support import model_of, one_edge, only, solve
 
 
 def first_case(wanted, answer=math.isfinite):
@@ -130,7 +127,7 @@ def test_the_other_methods_stop_anywhere_too(method, monkeypatch):
 
 def test_a_failure_is_reported(monkeypatch, caplog):
     # Other operators could close the gap before the LP solver is called.
-    monkeypatch.setitem(operators.BY_METHOD, "auto", [operators.Relaxation, operators.Annealing, operators.WholeMilp])
+    only(monkeypatch, "relaxation", "search", "proof")
     wrap_solver(monkeypatch, fail, lambda k: True)
     m = model_of(one_edge(10, [6, 5, 4], [7, 5, 3]))
     results = solve(m)
@@ -147,8 +144,8 @@ def test_a_failure_is_reported(monkeypatch, caplog):
 @pytest.mark.parametrize("bound_first", [False, True])
 def test_a_bound_that_an_answer_passes_is_discarded(bound_first, caplog):
     best = Incumbent(Reading(model_of(one_edge(10, [6, 5, 4], [7, 5, 3]))).problem, 0.0)
-    best.tighten(14, "sound")
-    steps = [lambda: best.offer(np.array([0.0, 1, 1]), "search"), lambda: best.tighten(7, "planted")]
+    best.update_bound(14, "sound")
+    steps = [lambda: best.submit_solution(np.array([0.0, 1, 1]), "search"), lambda: best.update_bound(7, "planted")]
     for step in steps[:: -1 if bound_first else 1]:
         step()
     assert (best.value, best.bound, best.closed) == (8, 14, False)

@@ -87,7 +87,7 @@ def test_a_solution_that_cannot_be_repaired_is_rejected():
     x = np.array([at.get(id(reading.variable(j)), 0) for j in range(reading.problem.n_cols)], float)
     assert reading.last_check(x, Highs({}), Clock()) is None
     best = Incumbent(Reading(three_tasks()).problem, 0, last_check=lambda x: None)
-    assert best.offer(np.ones(3), "search") == -math.inf and best.x is None
+    assert best.submit_solution(np.ones(3), "search") == -math.inf and best.x is None
 
 
 def test_a_chain_of_near_misses_is_repaired():
@@ -111,13 +111,13 @@ def leaning_problem():
 @pytest.mark.parametrize("proof_first", [True, False])
 def test_a_solution_that_needs_the_tolerance_never_overrules_a_proof(proof_first):
     best = Incumbent(leaning_problem(), 0)
-    best.offer(np.zeros(2), "start")
-    steps = [lambda: best.tighten(0, "proof"), lambda: best.offer(np.ones(2), "search")]
+    best.submit_solution(np.zeros(2), "start")
+    steps = [lambda: best.update_bound(0, "proof"), lambda: best.submit_solution(np.ones(2), "search")]
     for step in steps[:: 1 if proof_first else -1]:
         step()
     assert best.is_refuted != proof_first and best.is_final
     best.drop_refuted()
-    assert best.offer(np.ones(2), "search") == -math.inf
+    assert best.submit_solution(np.ones(2), "search") == -math.inf
     assert (best.value, best.bound, best.closed) == (0, 0, True)
 
 

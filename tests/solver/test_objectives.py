@@ -15,8 +15,6 @@ from pyomo_subufp.functions import oracle
 
 from ..support import Judge, families, model_of, one_edge, random_instance, snapshot, solve, subsets
 
-pytestmark = pytest.mark.usefixtures("search_alone")
-
 
 def topics(chosen):
     return sum(1 + k % 4 for k in {hash((int(name[1:]) // 2, j)) % 40 for name in chosen for j in range(3)})

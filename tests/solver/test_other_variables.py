@@ -22,8 +22,6 @@ from ..support import (
     solve,
 )
 
-pytestmark = pytest.mark.usefixtures("search_alone")
-
 
 def three_tasks(unit=1, kind="ufp", **options):
     m = model_of(one_edge(10 * unit, [4 * unit, 5 * unit, 3 * unit], [10, 9, 1]), kind)

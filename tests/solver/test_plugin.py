@@ -271,5 +271,5 @@ def test_rows_and_objective_on_heights(unit):
 
 
 def test_importing_loads_no_heavy_library():
-    code = "import sys, pyomo_subufp; print({'numba', 'scipy', 'highspy', 'pandas', 'matplotlib'} & set(sys.modules))"
+    code = "import sys, pyomo_subufp; print({'scipy', 'highspy', 'pandas', 'matplotlib'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"

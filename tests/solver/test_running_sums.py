@@ -99,14 +99,14 @@ def test_rows_that_share_no_pattern_keep_their_balances(monkeypatch):
     assert problem.others.sum() >= len(edges) - 2 and len(problem.mixed.column) < 12 * 300
 
 
-def test_without_a_time_limit_all_work_counts(monkeypatch, search_alone):
+def test_without_a_time_limit_all_work_counts(monkeypatch):
     """Moves among balances visit many rows. A call is charged for that, not for its number of moves."""
     charged, finish = [], scheduler.Scheduler._finish
 
-    def watched(self, turn):
-        before = turn.account.cost
-        finish(self, turn)
-        charged.append((turn.account.cost - before, turn.call.clock.work))
+    def watched(self, job):
+        before = job.stats.cost
+        finish(self, job)
+        charged.append((job.stats.cost - before, job.call.clock.work))
 
     monkeypatch.setattr(scheduler.Scheduler, "_finish", watched)
     only(monkeypatch, "polish", "relaxation")

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Array
-from ...kernels.native import kernel
+from ...kernels.buffers import as_doubles, as_int64
+from ...kernels.dominance import absorb_profiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,31 +109,6 @@ class Table:
         return chosen
 
 
-@kernel
-def _absorb(load: Array, worth: Array, claim: Array, ratio: float, equal: int, kept: Array, peak: Array) -> int:
-    count = 0
-    for b in range(len(worth)):
-        taker = -1
-        k = count - 1
-        while taker < 0 and k >= 0 and ratio * peak[k] >= claim[b]:
-            a = kept[k]
-            under = True
-            if ratio * worth[a] >= claim[b]:
-                for column in range(load.shape[1]):
-                    if load[a, column] > load[b, column] or (column < equal and load[a, column] < load[b, column]):
-                        under = False
-                        break
-                taker = a if under else -1
-            k -= 1
-        if taker >= 0:
-            claim[taker] = max(claim[taker], claim[b])
-        else:
-            kept[count] = b
-            peak[count] = max(worth[b], peak[count - 1]) if count else worth[b]
-            count += 1
-    return count
-
-
 def absorbed(load: Array, worth: Array, claim: Array, ratio: float, trim_only: bool = False) -> tuple[Array, Array]:
     """The rows that remain, and their claims, when a row takes over the claim of any whose profile lies above its own.
 
@@ -146,7 +122,8 @@ def absorbed(load: Array, worth: Array, claim: Array, ratio: float, trim_only: b
     kept = np.zeros(len(first), np.int64)
     order = order[first]
     equal = (load.shape[1] - 1) * trim_only
-    kept = kept[: _absorb(load[first], worth[order], claim, ratio, equal, kept, np.zeros(len(first)))]
+    buffers = as_int64(load[first]), as_doubles(worth[order]), claim.data
+    kept = kept[: absorb_profiles(*buffers, ratio, equal, kept.data, np.zeros(len(first)).data)]
     return order[kept], claim[kept]
 
 

@@ -1,127 +1,104 @@
-"""Large neighbourhood search: small sub-MIPs around the best answer."""
+"""Large neighbourhood search as an operator: free some columns, fix the rest, and have the MILP solver decide."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...mip.backend import SolveLimits
-from ...mip.sub_mips import Neighbourhoods, cleaned, solve_near
-from ..context import SolveContext
-from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
+from ..operator import Call, Operator, Report, Snapshot
+from .lns_neighbourhoods import Neighbourhood, SubMipResult
 
 
 @dataclass(frozen=True)
-class LnsParams:
-    """A neighbourhood grows while its sub-MIPs are solved, and shrinks while they are not.
+class AdaptiveSize:
+    """The number of columns to free. It grows while the sub-MIPs are solved, and shrinks while they are not.
+
+    With None, the neighbourhood picks its first size itself.
+    """
+
+    value: float | None
+    grow: float = 1.0
+    shrink: float = 1.0
+    least: float = 1.0
+
+    def after(self, result: SubMipResult) -> AdaptiveSize:
+        if result.is_solved and result.freed >= result.candidates:  # A larger size would have freed no more.
+            return self
+        return replace(
+            self, value=max((result.freed + 1) * (self.grow if result.is_solved else self.shrink), self.least)
+        )
+
+
+@dataclass(frozen=True)
+class _Choice:
+    variant: int
+    size: int | None
+    memory: Any
+
+
+@dataclass(eq=False, kw_only=True)
+class Lns(Operator):
+    """Each call solves one sub-MIP. Where the neighbourhood has variants, they are drawn by their recent success.
 
     Attributes
     ----------
-    first_size, least_size, grow, shrink
-        Its number of free columns, and the factors by which that changes.
-    nodes, gap
-        The limits of a sub-MIP.
-    work, work_per_column
-        What a sub-MIP should cost. One that takes longer counts as not solved.
-    memory, floor
-        The weight of a kind's earlier successes, and the odds of the worst kind beside the best.
-    most_work_per_column
-        All that a solve without a time limit gets.
+    neighbourhood, size
+        Which columns are free, and how many. Each variant has a size of its own.
+    nodes, gap, milp_time, milp_work
+        The limits of a sub-MIP. The last two are multiples of the call's time and work.
+    longest_calls, most_calls
+        `longest_work` and `most_work`, as multiples of the least work.
+    success_memory, least_odds
+        The weight of a variant's earlier successes, and the odds of the worst variant beside the best.
     """
 
-    first_size: float = 60
-    least_size: float = 8
-    grow: float = 1.15
-    shrink: float = 0.85
-    nodes: int = 300
-    gap: float = 1e-7
-    work: float = 0.06
-    work_per_column: float = 1e-5
-    memory: float = 0.8
-    floor: float = 0.1
-    most_work_per_column: float = 0.01
+    neighbourhood: Neighbourhood
+    size: AdaptiveSize
+    nodes: int = 200
+    gap: float = 1e-4
+    milp_time: float = 1.0
+    milp_work: float = 1.0
+    longest_calls: float = math.inf
+    most_calls: float
+    success_memory: float = 0.8
+    least_odds: float = 0.1
 
+    def prepare(self) -> bool:
+        if not self.neighbourhood.prepare(self.context):
+            return False
+        self.least_work = self.neighbourhood.work()
+        self.longest_work = self.longest_calls * self.least_work
+        self.most_work = self.most_calls * self.least_work
+        self._sizes = [self.size] * self.neighbourhood.variants
+        self._success = np.ones(self.neighbourhood.variants)
+        self._memory = None
+        return True
 
-PARAMS = LnsParams()
-KINDS = ("differs from one elite answer", "differs from any", "differs, or is fractional in the LP", "any")
-SETUP_WORK = 0.003
-SETUP_WORK_PER_COLUMN = 2e-6
-FRACTIONAL = 0.05
+    def priority(self, snapshot: Snapshot) -> float:
+        return self.neighbourhood.priority(snapshot)
 
+    def choose(self, call: Call) -> _Choice:
+        odds = self._success + self.least_odds * self._success.max() + math.ulp(0)
+        variant = int(call.rng.choice(len(odds), p=odds / odds.sum()))
+        size = self._sizes[variant].value
+        return _Choice(variant, None if size is None else math.ceil(size), self._memory)
 
-class LargeNeighbourhoods(Operator):
-    """Frees nearby columns of one of four kinds, which are drawn by what they have lately gained."""
+    def run(self, call: Call, choice: _Choice) -> Report:
+        before = call.best.value
+        clock = call.clock.part(self.milp_time)
+        limits = SolveLimits(clock, self.nodes, self.gap, work=self.milp_work * call.work, thorough=False)
+        result = self.neighbourhood.search(call, self.name, limits, choice.variant, choice.size, choice.memory)
+        return Report(result.work, result.solutions, detail=(result, call.best.value > before))
 
-    name = "sub-MIP"
-    schedule = ScheduleParams(prior=0.6, patience=4, parallel=True, uses_solver=True)
-
-    def __init__(self, context: SolveContext) -> None:
-        super().__init__(context)
-        problem = context.problem
-        self._neighbourhoods = Neighbourhoods(problem)
-        self._movable = problem.integer & (problem.lower < problem.upper) & ~problem.is_height
-        self._size = np.full(len(KINDS), PARAMS.first_size, float)
-        self._success = np.ones(len(KINDS))
-        self.least_work = PARAMS.work + PARAMS.work_per_column * problem.n_cols
-        self.most_work = PARAMS.most_work_per_column * problem.n_cols
-
-    @classmethod
-    def applies(cls, context: SolveContext) -> bool:
-        return context.problem.is_milp or context.annealer.has_followers
-
-    def claim(self, known: Knowledge) -> float:
-        return float(known.best.x is not None and known.lp is not None)
-
-    def choose(self, call: Call) -> tuple[int, int]:
-        odds = self._success + PARAMS.floor * self._success.max() + math.ulp(0)
-        kind = int(call.rng.choice(len(KINDS), p=odds / odds.sum()))
-        return kind, int(self._size[kind])
-
-    def run(self, call: Call, choice: tuple[int, int]) -> Report:
-        problem = self.context.problem
-        backend = call.backend
-        best = call.known.best
-        x = best.x
-        before = best.value
-        assert x is not None
-        candidates = self._movable & self._candidates(choice[0], x, call)
-        free = self._neighbourhoods.around(candidates, choice[1], call.rng)
-        limits = SolveLimits(
-            call.clock, PARAMS.nodes, PARAMS.gap, work=self.schedule.patience * call.work, thorough=False
-        )
-        found = solve_near(problem, x, free, backend, limits)
-        solved = found.status == "optimal" and call.spent() < call.budget
-        gained = False
-        if found.x is not None:
-            y = cleaned(problem, found.x, backend, self.context.annealer.space.clock)
-            latest = best.x
-            assert latest is not None  # another thread may have improved the answer elsewhere meanwhile
-            value = best.offer(np.where(y != x, y, latest), self.name, ties=True)
-            gained = problem.value(y) > before if value > -math.inf else best.offer(y, self.name) > before
-        return Report(
-            SETUP_WORK + SETUP_WORK_PER_COLUMN * problem.n_cols,
-            detail=(solved, gained, int(free.sum()), int(candidates.sum())),
-        )
-
-    def _candidates(self, kind: int, x: Array, call: Call) -> Array:
-        elite = call.known.elite.points
-        if kind == len(KINDS) - 1 or not elite:
-            return self._movable
-        if kind == 0:
-            return elite[call.rng.integers(len(elite))] != x
-        lp = call.known.lp_or_zero.x
-        return (np.array(elite) != x).any(axis=0) | ((np.abs(lp - np.rint(lp)) > FRACTIONAL) & (kind == 2))
-
-    def learn(self, choice: tuple[int, int], report: Report) -> None:
-        if report.detail is None:
-            return
-        kind = choice[0]
-        solved, gained, freed, candidates = report.detail
-        if not solved:
-            self._size[kind] = max(PARAMS.shrink * min(self._size[kind], freed), PARAMS.least_size)
-        elif freed < candidates:
-            self._size[kind] *= PARAMS.grow
-        self._success[kind] = PARAMS.memory * self._success[kind] + (1 - PARAMS.memory) * gained
+    def learn(self, choice: _Choice, report: Report) -> None:
+        if report.detail is not None:
+            result, has_improved = report.detail
+            self._sizes[choice.variant] = self._sizes[choice.variant].after(result)
+            self._success[choice.variant] *= self.success_memory
+            self._success[choice.variant] += (1 - self.success_memory) * has_improved
+            self._memory = result.memory
+            self.retired = result.is_exhaustive

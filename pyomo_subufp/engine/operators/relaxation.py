@@ -1,71 +1,100 @@
-"""The LP relaxation, and rounds of cuts and tangents."""
+"""Solving the LP relaxation with rounds of cuts, and rounding its solutions."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from ...mip.cutting_planes import CuttingPlanes, LPSolution
-from ...mip.pdhg import load_pdhg
-from ...problem.problem import Problem
-from ..context import SolveContext
-from ..operator import Call, Knowledge, Operator, Report, ScheduleParams
-
-WORK_PER_RUN = 1e-5  # of one round
-SETUP_WORK = 0.005
-LEAST_PROGRESS = 0.02  # a round that closes less of the gap has stalled
-MOST_FIRST_SHARE = 0.55  # of the rest of the solve
-MOST_SHARE = 0.65  # the same for later rounds
-EARLY_ROUNDS = 6
-EARLY_CLAIM = 4.0
-LEAST_ROUND = 0.9  # of the time of the first round: with less left, no other starts
-MOST_STALLS = 2
-MOST_ROUNDS = 30
+from ...mip.cutting_planes import CuttingPlanes, LPSolution, RelaxationParams
+from ..completion import complete
+from ..operator import Call, Operator, Report, Snapshot
 
 
+@dataclass(eq=False, kw_only=True)
 class Relaxation(Operator):
-    """Each call solves one LP. It gives a bound, and the fractional point and duals that guide the others."""
+    """Each call solves one LP. It gives a bound, and the fractional point and the duals that guide the other operators.
 
-    name = "relaxation"
-    schedule = ScheduleParams(prior=0.5, time_share=0.3, uses_solver=True)
-    least_work = SETUP_WORK
+    Attributes
+    ----------
+    least_progress, most_stalls, most_rounds
+        A round that closes less of the gap has stalled. It retires after so many stalls, or so many rounds.
+    early_rounds, early_priority
+        The first rounds improve the guidance of all other operators, and so have this priority until one stalls.
+    most_first_share, most_share
+        The share of the rest of the solve that the first round may take if it must, and that a later one may.
+    least_round
+        No round starts with less time left than this share of what the first one took.
+    """
 
-    def __init__(self, context: SolveContext) -> None:
-        super().__init__(context)
-        self._planes = CuttingPlanes(context.problem)
+    params: RelaxationParams = RelaxationParams()
+    least_progress: float = 0.02
+    most_stalls: int = 2
+    most_rounds: int = 30
+    early_rounds: int = 6
+    early_priority: float = 4.0
+    most_first_share: float = 0.55
+    most_share: float = 0.65
+    least_round: float = 0.9
+    least_work: float = 0.005
+    work_per_run: float = 1e-5
+
+    def prepare(self) -> bool:
+        self._cutting_planes = CuttingPlanes(self.context.problem, self.params)
         self._first: LPSolution | None = None
         self._first_seconds = 0.0
-        self._rounds = 0
-        self._stalls = 0
+        self._rounds = self._stalls = 0
+        return True
 
-    @classmethod
-    def load_kernels(cls, problem: Problem) -> None:
-        load_pdhg()
+    def priority(self, snapshot: Snapshot) -> float:
+        return self.early_priority if self._rounds < self.early_rounds and not self._stalls else 1.0
 
-    def claim(self, known: Knowledge) -> float:
-        """The first rounds improve the guidance of all other operators."""
-        return EARLY_CLAIM if self._rounds < EARLY_ROUNDS and not self._stalls else 1.0
+    def choose(self, call: Call) -> CuttingPlanes:
+        return self._cutting_planes
+
+    def run(self, call: Call, choice: CuttingPlanes) -> Report:
+        """The detail says whether the round has stalled, whether it is the last, and how long it took."""
+        best = call.best
+        first = self._first
+        before = choice.bound
+        if first is not None and call.solve_clock.left() < self.least_round * self._first_seconds:
+            return Report(self.least_work, detail=(True, True, 0.0))
+        patience = call.solve_clock.part(self.most_first_share if first is None else self.most_share)
+        lp = choice.solve(call.backend, call.clock, best.x, patience)
+        best.update_bound(choice.bound, self.name)
+        gap = abs(before) if best.x is None else before - best.value
+        has_stalled = lp is None or (first is not None and not before - choice.bound > self.least_progress * gap)
+        detail = has_stalled, lp is None and not call.clock.over(), call.clock.elapsed()
+        work = self.least_work + self.work_per_run * choice.size
+        if lp is None or (first is not None and call.clock.over() and not choice.bound < before):
+            return Report(work, detail=detail)
+        # The duals before any cuts and those after them are both informative, so the search gets their mean.
+        first = first or lp
+        lp = replace(lp, dual_cost=(first.dual_cost + lp.dual_cost) / 2, first_dual=first.dual)
+        return Report(work, lp=lp, detail=detail)
+
+    def learn(self, choice: CuttingPlanes, report: Report) -> None:
+        has_stalled, is_last, seconds = report.detail or (True, False, 0.0)
+        self._first = self._first or report.lp
+        self._first_seconds = self._first_seconds or seconds
+        self._rounds += 1
+        self._stalls += has_stalled
+        self.retired = is_last or self._stalls >= self.most_stalls or self._rounds >= self.most_rounds
+
+
+@dataclass(eq=False, kw_only=True)
+class Rounding(Operator):
+    """Inserts the columns by falling LP value, skipping what does not fit. It has one call for each new LP solution."""
+
+    def prepare(self) -> bool:
+        self._last_lp: LPSolution | None = None
+        return self.context.search.moves_directly
+
+    def priority(self, snapshot: Snapshot) -> float:
+        return float(snapshot.lp is not self._last_lp)
+
+    def choose(self, call: Call) -> None:
+        self._last_lp = call.lp
 
     def run(self, call: Call, choice: None) -> Report:
-        planes = self._planes
-        best = call.known.best
-        before = planes.bound
-        if self._first is not None and call.solve_clock.left() < LEAST_ROUND * self._first_seconds:
-            self.retired = True
-            return Report(SETUP_WORK)
-        patience = call.solve_clock.part(MOST_FIRST_SHARE if self._first is None else MOST_SHARE)
-        lp = planes.solve(call.backend, call.clock, best.x, patience)
-        self._first_seconds = self._first_seconds or call.clock.elapsed()
-        best.tighten(planes.bound, self.name)
-        gap = abs(before) if best.x is None else before - best.value
-        self._rounds += 1
-        self._stalls += lp is None or (self._first is not None and not before - planes.bound > LEAST_PROGRESS * gap)
-        self.retired = (
-            self._stalls >= MOST_STALLS or self._rounds >= MOST_ROUNDS or (lp is None and not call.clock.over())
-        )
-        work = SETUP_WORK + WORK_PER_RUN * planes.size
-        if lp is None or (self._first is not None and call.clock.over() and not planes.bound < before):
-            return Report(work)
-        # The first duals and the last are both informative.
-        self._first = self._first or lp
-        dual_cost = (self._first.dual_cost + lp.dual_cost) / 2
-        return Report(work, lp=replace(lp, dual_cost=dual_cost, first_dual=self._first.dual))
+        lp = call.lp_or_zero
+        search = self.context.search.at(self.context.problem.rounded(lp.x))
+        return Report(search.work(0), complete(search.rounded(lp.x, lp.dual_cost), self.name, self.context, call))

@@ -1,0 +1,143 @@
+"""The paper's two algorithms as operators."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...approximation.algorithm import PASSES, Algorithm, Pass
+from ...approximation.upward.scheme import Scheme
+from ...core.arrays import integers
+from ...core.clock import OutOfTime
+from ..operator import Call, Operator, Report
+
+EPSILON_SAFETY = 1 - 1e-6  # the factor on epsilon, against rounding
+BOUND_NOISE = 1e-12
+
+
+@dataclass(eq=False, kw_only=True)
+class ContentionResolution(Operator):
+    """Continuous greedy and contention resolution. Each call makes one pass, and the proved pass comes first.
+
+    Attributes
+    ----------
+    relaxation
+        The user's option, which selects the kinds of pass.
+    draws
+        Of each level, at each rate. A black box gets one.
+    is_brief
+        Whether it runs beside other operators. A pass must then keep to its budget, and the passes go on for as long as
+        they earn their time. Otherwise it makes each kind of pass once, to its end.
+    work_per_column, runs_per_work, most_calls
+        For a brief one: the expected cost of a pass, the size of the LPs that a unit of work allows, and the calls that
+        it gets without a time limit.
+    """
+
+    relaxation: str
+    draws: int
+    is_brief: bool
+    least_work: float = 0.1
+    work_per_column: float = 2e-5
+    runs_per_work: float = 1e6
+    most_calls: int = 3
+
+    def prepare(self) -> bool:
+        self._kinds = [kind for kind in PASSES if self.relaxation in (kind[0], "both")]
+        self._best_passes: dict[tuple[str, str], Pass] = {}
+        self._calls = 0
+        self._least_allowance = self.runs_per_work * self.least_work
+        if self.is_brief:
+            self.least_work = self.work_per_column * self.context.problem.n_cols * self.context.search.space.move_cost
+            self.most_work = self.most_calls * self.least_work
+        return self.context.problem.packing
+
+    def choose(self, call: Call) -> Pass:
+        self._calls += 1
+        return Pass(*self._kinds[(self._calls - 1) % len(self._kinds)])
+
+    def run(self, call: Call, choice: Pass) -> Report:
+        algorithm = Algorithm(
+            space=self.context.search.space,
+            backend=call.backend,
+            offer=lambda x: call.best.submit_solution(x, self.name),
+            draws=1 if self.context.problem.black_box else self.draws,
+            allowance=max(self.runs_per_work * call.budget, self._least_allowance) if self.is_brief else math.inf,
+            clock=call.clock,
+            rng=call.rng,
+        )
+        with suppress(OutOfTime):
+            algorithm.run(choice)
+        best = max(choice.levels, key=lambda level: level.value, default=None)
+        return Report(call.budget, [] if best is None else [(best.value, best.x)])
+
+    def learn(self, choice: Pass, report: Report) -> None:
+        kind = choice.relaxation, choice.order
+        self._best_passes[kind] = max(self._best_passes.get(kind, choice), choice, key=lambda one: one.value)
+        self.retired = not self.is_brief and self._calls >= len(self._kinds)
+
+    def details(self) -> dict[str, Any]:
+        return {"passes": list(self._best_passes.values())}
+
+
+@dataclass(eq=False, kw_only=True)
+class UpwardSweep(Operator):
+    """The approximation scheme for upward instances, within 1 + `epsilon`, on the tree with this `root`.
+
+    Each call sweeps the tree with wider tables of profiles, until none is cut down and epsilon is proved.
+    """
+
+    epsilon: float
+    root: int
+    first_width: int = 64
+    widening: int = 4
+    work_per_task: float = 3e-4
+
+    def prepare(self) -> bool:
+        self._width = self.first_width
+        self._profiles = 0
+        self.least_work = self.work_per_task * self.context.problem.n_cols
+        return True
+
+    def choose(self, call: Call) -> int:
+        return self._width
+
+    def run(self, call: Call, choice: int) -> Report:
+        """The detail has the profiles that were visited, whether no table can be wider, and whether the sweep ended."""
+        problem = self.context.problem
+        best = call.best
+        constant = problem.value(problem.origin)
+        allowed = self.epsilon * abs(best.value + problem.digits.offset)
+        # The user's epsilon is relative to the whole objective, and the scheme's to the profit of the free tasks.
+        scheme = self._scheme(call, min(self.epsilon, allowed / max(best.value - constant, np.finfo(float).tiny)))
+        with suppress(OutOfTime):
+            sweep = scheme.sweep(call.clock, choice, best.value + allowed * EPSILON_SAFETY - constant)
+            x = problem.origin.copy()
+            x[problem.flows[0].columns[sweep.chosen]] = 1
+            best.submit_solution(self.context.search.repaired(x, call.lp_or_zero), self.name)
+            best.update_bound(max(constant + sweep.bound * (1 + BOUND_NOISE), best.value), self.name)
+            return Report(call.budget, detail=(scheme.visited, choice > scheme.widest, True))
+        return Report(call.budget, detail=(scheme.visited, False, False))
+
+    def _scheme(self, call: Call, epsilon: float) -> Scheme:
+        """The scheme for the free tasks, on the capacity that the fixed ones leave."""
+        problem = self.context.problem
+        flow = problem.flows[0]
+        lp = call.lp_or_zero
+        fixed_load = flow.network.paths.matvec(integers(problem.lower[flow.columns]))
+        network = flow.network.with_capacity(flow.network.capacity + flow.network.slack - fixed_load)
+        dual = np.zeros(len(network.capacity))
+        dual[problem.rows.origin[: len(lp.dual)]] = lp.dual
+        profit = (problem.linear * (problem.lower < problem.upper))[flow.columns]
+        return Scheme(network, profit, self.root, epsilon * EPSILON_SAFETY, dual)
+
+    def learn(self, choice: int, report: Report) -> None:
+        profiles, self.retired, is_finished = report.detail or (0, False, False)
+        self._profiles += profiles
+        self._width = choice * self.widening if is_finished else choice
+
+    def details(self) -> dict[str, Any]:
+        return {"profiles": self._profiles}

@@ -1,0 +1,27 @@
+"""The result of a solve, before it is put into the form of one of Pyomo's interfaces."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..analysis.duals import Duals
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """`condition` is the name of a member of `pyomo.opt.TerminationCondition`. Numbers are in the model's direction."""
+
+    condition: str
+    message: str
+    objective: Any
+    values: Any
+    value: float | None
+    bound: float
+    seconds: float
+    details: dict[str, Any]
+    passes: list[dict[str, Any]]
+    duals: Duals | None
+    size: tuple[int, int]  # variables and rows, as the solver read them
+    log: str
