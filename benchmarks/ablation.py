@@ -1,73 +1,144 @@
-"""What is lost without each operator: python benchmarks/ablation.py [seconds [case ...]]
+"""What is lost without each operator: python benchmarks/ablation.py [--seconds 10] [--seeds 1 2 3] [case ...]
 
-Each case is solved with all operators, and then without each one that ran. A line gives the change in the value, and
-the gap that is left. Published cases are skipped where their files are missing.
+Each operator is left out on the models where it does most. The solves with and without it run turn about. A line gives
+the change in the value on each seed, and the mean gap and time. Published cases are skipped if their files are missing.
 """
 
 from __future__ import annotations
 
-import io
-import sys
+import argparse
+import random
+import statistics
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from unittest import mock
 
-import composed_models
+import composed
 import product
 import public
 import pyomo.environ as pyo
 from cases import make
 
-from pyomo_subufp.engine import operators
+import pyomo_subufp as su
+from pyomo_subufp.engine import portfolio
+
+Build = Callable[[int], pyo.ConcreteModel]
 
 
-def priced_peak() -> pyo.ConcreteModel:
-    """Storage in which the highest address that is used has a price."""
-    m = product.model(make("sap-path", 200, 1))
-    m.peak = pyo.Var(bounds=(0, None))
-    m.under = pyo.Constraint(m.net.TASKS, rule=lambda m, i: m.net.height[i] + m.net.demand[i] * m.net.x[i] <= m.peak)
-    m.obj.expr -= 0.1 * m.peak
+def generated(family: str) -> Build:
+    return lambda seed: product.model(make(family, 2000, seed))
+
+
+def larger(name: str) -> Build:
+    return lambda seed: composed.MODELS[name](seed=seed)
+
+
+def published(name: str) -> Build:
+    return lambda seed: product.model(public.load(name))
+
+
+def many_resources(seed: int) -> pyo.ConcreteModel:
+    """One link with ten resources, of which every task needs some: a multidimensional knapsack."""
+    rng = random.Random(seed)
+    demands = [{resource: rng.randint(1, 1000) for resource in "abcdefghij"} for _ in range(250)]
+    tasks = {i: su.Task(0, 1, d, sum(d.values()) // 10 + rng.randint(1, 500)) for i, d in enumerate(demands)}
+    m = pyo.ConcreteModel()
+    m.net = su.UFPTreeBlock(instance=su.Instance.from_intervals(tasks, dict.fromkeys("abcdefghij", 31_000)))
+    m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
     return m
 
 
-def generated(family: str, tasks: int) -> pyo.ConcreteModel:
-    return product.model(make(family, tasks, 1))
+def separate_networks(seed: int) -> pyo.ConcreteModel:
+    instances = {k: product.instance(make("linear-tree", 100, 10 * seed + k)) for k in range(10)}
+    m = pyo.ConcreteModel()
+    m.net = su.UFPTreeBlock(instances, instance=instances)
+    m.obj = pyo.Objective(expr=sum(block.total_profit for block in m.net.values()), sense=pyo.maximize)
+    return m
 
 
-CASES: dict[str, Callable[[], pyo.ConcreteModel]] = {
-    **{name: partial(generated, name, 2000) for name in ("linear-tree", "linear-path", "sap-tree", "logdet", "oracle")},
-    "bag-200": partial(generated, "bag", 200),
-    **{build.__name__: partial(build, seed=1) for build in composed_models.MODELS},
-    "peak": priced_peak,
-    **{name: lambda name=name: product.model(public.load(name)) for name in ("tkp-I40", "minimalloc-K", "pmed5")},
+def priced_heights(seed: int) -> pyo.ConcreteModel:
+    """Storage in which each task pays for the distance from its height to a preferred one."""
+    m = product.model(make("sap-path", 200, seed))
+    rng = random.Random(seed)
+    m.distance = pyo.Var(m.net.TASKS, bounds=(0, None))
+    m.at_least = pyo.ConstraintList()
+    for i, height in m.net.height.items():
+        offset = height - rng.uniform(0, height.ub) * m.net.x[i]
+        m.at_least.add(offset <= m.distance[i])
+        m.at_least.add(-offset <= m.distance[i])
+    m.obj.expr -= 0.001 * sum(m.distance.values())
+    return m
+
+
+CASES: dict[str, tuple[Build, list[str]]] = {
+    "linear-tree": (generated("linear-tree"), ["tiers", "restarts", "recombine", "sub-MIP", "rounding", "proof"]),
+    "concave": (generated("concave"), ["tiers", "exchange", "regions"]),
+    "sap-path": (generated("sap-path"), ["search", "restarts", "regions", "polish"]),
+    "oracle": (generated("oracle"), ["marginals"]),
+    "cables": (larger("cables"), ["diving", "switches"]),
+    "stock": (larger("stock"), ["core"]),
+    "memory": (larger("memory"), ["stacking", "squeezing"]),
+    "priced-heights": (priced_heights, ["heights"]),
+    "many-resources": (many_resources, ["swaps"]),
+    "separate-networks": (separate_networks, ["parts"]),
+    "tkp-U73": (published("tkp-U73"), ["beam", "windows"]),
+    "jooken": (published("jooken"), ["knapsack"]),
+    "minimalloc-K": (published("minimalloc-K"), ["packing"]),
 }
 
 
-def solve(build: Callable[[], pyo.ConcreteModel], seconds: float) -> tuple[float, str, set[str]]:
-    """The value, the gap and time as text, and the operators that ran."""
-    log = io.StringIO()
-    model = build()
-    results = pyo.SolverFactory("subufp").solve(model, time_limit=seconds, tee=log)
-    value, bound = (results.problem.lower_bound, results.problem.upper_bound)[:: -int(model.obj.sense)]
-    ran = {line.split()[0] for line in log.getvalue().splitlines()}
-    return value, f"gap {abs(1 - value / bound):.2%} after {results.solver.wallclock_time:.1f} s", ran
+@dataclass
+class Outcome:
+    """`value` is negated for a model that is minimised."""
+
+    value: float
+    gap: float
+    seconds: float
 
 
-def main(seconds: float, names: list[str]) -> None:
-    product.warm_up("bag", "sap-path", "coverage", "logdet")
-    everything = operators.BY_METHOD["auto"]
-    for name in names or CASES:
-        build = CASES[name]
-        operators.BY_METHOD["auto"] = everything
+def solve(model: pyo.ConcreteModel, without: str | None, seconds: float, seed: int) -> Outcome:
+    operators_for = portfolio.operators_for
+
+    def the_others(*arguments: object) -> list[object]:
+        return [operator for operator in operators_for(*arguments) if operator.name != without]
+
+    with mock.patch.object(portfolio, "operators_for", the_others):
+        results = pyo.SolverFactory("subufp").solve(model, time_limit=seconds, seed=seed)
+    sign = -int(model.obj.sense)
+    value, bound = (results.problem.lower_bound, results.problem.upper_bound)[::sign]
+    return Outcome(sign * value, abs(bound / value - 1), results.solver.wallclock_time)
+
+
+def summary(outcomes: list[Outcome]) -> str:
+    gap, seconds = (statistics.mean(getattr(outcome, name) for outcome in outcomes) for name in ("gap", "seconds"))
+    return f"gap {gap:.2%} after {seconds:.1f} s"
+
+
+def ablate(name: str, build: Build, operators: list[str], seconds: float, seeds: list[int]) -> None:
+    outcomes: dict[str | None, list[Outcome]] = {without: [] for without in (None, *operators)}
+    for seed in seeds:
+        for without, found in outcomes.items():
+            found.append(solve(build(seed), without, seconds, seed))
+    print(f"{name}: {summary(outcomes[None])}")
+    for without in operators:
+        changes = [(one.value - full.value) / abs(full.value) for one, full in zip(outcomes[without], outcomes[None])]
+        shown = ", ".join(f"{change:+.2%}" for change in changes)
+        print(f"  without {without:<10} {shown}; {summary(outcomes[without])}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(CASES))
+    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    options = parser.parse_args()
+    product.warm_up("bag")
+    for name in options.names:
         try:
-            full, gap, ran = solve(build, seconds)
+            ablate(name, *CASES[name], options.seconds, options.seeds)
         except FileNotFoundError:
             continue
-        print(f"{name}: {full:.8g}, {gap}")
-        for kind in (kind for kind in everything if kind.name in ran):
-            operators.BY_METHOD["auto"] = [other for other in everything if other is not kind]
-            value, gap, _ = solve(build, seconds)
-            print(f"  without {kind.name:<11} {value / full - 1:+.2%}, {gap}", flush=True)
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if len(sys.argv) > 1 else 1.5, sys.argv[2:])
+    main()

@@ -103,7 +103,7 @@ def solve(model: pyo.ConcreteModel, solver: str, seconds: float, seed: int) -> O
 
 
 def warm_up() -> None:
-    """Imports and compilation are part of no figure."""
+    """Imports are part of no figure."""
     for model in (composed_models.mesh(300), composed_models.spectrum(40), composed_models.covering(100)):
         solve(model, "subufp", 0.2, 0)
 

@@ -14,7 +14,7 @@ import pyomo_subufp as su
 
 
 def warm_up(*families: str) -> None:
-    """Imports and first-use compilation are not what a benchmark times."""
+    """Imports are not what a benchmark times."""
     for family in families:
         subufp(make(family, 200, 0), 1)
 

@@ -1,6 +1,7 @@
 """This checkout against another, turn about on the same cases: python benchmarks/versus.py ../release --seeds 1 2 3
 
-Each checkout runs in a process of its own, which waits while the other solves. The judge checks every answer.
+Each checkout runs in a process of its own, which waits while the other solves. Every solution is checked independently.
+The cases are the generated families, or the larger models that are named, such as `cloud`.
 """
 
 from __future__ import annotations
@@ -16,17 +17,24 @@ from cases import FAMILIES, make
 from judge import fault, value
 
 
-def use(checkout: Path) -> None:
+def use(checkout: Path, names: list[str]) -> None:
     sys.path.insert(0, str(checkout))
+    import composed
     import product
 
     assert Path(product.su.__file__).is_relative_to(checkout)
-    product.warm_up("bag", "sap-path")
+    product.warm_up("bag", "sap-path", *names)  # An earlier release compiles at its first solves.
+    composed.warm_up()
 
 
 def solve(family: str, tasks: int, seed: int, seconds: float) -> tuple[float, float]:
+    """The value and the bound."""
+    import composed
     import product
 
+    if family in composed.MODELS:
+        outcome, sign = composed.run(family, "subufp", seconds, seed, 1)
+        return outcome.value**sign, outcome.bound**sign  # inverted where less is better
     case = make(family, tasks, seed)
     answer = product.subufp(case, seconds)
     assert not fault(case, answer.chosen, answer.height)
@@ -42,7 +50,9 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="+", default=[1])
     options = parser.parse_args()
     checkouts = Path(__file__).resolve().parents[1], options.other.resolve()
-    pools = [ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), use, (checkout,)) for checkout in checkouts]
+    families = [name for name in options.names if name in FAMILIES]
+    spawn = multiprocessing.get_context("spawn")
+    pools = [ProcessPoolExecutor(1, spawn, use, (checkout, families)) for checkout in checkouts]
     means = []
     for family in options.names:
         ratios = []

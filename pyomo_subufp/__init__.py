@@ -15,8 +15,10 @@ from .modeling.blocks import BagUFPBlock, SAPTreeBlock, UFPTreeBlock
 from .modeling.submodular import SubmodularFunction
 from .network.instance import Instance
 from .network.task import Task
-from .solver import plugin as _plugin  # noqa: F401
+from .solver.registration import register_solver as _register_solver
 from .solver.version import VERSION as __version__  # noqa: F401
+
+_register_solver()
 
 __all__ = [
     "BagUFPBlock",

@@ -9,7 +9,7 @@ from pyomo_subufp import kernels
 
 @pytest.fixture(autouse=True)
 def no_bound_is_discarded(request, caplog):
-    """A bound that an answer passes was false. Users get a warning; here it fails the test."""
+    """A bound that a solution passes was false. Users get a warning; here it fails the test."""
     yield
     records = [record for record in caplog.get_records("call") if record.levelno >= logging.WARNING]
     discarded = [record.getMessage() for record in records if "discards the bound" in record.getMessage()]

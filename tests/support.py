@@ -14,9 +14,9 @@ import pytest
 
 import pyomo_subufp as su
 from pyomo_subufp.engine import portfolio
-from pyomo_subufp.functions import planes, reading
+from pyomo_subufp.functions import outer_approximation, reading
 from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 
 SHAPES = ["path", "star", "caterpillar", "spider", "binary", "random"]
 LP_SOLVERS = ["highs", "glpk", "cbc"]
@@ -75,7 +75,7 @@ def exact(number):
     return number if number == math.inf else Fraction(str(number))
 
 
-class Judge:
+class Checker:
     """Feasibility from networkx paths and fractions. Edges in `lifted` have no limit."""
 
     def __init__(self, instance, storage=False, lifted=()):
@@ -169,7 +169,7 @@ def milp_value(model, solver="highs"):
     return pyo.value(model.obj)
 
 
-def broken_constraints(model, tolerance=1e-6):
+def violated_constraints(model, tolerance=1e-6):
     """Names of the active constraints and variables that the loaded values break, by Pyomo's own evaluation."""
     rows = model.component_data_objects(pyo.Constraint, active=True)
     variables = model.component_data_objects(pyo.Var, active=True)
@@ -233,9 +233,9 @@ def as_if_dense():
     return mock.patch.multiple(reading, LEAST_DENSE_ENTRIES=1, LEAST_DENSITY=0)
 
 
-def by_planes():
+def by_outer_approximation():
     """Bound every family by planes."""
-    return mock.patch.multiple(planes, MOST_FORM_SIZE=-1, MOST_FORM_SIZE_EACH=-1)
+    return mock.patch.multiple(outer_approximation, MOST_NONZEROS=-1, MOST_NONZEROS_EACH=-1)
 
 
 def _changed_portfolio(change):
@@ -260,4 +260,4 @@ def tuned(name, **fields):
 
 
 def presolved(model):
-    return presolve(Reading(model).problem).problem
+    return presolve(ModelReader(model).problem).problem

@@ -3,6 +3,8 @@
 import ast
 import graphlib
 import itertools
+import subprocess
+import sys
 from pathlib import Path
 
 import pyomo_subufp
@@ -79,3 +81,26 @@ def test_the_algorithms_know_nothing_of_pyomo():
     for module in FILES:
         if module[0] in LAYERS[: LAYERS.index("modeling")]:
             assert not any(name.startswith("pyomo") for name in imported_libraries(module)), module
+
+
+def test_only_one_module_imports_pyomos_new_solver_interface():
+    users = {module for module in FILES if any("pyomo.contrib.solver" in name for name in imported_libraries(module))}
+    assert users == {("backends", "contrib")}
+
+
+def test_the_blocks_outlive_a_change_in_that_interface():
+    code = """
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common import util
+del util.NoDualsError
+import pyomo_subufp as su
+m = pyo.ConcreteModel()
+m.net = su.UFPTreeBlock(instance=su.Instance.from_intervals({"a": su.Task(0, 1, 3), "b": su.Task(0, 1, 5)}, 4))
+m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
+pyo.SolverFactory("highs").solve(m)
+print(m.net.selected(), len(m.net.edge_table(duals=True)), pyo.SolverFactory("subufp").available(exception_flag=False))
+pyo.SolverFactory("subufp").solve(m)
+"""
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert run.stdout.strip() == "['a'] 1 False"
+    assert "does not work with Pyomo" in run.stderr and "NoDualsError" in run.stderr

@@ -21,7 +21,7 @@ from pyomo_subufp.modeling.linearize import Linearize
 from pyomo_subufp.modeling.restrict import RestrictHeights
 from pyomo_subufp.solver.plugin import Subufp
 
-from .support import Judge, broken_constraints, need
+from .support import Checker, need, violated_constraints
 
 matplotlib.use("agg")
 ROOT = Path(__file__).parent.parent
@@ -36,7 +36,7 @@ def code_of(page):
 def test_examples(script, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [str(script), str(tmp_path / "picture.png")])
     m = runpy.run_path(str(script), run_name="__main__")["m"]
-    assert broken_constraints(m) == []
+    assert violated_constraints(m) == []
     assert pyo.value(m.obj) > 0
     assert capsys.readouterr().out
 
@@ -79,7 +79,7 @@ def test_models(name, solver, tmp_path):
     )
     solution = json.loads((tmp_path / "results.json").read_text())["Solution"][1]
     assert solution["Objective"]["obj"]["Value"] == pytest.approx(
-        Judge(m.net.instance, name == "sap_tree").optimum(covered)
+        Checker(m.net.instance, name == "sap_tree").optimum(covered)
     )
 
 

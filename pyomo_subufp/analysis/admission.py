@@ -26,11 +26,11 @@ def placing_variables(block: Any, i: int, rows: Sequence[SideRow]) -> dict[int, 
     """
     height = list(block._parts.height.values())[i]
     placing = {id(height): height}
-    own = {id(var): var for row in rows if row.mentions(placing) for var in row.variables if not var.fixed}
+    mentioned = {id(var): var for row in rows if row.mentions(placing) for var in row.variables if not var.fixed}
     elsewhere = {id(var) for row in rows if not row.mentions(placing) for var in row.variables}
     for objective in block.model().component_data_objects(pyo.Objective, active=True):
         elsewhere |= {id(var) for var in identify_variables(objective.expr)}
-    return placing | {key: var for key, var in own.items() if key not in elsewhere and not _is_of_a_block(var)}
+    return placing | {key: var for key, var in mentioned.items() if key not in elsewhere and not _is_of_a_block(var)}
 
 
 def _is_of_a_block(var: Any) -> bool:
@@ -38,7 +38,8 @@ def _is_of_a_block(var: Any) -> bool:
     if parts is None:
         return False
     return (
-        any(var.parent_component() is own for own in (parts.x, parts.height)) or var.parent_block() is not parts.block
+        any(var.parent_component() is component for component in (parts.x, parts.height))
+        or var.parent_block() is not parts.block
     )
 
 
@@ -59,11 +60,11 @@ class Admission:
         self._after[i] = True
         x = list(block._parts.x.values())
         self._fixed = {id(var): int(on) for var, on in zip(x, self._after)}
-        self._edge_of_flow = {id(flow): e for e, flow in enumerate(block._parts.flows)}
+        self._edge_of_flow = {id(problem_block): e for e, problem_block in enumerate(block._parts.flows)}
         self._stand_ins: dict[int, Any] = {id(x[j]): m.kept[j] for j in movable}
         for key, var in placing.items():
-            self._stand_ins[key] = own = m.others.add()
-            own.domain, own.bounds = var.domain, (var.value, var.value) if var.fixed else var.bounds
+            self._stand_ins[key] = stand_in = m.others.add()
+            stand_in.domain, stand_in.bounds = var.domain, (var.value, var.value) if var.fixed else var.bounds
 
     def load(self, e: int) -> Any:
         """The load of a numbered edge."""
@@ -96,9 +97,9 @@ class Admission:
             self._stand_ins[key] = self.load(self._edge_of_flow[key])
         elif key not in self._stand_ins:  # a fixed variable, since a set function takes no numbers
             at = plain(value_of(var, self._fixed))
-            self._stand_ins[key] = own = self.model.others.add()
-            own.domain = pyo.Integers if isinstance(at, int) else pyo.Reals
-            own.fix(at)
+            self._stand_ins[key] = stand_in = self.model.others.add()
+            stand_in.domain = pyo.Integers if isinstance(at, int) else pyo.Reals
+            stand_in.fix(at)
         return self._stand_ins[key]
 
     def add_choice(self, options: Sequence[Collection[int]]) -> list[Any]:
@@ -133,4 +134,6 @@ class Admission:
 
     def placing_values(self) -> dict[int, Any]:
         """After a solve: the values of the placing variables, by the ids of the user's own."""
-        return {key: value_of(own, {}) for key in self._placing if (own := self._stand_ins[key]).value is not None}
+        return {
+            key: value_of(stand_in, {}) for key in self._placing if (stand_in := self._stand_ins[key]).value is not None
+        }

@@ -34,16 +34,18 @@ def blocking(block: Any, i: int, removed: Sequence[int] = ()) -> list[Record]:
     mask[i] = True
     loads = data.exact_loads(mask)
     x = list(block._parts.x.values())
-    flows = block._parts.flows
+    blocks = block._parts.flows
     records = _overloaded_edges(block, i, loads)
     is_placed = stacks(block) and i in data.network.paths.column
     places = [place for place in storage_places(block, i, mask) if not place.in_the_way] if is_placed else []
     records = records or _lack_of_room(block, i, mask, has_no_place=is_placed and not places)
     records += [(x[i].name, None, 1)] * (x[i].fixed or x[i].ub == 0)
 
-    values: dict[int, Any] = {id(var): int(on) for var, on in zip(x, mask)} | dict(zip(map(id, flows), loads))
+    values: dict[int, Any] = {id(var): int(on) for var, on in zip(x, mask)} | dict(zip(map(id, blocks), loads))
     changed = {id(x[j]): x[j] for j in (i, *removed)}
-    changed |= {id(flow): flow for flow, load, old in zip(flows, loads, before) if load != old}
+    changed |= {
+        id(problem_block): problem_block for problem_block, load, old in zip(blocks, loads, before) if load != old
+    }
     rows = list(side_rows(block))
     placing = placing_variables(block, i, rows) if places else {}
     placed = [row for row in rows if row.mentions(placing)]
@@ -124,8 +126,8 @@ def _rows_on_drawing(block: Any, i: int, rows: list[SideRow]) -> list[Record]:
         return []
     drawing = rectangles._record.drawing
     is_own = drawing.task[drawing.rectangles[0]] % len(block.instance.tasks) == i
-    own = {id(rectangles._record.y[k]): k for k in np.flatnonzero(is_own).tolist()}
-    names = [row.name for row in rows if row.mentions(own)]
+    position_of = {id(rectangles._record.y[k]): k for k in np.flatnonzero(is_own).tolist()}
+    names = [row.name for row in rows if row.mentions(position_of)]
     for name in names:
         logger.warning("blockers cannot judge the constraint %s: it depends on where the task would be drawn", name)
     return [(name, None, None) for name in names]

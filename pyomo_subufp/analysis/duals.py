@@ -23,7 +23,7 @@ from ..mip.solver import Solver
 from ..problem.problem import Infeasible, Problem
 from ..problem.storage import Storage
 from ..reader.columns import Columns
-from ..reader.model import Reading
+from ..reader.model import ModelReader
 from ..reader.objective import ObjectiveReader
 from ..reader.rows import RowList
 
@@ -70,17 +70,28 @@ def lp_duals(model: Any, backend: Backend, clock: Clock) -> Duals | None:
 
 def edge_duals(block: Any, backend: Backend) -> Array:
     """The dual of each of a block's numbered edges, in the LP relaxation of its whole model."""
-    reading = Reading(block.model())
-    flow = next((flow for flow, own in zip(reading.problem.flows, reading.readers) if own.block is block), None)
-    if flow is None:  # its x is relaxed already, or it is not active
+    model_reader = ModelReader(block.model())
+    problem_block = next(
+        (
+            problem_block
+            for problem_block, of_block in zip(model_reader.problem.blocks, model_reader.readers)
+            if of_block.block is block
+        ),
+        None,
+    )
+    if problem_block is None:  # its x is relaxed already, or it is not active
         duals = lp_duals(block.model(), backend, Clock())
         if duals is not None:
             return np.array([duals.rows.get(limit.constraint, 0.0) for limit in block._parts.limits])
-    elif (dual := _relaxation_duals(replace(reading.problem, storage=Storage.join([])), backend)) is not None:
-        network = flow.network
-        own = dual[flow.first_row : flow.first_row + len(network.capacity)] * float(network.data.scale)
-        own = own * (network.capacity == block.instance._data.network.capacity)  # or else a row of the user's binds
-        return reading.sense * own + 0.0
+    elif (dual := _relaxation_duals(replace(model_reader.problem, storage=Storage.join([])), backend)) is not None:
+        network = problem_block.network
+        of_block = dual[problem_block.first_row : problem_block.first_row + len(network.capacity)] * float(
+            network.data.scale
+        )
+        of_block = of_block * (
+            network.capacity == block.instance._data.network.capacity
+        )  # or else a row of the user's binds
+        return model_reader.sense * of_block + 0.0
     raise ValueError(f"{block.name}: the LP relaxation of its model has no optimum, and so no duals")
 
 

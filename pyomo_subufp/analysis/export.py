@@ -1,4 +1,4 @@
-"""An answer as a CSV file."""
+"""A solution as a CSV file."""
 
 from __future__ import annotations
 

@@ -25,7 +25,7 @@ from ..modeling.origins import origin_of
 from ..modeling.parts import is_tree_block
 from ..network.graphs import shown
 from ..problem.problem import Problem
-from ..reader.model import Reading, has_no_value
+from ..reader.model import ModelReader, has_no_value
 from .report import edge_capacities
 
 LEAST_SECONDS = 10.0  # that it may take, if the time limit allows
@@ -71,7 +71,9 @@ class _Filter:
             if (origin := origin_of(row)) is not None:
                 found.setdefault(id(origin), _Suspect(origin, [])).rows.append(row)
         heights = {
-            id(own) for block in self._blocks for own in (block._parts.no_overlap, block.component("rectangles"))
+            id(component)
+            for block in self._blocks
+            for component in (block._parts.no_overlap, block.component("rectangles"))
         }
         return sorted(found.values(), key=lambda suspect: id(suspect.component) not in heights)
 
@@ -124,17 +126,17 @@ class _Filter:
             self._is_minimal &= self._was_decided
 
     def _is_infeasible(self, kept: set[_Suspect]) -> bool:
-        best = self._solve(kept, lambda reading: np.zeros(reading.problem.n_cols))
+        best = self._solve(kept, lambda model_reader: np.zeros(model_reader.problem.n_cols))
         self._was_decided = best is not None and (best.infeasible or best.x is not None)
         return best is not None and best.infeasible
 
-    def _solve(self, kept: set[_Suspect], gains: Callable[[Reading], Array]) -> Incumbent | None:
+    def _solve(self, kept: set[_Suspect], gains: Callable[[ModelReader], Array]) -> Incumbent | None:
         try:
             with muted("pyomo_subufp"), self._only(kept):
-                reading = Reading(self._model, self._clock)
+                model_reader = ModelReader(self._model, self._clock)
         except ValueError:  # a row is linear only while its variable is fixed
             return None
-        problem: Problem = reading.problem.with_gains(gains(reading))
+        problem: Problem = model_reader.problem.with_linear_objective(gains(model_reader))
         best = Incumbent(problem, 0.0)
         Driver(best=best, backend=self._backend, clock=self._clock.part(TRIAL_SHARE), options=self._options).solve()
         return best
@@ -172,13 +174,15 @@ class _Filter:
         users = paths.column[(paths.start <= e) & (e < paths.stop)]
         demand = np.array([float(data.demand[copy]) for copy in users.tolist()])
         x = list(block._parts.x.values())
-        taken = {id(own.component) for own in kept if not own.rows and _held_at(own.component)}
+        taken = {id(suspect.component) for suspect in kept if not suspect.rows and _held_at(suspect.component)}
         fixed = float(demand @ [id(x[copy % len(x)]) in taken for copy in users.tolist()])
 
-        def gains(reading: Reading) -> Array:
-            columns = [reader.x[users] for reader in reading.readers if reader.block is block]
+        def gains(model_reader: ModelReader) -> Array:
+            columns = [reader.x[users] for reader in model_reader.readers if reader.block is block]
             return (
-                -np.bincount(*((columns[0], demand) if columns else (users[:0], demand[:0])), reading.problem.n_cols)
+                -np.bincount(
+                    *((columns[0], demand) if columns else (users[:0], demand[:0])), model_reader.problem.n_cols
+                )
                 * 1.0
             )
 

@@ -67,8 +67,8 @@ def drawing_places(block: Any, i: int, mask: Array) -> Iterator[list[frozenset[i
     for k in np.flatnonzero(drawing.task % len(mask) == i).tolist():
         if record.made[k][0].active:
             near = there & (drawing.path[entry] == drawing.path[k])
-            own = np.flatnonzero(entry == k)
-            yield [frozenset(owner[near & (bottom < top[y]) & (top > bottom[y])].tolist()) for y in own]
+            of_entry = np.flatnonzero(entry == k)
+            yield [frozenset(owner[near & (bottom < top[y]) & (top > bottom[y])].tolist()) for y in of_entry]
 
 
 def _restricted_drawing(block: Any) -> Any:

@@ -76,7 +76,9 @@ def _admission(block: Any, i: int, mask: Array, movable: list[int]) -> Admission
             if pyo.is_constant(body := admission.load(e)):
                 return None
             admission.add_limit(body, None, plain(capacity))
-    moving = {id(var): var for var, on in zip(parts.x.values(), after) if on} | {id(own): own for own in parts.flows}
+    moving = {id(var): var for var, on in zip(parts.x.values(), after) if on} | {
+        id(running_sum): running_sum for running_sum in parts.flows
+    }
     for row in rows:
         if (row.mentions(moving) or row.mentions(placing)) and (body := admission.body_of(row)) is not None:
             admission.add_limit(body, row.constraint.lb, row.constraint.ub)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.numbers import Exact, as_typed, doubt_of, plain, sum_tolerance
-from ..modeling.blackbox import WHOLE
+from ..core.numbers import Exact, as_typed, plain, sum_tolerance, uncertainty_of
+from ..modeling.blackbox import INTEGRALITY_TOLERANCE
 from ..modeling.origins import enforced
 
 Records = tuple[list[str], list[tuple[Any, ...]]]
@@ -37,17 +37,17 @@ def edge_capacities(block: Any) -> list[Exact | None]:
 def edge_limits(block: Any) -> list[Any]:
     """`edge_capacities`, each with the tolerance that long floats get."""
     data = block.instance._data
-    own = zip(data.numbered_capacity, data.numbered_limit, edge_capacities(block))
+    by_edge = zip(data.numbered_capacity, data.numbered_limit, edge_capacities(block))
     share = Fraction(sum_tolerance(len(data.demand)))
-    doubt = max(map(doubt_of, data.demand), default=0)
+    uncertainty = max(map(uncertainty_of, data.demand), default=0)
     return [
-        limit if u is given else u and u + share * Fraction(doubt_of(u) + (abs(float(u)) if doubt else 0))
-        for given, limit, u in own
+        limit if u is given else u and u + share * Fraction(uncertainty_of(u) + (abs(float(u)) if uncertainty else 0))
+        for given, limit, u in by_edge
     ]
 
 
 def stacks(block: Any) -> bool:
-    """Whether no-overlap binds, in its compact or its linear form."""
+    """Whether no-overlap binds, in its compact or its linearisation."""
     if not block._parts.is_storage:
         return False
     form = block.component("_no_overlap_form")
@@ -87,11 +87,11 @@ def _demands(demand: Any, resources: list[Any]) -> list[Any]:
 
 
 def exact_loads(block: Any) -> list[Exact]:
-    """Exact for a whole solution; a fractional one counts with its shares."""
+    """Exact for an integer solution; a fractional one counts with its shares."""
     data = block.instance._data
     mask = chosen(block)
     x = np.array([x.value or 0 for x in block._parts.x.values()], dtype=float)
-    if (np.abs(x - mask) <= WHOLE).all():
+    if (np.abs(x - mask) <= INTEGRALITY_TOLERANCE).all():
         return data.exact_loads(mask)
     paths = data.network.paths
     loads = paths.row_sums((np.tile(x, data.copies) * np.array(data.demand, dtype=float))[paths.column])

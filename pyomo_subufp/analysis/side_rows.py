@@ -12,10 +12,10 @@ from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.environ import Block, LogicalConstraint, SOSConstraint, value
 from pyomo.gdp import Disjunct
 
-from ..core.numbers import EPSILON, Exact, as_typed, doubt_of, plain, sum_tolerance
+from ..core.numbers import EPSILON, Exact, as_typed, plain, sum_tolerance, uncertainty_of
 from ..core.quiet import muted
 from ..modeling.affine import Affine, exact_value, read_affine
-from ..modeling.blackbox import WHOLE
+from ..modeling.blackbox import INTEGRALITY_TOLERANCE
 from ..modeling.origins import binding_rows, enforced, undecided_disjunct
 from .report import edge_capacities
 
@@ -83,7 +83,7 @@ class SideRow:
         low, _, high = self.constraint.to_bounded_expression()
         for sign, bound, is_finite in ((1, high, self.constraint.has_ub()), (-1, low, self.constraint.has_lb())):
             excess: Any = sign * (body - exact_value(bound)) if is_finite else 0
-            if excess > tolerance + sum_tolerance(len(self.variables)) * doubt_of(excess):
+            if excess > tolerance + sum_tolerance(len(self.variables)) * uncertainty_of(excess):
                 return plain(excess)
         return 0
 
@@ -110,7 +110,11 @@ def value_of(var: Any, values: Values) -> Exact:
         return values[id(var)]
     if var.value is None or var.value != var.value:
         raise CannotJudge(f"{var.name} has no value")
-    return round(var.value) if var.is_integer() and abs(var.value - round(var.value)) <= WHOLE else Fraction(var.value)
+    return (
+        round(var.value)
+        if var.is_integer() and abs(var.value - round(var.value)) <= INTEGRALITY_TOLERANCE
+        else Fraction(var.value)
+    )
 
 
 def _evaluated(expression: Any, numbers: Values) -> Any:
@@ -124,17 +128,17 @@ def _evaluated(expression: Any, numbers: Values) -> Any:
 def side_rows(block: Any) -> Iterator[SideRow]:
     """Every row of the block's model that binds, except for the edges' limits and `no_overlap`."""
     model = block.model()
-    own = {
+    checked_by_block = {
         id(limit.constraint)
         for limit, capacity in zip(block._parts.limits, edge_capacities(block))
         if capacity is not None
     }
-    own.add(id(block._parts.no_overlap))
+    checked_by_block.add(id(block._parts.no_overlap))
     blocks = list(model.block_data_objects(descend_into=(Block, Disjunct)))
     rewritten = (form._rewrote for form in blocks if hasattr(form, "_rewrote"))
     written = {id(row): body for row, expression, body in rewritten if row.expr is expression}
     for row, origin in binding_rows(model):
-        if id(row) not in own:
+        if id(row) not in checked_by_block:
             yield SideRow(origin.name, row, written.get(id(row), row.body))
     for row in model.component_data_objects((LogicalConstraint, SOSConstraint), True, descend_into=(Block, Disjunct)):
         if enforced(row):

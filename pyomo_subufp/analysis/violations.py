@@ -9,7 +9,7 @@ from pyomo.environ import Constraint
 
 from ..core.arrays import Array
 from ..core.numbers import plain
-from ..modeling.blackbox import WHOLE
+from ..modeling.blackbox import INTEGRALITY_TOLERANCE
 from ..modeling.origins import enforced
 from ..modeling.storage import height_faults
 from ..network.graphs import shown, some
@@ -41,7 +41,7 @@ def _variable_faults(block: Any, mask: Array) -> Iterator[str]:
     parts = block._parts
     ids = block.instance._data.ids
     for name, x, on in zip(ids, parts.x.values(), mask):
-        if abs((x.value or 0) - on) > WHOLE:
+        if abs((x.value or 0) - on) > INTEGRALITY_TOLERANCE:
             yield f"x of task {shown(name)} is {x.value}, not 0 or 1"
         elif _is_out_of_bounds(x, on):
             yield f"x of task {shown(name)} is {int(on)}, outside its bounds {x.bounds}"
@@ -70,15 +70,15 @@ def _row_faults(block: Any, mask: Array) -> Iterator[str]:
     data = block.instance._data
     values: dict[int, Any] = {id(x): 0 for x in parts.x.values() if x.value is None}
     values |= dict(zip(map(id, parts.flows), exact_loads(block)))
-    own = {id(var): var for var in (*parts.x.values(), *parts.flows, *(parts.height or {}).values())}
+    of_block = {id(var): var for var in (*parts.x.values(), *parts.flows, *(parts.height or {}).values())}
     rows = list(side_rows(block))
     if (rectangles := block.component("rectangles")) is not None:
-        own |= {id(y): y for y in rectangles._record.y}
+        of_block |= {id(y): y for y in rectangles._record.y}
         values |= {id(y): 0 for y in rectangles._record.y if y.value is None}
         made = rectangles.component_data_objects(Constraint, active=True)
         rows += [SideRow(row.name, row, row.body) for row in made if enforced(row) and _is_drawn(rectangles)]
     bags = {id(parts.one_per_bag[key]): bag for key, bag in zip(block.BAGS, data.bags) if key in parts.one_per_bag}
-    for row in (row for row in rows if row.mentions(own)):
+    for row in (row for row in rows if row.mentions(of_block)):
         try:
             excess = row.excess(values)
         except CannotJudge as reason:

@@ -50,7 +50,7 @@ class Pass:
 
 @dataclass(eq=False, kw_only=True)
 class Algorithm:
-    """Makes passes. Every draw that is kept goes to `offer`.
+    """Makes passes. Every draw that is kept goes to `submit`.
 
     Attributes
     ----------
@@ -62,7 +62,7 @@ class Algorithm:
 
     space: Space
     backend: Backend
-    offer: Callable[[Array], float]
+    submit: Callable[[Array], float]
     draws: int
     allowance: float
     clock: Clock
@@ -71,15 +71,15 @@ class Algorithm:
     def __post_init__(self) -> None:
         self._rounder = Rounder(self.space, self.rng)
 
-    def run(self, own: Pass) -> None:
+    def run(self, this_pass: Pass) -> None:
         """Fill in the levels of a pass."""
-        sequence = self._in_stages() if own.order == IN_STAGES else self._in_sequence(own.order == UPWARDS)
-        for rounded in self._apart() if own.order == APART else sequence:
-            own.levels.append(rounded)
-            self.offer(rounded.x)
-        if own.levels and own.order != APART:
-            own.levels[-1] = self._rounder.filled(own.levels[-1], self._by_gain(own.levels[-1].x))
-            self.offer(own.levels[-1].x)
+        sequence = self._in_stages() if this_pass.order == IN_STAGES else self._in_sequence(this_pass.order == UPWARDS)
+        for rounded in self._apart() if this_pass.order == APART else sequence:
+            this_pass.levels.append(rounded)
+            self.submit(rounded.x)
+        if this_pass.levels and this_pass.order != APART:
+            this_pass.levels[-1] = self._rounder.filled(this_pass.levels[-1], self._by_gain(this_pass.levels[-1].x))
+            self.submit(this_pass.levels[-1].x)
 
     def _apart(self) -> Iterator[Rounded]:
         """Each level on all the capacity. For non-negative submodular f the best has E[f] >= OPT c / (512 K L)."""

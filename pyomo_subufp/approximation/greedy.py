@@ -55,8 +55,8 @@ class Extension:
         full = self._full(x)
         gradient = problem.linear.copy()
         for term, draws in zip(problem.terms, self._draws):
-            own = term.function.gradient(full[term.columns], draws, self._among[term.columns])
-            gradient += sum_by(term.columns, term.weight * own, problem.n_cols)
+            of_term = term.function.gradient(full[term.columns], draws, self._among[term.columns])
+            gradient += sum_by(term.columns, term.weight * of_term, problem.n_cols)
         self.last_gradient = gradient[self._columns]
         return self.last_gradient
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array, integers
 from ..network.levels import Level, centroid_levels
-from ..problem.data import Flow
+from ..problem.data import ProblemBlock
 from ..problem.problem import Problem
 from .staircases import Staircases
 
@@ -21,15 +21,15 @@ def problem_levels(problem: Problem, only: int | None = None) -> Iterator[tuple[
     """
     free = problem.binary & (problem.lower < problem.upper)
     loose = free.copy()
-    own_row = np.zeros(len(problem.rows.limit), bool)
-    for flow in problem.flows:
-        loose[flow.columns] = False
-        edge = problem.rows.origin - flow.first_row
-        own_row |= (edge >= 0) & (edge < len(flow.network.capacity))
+    own_row = np.zeros(len(problem.rows.rhs), bool)
+    for block in problem.blocks:
+        loose[block.columns] = False
+        edge = problem.rows.origin - block.first_row
+        own_row |= (edge >= 0) & (edge < len(block.network.capacity))
     side = problem.rows.keep(~own_row)
-    levels = zip_longest(*(_levels(problem, flow) for flow in problem.flows), [None])
+    levels = zip_longest(*(_levels(problem, block) for block in problem.blocks), [None])
     for number, parts in enumerate(levels):
-        present = [(flow, level) for flow, level in zip(problem.flows, parts) if level is not None]
+        present = [(block, level) for block, level in zip(problem.blocks, parts) if level is not None]
         columns = np.concatenate(
             [np.flatnonzero(loose & (number == 0)), *(f.columns[level.tasks] for f, level in present)]
         )
@@ -39,10 +39,10 @@ def problem_levels(problem: Problem, only: int | None = None) -> Iterator[tuple[
         task_of = np.full(problem.n_cols, -1)
         task_of[columns] = np.arange(len(columns))
         rows = side.matrix.keep_columns(columns)
-        binding = rows.matvec(np.ones(len(columns), np.int64)) > side.limit
-        row, task, amount = rows.keep_rows(binding).entries()
+        binding = rows.matvec(np.ones(len(columns), np.int64)) > side.rhs
+        row, task, coefficient = rows.keep_rows(binding).entries()
         packing = Staircases(
-            len(columns), task, row, amount, side.limit[binding][row], np.full(len(row), -1), [None] * len(row)
+            len(columns), task, row, coefficient, side.rhs[binding][row], np.full(len(row), -1), [None] * len(row)
         )
         yield (
             number,
@@ -51,26 +51,26 @@ def problem_levels(problem: Problem, only: int | None = None) -> Iterator[tuple[
         )
 
 
-def _levels(problem: Problem, flow: Flow) -> Iterator[Level]:
-    if flow.storage is not None:
-        return centroid_levels(flow.storage, storage=True)
-    network = flow.network
-    taken = network.paths.matvec(integers(problem.lower[flow.columns]))
+def _levels(problem: Problem, block: ProblemBlock) -> Iterator[Level]:
+    if block.storage is not None:
+        return centroid_levels(block.storage, storage=True)
+    network = block.network
+    taken = network.paths.matvec(integers(problem.lower[block.columns]))
     return centroid_levels(network.with_capacity(np.maximum(network.capacity - taken, 0)))
 
 
-def _paths(flow: Flow, level: Level, task_of: Array) -> Staircases:
+def _paths(block: ProblemBlock, level: Level, task_of: Array) -> Staircases:
     """The level's staircases in one block: those of its own Rectangle-LP if it has one."""
-    drawing = flow.drawing
-    mine = task_of[flow.columns]
+    drawing = block.drawing
+    mine = task_of[block.columns]
     source = level if drawing is None else drawing
     entries = np.flatnonzero(mine[source.task] >= 0)
     task = source.task[entries]
-    network = drawing.network if drawing is not None else flow.storage or flow.network
+    network = drawing.network if drawing is not None else block.storage or block.network
     rectangle = (
         np.full(len(entries), -1)
-        if flow.rectangles is None
-        else flow.rectangles[entries if flow.storage is None else task]
+        if block.rectangles is None
+        else block.rectangles[entries if block.storage is None else task]
     )
     heights = [None if drawing is None else drawing.heights[k] for k in entries.tolist()]
     return Staircases(

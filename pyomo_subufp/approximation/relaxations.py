@@ -40,4 +40,4 @@ def capacity_levels(problem: Problem, number: int = 0) -> Iterator[RelaxedLevel]
         whole = constraints(problem)
         nothing = np.zeros(len(columns))
         rows = whole.rows.keep_columns(columns)
-        yield RelaxedLevel(number, columns, Program(0.0, nothing, nothing, nothing + 1, nothing > 0, rows, whole.limit))
+        yield RelaxedLevel(number, columns, Program(0.0, nothing, nothing, nothing + 1, nothing > 0, rows, whole.rhs))

@@ -57,63 +57,67 @@ class RectangleLP:
     """
 
     def __init__(self, stairs: Staircases) -> None:
-        self._stairs = s = stairs
-        self._grid = grid = polynomial_heights(s.demand, s.bottleneck, s.tasks)
-        self._listed = listed = np.array([h is not None for h in s.heights], dtype=bool)
-        count = np.where(listed, [0 if h is None else len(h) for h in s.heights], grid.count).astype(np.int64)
-        shared = np.where(s.rectangle >= 0, s.rectangle, s.rectangle.max(initial=0) + 1 + np.arange(len(s.rectangle)))
+        self._stairs = staircases = stairs
+        self._grid = grid = polynomial_heights(staircases.demand, staircases.bottleneck, staircases.tasks)
+        self._listed = listed = np.array([h is not None for h in staircases.heights], dtype=bool)
+        count = np.where(listed, [0 if h is None else len(h) for h in staircases.heights], grid.count).astype(np.int64)
+        shared = np.where(
+            staircases.rectangle >= 0,
+            staircases.rectangle,
+            staircases.rectangle.max(initial=0) + 1 + np.arange(len(staircases.rectangle)),
+        )
         _, leader, slot = np.unique(shared, return_index=True, return_inverse=True)
         self._leader = leader[slot]  # the first entry of each rectangle holds the y for all of them
         owns = listed & (self._leader == np.arange(len(count)))
         self._y_entry = np.repeat(np.arange(len(count)), count * owns)
         self._y_height = np.concatenate(
-            [integers([]), *(h for h, own in zip(s.heights, owns) if own and h is not None)]
+            [integers([]), *(h for h, is_owner in zip(staircases.heights, owns) if is_owner and h is not None)]
         )
         self._first_y = at = offsets(self._y_entry, len(count))
         entry, y = spans(at[self._leader], at[self._leader + 1])
         height = self._y_height[y]
-        y = s.tasks + y
+        y = staircases.tasks + y
         compact = np.flatnonzero(~listed & (count > 0))
         first = grid.first[compact]
         step = grid.step[compact]
-        demand = s.demand[compact]
+        demand = staircases.demand[compact]
         weight = np.minimum(1, -(-demand // step) / count[compact])
-        n_cols = s.tasks + len(self._y_entry)
+        n_cols = staircases.tasks + len(self._y_entry)
         disjoint = disjoint_rows(
-            y=np.concatenate([s.task[compact], y]),
-            resource=np.concatenate([s.stair[compact], s.stair[entry]]),
+            y=np.concatenate([staircases.task[compact], y]),
+            resource=np.concatenate([staircases.stair[compact], staircases.stair[entry]]),
             bottom=np.concatenate([first, height]),
-            top=np.concatenate([first + (count[compact] - 1) * step + demand, height + s.demand[entry]]),
+            top=np.concatenate([first + (count[compact] - 1) * step + demand, height + staircases.demand[entry]]),
             weight=np.concatenate([weight, np.ones(len(entry))]),
             n_cols=n_cols,
         )[0]
         upper = np.ones(n_cols)
         nothing = np.zeros(n_cols)
-        upper[s.task[count == 0]] = 0
+        upper[staircases.task[count == 0]] = 0
         program = Program(
             constant=0.0,
-            gain=nothing,
+            objective=nothing,
             lower=nothing,
             upper=upper,
             integer=nothing > 0,
             rows=disjoint,
-            limit=np.ones(disjoint.n_rows),
+            rhs=np.ones(disjoint.n_rows),
         )
         # (1) as x <= sum of y: the polytope is down-closed, so its projection on x is that of the equality.
-        drawn = drawn_rows(x=s.task[listed], y=y, entry=(np.cumsum(listed) - 1)[entry], n_cols=n_cols)
-        self.program = program.with_rows(replace(drawn, amount=-drawn.amount), np.zeros(drawn.n_rows))
+        drawn = drawn_rows(x=staircases.task[listed], y=y, entry=(np.cumsum(listed) - 1)[entry], n_cols=n_cols)
+        self.program = program.with_rows(replace(drawn, coefficient=-drawn.coefficient), np.zeros(drawn.n_rows))
 
     def draw_heights(self, point: Array, rng: np.random.Generator) -> Array:
         """A height for each entry, distributed as y / x."""
-        s = self._stairs
+        stairs = self._stairs
         grid = self._grid
-        chance = rng.random(len(s.task))
+        chance = rng.random(len(stairs.task))
         height = grid.first + grid.step * integers(chance * np.maximum(grid.count, 1))
         if len(self._y_entry):
-            y = np.maximum(point[s.tasks :], 0)
+            y = np.maximum(point[stairs.tasks :], 0)
             at = self._first_y
             running = np.concatenate([[0], np.cumsum(y)])
-            wanted = running[at[:-1]] + chance * sum_by(self._y_entry, y, len(s.task))
+            wanted = running[at[:-1]] + chance * sum_by(self._y_entry, y, len(stairs.task))
             pick = np.clip(np.searchsorted(running, wanted, "right") - 1, at[:-1], at[1:] - 1)
             height = np.where(self._listed, self._y_height[np.clip(pick, 0, len(y) - 1)], height)
         return height[self._leader]

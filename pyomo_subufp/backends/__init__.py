@@ -9,8 +9,6 @@ from pyomo.common.errors import ApplicationError
 
 from ..core.quiet import muted
 from ..mip.backend import Backend
-from .interfaces import is_available
-from .session import ThroughPyomo
 
 _INSTALL = {
     "glpk": "install glpsol: `apt install glpk-utils`, `brew install glpk` or `conda install -c conda-forge glpk`",
@@ -36,6 +34,9 @@ def backend_for(solver: Any, options: dict[str, Any]) -> Backend:
         except ImportError:
             raise missing from None
         return Highs(options)
+    from .interfaces import is_available
+    from .session import ThroughPyomo
+
     with muted():
         candidates = map(pyo.SolverFactory, (name, _LIBRARY.get(name, name))) if named else [solver]
         found = next(filter(is_available, candidates), None)

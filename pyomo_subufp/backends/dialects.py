@@ -1,4 +1,4 @@
-"""What differs between solvers: the names of their limits, and what Pyomo's summary of their verdict leaves out."""
+"""What differs between solvers: the names of their limits, and what Pyomo's summary of their result leaves out."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ class _Cbc(Dialect):
         return len(option) >= 3 and "seconds".startswith(option.lower())
 
     def corrected(self, report: Report, value: float | None, late: bool) -> Report:
-        """CBC takes an LP that ran out of time for infeasible, and calls an answer within a gap optimal."""
+        """CBC takes an LP that ran out of time for infeasible, and calls a solution within a gap optimal."""
         log = report.log
         stopped = TerminationCondition.maxTimeLimit
         if report.condition == TerminationCondition.error:

@@ -70,7 +70,7 @@ class Highs:
         return _Session(self._new(), matrix, self._options)
 
 
-def second_opinion(matrix: Matrix, gain: Array, limits: SolveLimits, options: dict[str, Any]) -> Outcome | None:
+def second_opinion(matrix: Matrix, objective: Array, limits: SolveLimits, options: dict[str, Any]) -> Outcome | None:
     """Any solution that HiGHS finds without presolve, in a small program whose first result is in doubt.
 
     A solver's presolve can reject a row that nearly implies its columns' bounds, or undo its steps to a point that
@@ -80,7 +80,7 @@ def second_opinion(matrix: Matrix, gain: Array, limits: SolveLimits, options: di
     if len(matrix.value) > MOST_RECHECKED:
         return None
     again = Highs(options | {"presolve": "off"}).load(matrix)
-    found = again.solve(gain, replace(limits, turn=None, nodes=RECHECK_NODES), None)
+    found = again.solve(objective, replace(limits, turn=None, nodes=RECHECK_NODES), None)
     return None if found.x is None else found
 
 
@@ -107,47 +107,47 @@ class _Session:
         if self._integral.size:
             highs.changeColsIntegrality(len(self._integral), self._integral, np.ones(len(self._integral), np.uint8))
 
-    def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
+    def solve(self, objective: Array, limits: SolveLimits, start: Array | None) -> Outcome:
         highs = self._highs
         polls = Polls()
         if self._turns is None:
-            seconds = self._prepare(gain, limits, start)
+            seconds = self._prepare(objective, limits, start)
             if limits.turn is not None and self._integral.size:
                 self._turns = Turns(highs, self._matrix, self._run, seconds, GRACE_SECONDS)
         if self._turns is None:
             returned = supervised(lambda: self._run(self._hooks(limits, polls)), limits.clock, seconds, GRACE_SECONDS)
         elif (paused := self._turns.take(limits, start)) is not None:
-            return replace(paused, margin=self._margin(gain))
+            return replace(paused, margin=self._margin(objective))
         else:
             returned = self._turns.result
             self._turns = None
         may_ask_again = "presolve" not in self._given
         is_error = highs.getModelStatus() == highspy.HighsModelStatus.kSolveError
-        if is_error and may_ask_again and (again := second_opinion(self._matrix, gain, limits, self._given)):
+        if is_error and may_ask_again and (again := second_opinion(self._matrix, objective, limits, self._given)):
             return again
         iterations = max(highs.getInfo().simplex_iteration_count, 0)
-        found = replace(self._outcome(returned, gain), iterations=iterations, cut_rounds=polls.at_root)
+        found = replace(self._outcome(returned, objective), iterations=iterations, cut_rounds=polls.at_root)
         if found.status == "infeasible" and not found.iterations and may_ask_again:
-            return second_opinion(self._matrix, gain, limits, self._given) or found
+            return second_opinion(self._matrix, objective, limits, self._given) or found
         is_mixed = 0 < len(self._integral) < len(self._all)
         if found.status == "optimal" and limits.enough is not None and is_mixed and may_ask_again:
-            return self._confirmed(found, gain, limits)
+            return self._confirmed(found, objective, limits)
         return found
 
-    def _confirmed(self, found: Outcome, gain: Array, limits: SolveLimits) -> Outcome:
+    def _confirmed(self, found: Outcome, objective: Array, limits: SolveLimits) -> Outcome:
         """An optimum whose bound will serve as a proof; or, if a solve without presolve passes it, that solve's."""
-        again = second_opinion(self._matrix, gain, replace(limits, thorough=False, enough=None), self._given)
-        is_passed = again is not None and again.x is not None and gain @ again.x > found.bound + found.margin
+        again = second_opinion(self._matrix, objective, replace(limits, thorough=False, enough=None), self._given)
+        is_passed = again is not None and again.x is not None and objective @ again.x > found.bound + found.margin
         return again if again is not None and is_passed else found
 
-    def _margin(self, gain: Array) -> float:
-        return MILP_TOLERANCE * float(np.abs(gain[~self._matrix.integer]).max(initial=0))
+    def _margin(self, objective: Array) -> float:
+        return MILP_TOLERANCE * float(np.abs(objective[~self._matrix.integer]).max(initial=0))
 
-    def _prepare(self, gain: Array, limits: SolveLimits, start: Array | None) -> float:
+    def _prepare(self, objective: Array, limits: SolveLimits, start: Array | None) -> float:
         """Pass the objective, the options and the start. Returns the time limit."""
         highs = self._highs
         integral = self._integral
-        _require(highs.changeColsCost(len(gain), self._all, -gain), "take the objective")
+        _require(highs.changeColsCost(len(objective), self._all, -objective), "take the objective")
         seconds = min(seconds_for(limits.clock, self._matrix), float(self._given.get("time_limit", math.inf)))
         options: dict[str, Any] = {}
         if integral.size:
@@ -165,7 +165,7 @@ class _Session:
             highs.setSolution(len(integral), integral, start[integral])
         return seconds
 
-    def _outcome(self, returned: Any, gain: Array) -> Outcome:
+    def _outcome(self, returned: Any, objective: Array) -> Outcome:
         highs = self._highs
         integral = self._integral
         said = highs.getModelStatus()
@@ -176,7 +176,7 @@ class _Session:
         if said not in _STATUS or returned == highspy.HighsStatus.kError:
             raise SolverFailure(f"HiGHS ended with the status {highs.modelStatusToString(said)!r}")
         status = _STATUS[said]
-        if said == highspy.HighsModelStatus.kUnboundedOrInfeasible and self._matrix.is_bounded(gain):
+        if said == highspy.HighsModelStatus.kUnboundedOrInfeasible and self._matrix.is_bounded(objective):
             status = "infeasible"
         if status in ("infeasible", "unbounded"):
             return Outcome(status)
@@ -184,7 +184,7 @@ class _Session:
         status = "stopped" if x is None else status
         if integral.size:
             searched = info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound)
-            return Outcome(status, x, None, -info.mip_dual_bound if searched else math.inf, self._margin(gain))
+            return Outcome(status, x, None, -info.mip_dual_bound if searched else math.inf, self._margin(objective))
         dual = np.array(solution.row_dual) if solution.dual_valid else None
         return Outcome(status, x, dual, -info.objective_function_value if status == "optimal" else math.inf)
 

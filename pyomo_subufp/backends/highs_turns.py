@@ -54,7 +54,7 @@ class Turns:
         self._polls = Polls()
         self._bound = math.inf
         self._found: Array | None = None  # in this turn
-        self._known: Array | None = None  # the whole columns of the latest point that either side has had
+        self._known: Array | None = None  # the integer columns of the latest point that either side has had
         self._waiting: Array | None = None
 
     def take(self, limits: SolveLimits, start: Array | None) -> Outcome | None:

@@ -10,10 +10,10 @@ from typing import Any
 
 from pyomo.common.tempfiles import TempfileManager
 from pyomo.contrib.appsi import base as appsi
-from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
-from pyomo.contrib.solver.common.results import legacy_termination_condition_map
 from pyomo.opt import SolverStatus, TerminationCondition
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
+
+from .contrib import LegacySolverWrapper, SolverBase, legacy_termination_condition_map, load_solution
 
 
 @dataclass
@@ -79,7 +79,7 @@ def _call_new(solver: Any, model: Any, options: dict[str, Any], seconds: float) 
         time_limit=seconds,
     )
     if loaded := results.incumbent_objective is not None:
-        results.solution_loader.load_solution()
+        load_solution(results.solution_loader, model)
     condition = legacy_termination_condition_map.get(results.termination_condition, TerminationCondition.unknown)
     return Report(condition, loaded, results.objective_bound, duals=getattr(model, "dual", {}))
 

@@ -87,28 +87,30 @@ class _Session:
             m.rows.add(body == high if low == high else body <= high)
         m.objective = pyo.Objective(expr=0)
 
-    def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
+    def solve(self, objective: Array, limits: SolveLimits, start: Array | None) -> Outcome:
         m = self._model
         backend = self._backend
-        m.objective.expr = LinearExpression([MonomialTermExpression(pair) for pair in zip((-gain).tolist(), self._v)])
+        m.objective.expr = LinearExpression(
+            [MonomialTermExpression(pair) for pair in zip((-objective).tolist(), self._v)]
+        )
         for var in self._v:
             var.set_value(None)
         report, late = self._take_turn(limits)
         x = np.array([_value(var) for var in self._v], float) if report.loaded else None
-        report = backend.dialect.corrected(report, None if x is None else -float(gain @ x), late)
+        report = backend.dialect.corrected(report, None if x is None else -float(objective @ x), late)
         if report.condition == TerminationCondition.userInterrupt:  # the solver caught the user's Ctrl-C
             limits.clock.interrupt()
         if report.condition in _ERRORS and not limits.clock.over():
             raise SolverFailure(f"it ended with {report.condition} {report.message}".strip())
         status = _STATUS.get(report.condition, "stopped")
-        if report.condition == TerminationCondition.infeasibleOrUnbounded and self._matrix.is_bounded(gain):
+        if report.condition == TerminationCondition.infeasibleOrUnbounded and self._matrix.is_bounded(objective):
             status = "infeasible"
         if status == "infeasible":
-            return _second_opinion(self._matrix, gain, limits) or Outcome(status)
+            return _second_opinion(self._matrix, objective, limits) or Outcome(status)
         if status == "unbounded":
             return Outcome(status)
         if status == "optimal" and x is None and backend.dialect.may_lose_solution:
-            return _second_opinion(self._matrix, gain, limits) or Outcome("stopped")
+            return _second_opinion(self._matrix, objective, limits) or Outcome("stopped")
         dual = None
         if status == "optimal" and len(report.duals):
             dual = np.array([report.duals.get(row) or 0.0 for row in m.rows.values()])
@@ -116,7 +118,7 @@ class _Session:
         clean = status == "optimal" or (self._integral and report.condition in _LIMITS)
         if clean and isinstance(report.lower_bound, numbers.Real) and abs(float(report.lower_bound)) < INFINITY:
             bound = -float(report.lower_bound)
-        margin = backend.dialect.rounding * float(np.abs(gain[self._matrix.integer]).sum())
+        margin = backend.dialect.rounding * float(np.abs(objective[self._matrix.integer]).sum())
         return Outcome(status, x, dual, bound, margin)
 
     def _take_turn(self, limits: SolveLimits) -> tuple[Report, bool]:
@@ -192,11 +194,11 @@ class _Session:
         return call(backend.solver, m, options, seconds, again)
 
 
-def _second_opinion(matrix: Matrix, gain: Array, limits: SolveLimits) -> Outcome | None:
+def _second_opinion(matrix: Matrix, objective: Array, limits: SolveLimits) -> Outcome | None:
     try:
         from .highs import second_opinion
 
-        return second_opinion(matrix, gain, limits, {})
+        return second_opinion(matrix, objective, limits, {})
     except (ImportError, SolverFailure, Overrun):  # HiGHS is not the solver that the user asked for
         return None
 

@@ -67,7 +67,7 @@ def range_sums(values: Array, start: Array, stop: Array) -> Array:
 
 
 def stable_order(keys: Array) -> Array:
-    """A stable argsort of whole numbers from 0 up. Sorting them with their positions is several times faster."""
+    """A stable argsort of integers from 0 up. Sorting them with their positions is several times faster."""
     bits = len(keys).bit_length()
     if (keys[1:] >= keys[:-1]).all():
         return np.arange(len(keys))

@@ -36,8 +36,8 @@ class Clock:
         return time.perf_counter() - self.began
 
     def left(self) -> float:
-        own = 0.0 if self._stopped else max(self._end - time.perf_counter(), 0.0)
-        return own if self._parent is None else min(own, self._parent.left())
+        until_deadline = 0.0 if self._stopped else max(self._end - time.perf_counter(), 0.0)
+        return until_deadline if self._parent is None else min(until_deadline, self._parent.left())
 
     def over(self) -> bool:
         return self.left() <= 0

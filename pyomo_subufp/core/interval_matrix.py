@@ -29,18 +29,18 @@ SPARSE = 0.3  # a product skips the zeros of a vector in which under this share 
 
 @dataclass(frozen=True, eq=False)
 class IntervalMatrix:
-    """Run k adds `amount[k]` to column `column[k]` in the rows `start[k] <= row < stop[k]`."""
+    """Run k adds `coefficient[k]` to column `column[k]` in the rows `start[k] <= row < stop[k]`."""
 
     n_rows: int
     n_cols: int
     column: Array
     start: Array
     stop: Array
-    amount: Array
+    coefficient: Array
 
     @classmethod
-    def of_entries(cls, n_rows: int, n_cols: int, row: Array, column: Array, amount: Array) -> IntervalMatrix:
-        return cls(n_rows, n_cols, integers(column), integers(row), integers(row) + 1, np.asarray(amount))
+    def of_entries(cls, n_rows: int, n_cols: int, row: Array, column: Array, coefficient: Array) -> IntervalMatrix:
+        return cls(n_rows, n_cols, integers(column), integers(row), integers(row) + 1, np.asarray(coefficient))
 
     @classmethod
     def stack(cls, parts: Sequence[IntervalMatrix], n_cols: int) -> IntervalMatrix:
@@ -53,13 +53,13 @@ class IntervalMatrix:
             np.concatenate([none, *(part.column for part in parts)]),
             np.concatenate([none, *(part.start + at for part, at in zip(parts, top))]),
             np.concatenate([none, *(part.stop + at for part, at in zip(parts, top))]),
-            np.concatenate([none, *(part.amount for part in parts if len(part.amount))]),
+            np.concatenate([none, *(part.coefficient for part in parts if len(part.coefficient))]),
         )
 
     @classmethod
     def overlay(cls, parts: Sequence[IntervalMatrix]) -> IntervalMatrix:
         """The sum of matrices of one shape, as all their runs."""
-        fields = zip(*((part.column, part.start, part.stop, part.amount) for part in parts))
+        fields = zip(*((part.column, part.start, part.stop, part.coefficient) for part in parts))
         return cls(parts[0].n_rows, parts[0].n_cols, *map(np.concatenate, fields))
 
     @property
@@ -72,15 +72,15 @@ class IntervalMatrix:
         return self.stop - self.start > 1
 
     def entries(self) -> tuple[Array, Array, Array]:
-        """Row, column and amount of every nonzero."""
+        """Row, column and coefficient of every nonzero."""
         run, row = spans(self.start, self.stop)
-        return row, self.column[run], self.amount[run]
+        return row, self.column[run], self.coefficient[run]
 
     def merged(self) -> IntervalMatrix:
         """The same matrix as single nonzero entries, one for each row and column."""
-        row, column, amount = self.entries()
+        row, column, coefficient = self.entries()
         key, slot = np.unique(row * max(self.n_cols, 1) + column, return_inverse=True)
-        total = sum_by(slot, amount, len(key))
+        total = sum_by(slot, coefficient, len(key))
         return IntervalMatrix.of_entries(self.n_rows, self.n_cols, *np.divmod(key, max(self.n_cols, 1)), total).take(
             total != 0
         )
@@ -96,10 +96,10 @@ class IntervalMatrix:
         """The same matrix of integers, in which no two runs of a column share a row."""
         at = np.concatenate([self.start, self.stop]) + np.tile(self.column, 2) * (self.n_rows + 1)
         points, slot = np.unique(at, return_inverse=True)
-        amount = np.cumsum(sum_by(slot, np.concatenate([self.amount, -self.amount]), len(points)))
+        coefficient = np.cumsum(sum_by(slot, np.concatenate([self.coefficient, -self.coefficient]), len(points)))
         column, row = np.divmod(points, self.n_rows + 1)
-        used = np.flatnonzero(amount)
-        return replace(self, column=column[used], start=row[used], stop=row[used + 1], amount=amount[used])
+        used = np.flatnonzero(coefficient)
+        return replace(self, column=column[used], start=row[used], stop=row[used + 1], coefficient=coefficient[used])
 
     def row_sums(self, per_run: Array) -> Array:
         """For each row, the sum of `per_run` over the runs that cross it. Other runs cost it no accuracy."""
@@ -130,25 +130,25 @@ class IntervalMatrix:
         for level in range(int(power.max(initial=0)), -1, -1):
             width = 1 << level
             least[width:] = np.minimum(least[width:], least[:-width])
-            own = np.flatnonzero(power == level)
-            np.minimum.at(least, self.start[own], per_run[own])
-            np.minimum.at(least, self.stop[own] - width, per_run[own])
+            on_level = np.flatnonzero(power == level)
+            np.minimum.at(least, self.start[on_level], per_run[on_level])
+            np.minimum.at(least, self.stop[on_level] - width, per_run[on_level])
         return least
 
     def matvec(self, x: Array) -> Array:
         """The product `A x`."""
         used = x != 0
-        a = self.take(np.flatnonzero(used[self.column])) if np.count_nonzero(used) < SPARSE * len(x) else self
-        return a.row_sums(a.amount * x[a.column])
+        matrix = self.take(np.flatnonzero(used[self.column])) if np.count_nonzero(used) < SPARSE * len(x) else self
+        return matrix.row_sums(matrix.coefficient * x[matrix.column])
 
-    def slacks(self, limit: Array, x: Array) -> Array:
-        """`limit - A x` in floats. Terms may cancel, as those of a big-M row do, without loss of digits."""
+    def slacks(self, rhs: Array, x: Array) -> Array:
+        """`rhs - A x` in floats. Terms may cancel, as those of a big-M row do, without loss of digits."""
         used = self.take(x[self.column] != 0)
-        terms = (used.amount * x[used.column]).astype(float)
+        terms = (used.coefficient * x[used.column]).astype(float)
         long = used.is_long
         loads = [used._running_sums(digits, long) for digits in exact_slices(terms[long])]
         row = np.concatenate([np.tile(np.arange(self.n_rows), 1 + len(loads)), used.start[~long]])
-        return accurate_sums(row, np.concatenate([limit, *(-load for load in loads), -terms[~long]]), self.n_rows)
+        return accurate_sums(row, np.concatenate([rhs, *(-load for load in loads), -terms[~long]]), self.n_rows)
 
     def run_sums(self, per_row: Array) -> Array:
         """For each run, the sum of `per_row` over its rows. Other rows cost it no accuracy."""
@@ -160,7 +160,7 @@ class IntervalMatrix:
 
     def rmatvec(self, dual: Array) -> Array:
         """The product `dual A`."""
-        return sum_by(self.column, self.amount * self.run_sums(dual), self.n_cols)
+        return sum_by(self.column, self.coefficient * self.run_sums(dual), self.n_cols)
 
     def column_min(self, per_row: Array, default: float) -> Array:
         """For each column, the least of `per_row` over its rows, and at most `default`."""
@@ -175,7 +175,7 @@ class IntervalMatrix:
                 return self
             runs = np.flatnonzero(runs)
         return IntervalMatrix(
-            self.n_rows, self.n_cols, self.column[runs], self.start[runs], self.stop[runs], self.amount[runs]
+            self.n_rows, self.n_cols, self.column[runs], self.start[runs], self.stop[runs], self.coefficient[runs]
         )
 
     def by_column(self) -> IntervalMatrix:
@@ -199,7 +199,7 @@ class IntervalMatrix:
         row, entry = spans(first[rows], first[rows + 1])
         parts = [
             IntervalMatrix(
-                len(rows), self.n_cols, single.column[order[entry]], row, row + 1, single.amount[order[entry]]
+                len(rows), self.n_cols, single.column[order[entry]], row, row + 1, single.coefficient[order[entry]]
             )
         ]
         long = self.take(self.is_long)

@@ -22,7 +22,7 @@ Exact = int | Fraction
 EPSILON = sys.float_info.epsilon
 NOISE = 1e-13  # the share of a long sum's terms by which a bound is widened, to cover its rounding error
 _LARGEST = int(sys.float_info.max)
-EXACT_INTEGERS = 2**53  # every whole number below this is a float
+EXACT_INTEGERS = 2**53  # every integer below this is a float
 TYPED_DIGITS = 12  # longer decimals arise by chance, and would hide small fractions
 TYPED_DIGITS_OF_FLOAT32 = 6
 ROUNDING_STEPS = 2  # how many floats away from a decimal or fraction a little arithmetic may have led
@@ -31,30 +31,30 @@ CHANCE = 1e10  # p / q is a small fraction if p q is under this; about one float
 
 
 class Approximate(Fraction):
-    """A number that came from a long float. Arithmetic on it is exact, and keeps track of how much is in doubt.
+    """A number that came from a long float. Arithmetic on it is exact, and keeps track of how uncertain it is.
 
-    `doubt` is the summed size of the long floats in it, so that 1e12 + pi is known as well as pi is.
+    `uncertainty` is the summed size of the long floats in it, so that 1e12 + pi is known as well as pi is.
     """
 
-    __slots__ = ("doubt",)
-    doubt: float
+    __slots__ = ("uncertainty",)
+    uncertainty: float
 
-    def __new__(cls, numerator: Any = 0, denominator: Any = None, doubt: float | None = None) -> Approximate:
+    def __new__(cls, numerator: Any = 0, denominator: Any = None, uncertainty: float | None = None) -> Approximate:
         self = super().__new__(cls, numerator, denominator)
-        self.doubt = abs(float(self)) if doubt is None else doubt
+        self.uncertainty = abs(float(self)) if uncertainty is None else uncertainty
         return self
 
     def __add__(self, other: Any) -> Any:
-        return _with_doubt(Fraction.__add__(self, other), self.doubt + doubt_of(other))
+        return _with_uncertainty(Fraction.__add__(self, other), self.uncertainty + uncertainty_of(other))
 
     def __mul__(self, other: Any) -> Any:
         product = Fraction.__mul__(self, other)
         if not isinstance(product, Fraction):
             return product
-        return _with_doubt(product, self.doubt * _size(other) + doubt_of(other) * _size(self))
+        return _with_uncertainty(product, self.uncertainty * _size(other) + uncertainty_of(other) * _size(self))
 
     def __neg__(self) -> Approximate:
-        return Approximate(-self.numerator, self.denominator, self.doubt)
+        return Approximate(-self.numerator, self.denominator, self.uncertainty)
 
     def __sub__(self, other: Any) -> Any:
         return self + -other
@@ -76,19 +76,19 @@ def _size(number: Exact) -> float:
     return abs(float(max(min(number, _LARGEST), -_LARGEST)))
 
 
-def _with_doubt(number: Any, doubt: float) -> Any:
-    return Approximate(number, None, doubt) if isinstance(number, Fraction) else number
+def _with_uncertainty(number: Any, uncertainty: float) -> Any:
+    return Approximate(number, None, uncertainty) if isinstance(number, Fraction) else number
 
 
-def doubt_of(number: Any) -> float:
+def uncertainty_of(number: Any) -> float:
     """The summed size of the long floats that a number was made of; 0 if it is exact."""
-    return number.doubt if type(number) is Approximate else 0.0
+    return number.uncertainty if type(number) is Approximate else 0.0
 
 
 def reciprocal(number: Exact) -> Exact:
     """`1 / number`, exactly."""
     if type(number) is Approximate:
-        return Approximate(number.denominator, number.numerator, number.doubt / _size(number) / _size(number))
+        return Approximate(number.denominator, number.numerator, number.uncertainty / _size(number) / _size(number))
     return as_typed(1 / Fraction(number))
 
 
@@ -157,7 +157,7 @@ def _small_fraction(value: float, noise: float) -> Fraction | None:
 
 
 def plain(value: Exact | float) -> float:
-    """An int if the value is whole, else the nearest float."""
+    """An int if the value is integer, else the nearest float."""
     return int(value) if math.isfinite(value) and value == int(value) else float(value)
 
 
@@ -168,7 +168,7 @@ def rounding_error(number: Exact) -> float:
 
 
 def common_step(values: Iterable[Exact], least: float = 0.0) -> Fraction:
-    """The largest number of which all values are whole multiples; 0 if there is none above `least`."""
+    """The largest number of which all values are integer multiples; 0 if there is none above `least`."""
     top = 0
     bottom = 1
     for value in values:

@@ -1,4 +1,4 @@
-"""Demands and capacities as whole numbers, exactly as typed wherever 64 bits allow."""
+"""Demands and capacities as integers, exactly as typed wherever 64 bits allow."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Scaled:
 
 
 def scale_data(demand: Sequence[Exact], capacity: Sequence[Exact | None], heights: bool, finer: int = 1) -> Scaled:
-    """Scale to whole numbers; a capacity of None is infinite.
+    """Scale to integers; a capacity of None is infinite.
 
     With `heights` the unit divides a power of ten, is as much as `finer` times smaller than
     the data need, and capacities above the total demand are kept as far as floats allow, since the user
@@ -43,7 +43,7 @@ def scale_data(demand: Sequence[Exact], capacity: Sequence[Exact | None], height
     finite = [u for u in capacity if u is not None and (heights or u < total)]
     needed = 1
     rough = [v for v in (*demand, *finite) if type(v) is Approximate]
-    if not heights:  # whole loads fit under a capacity just if they fit under its floor
+    if not heights:  # integer loads fit under a capacity just if they fit under its floor
         finite = [u for u in finite if type(u) is not Approximate]
     for denominator in {v.denominator for v in (*demand, *finite)}:
         needed = min(math.lcm(needed, denominator), 10**330)

@@ -18,7 +18,7 @@ from ..problem.problem import Problem
 from ..problem.rows import Rows
 from .profile_dp import ProfileDP
 
-WIDTHS = 200, 16_000  # of the sweep that finds a window's answer, and of the one that proves it
+WIDTHS = 200, 16_000  # of the sweep that finds a window's solution, and of the one that proves it
 MOST_UNPROVED = 0.3  # the share of a first pass's windows, beyond one, from which they count as too long
 STEP = 0.5  # of Polyak's step
 NOISE = 1e-12  # of all shares
@@ -38,30 +38,34 @@ class Decomposition:
         self._length = length
         n = problem.n_cols
         gains = (problem.lower < problem.upper) & (problem.linear > 0)
-        a = problem.rows.matrix.take(gains[problem.rows.matrix.column])
-        row, column, amount = a.entries()
-        self.windows = -(-a.n_rows // length)
+        matrix = problem.rows.matrix.take(gains[problem.rows.matrix.column])
+        row, column, coefficient = matrix.entries()
+        self.windows = -(-matrix.n_rows // length)
         keys, copy = np.unique(row // length * n + column, return_inverse=True)
         window, self._column = np.divmod(keys, n)
         order = stable_order(row)
-        self._entries = row[order], copy[order], amount[order]
+        self._entries = row[order], copy[order], coefficient[order]
         self._first_entry = offsets(row // length, self.windows)
         self._first_copy = offsets(window, self.windows)
         count = np.bincount(column, minlength=n)
-        margin = (problem.linear - a.rmatvec(dual)) / np.maximum(count, 1)
-        self._share = sum_by(copy, amount * dual[row] + margin[column], len(keys))
+        margin = (problem.linear - matrix.rmatvec(dual)) / np.maximum(count, 1)
+        self._share = sum_by(copy, coefficient * dual[row] + margin[column], len(keys))
         self._x = np.zeros(len(keys))
         self._rest = problem.value(np.where(gains & (count == 0), problem.upper, problem.origin))
 
     def _window(self, k: int) -> tuple[Problem, Array]:
         first, last = self._first_copy[k : k + 2]
         rows = slice(k * self._length, (k + 1) * self._length)
-        row, copy, amount = (own[self._first_entry[k] : self._first_entry[k + 1]] for own in self._entries)
-        limit = self._problem.rows.limit[rows]
-        matrix = IntervalMatrix.of_entries(len(limit), last - first, row - rows.start, copy - first, amount)
+        row, copy, coefficient = (
+            by_entry[self._first_entry[k] : self._first_entry[k + 1]] for by_entry in self._entries
+        )
+        rhs = self._problem.rows.rhs[rows]
+        matrix = IntervalMatrix.of_entries(len(rhs), last - first, row - rows.start, copy - first, coefficient)
         ones = np.ones(last - first)
-        window = replace(Problem.sample(), lower=0 * ones, upper=ones, integer=ones > 0, rows=Rows.of(matrix, limit))
-        return window.with_gains(self._share[first:last]), self._dual[rows]
+        window = replace(
+            Problem.of_one_binary(), lower=0 * ones, upper=ones, integer=ones > 0, rows=Rows.of(matrix, rhs)
+        )
+        return window.with_linear_objective(self._share[first:last]), self._dual[rows]
 
     def bound(self, stop: Callable[[], bool], most_steps: float = math.inf) -> float:
         """Solve every window. It is infinite if stopped, or if the windows are too long for the sweep or its steps."""

@@ -25,16 +25,16 @@ Pairs = tuple[Array, Array]
 
 
 def is_knapsack(problem: Problem) -> bool:
-    return problem.packing and not problem.terms and not len(problem.storage.owner) and len(problem.rows.limit) == 1
+    return problem.packing and not problem.terms and not len(problem.storage.owner) and len(problem.rows.rhs) == 1
 
 
 def _nothing() -> Pairs:
     return np.zeros(1, np.int64), np.zeros(1)
 
 
-def _extended(pairs: Pairs, weight: int, profit: float, limit: int, within: int) -> Pairs:
+def _extended(pairs: Pairs, weight: int, profit: float, rhs: int, within: int) -> Pairs:
     out = np.empty(2 * len(pairs[0]), np.int64), np.empty(2 * len(pairs[0]))
-    count = extend_knapsack_list(*pairs, weight, profit, limit, within, *out)
+    count = extend_knapsack_list(*pairs, weight, profit, rhs, within, *out)
     return out[0][:count], out[1][:count]
 
 
@@ -43,15 +43,15 @@ class Knapsack:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        a = problem.rows.matrix
-        weight = sum_by(a.column, a.amount, problem.n_cols)
+        matrix = problem.rows.matrix
+        weight = sum_by(matrix.column, matrix.coefficient, problem.n_cols)
         free = np.flatnonzero((problem.lower < problem.upper) & (problem.linear > 0))
         self.columns = free[np.argsort(weight[free], kind="stable")]
         self._items = list(zip(weight[self.columns].tolist(), problem.linear[self.columns].tolist()))
-        self._limit = int(problem.rows.limit[0])
+        self._limit = int(problem.rows.rhs[0])
         self._base = problem.value(problem.origin)
         total = float(problem.linear[free].sum())
-        is_exact = not (problem.linear[free] % 1).any() and total < EXACT_INTEGERS and not problem.digits.error.any()
+        is_exact = not (problem.linear[free] % 1).any() and total < EXACT_INTEGERS and not problem.precision.error.any()
         self._noise = (0 if is_exact else NOISE * len(free) * total) + 4 * EPSILON * (abs(self._base) + total)
 
     def _bounding(self, first: int, pairs: Pairs, within: int, length: int) -> tuple[list[Pairs], int]:

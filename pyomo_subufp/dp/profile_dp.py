@@ -47,9 +47,9 @@ class ProfileDP:
         np.maximum.at(stop_row, matrix.column, matrix.stop)
         order = np.lexsort((-np.abs(margin), -stop_row, first_row))
         self._columns = free[order]
-        self._arguments = _table_arguments(matrix.keep_columns(order), rows.limit, dual) | {"margin": margin[order]}
+        self._arguments = _table_arguments(matrix.keep_columns(order), rows.rhs, dual) | {"margin": margin[order]}
         is_used = matrix.row_counts() > 0
-        most_gain = float(dual[is_used] @ rows.limit[is_used]) + float(np.maximum(margin, 0).sum())
+        most_gain = float(dual[is_used] @ rows.rhs[is_used]) + float(np.maximum(margin, 0).sum())
         self._lagrangian_bound = problem.value(problem.origin) + most_gain
         self.noise = LOSS_NOISE * most_gain + VALUE_NOISE * abs(self._lagrangian_bound)
         slots = len(self._arguments["multiplier"])
@@ -91,22 +91,22 @@ class ProfileDP:
         return x
 
 
-def _table_arguments(matrix: IntervalMatrix, limit: Array, dual: Array) -> dict[str, Array]:
+def _table_arguments(matrix: IntervalMatrix, rhs: Array, dual: Array) -> dict[str, Array]:
     """The rows as `ProfileTable` takes them, for columns that are decided in their order."""
-    row, column, amount = matrix.entries()
+    row, column, coefficient = matrix.entries()
     by_row = np.lexsort((column, row))
-    row, column, amount = row[by_row], column[by_row], amount[by_row]
+    row, column, coefficient = row[by_row], column[by_row], coefficient[by_row]
     first_of_row = offsets(row, matrix.n_rows)
-    running = np.cumsum(amount)
+    running = np.cumsum(coefficient)
     later_load = running[first_of_row[row + 1] - 1] - running
     used = np.flatnonzero(np.diff(first_of_row))
     slot = np.zeros(matrix.n_rows, np.int64)
     slot[used] = _slots(column[first_of_row[used]], column[first_of_row[used + 1] - 1])
     by_entry = {
         "slot": slot[row],
-        "coefficient": amount,
-        "limit": limit[row],
-        "floor": np.maximum(limit[row] - later_load, 0),
+        "coefficient": coefficient,
+        "rhs": rhs[row],
+        "floor": np.maximum(rhs[row] - later_load, 0),
         "is_last": integers(np.arange(len(row)) + 1 == first_of_row[row + 1]),
         "dual": dual[row],
     }

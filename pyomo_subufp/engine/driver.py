@@ -96,15 +96,15 @@ class Driver:
     def _first_solutions(self, problem: Problem, oracles: list[Oracle]) -> LocalSearch:
         """Check the user's callables, and find a first solution and a first bound at once."""
         best = self.best
-        space = Space(problem, problem.companions.under_open_sky(problem.origin), self.clock, self.options.search)
-        state = State(space.for_gains(problem.linear))
+        space = Space(problem, problem.dependents.without_peaks(problem.origin), self.clock, self.options.search)
+        state = State(space.for_linear_objective(problem.linear))
         state.force(problem.origin)
         best.submit_solution(state.point(), "start")
-        if oracles and not problem.measures and self.options.method == "auto":
+        if oracles and not problem.auxiliaries and self.options.method == "auto":
             # Time may run out before each task has been valued once, so first they all count the same.
             arguments = np.concatenate([term.columns for term in problem.set_functions])
             gains = problem.linear + np.isin(np.arange(problem.n_cols), arguments)
-            best.submit_solution(LocalSearch(space.for_gains(gains), gains).greedy(), "greedy")
+            best.submit_solution(LocalSearch(space.for_linear_objective(gains), gains).greedy(), "greedy")
         for oracle in oracles:
             oracle.spot_check(np.random.default_rng(self._seeds.spawn(1)[0]))
         best.update_bound(problem.plain_bound(), "start")
@@ -140,7 +140,7 @@ class Driver:
                 operators.append(operator)
 
         def is_within_epsilon() -> bool:
-            allowed = options.epsilon * abs(best.value + context.problem.digits.offset)
+            allowed = options.epsilon * abs(best.value + context.problem.precision.offset)
             return options.method == "upward" and best.x is not None and best.bound - best.value <= allowed
 
         # The other methods run their few operators one after another, and to the end.
@@ -172,8 +172,8 @@ class Driver:
     def _settle_ray(self, problem: Problem) -> None:
         """A problem with a ray of endless gain is unbounded if it has any solution, so look for one."""
         nothing = np.zeros(problem.n_cols)
-        any_solution = Incumbent(self.best.problem.with_gains(nothing), 0.0)
-        any_solution.reduce_to(replace(self.best.presolved, problem=problem.with_gains(nothing)))
+        any_solution = Incumbent(self.best.problem.with_linear_objective(nothing), 0.0)
+        any_solution.reduce_to(replace(self.best.presolved, problem=problem.with_linear_objective(nothing)))
         if self.best.x is None:
             Driver(best=any_solution, backend=self.backend, clock=self.clock, options=self.options).solve()
         if self.best.x is not None or any_solution.x is not None:

@@ -114,7 +114,7 @@ class Incumbent:
 
     def allowed_gap(self, value: float) -> float:
         """How far a bound may lie above a value that is to be called optimal."""
-        return max(self.rel_gap * abs(value + self.problem.digits.offset), self._noise(value))
+        return max(self.rel_gap * abs(value + self.problem.precision.offset), self._noise(value))
 
     def _noise(self, value: float) -> float:
         """A difference that is too small for floats to show."""
@@ -244,10 +244,10 @@ class Incumbent:
 
     def update_bound(self, bound: float, stage: str) -> None:
         """Take a proved bound, if it is better. Minus infinity says that there is no solution."""
-        digits = self.problem.digits
-        if digits.step and math.isfinite(bound):
-            steps = (Fraction(bound + self._noise(bound)) - digits.constant) // digits.step
-            bound = float(digits.constant + steps * digits.step)
+        precision = self.problem.precision
+        if precision.step and math.isfinite(bound):
+            steps = (Fraction(bound + self._noise(bound)) - precision.constant) // precision.step
+            bound = float(precision.constant + steps * precision.step)
         if bound < self._bounds[-1][0] and not self._is_passed(bound, stage):
             if math.isfinite(gain := self._bounds[-1][0] - bound):
                 self.credits[stage].bound += gain
@@ -270,6 +270,6 @@ class Incumbent:
         leeway = ROW_TOLERANCE * np.minimum(np.abs(x), 1) + CONTINUOUS_NOISE * np.abs(x)
         total += (np.abs(problem.linear) * leeway)[~problem.integral].sum() + 2 * np.abs(problem.linear[on_grid]).sum()
         for term in problem.terms:
-            share = VALUE_NOISE if term.function.exact_form else term.function.accuracy
+            share = VALUE_NOISE if term.function.has_exact_linearization else term.function.accuracy
             total += share * np.abs(term.weight * term.function.parts(x[term.columns] > 0.5)).sum()
         return float(total)

@@ -21,8 +21,8 @@ def indicators_of(problem: Problem) -> Array:
     inequalities = problem.rows.keep(~problem.rows.equalities()).matrix
     leverage = _leverage(inequalities, span) + _leverage(problem.mixed, span)
     is_task = np.zeros(problem.n_cols, bool)
-    for flow in problem.flows:
-        is_task[flow.columns] = True
+    for block in problem.blocks:
+        is_task[block.columns] = True
     leverage[np.concatenate([problem.storage.owner, *(term.columns for term in problem.set_functions)])] = 0
     has_charge = (leverage > 0) & (problem.linear < 0)
     makes_much_room = (leverage >= LEAST_LEVERAGE) & ~(is_task & (problem.linear > 0))
@@ -31,7 +31,7 @@ def indicators_of(problem: Problem) -> Array:
 
 def _leverage(matrix: IntervalMatrix, span: Array) -> Array:
     """For each column, summed over the rows that it relieves: how many mean loads of a column it takes off the row."""
-    loads = matrix.take(matrix.amount > 0)
-    total = loads.row_sums(loads.amount * span[loads.column].astype(float))
+    loads = matrix.take(matrix.coefficient > 0)
+    total = loads.row_sums(loads.coefficient * span[loads.column].astype(float))
     inverse_mean = np.divide(loads.row_counts(), total, out=np.zeros(matrix.n_rows), where=total > 0)
-    return -matrix.take(matrix.amount < 0).rmatvec(inverse_mean)
+    return -matrix.take(matrix.coefficient < 0).rmatvec(inverse_mean)

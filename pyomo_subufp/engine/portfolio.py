@@ -163,23 +163,23 @@ def _annealing_from_the_lp(has_rectangles: bool) -> list[Operator]:
     ]
 
 
-def _polish(heat: float) -> Operator:
+def _polish(temperature_factor: float) -> Operator:
     return Anneal(
         name="polish",
         schedule=ScheduleParams(prior=0.3, growth=0.2, parallel=True),
         start=BestSolution(),
-        tuner=Adaptive(_settings(0.03 * heat, 0.004 * heat), spread=4.0),
+        tuner=Adaptive(_settings(0.03 * temperature_factor, 0.004 * temperature_factor), spread=4.0),
         least_sweeps=30,
         most_sweeps=3000,
     )
 
 
 def _annealing_from_the_incumbent(has_rectangles: bool) -> list[Operator]:
-    heat = 4.0 if has_rectangles else 1.0
+    temperature_factor = 4.0 if has_rectangles else 1.0
     # The usual move ejects by remembered gains, and so overlooks a column that can stand in for a similar one.
     afresh = _settings(0.01, 0.0015, dual_weight=0.0, screening_margin=0.0, samples=128)
     return [
-        _polish(heat),
+        _polish(temperature_factor),
         Anneal(
             name="exchange",
             schedule=ScheduleParams(prior=0.3, growth=0.5, parallel=True),
@@ -193,7 +193,7 @@ def _annealing_from_the_incumbent(has_rectangles: bool) -> list[Operator]:
             name="regions",
             schedule=ScheduleParams(prior=0.7, overrun=3, parallel=True, is_local=True),
             start=Region(),
-            tuner=Varied(_settings(0.25 * heat, 0.01 * heat)),
+            tuner=Varied(_settings(0.25 * temperature_factor, 0.01 * temperature_factor)),
             least_sweeps=300,
             most_sweeps=900,
             patience=6,

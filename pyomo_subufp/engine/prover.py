@@ -20,14 +20,14 @@ from ..mip.program import Program
 from ..mip.relaxation import constraints, with_terms
 from ..mip.repair import repaired
 from ..mip.solver import Solver
-from ..placement.conflicts import clash_cuts, place_or_refute
+from ..placement.conflicts import conflict_cuts, place_or_refute
 from ..problem.problem import Problem
 from .incumbent import Incumbent
 
 # With continuous columns in the objective, a gap counts as none if it is within the LP solver's accuracy, and
 # under this share of the least that one column is worth.
 RESOLUTION = 1e-3
-FLOAT_NOISE = 1e-9  # of a term without an exact form, or of the least that one column is worth
+FLOAT_NOISE = 1e-9  # of a term without an exact linearisation, or of the least that one column is worth
 CUTOFF_MARGIN = 1e-6  # of the objective's continuous terms
 PACKING_NODES = 1e5  # for one selection, where nodes are limited
 SETTLED_POINTS = 3  # of one MILP
@@ -47,16 +47,16 @@ class _Paused:
 class Prover:
     """Keeps what the rounds so far have learned.
 
-    A MILP can be wrong in three ways, each mended for the next round: its solution overloads a row within
-    the solver's tolerance, its rectangles overlap, or a term's form overestimates it. Only if it `may_pack`
+    A MILP can be wrong in three ways, each corrected for the next round: its solution violates a row within
+    the solver's tolerance, its rectangles overlap, or a term's linearisation overestimates it. Only if it `may_pack`
     does it leave heights to the compiled packing search.
     """
 
     def __init__(self, problem: Problem, may_pack: bool = True) -> None:
         self._problem = problem
-        self._base = replace(constraints(problem, coarse=True), constant=0.0, gain=np.zeros(problem.n_cols))
-        self._curved = not problem.has_exact_forms
-        self._points: list[Array] = []  # where the forms are exact
+        self._base = replace(constraints(problem, coarse=True), constant=0.0, objective=np.zeros(problem.n_cols))
+        self._curved = not problem.has_exact_linearizations
+        self._points: list[Array] = []  # where the linearisations are exact
         self._apart = np.full(len(problem.storage.owner), not (may_pack and problem.only_packs))  # by the MILP itself
         self._may_pack = may_pack
         self._seen: set[bytes] = set()
@@ -81,7 +81,7 @@ class Prover:
         settle: Callable[[Array], None],
         in_turns: SolveLimits | None = None,
     ) -> Literal["refined", "stopped", "exhausted"]:
-        """One round: tighten the bound, and pass the MILP's solutions to `settle`, which makes answers of them.
+        """One round: tighten the bound, and pass the MILP's solutions to `settle`, which makes solutions of them.
 
         Returns whether the MILP was refined for another round, stopped at its `limits`, or has no more to give.
         Under `in_turns`, the round's first call of the solver has those limits, and may pause.
@@ -89,7 +89,7 @@ class Prover:
         problem = self._problem
         if self._curved and best.x is not None and not self._points:
             self._points.append(_best_point(problem, best))
-        near = None if problem.bounded else _best_point(problem, best)
+        near = None if problem.all_terms_submodular else _best_point(problem, best)
         program = (
             with_geometry(with_terms(self._base, problem, self._points, near), problem, self._apart, outwards=True)
             if self._paused is None
@@ -107,17 +107,17 @@ class Prover:
             settle(problem.rounded(other))
         x, core = self._placed(problem.rounded(found.points[0]), rng, limits)
         settle(x)
-        if problem.bounded and _only_blur_is_left(problem, best, program, found):
+        if problem.all_terms_submodular and _only_tolerance_is_left(problem, best, program, found):
             best.update_bound(best.value, "proof")
         if found.status != "optimal" or limits.clock.over():
             return "stopped"
-        if not (problem.bounded or best.x is None) or (x.tobytes() in self._seen and best.value <= before):
+        if not (problem.all_terms_submodular or best.x is None) or (x.tobytes() in self._seen and best.value <= before):
             return "exhausted"
         self._seen.add(x.tobytes())
         self._base = self._base.with_rows(*_covers(problem, x))
         self._base = self._base.with_rows(*_no_goods(problem, x))
         if core:
-            self._base = self._base.with_rows(*clash_cuts(problem, core))
+            self._base = self._base.with_rows(*conflict_cuts(problem, core))
         self._points += [x] * self._curved
         return "refined"
 
@@ -138,11 +138,11 @@ class Prover:
 
 
 def _best_point(problem: Problem, best: Incumbent) -> Array:
-    """The best answer, or the origin, in the columns of a problem that may be less reduced than the incumbent's."""
+    """The best solution, or the origin, in the columns of a problem that may be less reduced than the incumbent's."""
     return problem.origin if best.solution is None else problem.rounded(best.solution.original)
 
 
-def _only_blur_is_left(problem: Problem, best: Incumbent, program: Program, found: Result) -> bool:
+def _only_tolerance_is_left(problem: Problem, best: Incumbent, program: Program, found: Result) -> bool:
     """Whether the gap is that which continuous columns always leave, and is far too small to hide a decision."""
     gap = min(found.bound, best.bound) - best.value
     if best.x is None or best.closed or gap < 0:
@@ -150,13 +150,13 @@ def _only_blur_is_left(problem: Problem, best: Incumbent, program: Program, foun
     span = np.minimum(program.upper - program.lower, 1)
     x = _best_point(problem, best)
     written = np.abs(problem.linear * span[: problem.n_cols])
-    computed = np.abs(np.concatenate([program.gain * span, problem.marginals(x)]))
+    computed = np.abs(np.concatenate([program.objective * span, problem.marginals(x)]))
     # A marginal gain far below the largest may be rounding error. A coefficient that the user wrote never is.
     computed = computed[computed > 1e-12 * computed.max(initial=0) * bool(problem.terms)]
     least = min(written[written > 0].min(initial=math.inf), computed.min(initial=math.inf))
-    curved = (term for term in problem.terms if not term.function.exact_form)
+    curved = (term for term in problem.terms if not term.function.has_exact_linearization)
     floats = sum(abs(term.weight * term.function.value(x[term.columns] > 0.5)) for term in curved)
-    return gap <= min(3 * found.blur + best.tolerance + FLOAT_NOISE * (floats + least), RESOLUTION * least)
+    return gap <= min(3 * found.continuous_margin + best.tolerance + FLOAT_NOISE * (floats + least), RESOLUTION * least)
 
 
 def _solve(
@@ -169,7 +169,9 @@ def _solve(
     paused: _Paused | None,
 ) -> tuple[Result, _Paused | None]:
     def enough(bound: float) -> bool:
-        near = problem.bounded and best.x is not None and bound - best.value <= best.allowed_gap(best.value)
+        near = (
+            problem.all_terms_submodular and best.x is not None and bound - best.value <= best.allowed_gap(best.value)
+        )
         return limits.nodes is None and (
             near or best.is_final
         )  # under a node limit, the result must not depend on timing
@@ -177,13 +179,15 @@ def _solve(
     def solve(part: Program, gap: float) -> Outcome:
         nonlocal in_turns, paused
         start = None if best.x is None else np.pad(_best_point(problem, best), (0, part.n_cols - problem.n_cols))
-        if start is not None and (part.integer[problem.n_cols :].any() or not problem.bounded):
+        if start is not None and (part.integer[problem.n_cols :].any() or not problem.all_terms_submodular):
             start = None
         if start is not None:
             start = np.clip(start, part.lower, part.upper)
-        own = replace(in_turns or limits, absolute_gap=gap, gap=best.rel_gap / 2 * (best.x is None), enough=enough)
+        call_limits = replace(
+            in_turns or limits, absolute_gap=gap, gap=best.rel_gap / 2 * (best.x is None), enough=enough
+        )
         solver = Solver(part, backend, relaxing=True) if paused is None else paused.solver
-        found = solver.solve(own, start=start)
+        found = solver.solve(call_limits, start=start)
         in_turns = None
         if found.abandon is not None:
             paused = _Paused(program=program, milp=milp, cutoff=cutoff, solver=solver, abandon=found.abandon)
@@ -193,8 +197,8 @@ def _solve(
         return found
 
     if paused is None:
-        milp = ExactMilp.of(program, Fraction(problem.digits.constant), problem.linear, problem.digits.error)
-        cutoff = _cutoff(problem, best) if problem.bounded else -math.inf
+        milp = ExactMilp.of(program, Fraction(problem.precision.constant), problem.linear, problem.precision.error)
+        cutoff = _cutoff(problem, best) if problem.all_terms_submodular else -math.inf
     else:
         milp = paused.milp
         cutoff = paused.cutoff
@@ -202,15 +206,15 @@ def _solve(
     def repair(x: Array) -> Array:
         return repaired(problem.float_rows, x, problem.linear, backend, limits.clock)
 
-    allowed_gap = best.allowed_gap if problem.bounded else lambda value: math.inf
+    allowed_gap = best.allowed_gap if problem.all_terms_submodular else lambda value: math.inf
     found = maximise(problem, milp, solve, repair, cutoff, allowed_gap)
     if found.status == "unbounded":  # or infeasible, which is all that it can be without an objective
         nothing = np.zeros(program.n_cols)
-        milp = ExactMilp.of(replace(program, gain=nothing), Fraction(0), nothing, nothing)
+        milp = ExactMilp.of(replace(program, objective=nothing), Fraction(0), nothing, nothing)
         found = maximise(problem, milp, solve, repair, -math.inf, lambda value: math.inf)
         cutoff = -math.inf
         found = found if found.bound == -math.inf else replace(found, status="stopped", bound=math.inf)
-    if problem.bounded or found.bound == -math.inf:
+    if problem.all_terms_submodular or found.bound == -math.inf:
         # Nothing is known of the points below the cutoff. A bound under it is false if the solution is strict, and is
         # passed on as it is, to be discarded.
         is_false = best.is_strict and best.value >= cutoff
@@ -225,31 +229,33 @@ def _cutoff(problem: Problem, best: Incumbent) -> float:
 
 
 def _covers(problem: Problem, x: Array) -> tuple[IntervalMatrix, Array]:
-    """For each row that x surely breaks: one of the columns that push it up must change."""
+    """For each row that x surely violates: one of the columns that push it up must change."""
     rows = problem.rows
     integral = integers(np.where(problem.binary, x, 0))
-    broken = rows.matrix.keep_rows(rows.matrix.matvec(integral) > rows.limit + rows.slack)
-    row, column, amount = broken.entries()
-    pushing = (amount > 0) == (integral[column] > 0)
+    violated = rows.matrix.keep_rows(rows.matrix.matvec(integral) > rows.rhs + rows.slack)
+    row, column, coefficient = violated.entries()
+    pushing = (coefficient > 0) == (integral[column] > 0)
     row = row[pushing]
     column = column[pushing]
-    sign = np.sign(amount[pushing])
-    return IntervalMatrix.of_entries(broken.n_rows, problem.n_cols, row, column, sign), np.bincount(
-        row, sign > 0, broken.n_rows
+    sign = np.sign(coefficient[pushing])
+    return IntervalMatrix.of_entries(violated.n_rows, problem.n_cols, row, column, sign), np.bincount(
+        row, sign > 0, violated.n_rows
     ) - 1
 
 
 def _no_goods(problem: Problem, x: Array) -> tuple[IntervalMatrix, Array]:
-    """For each row of measures and 0/1 columns that x breaks: one of the columns that it depends on must change."""
-    a = problem.mixed
-    settled = problem.binary | problem.is_measure | (problem.lower >= problem.upper)
-    broken = problem.float_rows.violated(x)
-    broken &= np.bincount(a.start, ~settled[a.column], a.n_rows) == 0
+    """For each violated row of set functions and 0/1 columns: one of the columns that it depends on must change."""
+    matrix = problem.mixed
+    settled = problem.binary | problem.is_auxiliary | (problem.lower >= problem.upper)
+    violated = problem.float_rows.violated(x)
+    violated &= np.bincount(matrix.start, ~settled[matrix.column], matrix.n_rows) == 0
     cuts = []
-    for row in np.flatnonzero(broken & (np.bincount(a.start, problem.is_measure[a.column], a.n_rows) > 0)):
-        own = a.column[(a.start <= row) & (row < a.stop)]
-        arguments = [measure.columns for measure in problem.measures if measure.column in own]
-        columns = np.unique(np.concatenate([own[problem.binary[own]], *arguments]))
+    for row in np.flatnonzero(
+        violated & (np.bincount(matrix.start, problem.is_auxiliary[matrix.column], matrix.n_rows) > 0)
+    ):
+        in_row = matrix.column[(matrix.start <= row) & (row < matrix.stop)]
+        arguments = [auxiliary.columns for auxiliary in problem.auxiliaries if auxiliary.column in in_row]
+        columns = np.unique(np.concatenate([in_row[problem.binary[in_row]], *arguments]))
         cuts.append(IntervalMatrix.of_entries(1, problem.n_cols, 0 * columns, columns, 2 * x[columns] - 1))
     rows = IntervalMatrix.stack(cuts, problem.n_cols)
-    return rows, np.bincount(rows.start, rows.amount > 0, rows.n_rows) - 1
+    return rows, np.bincount(rows.start, rows.coefficient > 0, rows.n_rows) - 1

@@ -1,1 +1,1 @@
-"""Set functions: value, multilinear gradient, flip updates and linear form. One family to a file."""
+"""Set functions: value, multilinear gradient, incremental evaluation and linearisation. One family to a file."""

@@ -16,16 +16,16 @@ from ..kernels.incremental import Incremental, IncrementalCalls
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
-    """`f(x) <= constant + linear x + max { gain z : rows (x, z) <= limit, lower <= z <= upper }` for binary x."""
+class Linearization:
+    """`f(x) <= constant + linear x + max { objective z : rows (x, z) <= rhs, lower <= z <= upper }` for binary x."""
 
     constant: float
     linear: Array
-    gain: Array
+    objective: Array
     lower: Array
     upper: Array
     rows: IntervalMatrix
-    limit: Array
+    rhs: Array
 
 
 class SetFunction(ABC):
@@ -34,8 +34,8 @@ class SetFunction(ABC):
     size: int
     monotone = True
     submodular = True
-    exact_form = False  # whether `form` is the function itself, not just an overestimate
-    accuracy = 1e-9  # the share by which a value can be off, unless the form is exact
+    has_exact_linearization = False  # whether `linearization` is the function itself, not just an overestimate
+    accuracy = 1e-9  # the share by which a value can be off, unless the linearisation is exact
     black_box = False  # whether every value is a call to the user's code
 
     @abstractmethod
@@ -64,13 +64,13 @@ class SetFunction(ABC):
         return None
 
     @property
-    def flip_steps(self) -> float:
-        """About how many inner steps a flip takes."""
+    def evaluation_steps(self) -> float:
+        """About how many inner steps an incremental evaluation takes."""
         return 1.0
 
     @property
-    def form_size(self) -> int:
-        """About how many nonzeros `form` has, if that is more than a few for each element."""
+    def linearization_size(self) -> int:
+        """About how many nonzeros `linearization` has, if that is more than a few for each element."""
         return 0
 
     def tangent(self, x: Array) -> tuple[float, Array]:
@@ -131,17 +131,17 @@ class SetFunction(ABC):
             slopes.append(np.where(chosen, self.last_marginals, here))
         return [(self.value(chosen) - float(slope[chosen].sum()), slope) for slope in slopes]
 
-    def form(self, points: Sequence[Array] = ()) -> Form:
+    def linearization(self, points: Sequence[Array] = ()) -> Linearization:
         """A linear overestimate that is exact at the binary ones of `points`, and close near the others."""
-        planes = [plane for x in (np.zeros(self.size), *points) for plane in self.majorants(x)]
-        limit = np.array([c for c, _ in planes])
-        slopes = np.array([g for _, g in planes])
-        lower = (limit + np.minimum(slopes, 0).sum(axis=1)).min(keepdims=True)
-        upper = (limit + np.maximum(slopes, 0).sum(axis=1)).min(keepdims=True)
-        matrix = np.column_stack([-slopes, np.ones(len(planes))])
+        cuts = [cut for x in (np.zeros(self.size), *points) for cut in self.majorants(x)]
+        rhs = np.array([c for c, _ in cuts])
+        slopes = np.array([g for _, g in cuts])
+        lower = (rhs + np.minimum(slopes, 0).sum(axis=1)).min(keepdims=True)
+        upper = (rhs + np.maximum(slopes, 0).sum(axis=1)).min(keepdims=True)
+        matrix = np.column_stack([-slopes, np.ones(len(cuts))])
         row, column = np.nonzero(matrix)
-        rows = IntervalMatrix.of_entries(len(planes), self.size + 1, row, column, matrix[row, column])
-        return Form(0.0, np.zeros(self.size), np.ones(1), lower, np.maximum(upper, lower), rows, limit)
+        rows = IntervalMatrix.of_entries(len(cuts), self.size + 1, row, column, matrix[row, column])
+        return Linearization(0.0, np.zeros(self.size), np.ones(1), lower, np.maximum(upper, lower), rows, rhs)
 
 
 class Family(SetFunction):

@@ -57,5 +57,5 @@ class Coverage(SaturatedCoverage):
         return self._table.by_task(expected_cover_gradient(self._table, self._weight, x[self._table.task]))
 
     def incremental(self) -> Incremental:
-        t = self._table
-        return IncrementalCoverage(t.start, t.item, self._weight[t.item], t.width)
+        table = self._table
+        return IncrementalCoverage(table.start, table.item, self._weight[table.item], table.width)

@@ -13,7 +13,7 @@ from ..core.interval_matrix import IntervalMatrix
 from ..kernels.incremental import Incremental, IncrementalPairs
 from ..kernels.incremental_dense import DensePairs
 from ..network.graphs import amount
-from .base import Family, Form
+from .base import Family, Linearization
 from .reading import read_square
 from .table import DenseTable, Table
 
@@ -24,20 +24,20 @@ class PairPenalties(Family):
     """f(S) = sum of `own[i]` over S, less `penalty[i, j] >= 0` for each pair in S. The table is symmetric."""
 
     monotone = False
-    exact_form = True
+    has_exact_linearization = True
 
-    def __init__(self, own: Array, penalty: Table) -> None:
+    def __init__(self, linear: Array, penalty: Table) -> None:
         self.ids = penalty.ids
         self.size = penalty.tasks
-        self._own = own
+        self._own = linear
         self._table = penalty
 
     @property
-    def flip_steps(self) -> float:
-        return self._table.flip_steps
+    def evaluation_steps(self) -> float:
+        return self._table.evaluation_steps
 
     @property
-    def form_size(self) -> int:
+    def linearization_size(self) -> int:
         return 3 * self._table.value.size // 2
 
     def _pressure(self, x: Array) -> Array:
@@ -47,10 +47,10 @@ class PairPenalties(Family):
         return self.extension(chosen, chosen)
 
     def parts(self, chosen: Array) -> Array:
-        t = self._table
-        if isinstance(t, DenseTable):
+        table = self._table
+        if isinstance(table, DenseTable):
             return np.concatenate([self._own[chosen], -self._pressure(chosen)[chosen] / 2])
-        return np.concatenate([self._own[chosen], -t.value[chosen[t.task] & chosen[t.item]] / 2])
+        return np.concatenate([self._own[chosen], -table.value[chosen[table.task] & chosen[table.item]] / 2])
 
     def marginals(self, chosen: Array, among: Array | None = None) -> Array:
         return self._own - self._pressure(chosen)
@@ -63,27 +63,27 @@ class PairPenalties(Family):
 
     def tangent(self, x: Array) -> tuple[float, Array]:
         """Each pair pays `penalty (x_i + x_j - 1)` where that is positive at x, and otherwise nothing."""
-        t = self._table
-        paid = t.task_sums(lambda task, item, penalty: penalty * (x[task] + x[item] > 1 + PAIR_NOISE), x > 0)
+        table = self._table
+        paid = table.task_sums(lambda task, item, penalty: penalty * (x[task] + x[item] > 1 + PAIR_NOISE), x > 0)
         return float(paid.sum()) / 2, self._own - paid
 
     def incremental(self) -> Incremental:
-        t = self._table
-        if isinstance(t, DenseTable):
-            return DensePairs(t.value, self._own)
-        return IncrementalPairs(t.start, t.item, t.value, self._own)
+        table = self._table
+        if isinstance(table, DenseTable):
+            return DensePairs(table.value, self._own)
+        return IncrementalPairs(table.start, table.item, table.value, self._own)
 
-    def form(self, points: Sequence[Array] = ()) -> Form:
+    def linearization(self, points: Sequence[Array] = ()) -> Linearization:
         """`z_ij >= x_i + x_j - 1` pays each pair's penalty."""
-        t = self._table.listed
-        upper = t.task < t.item
+        table = self._table.listed
+        upper = table.task < table.item
         k = np.arange(upper.sum())
         ones = np.ones(len(k))
-        column = np.concatenate([t.task[upper], t.item[upper], self.size + k])
+        column = np.concatenate([table.task[upper], table.item[upper], self.size + k])
         rows = IntervalMatrix.of_entries(
             len(k), self.size + len(k), np.tile(k, 3), column, np.concatenate([ones, ones, -ones])
         )
-        return Form(0.0, self._own, -t.value[upper], 0 * ones, ones, rows, ones)
+        return Linearization(0.0, self._own, -table.value[upper], 0 * ones, ones, rows, ones)
 
 
 class GraphCut(PairPenalties):

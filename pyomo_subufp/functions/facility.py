@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
 from ..kernels.incremental import Incremental
-from .base import Family, Form
+from .base import Family, Linearization
 from .reading import read_table
 from .service import DenseService, RankedService
 from .table import DenseTable
@@ -43,21 +43,21 @@ class FacilityLocation(Family):
     4.0
     """
 
-    exact_form = True
+    has_exact_linearization = True
 
     def __init__(self, similarity: Any, weights: Any = None) -> None:
         table = read_table(similarity, "FacilityLocation")
-        self._table = t = table.scaled(table.per_item(weights, "FacilityLocation weights"))
-        self.ids = t.ids
-        self.size = t.tasks
-        self._service = DenseService(t) if isinstance(t, DenseTable) else RankedService(t)
+        self._table = entries = table.scaled(table.per_item(weights, "FacilityLocation weights"))
+        self.ids = entries.ids
+        self.size = entries.tasks
+        self._service = DenseService(entries) if isinstance(entries, DenseTable) else RankedService(entries)
 
     @property
-    def flip_steps(self) -> float:
-        return self._table.flip_steps
+    def evaluation_steps(self) -> float:
+        return self._table.evaluation_steps
 
     @property
-    def form_size(self) -> int:
+    def linearization_size(self) -> int:
         return 3 * self._table.value.size
 
     def value(self, chosen: Array) -> float:
@@ -86,18 +86,18 @@ class FacilityLocation(Family):
     def incremental(self) -> Incremental:
         return self._service.incremental()
 
-    def form(self, points: Sequence[Array] = ()) -> Form:
+    def linearization(self, points: Sequence[Array] = ()) -> Linearization:
         """`z_ij <= x_i`, and `sum over i of z_ij <= 1`."""
-        t = self._table.listed
-        k = np.arange(len(t.task))
-        item, row = np.unique(t.item, return_inverse=True)
+        table = self._table.listed
+        k = np.arange(len(table.task))
+        item, row = np.unique(table.item, return_inverse=True)
         ones = np.ones(len(k))
         rows = IntervalMatrix.of_entries(
             len(k) + len(item),
             self.size + len(k),
             np.concatenate([k, k, len(k) + row]),
-            np.concatenate([t.task, self.size + k, self.size + k]),
+            np.concatenate([table.task, self.size + k, self.size + k]),
             np.concatenate([-ones, ones, ones]),
         )
-        limit = np.concatenate([0 * ones, np.ones(len(item))])
-        return Form(0.0, np.zeros(self.size), t.value, 0 * ones, ones, rows, limit)
+        rhs = np.concatenate([0 * ones, np.ones(len(item))])
+        return Linearization(0.0, np.zeros(self.size), table.value, 0 * ones, ones, rows, rhs)

@@ -87,11 +87,11 @@ class FeatureBased(ConcaveSums):
         self.monotone = bool(g[-1] >= g.max() - noise)
 
     def incremental(self) -> Incremental:
-        t = self._table
+        table = self._table
         is_log = self._concave == "log1p"
-        if isinstance(t, DenseTable):
-            return DenseConcaveSums(t.value, self._weight, is_log)
+        if isinstance(table, DenseTable):
+            return DenseConcaveSums(table.value, self._weight, is_log)
         if not callable(self._concave):
-            return IncrementalConcaveSums(t.start, t.item, t.value, self._weight, is_log)
+            return IncrementalConcaveSums(table.start, table.item, table.value, self._weight, is_log)
         knot, value = self._knots()
-        return IncrementalConcaveSums(t.start, t.item, t.value, self._weight, False, knot, value - value[0])
+        return IncrementalConcaveSums(table.start, table.item, table.value, self._weight, False, knot, value - value[0])

@@ -15,7 +15,7 @@ from .reading import read_square, read_table
 from .table import DOUBLE_NOISE
 
 PANEL = 256  # rows of a Cholesky factor that are made at once
-TYPICAL_CHOICE = 40  # stands for the number of chosen tasks in the cost of a flip
+TYPICAL_CHOICE = 40  # stands for the number of chosen tasks in the cost of an incremental evaluation
 SLIGHT = 0.01  # a fraction that a tangent may take for 0
 
 
@@ -23,10 +23,10 @@ def _check_definite(kernel: Array, shift: float) -> None:
     """Raise `LinAlgError` unless `kernel + shift I` has a Cholesky factor. By panels, only the factor takes memory."""
     factor = np.zeros(kernel.shape)
     for top in range(0, len(kernel), PANEL):
-        own = slice(top, top + PANEL)
-        panel = kernel[own, top:] - factor[:top, own].T @ factor[:top, top:]
+        rows = slice(top, top + PANEL)
+        panel = kernel[rows, top:] - factor[:top, rows].T @ factor[:top, top:]
         corner = np.linalg.cholesky(panel[:, : len(panel)] + shift * np.eye(len(panel)))
-        factor[own, top:] = np.linalg.solve(corner, panel)
+        factor[rows, top:] = np.linalg.solve(corner, panel)
 
 
 def _semidefinite(kernel: Array, precision: float) -> Array:
@@ -85,13 +85,13 @@ class LogDeterminant(Family):
             self._matrix = _semidefinite(matrix, table.precision)
 
     @property
-    def flip_steps(self) -> float:
+    def evaluation_steps(self) -> float:
         width = self._matrix.shape[1]
         return min(width / 10, TYPICAL_CHOICE) ** 2 if self._is_kernel else width**2 / 8
 
     @property
-    def form_size(self) -> int:
-        """Its form is small, but takes the inverse of the whole kernel."""
+    def linearization_size(self) -> int:
+        """Its linearisation is small, but takes the inverse of the whole kernel."""
         return self._matrix.size * self._is_kernel
 
     def _gram(self, x: Array) -> tuple[Array, Array]:

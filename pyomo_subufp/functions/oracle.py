@@ -63,7 +63,7 @@ class Oracle(SetFunction):
         self._function = function
         self._ids = list(ids)
         self._cache: OrderedDict[bytes, float] = OrderedDict()
-        self._planes: dict[bytes, list[tuple[float, Array]]] = {}
+        self._cuts: dict[bytes, list[tuple[float, Array]]] = {}
         self._alone = np.full(self.size, np.nan)
         self.seconds = 1.0  # of one call, as last measured
         self.marginal_seconds = 0.0  # the mean of the last large batch
@@ -152,9 +152,9 @@ class Oracle(SetFunction):
 
     def majorants(self, x: Array) -> list[tuple[float, Array]]:
         key = self._key(np.append(x > 0.5, np.isin(x, (0, 1)).all()))
-        if key not in self._planes:
-            self._planes[key] = super().majorants(x)
-        return self._planes[key]
+        if key not in self._cuts:
+            self._cuts[key] = super().majorants(x)
+        return self._cuts[key]
 
     def spot_check(self, rng: np.random.Generator) -> None:
         """Test diminishing returns, and monotonicity if it is claimed, on a few random chains of every size."""

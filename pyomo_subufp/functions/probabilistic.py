@@ -57,12 +57,12 @@ class ProbabilisticCoverage(ConcaveSums):
         return expected_cover(self._table, self._weight, self._p * x[self._table.task])
 
     def gradient(self, x: Array, draws: Array, among: Array | None = None) -> Array:
-        t = self._table
-        return t.by_task(self._p * expected_cover_gradient(t, self._weight, self._p * x[t.task]))
+        table = self._table
+        return table.by_task(self._p * expected_cover_gradient(table, self._weight, self._p * x[table.task]))
 
     def incremental(self) -> Incremental:
-        t = self._table
-        return IncrementalProbabilities(t.start, t.item, np.exp(-t.value), self._weight)
+        table = self._table
+        return IncrementalProbabilities(table.start, table.item, np.exp(-table.value), self._weight)
 
 
 def log_misses(hit: Array) -> Array:

@@ -11,7 +11,7 @@ from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
 from ..kernels.incremental import Incremental, IncrementalSaturation
 from ..kernels.incremental_dense import DenseSaturation
-from .base import Form
+from .base import Linearization
 from .reading import read_table
 from .sums import ConcaveSums
 from .table import DenseTable, Table
@@ -46,7 +46,7 @@ class SaturatedCoverage(ConcaveSums):
     4.0
     """
 
-    exact_form = True
+    has_exact_linearization = True
 
     def __init__(self, a: Any, caps: Any, weights: Any = None) -> None:
         table = read_table(a, "SaturatedCoverage")
@@ -69,22 +69,22 @@ class SaturatedCoverage(ConcaveSums):
         return self._cap[item] * full, 1.0 - full
 
     def incremental(self) -> Incremental:
-        t = self._table
-        if isinstance(t, DenseTable):
-            return DenseSaturation(t.value, self._weight, self._cap)
-        return IncrementalSaturation(t.start, t.item, t.value, self._weight, self._cap)
+        table = self._table
+        if isinstance(table, DenseTable):
+            return DenseSaturation(table.value, self._weight, self._cap)
+        return IncrementalSaturation(table.start, table.item, table.value, self._weight, self._cap)
 
-    def form(self, points: Sequence[Array] = ()) -> Form:
+    def linearization(self, points: Sequence[Array] = ()) -> Linearization:
         """`cap_j z_j <= sum of a_ij x_i`, with z_j between 0 and 1."""
-        t = self._table.listed
-        item, row = np.unique(t.item, return_inverse=True)
+        table = self._table.listed
+        item, row = np.unique(table.item, return_inverse=True)
         k = np.arange(len(item))
         rows = IntervalMatrix.of_entries(
             len(k),
             self.size + len(k),
             np.concatenate([row, k]),
-            np.concatenate([t.task, self.size + k]),
-            np.concatenate([-t.value / self._cap[t.item], np.ones(len(k))]),
+            np.concatenate([table.task, self.size + k]),
+            np.concatenate([-table.value / self._cap[table.item], np.ones(len(k))]),
         )
         gain = (self._weight * self._cap)[item]
-        return Form(0.0, np.zeros(self.size), gain, np.zeros(len(k)), np.ones(len(k)), rows, np.zeros(len(k)))
+        return Linearization(0.0, np.zeros(self.size), gain, np.zeros(len(k)), np.ones(len(k)), rows, np.zeros(len(k)))

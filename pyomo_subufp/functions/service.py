@@ -27,13 +27,13 @@ class RankedService:
 
     def __init__(self, table: Table) -> None:
         self.size = table.tasks
-        self._table = t = table
-        ranked = np.argsort(-t.value)
-        ranked = ranked[np.argsort(t.item[ranked] * len(ranked) + np.arange(len(ranked)))]
-        self._task = t.task[ranked]
-        self._item = t.item[ranked]
-        self._worth = t.value[ranked]
-        self._first = offsets(t.item, t.width)
+        self._table = entries = table
+        ranked = np.argsort(-entries.value)
+        ranked = ranked[np.argsort(entries.item[ranked] * len(ranked) + np.arange(len(ranked)))]
+        self._task = entries.task[ranked]
+        self._item = entries.item[ranked]
+        self._worth = entries.value[ranked]
+        self._first = offsets(entries.item, entries.width)
 
     def prices(self, x: Array) -> Array:
         used = np.flatnonzero(x[self._task])
@@ -74,9 +74,11 @@ class RankedService:
 
     @cached_property
     def _kernel_arguments(self) -> list[Array]:
-        t = self._table
-        start, item, first, task = (index.astype(np.int32) for index in (t.start, t.item, self._first, self._task))
-        return [start, item, t.value, first, task, self._worth]
+        table = self._table
+        start, item, first, task = (
+            index.astype(np.int32) for index in (table.start, table.item, self._first, self._task)
+        )
+        return [start, item, table.value, first, task, self._worth]
 
     def incremental(self) -> Incremental:
         return IncrementalFacilities(*self._kernel_arguments)
@@ -89,13 +91,13 @@ class DenseService:
         self._table = table
 
     def prices(self, x: Array) -> Array:
-        t = self._table
+        table = self._table
         used = np.argsort(-x, kind="stable")[: min(np.count_nonzero(x), math.ceil(MOST_SUPPORT * x.sum()))]
         fraction = x[used] * x.sum() / x[used].sum() if used.size else x[used]
-        prices = np.zeros(t.width)
+        prices = np.zeros(table.width)
         width = max(BLOCK // max(len(used), 1), 1)
-        for at in range(0, t.width, width):
-            worth = np.ascontiguousarray(t.value[used, at : at + width].T)
+        for at in range(0, table.width, width):
+            worth = np.ascontiguousarray(table.value[used, at : at + width].T)
             ranked = np.argsort(-worth, axis=1)
             share = _in_window(np.cumsum(fraction[ranked], axis=1), fraction[ranked])
             prices[at : at + width] = (np.take_along_axis(worth, ranked, axis=1) * share).sum(axis=1)

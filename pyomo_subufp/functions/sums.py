@@ -10,14 +10,14 @@ import numpy as np
 
 from ..core.arrays import Array, spans
 from ..core.interval_matrix import IntervalMatrix
-from .base import Family, Form
+from .base import Family, Linearization
 from .table import Table
 
-FIRST_LINES = 3  # of each item in a form
+FIRST_LINES = 3  # of each item in a linearisation
 
 
 class ConcaveSums(Family):
-    """The value, marginals and tangent form that such families share."""
+    """The value, marginals and tangent linearisation that such families share."""
 
     def __init__(self, table: Table, weight: Array) -> None:
         self.ids = table.ids
@@ -30,12 +30,12 @@ class ConcaveSums(Family):
         """g at each `total`, for the matching `item`."""
 
     @property
-    def flip_steps(self) -> float:
-        return self._table.flip_steps
+    def evaluation_steps(self) -> float:
+        return self._table.evaluation_steps
 
     @property
-    def form_size(self) -> int:
-        return self._table.value.size * (1 if self.exact_form else FIRST_LINES)
+    def linearization_size(self) -> int:
+        return self._table.value.size * (1 if self.has_exact_linearization else FIRST_LINES)
 
     def _totals(self, x: Array) -> Array:
         return self._table.item_totals(x)
@@ -57,27 +57,27 @@ class ConcaveSums(Family):
         return sign * self._table.task_sums(change, among)
 
     def tangent(self, x: Array) -> tuple[float, Array]:
-        """The sum of one line of `form` for each item."""
+        """The sum of one line of `linearization` for each item."""
         p = self._totals(x)
         intercept, slope = self._lines(p, np.arange(len(p)))
 
         def share(task: Any, item: Any, a: Array) -> Array:
-            own = slope[item] * a
+            under_line = slope[item] * a
             if (beyond := a > p[item]).any():
-                own = np.where(beyond, self._curve(a, item) - intercept[item], own)
-            return self._weight[item] * own
+                under_line = np.where(beyond, self._curve(a, item) - intercept[item], under_line)
+            return self._weight[item] * under_line
 
         return float((self._weight * intercept).sum()), self._table.task_sums(share)
 
-    def form(self, points: Sequence[Array] = ()) -> Form:
+    def linearization(self, points: Sequence[Array] = ()) -> Linearization:
         """z_j lies under a few lines that touch g_j, at 0, at typical totals, and at the totals of `points`.
 
-        Under the line `c + s t` that touches at p, an entry a > p counts only `g(a) - c`, not `s a`.
+        Under the line `c + s table` that touches at p, an entry a > p counts only `g(a) - c`, not `s a`.
         """
-        t = self._table.listed
+        table = self._table.listed
         every = np.arange(self._table.width)
         most = self._totals(np.ones(self.size))
-        entries = np.bincount(t.item, minlength=t.width)
+        entries = np.bincount(table.item, minlength=table.width)
         typical = most / np.maximum(entries, 1)
         touch = np.array([0 * most, typical, np.sqrt(typical * most), *(self._totals(x) for x in points)])
         touch[1:, entries <= 1] = 0  # the line at 0 is exact for an item with one task
@@ -86,11 +86,11 @@ class ConcaveSums(Family):
         item = np.broadcast_to(every, touch.shape)[new]
         p = touch[new]
         intercept, slope = self._lines(p, item)
-        by_item = np.argsort(t.item, kind="stable")
+        by_item = np.argsort(table.item, kind="stable")
         first = np.cumsum(entries) - entries
         row, entry = spans(first[item], first[item] + entries[item])
-        a = t.value[by_item][entry]
-        task = t.task[by_item][entry]
+        a = table.value[by_item][entry]
+        task = table.task[by_item][entry]
         share = np.where(a > p[row], self._curve(a, item[row]) - intercept[row], slope[row] * a)
         ends = self._curve(0 * most, every), self._curve(most, every)
         lower = np.minimum(*ends)
@@ -99,12 +99,12 @@ class ConcaveSums(Family):
             np.maximum.at(upper, item, intercept + np.bincount(row, np.maximum(share, 0), len(item)))
         rows = IntervalMatrix.of_entries(
             len(item),
-            self.size + t.width,
+            self.size + table.width,
             np.concatenate([row, np.arange(len(item))]),
             np.concatenate([task, self.size + item]),
             np.concatenate([-share, np.ones(len(item))]),
         )
-        return Form(0.0, np.zeros(self.size), self._weight, lower, upper, rows, intercept)
+        return Linearization(0.0, np.zeros(self.size), self._weight, lower, upper, rows, intercept)
 
     def _lines(self, p: Array, item: Array) -> tuple[Array, Array]:
         """Lines above g that touch it near p, from values alone: a short chord, lifted by the most g can exceed it."""

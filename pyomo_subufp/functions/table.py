@@ -44,7 +44,7 @@ class Table:
         return np.bincount(self.item, per_entry, self.width).astype(float)
 
     @property
-    def flip_steps(self) -> float:
+    def evaluation_steps(self) -> float:
         """The cost of a pass over one task's entries."""
         return self.value.size / max(self.tasks, 1)
 
@@ -127,7 +127,7 @@ class DenseTable(Table):
         return Table(self.ids, self.items, self.tasks, self.width, task, item, self.value[task, item], self.precision)
 
     @property
-    def flip_steps(self) -> float:
+    def evaluation_steps(self) -> float:
         return self.width / LANES
 
     @property
@@ -139,8 +139,11 @@ class DenseTable(Table):
         tasks = np.arange(self.tasks) if among is None else np.flatnonzero(among)
         height = max(BLOCK // self.width, 1)
         for at in range(0, len(tasks), height):
-            own = tasks[at : at + height]
-            yield own, self.value[own[0] : own[-1] + 1] if own[-1] - own[0] < len(own) else self.value[own]
+            batch = tasks[at : at + height]
+            yield (
+                batch,
+                self.value[batch[0] : batch[-1] + 1] if batch[-1] - batch[0] < len(batch) else self.value[batch],
+            )
 
     def by_task(self, per_entry: Array) -> Array:
         return per_entry.sum(axis=1, dtype=float)

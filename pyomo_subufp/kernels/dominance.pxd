@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 @cython.locals(may_take=bint, load=int64_t, value=double, without=Py_ssize_t, taken=Py_ssize_t, count=Py_ssize_t)
 cpdef Py_ssize_t extend_knapsack_list(
-    const int64_t[::1] weights, const double[::1] profits, int64_t weight, double profit, int64_t limit,
+    const int64_t[::1] weights, const double[::1] profits, int64_t weight, double profit, int64_t rhs,
     int64_t resolution, int64_t[::1] new_weights, double[::1] new_profits,
 )
 

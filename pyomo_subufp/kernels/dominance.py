@@ -10,14 +10,14 @@ def extend_knapsack_list(
     profits: Buffer,
     weight: int,
     profit: float,
-    limit: int,
+    rhs: int,
     resolution: int,
     new_weights: Buffer,
     new_profits: Buffer,
 ) -> int:
     """Merge a list of undominated pairs, sorted by weight, with its copy that has one more item. Returns the length.
 
-    Pairs over the `limit` are dropped. Those within `resolution` of each other in weight become one, with the least
+    Pairs over the `rhs` are dropped. Those within `resolution` of each other in weight become one, with the least
     weight and the most profit.
     """
     size = weights.shape[0]
@@ -26,7 +26,7 @@ def extend_knapsack_list(
     count = 0
     with cython.nogil:
         while True:
-            may_take = taken < size and weights[taken] + weight <= limit
+            may_take = taken < size and weights[taken] + weight <= rhs
             if without < size and not (may_take and weights[taken] + weight < weights[without]):
                 load, value = weights[without], profits[without]
                 without += 1

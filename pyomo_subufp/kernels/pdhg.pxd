@@ -8,8 +8,8 @@ cdef class Iterate:
 @cython.final
 cdef class PdhgSteps:
     cdef const int32_t[::1] column, start, stop
-    cdef const double[::1] coefficient, is_crossed, gain, lower, upper
-    cdef readonly const double[::1] limit
+    cdef const double[::1] coefficient, is_crossed, objective, lower, upper
+    cdef readonly const double[::1] rhs
     cdef Py_ssize_t singles
     cdef Iterate primal, dual
     cdef readonly double[::1] cost, load

@@ -21,7 +21,7 @@ class Iterate:
 
 
 class PdhgSteps:
-    """Maximises `gain x` under `lower <= x <= upper` and rows with the right-hand sides `limit`.
+    """Maximises `objective x` under `lower <= x <= upper` and rows with the right-hand sides `rhs`.
 
     Run k has `coefficient[k]` in `column[k]` of the rows from `start[k]` up to `stop[k]`. The first `singles` runs
     have one row each, and `is_crossed` is 1 for the rows that a longer run crosses. There is one spare row at the end.
@@ -36,10 +36,10 @@ class PdhgSteps:
         coefficient: Buffer,
         singles: int,
         is_crossed: Buffer,
-        gain: Buffer,
+        objective: Buffer,
         lower: Buffer,
         upper: Buffer,
-        limit: Buffer,
+        rhs: Buffer,
         primal: Iterate,
         dual: Iterate,
     ) -> None:
@@ -49,16 +49,16 @@ class PdhgSteps:
         self.coefficient = as_doubles(coefficient)
         self.singles = singles
         self.is_crossed = as_doubles(is_crossed)
-        self.gain = as_doubles(gain)
+        self.objective = as_doubles(objective)
         self.lower = as_doubles(lower)
         self.upper = as_doubles(upper)
-        self.limit = as_doubles(limit)
+        self.rhs = as_doubles(rhs)
         self.primal = primal
         self.dual = dual
-        self.cost = zeros(len(gain))
-        self.reflection = zeros(len(gain))
-        self.load = zeros(len(limit))
-        self.running = zeros(len(limit))
+        self.cost = zeros(len(objective))
+        self.reflection = zeros(len(objective))
+        self.load = zeros(len(rhs))
+        self.running = zeros(len(rhs))
 
     def take(self, age: int, count: int, weight: float) -> None:
         """Take `count` reflected steps with Halpern's anchoring, after `age` steps since the last restart.
@@ -73,17 +73,17 @@ class PdhgSteps:
                 self._dual_step(weight, taken / (taken + 1.0))
 
     def _primal_step(self, scale: float, keep: float) -> None:
-        for j in range(self.gain.shape[0]):
-            moved = self.primal.point[j] + scale * self.primal.step_size[j] * (self.gain[j] - self.cost[j])
+        for j in range(self.objective.shape[0]):
+            moved = self.primal.point[j] + scale * self.primal.step_size[j] * (self.objective[j] - self.cost[j])
             self.primal.image[j] = min(max(moved, self.lower[j]), self.upper[j])
-        for j in range(self.gain.shape[0]):
+        for j in range(self.objective.shape[0]):
             self.reflection[j] = 2 * self.primal.image[j] - self.primal.point[j]
             self.primal.point[j] = keep * self.reflection[j] + (1 - keep) * self.primal.anchor[j]
 
     def _dual_step(self, scale: float, keep: float) -> None:
-        for row in range(self.limit.shape[0]):
+        for row in range(self.rhs.shape[0]):
             point = self.dual.point[row]
-            image = max(point + scale * self.dual.step_size[row] * (self.load[row] - self.limit[row]), 0.0)
+            image = max(point + scale * self.dual.step_size[row] * (self.load[row] - self.rhs[row]), 0.0)
             self.dual.image[row] = image
             self.dual.point[row] = keep * (2 * image - point) + (1 - keep) * self.dual.anchor[row]
 

@@ -5,7 +5,7 @@ cdef uint64_t MASK
 
 @cython.final
 cdef class ProfileTable:
-    cdef const int64_t[::1] first_entry, slot, coefficient, limit, floor, is_last
+    cdef const int64_t[::1] first_entry, slot, coefficient, rhs, floor, is_last
     cdef const double[::1] dual, margin
     cdef const uint64_t[::1] multiplier
     cdef int64_t[:, ::1] load

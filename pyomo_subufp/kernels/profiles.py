@@ -12,7 +12,7 @@ class ProfileTable:
     """At most `width` states, each with a load in every *slot*. Rows that are never open together share a slot.
 
     Column j has the entries from `first_entry[j]`, and `margin[j]` is its value less its dual cost. Entry e puts
-    `coefficient[e]` on the row in `slot[e]`, which has `limit[e]` and `dual[e]`. Up to the load `floor[e]`, the later
+    `coefficient[e]` on the row in `slot[e]`, which has `rhs[e]` and `dual[e]`. Up to the load `floor[e]`, the later
     columns cannot fill that row, so all such loads are alike. `is_last[e]` says that there are no later ones.
 
     A state's `loss` is how far its Lagrangian bound lies under that of the whole problem, and its `key` is a hash of
@@ -27,7 +27,7 @@ class ProfileTable:
         first_entry: Buffer,
         slot: Buffer,
         coefficient: Buffer,
-        limit: Buffer,
+        rhs: Buffer,
         floor: Buffer,
         is_last: Buffer,
         dual: Buffer,
@@ -37,7 +37,7 @@ class ProfileTable:
         self.first_entry = as_int64(first_entry)
         self.slot = as_int64(slot)
         self.coefficient = as_int64(coefficient)
-        self.limit = as_int64(limit)
+        self.rhs = as_int64(rhs)
         self.floor = as_int64(floor)
         self.is_last = as_int64(is_last)
         self.dual = as_doubles(dual)
@@ -77,7 +77,7 @@ class ProfileTable:
 
     def _fits(self, state: int, column: int) -> bool:
         for e in range(self.first_entry[column], self.first_entry[column + 1]):
-            if self.load[state, self.slot[e]] + self.coefficient[e] > self.limit[e]:
+            if self.load[state, self.slot[e]] + self.coefficient[e] > self.rhs[e]:
                 return False
         return True
 

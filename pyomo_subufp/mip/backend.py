@@ -47,9 +47,9 @@ class Matrix:
     row_lower: Array
     row_upper: Array
 
-    def is_bounded(self, gain: Array) -> bool:
-        """Whether the columns' own bounds keep `gain` from growing without limit."""
-        return bool(np.isfinite(self.upper[gain > 0]).all() and np.isfinite(self.lower[gain < 0]).all())
+    def is_bounded(self, objective: Array) -> bool:
+        """Whether the columns' own bounds keep `objective` from growing without limit."""
+        return bool(np.isfinite(self.upper[objective > 0]).all() and np.isfinite(self.lower[objective < 0]).all())
 
     def work(self, iterations: int, cut_rounds: int = 0) -> float:
         """The work of a solve that takes so many simplex iterations, and so many rounds of cuts at the root node.
@@ -102,8 +102,8 @@ class Outcome:
 
 
 class Session(Protocol):
-    def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
-        """Maximise `gain v`. `start` holds values for the integer columns. May raise."""
+    def solve(self, objective: Array, limits: SolveLimits, start: Array | None) -> Outcome:
+        """Maximise `objective v`. `start` holds values for the integer columns. May raise."""
 
 
 class Backend(Protocol):
@@ -145,8 +145,8 @@ class _MeteredSession:
     session: Session
     matrix: Matrix
 
-    def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
-        found = self.session.solve(gain, limits, start)
+    def solve(self, objective: Array, limits: SolveLimits, start: Array | None) -> Outcome:
+        found = self.session.solve(objective, limits, start)
         iterations = len(self.matrix.row_upper) if found.iterations is None else found.iterations
         self.meter.work += self.matrix.work(iterations, found.cut_rounds)
         return found
@@ -189,18 +189,18 @@ class _GuardedSession:
         self._matrix = matrix
         self._session: Session | None = None
 
-    def solve(self, gain: Array, limits: SolveLimits, start: Array | None) -> Outcome:
+    def solve(self, objective: Array, limits: SolveLimits, start: Array | None) -> Outcome:
         def checked() -> Outcome:
             session = self._session or self._guard.backend.load(self._matrix)
             self._session = None  # one that fails is not used again
-            found = session.solve(gain, limits, start)
+            found = session.solve(objective, limits, start)
             numbers = [part for part in (found.x, found.dual) if part is not None]
             if math.isnan(found.bound) or not all(np.isfinite(part).all() for part in numbers):
                 raise SolverFailure("it returned a number that is NaN or infinite")
             if found.status == "optimal" and found.x is None:
                 raise SolverFailure("it reported an optimum, but no solution")
-            if found.x is not None and found.bound + found.margin < gain @ found.x - BOUND_NOISE * (
-                np.abs(gain) @ np.abs(found.x) + 1
+            if found.x is not None and found.bound + found.margin < objective @ found.x - BOUND_NOISE * (
+                np.abs(objective) @ np.abs(found.x) + 1
             ):
                 found = replace(found, bound=math.inf)  # its own solution refutes it
             self._session = session

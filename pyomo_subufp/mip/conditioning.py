@@ -36,22 +36,27 @@ def steps_per_unit(program: Program) -> Array:
     A continuous column has one if it is the only one in its rows, and these can only stop it at such multiples.
     """
     fixed = program.lower >= program.upper
-    a = program.rows.take(~fixed[program.rows.column])
-    limit = program.rows.slacks(program.limit, np.where(fixed, program.lower, 0))
-    real = a.take(~program.integer[a.column])
+    matrix = program.rows.take(~fixed[program.rows.column])
+    rhs = program.rows.slacks(program.rhs, np.where(fixed, program.lower, 0))
+    real = matrix.take(~program.integer[matrix.column])
     steps = program.integer.astype(float)
-    open_ = ~program.integer & ~fixed & (program.gain != 0)
-    open_[real.column[np.bincount(real.start, minlength=a.n_rows)[real.start] > 1]] = False
+    open_ = ~program.integer & ~fixed & (program.objective != 0)
+    open_[real.column[np.bincount(real.start, minlength=matrix.n_rows)[real.start] > 1]] = False
     real = real.take(open_[real.column])
-    owner = np.full(a.n_rows, -1)
+    owner = np.full(matrix.n_rows, -1)
     owner[real.start] = real.column
-    pivot = np.ones(a.n_rows)
-    pivot[real.start] = real.amount
-    a = a.take(owner[a.start] >= 0)
-    own = np.flatnonzero(open_)
-    column = np.concatenate([owner[a.start], real.column, own, own])
+    pivot = np.ones(matrix.n_rows)
+    pivot[real.start] = real.coefficient
+    matrix = matrix.take(owner[matrix.start] >= 0)
+    candidates = np.flatnonzero(open_)
+    column = np.concatenate([owner[matrix.start], real.column, candidates, candidates])
     ratio = np.concatenate(
-        [a.amount / pivot[a.start], (limit / pivot)[real.start], program.lower[own], program.upper[own]]
+        [
+            matrix.coefficient / pivot[matrix.start],
+            (rhs / pivot)[real.start],
+            program.lower[candidates],
+            program.upper[candidates],
+        ]
     )
     ratio = np.abs(np.where(np.isfinite(ratio), ratio, 0))
     for denominator in DENOMINATORS:
@@ -68,18 +73,18 @@ def steps_per_unit(program: Program) -> Array:
 def conditioned(program: Program, steps: Array, cutoff: float) -> Program:
     """The program, whose rows are single entries, narrowed. Raises `Infeasible` if no point reaches `cutoff`."""
     rows = program.rows
-    limit = program.limit
+    rhs = program.rhs
     if cutoff > -math.inf:
-        used = np.flatnonzero(program.gain)
-        objective = IntervalMatrix.of_entries(1, program.n_cols, 0 * used, used, -program.gain[used])
+        used = np.flatnonzero(program.objective)
+        objective = IntervalMatrix.of_entries(1, program.n_cols, 0 * used, used, -program.objective[used])
         rows = IntervalMatrix.stack([rows, objective], program.n_cols)
-        limit = np.append(limit, program.constant - cutoff + NOISE * (abs(program.constant) + abs(cutoff)))
+        rhs = np.append(rhs, program.constant - cutoff + NOISE * (abs(program.constant) + abs(cutoff)))
     # The implied bounds go on to the next round even where they are not worth taking up yet: a start time must first
     # rise from 0 to now before its successor's range can shrink.
     lower, upper = program.lower, program.upper
     for _ in range(ROUNDS):
         before, width = program, upper - lower
-        lower, upper = _implied_bounds(rows, limit, lower, upper)
+        lower, upper = _implied_bounds(rows, rhs, lower, upper)
         program = _with_bounds(program, steps, lower, upper)
         if (program.lower > program.upper).any():
             raise Infeasible
@@ -100,43 +105,45 @@ def boxed(program: Program) -> Program:
     rows = program.rows.keep_rows(used := program.rows.row_sums(open_[program.rows.column].astype(np.int64)) > 0)
     # Long runs belong to bounded columns, and count only by the least and the most that they can add to a row.
     long = rows.take(rows.is_long)
-    ends = long.amount * np.array([program.lower[long.column], program.upper[long.column]])
+    ends = long.coefficient * np.array([program.lower[long.column], program.upper[long.column]])
     noise = ROW_NOISE * long.row_sums(np.abs(ends).sum(axis=0))
-    loosest = program.limit[used] - long.row_sums(ends.min(axis=0)) + noise
-    tightest = program.limit[used] - long.row_sums(ends.max(axis=0)) - noise
-    own = replace(program, rows=rows.take(~rows.is_long).merged(), limit=tightest)
+    loosest = program.rhs[used] - long.row_sums(ends.min(axis=0)) + noise
+    tightest = program.rhs[used] - long.row_sums(ends.max(axis=0)) - noise
+    reduced = replace(program, rows=rows.take(~rows.is_long).merged(), rhs=tightest)
     steps = np.zeros(program.n_cols)
     for _ in range(ROUNDS):
-        before = np.isinf(own.lower).sum() + np.isinf(own.upper).sum()
-        lower, upper = _implied_bounds(own.rows, loosest, own.lower, own.upper)
-        own = _with_bounds(own, steps, np.where(open_, lower, own.lower), np.where(open_, upper, own.upper))
+        before = np.isinf(reduced.lower).sum() + np.isinf(reduced.upper).sum()
+        lower, upper = _implied_bounds(reduced.rows, loosest, reduced.lower, reduced.upper)
+        reduced = _with_bounds(
+            reduced, steps, np.where(open_, lower, reduced.lower), np.where(open_, upper, reduced.upper)
+        )
         for sign in (1, -1):  # the other columns have rows that are not here
-            narrow = _without_useless_range(own, steps, sign)
-            lower = np.where(open_, narrow.lower, own.lower)
-            own = replace(own, lower=lower, upper=np.where(open_, narrow.upper, own.upper))
-        if np.isinf(own.lower).sum() + np.isinf(own.upper).sum() in (0, before):
+            narrow = _without_useless_range(reduced, steps, sign)
+            lower = np.where(open_, narrow.lower, reduced.lower)
+            reduced = replace(reduced, lower=lower, upper=np.where(open_, narrow.upper, reduced.upper))
+        if np.isinf(reduced.lower).sum() + np.isinf(reduced.upper).sum() in (0, before):
             break
-    return replace(program, lower=own.lower, upper=own.upper)
+    return replace(program, lower=reduced.lower, upper=reduced.upper)
 
 
-def _extreme_slacks(rows: IntervalMatrix, limit: Array, at: Array) -> tuple[Array, Array, Array]:
+def _extreme_slacks(rows: IntervalMatrix, rhs: Array, at: Array) -> tuple[Array, Array, Array]:
     """With each entry's column `at` a bound: the slacks over the finite ones, their noise, and the others' count."""
     finite = np.where(np.isfinite(at), at, 0)
     entry = np.arange(len(at))
-    slack = replace(rows, column=entry).slacks(limit, finite)
-    noise = NOISE * (np.abs(limit) + rows.row_sums(np.abs(rows.amount * finite)))
+    slack = replace(rows, column=entry).slacks(rhs, finite)
+    noise = NOISE * (np.abs(rhs) + rows.row_sums(np.abs(rows.coefficient * finite)))
     return slack, noise, np.bincount(rows.start, np.isinf(at), rows.n_rows)
 
 
-def _implied_bounds(rows: IntervalMatrix, limit: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+def _implied_bounds(rows: IntervalMatrix, rhs: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """How far each column can go, with the others of its rows at their most helpful."""
-    caps = rows.amount > 0
+    caps = rows.coefficient > 0
     at = np.where(caps, lower[rows.column], upper[rows.column])
-    slack, noise, infinite = _extreme_slacks(rows, limit, at)
+    slack, noise, infinite = _extreme_slacks(rows, rhs, at)
     if ((slack < -noise) & (infinite == 0)).any():
         raise Infeasible
     known = infinite[rows.start] == np.isinf(at)
-    bound = np.where(np.isinf(at), 0, at) + (slack + noise)[rows.start] / rows.amount
+    bound = np.where(np.isinf(at), 0, at) + (slack + noise)[rows.start] / rows.coefficient
     lower = lower.copy()
     upper = upper.copy()
     np.minimum.at(upper, rows.column[known & caps], bound[known & caps])
@@ -170,10 +177,10 @@ def _with_bounds(program: Program, steps: Array, lower: Array, upper: Array) -> 
 def _without_useless_range(program: Program, steps: Array, sign: int) -> Program:
     """A column that gains nothing by rising (for `sign` -1, falling) need only go as far as makes its rows hold."""
     rows = program.rows
-    at = np.where(rows.amount > 0, program.upper[rows.column], program.lower[rows.column])
-    slack, noise, infinite = _extreme_slacks(rows, program.limit, at)
-    helps = sign * rows.amount < 0
-    enough = sign * np.where(np.isinf(at), 0, at) + (noise - slack)[rows.start] / np.abs(rows.amount)
+    at = np.where(rows.coefficient > 0, program.upper[rows.column], program.lower[rows.column])
+    slack, noise, infinite = _extreme_slacks(rows, program.rhs, at)
+    helps = sign * rows.coefficient < 0
+    enough = sign * np.where(np.isinf(at), 0, at) + (noise - slack)[rows.start] / np.abs(rows.coefficient)
     enough[infinite[rows.start] > np.isinf(at)] = np.inf
     near, far = (program.lower, program.upper) if sign > 0 else (-program.upper, -program.lower)
     need = near.copy()
@@ -183,23 +190,25 @@ def _without_useless_range(program: Program, steps: Array, sign: int) -> Program
     need = np.where((steps > 0) & (need > near), np.ceil(need * per_unit) / per_unit, need)
     with np.errstate(invalid="ignore"):
         pays = (steps > 0) | ~(need - near > WORTHWHILE * (far - near))
-    far = np.where((sign * program.gain <= 0) & np.isfinite(need) & pays, np.minimum(far, need), far)
+    far = np.where((sign * program.objective <= 0) & np.isfinite(need) & pays, np.minimum(far, need), far)
     return replace(program, upper=far) if sign > 0 else replace(program, lower=-far)
 
 
 def _without_big_m(program: Program) -> Program:
-    """Drop the rows that cannot be broken, and clip each integer's coefficient to what its row can be broken by."""
+    """Drop the rows that cannot be violated, and clip each integer's coefficient to what its row can be violated by."""
     rows = program.rows
-    at = np.where(rows.amount > 0, program.upper[rows.column], program.lower[rows.column])
-    slack, _, infinite = _extreme_slacks(rows, program.limit, at)
+    at = np.where(rows.coefficient > 0, program.upper[rows.column], program.lower[rows.column])
+    slack, _, infinite = _extreme_slacks(rows, program.rhs, at)
     at = np.where(np.isfinite(at), at, 0)
-    rounding = EPSILON * rows.row_sums(np.abs(rows.amount * at) * (np.abs(at) != 1))
+    rounding = EPSILON * rows.row_sums(np.abs(rows.coefficient * at) * (np.abs(at) != 1))
     # Clipping would magnify what floats have lost of a row's fractions into a constraint of its own.
-    fractional = np.bincount(rows.start, (rows.amount % 1 != 0) | (at % 1 != 0), rows.n_rows) > 0
-    slack = slack + fractional * ROW_NOISE * (np.abs(program.limit) + rows.row_sums(np.abs(rows.amount * at)))
+    fractional = np.bincount(rows.start, (rows.coefficient % 1 != 0) | (at % 1 != 0), rows.n_rows) > 0
+    slack = slack + fractional * ROW_NOISE * (np.abs(program.rhs) + rows.row_sums(np.abs(rows.coefficient * at)))
     excess = np.where(infinite > 0, np.inf, rounding - slack)
-    clipped = program.integer[rows.column] & (np.abs(rows.amount) > BIG_M * excess[rows.start])
-    rows = replace(rows, amount=np.where(clipped, np.sign(rows.amount) * excess[rows.start], rows.amount))
+    clipped = program.integer[rows.column] & (np.abs(rows.coefficient) > BIG_M * excess[rows.start])
+    rows = replace(
+        rows, coefficient=np.where(clipped, np.sign(rows.coefficient) * excess[rows.start], rows.coefficient)
+    )
     changed = np.bincount(rows.start, clipped, rows.n_rows) > 0
-    limit = np.where(changed, rows.row_sums(rows.amount * at) + slack + rounding, program.limit)
-    return replace(program, rows=rows.keep_rows(excess > 0), limit=limit[excess > 0])
+    rhs = np.where(changed, rows.row_sums(rows.coefficient * at) + slack + rounding, program.rhs)
+    return replace(program, rows=rows.keep_rows(excess > 0), rhs=rhs[excess > 0])

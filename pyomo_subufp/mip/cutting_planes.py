@@ -91,16 +91,16 @@ class CuttingPlanes:
         self._simplex_wins: bool | None = None
 
     def solve(
-        self, backend: Backend, clock: Clock, answer: Array | None = None, patience: Clock | None = None
+        self, backend: Backend, clock: Clock, incumbent: Array | None = None, patience: Clock | None = None
     ) -> LPSolution | None:
         """The next solution, if there is time and anything to add. Raises `Infeasible` if the LP is.
 
-        `answer` is the best so far. PDHG may outlast its clock a little, within `patience`.
+        `incumbent` is the best so far. PDHG may outlast its clock a little, within `patience`.
         """
         problem = self._problem
         if self._last is not None and not self._refine(self._last, clock):
             return None
-        self._tangents.start_from(answer)
+        self._tangents.start_from(incumbent)
         program = with_terms(self._base, problem, self._tangents.points)
         if len(program.rows.column) + program.rows.n_rows > self._params.simplex_size:
             with suppress(Infeasible):  # which is for the solver to confirm
@@ -116,17 +116,17 @@ class CuttingPlanes:
         is_small = program.rows.nonzeros <= self._params.most_nonzeros
         if bound == math.inf and is_small:  # duals too coarse for a column without a bound, or none at all
             bound = Solver(program, backend, relaxing=True).solve(SolveLimits(clock)).bound
-        if problem.bounded and bound > -math.inf:
+        if problem.all_terms_submodular and bound > -math.inf:
             self.bound = min(self.bound, bound)
         self._last = replace(found, dual=dual)
         base = self._base
         binding = self._binding(dual)
         return LPSolution(
-            strengthened=replace(base, rows=base.rows.keep_rows(binding), limit=base.limit[binding])
+            strengthened=replace(base, rows=base.rows.keep_rows(binding), rhs=base.rhs[binding])
             if self.size <= self._params.second_chance_size
             else None,
             x=found.x[: problem.n_cols],
-            dual=dual[: len(problem.rows.limit)],
+            dual=dual[: len(problem.rows.rhs)],
             dual_cost=self._base.rows.rmatvec(dual[: self._base.rows.n_rows]),
             mixed_dual=dual[self._first_mixed : self._first_mixed + problem.mixed.n_rows],
         )
@@ -165,15 +165,15 @@ class CuttingPlanes:
         return exact if self._simplex_wins else stepped
 
     def _start(self, program: Program) -> tuple[Array, Array] | None:
-        """The last solution, with no duals for new cuts, unless a form has changed."""
+        """The last solution, with no duals for new cuts, unless a linearisation has changed."""
         if self._last is None or self._last.x is None or self._last.dual is None:
             return None
         dual = np.zeros(program.rows.n_rows)
-        of_forms = self._last.dual[len(self._kept) :]
+        of_linearizations = self._last.dual[len(self._kept) :]
         dual[: self._kept.sum()] = self._last.dual[: len(self._kept)][self._kept]
-        if len(of_forms) != len(dual) - self._base.rows.n_rows:
+        if len(of_linearizations) != len(dual) - self._base.rows.n_rows:
             return None
-        dual[self._base.rows.n_rows :] = of_forms
+        dual[self._base.rows.n_rows :] = of_linearizations
         return self._last.x, dual
 
     def _is_infeasible(self, backend: Backend, clock: Clock) -> bool:
@@ -183,7 +183,8 @@ class CuttingPlanes:
         problem = replace(self._problem, terms=[])
         program = with_terms(constraints(problem, coarse=True), problem, self._tangents.points).relaxed()
         return (
-            Solver(program, backend, relaxing=True).solve(SolveLimits(clock), 0 * program.gain).status == "infeasible"
+            Solver(program, backend, relaxing=True).solve(SolveLimits(clock), 0 * program.objective).status
+            == "infeasible"
         )
 
     def _refine(self, last: Outcome, clock: Clock) -> bool:
@@ -193,10 +194,10 @@ class CuttingPlanes:
         base = self._base
         x = np.clip(last.x[: problem.n_cols], problem.lower, problem.upper)
         self._kept = keep = self._binding(last.dual)
-        cuts, limit = rounding_cuts(self._integer_rows, x)
-        self._base = replace(base, rows=base.rows.keep_rows(keep), limit=base.limit[keep]).with_rows(cuts, limit)
+        cuts, rhs = rounding_cuts(self._integer_rows, x)
+        self._base = replace(base, rows=base.rows.keep_rows(keep), rhs=base.rhs[keep]).with_rows(cuts, rhs)
         if is_curved := self._tangents.are_needed(x, clock):
             dual = last.dual[: base.rows.n_rows]
-            self._tangents.step(x, base.rows.rmatvec(dual), float(dual @ base.limit), clock)
+            self._tangents.step(x, base.rows.rmatvec(dual), float(dual @ base.rhs), clock)
             self.bound = min(self.bound, self._tangents.bound)
         return is_curved or cuts.n_rows > 0

@@ -1,8 +1,9 @@
 """Bounding a MILP more finely than one call of a solver can.
 
-A solver's tolerances blur the objective in proportion to its large coefficients, and let 1e-7 of a binary switch
-on a big M. So the MILP is first narrowed, which fixes what big penalties force; it is split on a column that
-leaks; and if its bound is still too blurred, it is solved again with its large gains as a tier of their own.
+A solver's tolerances hide differences in the objective, in proportion to its large coefficients. They also let a
+binary at 1e-7 switch on a big M. So the MILP is first narrowed, which fixes what big penalties force. It is split on a
+column whose tolerance the solution exploits. If its bound is still too weak, it is solved again with its large
+coefficients as a tier of their own.
 """
 
 from __future__ import annotations
@@ -35,12 +36,12 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`points` are the solver's, best first. `blur` is how far continuous columns may have raised `bound`."""
+    """`points` are the solver's, best first. Continuous columns may have raised `bound` by `continuous_margin`."""
 
     status: str
     points: list[Array]
     bound: float
-    blur: float
+    continuous_margin: float
 
 
 def maximise(
@@ -61,7 +62,7 @@ def maximise(
     points: list[tuple[float, Array]] = []
     status = "optimal"
     bound = -math.inf
-    blur = 0.0
+    continuous_margin = 0.0
     known = cutoff
     for _ in range(MOST_SOLVES):
         if not waiting:
@@ -76,29 +77,32 @@ def maximise(
             return Result("unbounded", [], math.inf, 0.0)
         if found.status == "infeasible":
             continue
-        own = min(narrow.floored(found.bound), part.bound)
+        part_bound = min(narrow.floored(found.bound), part.bound)
         parts: list[Part] = []
         if found.x is not None:
             value = narrow.value(found.x)
-            leak = _leak(problem, narrow.program, found.x, repair, allowed_gap(value))
-            points.append((value if leak is None else -math.inf, found.x[: problem.n_cols]))
-            known = known if leak is not None else max(known, value)
-            if found.status == "optimal" and (known == -math.inf or own - known > allowed_gap(known)):
-                if leak is not None:
-                    parts = [Part(side, own, part.tiers) for side in _sides(part.milp, narrow, leak, found.x[leak])]
+            branching_column = _column_to_branch_on(problem, narrow.program, found.x, repair, allowed_gap(value))
+            points.append((value if branching_column is None else -math.inf, found.x[: problem.n_cols]))
+            known = known if branching_column is not None else max(known, value)
+            if found.status == "optimal" and (known == -math.inf or part_bound - known > allowed_gap(known)):
+                if branching_column is not None:
+                    parts = [
+                        Part(side, part_bound, part.tiers)
+                        for side in _sides(part.milp, narrow, branching_column, found.x[branching_column])
+                    ]
                 elif part.tiers < MOST_TIERS and found.margin > allowed_gap(known) / 2:
                     cutoff = max(cutoff, value - 2 * found.margin if math.isfinite(found.margin) else cutoff)
                     bound = max(bound, cutoff)
-                    parts = [Part(finer, own, part.tiers + 1) for finer in _finer(narrow, cutoff, own)]
+                    parts = [Part(finer, part_bound, part.tiers + 1) for finer in _finer(narrow, cutoff, part_bound)]
         waiting += parts
         if not parts:
-            bound = max(bound, own)
-            blur = max(blur, 0.0 if narrow.discrete else found.margin)
+            bound = max(bound, part_bound)
+            continuous_margin = max(continuous_margin, 0.0 if narrow.discrete else found.margin)
             status = status if found.status == "optimal" else "stopped"
     if waiting:
         status = "stopped"
         bound = max(bound, *(part.bound for part in waiting))
-    return Result(status, [x for _, x in sorted(points, key=lambda point: -point[0])], bound, blur)
+    return Result(status, [x for _, x in sorted(points, key=lambda point: -point[0])], bound, continuous_margin)
 
 
 def _finer(milp: ExactMilp, cutoff: float, bound: float) -> list[ExactMilp]:
@@ -107,12 +111,12 @@ def _finer(milp: ExactMilp, cutoff: float, bound: float) -> list[ExactMilp]:
         narrow = milp.narrowed(cutoff)
     except Infeasible:
         return []
-    sizes = [np.abs(m.program.gain).max(initial=0) for m in (narrow, milp)]
+    sizes = [np.abs(m.program.objective).max(initial=0) for m in (narrow, milp)]
     finer = narrow if sizes[0] < sizes[1] / 2 else narrow.in_tiers(cutoff, bound)
     return [] if finer is None else [finer]
 
 
-def _leak(
+def _column_to_branch_on(
     problem: Problem, program: Program, found: Array, repair: Callable[[Array], Array], allowed_gap: float
 ) -> int | None:
     """An integer column to branch on, if the solver's solution owes its value to the solver's tolerances.
@@ -123,33 +127,37 @@ def _leak(
     """
     x = problem.rounded(found)
     rows = problem.float_rows
-    a = rows.matrix
-    violated = rows.violated(x) & (a.row_counts(problem.is_measure[a.column]) == 0)
+    matrix = rows.matrix
+    violated = rows.violated(x) & (matrix.row_counts(problem.is_auxiliary[matrix.column]) == 0)
     if not violated.any():
         return None
-    is_free = (program.integer & (program.lower < program.upper))[a.column]
-    blamed = a.take(is_free).keep_rows(violated & (a.row_counts((np.abs(x) > FINEST)[a.column]) == 0))
+    is_free = (program.integer & (program.lower < program.upper))[matrix.column]
+    blamed = matrix.take(is_free).keep_rows(violated & (matrix.row_counts((np.abs(x) > FINEST)[matrix.column]) == 0))
     if not len(blamed.column):
         y = repair(x)
         if not rows.violated(y)[violated].any() and problem.linear @ (x - y) <= allowed_gap / 2:
             return None
-        blamed = a.take(is_free).keep_rows(violated)
+        blamed = matrix.take(is_free).keep_rows(violated)
     if not len(blamed.column):
-        blamed = a.take(is_free).keep_rows(a.row_counts(rows.continuous[a.column]) > 0)
-    blame = np.abs(blamed.amount) * (np.abs(x - found[: len(x)])[blamed.column] + 1e-15)
+        blamed = matrix.take(is_free).keep_rows(matrix.row_counts(rows.continuous[matrix.column]) > 0)
+    blame = np.abs(blamed.coefficient) * (np.abs(x - found[: len(x)])[blamed.column] + 1e-15)
     return int(blamed.column[blame.argmax()]) if blame.size else None
 
 
 def _sides(milp: ExactMilp, narrow: ExactMilp, j: int, value: float) -> list[ExactMilp]:
-    """Column j over the whole number nearest to a value, under it, and at it."""
-    p = milp.program
+    """Column j over the integer nearest to a value, under it, and at it."""
+    program = milp.program
     sides = []
-    own = np.arange(p.n_cols) == j
+    is_branched = np.arange(program.n_cols) == j
     least = narrow.program.lower[j]
     most = narrow.program.upper[j]
     at = np.clip(np.rint(value), least, most)
     for low, high in ((at + 1, most), (least, at - 1), (at, at)):
         if low <= high:
-            side = replace(p, lower=np.where(own, low, p.lower), upper=np.where(own, high, p.upper))
+            side = replace(
+                program,
+                lower=np.where(is_branched, low, program.lower),
+                upper=np.where(is_branched, high, program.upper),
+            )
             sides.append(replace(milp, program=side))
     return sides

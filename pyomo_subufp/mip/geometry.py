@@ -21,7 +21,7 @@ MOST_ENTRIES = 1_000_000
 def with_geometry(program: Program, problem: Problem, rectangles: Array, outwards: bool) -> Program | None:
     """Keep the rectangles of a mask apart; None if that takes too many rows.
 
-    If `outwards`, sizes are rounded down so that every answer stays feasible whatever the solver's tolerance.
+    If `outwards`, sizes are rounded down so that every solution stays feasible whatever the solver's tolerance.
     """
     storage = problem.storage
     rectangles = (
@@ -41,7 +41,7 @@ def with_geometry(program: Program, problem: Problem, rectangles: Array, outward
 
 
 def _with_alignment(program: Program, problem: Problem) -> Program:
-    """`height = lowest + step k` with a whole k, for the free heights that are aligned."""
+    """`height = lowest + step k` with an integer k, for the free heights that are aligned."""
     storage = problem.storage
     aligned = (storage.step > 1) & (program.lower < program.upper)[storage.height]
     if not aligned.any():
@@ -53,7 +53,7 @@ def _with_alignment(program: Program, problem: Problem) -> Program:
     columns = np.concatenate([height, program.n_cols + k])
     program = program.with_columns(0.0 * k, 0.0 * k, (program.upper[height] - low) // step, integer=True)
     rows = IntervalMatrix.of_entries(len(k), program.n_cols, np.tile(k, 2), columns, np.append(np.ones(len(k)), -step))
-    return program.with_rows(rows, low).with_rows(replace(rows, amount=-rows.amount), -low)
+    return program.with_rows(rows, low).with_rows(replace(rows, coefficient=-rows.coefficient), -low)
 
 
 def _with_pairs(program: Program, problem: Problem, rectangles: Array, size: Array) -> Program | None:
@@ -75,7 +75,7 @@ def _with_pairs(program: Program, problem: Problem, rectangles: Array, size: Arr
     program = program.with_columns(
         nothing, nothing, (low[under] + size[under] <= high[over]).astype(float), integer=True
     )
-    apart, limit, ordered = pairwise_rows(
+    apart, rhs, ordered = pairwise_rows(
         pairs=pairs,
         x=storage.owner,
         height=storage.height,
@@ -84,7 +84,7 @@ def _with_pairs(program: Program, problem: Problem, rectangles: Array, size: Arr
         reach=high[under] + size[under] - low[over],
         n_cols=program.n_cols,
     )
-    return program.with_rows(apart, limit).with_rows(ordered, np.ones(len(pairs)))
+    return program.with_rows(apart, rhs).with_rows(ordered, np.ones(len(pairs)))
 
 
 def _with_listed_heights(program: Program, problem: Problem, rectangles: Array) -> Program | None:
@@ -105,16 +105,18 @@ def _with_listed_heights(program: Program, problem: Problem, rectangles: Array) 
         return None
     resource, on_resource, size = resources.entries()
     entry, y = spans(first[on_resource], first[on_resource + 1])
-    own = program.n_cols + np.arange(len(height))
+    new_columns = program.n_cols + np.arange(len(height))
     n_cols = program.n_cols + len(height)
     top = height[y] + size[entry]
-    disjoint = disjoint_rows(y=own[y], resource=resource[entry], bottom=height[y], top=top, n_cols=n_cols)[0]
+    disjoint = disjoint_rows(y=new_columns[y], resource=resource[entry], bottom=height[y], top=top, n_cols=n_cols)[0]
     if disjoint.nonzeros > MOST_ENTRIES:
         return None
-    drawn = drawn_rows(x=owner, y=own, entry=rectangle, n_cols=n_cols)
-    program = program.with_columns(0.0 * own, 0.0 * own, np.ones(len(own)), integer=True)
+    drawn = drawn_rows(x=owner, y=new_columns, entry=rectangle, n_cols=n_cols)
+    program = program.with_columns(0.0 * new_columns, 0.0 * new_columns, np.ones(len(new_columns)), integer=True)
     program = program.with_rows(disjoint, np.ones(disjoint.n_rows))
     for sign in (1, -1):
-        program = program.with_rows(replace(drawn, amount=sign * drawn.amount), np.zeros(drawn.n_rows))
-    placed = placed_rows(x=owner, height=column, room=high, y=own, entry=rectangle, bottom=height, n_cols=n_cols)
+        program = program.with_rows(replace(drawn, coefficient=sign * drawn.coefficient), np.zeros(drawn.n_rows))
+    placed = placed_rows(
+        x=owner, height=column, room=high, y=new_columns, entry=rectangle, bottom=height, n_cols=n_cols
+    )
     return program.with_rows(*placed)

@@ -14,7 +14,7 @@ from .backend import Matrix
 WIDE = 16
 SPREAD = 2.0**14
 LARGEST_ENTRY = 2.0**40  # that this may scale a row up to; HiGHS refuses 1e15
-FINEST = 2.0**22  # steps of a whole column that a solver can tell apart within one row
+FINEST = 2.0**22  # steps of an integer column that a solver can tell apart within one row
 PLAIN_NONZEROS = 20_000  # runs are written out if that takes no more than this, beyond a few nonzeros for each
 
 
@@ -22,26 +22,26 @@ def power_of_two(size: Array) -> Array:
     return 2.0 ** np.rint(np.log2(np.where((size > 0) & np.isfinite(size), size, 1)))
 
 
-def column_units(rows: IntervalMatrix, limit: Array, reach: Array, integer: Array) -> tuple[Array, Array]:
-    """Each column's unit, and whether it stays whole. One that has to count in millions to matter in a row does not.
+def column_units(rows: IntervalMatrix, rhs: Array, reach: Array, integer: Array) -> tuple[Array, Array]:
+    """Each column's unit, and whether it stays integer. One that has to count in millions to matter in a row does not.
 
     A continuous column's unit is the geometric mean of what its rows can ask of it, within its bounds.
     """
     unit = np.where(reach <= 1, reach, integer)
-    size = np.abs(rows.amount).astype(float)
+    size = np.abs(rows.coefficient).astype(float)
     open_ = reach > 1
-    own = np.flatnonzero(open_[rows.column])
-    if own.size:
-        column = rows.column[own]
-        row = rows.start[own]
+    wide_entries = np.flatnonzero(open_[rows.column])
+    if wide_entries.size:
+        column = rows.column[wide_entries]
+        row = rows.start[wide_entries]
         coarse = np.zeros(rows.n_cols)
-        np.maximum.at(coarse, column, rows.row_sums(size * integer[rows.column])[row] / size[own])
+        np.maximum.at(coarse, column, rows.row_sums(size * integer[rows.column])[row] / size[wide_entries])
         integer = integer & (np.minimum(coarse, reach) <= FINEST)
         open_ &= ~integer
         unit[open_] = 0
         for _ in range(20):  # through chains of continuous columns
             known = rows.row_sums(size * unit[rows.column])
-            asked = np.maximum(known, np.abs(limit))[row] / size[own]
+            asked = np.maximum(known, np.abs(rhs))[row] / size[wide_entries]
             new = open_[column] & (unit[column] == 0) & (asked > 0)
             if not new.any():
                 break
@@ -51,7 +51,7 @@ def column_units(rows: IntervalMatrix, limit: Array, reach: Array, integer: Arra
     return power_of_two(unit), integer
 
 
-def lowered(rows: IntervalMatrix, limit: Array, lower: Array, upper: Array, integer: Array) -> tuple[Matrix, Array]:
+def lowered(rows: IntervalMatrix, rhs: Array, lower: Array, upper: Array, integer: Array) -> tuple[Matrix, Array]:
     """Write runs out; or, where they are long, give their rows a running-sum column each."""
     long = rows.stop - rows.start > 1
     row_lower = np.full(rows.n_rows, -np.inf)
@@ -73,27 +73,27 @@ def lowered(rows: IntervalMatrix, limit: Array, lower: Array, upper: Array, inte
             - 1
         )
         size = np.zeros(stretch[-1] + 1)
-        np.maximum.at(size, stretch, np.abs(summed.amount[order]))
+        np.maximum.at(size, stretch, np.abs(summed.coefficient[order]))
         k = np.arange(extra)
         unit = power_of_two(size)[stretch[np.searchsorted(summed.start[order], k, "right") - 1]]
         goes_on = np.flatnonzero(replace(summed, start=summed.start + 1).row_sums(np.ones(len(order), np.int64)) > 0)
         ends = np.isin(summed.stop, goes_on)
         blocks = [  # sum[k] = sum[k - 1] + what starts at k - what ends there, or just what starts if nothing goes on
-            (rows.start[~long], rows.column[~long], rows.amount[~long]),
+            (rows.start[~long], rows.column[~long], rows.coefficient[~long]),
             (np.flatnonzero(crossed), rows.n_cols + k, unit),
             (rows.n_rows + k, rows.n_cols + k, -unit),
             (rows.n_rows + goes_on, rows.n_cols + goes_on - 1, unit[goes_on - 1]),
-            (rows.n_rows + summed.start, summed.column, summed.amount),
-            (rows.n_rows + summed.stop[ends], summed.column[ends], -summed.amount[ends]),
+            (rows.n_rows + summed.start, summed.column, summed.coefficient),
+            (rows.n_rows + summed.stop[ends], summed.column[ends], -summed.coefficient[ends]),
         ]
         row, column, value = map(np.concatenate, zip(*blocks))
-        limit = np.concatenate([limit, np.zeros(extra)])
+        rhs = np.concatenate([rhs, np.zeros(extra)])
         row_lower = np.concatenate([row_lower, np.zeros(extra)])
     n_cols = rows.n_cols + extra
     key, slot = np.unique(integers(row) * max(n_cols, 1) + column, return_inverse=True)
     value = sum_by(slot, value.astype(float), len(key))
     row, column = np.divmod(key, max(n_cols, 1))
-    largest = np.zeros(len(limit))
+    largest = np.zeros(len(rhs))
     np.maximum.at(largest, row, np.abs(value))
     wide = np.pad(np.maximum(np.abs(lower), np.abs(upper)) > WIDE, (0, extra))[column] & (value != 0)
     unit = largest.copy()
@@ -104,10 +104,10 @@ def lowered(rows: IntervalMatrix, limit: Array, lower: Array, upper: Array, inte
         np.concatenate([lower, -free]),
         np.concatenate([upper, free]),
         np.concatenate([integer, np.zeros(extra, bool)]),
-        offsets(row, len(limit)),
+        offsets(row, len(rhs)),
         column,
         value / row_unit[row],
         row_lower,
-        limit / row_unit,
+        rhs / row_unit,
     )
     return matrix, row_unit[: rows.n_rows]

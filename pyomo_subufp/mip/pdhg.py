@@ -19,7 +19,7 @@ from .program import Program
 FIRST_RESTART = 40  # steps; later restarts come after a quarter of all steps so far
 TELLING_STEPS = 160
 STEPS_PER_LOOK = 10  # at the clock
-OVERLOAD_PRICE = 2  # in duals, when the value of a point that breaks rows is estimated
+VIOLATION_PRICE = 2  # in duals, when the value of a point that violates rows is estimated
 VALUE_ACCURACY = 3  # that estimate may be this many times less accurate than the bound
 TINY = 1e-200
 LARGEST_DUAL = 1e60  # those of an infeasible LP grow until they overflow
@@ -32,13 +32,13 @@ def _inverse(values: Array) -> Array:
 def _first_steps(program: Program, start: tuple[Array, Array] | None) -> tuple[PdhgSteps, Iterate, Iterate, float]:
     """The kernel at `start`, its primal and dual side, and the first weight between their step sizes."""
     is_free = program.lower < program.upper
-    limit = program.limit - program.rows.matvec(np.where(is_free, 0, program.lower))
+    rhs = program.rhs - program.rows.matvec(np.where(is_free, 0, program.lower))
     runs = program.rows.take(is_free[program.rows.column])
     runs = runs.take(np.argsort(runs.is_long, kind="stable"))
-    size = replace(runs, amount=np.abs(runs.amount))
+    size = replace(runs, coefficient=np.abs(runs.coefficient))
     span = np.where(is_free, program.upper - program.lower, 0)
     # Steps follow Pock and Chambolle's diagonal rule, after each row is scaled by its root mean square.
-    row_unit = _inverse(np.sqrt(np.maximum(replace(runs, amount=runs.amount**2).matvec(span**2), 0)))
+    row_unit = _inverse(np.sqrt(np.maximum(replace(runs, coefficient=runs.coefficient**2).matvec(span**2), 0)))
     primal_step = span / np.maximum(size.rmatvec(row_unit), 1e-9 / np.maximum(span, math.sqrt(TINY)))
     x, y = start or (np.zeros(program.n_cols), np.zeros(runs.n_rows))
     primal = Iterate(np.clip(x, program.lower, program.upper), primal_step)
@@ -47,27 +47,27 @@ def _first_steps(program: Program, start: tuple[Array, Array] | None) -> tuple[P
         column=runs.column,
         start=runs.start,
         stop=runs.stop,
-        coefficient=runs.amount,
+        coefficient=runs.coefficient,
         singles=int((~runs.is_long).sum()),
         is_crossed=np.pad(runs.row_counts(runs.is_long) > 0, (0, 1)),
-        gain=program.gain,
+        objective=program.objective,
         lower=program.lower,
         upper=program.upper,
-        limit=np.pad(limit, (0, 1)),
+        rhs=np.pad(rhs, (0, 1)),
         primal=primal,
         dual=dual,
     )
-    weight = max((program.gain**2 * primal_step).sum(), TINY) / max((span**2 * _inverse(primal_step)).sum(), TINY)
+    weight = max((program.objective**2 * primal_step).sum(), TINY) / max((span**2 * _inverse(primal_step)).sum(), TINY)
     return steps, primal, dual, math.sqrt(weight)
 
 
 def _estimates(program: Program, steps: PdhgSteps, x: Array, dual: Array) -> tuple[float, float]:
     """The bound of the latest duals, without regard to rounding; and the latest point's value, less its violations."""
     steps.evaluate_images()
-    limit = np.asarray(steps.limit)
-    reduced = program.gain - np.asarray(steps.cost)
-    bound = (reduced * np.where(reduced > 0, program.upper, program.lower)).sum() + (dual * limit).sum()
-    value = (program.gain * x).sum() - OVERLOAD_PRICE * (dual * np.maximum(np.asarray(steps.load) - limit, 0)).sum()
+    rhs = np.asarray(steps.rhs)
+    reduced = program.objective - np.asarray(steps.cost)
+    bound = (reduced * np.where(reduced > 0, program.upper, program.lower)).sum() + (dual * rhs).sum()
+    value = (program.objective * x).sum() - VIOLATION_PRICE * (dual * np.maximum(np.asarray(steps.load) - rhs, 0)).sum()
     return program.constant + bound, program.constant + value
 
 

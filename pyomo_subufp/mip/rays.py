@@ -15,28 +15,30 @@ from .program import Program
 from .solver import Solver
 
 NOISE = 1e-12  # of a row's terms along a ray
-LEAST_GAIN = 1e-9  # of the objective's terms along a ray
+LEAST_COEFFICIENT = 1e-9  # of the objective's terms along a ray
 TIGHT = 1e-6  # of a row's terms
 TIER = 1e4  # gains within this factor of the largest are left out together
 
 
 def has_ray(problem: Problem, backend: Backend, clock: Clock) -> bool:
-    """Whether a direction was found, and checked, in which any answer can improve without end."""
-    lower = np.where(np.isinf(problem.lower) & ~problem.is_measure, -np.inf, 0)
-    upper = np.where(np.isinf(problem.upper) & ~problem.is_measure, np.inf, 0)
+    """Whether a direction was found, and checked, in which any solution can improve without end."""
+    lower = np.where(np.isinf(problem.lower) & ~problem.is_auxiliary, -np.inf, 0)
+    upper = np.where(np.isinf(problem.upper) & ~problem.is_auxiliary, np.inf, 0)
     # Large gains would hide a ray of small ones, so the columns that have them are held still, tier by tier.
     while ((problem.linear > 0) & (upper > 0)).any() or ((problem.linear < 0) & (lower < 0)).any():
-        gain = np.where(lower < upper, problem.linear, 0)
-        largest = np.abs(gain).max()
-        used = np.flatnonzero(gain)
-        cone = Program(0.0, gain, lower, upper, np.zeros(problem.n_cols, bool), problem.mixed, 0 * problem.mixed_limit)
+        objective = np.where(lower < upper, problem.linear, 0)
+        largest = np.abs(objective).max()
+        used = np.flatnonzero(objective)
+        cone = Program(
+            0.0, objective, lower, upper, np.zeros(problem.n_cols, bool), problem.mixed, 0 * problem.mixed_rhs
+        )
         cone = cone.with_rows(
-            IntervalMatrix.of_entries(1, problem.n_cols, 0 * used, used, gain[used]), np.array([largest])
+            IntervalMatrix.of_entries(1, problem.n_cols, 0 * used, used, objective[used]), np.array([largest])
         )
         found = Solver(cone, backend).solve(SolveLimits(clock))
         if found.x is not None and _leads_to_ray(problem, np.clip(found.x, lower, upper)):
             return True
-        held = np.abs(gain) * TIER > largest
+        held = np.abs(objective) * TIER > largest
         lower[held] = upper[held] = 0
     return False
 
@@ -49,18 +51,20 @@ def _leads_to_ray(problem: Problem, direction: Array) -> bool:
     from scipy.sparse.linalg import lsqr
 
     rows = problem.mixed
-    rows = replace(rows, amount=rows.amount * direction[rows.column])
-    load = rows.row_sums(rows.amount)
-    size = rows.row_sums(np.abs(rows.amount))
+    rows = replace(rows, coefficient=rows.coefficient * direction[rows.column])
+    load = rows.row_sums(rows.coefficient)
+    size = rows.row_sums(np.abs(rows.coefficient))
     tight = (size > 0) & (np.abs(load) <= TIGHT * size)
-    rows = replace(rows, amount=rows.amount / np.where(tight, size, 1)[rows.start]).keep_rows(tight)
-    matrix = coo_array((rows.amount, (rows.start, rows.column)), shape=(rows.n_rows, rows.n_cols))
+    rows = replace(rows, coefficient=rows.coefficient / np.where(tight, size, 1)[rows.start]).keep_rows(tight)
+    matrix = coo_array((rows.coefficient, (rows.start, rows.column)), shape=(rows.n_rows, rows.n_cols))
     change = lsqr(matrix, -load[tight] / size[tight], atol=0, btol=NOISE)[0] if rows.n_rows else 0
     return _is_ray(problem, direction * np.maximum(1 + change, 0))
 
 
 def _is_ray(problem: Problem, direction: Array) -> bool:
     rows = problem.mixed
-    size = replace(rows, amount=np.abs(rows.amount)).matvec(np.abs(direction))
+    size = replace(rows, coefficient=np.abs(rows.coefficient)).matvec(np.abs(direction))
     gains = problem.linear * direction
-    return bool((rows.matvec(direction) <= NOISE * size).all() and gains.sum() > LEAST_GAIN * np.abs(gains).sum())
+    return bool(
+        (rows.matvec(direction) <= NOISE * size).all() and gains.sum() > LEAST_COEFFICIENT * np.abs(gains).sum()
+    )

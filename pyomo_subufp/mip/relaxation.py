@@ -1,4 +1,4 @@
-"""The problem as a linear program that every answer satisfies."""
+"""The problem as a linear program that every solution satisfies."""
 
 from __future__ import annotations
 
@@ -9,16 +9,16 @@ import numpy as np
 
 from ..core.arrays import Array, integers, offsets, sum_by
 from ..core.interval_matrix import IntervalMatrix
-from ..functions.base import Form
-from ..problem.data import Measure
-from ..problem.peaks import peak_rows
+from ..functions.base import Linearization
+from ..problem.data import Auxiliary
+from ..problem.peaks import peak_load_rows
 from ..problem.problem import Problem
 from ..problem.rows import Rows
 from .program import Program
 from .trust import GRID
 
 MOST_STORAGE_ENTRIES = 5_000_000
-FORM_NOISE = 1e-12  # of the range of a set function whose form is exact
+LINEARIZATION_NOISE = 1e-12  # of the range of a set function whose linearisation is exact
 
 
 def constraints(problem: Problem, coarse: bool = False, rows: Rows | None = None) -> Program:
@@ -29,16 +29,16 @@ def constraints(problem: Problem, coarse: bool = False, rows: Rows | None = None
     """
     rows = integer_rows(problem) if rows is None else rows
     matrix = rows.matrix
-    limit = rows.limit + rows.slack
+    rhs = rows.rhs + rows.slack
     if coarse:
-        row, column, amount = matrix.entries()
+        row, column, coefficient = matrix.entries()
         largest = np.zeros(matrix.n_rows, np.int64)
-        np.maximum.at(largest, row, np.abs(amount))
+        np.maximum.at(largest, row, np.abs(coefficient))
         unit = -(-np.maximum(largest, 1) // GRID)
-        matrix = IntervalMatrix.of_entries(matrix.n_rows, matrix.n_cols, row, column, amount // unit[row])
-        limit = limit // unit
-    program = Program(problem.constant, problem.linear, problem.lower, problem.upper, problem.integer, matrix, limit)
-    return program.with_rows(*peak_rows(problem)).with_rows(problem.mixed, problem.mixed_limit)
+        matrix = IntervalMatrix.of_entries(matrix.n_rows, matrix.n_cols, row, column, coefficient // unit[row])
+        rhs = rhs // unit
+    program = Program(problem.constant, problem.linear, problem.lower, problem.upper, problem.integer, matrix, rhs)
+    return program.with_rows(*peak_load_rows(problem)).with_rows(problem.mixed, problem.mixed_rhs)
 
 
 def integer_rows(problem: Problem) -> Rows:
@@ -66,65 +66,81 @@ def storage_rows(problem: Problem) -> Rows:
 
 
 def with_terms(
-    program: Program, problem: Problem, points: Sequence[Array], near: Array | None = None, near_measures: bool = False
+    program: Program,
+    problem: Problem,
+    points: Sequence[Array],
+    near: Array | None = None,
+    near_auxiliaries: bool = False,
 ) -> Program:
-    """Add each set function's form, exact at `points`. The result overestimates the objective if `problem.bounded`.
+    """Add each set function's linearisation, exact at `points`. If all terms are submodular, it is a relaxation.
 
-    A term that has no bound, or with `near` any whose form is inexact, enters by its marginals there instead.
-    With `near_measures` so do the measures, and the result is then no relaxation.
+    A term that has no bound, or with `near` any whose linearisation is inexact, enters by its marginals there instead.
+    With `near_auxiliaries` so do the auxiliary variables, and the result is then no relaxation.
     """
     for term in problem.terms:
         function = term.function
         columns = term.columns
-        if term.submodular and (near is None or function.exact_form):
-            form = function.form([x[columns] for x in points])
-            constant = form.constant
-            linear = form.linear
-            program = _with_form(program, form, columns, term.weight)[0]
+        if term.submodular and (near is None or function.has_exact_linearization):
+            linearization = function.linearization([x[columns] for x in points])
+            constant = linearization.constant
+            linear = linearization.linear
+            program = _with_linearization(program, linearization, columns, term.weight)[0]
         else:
             chosen = (problem.origin if near is None else near)[columns] > 0.5
             linear = function.marginals(chosen, (program.lower < program.upper)[columns])
             constant = function.value(chosen) - float(linear[chosen].sum())
-        gain = program.gain + sum_by(columns, term.weight * linear, program.n_cols)
-        program = replace(program, constant=program.constant + term.weight * constant, gain=gain)
-    for measure in problem.measures:
-        program = _with_measure(program, problem, measure, points, near if near_measures else None)
+        objective = program.objective + sum_by(columns, term.weight * linear, program.n_cols)
+        program = replace(program, constant=program.constant + term.weight * constant, objective=objective)
+    for auxiliary in problem.auxiliaries:
+        program = _with_auxiliary(program, problem, auxiliary, points, near if near_auxiliaries else None)
     return program
 
 
-def _with_measure(
-    program: Program, problem: Problem, measure: Measure, points: Sequence[Array], near: Array | None
+def _with_auxiliary(
+    program: Program, problem: Problem, auxiliary: Auxiliary, points: Sequence[Array], near: Array | None
 ) -> Program:
-    """Hold a measure's column under its function's form and over its minorants, as far as it is pushed that way."""
-    function = measure.function
-    columns = measure.columns
-    own = np.arange(program.n_cols) == measure.column
+    """Hold an auxiliary variable under its linearisation and over its minorants, as far as it is pushed that way."""
+    function = auxiliary.function
+    columns = auxiliary.columns
+    is_its_column = np.arange(program.n_cols) == auxiliary.column
     free = (program.lower < program.upper)[columns]
     if not free.any():
         low = high = function.value(program.lower[columns] > 0.5)
-        return replace(program, lower=np.where(own, low, program.lower), upper=np.where(own, high, program.upper))
+        return replace(
+            program,
+            lower=np.where(is_its_column, low, program.lower),
+            upper=np.where(is_its_column, high, program.upper),
+        )
     low, high = function.value_range
-    noise = (FORM_NOISE if function.exact_form else function.accuracy) * (abs(low) + abs(high))
-    lower = np.where(own, low - noise, program.lower)
-    program = replace(program, lower=lower, upper=np.where(own, high + noise, program.upper))
+    noise = (LINEARIZATION_NOISE if function.has_exact_linearization else function.accuracy) * (abs(low) + abs(high))
+    lower = np.where(is_its_column, low - noise, program.lower)
+    program = replace(program, lower=lower, upper=np.where(is_its_column, high + noise, program.upper))
 
     def held(program: Program, sign: int, constant: float, among: Array, slope: Array) -> Program:
-        """`sign * (measure - constant - slope x) <= noise`."""
-        amount = sign * np.append(-slope, 1)
-        row = IntervalMatrix.of_entries(1, program.n_cols, 0 * amount, np.append(among, measure.column), amount)
+        """`sign * (auxiliary - constant - slope x) <= noise`."""
+        coefficient = sign * np.append(-slope, 1)
+        row = IntervalMatrix.of_entries(
+            1, program.n_cols, 0 * coefficient, np.append(among, auxiliary.column), coefficient
+        )
         return program.with_rows(row.merged(), np.array([sign * constant + noise]))
 
     for sign in (1, -1):
-        if not problem.is_pushed(measure, sign):
+        if not problem.is_pushed(auxiliary, sign):
             continue
-        if near is not None and not (sign > 0 and function.exact_form):
+        if near is not None and not (sign > 0 and function.has_exact_linearization):
             chosen = near[columns] > 0.5
             slope = function.marginals(chosen, free)
             program = held(program, sign, function.value(chosen) - float(slope[chosen].sum()), columns, slope)
         elif sign > 0:
-            form = function.form([x[columns] for x in points])
-            program, among = _with_form(program, form, columns, 0.0)
-            program = held(program, sign, form.constant, among, np.concatenate([form.linear, form.gain]))
+            linearization = function.linearization([x[columns] for x in points])
+            program, among = _with_linearization(program, linearization, columns, 0.0)
+            program = held(
+                program,
+                sign,
+                linearization.constant,
+                among,
+                np.concatenate([linearization.linear, linearization.objective]),
+            )
         else:
             for x in (np.zeros(problem.n_cols), *points):
                 constant, slope = function.minorant(x[columns])
@@ -132,8 +148,10 @@ def _with_measure(
     return program
 
 
-def _with_form(program: Program, form: Form, columns: Array, weight: float) -> tuple[Program, Array]:
-    """The program with a form's own columns and rows, and where all of the form's columns stand in it."""
-    among = np.concatenate([columns, program.n_cols + np.arange(len(form.gain))])
-    program = program.with_columns(weight * form.gain, form.lower, form.upper)
-    return program.with_rows(form.rows.spread(among, program.n_cols), form.limit), among
+def _with_linearization(
+    program: Program, linearization: Linearization, columns: Array, weight: float
+) -> tuple[Program, Array]:
+    """The program with a linearisation's new columns and rows, and the positions of all the columns that it uses."""
+    among = np.concatenate([columns, program.n_cols + np.arange(len(linearization.objective))])
+    program = program.with_columns(weight * linearization.objective, linearization.lower, linearization.upper)
+    return program.with_rows(linearization.rows.spread(among, program.n_cols), linearization.rhs), among

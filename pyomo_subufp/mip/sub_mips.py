@@ -19,7 +19,7 @@ from .repair import repaired
 from .solver import Solver
 
 CLEANING_NODES = 100
-FORM_DEPTH = 3  # the most rows between a column and a continuous column of its form
+LINEARIZATION_DEPTH = 3  # the most rows between a column and a continuous column of its linearisation
 
 
 def solve_near(
@@ -31,13 +31,13 @@ def solve_near(
     """
     storage = problem.storage
     free = free | (problem.others & ~problem.integer & ~problem.is_height)
-    free |= problem.is_measure
+    free |= problem.is_auxiliary
     free[storage.height[free[storage.owner]]] = True
     free[storage.height[(x[storage.owner] == 0) & problem.linked[storage.height]]] = True
     with suppress(Infeasible):
         part = restricted(problem, np.where(free, problem.lower, x), np.where(free, problem.upper, x))
         program = with_geometry(
-            with_terms(constraints(part), part, [], near=x, near_measures=True),
+            with_terms(constraints(part), part, [], near=x, near_auxiliaries=True),
             part,
             part.upper[storage.owner] > 0,
             False,
@@ -69,17 +69,17 @@ def refined(problem: Problem, found: Array, backend: Backend, clock: Clock) -> A
 
 
 def _without_idle_columns(program: Program, first: int) -> Program:
-    """Drop the rows and continuous columns of forms that no free column reaches; they only add a constant."""
-    a = program.rows
+    """Drop the rows and continuous columns of linearisations that no free column reaches; they only add a constant."""
+    matrix = program.rows
     movable = program.lower < program.upper
-    own = (np.arange(program.n_cols) < first) | program.integer
-    links = replace(a, amount=np.ones(len(a.column), np.int64))
-    reached = movable & own
-    for _ in range(FORM_DEPTH):
+    is_decision = (np.arange(program.n_cols) < first) | program.integer
+    links = replace(matrix, coefficient=np.ones(len(matrix.column), np.int64))
+    reached = movable & is_decision
+    for _ in range(LINEARIZATION_DEPTH):
         rows = links.matvec(reached.astype(np.int64)) > 0
-        reached = movable & (own | (links.rmatvec(rows) > 0))
-    rows = (links.matvec((~own & ~reached & movable).astype(np.int64)) == 0) & (
-        rows | (links.matvec((~own).astype(np.int64)) == 0)
+        reached = movable & (is_decision | (links.rmatvec(rows) > 0))
+    rows = (links.matvec((~is_decision & ~reached & movable).astype(np.int64)) == 0) & (
+        rows | (links.matvec((~is_decision).astype(np.int64)) == 0)
     )
-    upper = np.where(reached | own, program.upper, program.lower)
-    return replace(program, upper=upper, rows=a.keep_rows(rows), limit=program.limit[rows])
+    upper = np.where(reached | is_decision, program.upper, program.lower)
+    return replace(program, upper=upper, rows=matrix.keep_rows(rows), rhs=program.rhs[rows])

@@ -1,4 +1,4 @@
-"""The points at which inexact forms are made tight: the steps of Frank and Wolfe's method."""
+"""The points at which inexact linearisations are made tight: the steps of Frank and Wolfe's method."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from ..core.arrays import Array, sum_by
 from ..core.clock import Clock
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import EPSILON
-from ..functions.planes import BoundedByPlanes
+from ..functions.outer_approximation import OuterApproximation
 from ..problem.problem import Problem
 from .program import Program
 
-ANSWER_WEIGHT = 4  # a good answer counts as so many LP solutions
+INCUMBENT_WEIGHT = 4  # a good solution counts as so many LP solutions
 CHEAP_STEPS = 2, 10  # the least and the most after each LP, under its rows added up with their duals
 BUDGET_NOISE = 1e-9  # of a sum of rows
 BLACK_BOX_POINTS = 2
@@ -25,7 +25,7 @@ LP_STEPS = 200  # an LP costs about as much as a tangent with so many entries fo
 class TangentPoints:
     """`points` are running means of the LP's solutions, which settle sooner than the last one does.
 
-    A function that is bounded by planes needs many steps. They start from the best answer, and most need no LP.
+    An outer approximation needs many steps. They start from the incumbent, and most need no LP.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -33,16 +33,16 @@ class TangentPoints:
         self.bound = math.inf  # that those steps have shown
         self._problem = problem
         functions = [term.function for term in problem.terms if term.submodular]
-        functions += [measure.function for measure in problem.measures]
-        self._is_curved = any(not function.exact_form and not function.black_box for function in functions)
-        self._oracles = [term for term in problem.terms if term.function.black_box and problem.bounded]
-        self._has_planes = any(isinstance(function, BoundedByPlanes) for function in functions)
+        functions += [auxiliary.function for auxiliary in problem.auxiliaries]
+        self._is_curved = any(not function.has_exact_linearization and not function.black_box for function in functions)
+        self._oracles = [term for term in problem.terms if term.function.black_box and problem.all_terms_submodular]
+        self._has_outer_approximations = any(isinstance(function, OuterApproximation) for function in functions)
         self._weight = 0
 
-    def start_from(self, answer: Array | None) -> None:
-        if answer is not None and self._has_planes and not self.points:
-            self.points.append(answer)
-            self._weight = ANSWER_WEIGHT
+    def start_from(self, incumbent: Array | None) -> None:
+        if incumbent is not None and self._has_outer_approximations and not self.points:
+            self.points.append(incumbent)
+            self._weight = INCUMBENT_WEIGHT
 
     def are_needed(self, x: Array, clock: Clock) -> bool:
         """Whether to add a point after the solution x. A black box is called for each element that x chooses."""
@@ -59,8 +59,8 @@ class TangentPoints:
             self.points.append(point + (x - point) * 2 / (len(self.points) + 2))
             return
         problem = self._problem
-        is_cheap = problem.packing and problem.bounded and not problem.black_box
-        entries = sum(term.function.flip_steps for term in problem.terms)
+        is_cheap = problem.packing and problem.all_terms_submodular and not problem.black_box
+        entries = sum(term.function.evaluation_steps for term in problem.terms)
         for left in range(int(np.clip(LP_STEPS / (1 + entries), *CHEAP_STEPS)) * is_cheap, -1, -1):
             self._weight += 1
             point = point + (x - point) / self._weight
@@ -72,21 +72,21 @@ class TangentPoints:
     def _best_under(self, point: Array, cost: Array, budget: float) -> Array:
         """The fractional knapsack under the tangents at a point. Its value is a bound."""
         problem = self._problem
-        gain = problem.linear.copy()
+        objective = problem.linear.copy()
         constant = problem.constant
         for term in problem.terms:
             level, slope = term.function.majorants(point[term.columns])[-1]
             constant += term.weight * level
-            gain += sum_by(term.columns, term.weight * slope, len(gain))
-        free = np.flatnonzero((problem.lower < problem.upper) & problem.binary & (gain > 0))
-        size = np.maximum(cost[free], EPSILON * gain[free])
-        order = np.argsort(size / gain[free], kind="stable")
+            objective += sum_by(term.columns, term.weight * slope, len(objective))
+        free = np.flatnonzero((problem.lower < problem.upper) & problem.binary & (objective > 0))
+        size = np.maximum(cost[free], EPSILON * objective[free])
+        order = np.argsort(size / objective[free], kind="stable")
         free, size = free[order], size[order]
         x = problem.origin.copy()
         x[free] = np.clip((budget - np.cumsum(size)) / size + 1, 0, 1)
-        dual = (gain[free] / size)[x[free] < 1].max(initial=0, keepdims=True)
+        dual = (objective[free] / size)[x[free] < 1].max(initial=0, keepdims=True)
         row = IntervalMatrix.of_entries(1, len(x), 0 * x, np.arange(len(x)), cost)
-        limit = np.array([budget + BUDGET_NOISE * (abs(budget) + np.abs(cost).sum())])
-        knapsack = Program(constant, gain, problem.lower, problem.upper, problem.integer, row, limit)
+        rhs = np.array([budget + BUDGET_NOISE * (abs(budget) + np.abs(cost).sum())])
+        knapsack = Program(constant, objective, problem.lower, problem.upper, problem.integer, row, rhs)
         self.bound = min(self.bound, knapsack.bound(dual))
         return x

@@ -2,10 +2,10 @@
 
 1. The solver finished cleanly and gave a bound of its own. A backend reports nothing else as one (see `Outcome`).
 2. No option of the user's lets it skip solutions: see `can_prove`.
-3. Its tolerances can hide no row: see `visible_entries`, `visibly_integer`, `clear_limits` and `on_grid`.
+3. Its tolerances can hide no row: see `visible_entries`, `visibly_integer`, `clear_rhs` and `on_grid`.
 4. Whatever they can hide of the objective is added to the bound: see `margin` and `finely_stepped`.
 
-Any other solve is a source of answers only.
+Any other solve is a source of solutions only.
 """
 
 from __future__ import annotations
@@ -29,8 +29,8 @@ NEGLIGIBLE = 2.0**-10  # the share of a row's largest entry that a smaller one m
 UNSEEN = 2.0**-23  # of a row's least entry: a limit that is moved by less looks the same to a solver
 RELATIVE_ACCURACY = 2e-7  # GLPK prunes within 1e-7 of the objective, and CBC prints eight digits
 ABSOLUTE_ACCURACY = 2e-5  # in the scaled objective; CBC prunes within 1e-5, and HiGHS within 1e-6
-FAINT_GAIN = 1e-6  # a solver may take a gain for zero if it is under this share of the largest
-FAINT_RESCALED_GAIN = 1e-8
+FAINT_COEFFICIENT = 1e-6  # a solver may take a gain for zero if it is under this share of the largest
+FAINT_RESCALED_COEFFICIENT = 1e-8
 
 # Cutoffs, least improvements, loose optimality tolerances, and thresholds under which entries are dropped.
 _SKIPPING = re.compile("^(cuto|inc|objectivebound|dualt|dualfeas|optimalitytol|smallmatrix|numerics/|objl|obju)|cutoff")
@@ -41,54 +41,52 @@ def can_prove(options: Iterable[str]) -> bool:
     return not any(_SKIPPING.search(str(name).lower().replace("_", "")) for name in options)
 
 
-def visible_entries(
-    rows: IntervalMatrix, limit: Array, lower: Array, upper: Array
-) -> tuple[IntervalMatrix, Array, bool]:
+def visible_entries(rows: IntervalMatrix, rhs: Array, lower: Array, upper: Array) -> tuple[IntervalMatrix, Array, bool]:
     """Relax scaled rows of single entries by those that are too small for a solver to see.
 
     Returns the rows, their limits, and whether every entry that had to stay is large enough.
     """
-    size = np.abs(rows.amount)
-    largest = _largest_in_row(rows)
+    size = np.abs(rows.coefficient)
+    largest = largest_by_row(rows)[rows.start]
     reach = np.maximum(np.abs(lower), np.abs(upper))[rows.column]
     dropped = (size * GRID < largest) & (size * reach <= NEGLIGIBLE * largest)
     out = rows.take(dropped)
-    least = out.amount * np.where(out.amount > 0, lower[out.column], upper[out.column])
+    least = out.coefficient * np.where(out.coefficient > 0, lower[out.column], upper[out.column])
     sound = bool((size * WIDEST_ROW >= largest)[~dropped].all())
-    return rows.take(~dropped), limit - out.row_sums(least), sound
+    return rows.take(~dropped), rhs - out.row_sums(least), sound
 
 
-def clear_limits(rows: IntervalMatrix, limit: Array, allowance: Array, integer: Array) -> Array:
+def clear_rhs(rows: IntervalMatrix, rhs: Array, allowance: Array, integer: Array) -> Array:
     """Limits that already include an `allowance` for rounding, moved so that it is not near a solver's tolerance.
 
     At 1e9, rounding amounts to about 1e-6. HiGHS's presolve cuts off a point that meets a row with just that much to
-    spare. So a row of whole numbers loses its allowance again, and any other gets one that a solver clearly sees.
+    spare. So a row of integers loses its allowance again, and any other gets one that a solver clearly sees.
     """
-    size = np.abs(rows.amount)
-    is_whole = rows.row_counts(~integer[rows.column] | (size % 1 != 0)) == 0
+    size = np.abs(rows.coefficient)
+    is_integer_row = rows.row_counts(~integer[rows.column] | (size % 1 != 0)) == 0
     is_seen = allowance > UNSEEN * rows.row_min(size, np.inf)
-    clear = -rows.row_min(-size, 0) / GRID
-    moved = np.where(is_whole, np.floor(limit), limit + np.maximum(clear - allowance, 0))
-    return np.where(is_seen, moved, limit)
+    clear = largest_by_row(rows) / GRID
+    moved = np.where(is_integer_row, np.floor(rhs), rhs + np.maximum(clear - allowance, 0))
+    return np.where(is_seen, moved, rhs)
 
 
 def on_grid(
-    rows: IntervalMatrix, limit: Array, lower: Array, upper: Array, unit: Array, integer: Array
+    rows: IntervalMatrix, rhs: Array, lower: Array, upper: Array, unit: Array, integer: Array
 ) -> tuple[IntervalMatrix, Array, Array, Array]:
     """Round large numbers beside continuous columns outwards, to a `GRID`-th of the largest in their row or column.
 
     A budget of 1e9 that some selection misses by 1,000 is missed by just the solver's tolerance. Solvers then fail, or
     cut off feasible points. On the grid, such a row is either met or clearly missed. The columns are scaled by `unit`.
     """
-    largest = -rows.row_min(-np.abs(rows.amount), 0)
+    largest = largest_by_row(rows)
     is_large = (largest > GRID) & (rows.row_counts(~integer[rows.column]) > 0)
     step = 2.0 ** np.ceil(np.log2(np.maximum(largest, GRID) / GRID))
     is_binary = integer & (lower >= 0) & (upper <= 1)
-    floored = np.floor(rows.amount / step[rows.start]) * step[rows.start]
-    rows = replace(rows, amount=np.where(is_large[rows.start] & is_binary[rows.column], floored, rows.amount))
+    floored = np.floor(rows.coefficient / step[rows.start]) * step[rows.start]
+    rows = replace(rows, coefficient=np.where(is_large[rows.start] & is_binary[rows.column], floored, rows.coefficient))
     return (
-        rows.take(rows.amount != 0),
-        np.where(is_large, np.ceil(limit / step) * step, limit),
+        rows.take(rows.coefficient != 0),
+        np.where(is_large, np.ceil(rhs / step) * step, rhs),
         np.where(unit > GRID, np.floor(lower * GRID) / GRID, lower),
         np.where(unit > GRID, np.ceil(upper * GRID) / GRID, upper),
     )
@@ -96,31 +94,34 @@ def on_grid(
 
 def visibly_integer(rows: IntervalMatrix, integer: Array) -> Array:
     """The integer columns whose single steps show in all their rows. Solvers draw false conclusions from the others."""
-    faint = np.abs(rows.amount) * GRID < _largest_in_row(rows)
+    faint = np.abs(rows.coefficient) * GRID < largest_by_row(rows)[rows.start]
     return integer & (np.bincount(rows.column, faint, rows.n_cols) == 0)
 
 
 def finely_stepped(rows: IntervalMatrix, wide_integer: Array) -> Array:
     """The wide integer columns of which very many steps make up for one entry of a row. A solver can miss the last."""
-    fine = np.abs(rows.amount) * FINE_STEPS < _largest_in_row(rows)
+    fine = np.abs(rows.coefficient) * FINE_STEPS < largest_by_row(rows)[rows.start]
     return wide_integer & (np.bincount(rows.column, fine, rows.n_cols) > 0)
 
 
-def _largest_in_row(rows: IntervalMatrix) -> Array:
-    return -rows.row_min(-np.abs(rows.amount), 0)[rows.start]
+def largest_by_row(rows: IntervalMatrix) -> Array:
+    """The size of each row's largest coefficient."""
+    return -rows.row_min(-np.abs(rows.coefficient), 0)
 
 
-def margin(gain: Array, x: Array | None, span: Array, largest_entry: Array) -> float:
-    """By how much a solver's bound on the scaled objective `gain` can be too low.
+def margin(objective: Array, x: Array | None, span: Array, largest_entry: Array) -> float:
+    """By how much a solver's bound on the scaled objective `objective` can be too low.
 
     `span` is each column's range. A solver may scale the columns again, each by its `largest_entry`.
     """
-    size = np.abs(gain)
+    size = np.abs(objective)
     if not size.any():
         return 0.0
-    reach = np.ones(len(gain)) if x is None else np.maximum(np.abs(x), 1)
+    reach = np.ones(len(objective)) if x is None else np.maximum(np.abs(x), 1)
     rescaled = size / np.where(largest_entry > 0, largest_entry, 1)
-    faint = (size > 0) & ((size < FAINT_GAIN * size.max()) | (rescaled < FAINT_RESCALED_GAIN * rescaled.max()))
+    faint = (size > 0) & (
+        (size < FAINT_COEFFICIENT * size.max()) | (rescaled < FAINT_RESCALED_COEFFICIENT * rescaled.max())
+    )
     return RELATIVE_ACCURACY * float(size @ reach) + ABSOLUTE_ACCURACY + float(size[faint] @ span[faint])
 
 

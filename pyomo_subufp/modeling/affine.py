@@ -43,8 +43,8 @@ def read_affine(expression: Any) -> Affine | None:
     while work:
         factor, node = work.pop()
         if type(node) is nodes.MonomialTermExpression:
-            own = exact_value(node.args[0])
-            total.add_variable(node.args[1], own if type(factor) is int and factor == 1 else factor * own)
+            number = exact_value(node.args[0])
+            total.add_variable(node.args[1], number if type(factor) is int and factor == 1 else factor * number)
         elif type(node) in native_types or not hasattr(node, "is_expression_type"):
             total.constant += factor * as_typed(node)
         elif node.is_variable_type():

@@ -13,7 +13,7 @@ from pyomo.core.expr.numeric_expr import ExternalFunctionExpression, LinearExpre
 
 from ..core.arrays import Array
 
-WHOLE = 1e-5  # how far from 0 or 1 a solver may leave a binary
+INTEGRALITY_TOLERANCE = 1e-5  # how far from 0 or 1 a solver may leave a binary
 _PRINTING_WRITERS = ("pyomo.repn.plugins.gams_writer", "pyomo.repn.plugins.baron_writer")
 
 
@@ -55,7 +55,7 @@ class BlackBox:
     def chosen(self, values: Sequence[float]) -> Array:
         x = np.array(values, dtype=float)
         chosen = x > 0.5
-        if (np.abs(x - chosen) > WHOLE).any():
+        if (np.abs(x - chosen) > INTEGRALITY_TOLERANCE).any():
             raise ValueError(f"{self.name} is defined on binary values, not on {x[np.abs(x - chosen).argmax()]}")
         return chosen
 

@@ -107,7 +107,7 @@ class TreeBlockData(BlockData):
         return _analysis().edge_table(self, frame, duals)
 
     def blockers(self, task: Hashable, frame: bool = False, removal: bool = False) -> Any:
-        """A record for each constraint that a rejected task would break if it were simply added.
+        """A record for each constraint that a rejected task would violate if it were simply added.
 
         Parameters
         ----------

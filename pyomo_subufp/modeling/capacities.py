@@ -103,8 +103,8 @@ def _widen_heights(block: Any, capacities: list[Exact]) -> None:
             if height.ub == parts.height_bound:
                 height.setub(bound)
         parts.height_bound = bound
-    if block._whole and any(capacity.denominator != 1 for capacity in capacities):
-        block._whole = False
+    if block._integer and any(capacity.denominator != 1 for capacity in capacities):
+        block._integer = False
         for height in parts.height.values():
             if height.domain is NonNegativeIntegers:
                 height.domain = NonNegativeReals

@@ -99,8 +99,8 @@ def _limit_bags(block: Any) -> None:
 def _stack(block: Any) -> None:
     data = block.instance._data
     scaled = data.storage_network.data
-    block._whole = all(v is None or v.denominator == 1 for v in (*data.demand, *data.capacity))
-    domain = NonNegativeIntegers if block._whole else NonNegativeReals
+    block._integer = all(v is None or v.denominator == 1 for v in (*data.demand, *data.capacity))
+    domain = NonNegativeIntegers if block._integer else NonNegativeReals
     block._parts.height_bound = scaled.in_user_units(scaled.ceiling)
     block.height = Var(block.TASKS, domain=domain, bounds=(0, block._parts.height_bound), initialize=0)
     block.no_overlap = Constraint(

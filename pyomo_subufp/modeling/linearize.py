@@ -11,7 +11,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.environ import Block, Constraint, Objective, RangeSet, Transformation, TransformationFactory, Var, value
 
-from ..functions.base import Family, Form
+from ..functions.base import Family, Linearization
 from . import storage
 from .affine import Affine, exact_value, read_affine
 from .blackbox import box_of, boxes_in
@@ -29,7 +29,7 @@ NAME = "subufp.linearize"
 class Linearize(Transformation):
     """``subufp.linearize``: replace submodular terms and ``no_overlap`` by an exact MILP, for any MILP solver.
 
-    Nothing is changed unless every term has an exact form.
+    Nothing is changed unless every term has an exact linearisation.
 
     Parameters
     ----------
@@ -63,8 +63,8 @@ class Linearize(Transformation):
         rows: dict[int, Any] = {}
         for data in targeted(model, config.targets, NAME):
             if isinstance(data, BlockData):
-                own = data.component_data_objects((Constraint, Objective), active=True, descend_into=False)
-                rows |= {id(row): row for row in own}
+                rows_here = data.component_data_objects((Constraint, Objective), active=True, descend_into=False)
+                rows |= {id(row): row for row in rows_here}
             elif data.ctype in (Constraint, Objective):
                 rows[id(data)] = data
             else:
@@ -93,13 +93,15 @@ def _pushed(row: Any) -> tuple[Any, set[int]]:
     return body, {sign for sign, bound in ((1, low), (-1, high)) if bound is not None}
 
 
-def check_forms(blocks: list[Any], objective: Any) -> None:
-    """Refuse a form among `blocks` that has become a mere relaxation, since a weight or a sense changed its sign."""
+def check_linearizations(blocks: list[Any], objective: Any) -> None:
+    """Refuse a linearisation in `blocks` that is now a mere relaxation, since a weight or a sense changed sign."""
     forms = [block for block in blocks if getattr(block, "_witness", None) is not None]
     bodies: dict[int, Affine] = {}
     for form in forms:
-        name, own, z, gain = form._witness
-        for row in [objective] * (objective is not None) + [own] * (own.ctype is Constraint and enforced(own)):
+        name, term_row, z, gain = form._witness
+        for row in [objective] * (objective is not None) + [term_row] * (
+            term_row.ctype is Constraint and enforced(term_row)
+        ):
             body, wanted = _pushed(row)
             if id(row) not in bodies:
                 bodies[id(row)] = _linear_part(body)
@@ -120,7 +122,7 @@ def _linear_part(expression: Any) -> Affine:
 
 
 def _checked_pieces(row: Any) -> list[tuple[Any, Any]]:
-    """The summands of a row, once it is sure that each term's form is exact where it stands."""
+    """The summands of a row, once it is sure that each term's linearisation is exact where it stands."""
     body, wanted = _pushed(row)
     pieces = list(summands(body))
     for factor, piece in pieces:
@@ -131,7 +133,11 @@ def _checked_pieces(row: Any) -> list[tuple[Any, Any]]:
                 raise ValueError(f"{where} stands inside a nonlinear expression, which has no exact MILP form")
             if isinstance(box, storage.NoOverlap):
                 raise ValueError(f"{where} was rewritten by another transformation; apply {NAME} first")
-            if not isinstance(box, Application) or not isinstance(box.function, Family) or not box.function.exact_form:
+            if (
+                not isinstance(box, Application)
+                or not isinstance(box.function, Family)
+                or not box.function.has_exact_linearization
+            ):
                 kind = getattr(box, "function", box)
                 kind = type(kind).__name__ if isinstance(kind, Family) else "this callable"
                 raise ValueError(f"{where}: {kind} has no exact MILP form; solve it with SolverFactory('subufp')")
@@ -154,10 +160,10 @@ def _rewrite(row: Any, pieces: list[tuple[Any, Any]]) -> None:
             block = Block()
             parent.add_component(unique_component_name(parent, "_subufp_form"), block)
             box = piece._fcn
-            form = piece._fcn.function.form()
+            form = piece._fcn.function.linearization()
             piece = _expand(block, form, list(piece.args))
-            for k in np.flatnonzero(form.gain)[:1].tolist():  # the weight of one column tells that of the term
-                block._witness = box.name, row, block.z[k], float(form.gain[k])
+            for k in np.flatnonzero(form.objective)[:1].tolist():  # the weight of one column tells that of the term
+                block._witness = box.name, row, block.z[k], float(form.objective[k])
         body = body + factor * piece
     if row.ctype is Objective:
         row.expr = body
@@ -167,13 +173,13 @@ def _rewrite(row: Any, pieces: list[tuple[Any, Any]]) -> None:
         block._rewrote = row, row.expr, written  # a report judges the row by its terms, since z need not follow x
 
 
-def _expand(block: Any, form: Form, x: list[Any]) -> Any:
-    block.EXTRAS = RangeSet(0, len(form.gain) - 1)
-    block.ROWS = RangeSet(0, len(form.limit) - 1)
+def _expand(block: Any, form: Linearization, x: list[Any]) -> Any:
+    block.EXTRAS = RangeSet(0, len(form.objective) - 1)
+    block.ROWS = RangeSet(0, len(form.rhs) - 1)
     block.z = Var(block.EXTRAS, bounds=dict(enumerate(zip(form.lower.tolist(), form.upper.tolist()))))
     variables = [*x, *block.z.values()]
     block.holds = Constraint(block.ROWS)
-    for k, (total, limit) in enumerate(zip(row_expressions(form.rows, variables), form.limit.tolist())):
+    for k, (total, limit) in enumerate(zip(row_expressions(form.rows, variables), form.rhs.tolist())):
         block.holds[k] = total <= limit
-    gains = zip([*form.linear.tolist(), *form.gain.tolist()], variables)
+    gains = zip([*form.linear.tolist(), *form.objective.tolist()], variables)
     return LinearExpression([form.constant, *(MonomialTermExpression(pair) for pair in gains if pair[0])])

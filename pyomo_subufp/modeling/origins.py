@@ -46,8 +46,8 @@ def _logical_origin(row: Any, block: Any) -> Any:
     used = {id(var) for var in identify_variables(row.body)}
 
     def likeness(logical: Any) -> tuple[int, int]:
-        own = {id(flag.get_associated_binary()) for flag in identify_variables(logical.expr)}
-        return len(own & used), -len(own)
+        its_binaries = {id(flag.get_associated_binary()) for flag in identify_variables(logical.expr)}
+        return len(its_binaries & used), -len(its_binaries)
 
     candidates = block.component_data_objects(LogicalConstraint, active=None)
     return max((logical for logical in candidates if not logical.active), key=likeness, default=row)

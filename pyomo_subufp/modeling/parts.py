@@ -149,11 +149,11 @@ def states_no_overlap(block: Any) -> bool:
         return True
     low, body, high = row.to_bounded_expression()
     (factor, node), *others = summands(body)
-    own = made.args[0]
+    made_term = made.args[0]
     return (
         not others
-        and box_of(node) is box_of(own)
-        and all(a is b for a, b in zip(node.args, own.args))
+        and box_of(node) is box_of(made_term)
+        and all(a is b for a, b in zip(node.args, made_term.args))
         and low is None
         and value(high) == 0
         and value(factor) > 0

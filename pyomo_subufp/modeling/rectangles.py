@@ -71,10 +71,10 @@ def _constrain(block: Any, drawing: Drawing, entries: list[Any], y: list[Any]) -
     x = list(block._parts.x.values()) * drawing.network.resources
     variables = [*y, *x, *(block._parts.height.values() if drawing.storage else [])]
     entry, bottom = drawing.rectangles
-    own = np.arange(len(y))
+    positions = np.arange(len(y))
     owner = len(y) + drawing.task
     r.drawn = Constraint(r.TASK_PATHS, doc="(1) a chosen task is drawn once on each path")
-    rows = drawn_rows(x=owner, y=own, entry=entry, n_cols=len(variables))
+    rows = drawn_rows(x=owner, y=positions, entry=entry, n_cols=len(variables))
     for key, total in zip(entries, row_expressions(rows, variables)):
         r.drawn[key] = total == 0
     rows, path, height = drawing.points
@@ -87,7 +87,7 @@ def _constrain(block: Any, drawing: Drawing, entries: list[Any], y: list[Any]) -
         room = np.maximum(drawing.bottleneck - drawing.network.demand[drawing.task], 0)
         room, bottom = (objects([units(h) for h in part.tolist()]) for part in (room, bottom))
         rows, limits = placed_rows(
-            x=owner, height=len(x) + owner, room=room, y=own, entry=entry, bottom=bottom, n_cols=len(variables)
+            x=owner, height=len(x) + owner, room=room, y=positions, entry=entry, bottom=bottom, n_cols=len(variables)
         )
         keys = itertools.product(entries, ["at_least", "at_most"])
         for key, total, limit in zip(keys, row_expressions(rows, variables), limits):

@@ -100,7 +100,7 @@ def _plan(block: Any, heights: Any) -> Drawing:
         raise ValueError(
             f"{NAME}: 'lossless' heights could cut off solutions, because {user} depends on {block._parts.height.name}"
         )
-    drawing = block._drawing(_in_whole_units(block, heights) if callable(heights) else heights)
+    drawing = block._drawing(_in_integer_units(block, heights) if callable(heights) else heights)
     if old is not None:
         kept = set(zip(*(part.tolist() for part in drawing.rectangles)))
         for y, key in zip(old._record.y, zip(*(part.tolist() for part in old._record.drawing.rectangles))):
@@ -109,7 +109,7 @@ def _plan(block: Any, heights: Any) -> Drawing:
     return drawing
 
 
-def _in_whole_units(block: Any, heights: Callable[..., Any]) -> HeightRule:
+def _in_integer_units(block: Any, heights: Callable[..., Any]) -> HeightRule:
     data = block.instance._data
     scaled = data.storage_network.data
 
@@ -140,13 +140,13 @@ def _user_of_heights(block: Any) -> str | None:
     for height in block._parts.height.values():
         if height.fixed or height.bounds != (0, block._parts.height_bound):
             return f"the value or bounds given to {height.name}"
-    own = [block.component(name) for name in ("rectangles", "_no_overlap_form")]
+    generated = [block.component(name) for name in ("rectangles", "_no_overlap_form")]
     for row in block.model().component_data_objects(
         (Constraint, Objective), active=True, descend_into=(Block, Disjunct)
     ):
         if row is block._parts.no_overlap or row.parent_component() is block._parts.capacity_limit:
             continue
-        if not any(row.parent_block() is b for b in own) and any(
+        if not any(row.parent_block() is b for b in generated) and any(
             var.parent_component() is block._parts.height for var in identify_variables(row.expr)
         ):
             return row.name

@@ -62,15 +62,15 @@ def height_faults(block: Any, chosen: Array, values: Sequence[float | None], lif
     ids = data.ids
     bottom = np.array([0 if h is None else exact_height(h, scaled.scale) for h in values], dtype=object)
     faults = [f"task {shown(ids[i])} has no height" for i in np.flatnonzero(chosen).tolist() if values[i] is None]
-    # A height that is not whole has been through a float, and may have lost its last digit there.
-    shrink = 1 if block._whole else 1 - Fraction(sum_tolerance(0))
+    # A height that is not integer has been through a float, and may have lost its last digit there.
+    shrink = 1 if block._integer else 1 - Fraction(sum_tolerance(0))
     top = (bottom + np.array(data.demand, dtype=object)) * shrink
     for i, (h, d, b) in enumerate(zip(bottom, data.demand, bottlenecks(block, lifted))):
         if h < 0 or (h > 0 and top[i] > b):
             faults.append(
                 f"task {shown(ids[i])} lies at [{plain(h)}, {plain(h + d)}), outside its bottleneck of {plain(b)}"
             )
-        elif block._whole and h.denominator != 1:
+        elif block._integer and h.denominator != 1:
             faults.append(f"task {shown(ids[i])} has the height {plain(h)}, which is not whole")
     paths = data.network.paths
     placed = chosen & np.array([h is not None for h in values], dtype=bool)

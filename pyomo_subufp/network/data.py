@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.numbers import Approximate, Exact, doubt_of, sum_tolerance
+from ..core.numbers import Approximate, Exact, sum_tolerance, uncertainty_of
 from ..core.scaling import scale_data
 from .graphs import label
 from .network import Network, crossings
@@ -68,7 +68,7 @@ class InstanceData:
 
     @cached_property
     def _number_by_label(self) -> Array | None:
-        """Where the nodes are small whole numbers, an array finds them several times faster than a dictionary."""
+        """Where the nodes are small integers, an array finds them several times faster than a dictionary."""
         nodes: list[Any] = self.nodes
         if set(map(type, nodes)) != {int} or min(nodes) < 0 or max(nodes) > 2 * len(nodes):
             return None
@@ -105,16 +105,18 @@ class InstanceData:
         capacity = self.numbered_capacity
         if Approximate not in {*map(type, self.demand), *map(type, capacity)}:
             return capacity
-        doubts = np.array([doubt_of(d) for d in self.demand])
-        paths = crossings(self.index, *self._ends, np.ones(len(doubts), np.int64), self.copies, self.duplex)
-        shares = sum_tolerance(paths.row_sums(paths.amount)).tolist()
-        # Long floats that fit on an edge add up to its capacity at most. A float32 is in more doubt than its size.
-        ratio = np.divide(doubts, np.array(self.demand, float), out=np.zeros(len(doubts)), where=doubts > 0)
-        rough = paths.matvec((doubts > 0).astype(np.int64)) > 0
+        uncertainties = np.array([uncertainty_of(d) for d in self.demand])
+        paths = crossings(self.index, *self._ends, np.ones(len(uncertainties), np.int64), self.copies, self.duplex)
+        shares = sum_tolerance(paths.row_sums(paths.coefficient)).tolist()
+        # Long floats that fit on an edge add up to its capacity at most. A float32 is less certain than they are.
+        ratio = np.divide(
+            uncertainties, np.array(self.demand, float), out=np.zeros(len(uncertainties)), where=uncertainties > 0
+        )
+        rough = paths.matvec((uncertainties > 0).astype(np.int64)) > 0
         worst = float(ratio.max(initial=0))
         return [
-            Approximate(u + Fraction(share * (doubt_of(u) + crossed * worst * float(u))))
-            if u is not None and (crossed or doubt_of(u))
+            Approximate(u + Fraction(share * (uncertainty_of(u) + crossed * worst * float(u))))
+            if u is not None and (crossed or uncertainty_of(u))
             else u
             for u, share, crossed in zip(capacity, shares, rough.tolist())
         ]

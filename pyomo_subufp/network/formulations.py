@@ -14,11 +14,11 @@ from ..core.interval_matrix import IntervalMatrix
 
 
 def _matrix(n_rows: int, n_cols: int, *parts: tuple[Array, Array, Array | int]) -> IntervalMatrix:
-    """The sum of parts (rows, columns, amounts)."""
+    """The sum of parts (rows, columns, coefficients)."""
     row = np.concatenate([integers(part[0]) for part in parts])
     column = np.concatenate([integers(part[1]) for part in parts])
-    amount = np.concatenate([np.broadcast_to(part[2], len(part[0])) for part in parts])
-    return IntervalMatrix.of_entries(n_rows, n_cols, row, column, amount)
+    coefficient = np.concatenate([np.broadcast_to(part[2], len(part[0])) for part in parts])
+    return IntervalMatrix.of_entries(n_rows, n_cols, row, column, coefficient)
 
 
 def drawn_rows(*, x: Array, y: Array, entry: Array, n_cols: int) -> IntervalMatrix:
@@ -42,10 +42,10 @@ def disjoint_rows(
         column=integers(y),
         start=integers(np.searchsorted(points, begin)),
         stop=integers(np.searchsorted(points, end)),
-        amount=np.ones(len(y), np.int64),
+        coefficient=np.ones(len(y), np.int64),
     )
     point_resource, point_rank = np.divmod(points, max(len(heights), 1))
-    return rows if weight is None else replace(rows, amount=weight), point_resource, heights[point_rank]
+    return rows if weight is None else replace(rows, coefficient=weight), point_resource, heights[point_rank]
 
 
 def placed_rows(

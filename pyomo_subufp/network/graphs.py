@@ -100,9 +100,9 @@ def tree_links(graph: Any, duplex: bool = False) -> list[tuple[Hashable, Hashabl
 
 def edge_attribute(graph: nx.Graph, u: Hashable, v: Hashable, attribute: str) -> Any:
     """An attribute of the one edge from u to v."""
-    own = graph[u][v]
-    own = next(iter(own.values())) if graph.is_multigraph() else own
-    value = own.get(attribute)
+    attributes = graph[u][v]
+    attributes = next(iter(attributes.values())) if graph.is_multigraph() else attributes
+    value = attributes.get(attribute)
     if value is None:  # GraphML keeps a key's default here
         return graph.graph.get("edge_default", {}).get(attribute)
     if isinstance(value, str) and value.isascii() and value.isdigit() and 10 <= len(value) < 300:

@@ -117,8 +117,8 @@ class Instance:
         graph.add_nodes_from(data.nodes)
         capacity = [math.inf if u is None else plain(u) for u in data.capacity]
         for k, arc in enumerate(data.arcs):
-            own = capacity[k * data.copies : (k + 1) * data.copies]
-            graph.add_edge(*arc, capacity=dict(zip(data.resources, own)) if data.resources else own[0])
+            of_edge = capacity[k * data.copies : (k + 1) * data.copies]
+            graph.add_edge(*arc, capacity=dict(zip(data.resources, of_edge)) if data.resources else of_edge[0])
         return graph
 
     @classmethod
@@ -311,5 +311,5 @@ def _checked(name: Hashable, task: Task, tree: nx.Graph) -> Task:
 
 def _capacity(tree: nx.Graph, arc: tuple[Hashable, Hashable], attribute: str | Mapping[Any, str]) -> Any:
     if isinstance(attribute, Mapping):
-        return {name: edge_attribute(tree, *arc, own) for name, own in attribute.items()}
+        return {name: edge_attribute(tree, *arc, key) for name, key in attribute.items()}
     return edge_attribute(tree, *arc, attribute)

@@ -34,8 +34,8 @@ class Level:
     def edges(self, paths: Array) -> list[Array]:
         """The edges of each of the sorted `paths`."""
         path = np.where(self.path_of < 0, -1, self.path_of + len(self.above) * np.arange(len(self.edge))[:, None])
-        own = np.isin(path, paths)
-        return split_by(np.searchsorted(paths, path[own]), self.edge[own], len(paths))
+        is_on_paths = np.isin(path, paths)
+        return split_by(np.searchsorted(paths, path[is_on_paths]), self.edge[is_on_paths], len(paths))
 
 
 def centroid_levels(network: Network, storage: bool = False) -> Iterator[Level]:
@@ -54,7 +54,7 @@ def centroid_levels(network: Network, storage: bool = False) -> Iterator[Level]:
         branch, path_of = _split_into_paths(order, above)
         up = integers(above)
         edge = _edges_by_layer(network, up)
-        low = integers([_least_from_top(order, above, path_of, own) for own in capacity[edge].tolist()])
+        low = integers([_least_from_top(order, above, path_of, capacities) for capacities in capacity[edge].tolist()])
         ends = branch[network.source[waiting]], branch[network.sink[waiting]]
         here = (ends[0] != ends[1]) | (ends[0] < 0)
         tasks = waiting[here]

@@ -1,4 +1,4 @@
-"""A tree with its tasks in whole numbers: what the algorithms work on."""
+"""A tree with its tasks in integers: what the algorithms work on."""
 
 from __future__ import annotations
 
@@ -45,15 +45,15 @@ class Network:
         """By task."""
         return np.repeat(np.arange(self.resources), len(self.source) // self.resources)
 
-    def crossings(self, amount: Array) -> IntervalMatrix:
-        """Edges by tasks, with `amount` along each path."""
-        return crossings(self.tree, self.source, self.sink, amount, self.resources, self.duplex)
+    def crossings(self, coefficient: Array) -> IntervalMatrix:
+        """Edges by tasks, with `coefficient` along each path."""
+        return crossings(self.tree, self.source, self.sink, coefficient, self.resources, self.duplex)
 
     @cached_property
     def paths(self) -> IntervalMatrix:
         """Edges by tasks, with each task's demand along its path. A task of no demand uses no edge."""
         paths = self.crossings(self.demand)
-        return paths.take(paths.amount > 0)
+        return paths.take(paths.coefficient > 0)
 
     @cached_property
     def bottleneck(self) -> Array:
@@ -78,12 +78,12 @@ class Network:
 
 
 def crossings(
-    tree: TreeIndex, source: Array, sink: Array, amount: Array, resources: int, duplex: bool
+    tree: TreeIndex, source: Array, sink: Array, coefficient: Array, resources: int, duplex: bool
 ) -> IntervalMatrix:
     """`Network.crossings`, for those who have no scaled data yet."""
-    runs, top = tree.paths(source, sink, amount)
+    runs, top = tree.paths(source, sink, coefficient)
     if duplex:
-        runs = IntervalMatrix.stack([tree.paths(end, top, amount)[0] for end in (source, sink)], len(source))
+        runs = IntervalMatrix.stack([tree.paths(end, top, coefficient)[0] for end in (source, sink)], len(source))
         runs = runs.take(np.argsort(runs.column, kind="stable"))
     first = runs.column // max(len(source) // resources, 1) * runs.n_rows
     return replace(runs, n_rows=resources * runs.n_rows, start=first + runs.start, stop=first + runs.stop)

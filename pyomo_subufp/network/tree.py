@@ -49,8 +49,8 @@ class TreeIndex:
         self.size = integers(size)[given]
         self._head = self.number[integers(head)[given]]
 
-    def paths(self, source: Array, sink: Array, amount: Array) -> tuple[IntervalMatrix, Array]:
-        """The edge-by-task matrix with `amount` along each path, and each path's highest node."""
+    def paths(self, source: Array, sink: Array, coefficient: Array) -> tuple[IntervalMatrix, Array]:
+        """The edge-by-task matrix with `coefficient` along each path, and each path's highest node."""
         task = np.arange(len(source))
         top = np.zeros(len(source), np.int64)
         found = []
@@ -72,6 +72,6 @@ class TreeIndex:
             found.append((task, self._head[a] - 1, a))
             a = self.parent[self._head[a]]
         column, start, stop = map(np.concatenate, zip(*found))
-        runs = IntervalMatrix(self.nodes - 1, len(source), column, start, stop, amount[column])
+        runs = IntervalMatrix(self.nodes - 1, len(source), column, start, stop, coefficient[column])
         used = np.flatnonzero(start < stop)
         return runs.take(used[stable_order(column[used])]), top

@@ -28,7 +28,7 @@ def place_or_refute(
 ) -> tuple[Array | None, list[int]]:
     """x with heights; or else a few of its rectangles that provably do not fit together; or neither.
 
-    Small ones only slow a proof down, so they join from the largest until they clash. Then each is tried without.
+    Small ones only slow a proof down, so they join from the largest until they conflict. Then each is tried without.
     """
     storage = problem.storage
     nodes = FIRST_NODES
@@ -56,7 +56,7 @@ def place_or_refute(
     return None, []
 
 
-def clash_cuts(problem: Problem, core: list[int]) -> tuple[IntervalMatrix, Array]:
+def conflict_cuts(problem: Problem, core: list[int]) -> tuple[IntervalMatrix, Array]:
     """Not all of `core`; nor with one rectangle exchanged for another that is harder to place in every way."""
     storage = problem.storage
     sets = [core]

@@ -32,22 +32,24 @@ class SqueakyWheel:
     def __init__(self, problem: Problem, x: Array) -> None:
         storage = problem.storage
         chosen = np.flatnonzero(x[storage.owner] > 0.5)
-        self._x = problem.companions.under_open_sky(x)
+        self._x = problem.dependents.without_peaks(x)
         least, most, _ = height_ranges(problem, np.zeros(problem.n_cols, bool), self._x)
-        self._storage = own = storage.take(chosen)
+        self._storage = stored = storage.take(chosen)
         self._most = most[chosen]
         self._pinned = least[chosen] >= self._most
-        self._fit = FirstFit(own.resources, own.size, least[chosen], np.full(len(chosen), integers(FAR)), own.step)
-        self._length = np.maximum(
-            np.bincount(own.resources.column, own.resources.stop - own.resources.start, len(chosen)), 1
+        self._fit = FirstFit(
+            stored.resources, stored.size, least[chosen], np.full(len(chosen), integers(FAR)), stored.step
         )
-        self._load = float(own.resources.matvec(np.ones(len(chosen), np.int64)).max(initial=0))
-        tops = problem.companions.tops
-        over = np.isin(tops.rectangle, chosen)
-        self._under = np.searchsorted(chosen, tops.rectangle[over])
-        peaks, self._peak = np.unique(tops.peak[over], return_inverse=True)
-        self._slope = tops.slope[over]
-        self._offset = tops.offset[over]
+        self._length = np.maximum(
+            np.bincount(stored.resources.column, stored.resources.stop - stored.resources.start, len(chosen)), 1
+        )
+        self._load = float(stored.resources.matvec(np.ones(len(chosen), np.int64)).max(initial=0))
+        peak_rows = problem.dependents.peak_rows
+        over = np.isin(peak_rows.rectangle, chosen)
+        self._under = np.searchsorted(chosen, peak_rows.rectangle[over])
+        peaks, self._peak = np.unique(peak_rows.peak[over], return_inverse=True)
+        self._slope = peak_rows.slope[over]
+        self._offset = peak_rows.offset[over]
         self._cost = np.abs(problem.linear[peaks])
         self.pass_work = PASS_WORK + self._fit.steps / STEPS_PER_WORK
         self._record = (math.inf, math.inf)
@@ -72,7 +74,7 @@ class SqueakyWheel:
             heights = self._fit.heights(order, stop)
             if (heights == NOWHERE).any():
                 return
-            score, blamed = self._judge(heights, rng)
+            score, blamed = self._score(heights, rng)
             if power is not None:
                 self._scores[power] = score
             self._rank[order] = np.arange(len(order))
@@ -95,7 +97,7 @@ class SqueakyWheel:
         self._rank = np.argsort(np.lexsort((-key - power * np.log(self._length), ~self._pinned))).astype(float)
         self._stalls = 0
 
-    def _judge(self, heights: Array, rng: np.random.Generator) -> tuple[tuple[float, float], Array]:
+    def _score(self, heights: Array, rng: np.random.Generator) -> tuple[tuple[float, float], Array]:
         """How far rectangles stick out of their windows, what the peaks cost, and the rectangles to blame."""
         excess = np.maximum(heights - self._most, 0)
         if excess.any() or not self._cost.any():
@@ -104,7 +106,7 @@ class SqueakyWheel:
         peaks = np.full(len(self._cost), -np.inf)
         np.maximum.at(peaks, self._peak, need)
         peak = rng.choice(np.flatnonzero(self._cost))
-        own = self._peak == peak
-        waste = max(float((heights + self._storage.size)[self._under[own]].max()) - self._load, 0)
-        blamed = self._under[own & (need >= peaks[peak] - BLAMED * waste * self._slope)]
+        is_under = self._peak == peak
+        waste = max(float((heights + self._storage.size)[self._under[is_under]].max()) - self._load, 0)
+        blamed = self._under[is_under & (need >= peaks[peak] - BLAMED * waste * self._slope)]
         return (0.0, float(self._cost @ peaks)), blamed

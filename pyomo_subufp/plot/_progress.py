@@ -48,7 +48,7 @@ def progress(results: Any, ax: Any = None) -> Any:
     ax.step(time, bound, where="post", label="bound", linestyle="--")
     ax.fill_between(time, value, bound, step="post", alpha=0.12)
     gap = abs(bound[-1] - value[-1])
-    if np.isfinite(gap) and value[-1]:  # the first, trivial answer and bound would flatten all the rest
+    if np.isfinite(gap) and value[-1]:  # the first, trivial solution and bound would flatten all the rest
         margin = max(2 * gap, 0.08 * abs(value[-1]))
         ax.set_ylim(min(value[-1], bound[-1]) - margin, max(value[-1], bound[-1]) + margin)
     ax.set(xlabel="seconds", ylabel="objective", xlim=(0, None))

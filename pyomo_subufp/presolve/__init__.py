@@ -1,7 +1,7 @@
 """Presolve: a list of exact reductions, each with its postsolve.
 
 A reduction keeps the value of every selection, and the columns keep their numbers. It raises `Infeasible` if it finds
-that there is no answer. `substitution` runs before these, on the rows while they are still fractions.
+that there is no solution. `substitution` runs before these, on the rows while they are still fractions.
 """
 
 from __future__ import annotations
@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 from ..core.arrays import Array
 from ..core.clock import Clock
 from ..problem.problem import Problem
-from .aggregation import merge_tied_columns
+from .aggregation import aggregate_equal_binaries
 from .bounds import fix_forced_binaries, singleton_rows_to_bounds
-from .dependents import follow_companions
+from .dependents import recompute_dependents
 from .dominance import drop_redundant_rows
 from .heights import align_heights, read_windows
 from .peaks import raise_peaks_to_loads
@@ -24,31 +24,31 @@ Postsolve = Callable[[Array], Array]
 Reduction = Callable[[Problem], tuple[Problem, Postsolve | None]]
 
 IN_PLACE: list[Reduction] = [singleton_rows_to_bounds, fix_forced_binaries, drop_redundant_rows]  # no postsolve
-FOR_A_MILP: list[Reduction] = [*IN_PLACE, merge_tied_columns]  # substituted sums would weaken a solver's cuts
+FOR_A_MILP: list[Reduction] = [*IN_PLACE, aggregate_equal_binaries]  # substituted sums would weaken a solver's cuts
 REDUCTIONS: list[Reduction] = [
     *FOR_A_MILP,
     substitute_sums,
     align_heights,
     read_windows,
     raise_peaks_to_loads,
-    follow_companions,
+    recompute_dependents,
 ]
 ESSENTIAL: list[Reduction] = [
     *IN_PLACE,
     raise_peaks_to_loads,
-    follow_companions,
+    recompute_dependents,
 ]  # each takes a few passes over the rows
 
 
 @dataclass(frozen=True, eq=False)
 class Presolved:
-    """A reduced problem, and the way back from its answers."""
+    """A reduced problem, and the way back from its solutions."""
 
     problem: Problem
     postsolves: tuple[Postsolve, ...] = ()
 
     def postsolve(self, x: Array) -> Array:
-        """An answer of the reduced problem, as one of the original."""
+        """A solution of the reduced problem, as one of the original."""
         for undo in reversed(self.postsolves):
             x = undo(x)
         return x

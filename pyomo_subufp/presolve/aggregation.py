@@ -14,14 +14,14 @@ from ..core.numbers import rounding_error
 from ..problem.problem import Problem
 
 
-def merge_tied_columns(problem: Problem) -> tuple[Problem, Callable[[Array], Array] | None]:
+def aggregate_equal_binaries(problem: Problem) -> tuple[Problem, Callable[[Array], Array] | None]:
     """Columns on a cycle of implications become the first of them. The others are fixed at 0 until postsolve."""
     leader = _leaders(problem)
     merged = leader != np.arange(problem.n_cols)
     if not merged.any():
         return problem, None
     linear = problem.linear.copy()
-    error = sum_by(leader, problem.digits.error, problem.n_cols)
+    error = sum_by(leader, problem.precision.error, problem.n_cols)
     for j in np.flatnonzero(merged & (linear != 0)).tolist():
         total = Fraction(linear[leader[j]]) + Fraction(linear[j])
         linear[leader[j]] = float(total)
@@ -30,12 +30,12 @@ def merge_tied_columns(problem: Problem) -> tuple[Problem, Callable[[Array], Arr
         problem,
         upper=np.where(merged, 0, problem.upper),
         linear=np.where(merged, 0, linear),
-        digits=replace(problem.digits, error=error),
+        precision=replace(problem.precision, error=error),
         terms=[replace(term, columns=leader[term.columns]) for term in problem.terms],
-        measures=[replace(measure, columns=leader[measure.columns]) for measure in problem.measures],
+        auxiliaries=[replace(auxiliary, columns=leader[auxiliary.columns]) for auxiliary in problem.auxiliaries],
         rows=replace(problem.rows, matrix=problem.rows.matrix.spread(leader, problem.n_cols).without_overlaps()),
         mixed=problem.mixed.spread(leader, problem.n_cols),
-        flows=[replace(flow, columns=leader[flow.columns]) for flow in problem.flows],
+        blocks=[replace(block, columns=leader[block.columns]) for block in problem.blocks],
         storage=replace(problem.storage, owner=leader[problem.storage.owner]),
     )
     return reduced, lambda x: x[leader]
@@ -45,15 +45,15 @@ def _leaders(problem: Problem) -> Array:
     """For each column, the one that stands for it."""
     rows = problem.rows
     is_pair = rows.matrix.row_counts() == 2
-    row, column, amount = rows.matrix.keep_rows(is_pair).entries()
-    order = np.lexsort((amount, row))
+    row, column, coefficient = rows.matrix.keep_rows(is_pair).entries()
+    order = np.lexsort((coefficient, row))
     (implied, implying) = column[order].reshape(-1, 2).T
-    (negative, positive) = amount[order].reshape(-1, 2).T
-    implies = (negative < 0) & (positive > (rows.limit + rows.slack)[is_pair])
+    (negative, positive) = coefficient[order].reshape(-1, 2).T
+    implies = (negative < 0) & (positive > (rows.rhs + rows.slack)[is_pair])
     graph = nx.DiGraph(zip(implying[implies].tolist(), implied[implies].tolist()))
     # Two rectangles of one owner, two elements of one term and two entries of one row of floats each need care
     # that the searches and exact sums do not take, so such columns stay apart.
-    groups = [problem.storage.owner, *(own.columns for own in problem.set_functions)]
+    groups = [problem.storage.owner, *(term.columns for term in problem.set_functions)]
     members = [set(group.tolist()) for group in groups]
     leader = np.arange(problem.n_cols)
     for tied in nx.strongly_connected_components(graph):

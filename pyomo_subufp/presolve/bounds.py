@@ -16,19 +16,19 @@ ROUNDS = 8  # of fixing, since one column may fix the next
 def singleton_rows_to_bounds(problem: Problem) -> tuple[Problem, None]:
     """A mixed row with one free column becomes a bound on it."""
     mixed = problem.mixed
-    limit = problem.mixed_limit
+    rhs = problem.mixed_rhs
     free = problem.lower < problem.upper
     fixed = np.where(free, 0, problem.lower)
     is_singleton = mixed.row_counts(free[mixed.column]) == 1
     is_singleton &= mixed.row_counts(free[mixed.column] & mixed.is_long) == 0
-    is_singleton[mixed.start[problem.is_measure[mixed.column]]] = False
+    is_singleton[mixed.start[problem.is_auxiliary[mixed.column]]] = False
     entries = mixed.take(free[mixed.column] & is_singleton[mixed.start])
     row = entries.start
     column = entries.column
-    bound = mixed.slacks(limit, fixed)[row] / entries.amount
-    size = np.abs(limit) + mixed.row_sums(np.abs(mixed.amount * fixed[mixed.column]))
-    noise = ROUNDING * size[row] / np.abs(entries.amount)
-    caps = entries.amount > 0
+    bound = mixed.slacks(rhs, fixed)[row] / entries.coefficient
+    size = np.abs(rhs) + mixed.row_sums(np.abs(mixed.coefficient * fixed[mixed.column]))
+    noise = ROUNDING * size[row] / np.abs(entries.coefficient)
+    caps = entries.coefficient > 0
     sign = np.where(caps, 1, -1)
     bound = np.where(problem.integral[column], sign * np.floor(sign * bound + noise), bound)
     on_grid = (problem.is_height & ~problem.integral)[column]
@@ -46,7 +46,7 @@ def singleton_rows_to_bounds(problem: Problem) -> tuple[Problem, None]:
     lower = np.minimum(lower, problem.upper)
     upper = np.maximum(lower, upper)
     kept = ~is_singleton
-    return replace(problem, lower=lower, upper=upper, mixed=mixed.keep_rows(kept), mixed_limit=limit[kept]), None
+    return replace(problem, lower=lower, upper=upper, mixed=mixed.keep_rows(kept), mixed_rhs=rhs[kept]), None
 
 
 def fix_forced_binaries(problem: Problem) -> tuple[Problem, None]:
@@ -56,13 +56,15 @@ def fix_forced_binaries(problem: Problem) -> tuple[Problem, None]:
     lower = problem.lower.copy()
     upper = problem.upper.copy()
     for _ in range(ROUNDS):
-        room = rows.limit + rows.slack - rows.least_activities(lower, upper)
-        if (room < 0).any():
-            raise Infeasible(*(row for row in [int(rows.origin[room.argmin()])] if row >= 0))
-        stuck = (np.abs(matrix.amount) > range_min(room, matrix.start, matrix.stop)) & (lower < upper)[matrix.column]
+        slack = rows.rhs + rows.slack - rows.least_activities(lower, upper)
+        if (slack < 0).any():
+            raise Infeasible(*(row for row in [int(rows.origin[slack.argmin()])] if row >= 0))
+        stuck = (np.abs(matrix.coefficient) > range_min(slack, matrix.start, matrix.stop)) & (lower < upper)[
+            matrix.column
+        ]
         if not stuck.any():
             break
-        upper[matrix.column[stuck & (matrix.amount > 0)]] = 0
-        raised = matrix.column[stuck & (matrix.amount < 0)]
+        upper[matrix.column[stuck & (matrix.coefficient > 0)]] = 0
+        raised = matrix.column[stuck & (matrix.coefficient < 0)]
         lower[raised] = upper[raised]
     return replace(problem, lower=lower, upper=upper), None

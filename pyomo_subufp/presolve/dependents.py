@@ -1,4 +1,4 @@
-"""Letting companions follow every answer."""
+"""Recomputing the dependent variables of every solution from its other columns."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from ..core.arrays import Array
 from ..problem.problem import Problem
 
 
-def follow_companions(problem: Problem) -> tuple[Problem, Callable[[Array], Array] | None]:
-    """The problem stays as it is. Postsolve sets the measures, then the companions that the rest decides."""
-    if not problem.measures and not problem.companions.alone.any():
+def recompute_dependents(problem: Problem) -> tuple[Problem, Callable[[Array], Array] | None]:
+    """The problem stays as it is. Postsolve sets the auxiliary variables, and then the dependent ones."""
+    if not problem.auxiliaries and not problem.dependents.alone.any():
         return problem, None
-    return problem, problem.followed
+    return problem, problem.with_dependents

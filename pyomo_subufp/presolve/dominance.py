@@ -11,7 +11,7 @@ from ..problem.rows import Rows
 
 
 def drop_redundant_rows(problem: Problem) -> tuple[Problem, None]:
-    """Fixed columns leave the rows. A row or a resource goes if it cannot be broken, or its neighbour holds more."""
+    """Fixed columns leave the rows. A row or a resource goes if it cannot be violated, or its neighbour holds more."""
     storage = problem.storage
     resources = storage.resources.take((problem.upper[storage.owner] > 0)[storage.resources.column])
     fullest = Rows.of(resources, np.zeros(resources.n_rows, np.int64)).undominated(np.zeros(resources.n_cols))

@@ -13,7 +13,7 @@ from ..core.numbers import EPSILON
 from ..problem.problem import Infeasible, Problem
 from ..problem.storage import FAR
 
-WHOLE_NOISE = 8 * EPSILON  # of a ratio that is meant to be whole
+INTEGER_NOISE = 8 * EPSILON  # of a ratio that is meant to be integer
 
 
 def _rectangle_by_column(problem: Problem) -> Array:
@@ -24,11 +24,11 @@ def _rectangle_by_column(problem: Problem) -> Array:
 
 def _without_rows(problem: Problem, rows: Array) -> Problem:
     kept = ~np.isin(np.arange(problem.mixed.n_rows), rows)
-    return replace(problem, mixed=problem.mixed.keep_rows(kept), mixed_limit=problem.mixed_limit[kept])
+    return replace(problem, mixed=problem.mixed.keep_rows(kept), mixed_rhs=problem.mixed_rhs[kept])
 
 
-def _is_whole(ratio: Array) -> Array:
-    return (np.abs(ratio - np.rint(ratio)) <= WHOLE_NOISE * np.abs(ratio)) & (np.abs(ratio) < 1 / (8 * WHOLE_NOISE))
+def _is_integer(ratio: Array) -> Array:
+    return (np.abs(ratio - np.rint(ratio)) <= INTEGER_NOISE * np.abs(ratio)) & (np.abs(ratio) < 1 / (8 * INTEGER_NOISE))
 
 
 def _free_entries(problem: Problem) -> IntervalMatrix:
@@ -41,14 +41,14 @@ def _is_pair(entries: IntervalMatrix) -> Array:
 
 
 def align_heights(problem: Problem) -> tuple[Problem, Callable[[Array], Array] | None]:
-    """`height == phase + step * k`, with a whole k that stands nowhere else, becomes the rectangle's alignment."""
+    """`height == phase + step * k`, with an integer k that stands nowhere else, becomes the rectangle's alignment."""
     storage = problem.storage
     a = _free_entries(problem)
     rectangle = _rectangle_by_column(problem)
-    limit = problem.mixed.slacks(problem.mixed_limit, np.where(problem.lower < problem.upper, 0, problem.lower))
+    rhs = problem.mixed.slacks(problem.mixed_rhs, np.where(problem.lower < problem.upper, 0, problem.lower))
     is_slot = problem.integer & ~problem.is_height & (problem.linear == 0)
     is_slot &= np.bincount(a.column, minlength=problem.n_cols) == 2
-    for elsewhere in (problem.rows.matrix.column, storage.owner, *(own.columns for own in problem.set_functions)):
+    for elsewhere in (problem.rows.matrix.column, storage.owner, *(term.columns for term in problem.set_functions)):
         is_slot[elsewhere] = False
     is_pair = _is_pair(a)
     heights = a.take((rectangle[a.column] >= 0) & is_pair[a.start])
@@ -57,13 +57,13 @@ def align_heights(problem: Problem) -> tuple[Problem, Callable[[Array], Array] |
     slot = slots.column[in_slots]
     twice = np.flatnonzero(np.bincount(slot, minlength=problem.n_cols)[slot] == 2)
     order = twice[np.argsort(slot[twice], kind="stable")].reshape(-1, 2)  # the two rows of each slot
-    pivot = heights.amount[in_heights][order]
+    pivot = heights.coefficient[in_heights][order]
     height = heights.column[in_heights][order]
-    slope = -slots.amount[in_slots][order] / pivot
-    phase = limit[row][order] / pivot
+    slope = -slots.coefficient[in_slots][order] / pivot
+    phase = rhs[row][order] / pivot
     found = (height[:, 0] == height[:, 1]) & (pivot.prod(axis=1) < 0)
     for ratio in (slope, phase):
-        found &= _is_whole(ratio).all(axis=1) & (np.rint(ratio[:, 0]) == np.rint(ratio[:, 1]))
+        found &= _is_integer(ratio).all(axis=1) & (np.rint(ratio[:, 0]) == np.rint(ratio[:, 1]))
     found &= np.array([storage.allowed[p] is None for p in rectangle[height[:, 0]]], bool) & storage.exact
     found = np.flatnonzero(found)
     found = found[np.unique(height[found, 0], return_index=True)[1]]
@@ -99,7 +99,7 @@ def align_heights(problem: Problem) -> tuple[Problem, Callable[[Array], Array] |
 
 
 def read_windows(problem: Problem) -> tuple[Problem, Callable[[Array], Array] | None]:
-    """Rows of a whole height and its own task alone, such as `height >= 64 x`, become bounds on the height.
+    """Rows of an integer height and its own task alone, such as `height >= 64 x`, become bounds on the height.
 
     These are the bounds of the chosen task. Postsolve gives a task that is left out a height that its rows allow.
     """
@@ -111,9 +111,9 @@ def read_windows(problem: Problem) -> tuple[Problem, Callable[[Array], Array] | 
     owner[heights.start] = storage.owner[rectangle[heights.column]]
     is_window = _is_pair(a)
     is_window &= np.bincount(a.start, a.column == owner[a.start], a.n_rows) == 1
-    is_window &= np.bincount(a.start, (a.amount % 1 != 0), a.n_rows) == 0
+    is_window &= np.bincount(a.start, (a.coefficient % 1 != 0), a.n_rows) == 0
     # A task that is left out takes its lowest height, which must then suit its other rows and the objective too.
-    pushed_up = np.bincount(a.column, ~is_window[a.start] & (a.amount < 0), problem.n_cols) > 0
+    pushed_up = np.bincount(a.column, ~is_window[a.start] & (a.coefficient < 0), problem.n_cols) > 0
     linked = np.bincount(a.column, ~is_window[a.start], problem.n_cols) > 0
     heights = heights.take(is_window[heights.start] & ~(pushed_up | (problem.linear != 0))[heights.column])
     if not len(heights.column):
@@ -122,31 +122,31 @@ def read_windows(problem: Problem) -> tuple[Problem, Callable[[Array], Array] | 
     windows = []
     for chosen in (0, 1):
         fixed[owner[heights.start]] = chosen
-        at = problem.mixed.slacks(problem.mixed_limit, fixed)[heights.start] / heights.amount
+        at = problem.mixed.slacks(problem.mixed_rhs, fixed)[heights.start] / heights.coefficient
         low = problem.lower[storage.height]
         high = problem.upper[storage.height]
-        np.maximum.at(low, rectangle[heights.column], np.where(heights.amount < 0, at, -FAR))
-        np.minimum.at(high, rectangle[heights.column], np.where(heights.amount > 0, at, FAR))
+        np.maximum.at(low, rectangle[heights.column], np.where(heights.coefficient < 0, at, -FAR))
+        np.minimum.at(high, rectangle[heights.column], np.where(heights.coefficient > 0, at, FAR))
         windows.append((storage.snapped(low, upwards=True), storage.snapped(high, upwards=False)))
     (out_low, out_high), (in_low, in_high) = windows
     plain = ~linked[storage.height] | (out_low == in_low)
     heights = heights.take(plain[rectangle[heights.column]])
-    own = np.isin(storage.height, heights.column)
-    if not own.any():
+    has_window = np.isin(storage.height, heights.column)
+    if not has_window.any():
         return problem, None
     lower = problem.lower.copy()
     upper = problem.upper.copy()
-    lower[storage.owner[own & (out_low > out_high)]] = 1
-    upper[storage.owner[own & (in_low > in_high)]] = 0
+    lower[storage.owner[has_window & (out_low > out_high)]] = 1
+    upper[storage.owner[has_window & (in_low > in_high)]] = 0
     if (lower > upper).any():
         raise Infeasible
     possible = in_low <= in_high
-    lower[storage.height[own]] = np.where(possible, in_low, out_low)[own]
-    upper[storage.height[own]] = np.where(possible, in_high, out_low)[own]
+    lower[storage.height[has_window]] = np.where(possible, in_low, out_low)[has_window]
+    upper[storage.height[has_window]] = np.where(possible, in_high, out_low)[has_window]
 
     def postsolve(x: Array) -> Array:
         x = x.copy()
-        out = own & (x[storage.owner] < 0.5)
+        out = has_window & (x[storage.owner] < 0.5)
         x[storage.height[out]] = out_low[out]
         return x
 

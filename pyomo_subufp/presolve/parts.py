@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array, integers, split_by
 from ..core.interval_matrix import IntervalMatrix
-from ..problem.data import Digits
+from ..problem.data import Precision
 from ..problem.problem import Problem
 
 LEAST_PART = 12  # free columns; smaller parts are gathered, since a search costs more than they do
@@ -30,8 +30,8 @@ def independent_parts(problem: Problem) -> list[Array]:
     goes_on = np.flatnonzero(replace(links, stop=links.stop - 1).row_sums(np.ones(len(links.stop), np.int64)) > 0)
     pairs = [(links.column, problem.n_cols + links.start), (problem.n_cols + goes_on, problem.n_cols + goes_on + 1)]
     pairs += [(storage.owner, storage.height)]
-    pairs += [(own.columns[1:], own.columns[:-1]) for own in problem.set_functions]
-    pairs += [(own.columns[:1], integers([own.column])[: len(own.columns)]) for own in problem.measures]
+    pairs += [(term.columns[1:], term.columns[:-1]) for term in problem.set_functions]
+    pairs += [(term.columns[:1], integers([term.column])[: len(term.columns)]) for term in problem.auxiliaries]
     ends = tuple(np.concatenate(side) for side in zip(*pairs))
     nodes = problem.n_cols + links.n_rows
     graph = coo_array((np.ones(len(ends[0]), bool), ends), shape=(nodes, nodes))
@@ -67,18 +67,18 @@ def part_of(problem: Problem, columns: Array) -> Problem:
         lower=problem.lower[columns],
         upper=problem.upper[columns],
         integer=problem.integer[columns],
-        digits=Digits(0.0, 0, problem.digits.error[columns], problem.digits.step),
+        precision=Precision(0.0, 0, problem.precision.error[columns], problem.precision.step),
         linear=problem.linear[columns],
         terms=[replace(t, columns=number[t.columns]) for t in problem.terms if (number[t.columns] >= 0).any()],
-        measures=[
-            replace(measure, columns=number[measure.columns], column=int(number[measure.column]))
-            for measure in problem.measures
-            if number[measure.column] >= 0
+        auxiliaries=[
+            replace(auxiliary, columns=number[auxiliary.columns], column=int(number[auxiliary.column]))
+            for auxiliary in problem.auxiliaries
+            if number[auxiliary.column] >= 0
         ],
         rows=replace(problem.rows, matrix=rows).keep(own_rows),
         mixed=mixed.keep_rows(own_mixed),
-        mixed_limit=problem.mixed_limit[own_mixed],
-        flows=[],
+        mixed_rhs=problem.mixed_rhs[own_mixed],
+        blocks=[],
         storage=replace(storage, owner=number[storage.owner], height=number[storage.height]),
     )
 

@@ -12,7 +12,7 @@ from ..problem.problem import Problem
 
 def raise_peaks_to_loads(problem: Problem) -> tuple[Problem, None]:
     """Make that load the peak's lower bound, so that the first bound has it exactly, with no LP."""
-    peaks = np.unique(problem.companions.tops.peak).tolist()
+    peaks = np.unique(problem.dependents.peak_rows.peak).tolist()
     if not peaks:
         return problem, None
     lower = problem.lower.copy()

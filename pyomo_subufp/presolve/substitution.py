@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.arrays import Array, integers
 from ..core.clock import Clock
-from ..core.numbers import Exact, as_typed, doubt_of, reciprocal, rounding_error, sum_tolerance
+from ..core.numbers import Exact, as_typed, reciprocal, rounding_error, sum_tolerance, uncertainty_of
 
 LEAST_PIVOT = 0.1  # of a row's largest continuous entry; a smaller one would magnify the others' rounding
 FILL_ANYWAY = 200_000  # entries that substitution may write in any model
@@ -27,22 +27,22 @@ Sum = dict[int, Exact]
 
 
 class ExactRows(Protocol):
-    """Rows `amounts x <= limit` in fractions. `equalities` holds the first of the two rows of each."""
+    """Rows `coefficients x <= rhs` in fractions. `equalities` holds the first of the two rows of each."""
 
     columns: list[list[int]]
-    amounts: list[list[Exact]]
+    coefficients: list[list[Exact]]
     limits: list[Exact]
     equalities: list[int]
 
-    def rewrite(self, k: int, total: Sum, limit: Exact) -> None: ...
+    def rewrite(self, k: int, total: Sum, rhs: Exact) -> None: ...
 
 
 class _Definition(NamedTuple):
-    """`column` is `amounts` times `columns` plus the two floats of `constant`, within `low` and `high`."""
+    """`column` is `coefficients` times `columns` plus the two floats of `constant`, within `low` and `high`."""
 
     column: int
     columns: Array
-    amounts: Array
+    coefficients: Array
     constant: tuple[float, float]
     low: float
     high: float
@@ -90,8 +90,8 @@ class Definitions:
         gains.clear()
         gains.update(self._sums.pop(OBJECTIVE))
         for k, total in self._sums.items():
-            limit = -total.pop(CONSTANT, 0)
-            rows.rewrite(k, total, limit)
+            rhs = -total.pop(CONSTANT, 0)
+            rows.rewrite(k, total, rhs)
 
     def _eliminate_all(self, pairs: list[int], lower: Array, upper: Array, clock: Clock) -> set[int]:
         """Use each equality whose fill-in is small beside its own length, or fits the budget. Returns those used."""
@@ -114,7 +114,7 @@ class Definitions:
     def _sum(self, k: int) -> Sum:
         if k not in self._sums:
             rows = self._rows
-            self._sums[k] = {j: a for j, a in zip(rows.columns[k], rows.amounts[k]) if a}
+            self._sums[k] = {j: a for j, a in zip(rows.columns[k], rows.coefficients[k]) if a}
             self._sums[k][CONSTANT] = -rows.limits[k]
         return self._sums[k]
 
@@ -131,7 +131,7 @@ class Definitions:
         return [j for j in definable if self._users[j] <= {k, k + 1, OBJECTIVE}]
 
     def _definable(self, total: Sum) -> list[int]:
-        """A whole column is defined only by what always comes out whole."""
+        """An integer column is defined only by what always comes out integer."""
         integral = all((j == CONSTANT or self._integral[j]) and a.denominator == 1 for j, a in total.items())
         loose = [j for j in total if j != CONSTANT and self._loose[j]]
         least_pivot = LEAST_PIVOT * max((abs(float(total[j])) for j in loose if not self._integral[j]), default=0)
@@ -147,11 +147,11 @@ class Definitions:
         inverse = reciprocal(-total.pop(j))
         equal = {i: a * inverse for i, a in total.items() if a}
         columns = [i for i in equal if i != CONSTANT]
-        amounts = np.array([float(equal[i]) for i in columns])
+        coefficients = np.array([float(equal[i]) for i in columns])
         constant = equal.get(CONSTANT, 0)
         self.columns.append(j)
         self._defined.append(
-            _Definition(j, integers(columns), amounts, (float(constant), rounding_error(constant)), low, high)
+            _Definition(j, integers(columns), coefficients, (float(constant), rounding_error(constant)), low, high)
         )
         for row, sign, bound in ((k, 1, high), (k + 1, -1, low)):
             self._sums[row] = {j: sign, CONSTANT: -sign * as_typed(bound)} if math.isfinite(bound) else {}
@@ -160,13 +160,13 @@ class Definitions:
             if factor := total.pop(j, 0):
                 for i, a in equal.items():
                     total[i] = total.get(i, 0) + factor * a
-                    if i != CONSTANT and abs(total[i]) <= sum_tolerance(0) * doubt_of(total[i]):
+                    if i != CONSTANT and abs(total[i]) <= sum_tolerance(0) * uncertainty_of(total[i]):
                         del total[i]  # it cancels, but for the noise of floats
                     elif i != CONSTANT and self._loose[i]:
                         self._users[i].add(row)
 
     def fill_in(self, x: Array) -> None:
         """Put the values of the defined columns into x."""
-        for j, columns, amounts, constant, low, high in reversed(self._defined):
-            value = math.fsum([*constant, *(amounts * x[columns]).tolist()])
+        for j, columns, coefficients, constant, low, high in reversed(self._defined):
+            value = math.fsum([*constant, *(coefficients * x[columns]).tolist()])
             x[j] = min(max(float(as_typed(value)) if abs(value) < LARGEST_TIDIED else value, low), high)

@@ -32,7 +32,7 @@ class Term:
 
 
 @dataclass(frozen=True, eq=False)
-class Measure:
+class Auxiliary:
     """A set function in a constraint: column `column` equals `function`, whose element k is column `columns[k]`."""
 
     function: SetFunction
@@ -41,7 +41,7 @@ class Measure:
 
 
 @dataclass(frozen=True, eq=False)
-class Flow:
+class ProblemBlock:
     """A block: task i is column `columns[i]`, and edge e is row `first_row + e`.
 
     `rectangles` are the height columns of its tasks (storage) or of its drawing's entries, if it has either.
@@ -56,7 +56,7 @@ class Flow:
 
 
 @dataclass(frozen=True, eq=False)
-class Digits:
+class Precision:
     """What floats cannot hold of an objective.
 
     Attributes
@@ -89,14 +89,14 @@ class ProblemData:
     lower: Array
     upper: Array
     integer: Array
-    digits: Digits
+    precision: Precision
     linear: Array
     terms: list[Term]
-    measures: list[Measure]
+    auxiliaries: list[Auxiliary]
     rows: Rows
     mixed: IntervalMatrix
-    mixed_limit: Array
-    flows: list[Flow]
+    mixed_rhs: Array
+    blocks: list[ProblemBlock]
     storage: Storage
 
     @property
@@ -113,31 +113,31 @@ class ProblemData:
         return np.isin(np.arange(self.n_cols), self.storage.height)
 
     @cached_property
-    def is_measure(self) -> Array:
-        return np.isin(np.arange(self.n_cols), [measure.column for measure in self.measures])
+    def is_auxiliary(self) -> Array:
+        return np.isin(np.arange(self.n_cols), [auxiliary.column for auxiliary in self.auxiliaries])
 
     @property
-    def set_functions(self) -> list[Term | Measure]:
-        return [*self.terms, *self.measures]
+    def set_functions(self) -> list[Term | Auxiliary]:
+        return [*self.terms, *self.auxiliaries]
 
-    def is_pushed(self, measure: Measure, direction: int) -> bool:
-        """Whether a row or the objective would have a measure higher (for `direction` 1) or lower (-1) than it is."""
-        amounts = self.mixed.amount[self.mixed.column == measure.column]
-        return bool((direction * amounts < 0).any() or direction * self.linear[measure.column] > 0)
+    def is_pushed(self, auxiliary: Auxiliary, direction: int) -> bool:
+        """Whether a row or the objective pushes an auxiliary variable up (for `direction` 1) or down (-1)."""
+        coefficients = self.mixed.coefficient[self.mixed.column == auxiliary.column]
+        return bool((direction * coefficients < 0).any() or direction * self.linear[auxiliary.column] > 0)
 
     @cached_property
-    def has_exact_forms(self) -> bool:
-        """Whether no set function needs its linear form refined."""
-        exact = all(own.function.exact_form for own in self.set_functions)
-        return exact and not any(self.is_pushed(measure, -1) for measure in self.measures)
+    def has_exact_linearizations(self) -> bool:
+        """Whether no set function needs its linearisation refined."""
+        exact = all(term.function.has_exact_linearization for term in self.set_functions)
+        return exact and not any(self.is_pushed(auxiliary, -1) for auxiliary in self.auxiliaries)
 
     @property
     def constant(self) -> float:
-        return float(self.digits.constant)
+        return float(self.precision.constant)
 
     @cached_property
     def integral(self) -> Array:
-        """The columns that are whole in the user's model. A large height is, though it is not `integer` to a solver."""
+        """The columns that the user has made integer. That includes large heights, which are not `integer`."""
         integral = self.integer.copy()
         integral[self.storage.height] = ~self.storage.continuous
         return integral
@@ -153,14 +153,14 @@ class ProblemData:
 
     @cached_property
     def others(self) -> Array:
-        """The free columns that are neither 0/1, nor measures, nor heights that only no-overlap depends on."""
-        return ~self.binary & ~self.is_measure & (self.lower < self.upper) & (~self.is_height | self.linked)
+        """The free columns, other than binaries, auxiliary variables, and heights that only no-overlap depends on."""
+        return ~self.binary & ~self.is_auxiliary & (self.lower < self.upper) & (~self.is_height | self.linked)
 
     @cached_property
     def packing(self) -> bool:
-        """Whether dropping a free 0/1 column always keeps an answer feasible, and there is nothing else to decide."""
-        plain = not self.others.any() and not self.mixed.n_rows and not self.measures
-        return plain and bool((self.rows.matrix.amount > 0).all())
+        """Whether dropping a free 0/1 column always keeps a solution feasible, and there is nothing else to decide."""
+        plain = not self.others.any() and not self.mixed.n_rows and not self.auxiliaries
+        return plain and bool((self.rows.matrix.coefficient > 0).all())
 
     @cached_property
     def only_packs(self) -> bool:
@@ -169,16 +169,16 @@ class ProblemData:
 
     @property
     def is_milp(self) -> bool:
-        """Whether it can be written as a compact MILP: each term has an exact form, and there are no rectangles."""
-        return self.has_exact_forms and self.bounded and not len(self.storage.owner)
+        """Whether it is a compact MILP: each term has an exact linearisation, and there are no rectangles."""
+        return self.has_exact_linearizations and self.all_terms_submodular and not len(self.storage.owner)
 
     @property
-    def bounded(self) -> bool:
+    def all_terms_submodular(self) -> bool:
         return all(term.submodular for term in self.terms)
 
     @property
     def black_box(self) -> bool:
-        return any(own.function.black_box for own in self.set_functions)
+        return any(term.function.black_box for term in self.set_functions)
 
     @cached_property
     def origin(self) -> Array:

@@ -19,14 +19,14 @@ STEP_SHARE = 0.25  # of one step of an integer column, which the tolerance never
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FloatRows:
-    """Rows `matrix x <= limit` over `lower <= x <= upper`. A repair may move the columns in the mask `continuous`.
+    """Rows `matrix x <= rhs` over `lower <= x <= upper`. A repair may move the columns in the mask `continuous`.
 
     Row i may be missed by `accuracy[i] + leeway[i]`, plus `rounding[j]` times the size of each column j's term, but
     never by more than `most[i]`. The strict tolerance has only `STRICT_SHARE` of `accuracy`.
     """
 
     matrix: IntervalMatrix
-    limit: Array
+    rhs: Array
     lower: Array
     upper: Array
     continuous: Array
@@ -36,11 +36,11 @@ class FloatRows:
     most: Array | float = np.inf
 
     def slacks(self, x: Array) -> Array:
-        return self.matrix.slacks(self.limit, x)
+        return self.matrix.slacks(self.rhs, x)
 
     def tolerance(self, x: Array, strict: bool = False) -> Array:
-        a = self.matrix
-        lost = a.row_sums(np.abs(a.amount * (self.rounding * x)[a.column]))
+        matrix = self.matrix
+        lost = matrix.row_sums(np.abs(matrix.coefficient * (self.rounding * x)[matrix.column]))
         return np.minimum(self.accuracy * (STRICT_SHARE if strict else 1) + self.leeway + lost, self.most)
 
     def violated(self, x: Array, strict: bool = False) -> Array:
@@ -53,15 +53,15 @@ class FloatRows:
 
         Otherwise a big penalty on such a column would make the tolerance worth more than a decision.
         """
-        a = self.matrix.take(self.continuous[self.matrix.column])
-        if not len(a.column) or not np.isfinite(x).all():
+        matrix = self.matrix.take(self.continuous[self.matrix.column])
+        if not len(matrix.column) or not np.isfinite(x).all():
             return x
         if not (excess := np.maximum(-self.slacks(x), 0)).any():
             return x
-        step = -excess[a.start] / a.amount
+        step = -excess[matrix.start] / matrix.coefficient
         up, down = np.zeros((2, len(x)))
-        np.maximum.at(up, a.column, step)
-        np.minimum.at(down, a.column, step)
+        np.maximum.at(up, matrix.column, step)
+        np.minimum.at(down, matrix.column, step)
         y = np.where(self.continuous, np.clip(x + up + down, self.lower, self.upper), x)
         left = np.maximum(-self.slacks(y), 0)
         tolerance = self.tolerance(x)
@@ -72,12 +72,12 @@ class FloatRows:
             return y if (left / scale).max() <= min(1, (excess / scale).max() / 2) else x
 
 
-def scaled_accuracy(matrix: IntervalMatrix, limit: Array, continuous: Array, integral: Array) -> Array:
+def scaled_accuracy(matrix: IntervalMatrix, rhs: Array, continuous: Array, integral: Array) -> Array:
     """`ROW_TOLERANCE` for each row; less for one whose numbers are small, so that scaling a row down hides nothing."""
-    entry = np.abs(matrix.amount)
+    entry = np.abs(matrix.coefficient)
     is_continuous = continuous[matrix.column]
     largest_continuous = -matrix.row_min(np.where(is_continuous, -entry, 0), 0)
     unit = np.minimum(largest_continuous, matrix.row_min(np.where(is_continuous, 1, entry), 1))
-    unit = np.minimum(unit, np.where(limit != 0, np.abs(limit), 1))
+    unit = np.minimum(unit, np.where(rhs != 0, np.abs(rhs), 1))
     least_step = matrix.row_min(np.where(integral[matrix.column], entry, np.inf), np.inf)
     return np.minimum(ROW_TOLERANCE * unit, STEP_SHARE * least_step)

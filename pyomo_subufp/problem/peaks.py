@@ -12,11 +12,11 @@ from ..core.numbers import NOISE
 from .problem import Problem
 
 
-def peak_rows(problem: Problem) -> tuple[IntervalMatrix, Array]:
-    """`slope * load - peak <= limit` on each resource, or one bound on the peak where no choice is left."""
-    tops = problem.companions.tops
-    parts = [_rows_of(problem, int(peak)) for peak in np.unique(tops.peak)]
-    limits = np.concatenate([np.zeros(0), *(limit for _, limit, _ in parts)])
+def peak_load_rows(problem: Problem) -> tuple[IntervalMatrix, Array]:
+    """`slope * load - peak <= rhs` on each resource, or one bound on the peak where no choice is left."""
+    peak_rows = problem.dependents.peak_rows
+    parts = [_rows_of(problem, int(peak)) for peak in np.unique(peak_rows.peak)]
+    limits = np.concatenate([np.zeros(0), *(rhs for _, rhs, _ in parts)])
     return IntervalMatrix.stack([rows for rows, _, _ in parts], problem.n_cols), limits
 
 
@@ -30,44 +30,46 @@ def _rows_of(problem: Problem, peak: int) -> tuple[IntervalMatrix, Array, float]
 
     The highest rectangle on a resource lies above all the others, each padded to the alignment that they share.
     """
-    tops = problem.companions.tops
-    own = np.flatnonzero(tops.peak == peak)
-    own = own[np.unique(tops.rectangle[own], return_index=True)[1]]
-    storage = problem.storage.take(tops.rectangle[own])
-    slope = tops.slope[own].min()
+    peak_rows = problem.dependents.peak_rows
+    under = np.flatnonzero(peak_rows.peak == peak)
+    under = under[np.unique(peak_rows.rectangle[under], return_index=True)[1]]
+    storage = problem.storage.take(peak_rows.rectangle[under])
+    slope = peak_rows.slope[under].min()
     unit = np.gcd.reduce(np.append(storage.step, storage.phase - storage.phase[0]))
     size = storage.size - (not storage.exact)
     padded = -(-size // unit) * unit
     # On top, rectangle p needs the peak at `slope * (load - padded[p]) + offset[p]`.
-    least_offset = float((tops.offset[own] - slope * padded).min())
-    resources = replace(storage.resources, amount=padded[storage.resources.column])
+    least_offset = float((peak_rows.offset[under] - slope * padded).min())
+    resources = replace(storage.resources, coefficient=padded[storage.resources.column])
     held = problem.lower[storage.owner] > 0
     free = ~held & (problem.upper[storage.owner] > 0)
     load = resources.matvec(integers(held))
     surely_used = resources.row_sums(integers(held[resources.column])) > 0
     constant = np.where(surely_used, least_offset, min(least_offset, _least(problem, peak))) + slope * load
     exact = slope % 1 == 0 and least_offset % 1 == 0
-    constant -= (not exact) * NOISE * (abs(least_offset) + slope * resources.matvec(np.ones(len(own), np.int64)))
+    constant -= (not exact) * NOISE * (abs(least_offset) + slope * resources.matvec(np.ones(len(under), np.int64)))
     choices = resources.take(free[resources.column])
     keep = (choices.row_counts() > 0) & np.isfinite(constant)
     if surely_used.any():
         keep[np.argmax(np.where(surely_used, constant, -np.inf))] = True
-    loads = replace(choices, amount=slope * choices.amount).keep_rows(keep).spread(storage.owner, problem.n_cols)
+    loads = (
+        replace(choices, coefficient=slope * choices.coefficient).keep_rows(keep).spread(storage.owner, problem.n_cols)
+    )
     k = np.arange(loads.n_rows)
     rows = replace(
         loads,
         column=np.append(loads.column, 0 * k + peak),
         start=np.append(loads.start, k),
         stop=np.append(loads.stop, k + 1),
-        amount=np.append(loads.amount, np.full(len(k), -1.0)),
+        coefficient=np.append(loads.coefficient, np.full(len(k), -1.0)),
     )
     return rows, -constant[keep], float(constant[surely_used].max(initial=-np.inf))
 
 
 def _least(problem: Problem, peak: int) -> float:
     """What the peak is at least, even with no rectangle chosen."""
-    a = problem.mixed
-    own = a.take(a.column == peak)
-    helpful = np.where(a.amount > 0, problem.lower[a.column], problem.upper[a.column])
-    activity = a.row_sums(a.amount * np.where(a.column == peak, 0, helpful))
-    return float(max(problem.lower[peak], ((problem.mixed_limit - activity)[own.start] / own.amount).max()))
+    matrix = problem.mixed
+    of_peak = matrix.take(matrix.column == peak)
+    helpful = np.where(matrix.coefficient > 0, problem.lower[matrix.column], problem.upper[matrix.column])
+    activity = matrix.row_sums(matrix.coefficient * np.where(matrix.column == peak, 0, helpful))
+    return float(max(problem.lower[peak], ((problem.mixed_rhs - activity)[of_peak.start] / of_peak.coefficient).max()))

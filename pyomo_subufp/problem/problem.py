@@ -12,19 +12,19 @@ import numpy as np
 from ..core.arrays import Array, exact_products, integers, sum_by
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import EPSILON, EXACT_INTEGERS, rounding_error
-from .data import Digits, ProblemData
-from .dependents import Companions
+from .data import Precision, ProblemData
+from .dependents import Dependents
 from .float_rows import ROUNDING, SET_FUNCTION_ROUNDING, FloatRows, scaled_accuracy
 from .rows import Rows
 from .storage import Storage
 
 
 class Infeasible(Exception):
-    """It is proved that no answer exists. The argument, if any, is the number of a row that cannot hold."""
+    """It is proved that no solution exists. The argument, if any, is the number of a row that cannot hold."""
 
 
 class Unbounded(Exception):
-    """It is proved that answers can be arbitrarily good."""
+    """It is proved that solutions can be arbitrarily good."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,31 +32,31 @@ class Problem(ProblemData):
     """The data, with the methods that value a point and decide whether it is feasible."""
 
     @classmethod
-    def sample(cls) -> Problem:
-        """One binary column and no rows, on which compiled code can be loaded."""
+    def of_one_binary(cls) -> Problem:
+        """One binary column and no rows: a start from which to build small problems with `replace`."""
         one = np.ones(1)
         return cls(
             lower=0 * one,
             upper=one,
             integer=one > 0,
-            digits=Digits(0.0, 0, 0 * one, Fraction(0)),
+            precision=Precision(0.0, 0, 0 * one, Fraction(0)),
             linear=one,
             terms=[],
-            measures=[],
+            auxiliaries=[],
             rows=Rows.stack([], 1),
             mixed=IntervalMatrix.stack([], 1),
-            mixed_limit=one[:0],
-            flows=[],
+            mixed_rhs=one[:0],
+            blocks=[],
             storage=Storage.join([]),
         )
 
     @cached_property
-    def companions(self) -> Companions:
-        return Companions(self)
+    def dependents(self) -> Dependents:
+        return Dependents(self)
 
-    def with_gains(self, linear: Array) -> Problem:
+    def with_linear_objective(self, linear: Array) -> Problem:
         """The same constraints under a linear objective."""
-        return replace(self, linear=linear, terms=[], digits=Digits(0.0, 0, np.zeros(self.n_cols), Fraction(0)))
+        return replace(self, linear=linear, terms=[], precision=Precision(0.0, 0, np.zeros(self.n_cols), Fraction(0)))
 
     def value(self, x: Array) -> float:
         """The objective without its offset, summed so that large penalties cancel exactly."""
@@ -70,13 +70,17 @@ class Problem(ProblemData):
             exact_products(self.linear[others], x[others]),
             *terms,
         ]
-        small = rounding_error(self.digits.constant) + float(self.digits.error[used] @ x[used])
+        small = rounding_error(self.precision.constant) + float(self.precision.error[used] @ x[used])
         return math.fsum([self.constant, small, *np.concatenate(parts).tolist()])
 
     def plain_bound(self) -> float:
         """A bound that ignores the rows, and takes one value of each monotone term."""
         best = np.where(self.linear > 0, self.upper, np.where(self.linear < 0, self.lower, 0))
-        if not self.bounded or not all(term.function.monotone for term in self.terms) or np.isinf(best).any():
+        if (
+            not self.all_terms_submodular
+            or not all(term.function.monotone for term in self.terms)
+            or np.isinf(best).any()
+        ):
             return np.inf
         sizes = np.abs(self.linear * best)
         is_exact = (np.abs(best) == 1) | ((self.linear % 1 == 0) & (best % 1 == 0) & (sizes < EXACT_INTEGERS))
@@ -88,50 +92,52 @@ class Problem(ProblemData):
         """What each column adds, with the others as in x."""
         gain = self.linear.copy()
         for term in self.terms:
-            own = term.function.marginals(x[term.columns] > 0.5, None if among is None else among[term.columns])
-            gain += sum_by(term.columns, term.weight * own, self.n_cols)
+            of_term = term.function.marginals(x[term.columns] > 0.5, None if among is None else among[term.columns])
+            gain += sum_by(term.columns, term.weight * of_term, self.n_cols)
         return gain
 
     def rounded(self, x: Array) -> Array:
-        """A solver's point within the bounds, whole where it must be, and with the true value of each measure."""
+        """A solver's point within the bounds, integer where it must be, and with its auxiliary variables recomputed."""
         x = np.clip(x[: self.n_cols], self.lower, self.upper)
-        return self.measured(np.where(self.integer | self.is_height, np.rint(x), x) + 0.0)
+        return self.with_auxiliaries(np.where(self.integer | self.is_height, np.rint(x), x) + 0.0)
 
-    def measured(self, x: Array) -> Array:
-        """x with the true value of each measure."""
-        if self.measures:
+    def with_auxiliaries(self, x: Array) -> Array:
+        """x with the true value of each auxiliary variable."""
+        if self.auxiliaries:
             x = x.copy()
-            for measure in self.measures:
-                x[measure.column] = measure.function.value(x[measure.columns] > 0.5)
+            for auxiliary in self.auxiliaries:
+                x[auxiliary.column] = auxiliary.function.value(x[auxiliary.columns] > 0.5)
         return x
 
-    def followed(self, x: Array) -> Array:
-        """x with its measures, and then its companions, as the other columns decide them."""
-        return self.companions.follow(self.measured(x))
+    def with_dependents(self, x: Array) -> Array:
+        """x with its auxiliary variables, and then its dependent variables, as the other columns decide them."""
+        return self.dependents.at_their_best(self.with_auxiliaries(x))
 
     @cached_property
     def float_rows(self) -> FloatRows:
         """The mixed rows with their tolerances. A row of integers alone has none."""
-        a = self.mixed
-        entry = np.abs(a.amount)
+        matrix = self.mixed
+        entry = np.abs(matrix.coefficient)
         on_grid = self.is_height & ~self.integral  # such a height may be one step away from where a row wants it
-        in_integers = (a.row_counts(~self.integral[a.column] | (entry % 1 != 0)) == 0) & (self.mixed_limit % 1 == 0)
+        in_integers = (matrix.row_counts(~self.integral[matrix.column] | (entry % 1 != 0)) == 0) & (
+            self.mixed_rhs % 1 == 0
+        )
         return FloatRows(
-            matrix=a,
-            limit=self.mixed_limit,
+            matrix=matrix,
+            rhs=self.mixed_rhs,
             lower=self.lower,
             upper=self.upper,
             continuous=self.others & ~self.integral & ~self.is_height,
-            accuracy=scaled_accuracy(a, self.mixed_limit, ~self.integral & ~self.is_measure, self.integral),
-            leeway=a.row_sums(entry * on_grid[a.column]),
-            rounding=ROUNDING + SET_FUNCTION_ROUNDING * self.is_measure,
+            accuracy=scaled_accuracy(matrix, self.mixed_rhs, ~self.integral & ~self.is_auxiliary, self.integral),
+            leeway=matrix.row_sums(entry * on_grid[matrix.column]),
+            rounding=ROUNDING + SET_FUNCTION_ROUNDING * self.is_auxiliary,
             most=np.where(in_integers, 0.5, np.inf),
         )
 
     def feasible(self, x: Array) -> bool:
         return (
             bool((np.isfinite(x) & (x == self.rounded(x))).all())
-            and bool((self.rows.matrix.matvec(integers(np.where(self.binary, x, 0))) <= self.rows.limit).all())
+            and bool((self.rows.matrix.matvec(integers(np.where(self.binary, x, 0))) <= self.rows.rhs).all())
             and not self.float_rows.violated(x).any()
             and self.storage.holds(x)
         )

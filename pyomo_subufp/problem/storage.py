@@ -38,7 +38,7 @@ class Storage:
 
     @classmethod
     def unaligned(cls, **fields: Any) -> Storage:
-        """Rectangles that may lie at every whole height."""
+        """Rectangles that may lie at every integer height."""
         return cls(**fields, step=np.ones_like(fields["size"]), phase=np.zeros_like(fields["size"]))
 
     @classmethod

@@ -8,7 +8,7 @@ from typing import Any
 from ..core.arrays import Array, integers
 from ..functions.base import Family, SetFunction
 from ..functions.oracle import Oracle
-from ..functions.planes import as_solved
+from ..functions.outer_approximation import as_solved
 from .columns import Columns, acts_as_binary
 
 
@@ -18,8 +18,10 @@ def read_application(node: Any, where: str, columns: Columns) -> tuple[SetFuncti
     if not all(hasattr(arg, "is_variable_type") and arg.is_variable_type() for arg in node.args):
         raise ValueError(f"the arguments of {box.name} in {where} were rewritten by a transformation")
     function = box.function
-    own = as_solved(function) if isinstance(function, Family) else Oracle(function, box.ids, box.name, box.monotone)
-    return own, integers(binary_columns(node.args, f"{box.name} in {where}", columns))
+    set_function = (
+        as_solved(function) if isinstance(function, Family) else Oracle(function, box.ids, box.name, box.monotone)
+    )
+    return set_function, integers(binary_columns(node.args, f"{box.name} in {where}", columns))
 
 
 def binary_columns(variables: Iterable[Any], what: str, columns: Columns) -> list[int]:

@@ -17,7 +17,7 @@ from ..core.numbers import Exact, as_typed, plain, reciprocal
 from ..modeling.parts import is_intact, states_no_overlap
 from ..network.drawing import Drawing
 from ..network.graphs import shown
-from ..problem.data import Flow
+from ..problem.data import ProblemBlock
 from ..problem.float_rows import ROW_TOLERANCE
 from ..problem.rows import Rows
 from ..problem.storage import Storage
@@ -31,7 +31,7 @@ FINER = 10**6  # continuous heights that the user's rows or objective depend on 
 
 
 def _on_grid(bounds: Array, scale: Exact) -> tuple[Array, Array]:
-    """Each bound in whole units of `1 / scale`, rounded down, and whether it lies between two of them."""
+    """Each bound in integer units of `1 / scale`, rounded down, and whether it lies between two of them."""
     distinct, slot = np.unique(bounds, return_inverse=True)
     units = [as_typed(b) * scale if math.isfinite(b) else None for b in distinct.tolist()]
     floors = np.array([math.inf if u is None else math.floor(u) for u in units], float)
@@ -59,7 +59,7 @@ class BlockReader:
             and all(is_intact(*made) for made in parts.balances)
             and not any(v.fixed for v in parts.flows)
         )
-        self._flows = parts.flows if sums_hold else []
+        self._problem_blocks = parts.flows if sums_hold else []
         self._balances = [row for row, _ in parts.balances] if sums_hold else []
         kept = [sums_hold and is_intact(c, expr) and load.expr is total for c, expr, load, total in block._parts.limits]
         self._limited = np.array(kept, dtype=bool)
@@ -73,12 +73,12 @@ class BlockReader:
             and all(not y.fixed and y.is_binary() and y.bounds == (0, 1) for y in self._record.y)
         ):
             self._record = None
-        self._warn_of_stale_forms()
+        self._warn_of_stale_linearizations()
         self._storage_network = self._data.storage_network if self._stores else None
         self._rectangles: Array | None = None
         self._continuous = False
 
-    def _warn_of_stale_forms(self) -> None:
+    def _warn_of_stale_linearizations(self) -> None:
         """Rectangles and linearized heights have the capacities built in that were active when they were made."""
         block = self.block
         for form in (block.component("rectangles"), block.component("_no_overlap_form")):
@@ -108,21 +108,21 @@ class BlockReader:
 
         A row that only limits one load is taken out of `rows`, and becomes a lower capacity.
         """
-        is_used = np.array([flow in self._columns for flow in self._flows], bool)
+        is_used = np.array([problem_block in self._columns for problem_block in self._problem_blocks], bool)
         edges = np.flatnonzero(is_used).tolist()
-        edge_of = dict(zip(self._columns.of(self._flows[e] for e in edges), edges))
+        edge_of = dict(zip(self._columns.of(self._problem_blocks[e] for e in edges), edges))
         if not edge_of:
             return RunningSums.join([], len(self._columns))
         capacity = self._network.capacity.copy()
         for k, columns in enumerate(rows.columns):
-            if len(columns) == 1 and columns[0] in edge_of and rows.amounts[k][0] > 0 and rows.limits[k] >= 0:
+            if len(columns) == 1 and columns[0] in edge_of and rows.coefficients[k][0] > 0 and rows.limits[k] >= 0:
                 e = edge_of[columns[0]]
-                limit = with_tolerance(rows.limits[k] * reciprocal(rows.amounts[k][0]), len(self.x))
-                capacity[e] = min(int(capacity[e]), math.floor(limit * self._network.data.scale))
+                rhs = with_tolerance(rows.limits[k] * reciprocal(rows.coefficients[k][0]), len(self.x))
+                capacity[e] = min(int(capacity[e]), math.floor(rhs * self._network.data.scale))
                 rows.rewrite(k, {}, 0)
         self._network = self._network.with_capacity(capacity)
         paths = self._network.paths.keep_rows(is_used)
-        paths = replace(paths, amount=objects(self._data.demand)[paths.column])
+        paths = replace(paths, coefficient=objects(self._data.demand)[paths.column])
         return RunningSums(list(edge_of), [0] * len(edges), paths.spread(self.x, len(self._columns)))
 
     @property
@@ -144,11 +144,11 @@ class BlockReader:
         """Keep continuous heights on a grid so fine that a step of each moves no row by more than its tolerance."""
         if self._continuous:
             heights = set(self.height_columns.tolist())
-            entries = map(zip, rows.columns, rows.amounts)
+            entries = map(zip, rows.columns, rows.coefficients)
             sums = (math.fsum(abs(float(a)) for j, a in row if j in heights) for row in entries)
             step = max(sums, default=0) / self._data.storage_network.data.scale
-            digits = math.ceil(math.log10(max(step / ROW_TOLERANCE, FINER)))
-            self._storage_network = self._data.scaled(heights=True, finer=10**digits)
+            precision = math.ceil(math.log10(max(step / ROW_TOLERANCE, FINER)))
+            self._storage_network = self._data.scaled(heights=True, finer=10**precision)
 
     def _only_stacked(self, drawing: Drawing) -> bool:
         """Whether every selection within the capacities can be drawn, so that y can simply follow x."""
@@ -157,7 +157,7 @@ class BlockReader:
         return drawing.lossless and same and bool(self._limited[tighter].all())
 
     def storage(self, lower: Array, upper: Array, units: dict[int, Exact]) -> Storage | None:
-        """The block's rectangles. Their columns get bounds, and `units`: the user's value of one whole step."""
+        """The block's rectangles. Their columns get bounds, and `units`: the user's value of one integer step."""
         if self._rectangles is None:
             return None
         drawing = self._record.drawing if self._record else None
@@ -194,7 +194,7 @@ class BlockReader:
         allowed: list[Array | None] = [None] * len(columns)
         for i, heights in zip(drawing.task, drawing.heights) if drawing else []:
             allowed[i] = heights
-        resources = replace(network.paths, amount=size[network.paths.column])
+        resources = replace(network.paths, coefficient=size[network.paths.column])
         continuous = np.full(len(columns), self._continuous)
         return Storage.unaligned(
             resources=resources,
@@ -214,9 +214,9 @@ class BlockReader:
     def row_sources(self) -> list[Any]:
         return [limit.constraint for limit in self.block._parts.limits]
 
-    def flow(self, first_row: int) -> Flow:
+    def problem_block(self, first_row: int) -> ProblemBlock:
         drawing = self._record.drawing if self._record else None
-        return Flow(self._network, self.x, first_row, self._storage_network, drawing, self._rectangles)
+        return ProblemBlock(self._network, self.x, first_row, self._storage_network, drawing, self._rectangles)
 
     def read_drawing(self, x: Array) -> None:
         """Put the heights at which the model's y draw each task into a start."""
@@ -226,10 +226,10 @@ class BlockReader:
             x[self._rectangles[entry[drawn]]] = height[drawn]
 
     def derived_values(self, x: Array) -> Iterator[tuple[Any, float]]:
-        """Values for the heights, running sums and y that go with an answer."""
+        """Values for the heights, running sums and y that go with a solution."""
         chosen = x[self.x] > 0.5
-        if self._flows:
-            yield from zip(self._flows, map(plain, self._data.exact_loads(chosen)))
+        if self._problem_blocks:
+            yield from zip(self._problem_blocks, map(plain, self._data.exact_loads(chosen)))
         if self._storage_network is not None and self._rectangles is not None:
             units = self._storage_network.data.in_user_units
             for var, height in zip(self.block._parts.height.values(), integers(x[self._rectangles]).tolist()):

@@ -57,7 +57,7 @@ def _chains(rows: RowList, integer: Array, binary: Array, loose: Array) -> Itera
     starts = []
     onward: dict[int, list[tuple[int, int]]] = defaultdict(list)  # by column: an equality, and its other column
     for k in rows.equalities:
-        others = [(j, a) for j, a in zip(rows.columns[k], rows.amounts[k]) if not is_binary[j]]
+        others = [(j, a) for j, a in zip(rows.columns[k], rows.coefficients[k]) if not is_binary[j]]
         if len(others) == 1 and is_loose[others[0][0]]:
             starts.append((k, others[0][0]))
         elif len(others) == 2 and others[0][1] == -others[1][1] and all(is_loose[j] for j, _ in others):
@@ -82,7 +82,7 @@ def _chains(rows: RowList, integer: Array, binary: Array, loose: Array) -> Itera
 
 
 def _link(rows: RowList, k: int, column: int, is_binary: list[bool]) -> _Link:
-    pivot = rows.amounts[k][rows.columns[k].index(column)]
+    pivot = rows.coefficients[k][rows.columns[k].index(column)]
     factor = pivot if pivot in (1, -1) else reciprocal(pivot)
-    terms = {j: -a * factor for j, a in zip(rows.columns[k], rows.amounts[k]) if is_binary[j]}
+    terms = {j: -a * factor for j, a in zip(rows.columns[k], rows.coefficients[k]) if is_binary[j]}
     return _Link(k, column, rows.limits[k] * factor, terms)

@@ -43,7 +43,7 @@ class Columns:
         return np.arange(len(self) - count, len(self))
 
     def domains(self) -> tuple[Array, Array, Array]:
-        """Each column's bounds, and whether it is whole."""
+        """Each column's bounds, and whether it is integer."""
         found = np.array([domain_of(var) for var in self.variables], dtype=float).reshape(-1, 3)
         return found[:, 0].copy(), found[:, 1].copy(), found[:, 2] > 0
 

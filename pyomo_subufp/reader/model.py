@@ -1,4 +1,4 @@
-"""A Pyomo model as a `Problem`, and an answer as values for its variables. Reading changes nothing."""
+"""A Pyomo model as a `Problem`, and a solution as values for its variables. Reading changes nothing."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ from ..core.clock import Clock
 from ..core.numbers import Exact, common_step, rounding_error
 from ..mip.backend import Backend
 from ..modeling.edits import check_unedited
-from ..modeling.linearize import check_forms
+from ..modeling.linearize import check_linearizations
 from ..modeling.parts import is_tree_block
-from ..problem.data import Digits
+from ..problem.data import Precision
 from ..problem.problem import Problem
 from ..problem.rows import Rows
 from ..problem.storage import Storage
@@ -36,10 +36,12 @@ _REMEDY = {
     "Arc": "apply the transformation network.expand_arcs",
 }
 FINEST_STEP = 1e-18  # of the largest gain; a finer step between values is of no use
-LARGEST_INTEGER_HEIGHT = 1e6  # above this a MILP solver cannot tell whole heights apart, so they are rounded afterwards
+LARGEST_INTEGER_HEIGHT = (
+    1e6  # above this a MILP solver cannot tell integer heights apart, so they are rounded afterwards
+)
 
 
-class Reading:
+class ModelReader:
     """`problem` is the model's active part. `sense` is 1 if that is the model's own direction, and -1 if not."""
 
     def __init__(self, model: Any, clock: Clock | None = None) -> None:
@@ -62,7 +64,7 @@ class Reading:
             if id(constraint) not in claimed:
                 rows.read(constraint, self._columns)
         goal = ObjectiveReader(self.objective, self._columns, rows)
-        check_forms(blocks, self.objective)
+        check_linearizations(blocks, self.objective)
         for reader in self.readers:
             reader.release_rectangles(rows)
             reader.add_heights()
@@ -75,9 +77,9 @@ class Reading:
         n_cols = len(self._columns)
         lower, upper, integer = self._columns.domains()
         is_height = np.isin(np.arange(n_cols), [j for reader in self.readers for j in reader.height_columns.tolist()])
-        measured = np.isin(np.arange(n_cols), [measure.column for measure in rows.measures])
-        lower[measured] = -np.inf
-        upper[measured] = np.inf
+        with_auxiliaries = np.isin(np.arange(n_cols), [auxiliary.column for auxiliary in rows.auxiliaries])
+        lower[with_auxiliaries] = -np.inf
+        upper[with_auxiliaries] = np.inf
         binary = integer & (lower >= 0) & (upper <= 1) & ~is_height
         self._written = written_rows(rows, lower, upper, integer, is_height)
         self._substitution = Substitution(
@@ -86,7 +88,7 @@ class Reading:
             loads=[reader.loads(rows) for reader in self.readers],
             domains=(lower, upper, integer),
             binary=binary,
-            keep=binary | is_height | measured,
+            keep=binary | is_height | with_auxiliaries,
             clock=clock.for_setup(),
         )
         gains = dict(self._substitution.gains)
@@ -103,45 +105,48 @@ class Reading:
         integral = integer.copy()
         integral[storage.height] = ~storage.continuous
         integer[storage.height] &= (upper[storage.height] <= LARGEST_INTEGER_HEIGHT) & ~storage.continuous
-        own = rows.split(lower, upper, integral, binary)
+        split = rows.split(lower, upper, integral, binary)
         capacities = [reader.rows(n_cols) for reader in self.readers]
-        first = np.cumsum([0, *(len(part.limit) for part in capacities)]).tolist()
+        first = np.cumsum([0, *(len(part.rhs) for part in capacities)]).tolist()
         self.row_sources = [source for reader in self.readers for source in reader.row_sources()]
-        self.row_sources += own.exact_sources
-        self._mixed_sources = own.mixed_sources
+        self.row_sources += split.exact_sources
+        self._mixed_sources = split.mixed_sources
         linear = np.zeros(n_cols)
         linear[list(gains)] = [float(gain) for gain in gains.values()]
         return Problem(
             lower=lower,
             upper=upper,
             integer=integer,
-            digits=_digits(constant, gains, goal, np.maximum(np.abs(lower), np.abs(upper)), integral),
+            precision=_precision(constant, gains, goal, np.maximum(np.abs(lower), np.abs(upper)), integral),
             linear=linear,
             terms=goal.terms,
-            measures=rows.measures,
-            rows=Rows.stack([*capacities, own.exact], n_cols),
-            mixed=own.mixed,
-            mixed_limit=own.mixed_limit,
-            flows=[reader.flow(at) for reader, at in zip(self.readers, first)],
+            auxiliaries=rows.auxiliaries,
+            rows=Rows.stack([*capacities, split.exact], n_cols),
+            mixed=split.mixed,
+            mixed_rhs=split.mixed_rhs,
+            blocks=[reader.problem_block(at) for reader, at in zip(self.readers, first)],
             storage=storage,
         )
 
     def in_model_terms(self, value: float) -> float:
         """A value or bound of the problem, as one of the model's objective."""
-        return self.sense * (value + self.problem.digits.offset) + 0.0
+        return self.sense * (value + self.problem.precision.offset) + 0.0
 
     def variable(self, column: SupportsIndex) -> Any:
         return self._columns.variables[column]
 
     def side_constraints(self) -> list[Any]:
         """The constraints that were read as ordinary rows."""
-        return self.row_sources[sum(len(flow.network.capacity) for flow in self.problem.flows) :] + self._mixed_sources
+        return (
+            self.row_sources[sum(len(problem_block.network.capacity) for problem_block in self.problem.blocks) :]
+            + self._mixed_sources
+        )
 
     def beyond_packing(self) -> str | None:
         """The name of something in the model that is not a packing constraint over binary variables."""
         problem = self.problem
-        a = self.problem.rows.matrix
-        negative = a.start[(a.amount < 0) & (problem.lower < problem.upper)[a.column]]
+        matrix = self.problem.rows.matrix
+        negative = matrix.start[(matrix.coefficient < 0) & (problem.lower < problem.upper)[matrix.column]]
         if self._mixed_sources or negative.size:
             return f"the constraint {(self._mixed_sources or [self.row_sources[negative[0]]])[0].name}"
         return next((f"the variable {self.variable(j).name}" for j in np.flatnonzero(problem.others).tolist()), None)
@@ -176,7 +181,9 @@ class Reading:
         return found
 
 
-def _digits(constant: Exact, gains: dict[int, Exact], goal: ObjectiveReader, reach: Array, integral: Array) -> Digits:
+def _precision(
+    constant: Exact, gains: dict[int, Exact], goal: ObjectiveReader, reach: Array, integral: Array
+) -> Precision:
     error = np.zeros(len(integral))
     error[list(gains)] = [rounding_error(gain) for gain in gains.values()]
     columns = integers(list(gains))
@@ -191,11 +198,11 @@ def _digits(constant: Exact, gains: dict[int, Exact], goal: ObjectiveReader, rea
     families = [term for term in goal.terms if not term.function.black_box]
     full = (term.weight * term.function.most(np.ones(term.function.size, bool)) for term in families)
     cancels = abs(constant) <= 2 * (sizes @ np.maximum(reach[columns], 1) + sum(np.abs(part).sum() for part in full))
-    return Digits(0.0 if cancels else float(constant), Fraction(constant) if cancels else 0, error, step)
+    return Precision(0.0 if cancels else float(constant), Fraction(constant) if cancels else 0, error, step)
 
 
 def _is_relaxed(block: Any) -> bool:
-    """Whether a UFP block has no whole x left to choose. Its rows are then read like any others."""
+    """Whether a UFP block has no integer x left to choose. Its rows are then read like any others."""
     free = (var for var in block._parts.x.values() if not var.fixed)
     first = next(free, None)
     return (

@@ -23,7 +23,7 @@ from ..functions.coverage import Coverage
 from ..functions.cut import PairPenalties
 from ..functions.feature_based import FeatureBased
 from ..functions.oracle import Oracle
-from ..functions.planes import as_solved
+from ..functions.outer_approximation import as_solved
 from ..functions.probabilistic import ProbabilisticCoverage
 from ..functions.reading import read_square
 from ..modeling.affine import exact_value, read_affine

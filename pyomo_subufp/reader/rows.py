@@ -14,12 +14,12 @@ import numpy as np
 from ..core.arrays import Array, integers, objects
 from ..core.exact_rows import in_integers, narrowed, over_binaries, with_tolerance
 from ..core.interval_matrix import IntervalMatrix
-from ..core.numbers import Exact, doubt_of, rounding_error, sum_tolerance
+from ..core.numbers import Exact, rounding_error, sum_tolerance, uncertainty_of
 from ..modeling.affine import Affine, exact_value, read_affine
 from ..modeling.blackbox import box_of, boxes_in
 from ..modeling.expressions import summands
 from ..modeling.submodular import Application
-from ..problem.data import Measure
+from ..problem.data import Auxiliary
 from ..problem.rows import Rows
 from .applications import read_application
 from .columns import Columns
@@ -44,32 +44,32 @@ class SplitRows:
     exact: Rows
     exact_sources: list[Any]
     mixed: IntervalMatrix
-    mixed_limit: Array
+    mixed_rhs: Array
     mixed_sources: list[Any]
 
 
 @dataclass
 class RowList:
-    """Rows `amounts x <= limit` as they are read, each with the component that it came from."""
+    """Rows `coefficients x <= rhs` as they are read, each with the component that it came from."""
 
     sources: list[Any] = field(default_factory=list)
     columns: list[list[int]] = field(default_factory=list)
-    amounts: list[list[Exact]] = field(default_factory=list)
+    coefficients: list[list[Exact]] = field(default_factory=list)
     limits: list[Exact] = field(default_factory=list)
     equalities: list[int] = field(default_factory=list)  # the first of the two rows of each
     groups: list[RowGroup] = field(default_factory=list)  # further rows, made of those on running sums
-    measures: list[Measure] = field(default_factory=list)
-    _measured: dict[tuple[int, bytes], int] = field(default_factory=dict)  # columns, by function and arguments
+    auxiliaries: list[Auxiliary] = field(default_factory=list)
+    _auxiliaries: dict[tuple[int, bytes], int] = field(default_factory=dict)  # columns, by function and arguments
 
-    def add(self, source: Any, columns: list[int], amounts: list[Exact], limit: Exact) -> None:
+    def add(self, source: Any, columns: list[int], coefficients: list[Exact], rhs: Exact) -> None:
         self.sources.append(source)
         self.columns.append(columns)
-        self.amounts.append(amounts)
-        self.limits.append(limit)
+        self.coefficients.append(coefficients)
+        self.limits.append(rhs)
 
-    def rewrite(self, k: int, total: dict[int, Exact], limit: Exact) -> None:
-        """Replace row k by `total x <= limit`."""
-        self.columns[k], self.amounts[k], self.limits[k] = list(total), list(total.values()), limit
+    def rewrite(self, k: int, total: dict[int, Exact], rhs: Exact) -> None:
+        """Replace row k by `total x <= rhs`."""
+        self.columns[k], self.coefficients[k], self.limits[k] = list(total), list(total.values()), rhs
 
     def read(self, constraint: Any, columns: Columns) -> None:
         try:
@@ -92,43 +92,43 @@ class RowList:
                 remedy = f"apply the transformation subufp.linearize, before any other, to expand {box.getname()}"
             raise ValueError(f"the constraint {constraint.name} is not linear: {remedy}")
         numbers = columns.of(affine.variables.values())
-        amounts = list(affine.coefficients.values())
+        coefficients = list(affine.coefficients.values())
         weights: dict[int, Exact] = defaultdict(int)
         for weight, node in applied:
-            weights[self._measure(node, f"the constraint {constraint.name}", columns)] += weight
+            weights[self._auxiliary(node, f"the constraint {constraint.name}", columns)] += weight
         numbers += weights
-        amounts += weights.values()
-        if not all(amounts):
-            numbers = [j for j, a in zip(numbers, amounts) if a]
-            amounts = [a for a in amounts if a]
+        coefficients += weights.values()
+        if not all(coefficients):
+            numbers = [j for j, a in zip(numbers, coefficients) if a]
+            coefficients = [a for a in coefficients if a]
         if high is not None and high == low:
             self.equalities.append(len(self.limits))
         if high is not None:
-            self.add(constraint, numbers, amounts, high - affine.constant)
+            self.add(constraint, numbers, coefficients, high - affine.constant)
         if low is not None:
-            self.add(constraint, numbers, [-a for a in amounts], affine.constant - low)
+            self.add(constraint, numbers, [-a for a in coefficients], affine.constant - low)
 
-    def _measure(self, node: Any, where: str, columns: Columns) -> int:
+    def _auxiliary(self, node: Any, where: str, columns: Columns) -> int:
         """The column that stands for an applied set function. Every use on the same variables shares it."""
         function, arguments = read_application(node, where, columns)
         key = id(node._fcn.function), repr(node._fcn.ids).encode() + arguments.tobytes()
-        if key not in self._measured:
-            self._measured[key] = int(columns.add_private(1)[0])
-            self.measures.append(Measure(function, arguments, self._measured[key]))
-        return self._measured[key]
+        if key not in self._auxiliaries:
+            self._auxiliaries[key] = int(columns.add_private(1)[0])
+            self.auxiliaries.append(Auxiliary(function, arguments, self._auxiliaries[key]))
+        return self._auxiliaries[key]
 
     def rescale(self, units: dict[int, Exact]) -> None:
         """Count some columns in other units."""
         for k, columns in enumerate(self.columns if units else []):
-            self.amounts[k] = [a * units[j] if j in units else a for j, a in zip(columns, self.amounts[k])]
+            self.coefficients[k] = [a * units[j] if j in units else a for j, a in zip(columns, self.coefficients[k])]
         for k, group in enumerate(self.groups if units else []):
-            entries = zip(group.matrix.column.tolist(), group.matrix.amount)
-            amount = objects([a * units[j] if j in units else a for j, a in entries])
-            self.groups[k] = replace(group, matrix=replace(group.matrix, amount=amount))
+            entries = zip(group.matrix.column.tolist(), group.matrix.coefficient)
+            coefficient = objects([a * units[j] if j in units else a for j, a in entries])
+            self.groups[k] = replace(group, matrix=replace(group.matrix, coefficient=coefficient))
 
     def in_floats(self, n_cols: int, numbers: Sequence[int]) -> tuple[IntervalMatrix, Array]:
         """The rows of these numbers as they stand, and their limits."""
-        matrix = _matrix([(self.columns[k], self.amounts[k]) for k in numbers], n_cols, float)
+        matrix = _matrix([(self.columns[k], self.coefficients[k]) for k in numbers], n_cols, float)
         return matrix, np.array([self.limits[k] for k in numbers], float)
 
     def split(self, lower: Array, upper: Array, integral: Array, binary: Array) -> SplitRows:
@@ -138,22 +138,22 @@ class RowList:
         is_integral = integral.tolist()
         exact = _RowCollector(len(lower), np.int64)
         mixed = _RowCollector(len(lower), float)
-        for source, columns, amounts, limit in zip(self.sources, self.columns, self.amounts, self.limits):
-            if not columns and limit >= 0:  # substitution leaves many of these
+        for source, columns, coefficients, rhs in zip(self.sources, self.columns, self.coefficients, self.limits):
+            if not columns and rhs >= 0:  # substitution leaves many of these
                 continue
-            if len(columns) > 1 and all(amounts):
-                amounts, limit = narrowed(amounts, limit, *([part[j] for j in columns] for part in bounds))
-            if not all(amounts):
-                columns = [j for j, a in zip(columns, amounts) if a]
-                amounts = [a for a in amounts if a]
+            if len(columns) > 1 and all(coefficients):
+                coefficients, rhs = narrowed(coefficients, rhs, *([part[j] for j in columns] for part in bounds))
+            if not all(coefficients):
+                columns = [j for j, a in zip(columns, coefficients) if a]
+                coefficients = [a for a in coefficients if a]
             if all(is_binary[j] for j in columns):
-                exact.add(source, columns, *over_binaries(amounts, [limit], len(amounts)))
+                exact.add(source, columns, *over_binaries(coefficients, [rhs], len(coefficients)))
             else:
                 are_integers = all(is_integral[j] for j in columns)
-                mixed.add(source, columns, *_as_floats(amounts, [limit], len(amounts), are_integers))
+                mixed.add(source, columns, *_as_floats(coefficients, [rhs], len(coefficients), are_integers))
         for group in self.groups:
             runs = group.matrix
-            numbers = runs.amount.tolist(), group.limits, int(runs.row_counts().max())
+            numbers = runs.coefficient.tolist(), group.limits, int(runs.row_counts().max())
             if binary[runs.column].all():
                 exact.add_group(group, *over_binaries(*numbers))
             else:
@@ -163,7 +163,7 @@ class RowList:
 
 
 class _RowCollector:
-    """Gathers rows with amounts of one `kind`: first the single ones, and then the groups."""
+    """Gathers rows with coefficients of one `kind`: first the single ones, and then the groups."""
 
     def __init__(self, n_cols: int, kind: type) -> None:
         self.sources: list[Any] = []
@@ -174,18 +174,18 @@ class _RowCollector:
         self._singles: list[tuple[list[int], list[Any]]] = []
         self._groups: list[IntervalMatrix] = []
 
-    def add(self, source: Any, columns: list[int], amounts: list[Any], limits: list[Any], slack: int = 0) -> None:
+    def add(self, source: Any, columns: list[int], coefficients: list[Any], limits: list[Any], slack: int = 0) -> None:
         self.sources.append(source)
         self.limits += limits
         self.slacks.append(slack)
-        self._singles.append((columns, amounts))
+        self._singles.append((columns, coefficients))
 
-    def add_group(self, group: RowGroup, amounts: list[Any], limits: list[Any], slack: int = 0) -> None:
+    def add_group(self, group: RowGroup, coefficients: list[Any], limits: list[Any], slack: int = 0) -> None:
         self.sources += group.sources
         self.limits += limits
         self.slacks += [slack] * len(limits)
-        runs = replace(group.matrix, amount=np.array(amounts, self._kind))
-        self._groups.append(runs.take(runs.amount != 0))
+        runs = replace(group.matrix, coefficient=np.array(coefficients, self._kind))
+        self._groups.append(runs.take(runs.coefficient != 0))
 
     def matrix(self) -> IntervalMatrix:
         singles = _matrix(self._singles, self._n_cols, self._kind)
@@ -193,13 +193,13 @@ class _RowCollector:
 
 
 def _as_floats(
-    amounts: list[Exact], limits: list[Exact], terms: int, are_integers: bool
+    coefficients: list[Exact], limits: list[Exact], terms: int, are_integers: bool
 ) -> tuple[list[float], list[float]]:
     """Rows as floats. Over integer columns they are scaled to integers if they can be, and then stay exact."""
-    scaled: Any = in_integers(amounts, limits, terms, FLOAT_BITS) if are_integers else None
+    scaled: Any = in_integers(coefficients, limits, terms, FLOAT_BITS) if are_integers else None
     widened = with_tolerance if are_integers else _with_cancelled_digits
-    numbers = scaled or (amounts, [widened(limit, terms) for limit in limits])
-    return [float(a) for a in numbers[0]], [_float_limit(limit) for limit in numbers[1]]
+    numbers = scaled or (coefficients, [widened(rhs, terms) for rhs in limits])
+    return [float(a) for a in numbers[0]], [_float_rhs(rhs) for rhs in numbers[1]]
 
 
 def _with_applications(body: Any) -> tuple[Affine | None, list[tuple[Exact, Any]]]:
@@ -216,21 +216,21 @@ def _with_applications(body: Any) -> tuple[Affine | None, list[tuple[Exact, Any]
     return total, applied
 
 
-def _with_cancelled_digits(limit: Exact, terms: int) -> Exact:
+def _with_cancelled_digits(rhs: Exact, terms: int) -> Exact:
     """A limit, raised by what floats can have lost where long ones cancelled in it.
 
     Its own last digits need no allowance, since proofs allow for those, and a continuous column would use it up.
     """
-    cancelled = doubt_of(limit) - abs(float(limit))
-    return Fraction(limit) + Fraction(sum_tolerance(terms) * cancelled) if cancelled > 0 else limit
+    cancelled = uncertainty_of(rhs) - abs(float(rhs))
+    return Fraction(rhs) + Fraction(sum_tolerance(terms) * cancelled) if cancelled > 0 else rhs
 
 
-def _float_limit(limit: Exact) -> float:
-    return math.nextafter(float(limit), math.inf) if rounding_error(limit) > VISIBLE_ROUNDING else float(limit)
+def _float_rhs(rhs: Exact) -> float:
+    return math.nextafter(float(rhs), math.inf) if rounding_error(rhs) > VISIBLE_ROUNDING else float(rhs)
 
 
 def _matrix(rows: list[Any], n_cols: int, kind: type) -> IntervalMatrix:
     row = np.repeat(np.arange(len(rows)), integers([len(entry[0]) for entry in rows]))
     column = integers([j for entry in rows for j in entry[0]])
-    amount: Array = np.array([a for entry in rows for a in entry[1]], kind)
-    return IntervalMatrix.of_entries(len(rows), n_cols, row, column, amount).take(amount != 0)
+    coefficient: Array = np.array([a for entry in rows for a in entry[1]], kind)
+    return IntervalMatrix.of_entries(len(rows), n_cols, row, column, coefficient).take(coefficient != 0)

@@ -49,24 +49,26 @@ class RunningSums:
 
     @cached_property
     def _in_integers(self) -> tuple[Array, Array, int]:
-        """The matrix's amounts and the constants over their common denominator, and that denominator."""
-        numbers = [*self.matrix.amount.tolist(), *self.constant]
+        """The matrix's coefficients and the constants over their common denominator, and that denominator."""
+        numbers = [*self.matrix.coefficient.tolist(), *self.constant]
         denominator = math.lcm(*{number.denominator for number in numbers})
         numerators = [number.numerator * (denominator // number.denominator) for number in numbers]
         fits = max(sum(map(abs, numerators)), denominator) < 2**53
-        amounts, constants = np.split(integers(numerators) if fits else objects(numerators), [len(self.matrix.amount)])
-        return amounts, constants, denominator
+        coefficients, constants = np.split(
+            integers(numerators) if fits else objects(numerators), [len(self.matrix.coefficient)]
+        )
+        return coefficients, constants, denominator
 
     def integer_columns(self) -> list[int]:
         """The columns of the sums whose values are always integers."""
-        fractional = self.matrix.row_counts(np.array([a.denominator != 1 for a in self.matrix.amount], bool))
+        fractional = self.matrix.row_counts(np.array([a.denominator != 1 for a in self.matrix.coefficient], bool))
         return [j for j, c, count in zip(self.columns, self.constant, fractional) if not count and c.denominator == 1]
 
     def values(self, x: Array) -> Array:
         """Each sum under the binaries of x, rounded only once."""
-        amounts, constants, denominator = self._in_integers
-        chosen = replace(self.matrix, amount=amounts).take(x[self.matrix.column] > 0.5)
-        return ((chosen.row_sums(chosen.amount) + constants) / denominator).astype(float)
+        coefficients, constants, denominator = self._in_integers
+        chosen = replace(self.matrix, coefficient=coefficients).take(x[self.matrix.column] > 0.5)
+        return ((chosen.row_sums(chosen.coefficient) + constants) / denominator).astype(float)
 
     def written_out(self, total: dict[int, Exact]) -> tuple[dict[int, Exact], Exact]:
         """The coefficients of a linear expression with the sums replaced by their binaries, and the constant gained."""
@@ -78,7 +80,7 @@ class RunningSums:
         runs = self.matrix
         first, last = (np.searchsorted([p for p, _ in entries], end) for end in (runs.start, runs.stop))
         met = np.flatnonzero(first < last)
-        for j, a, begin, end in zip(*(field[met].tolist() for field in (runs.column, runs.amount, first, last))):
+        for j, a, begin, end in zip(*(field[met].tolist() for field in (runs.column, runs.coefficient, first, last))):
             total[j] = total.get(j, 0) + a * (before[end] - before[begin])
         return {j: a for j, a in total.items() if a}, sum(a * self.constant[p] for p, a in entries)
 
@@ -91,7 +93,7 @@ class RunningSums:
         singly: dict[int, tuple[dict[int, Exact], Exact]] = {}
         for (coefficients, _), members in self._alike_rows(rows, binary).items():
             members.sort()
-            positions = np.array([own for own, _, _ in members])
+            positions = np.array([position for position, _, _ in members])
             passes = len(coefficients) + int((np.diff(positions, axis=0) < 0).sum())
             steps -= size * min(passes, len(members))
             if steps < 0:
@@ -101,7 +103,7 @@ class RunningSums:
                 groups.append(self._group(rows, coefficients, positions, [member[1:] for member in members]))
                 entries -= len(groups[-1].matrix.column) - len(members)
             for _, k, _ in members if passes >= len(members) else []:
-                singly[k] = self.written_out(dict(zip(rows.columns[k], rows.amounts[k])))
+                singly[k] = self.written_out(dict(zip(rows.columns[k], rows.coefficients[k])))
                 if (entries := entries - len(singly[k][0]) + len(rows.columns[k])) < 0:
                     break
             if entries < 0:
@@ -125,7 +127,7 @@ class RunningSums:
         alike = defaultdict(list)
         for k, columns in enumerate(rows.columns):
             if not position.keys().isdisjoint(columns):
-                entries = sorted((position[j], a) for j, a in zip(columns, rows.amounts[k]) if j in position)
+                entries = sorted((position[j], a) for j, a in zip(columns, rows.coefficients[k]) if j in position)
                 sign = 1 if entries[0][1] > 0 else -1
                 factor = 1 if entries[0][1] == sign else reciprocal(sign * entries[0][1])
                 coefficients = (sign, *(a * factor for _, a in entries[1:]))
@@ -140,41 +142,43 @@ class RunningSums:
         others = [
             (row, j, a * factor)
             for row, (k, factor) in enumerate(members)
-            for j, a in zip(rows.columns[k], rows.amounts[k])
+            for j, a in zip(rows.columns[k], rows.coefficients[k])
             if j not in self._position
         ]
-        row, column, amount = ([entry[field] for entry in others] for field in range(3))
+        row, column, coefficient = ([entry[field] for entry in others] for field in range(3))
         parts = [
             IntervalMatrix.of_entries(
-                len(members), self.matrix.n_cols, integers(row), integers(column), objects(amount)
+                len(members), self.matrix.n_cols, integers(row), integers(column), objects(coefficient)
             )
         ]
-        for slot, coefficient in enumerate(coefficients):
+        for slot, on_sum in enumerate(coefficients):
             runs = self.matrix.select_rows(positions[:, slot])
-            parts.append(replace(runs, amount=runs.amount * objects([coefficient])))
+            parts.append(replace(runs, coefficient=runs.coefficient * objects([on_sum])))
         limits = [
-            rows.limits[k] * factor - sum(a * self.constant[p] for a, p in zip(coefficients, own))
-            for (k, factor), own in zip(members, positions.tolist())
+            rows.limits[k] * factor - sum(a * self.constant[p] for a, p in zip(coefficients, position))
+            for (k, factor), position in zip(members, positions.tolist())
         ]
         return RowGroup([rows.sources[k] for k, _ in members], added_up(IntervalMatrix.overlay(parts)), limits)
 
     def add_balances(self, rows: RowList) -> None:
         """Define each sum from the one before it by an equality, for a model in which they cannot be substituted."""
-        source = next(own for own, used in zip(rows.sources, rows.columns) if self._position.keys() & set(used))
+        source = next(origin for origin, used in zip(rows.sources, rows.columns) if self._position.keys() & set(used))
         balances: list[dict[int, Exact]] = [defaultdict(int) for _ in range(len(self.columns) + 1)]
         runs = self.matrix
-        for j, a, start, stop in zip(*(field.tolist() for field in (runs.column, runs.amount, runs.start, runs.stop))):
+        for j, a, start, stop in zip(
+            *(field.tolist() for field in (runs.column, runs.coefficient, runs.start, runs.stop))
+        ):
             balances[start][j] -= a
             balances[stop][j] += a
         for p, j in enumerate(self.columns):
             total = {i: a for i, a in balances[p].items() if a} | {j: 1} | ({self.columns[p - 1]: -1} if p else {})
-            limit = self.constant[p] - (self.constant[p - 1] if p else 0)
-            rows.add(source, list(total), list(total.values()), limit)
-            rows.add(source, list(total), [-a for a in total.values()], -limit)
+            rhs = self.constant[p] - (self.constant[p - 1] if p else 0)
+            rows.add(source, list(total), list(total.values()), rhs)
+            rows.add(source, list(total), [-a for a in total.values()], -rhs)
 
 
 def _exact(matrix: IntervalMatrix) -> IntervalMatrix:
-    return replace(matrix, amount=matrix.amount.astype(object))
+    return replace(matrix, coefficient=matrix.coefficient.astype(object))
 
 
 def added_up(matrix: IntervalMatrix) -> IntervalMatrix:
@@ -182,10 +186,12 @@ def added_up(matrix: IntervalMatrix) -> IntervalMatrix:
     overlaps = np.isin(matrix.column, matrix.overlapping_columns())
     if not overlaps.any():
         return matrix
-    own = matrix.take(overlaps)
-    if not any(type(a) is Approximate for a in own.amount):
-        return IntervalMatrix.overlay([matrix.take(~overlaps), own.without_overlaps()])
-    # In a running sum, the doubt about each long float would pass on to all later entries.
-    own = replace(own, amount=objects([Fraction(a) for a in own.amount])).without_overlaps()
-    own = replace(own, amount=objects([Approximate(a) for a in own.amount]))
-    return IntervalMatrix.overlay([matrix.take(~overlaps), own])
+    overlapping = matrix.take(overlaps)
+    if not any(type(a) is Approximate for a in overlapping.coefficient):
+        return IntervalMatrix.overlay([matrix.take(~overlaps), overlapping.without_overlaps()])
+    # In a running sum, the uncertainty of each long float would pass on to all later entries.
+    overlapping = replace(
+        overlapping, coefficient=objects([Fraction(a) for a in overlapping.coefficient])
+    ).without_overlaps()
+    overlapping = replace(overlapping, coefficient=objects([Approximate(a) for a in overlapping.coefficient]))
+    return IntervalMatrix.overlay([matrix.take(~overlaps), overlapping])

@@ -27,16 +27,16 @@ def written_rows(rows: RowList, lower: Array, upper: Array, integer: Array, is_h
     """The rows with a continuous variable, in the user's own terms. Substitution keeps all other rows exact."""
     is_integer = integer.tolist()
     numbers = [k for k, columns in enumerate(rows.columns) if not all(is_integer[j] for j in columns)]
-    matrix, limit = rows.in_floats(len(lower), numbers)
-    is_function = np.isin(np.arange(len(lower)), [measure.column for measure in rows.measures])
+    matrix, rhs = rows.in_floats(len(lower), numbers)
+    is_function = np.isin(np.arange(len(lower)), [auxiliary.column for auxiliary in rows.auxiliaries])
     return FloatRows(
         matrix=matrix,
-        limit=limit,
+        rhs=rhs,
         lower=lower.copy(),
         upper=upper.copy(),
         continuous=~integer & ~is_height & ~is_function & (lower < upper),
         accuracy=ROW_TOLERANCE,
-        leeway=ROUNDING / 2 * np.abs(limit),
+        leeway=ROUNDING / 2 * np.abs(rhs),
         rounding=ROUNDING / 2 + SET_FUNCTION_ROUNDING * is_function,
     )
 
@@ -92,7 +92,7 @@ class Substitution:
         if not written.violated(x).any():
             return x
         gain = np.zeros(len(x))
-        gain[list(self._written_gains)] = [float(own) for own in self._written_gains.values()]
+        gain[list(self._written_gains)] = [float(number) for number in self._written_gains.values()]
         clock = Clock(REPAIR_SECONDS) if clock.left() < REPAIR_SECONDS else clock
         x = repaired(written, x, gain, backend, clock)
         return None if written.violated(x).any() else x

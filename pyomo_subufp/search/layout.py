@@ -26,21 +26,23 @@ class Layout:
     """
 
     def __init__(self, problem: Problem, axes: Axes, base: Array) -> None:
-        lowest, highest, only_bounds_height = height_ranges(problem, (axes.low < axes.high) | problem.is_measure, base)
+        lowest, highest, only_bounds_height = height_ranges(
+            problem, (axes.low < axes.high) | problem.is_auxiliary, base
+        )
         self.rows = search_rows(problem, axes, base, ~only_bounds_height)
         runs = self.rows.matrix.by_column()
-        auxiliary_entries = runs.take(problem.is_measure[runs.column])
-        runs = runs.take(~problem.is_measure[runs.column])
+        auxiliary_entries = runs.take(problem.is_auxiliary[runs.column])
+        runs = runs.take(~problem.is_auxiliary[runs.column])
         self.lower = np.where(problem.binary, 0, axes.low)
         self.upper = axes.high
         self.stride = integers(np.where(axes.high - axes.low > 1, axes.stride, 0))
-        self.has_negative_entries = bool((runs.amount < 0).any())
-        self.relieve_by_rising = np.unique(runs.column[runs.amount < 0])
+        self.has_negative_entries = bool((runs.coefficient < 0).any())
+        self.relieve_by_rising = np.unique(runs.column[runs.coefficient < 0])
         self.rectangle_order = stable_order(problem.storage.owner)
         self.row_arguments: Arguments = _segments(runs) | {
             "first_entry": _int32(offsets(auxiliary_entries.column, problem.n_cols)),
             "entry_row": _int32(auxiliary_entries.start),
-            "entry_coefficient": auxiliary_entries.amount.astype(float),
+            "entry_coefficient": auxiliary_entries.coefficient.astype(float),
             "hard_blocks": self.rows.first_soft // BLOCK_SIZE,
             "price": in_blocks(self.rows.price),
         }
@@ -48,8 +50,8 @@ class Layout:
         self.rectangle_arguments, self.resource_arguments = _rectangles(problem, self.rectangle_order, lowest, highest)
         self.move_arguments = {
             **_logical_rows(self.rows, runs, problem.binary),
-            **_dependents(runs, problem.companions.alone & (axes.low < axes.high)),
-            "relieving_direction": integers(problem.companions.direction),
+            **_dependents(runs, problem.dependents.alone & (axes.low < axes.high)),
+            "relieving_direction": integers(problem.dependents.direction),
             "has_negative_entries": self.has_negative_entries,
         }
 
@@ -61,7 +63,7 @@ def objective_arguments(problem: Problem, axes: Axes) -> Arguments:
     sizes = integers([len(function.columns) for function in functions])
     function_number, element = spans(np.zeros(len(functions), np.int64), sizes)
     order = stable_order(columns)
-    auxiliaries = integers([measure.column for measure in problem.measures])
+    auxiliaries = integers([auxiliary.column for auxiliary in problem.auxiliaries])
     return {
         "linear": problem.linear * axes.unit,
         "first_use": _int32(offsets(columns, problem.n_cols)),
@@ -89,12 +91,12 @@ def _int32(values: Array) -> Array:
 
 def _logical_rows(rows: SearchRows, runs: IntervalMatrix, binary: Array) -> Arguments:
     """The entries of the rows that force steps. Under packing rows alone there are none, as ejections do as well."""
-    is_logical = rows.logical(binary) if (runs.amount < 0).any() else np.zeros(runs.n_rows, bool)
-    row, column, amount = runs.keep_rows(is_logical).entries()
+    is_logical = rows.logical(binary) if (runs.coefficient < 0).any() else np.zeros(runs.n_rows, bool)
+    row, column, coefficient = runs.keep_rows(is_logical).entries()
     return {
         "first_logical": _int32(offsets(column, runs.n_cols)),
         "logical_row": _int32(np.flatnonzero(is_logical)[row]),
-        "is_positive": (amount > 0).astype(np.int8),
+        "is_positive": (coefficient > 0).astype(np.int8),
     }
 
 
@@ -132,7 +134,7 @@ def _rectangles(problem: Problem, order: Array, lowest: Array, highest: Array) -
         "run_start": _int32(runs.start),
         "run_stop": _int32(runs.stop),
     }
-    present = replace(runs, amount=np.ones(len(runs.column), np.int64))
+    present = replace(runs, coefficient=np.ones(len(runs.column), np.int64))
     return rectangles, _member_lists(present, owner, problem.n_cols, lists_starts=True)
 
 
@@ -146,7 +148,7 @@ def _segments(runs: IntervalMatrix) -> Arguments:
         np.concatenate([first, last[long]]), np.concatenate([np.where(is_long, first, last), last[long]]) + 1
     )
     run = np.concatenate([np.arange(len(first)), long])[run]
-    column, block, amount, mask = _merged_blocks(runs, run, block)
+    column, block, coefficient, mask = _merged_blocks(runs, run, block)
     column = np.concatenate([column, runs.column[long]])
     order = stable_order(column)
     return {
@@ -154,7 +156,7 @@ def _segments(runs: IntervalMatrix) -> Arguments:
         "first_block": _int32(np.concatenate([block, first[long] + 1])[order]),
         "stop_block": _int32(np.concatenate([block + 1, last[long]])[order]),
         "lane_mask": _int32(np.concatenate([mask, np.full(len(long), 2**BLOCK_SIZE - 1)])[order]),
-        "coefficient": np.concatenate([amount, runs.amount[long]])[order].astype(float),
+        "coefficient": np.concatenate([coefficient, runs.coefficient[long]])[order].astype(float),
     }
 
 
@@ -165,11 +167,11 @@ def _merged_blocks(runs: IntervalMatrix, run: Array, block: Array) -> tuple[Arra
     key = runs.column[run] * blocks + block
     order = stable_order(key)
     key = key[order]
-    amount = runs.amount[run][order]
+    coefficient = runs.coefficient[run][order]
     mask = ((1 << end) - (1 << begin))[order]
-    first = np.flatnonzero((np.diff(key, prepend=-1) != 0) | (np.diff(amount, prepend=0) != 0))
+    first = np.flatnonzero((np.diff(key, prepend=-1) != 0) | (np.diff(coefficient, prepend=0) != 0))
     column, block = np.divmod(key[first], blocks)
-    return column, block, amount[first], np.bitwise_or.reduceat(mask, first) if first.size else mask
+    return column, block, coefficient[first], np.bitwise_or.reduceat(mask, first) if first.size else mask
 
 
 def _member_lists(runs: IntervalMatrix, owner: Array, n_cols: int, lists_starts: bool) -> Arguments:
@@ -187,7 +189,7 @@ def _member_lists(runs: IntervalMatrix, owner: Array, n_cols: int, lists_starts:
         "first_entry": _int32(offsets(owner[member], n_cols)),
         "entry_list": _int32(lists[order]),
         "member": _int32(member[order]),
-        "is_positive": (runs.amount[run] > 0)[order].astype(np.int8),
+        "is_positive": (runs.coefficient[run] > 0)[order].astype(np.int8),
         "first_list": _int32(first_list),
         "first_slot": _int32(offsets(lists, int(first_list[-1]) + runs.n_rows * lists_starts)),
     }

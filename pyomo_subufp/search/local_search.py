@@ -39,7 +39,7 @@ class LocalSearch:
 
     def __init__(self, space: Space, singleton_gain: Array, slides_required: bool = True) -> None:
         problem = space.problem
-        dependents = problem.companions
+        dependents = problem.dependents
         self.space = space
         self.singleton_gain = singleton_gain
         required = np.intersect1d(np.flatnonzero(space.is_required), space.owner)
@@ -75,9 +75,9 @@ class LocalSearch:
         """Insert by marginal gain for the share of the rows that a column takes. A black box goes by singleton gain."""
         problem = self.space.problem
         if any(term.function.black_box for term in problem.terms):
-            return LocalSearch(self.space.for_gains(self.singleton_gain), self.singleton_gain).greedy()
-        sizes = replace(problem.rows.matrix, amount=np.abs(problem.rows.matrix.amount))
-        cost = np.sqrt(sizes.rmatvec(1 / np.maximum(problem.rows.limit, 1)))
+            return LocalSearch(self.space.for_linear_objective(self.singleton_gain), self.singleton_gain).greedy()
+        sizes = replace(problem.rows.matrix, coefficient=np.abs(problem.rows.matrix.coefficient))
+        cost = np.sqrt(sizes.rmatvec(1 / np.maximum(problem.rows.rhs, 1)))
         if not fills_lazily(problem):
             return self.rounded(problem.origin, cost)
         state = State(self.space)

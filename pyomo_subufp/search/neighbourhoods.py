@@ -29,7 +29,7 @@ class Neighbourhoods:
         problem = self._problem
         resources = problem.storage.resources.spread(problem.storage.owner, problem.n_cols)
         links = IntervalMatrix.stack([problem.rows.matrix, problem.mixed, resources], problem.n_cols)
-        return replace(links, amount=np.ones(len(links.column)))
+        return replace(links, coefficient=np.ones(len(links.column)))
 
     def around(self, candidates: Array, size: int, rng: np.random.Generator) -> Array:
         """A mask of at most `size` of the `candidates`."""

@@ -27,39 +27,41 @@ class Prices:
     worth
         By column: the size of a usual step's effect on the value.
     density
-        By row: about what a unit of it is worth to its columns. Penalties for overloads start from this.
+        By row: about what a unit of it is worth to its columns. Penalties for violations start from this.
     """
 
     def __init__(self, space: Space, singleton_gain: Array, mixed_dual: Array | None) -> None:
         problem = space.problem
         axes = space.axes
         self._space = space
-        self._dual = np.zeros(len(space.rows.limit)) if mixed_dual is None else space.rows.duals(mixed_dual)
+        self._dual = np.zeros(len(space.rows.rhs)) if mixed_dual is None else space.rows.duals(mixed_dual)
         self._earned = self._through_rows(singleton_gain, mixed_dual)
         self.worth = np.maximum(np.abs(singleton_gain), self._earned) * axes.unit * axes.stride
-        for measure in problem.measures:
-            self.worth[measure.column] = mean_size(self.worth[measure.columns])
+        for auxiliary in problem.auxiliaries:
+            self.worth[auxiliary.column] = mean_size(self.worth[auxiliary.columns])
         matrix = space.rows.matrix
-        pattern = replace(matrix, amount=np.ones(len(matrix.amount)))
+        pattern = replace(matrix, coefficient=np.ones(len(matrix.coefficient)))
         gain = self.worth + NEGLIGIBLE * mean_size(self.worth)
         shared = gain / np.maximum(pattern.rmatvec(np.ones(matrix.n_rows)), 1) ** ROW_SHARING
-        size = matrix.row_sums(np.abs(matrix.amount) * axes.stride[matrix.column])
+        size = matrix.row_sums(np.abs(matrix.coefficient) * axes.stride[matrix.column])
         density = np.maximum(pattern.matvec(shared), gain.min(initial=1)) / np.maximum(size, 1)
         self.density = np.maximum(density, DUAL_SHARE * self._dual)
 
     def _through_rows(self, singleton_gain: Array, mixed_dual: Array | None) -> Array:
         """Without duals, each column that has a gain is taken to spread it evenly over its mixed rows."""
         problem = self._space.problem
-        a = replace(problem.mixed, amount=np.abs(problem.mixed.amount))
+        matrix = replace(problem.mixed, coefficient=np.abs(problem.mixed.coefficient))
         dual = mixed_dual
         if dual is None or not dual.any():
-            dual = np.zeros(a.n_rows)
-            rows = np.bincount(a.column, minlength=a.n_cols)[a.column]
-            np.maximum.at(dual, a.start, np.abs(problem.linear * ~problem.binary)[a.column] / rows / a.amount)
-        earned = a.rmatvec(dual)
-        for measure in problem.measures:
-            price = earned[measure.column] + abs(problem.linear[measure.column])
-            earned += sum_by(measure.columns, price * np.abs(measure.function.first_marginals), a.n_cols)
+            dual = np.zeros(matrix.n_rows)
+            rows = np.bincount(matrix.column, minlength=matrix.n_cols)[matrix.column]
+            np.maximum.at(
+                dual, matrix.start, np.abs(problem.linear * ~problem.binary)[matrix.column] / rows / matrix.coefficient
+            )
+        earned = matrix.rmatvec(dual)
+        for auxiliary in problem.auxiliaries:
+            price = earned[auxiliary.column] + abs(problem.linear[auxiliary.column])
+            earned += sum_by(auxiliary.columns, price * np.abs(auxiliary.function.first_marginals), matrix.n_cols)
         if mixed_dual is None:
             return np.where(singleton_gain == 0, earned, 0)
         return np.where(problem.binary & (np.abs(singleton_gain) < NEGLIGIBLE**0.5 * earned), earned, 0)

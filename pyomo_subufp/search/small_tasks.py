@@ -23,22 +23,22 @@ def with_small_tasks_relaxed(
     """The problem over the `large` columns. The others leave the rows, and the objective sees them as in x.
 
     Each row's curve is a fractional knapsack, in which a column earns the row's dual and a share of its own margin.
-    No share is right for all rows, and no length of cooling makes up for that, so each call draws its own.
+    No share is right for all rows, and no length of annealing makes up for that, so each call draws its own.
     """
     matrix = problem.rows.matrix
-    limit = problem.rows.limit
-    row, column, amount = matrix.take(~large[matrix.column]).entries()
+    rhs = problem.rows.rhs
+    row, column, coefficient = matrix.take(~large[matrix.column]).entries()
     margin = problem.marginals(x) - matrix.rmatvec(dual)
     share = margin[column] / np.bincount(column, minlength=len(x))[column] ** rng.uniform(*SPREAD)
-    density = np.maximum(dual[row] + share / amount, 0)
+    density = np.maximum(dual[row] + share / coefficient, 0)
     order = np.lexsort((-density, row))
-    load = np.concatenate([[0], np.cumsum(amount[order], dtype=float)])
-    value = np.concatenate([[0], np.cumsum((amount * density)[order])])
-    reach = np.minimum(sum_by(row, amount * (density > 0), len(limit)), limit)
-    at = load[offsets(row, len(limit))[:-1], None] + reach[:, None] * np.minimum(np.arange(POINTS + 2) / POINTS, 1)
+    load = np.concatenate([[0], np.cumsum(coefficient[order], dtype=float)])
+    value = np.concatenate([[0], np.cumsum((coefficient * density)[order])])
+    reach = np.minimum(sum_by(row, coefficient * (density > 0), len(rhs)), rhs)
+    at = load[offsets(row, len(rhs))[:-1], None] + reach[:, None] * np.minimum(np.arange(POINTS + 2) / POINTS, 1)
     curves = np.interp(at, load, value)
     columns = np.flatnonzero(large)
-    slack_value = SlackValue(matrix.keep_columns(columns), limit, POINTS / np.maximum(reach, 1), curves - curves[:, :1])
+    slack_value = SlackValue(matrix.keep_columns(columns), rhs, POINTS / np.maximum(reach, 1), curves - curves[:, :1])
     return replace(
         problem,
         lower=np.where(large, problem.lower, x),
@@ -53,36 +53,36 @@ class SlackValue(SetFunction):
 
     monotone = False
 
-    def __init__(self, matrix: IntervalMatrix, limit: Array, scale: Array, curves: Array) -> None:
-        row, column, amount = matrix.entries()
+    def __init__(self, matrix: IntervalMatrix, rhs: Array, scale: Array, curves: Array) -> None:
+        row, column, coefficient = matrix.entries()
         order = np.argsort(column, kind="stable")
         self.size = matrix.n_cols
         self._row = row[order]
         self._column = column[order]
-        self._step = (amount * scale[row])[order]
-        self._room = limit * scale
+        self._step = (coefficient * scale[row])[order]
+        self._slack = rhs * scale
         self._curves = curves
 
     @property
-    def flip_steps(self) -> float:
+    def evaluation_steps(self) -> float:
         return len(self._row) / max(self.size, 1)
 
-    def _heights(self, row: Array, room: Array) -> Array:
-        at = np.clip(room, 0, POINTS)
+    def _heights(self, row: Array, slack: Array) -> Array:
+        at = np.clip(slack, 0, POINTS)
         below = self._curves[row, integers(at)]
         return below + at % 1 * (self._curves[row, integers(at) + 1] - below)
 
-    def _rooms(self, chosen: Array) -> Array:
-        return self._room - sum_by(self._row, self._step * chosen[self._column], len(self._room))
+    def _slacks(self, chosen: Array) -> Array:
+        return self._slack - sum_by(self._row, self._step * chosen[self._column], len(self._slack))
 
     def value(self, chosen: Array) -> float:
-        return float(self._heights(np.arange(len(self._room)), self._rooms(chosen)).sum())
+        return float(self._heights(np.arange(len(self._slack)), self._slacks(chosen)).sum())
 
     def marginals(self, chosen: Array, among: Array | None = None) -> Array:
-        without = self._rooms(chosen)[self._row] + self._step * chosen[self._column]
+        without = self._slacks(chosen)[self._row] + self._step * chosen[self._column]
         change = self._heights(self._row, without - self._step) - self._heights(self._row, without)
         return sum_by(self._column, change, self.size)
 
     def incremental(self) -> Incremental:
         first_entry = offsets(self._column, self.size)
-        return IncrementalSlackValue(first_entry, self._row, self._step, self._room, self._curves)
+        return IncrementalSlackValue(first_entry, self._row, self._step, self._slack, self._curves)

@@ -41,7 +41,7 @@ class Space:
         self.layout = Layout(problem, self.axes, base)
         self.objective_arguments = objective_arguments(problem, self.axes)
         self.rows = self.layout.rows
-        self.first_slack = self.rows.limit - self.rows.matrix.matvec(self.layout.lower)
+        self.first_slack = self.rows.rhs - self.rows.matrix.matvec(self.layout.lower)
         self.owner = problem.storage.owner[self.layout.rectangle_order]
         self.height = problem.storage.height[self.layout.rectangle_order]
         self.is_required = problem.binary & (problem.lower > 0)
@@ -52,10 +52,10 @@ class Space:
         """Another space, under the same clock and parameters."""
         return Space(problem, base, self.clock, self.params)
 
-    def for_gains(self, linear: Array) -> Space:
+    def for_linear_objective(self, linear: Array) -> Space:
         """The same space under a linear objective."""
         space = copy.copy(self)
-        space.problem = self.problem.with_gains(linear)
+        space.problem = self.problem.with_linear_objective(linear)
         space.objective_arguments = objective_arguments(space.problem, self.axes)
         return space
 
@@ -74,12 +74,12 @@ class Space:
         blocks = int((segments["stop_block"] - segments["first_block"]).sum())
         steps = (blocks * effort.block_steps + storage.resources.nonzeros) / max(len(self.free), 1)
         steps += min(storage.crowd, self.params.most_neighbours) * effort.neighbour_steps
-        steps += sum(term.function.flip_steps for term in self.problem.set_functions)
+        steps += sum(term.function.evaluation_steps for term in self.problem.set_functions)
         return max(steps / effort.plain_steps, 1) * (1 + len(self.free) / effort.cached_columns)
 
     def holds(self, x: Array) -> bool:
         """Whether x satisfies the hard rows."""
-        slack = self.rows.limit - self.rows.matrix.matvec(self.axes.steps(x) * self.moves)
-        if self.problem.measures:
-            slack = slack - self.rows.matrix.matvec(self.problem.is_measure * (x - self.axes.zero) / self.axes.unit)
+        slack = self.rows.rhs - self.rows.matrix.matvec(self.axes.steps(x) * self.moves)
+        if self.problem.auxiliaries:
+            slack = slack - self.rows.matrix.matvec(self.problem.is_auxiliary * (x - self.axes.zero) / self.axes.unit)
         return bool((slack[: self.rows.hard] >= 0).all())

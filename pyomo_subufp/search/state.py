@@ -132,4 +132,4 @@ class State:
         is_chosen = x[space.owner] > 0
         heights = np.asarray(selection.best_height if best else selection.rectangles.height)
         x[space.height[is_chosen]] = heights[is_chosen]
-        return space.problem.followed(x)
+        return space.problem.with_dependents(x)

@@ -1,6 +1,6 @@
-"""Tabu search by swaps among the points that are worth more than the best answer, for one that fits.
+"""Tabu search by swaps among the points that are worth more than the best solution, for one that fits.
 
-It is after Vasquez and Hao (2001), and suits few rows that most columns share: there a single step overloads many
+It is after Vasquez and Hao (2001), and suits few rows that most columns share: there a single step violates many
 rows at once, and only a well-matched pair does not. Every swap in a core of columns is valued at each step.
 """
 
@@ -17,16 +17,16 @@ TABLE_SIZE = 2**22  # of the hashes of the points that were visited
 
 
 class Swaps:
-    """A walk from `start` over some `columns` with positive gains. Overloads count by `weight` for each row."""
+    """A walk from `start` over some `columns` with positive gains. Violations count by `weight` for each row."""
 
     def __init__(self, problem: Problem, start: Array, columns: Array, weight: Array, rng: np.random.Generator) -> None:
         self._problem = problem
         self._start = start
         self._columns = columns = columns[np.argsort(-problem.linear[columns], kind="stable")]
         self._weight = weight
-        row, column, amount = problem.rows.matrix.keep_columns(columns).entries()
+        row, column, coefficient = problem.rows.matrix.keep_columns(columns).entries()
         dense = np.zeros((len(columns) + 1, -(-len(weight) // LANES) * LANES), np.float32)
-        np.add.at(dense, (column, row), amount * weight[row])
+        np.add.at(dense, (column, row), coefficient * weight[row])
         self._rest = problem.value(start) - float(problem.linear[columns] @ start[columns])
         code = np.append(rng.integers(TABLE_SIZE, size=len(columns)), 0)
         is_chosen = np.append(start[columns] > 0, False)
@@ -49,7 +49,7 @@ class Swaps:
         It is feasible as far as single precision tells.
         """
         rows = self._problem.rows
-        excess = (rows.matrix.matvec(self.point) - rows.limit - 0.5) * self._weight
+        excess = (rows.matrix.matvec(self.point) - rows.rhs - 0.5) * self._weight
         np.asarray(self._walk.excess)[: len(excess)] = excess
         steps = self._walk.walk(target - self._rest, most_steps)
         return self._walk.is_feasible, steps

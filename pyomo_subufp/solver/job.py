@@ -26,7 +26,7 @@ from ..engine.options import SolveOptions
 from ..functions.oracle import Oracle
 from ..kernels import WHY_NOT_COMPILED
 from ..mip.backend import Guarded
-from ..reader.model import Reading
+from ..reader.model import ModelReader
 from .passes import level_records, pass_records
 from .progress import Progress
 from .result import Result
@@ -68,13 +68,13 @@ class _Job:
         config = self._config
         clock = self._clock
         with PauseGC():
-            self._reading = reading = Reading(self._model, clock)
-        problem = reading.problem
+            self._model_reader = model_reader = ModelReader(self._model, clock)
+        problem = model_reader.problem
         needed = BYTES_PER_COLUMN * problem.n_cols + BYTES_PER_RUN * problem.runs
         require_memory(needed, f"a solve with {problem.n_cols:,} variables and {problem.runs:,} runs of coefficients")
         self._reading_seconds = clock.elapsed()
         clock.extend(-min(WINDING_UP * problem.n_cols, MOST_WINDING_UP * clock.left()))
-        if config.method == "cr" and (obstacle := reading.beyond_packing()):
+        if config.method == "cr" and (obstacle := model_reader.beyond_packing()):
             raise ValueError(
                 f"method='cr' takes only packing constraints over binary variables, not {obstacle}; use 'auto'"
             )
@@ -82,26 +82,26 @@ class _Job:
             method=config.method,
             relaxation=config.relaxation,
             epsilon=config.epsilon,
-            root=upward_root(reading, config.root) if config.method == "upward" else None,
+            root=upward_root(model_reader, config.root) if config.method == "upward" else None,
             seed=config.seed,
             threads=config.threads or min(DEFAULT_THREADS, os.cpu_count() or 1),
         )
-        last_check = partial(reading.last_check, backend=self._backend, clock=clock)
+        last_check = partial(model_reader.last_check, backend=self._backend, clock=clock)
         best = Incumbent(problem, config.rel_gap, lambda stage: self._progress.note(stage, best), last_check)
         self._driver = Driver(best=best, backend=self._backend, clock=clock, options=options)
         self._oracles = [term.function for term in problem.set_functions if isinstance(term.function, Oracle)]
         for oracle in self._oracles:
             oracle.executor = config.executor
-        self._progress.in_model_terms = reading.in_model_terms
+        self._progress.in_model_terms = model_reader.in_model_terms
 
     def optimise(self) -> None:
-        flows = self._reading.problem.flows
-        tasks = sum(len(flow.columns) // flow.network.resources for flow in flows)
-        self._progress.say(f"subufp {VERSION}, method {self._config.method}: {tasks} tasks in {len(flows)} block(s)")
+        blocks = self._model_reader.problem.blocks
+        tasks = sum(len(problem_block.columns) // problem_block.network.resources for problem_block in blocks)
+        self._progress.say(f"subufp {VERSION}, method {self._config.method}: {tasks} tasks in {len(blocks)} block(s)")
         _warn_if_not_compiled()
         try:
             with _stopping_on_ctrl_c(self._clock):
-                self._driver.solve(self._reading.start() if self._config.warmstart else None)
+                self._driver.solve(self._model_reader.start() if self._config.warmstart else None)
         except KeyboardInterrupt:
             if self._clock.interrupted:
                 raise
@@ -109,14 +109,14 @@ class _Job:
         self._driver.best.drop_refuted()
 
     def result(self, wants_duals: bool) -> Result:
-        reading = self._reading
-        problem = reading.problem
+        model_reader = self._model_reader
+        problem = model_reader.problem
         best = self._driver.best
         if self._driver.is_unbounded:
             best.solution = None
         elif (solution := best.solution) is not None:  # The value to report is that of the user's own variables.
             best.solution = replace(
-                solution, value=solution.value + reading.drift(solution.original, solution.user_values)
+                solution, value=solution.value + model_reader.drift(solution.original, solution.user_values)
             )
         condition, message = self._status()
         has_duals = wants_duals and condition == "optimal" and is_lp(problem)
@@ -124,19 +124,19 @@ class _Job:
         message += _solver_failures(self._backend)
         details, passes = self._finish_log(message)
         with PauseGC():
-            values = best.solution and reading.values(best.solution.original, best.solution.user_values)
+            values = best.solution and model_reader.values(best.solution.original, best.solution.user_values)
         return Result(
             condition=condition,
             message=message,
-            objective=reading.objective,
+            objective=model_reader.objective,
             values=values,
-            value=None if best.solution is None else reading.in_model_terms(best.value),
-            bound=reading.in_model_terms(math.inf if condition == "unbounded" else best.bound),
+            value=None if best.solution is None else model_reader.in_model_terms(best.value),
+            bound=model_reader.in_model_terms(math.inf if condition == "unbounded" else best.bound),
             seconds=self._clock.elapsed(),
             details=details,
             passes=passes,
             duals=duals,
-            size=(problem.n_cols, len(problem.rows.limit) + len(problem.mixed_limit)),
+            size=(problem.n_cols, len(problem.rows.rhs) + len(problem.mixed_rhs)),
             log=self._progress.log,
         )
 
@@ -163,7 +163,9 @@ class _Job:
             cause = explain(self._model, self._backend, self._driver.options, self._clock, self._reading_seconds)
         if cause is not None:
             return f": {cause}"
-        return "".join(f": {self._reading.row_sources[row].name} cannot hold" for row in self._driver.impossible_rows)
+        return "".join(
+            f": {self._model_reader.row_sources[row].name} cannot hold" for row in self._driver.impossible_rows
+        )
 
     def _finish_log(self, message: str) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         """Write the log's last lines. Returns the extra fields of the results, and the passes of `method="cr"`."""
@@ -176,8 +178,8 @@ class _Job:
         details: dict[str, Any] = {"levels": [], "function_calls": calls, "progress": progress.records}
         details |= ({"profiles": 0} if self._config.method == "upward" else {}) | driver.details()
         passes = details.pop("passes", [])
-        details["levels"] = level_records(passes, self._reading)
-        return details, pass_records(passes, self._reading) if self._config.method == "cr" else []
+        details["levels"] = level_records(passes, self._model_reader)
+        return details, pass_records(passes, self._model_reader) if self._config.method == "cr" else []
 
 
 def _solver_failures(backend: Guarded) -> str:

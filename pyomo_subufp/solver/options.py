@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyomo.common.config import Bool, ConfigValue, In
-from pyomo.contrib.solver.common.config import SolverConfig
+
+from ..backends.contrib import SolverConfig
 
 
 @dataclass(frozen=True)
@@ -18,16 +19,16 @@ class _Number:
     """The domain of a numeric option. It is a class so that a solver object can be pickled."""
 
     least: float
-    whole: bool = False
+    integer: bool = False
     strict: bool = False
 
     def __call__(self, value: Any) -> float:
         number = float(value)
         if isinstance(value, bool) or not number >= self.least or (self.strict and number == self.least):
             raise ValueError(f"expected a number {'above' if self.strict else 'of at least'} {self.least:g}")
-        if self.whole and not number.is_integer():
+        if self.integer and not number.is_integer():
             raise ValueError("expected a whole number")
-        return (value if isinstance(value, int) else int(number)) if self.whole else number
+        return (value if isinstance(value, int) else int(number)) if self.integer else number
 
 
 def _solver(value: Any) -> Any:
@@ -53,15 +54,15 @@ class SubufpConfig(SolverConfig):
             ("lp_solver", "highs", _solver, "'highs', 'glpk', 'cbc', or any Pyomo LP solver by name or object."),
             ("lp_solver_args", None, dict, "Options for the LP solver."),
             ("relaxation", "both", In(["both", "rectangle", "capacity"]), "The LPs that continuous greedy runs over."),
-            ("rel_gap", 1e-4, _Number(0), "Stop once the bound is within this share of the answer's value."),
-            ("seed", 0, _Number(0, whole=True), "With no time limit, one seed gives one answer."),
+            ("rel_gap", 1e-4, _Number(0), "Stop once the bound is within this share of the solution's value."),
+            ("seed", 0, _Number(0, integer=True), "With no time limit, one seed gives one solution."),
             ("warmstart", False, Bool, "Start from the variables' values; a feasible start is never made worse."),
             ("executor", None, _executor, "A concurrent.futures.Executor that evaluates costly callables in batches."),
-            ("epsilon", 0.05, _Number(0, strict=True), "For 'upward': the answer is at least OPT / (1 + epsilon)."),
+            ("epsilon", 0.05, _Number(0, strict=True), "For 'upward': the solution is at least OPT / (1 + epsilon)."),
             ("root", None, None, "For 'upward': the root of the tree (default: one is found)."),
         ):  # fmt: skip
             self.declare(name, ConfigValue(default=default, domain=domain, description=description))
-        # Most answers come with a gap, which is no failure.
+        # Most solutions come with a gap, which is no failure.
         self.get("raise_exception_on_nonoptimal_result").set_default_value(False)
         self.get("raise_exception_on_nonoptimal_result").reset()
 

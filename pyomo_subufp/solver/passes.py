@@ -7,70 +7,74 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..reader.model import Reading
+from ..reader.model import ModelReader
 
 if TYPE_CHECKING:
     from ..approximation.algorithm import Pass
     from ..approximation.rounding import Rounded
 
 
-def level_records(passes: list[Pass], reading: Reading) -> list[dict[str, Any]]:
+def level_records(passes: list[Pass], model_reader: ModelReader) -> list[dict[str, Any]]:
     """The figures of each level, in the best pass over the relaxation that was tried first.
 
     The capacity LP has one level, which sums up its stages.
     """
-    first = [own for own in passes if own.relaxation == passes[0].relaxation]
-    levels = [_figures(level, reading) for level in max(first, key=lambda own: own.value).levels] if first else []
+    first = [one_pass for one_pass in passes if one_pass.relaxation == passes[0].relaxation]
+    levels = (
+        [_figures(level, model_reader) for level in max(first, key=lambda one_pass: one_pass.value).levels]
+        if first
+        else []
+    )
     if levels and levels[0]["K"] is None:
         counts = {name: sum(level[name] for level in levels) for name in ("sampled", "survived")}
         return [levels[-1] | counts | {name: levels[0][name] for name in ("level", "tasks", "fractional_value")}]
     return levels
 
 
-def pass_records(passes: list[Pass], reading: Reading) -> list[dict[str, Any]]:
+def pass_records(passes: list[Pass], model_reader: ModelReader) -> list[dict[str, Any]]:
     """Every pass, with its levels' figures and tasks."""
-    owners = [(reader.block.name, reader.block.instance._data.ids, reader.x) for reader in reading.readers]
-    loose = np.setdiff1d(np.flatnonzero(reading.problem.binary), [j for _, _, x in owners for j in x.tolist()])
-    owners += [(None, [reading.variable(j).name for j in loose], loose)] if loose.size else []
+    owners = [(reader.block.name, reader.block.instance._data.ids, reader.x) for reader in model_reader.readers]
+    loose = np.setdiff1d(np.flatnonzero(model_reader.problem.binary), [j for _, _, x in owners for j in x.tolist()])
+    owners += [(None, [model_reader.variable(j).name for j in loose], loose)] if loose.size else []
 
     def by_task(among: Array, values: Array) -> dict[Any, dict[Any, float]]:
         at = dict(zip(among.tolist(), values.tolist()))
         return {name: {task: at[j] for task, j in zip(ids, x.tolist()) if j in at} for name, ids, x in owners}
 
     def tasks(among: Array) -> dict[Any, list[Any]]:
-        return {name: list(own) for name, own in by_task(among, among).items()}
+        return {name: list(one_pass) for name, one_pass in by_task(among, among).items()}
 
     return [
         {
-            "relaxation": own.relaxation,
-            "order": own.order,
-            "value": reading.in_model_terms(own.value),
+            "relaxation": one_pass.relaxation,
+            "order": one_pass.order,
+            "value": model_reader.in_model_terms(one_pass.value),
             "levels": [
-                _figures(level, reading)
+                _figures(level, model_reader)
                 | {
                     "point": by_task(level.fractional.level.columns, level.fractional.x),
                     "sample": tasks(level.sample),
                     "survivors": tasks(level.survivors),
                 }
-                for level in own.levels
+                for level in one_pass.levels
             ],
         }
-        for own in passes
-        if own.levels
+        for one_pass in passes
+        if one_pass.levels
     ]
 
 
-def _figures(rounded: Rounded, reading: Reading) -> dict[str, Any]:
+def _figures(rounded: Rounded, model_reader: ModelReader) -> dict[str, Any]:
     level = rounded.fractional.level
     return {
         "level": level.number,
         "K": None if level.stairs is None else level.stairs.k,
         "tasks": rounded.tasks,
-        "fractional_value": reading.in_model_terms(rounded.fractional.value),
+        "fractional_value": model_reader.in_model_terms(rounded.fractional.value),
         "rate": rounded.rate,
         "sampled": len(rounded.sample),
         "survived": len(rounded.survivors),
-        "survivors_value": reading.in_model_terms(rounded.survivors_value),
-        "fill_value": reading.sense * (rounded.value - rounded.survivors_value) + 0.0,
-        "rounded_value": reading.in_model_terms(rounded.value),
+        "survivors_value": model_reader.in_model_terms(rounded.survivors_value),
+        "fill_value": model_reader.sense * (rounded.value - rounded.survivors_value) + 0.0,
+        "rounded_value": model_reader.in_model_terms(rounded.value),
     }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import math
 import shlex
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -13,18 +12,28 @@ from pyomo.common.collections import Bunch, ComponentMap
 from pyomo.common.config import ConfigValue
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.timing import HierarchicalTimer
-from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
-from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
-from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
-from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
-from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.staleflag import StaleFlagManager
-from pyomo.environ import Constraint, NumericLabeler, Suffix, minimize
+from pyomo.environ import Suffix
 from pyomo.opt import results as legacy
 
+from ..backends.contrib import (
+    Availability,
+    LegacySolverWrapper,
+    NoDualsError,
+    NoOptimalSolutionError,
+    NoReducedCostsError,
+    NoSolutionError,
+    Results,
+    SolutionLoader,
+    SolutionStatus,
+    SolverBase,
+    SolverFactory,
+    TerminationCondition,
+    clear_import_suffixes,
+)
+from .legacy_results import attach_solution, legacy_results, remember_solution
 from .options import SubufpConfig, configured
+from .result import Result
 from .version import VERSION
 
 _CONDITION = {
@@ -41,64 +50,75 @@ _CONDITION = {
 _UNUSED = ("solver_io", "keepfiles", "suffixes", "solnfile", "report_timing", "file_determinism")
 
 
-class _NoAnswerError(NoSolutionError, NoOptimalSolutionError):
+class _NothingToLoadError(NoSolutionError, NoOptimalSolutionError):
     """Pyomo's solvers raise either of these when there is nothing to load."""
 
 
-def _solve(model: Any, config: Any, wants_duals: bool = True) -> tuple[Any, dict[str, Any]]:
-    """The verdict, and the entries of `timing_info`."""
+def _solve(model: Any, config: Any, wants_duals: bool = True) -> tuple[Result, dict[str, Any]]:
+    """The result, and the entries of `timing_info`."""
     from .job import solve  # the algorithms load only when a solve starts
 
     began = datetime.datetime.now(datetime.timezone.utc)
     timer = config.timer or HierarchicalTimer()
-    verdict = solve(model, config, timer, wants_duals)
+    result = solve(model, config, timer, wants_duals)
     StaleFlagManager.mark_all_as_stale()
-    if config.raise_exception_on_nonoptimal_result and verdict.condition != "optimal":
-        raise NoOptimalSolutionError(verdict.message)
-    return verdict, {"start_timestamp": began, "wall_time": verdict.seconds, "timer": timer}
+    if config.raise_exception_on_nonoptimal_result and result.condition != "optimal":
+        raise NoOptimalSolutionError(result.message)
+    return result, {"start_timestamp": began, "wall_time": result.seconds, "timer": timer}
 
 
 class _Loader(SolutionLoader):
-    def __init__(self, model: Any, verdict: Any) -> None:
+    """Gives the values and duals of a result, or says that it has none."""
+
+    def __init__(self, model: Any, result: Result) -> None:
         self._pyomo_model = model
-        self._values = verdict.values
-        self._duals = verdict.duals
+        self._values = result.values
+        self._duals = result.duals
+        self._message = result.message
 
     def get_number_of_solutions(self) -> int:
-        return 1
+        return int(self._values is not None)
+
+    def _require_solution(self) -> None:
+        if self._values is None:
+            raise NoSolutionError(f"Solver does not currently have a valid solution: {self._message}")
 
     def load_vars(self, vars_to_load: Any = None) -> None:
+        self._require_solution()
         if vars_to_load is None:
             StaleFlagManager.mark_all_as_stale()
         super().load_vars(vars_to_load)
 
     def get_vars(self, vars_to_load: Any = None) -> ComponentMap:
+        self._require_solution()
         if vars_to_load is None:
             return ComponentMap(self._values)
         return ComponentMap((var, self._values.get(var, var.value)) for var in vars_to_load)
 
     def get_duals(self, cons_to_load: Any = None) -> Any:
+        self._require_solution()
         if self._duals is None:
             raise NoDualsError("subufp has duals only for a model that is an LP, at its optimum")
         return {row: self._duals.rows[row] for row in (self._duals.rows if cons_to_load is None else cons_to_load)}
 
     def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
+        self._require_solution()
         if self._duals is None:
             raise NoReducedCostsError("subufp has reduced costs only for a model that is an LP, at its optimum")
         costs = self._duals.reduced_costs
         return ComponentMap((var, costs.get(var, 0.0)) for var in (costs if vars_to_load is None else vars_to_load))
 
     def load_import_suffixes(self) -> None:
-        if self._duals is None:
-            self._collect_and_clear_import_suffixes()
-        else:
-            super().load_import_suffixes()
+        suffixes = clear_import_suffixes(self._pyomo_model)
+        for name, get in (("dual", self.get_duals), ("rc", self.get_reduced_costs)):
+            if name in suffixes and (self._duals is not None or self._values is None):
+                suffixes[name].update(get())
 
 
 class Subufp(SolverBase):
     """``SolverFactory("subufp")``: flow and storage on trees, with submodular value and linear side constraints.
 
-    Every answer is checked against the model before it is loaded, and every bound is proved.
+    Every solution is checked against the model before it is loaded, and every bound is proved.
 
     Parameters
     ----------
@@ -137,7 +157,7 @@ class Subufp(SolverBase):
         return tuple(map(int, VERSION.split(".")))
 
     def solve(self, model: Any, **options: Any) -> Results:
-        """Solve a model, and load the best answer into it.
+        """Solve a model, and load the best solution into it.
 
         Parameters
         ----------
@@ -149,7 +169,7 @@ class Subufp(SolverBase):
         Returns
         -------
         Results
-            The status, the answer's value and the bound.
+            The status, the solution's value and the bound.
 
         Raises
         ------
@@ -157,38 +177,35 @@ class Subufp(SolverBase):
             If the model holds something that the method cannot take. The message names it, and the model is
             unchanged.
         NoSolutionError
-            If there is no answer to load. Through ``pyomo.environ`` this is a status instead.
+            If there is no solution to load. Through ``pyomo.environ`` this is a status instead.
         """
         config = configured(self.config, *_layers(options))
         results = Results()
-        verdict, timing = _solve(model, config)
+        result, timing = _solve(model, config)
         results.timing_info.set_value(timing)
         results.solver_name = self.name
         results.solver_version = self.version()
         results.solver_config = config
-        results.termination_condition = _CONDITION[verdict.condition]
-        results.solver_log = verdict.log
-        if verdict.objective is not None:
-            results.incumbent_objective = verdict.value
-            results.objective_bound = verdict.bound
-        for name, detail in (verdict.details | {"message": verdict.message, "passes": verdict.passes}).items():
+        results.termination_condition = _CONDITION[result.condition]
+        results.solver_log = result.log
+        if result.objective is not None:
+            results.incumbent_objective = result.value
+            results.objective_bound = result.bound
+        for name, detail in (result.details | {"message": result.message, "passes": result.passes}).items():
             results.extra_info.declare(name, ConfigValue()).set_value(detail)
-        if verdict.values is None:
+        results.solution_loader = _Loader(model, result)
+        if result.values is None:
             if config.load_solutions:
-                raise _NoAnswerError(f"{verdict.message}; pass load_solutions=False to get the results anyway")
-            results.solution_loader = NoSolutionSolutionLoader(
-                model, f"Solver does not currently have a valid solution: {verdict.message}"
-            )
+                raise _NothingToLoadError(f"{result.message}; pass load_solutions=False to get the results anyway")
             return results
-        results.solution_status = SolutionStatus.optimal if verdict.condition == "optimal" else SolutionStatus.feasible
-        results.solution_loader = _Loader(model, verdict)
+        results.solution_status = SolutionStatus.optimal if result.condition == "optimal" else SolutionStatus.feasible
         if config.load_solutions:
             results.solution_loader.load_solution()
         return results
 
 
 class LegacySubufp(LegacySolverWrapper, Subufp):
-    """The interface of `pyomo.environ`. The stock wrapper would call any answer optimal, and lets options leak."""
+    """The interface of `pyomo.environ`. The stock wrapper would call any solution optimal, and lets options leak."""
 
     def __init__(self, **options: Any) -> None:
         Subufp.__init__(self, **{name: value for name, value in options.items() if name not in _UNUSED})
@@ -214,21 +231,21 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
         with ExitStack() as files:
             if logfile is not None:
                 config.tee = [*config.tee, files.enter_context(open(logfile, "w", encoding="utf-8"))]
-            verdict, timing = _solve(model, config, _imports_duals(model))
-        results = _legacy_results(model, verdict)
+            result, timing = _solve(model, config, _imports_duals(model))
+        results = legacy_results(model, result)
         results.timing_info = Bunch(**timing)
-        results.passes = verdict.passes  # beside the sections that are written to files, whose keys must be text
+        results.passes = result.passes  # beside the sections that are written to files, whose keys must be text
         if report_timing:
             print(timing["timer"])
-        if verdict.values is None:
+        if result.values is None:
             return results
         if config.load_solutions:
             with PauseGC():
-                _Loader(model, verdict).load_solution()
-                _remember_solution(model, verdict)
+                _Loader(model, result).load_solution()
+                remember_solution(model, result)
         else:
             with PauseGC():
-                _attach_solution(results, model, verdict)
+                attach_solution(results, model, result)
         return results
 
 
@@ -252,68 +269,6 @@ def _layers(options: dict[str, Any]) -> list[Mapping[str, Any]]:
         *(_parsed(options.pop(name, None)) for name in ("options_string", "solver_options", "options")),
         _parsed(options),
     ]
-
-
-def _legacy_results(model: Any, verdict: Any) -> legacy.SolverResults:
-    results = legacy.SolverResults()
-    results._smap_id = None
-    problem = results.problem
-    solver = results.solver
-    problem.name = model.name
-    problem.number_of_objectives = int(verdict.objective is not None)
-    problem.number_of_variables, problem.number_of_constraints = verdict.size
-    problem.sense = minimize if verdict.objective is None else verdict.objective.sense
-    value = int(problem.sense) * math.inf if verdict.value is None else verdict.value
-    problem.lower_bound, problem.upper_bound = (
-        (verdict.bound, value) if problem.sense == minimize else (value, verdict.bound)
-    )
-    solver.name = "subufp"
-    solver.wallclock_time = verdict.seconds
-    solver.termination_message = verdict.message
-    solver.termination_condition = legacy.TerminationCondition[verdict.condition]
-    solver.status = legacy.SolverStatus.warning if verdict.values is None else legacy.SolverStatus.ok
-    if verdict.condition == "error":
-        solver.status = legacy.SolverStatus.error
-    for name, detail in verdict.details.items():
-        setattr(solver, name, detail)
-    return results
-
-
-def _quality(verdict: Any) -> tuple[legacy.SolutionStatus, float]:
-    status = legacy.SolutionStatus.optimal if verdict.condition == "optimal" else legacy.SolutionStatus.feasible
-    return status, abs(verdict.bound - verdict.value)
-
-
-def _remember_solution(model: Any, verdict: Any) -> None:
-    """Put the answer into `model.solutions`, which `store_to` and `pyomo solve` save."""
-    if isinstance(getattr(model, "solutions", None), ModelSolutions):
-        solution = ModelSolution()
-        solution.status, solution.gap = _quality(verdict)
-        solution._entry["variable"] = {id(var): (var, {"Value": at}) for var, at in verdict.values.items()}
-        model.solutions.clear(clear_symbol_maps=False)
-        model.solutions.solutions.append(solution)
-        model.solutions.index = 0
-
-
-def _attach_solution(results: legacy.SolverResults, model: Any, verdict: Any) -> None:
-    """Store the answer for `model.solutions.load_from(results)`."""
-    solution = legacy.Solution()
-    symbols = SymbolMap(NumericLabeler("x"))
-    solution.status, solution.gap = _quality(verdict)
-    for var, value in verdict.values.items():
-        solution.variable[symbols.getSymbol(var)] = {"Value": value}
-    if verdict.objective is not None:
-        solution.objective[symbols.getSymbol(verdict.objective)] = {"Value": verdict.value}
-    for constraint in model.component_data_objects(Constraint, active=True):
-        if constraint.has_lb() or constraint.has_ub():
-            symbols.getSymbol(constraint)
-            if verdict.duals is not None:
-                solution.constraint[symbols.getSymbol(constraint)] = {"Dual": verdict.duals.rows[constraint]}
-    for var, cost in verdict.duals.reduced_costs.items() if verdict.duals is not None else ():
-        solution.variable.get(symbols.getSymbol(var), {})["Rc"] = cost
-    results.solution.insert(solution)
-    results._smap = symbols
-    results._smap_id = id(symbols)
 
 
 SolverFactory.register("subufp", doc="Submodular unsplittable flow and storage allocation on trees")(

@@ -8,44 +8,44 @@ import numpy as np
 
 from ..network.graphs import shown, some
 from ..network.roots import conflict, upward_roots
-from ..reader.model import Reading
+from ..reader.model import ModelReader
 
 
-def upward_root(reading: Reading, root: Any) -> int:
+def upward_root(model_reader: ModelReader, root: Any) -> int:
     """The number of the root, after refusing by name whatever the scheme does not cover."""
-    problem = reading.problem
+    problem = model_reader.problem
 
     def refuse(what: str) -> ValueError:
         return ValueError(f"method='upward' takes one UFP block with linear profit, not {what}; use method='auto'")
 
-    if len(reading.readers) != 1:
+    if len(model_reader.readers) != 1:
         raise refuse(
-            f"the blocks {some(reader.block.name for reader in reading.readers)}"
-            if reading.readers
+            f"the blocks {some(reader.block.name for reader in model_reader.readers)}"
+            if model_reader.readers
             else "a model without one"
         )
-    block = reading.readers[0].block
-    flow = problem.flows[0]
+    block = model_reader.readers[0].block
+    problem_block = problem.blocks[0]
     data = block.instance._data
-    network = flow.network
+    network = problem_block.network
     if network.duplex or network.resources > 1:
         raise refuse(f"the {'duplex links' if network.duplex else 'several resources'} of {block.name}")
-    if problem.terms and reading.objective is not None:
-        raise refuse(f"the nonlinear objective {reading.objective.name}")
-    if flow.rectangles is not None:
+    if problem.terms and model_reader.objective is not None:
+        raise refuse(f"the nonlinear objective {model_reader.objective.name}")
+    if problem_block.rectangles is not None:
         raise refuse(
             f"the SAP block {block.name}"
             if block._parts.is_storage
             else f"the restricted heights of {block.rectangles.name}"
         )
-    for row in reading.side_constraints():
+    for row in model_reader.side_constraints():
         raise refuse(
             f"the bag {row.name}"
             if row.parent_component() is block._parts.one_per_bag
             else f"the side constraint {row.name}"
         )
-    for j in np.setdiff1d(np.flatnonzero(problem.lower < problem.upper), flow.columns):
-        raise refuse(f"the variable {reading.variable(j).name}")
+    for j in np.setdiff1d(np.flatnonzero(problem.lower < problem.upper), problem_block.columns):
+        raise refuse(f"the variable {model_reader.variable(j).name}")
     everything = np.arange(len(data.ids))
     roots = upward_roots(network, everything)
     if root is None:

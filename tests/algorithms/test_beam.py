@@ -1,4 +1,4 @@
-"""The beam's answers and bounds hold at any width and under any prices; when it is wide they meet."""
+"""The beam's solutions and bounds hold at any width and under any prices; when it is wide they meet."""
 
 import math
 import random
@@ -10,24 +10,24 @@ import pytest
 import pyomo_subufp as su
 from pyomo_subufp.dp.profile_dp import ProfileDP
 from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 
-from ..support import Judge, milp_value, model_of, one_edge, random_instance, solve
+from ..support import Checker, milp_value, model_of, one_edge, random_instance, solve
 
 
 def presolved(model):
-    problem = Reading(model).problem
+    problem = ModelReader(model).problem
     return presolve(problem).problem
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_against_brute_force(seed):
     instance = random_instance(seed, nodes=7, tasks=10, top=20, bags=True)
-    judge, m, rng = Judge(instance), model_of(instance, "bag"), np.random.default_rng(seed)
+    checker, m, rng = Checker(instance), model_of(instance, "bag"), np.random.default_rng(seed)
     m.obj.expr += 3.5 - 12 * m.net.x["t0"]
-    optimum = judge.optimum(lambda chosen: judge.profit(chosen) + 3.5 - 12 * ("t0" in chosen))
+    optimum = checker.optimum(lambda chosen: checker.profit(chosen) + 3.5 - 12 * ("t0" in chosen))
     problem = presolved(m)
-    beam = ProfileDP(problem, rng.random(len(problem.rows.limit)) * (seed % 3))
+    beam = ProfileDP(problem, rng.random(len(problem.rows.rhs)) * (seed % 3))
     for n_cols in (1, 3, 1024):
         x, bound = beam.sweep(n_cols, -math.inf, lambda: False)
         assert problem.feasible(x) and problem.value(x) <= optimum <= bound
@@ -47,5 +47,5 @@ def test_a_long_narrow_timeline_is_closed():
 
 def test_rounded_data_give_no_bound():
     problem = presolved(model_of(one_edge(1e9, [1e9 / 3, 2e9 / 3, 1e-9 / 3, 1e9 / 7], [1, 1, 1, 1])))
-    x, bound = ProfileDP(problem, np.zeros(len(problem.rows.limit))).sweep(64, -math.inf, lambda: False)
+    x, bound = ProfileDP(problem, np.zeros(len(problem.rows.rhs))).sweep(64, -math.inf, lambda: False)
     assert problem.feasible(x) and bound == math.inf

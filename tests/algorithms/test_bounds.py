@@ -19,7 +19,7 @@ from pyomo_subufp.mip.program import Program
 from pyomo_subufp.mip.relaxation import constraints, with_terms
 from pyomo_subufp.mip.solver import Solver
 from pyomo_subufp.problem.rows import Rows
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 
 from ..support import families, milp_value, model_of, one_edge, only, random_instance, solve, transform
 
@@ -42,7 +42,7 @@ def test_cuts_keep_every_feasible_point(seed):
         cuts, limit = rounding_cuts(rows, x)
         found += cuts.n_rows
         assert (cuts.matvec(x) > limit).all()
-        assert all((cuts.matvec(p) <= limit).all() for p in POINTS if (rows.matrix.matvec(p) <= rows.limit).all())
+        assert all((cuts.matvec(p) <= limit).all() for p in POINTS if (rows.matrix.matvec(p) <= rows.rhs).all())
     assert found
 
 
@@ -53,7 +53,7 @@ def test_reduced_rows_say_the_same(seed):
     upper = np.maximum(lower, rng.random(7) < 0.9)
     reduced = rows.reduced(lower, upper)
     for p in POINTS[((lower <= POINTS) & (upper >= POINTS)).all(axis=1)]:
-        assert (rows.matrix.matvec(p) <= rows.limit).all() == (reduced.matrix.matvec(p) <= reduced.limit).all()
+        assert (rows.matrix.matvec(p) <= rows.rhs).all() == (reduced.matrix.matvec(p) <= reduced.rhs).all()
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_bounds_match_the_lp_of_the_milp_form(name):
     instance = random_instance(4, nodes=40, tasks=150, top=300, spread=True)
     m = model_of(instance, function=name and families(random.Random(0), list(instance.tasks), items=40)[name][0])
     relaxed = milp_value(transform("core.relax_integer_vars", transform("subufp.linearize", m.clone())))
-    problem = Reading(m).problem
+    problem = ModelReader(m).problem
     program = with_terms(constraints(problem), problem, []).relaxed()
     stepped = pdhg(program, Clock(), 1e-3, 5000)
     assert relaxed * (1 - 1e-9) <= program.bound(stepped.dual) <= 1.01 * relaxed
@@ -87,13 +87,15 @@ def test_bounds_match_the_lp_of_the_milp_form(name):
 
 
 def test_long_runs_as_running_sums_are_the_same_lp(monkeypatch):
-    problem = Reading(model_of(random_instance(1, "caterpillar", nodes=80, tasks=200, top=10**7, spread=True))).problem
+    problem = ModelReader(
+        model_of(random_instance(1, "caterpillar", nodes=80, tasks=200, top=10**7, spread=True))
+    ).problem
     program = constraints(problem).relaxed()
     plain = Solver(program, Highs({})).solve(SolveLimits(Clock()))
     monkeypatch.setattr(lowering, "PLAIN_NONZEROS", -(10**9))
     summed = Solver(program, Highs({})).solve(SolveLimits(Clock()))
-    assert program.gain @ summed.x == pytest.approx(program.gain @ plain.x)
-    assert program.gain @ plain.x == pytest.approx(program.bound(summed.dual), rel=1e-5)
+    assert program.objective @ summed.x == pytest.approx(program.objective @ plain.x)
+    assert program.objective @ plain.x == pytest.approx(program.bound(summed.dual), rel=1e-5)
 
 
 def test_a_callable_is_bounded_near_the_lps_solution(monkeypatch):

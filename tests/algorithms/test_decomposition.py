@@ -8,18 +8,18 @@ import pytest
 import pyomo_subufp as su
 from pyomo_subufp.dp import decomposition
 
-from ..support import Judge, milp_value, model_of, only, random_instance, solve
+from ..support import Checker, milp_value, model_of, only, random_instance, solve
 from .test_beam import presolved
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_against_brute_force(seed, monkeypatch):
     instance = random_instance(seed, nodes=7, tasks=10, top=20, bags=True)
-    judge, m, rng = Judge(instance), model_of(instance, "bag"), np.random.default_rng(seed)
+    checker, m, rng = Checker(instance), model_of(instance, "bag"), np.random.default_rng(seed)
     m.obj.expr += 3.5 - 12 * m.net.x["t0"]
-    optimum = judge.optimum(lambda chosen: judge.profit(chosen) + 3.5 - 12 * ("t0" in chosen))
+    optimum = checker.optimum(lambda chosen: checker.profit(chosen) + 3.5 - 12 * ("t0" in chosen))
     problem = presolved(m)
-    dual = rng.random(len(problem.rows.limit)) * (seed % 3)
+    dual = rng.random(len(problem.rows.rhs)) * (seed % 3)
     assert decomposition.Decomposition(problem, dual, 100).bound(lambda: False) == pytest.approx(optimum)
     monkeypatch.setattr(decomposition, "WIDTHS", (2,) if seed % 2 else (1024,))
     monkeypatch.setattr(decomposition, "MOST_UNPROVED", 1)
@@ -33,7 +33,7 @@ def test_against_brute_force(seed, monkeypatch):
 
 def test_windows_that_take_too_many_steps_give_no_bound():
     problem = presolved(model_of(random_instance(0, "path", nodes=12, tasks=30, top=20)))
-    windows = decomposition.Decomposition(problem, np.zeros(len(problem.rows.limit)), 3)
+    windows = decomposition.Decomposition(problem, np.zeros(len(problem.rows.rhs)), 3)
     assert windows.bound(lambda: False, most_steps=0) == np.inf > windows.bound(lambda: False)
 
 

@@ -17,9 +17,9 @@ from pyomo_subufp.engine.options import SolveOptions
 from pyomo_subufp.presolve import parts
 from pyomo_subufp.problem.problem import Problem
 
-from ..hunt import cases, patterns
-from ..hunt.check import check_case
-from ..hunt.judge import optimum
+from ..differential import cases, patterns
+from ..differential.check import check_case
+from ..differential.reference import optimum
 from ..support import families, tuned, with_operators
 
 MODELS_FOR_EACH = 6
@@ -103,7 +103,7 @@ def watch(operator, on_run):
 AUTO = SolveOptions(method="auto", relaxation="both", epsilon=0.05, root=None, seed=0, threads=1)
 
 
-@pytest.mark.parametrize("name", [operator.name for operator in portfolio.operators_for(Problem.sample(), AUTO)])
+@pytest.mark.parametrize("name", [operator.name for operator in portfolio.operators_for(Problem.of_one_binary(), AUTO)])
 def test_each_operator_is_right_without_the_others(name):
     """Models are drawn until the operator has really run on several, so that none passes by never being called."""
     ran_on = set()

@@ -6,21 +6,21 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.placement.conflicts import clash_cuts, place_or_refute
+from pyomo_subufp.placement.conflicts import conflict_cuts, place_or_refute
 from pyomo_subufp.placement.pair_orders import pack_by_orders
 from pyomo_subufp.placement.skyline import IMPOSSIBLE, PACKED, pack
 from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 
-from ..support import Judge, model_of, random_instance, solve, subsets
+from ..support import Checker, model_of, random_instance, solve, subsets
 
 
 def tight_instance(seed):
     """Capacities are the loads of all tasks, or one more, so only the heights are in question."""
     loose = random_instance(seed, nodes=6, tasks=7, top=7)
-    judge, rng = Judge(loose), random.Random(seed)
+    checker, rng = Checker(loose), random.Random(seed)
     tree = nx.Graph(
-        (u, v, {"capacity": judge.load(loose.tasks, (u, v)) + rng.randint(0, 3)}) for u, v in loose.tree.edges
+        (u, v, {"capacity": checker.load(loose.tasks, (u, v)) + rng.randint(0, 3)}) for u, v in loose.tree.edges
     )
     return su.Instance(tree, loose.tasks)
 
@@ -32,9 +32,9 @@ def test_packing_agrees_with_trying_every_order(pack):
         instance = tight_instance(seed)
         m, floor = model_of(instance, "sap"), {"t0": seed % 3 // 2}
         m.net.height["t0"].setlb(floor["t0"])
-        problem = Reading(m).problem
+        problem = ModelReader(m).problem
         outcome, x = pack(problem, problem.lower + problem.binary, np.random.default_rng(seed), 1e6, lambda: False)
-        assert outcome == (PACKED if Judge(instance).packable(list(instance.tasks), floor) else IMPOSSIBLE)
+        assert outcome == (PACKED if Checker(instance).packable(list(instance.tasks), floor) else IMPOSSIBLE)
         assert outcome != PACKED or (problem.feasible(x) and x[:7].all())
         outcomes.append(outcome)
     assert 20 < outcomes.count(PACKED) < 130
@@ -49,7 +49,7 @@ def test_the_two_searches_agree_on_larger_and_aligned_selections():
         m = model_of(su.Instance.from_intervals(tasks, load + seed % 2), "sap")
         m.k = pyo.Var(range(12), domain=pyo.NonNegativeIntegers)
         m.aligned = pyo.Constraint(range(12), rule=lambda m, i: m.net.height[i] == (2 + i % 2) * m.k[i])
-        problem = presolve(Reading(m).problem).problem
+        problem = presolve(ModelReader(m).problem).problem
         assert problem.storage.step.max() == 3
         x = problem.lower + problem.binary
         outcome, placed = pack_by_orders(problem, x, np.random.default_rng(seed), 1e6, lambda: False)
@@ -63,15 +63,15 @@ def test_clash_cuts_keep_every_packable_set():
     cuts = 0
     for seed in range(40):
         instance = tight_instance(seed)
-        problem, judge = Reading(model_of(instance, "sap")).problem, Judge(instance)
+        problem, checker = ModelReader(model_of(instance, "sap")).problem, Checker(instance)
         if core := place_or_refute(problem, problem.binary.astype(float), np.random.default_rng(0), 1e6, lambda: False)[
             1
         ]:
-            rows, limit = clash_cuts(problem, core)
+            rows, limit = conflict_cuts(problem, core)
             cuts += len(limit)
             for s in subsets(range(7)):
                 if (rows.matvec(np.isin(np.arange(problem.n_cols), list(s))) > limit).any():
-                    assert not judge.packable([f"t{i}" for i in s])
+                    assert not checker.packable([f"t{i}" for i in s])
     assert cuts > 10
 
 

@@ -23,14 +23,13 @@ from pyomo_subufp.engine.operators import paper
 from pyomo_subufp.mip.backend import SolveLimits
 from pyomo_subufp.mip.solver import Solver
 from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 
 from ..support import (
     FAMILIES,
     LP_SOLVERS,
     SHAPES,
-    Judge,
-    broken_constraints,
+    Checker,
     families,
     model_of,
     need,
@@ -39,11 +38,12 @@ from ..support import (
     solve,
     transform,
     tuned,
+    violated_constraints,
 )
 
 
 def levels_of(model):
-    problem = Reading(model).problem
+    problem = ModelReader(model).problem
     problem = presolve(problem).problem
     return problem, [(columns, stairs, RectangleLP(stairs)) for _, columns, stairs in problem_levels(problem)]
 
@@ -59,7 +59,7 @@ def crowded(shape, kind):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_lemmas_4_and_5_survivors_are_feasible_and_at_least_half(shape, kind):
     instance, m = crowded(shape, kind)
-    (problem, levels), judge, ids = levels_of(m), Judge(instance), np.array(list(instance.tasks))
+    (problem, levels), checker, ids = levels_of(m), Checker(instance), np.array(list(instance.tasks))
     columns, stairs, lp = max(levels, key=lambda level: len(level[0]))
     rng = np.random.default_rng(0)
     point = np.mean(
@@ -73,10 +73,10 @@ def test_lemmas_4_and_5_survivors_are_feasible_and_at_least_half(shape, kind):
         alive = contention.survivors(stairs, sampled, height)
         drawn, kept = drawn + sampled, kept + alive
         if trial % 10 == 0:
-            assert judge.fits(ids[columns[alive]])
+            assert checker.fits(ids[columns[alive]])
             assert sum(1 + columns[alive] % 7) <= 60
             on_tree = alive[stairs.task] & (stairs.rectangle >= 0)
-            assert judge.stacked(dict(zip(ids[columns[stairs.task[on_tree]]], height[on_tree].tolist())))
+            assert checker.stacked(dict(zip(ids[columns[stairs.task[on_tree]]], height[on_tree].tolist())))
     assert drawn.sum() > kept.sum(), "nothing contended"
     assert (kept[drawn > 0] / drawn[drawn > 0]).min() >= 0.5
     assert kept.sum() / drawn.sum() >= 0.75
@@ -110,7 +110,7 @@ def test_lemma_6_the_compact_lp_holds_a_64th_of_a_feasible_set(shape, kind):
     chosen = np.array([x.value for x in m.net.x.values()])
     assert chosen.sum() > 5
     for columns, _, lp in levels_of(m)[1]:
-        assert (lp.program.rows.matvec(chosen[columns] / 64) <= lp.program.limit).all()
+        assert (lp.program.rows.matvec(chosen[columns] / 64) <= lp.program.rhs).all()
         assert (chosen[columns] <= lp.program.upper).all()
 
 
@@ -128,7 +128,7 @@ def test_groups_of_identical_tasks_do_not_trap_continuous_greedy():
     """Each group covers one item, and the polytope allows one whole group at a time."""
     groups, size = 40, 300
     group = np.arange(groups * size) // size
-    problem = Reading(
+    problem = ModelReader(
         model_of(one_edge(0, [0] * len(group)), function=su.Coverage({i: {g} for i, g in enumerate(group)}))
     ).problem
     f = Extension(problem, np.arange(len(group)), np.random.default_rng(0))
@@ -141,11 +141,11 @@ def test_groups_of_identical_tasks_do_not_trap_continuous_greedy():
 def test_continuous_greedy_reaches_its_factor(name):
     instance = one_edge(3, [1] * 8)
     family, plain = families(random.Random(2), list(range(8)))[name]
-    f = Extension(Reading(model_of(instance, function=family)).problem, np.arange(8), np.random.default_rng(0))
+    f = Extension(ModelReader(model_of(instance, function=family)).problem, np.arange(8), np.random.default_rng(0))
     x = continuous_greedy(
         f, 8, lambda w: (w >= np.sort(w)[-3]) * (w > 0) * 3 / max((w >= np.sort(w)[-3]).sum(), 3), Clock()
     )
-    assert f.value(x) >= (0.59 if f.monotone else 1 / 3) * Judge(instance).optimum(plain)
+    assert f.value(x) >= (0.59 if f.monotone else 1 / 3) * Checker(instance).optimum(plain)
     assert f.monotone or x.max() <= 1 - 0.9**10 + 1e-9
 
 
@@ -167,7 +167,7 @@ def decoys(monotone):
 @pytest.mark.parametrize("monotone", [True, False])
 def test_continuous_greedy_follows_the_gradient_past_decoys(monotone):
     family, instance = decoys(monotone), one_edge(3, [1] * 40)
-    f = Extension(Reading(model_of(instance, function=family)).problem, np.arange(40), np.random.default_rng(0))
+    f = Extension(ModelReader(model_of(instance, function=family)).problem, np.arange(40), np.random.default_rng(0))
     x = continuous_greedy(f, 40, best_three, Clock())
     assert f.monotone == monotone
     assert x.sum() <= 3 + 1e-9
@@ -213,7 +213,7 @@ def test_theorem_5_the_proved_rounding_keeps_its_share(monkeypatch):
         (Extension, "gradient", lambda self, x: np.ones(len(x)), "not monotone"),
     ],
 )
-def test_a_broken_scheme_or_greedy_fails_a_test(where, name, broken, test, monkeypatch):
+def test_a_violated_scheme_or_greedy_fails_a_test(where, name, broken, test, monkeypatch):
     monkeypatch.setattr(where, name, broken)
     with pytest.raises(AssertionError):
         {
@@ -228,7 +228,7 @@ def test_a_broken_scheme_or_greedy_fails_a_test(where, name, broken, test, monke
 def test_passes_say_what_the_scheme_did(kind):
     instance = random_instance(3, nodes=20, tasks=120, top=3000, spread=True, bags=True)
     family, f = families(random.Random(0), list(instance.tasks), 60)["facility"]
-    results, judge = solve(model_of(instance, kind, family), method="cr"), Judge(instance)
+    results, checker = solve(model_of(instance, kind, family), method="cr"), Checker(instance)
     assert [(own["relaxation"], own["order"]) for own in results.passes] == algorithm.PASSES
     assert results.problem.lower_bound == max(own["value"] for own in results.passes) > results.passes[0]["value"]
     for own in results.passes:
@@ -238,7 +238,7 @@ def test_passes_say_what_the_scheme_did(kind):
             kept = set(survivors) | (set() if own["order"] == "apart" else kept)
             assert set(survivors) <= set(sample) <= {task for task in point if point[task] > 0}
             assert (level["sampled"], level["survived"]) == (len(sample), len(survivors))
-            assert judge.fits(kept)
+            assert checker.fits(kept)
             assert level["survivors_value"] == pytest.approx(f(kept))
             assert level["survivors_value"] + level["fill_value"] == pytest.approx(level["rounded_value"])
         assert f(kept) >= 0.8 * own["value"] or own["order"] == "apart"
@@ -254,18 +254,18 @@ def test_the_manual_names_tests_that_exist():
 
 @pytest.mark.parametrize("relaxation", ["rectangle", "capacity"])
 @pytest.mark.parametrize(("seed", "name"), list(enumerate([*FAMILIES, "callable"])))
-def test_cr_answers_and_bounds(seed, name, relaxation):
+def test_cr_solutions_and_bounds(seed, name, relaxation):
     kind = ["ufp", "bag", "sap"][seed % 3]
     instance = random_instance(seed, bags=kind == "bag")
     family, f = families(random.Random(seed), list(instance.tasks))["cut" if name == "callable" else name]
-    m, judge = model_of(instance, kind, f if name == "callable" else family), Judge(instance, kind == "sap")
+    m, checker = model_of(instance, kind, f if name == "callable" else family), Checker(instance, kind == "sap")
     results = solve(m, method="cr", relaxation=relaxation)
     levels = results.solver.levels
-    assert judge.accepts(m.net)
+    assert checker.accepts(m.net)
     assert 0 < results.problem.lower_bound == pytest.approx(f(frozenset(m.net.selected())))
     assert results.problem.lower_bound == max(level["rounded_value"] for level in levels)
-    assert judge.optimum(f) - 1e-9 <= results.problem.upper_bound < math.inf
-    assert sum(level["tasks"] for level in levels) == sum(judge.fits([i]) for i in instance.tasks)
+    assert checker.optimum(f) - 1e-9 <= results.problem.upper_bound < math.inf
+    assert sum(level["tasks"] for level in levels) == sum(checker.fits([i]) for i in instance.tasks)
 
 
 @pytest.mark.parametrize("method", ["cr", "auto"])
@@ -277,9 +277,9 @@ def test_every_lp_solver_at_every_size(top, lp_solver, method):
         random_instance(top, tasks=9, top=top),
         one_edge(top, [top // 2, top // 2 + 1, top // 2 + 2], [3e-9, 4e-9, 5e-9]),
     ):
-        m, optimum = model_of(instance), Judge(instance).optimum()
+        m, optimum = model_of(instance), Checker(instance).optimum()
         results = solve(m, method=method, lp_solver=lp_solver)
-        assert broken_constraints(m, 0) == []
+        assert violated_constraints(m, 0) == []
         assert 0 < results.problem.lower_bound <= optimum <= results.problem.upper_bound
         assert all(level["fractional_value"] > 0 for level in results.solver.levels)
         assert method == "cr" or (results.problem.lower_bound == optimum and pyo.check_optimal_termination(results))

@@ -17,11 +17,11 @@ from pyomo_subufp.engine.incumbent import Incumbent
 from pyomo_subufp.engine.operator import Operator, Report, ScheduleParams
 from pyomo_subufp.engine.scheduler import Scheduler
 from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 
-from ..hunt.cases import draw
-from ..hunt.check import build
-from ..hunt.judge import optimum
+from ..differential.cases import draw
+from ..differential.check import build
+from ..differential.reference import optimum
 from ..support import model_of, one_edge, random_instance, solve
 
 TASKS = 5000
@@ -43,7 +43,7 @@ class Pretender(Operator):
 
 
 def schedule(*chosen, threads=1, seconds=None, on_change=lambda stage: None, **params):
-    best = Incumbent(Reading(model_of(one_edge(TASKS, [1] * TASKS))).problem, 0, on_change)
+    best = Incumbent(ModelReader(model_of(one_edge(TASKS, [1] * TASKS))).problem, 0, on_change)
     best.submit_solution(np.zeros(TASKS), "start")
     best.update_bound(TASKS, "start")
     scheduler = Scheduler(
@@ -126,7 +126,7 @@ def test_a_running_calls_solution_is_adopted_at_once_on_the_callers_thread(threa
 @pytest.mark.parametrize(("merge", "value"), [(False, 2), (True, 3)])
 def test_a_local_change_is_merged_into_a_newer_incumbent(merge, value):
     """Two calls start from the empty selection. One adds tasks 0 and 1, and the other task 2."""
-    best = Incumbent(Reading(model_of(one_edge(3, [1, 1, 1]))).problem, 0)
+    best = Incumbent(ModelReader(model_of(one_edge(3, [1, 1, 1]))).problem, 0)
     best.submit_solution(np.zeros(3), "start")
     one, other = best.copy(), best.copy()
     one.submit_solution(np.array([1.0, 1, 0]), "one")
@@ -154,17 +154,17 @@ class Log(io.StringIO):
         return [line.split() for line in self.getvalue().splitlines()]
 
 
-def test_presolve_keeps_every_answer_and_its_value():
+def test_presolve_keeps_every_solution_and_its_value():
     merged = 0
     for case in map(draw, range(3, 2100, 7)):
-        problem = Reading(build(case)[0]).problem
+        problem = ModelReader(build(case)[0]).problem
         if not problem.binary.all() or problem.n_cols > 9 or optimum(case)[0] == -math.inf:
             continue
         reduced = presolve(problem)
         points = np.array(list(itertools.product([0.0, 1.0], repeat=problem.n_cols)))
-        answers = {tuple(x): problem.value(x) for x in points if problem.feasible(x)}
+        solutions = {tuple(x): problem.value(x) for x in points if problem.feasible(x)}
         found = {tuple(reduced.postsolve(x)): reduced.problem.value(x) for x in points if reduced.problem.feasible(x)}
-        assert found == pytest.approx(answers, rel=1e-12, abs=1e-18)
+        assert found == pytest.approx(solutions, rel=1e-12, abs=1e-18)
         merged += bool(reduced.postsolves)
     assert merged >= 10
 
@@ -173,6 +173,6 @@ def test_blocks_tied_by_equalities_are_a_packing_problem():
     m = model_of(one_edge(10, [6, 5, 4], [7, 5, 3]))
     m.other = su.UFPTreeBlock(instance=one_edge(10, [6, 4, 6]))
     m.same = pyo.Constraint(range(3), rule=lambda m, i: m.net.x[i] == m.other.x[i])
-    assert presolve(Reading(m).problem).problem.packing
+    assert presolve(ModelReader(m).problem).problem.packing
     assert solve(m).problem.lower_bound == 8
     assert m.net.selected() == m.other.selected() == [1, 2]

@@ -14,16 +14,15 @@ from pyomo_subufp.engine.operators.anneal_starts import LargeTasksFirst, Region
 from pyomo_subufp.kernels.annealing import MoveSearch
 from pyomo_subufp.mip.cutting_planes import LPSolution
 from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 from pyomo_subufp.search.local_search import LocalSearch
 from pyomo_subufp.search.space import Space
 from pyomo_subufp.search.state import State
 
 from ..support import (
     FAMILIES,
-    Judge,
+    Checker,
     as_if_dense,
-    broken_constraints,
     families,
     milp_value,
     model_of,
@@ -32,6 +31,7 @@ from ..support import (
     solve,
     transform,
     tuned,
+    violated_constraints,
 )
 
 
@@ -43,7 +43,7 @@ def annealed(state, seed, sweeps, dual_weight=0.0, **settings):
     state.selection.objective.dual_weight = dual_weight
     for name, value in settings.items():
         setattr(moves, name, value)
-    least_penalty = np.full(len(space.rows.limit), 0.01)
+    least_penalty = np.full(len(space.rows.rhs), 0.01)
     moves.run(space.free.data, sweeps, 200, 1.05, 0.99, least_penalty.data, (1e9 * least_penalty).data)
     return moves
 
@@ -58,14 +58,14 @@ def test_the_kernels_books_balance(seed, name):
     m.more = pyo.Var(domain=pyo.Integers, bounds=(-2, 5))
     m.needs = pyo.Constraint(expr=3 * m.net.x["t0"] + 2 * m.net.x["t1"] - m.net.x["t2"] <= m.more)
     m.obj.expr += m.f(dict.fromkeys(instance.tasks, m.net.x["t3"])) + m.net.total_profit / 9 - m.more
-    problem = Reading(m).problem
+    problem = ModelReader(m).problem
     problem = presolve(problem).problem
     state = State(space := Space(problem, problem.origin))
     steps, rows = np.asarray(state.selection.x), state.selection.rows
     before = problem.value(np.where(space.moves, space.axes.point(steps), state.point()))
     moves = annealed(state, seed, 100, dual_weight=0.5, temperature=2.0, screening_margin=0.3)
     x = np.where(space.moves, space.axes.point(steps), state.point())
-    slack = space.rows.limit - space.rows.matrix.matvec(steps * space.moves)
+    slack = space.rows.rhs - space.rows.matrix.matvec(steps * space.moves)
     assert moves.gain_so_far - rows.soft_cost == pytest.approx(problem.value(x) - before, abs=1e-2)
     assert list(rows.slack)[: len(slack)] == slack.tolist()
     assert rows.violated == (slack < 0).sum()
@@ -74,15 +74,15 @@ def test_the_kernels_books_balance(seed, name):
 
 
 @pytest.mark.parametrize("kind", ["bag", "sap"])
-def test_one_seed_gives_one_answer_on_any_number_of_threads(kind):
+def test_one_seed_gives_one_solution_on_any_number_of_threads(kind):
     instance = random_instance(2, nodes=40, tasks=160, top=400, spread=True, bags=True)
-    answers = []
+    solutions = []
     for threads in (1, 2, 3):
         m = model_of(instance, kind, families(random.Random(0), list(instance.tasks), 30)["sqrt"][0])
         results = solve(m, seed=5, threads=threads)
-        assert Judge(instance, kind == "sap").accepts(m.net)
-        answers.append(([v.value for v in m.component_data_objects(pyo.Var)], results.problem.upper_bound))
-    assert answers[0] == answers[1] == answers[2]
+        assert Checker(instance, kind == "sap").accepts(m.net)
+        solutions.append(([v.value for v in m.component_data_objects(pyo.Var)], results.problem.upper_bound))
+    assert solutions[0] == solutions[1] == solutions[2]
 
 
 @pytest.mark.parametrize("domain", [pyo.Binary, pyo.NonNegativeIntegers, pyo.NonNegativeReals])
@@ -97,7 +97,7 @@ def test_precedence_and_upgrades_come_close_to_the_milp(domain):
     m.obj.expr += m.net.total_profit - 2 * sum(m.upgrade.values())
     optimum = milp_value(transform("subufp.linearize", m.clone()))
     results = solve(m)
-    assert broken_constraints(m) == []
+    assert violated_constraints(m) == []
     assert 0.99 * optimum <= results.problem.lower_bound <= optimum * 1.0001
     assert results.problem.upper_bound >= optimum - 1e-6
 
@@ -110,7 +110,7 @@ def test_tasks_that_must_be_stored_are_placed():
     for name in first.net.selected()[::2]:
         m.net.x[name].fix(1)
     solve(m, rel_gap=0.1)
-    assert Judge(instance, storage=True).accepts(m.net)
+    assert Checker(instance, storage=True).accepts(m.net)
     assert set(m.net.selected()) >= set(first.net.selected()[::2])
 
 
@@ -119,11 +119,11 @@ def test_tiers_keep_the_rows_and_beat_a_poor_start(name):
     instance = random_instance(3, "random", 25, tasks=150, top=1000, bags=True, spread=True)
     m = model_of(instance, "bag", families(random.Random(0), list(instance.tasks), 60)[name][0])
     m.obj.expr += m.net.total_profit
-    problem = Reading(m).problem
+    problem = ModelReader(m).problem
     problem = presolve(problem).problem
     search = LocalSearch(Space(problem, problem.origin), problem.marginals(problem.origin))
     nothing = np.zeros(problem.n_cols)
-    lp = LPSolution(x=np.linspace(0, 0.4, problem.n_cols), dual=np.zeros(len(problem.rows.limit)), dual_cost=nothing)
+    lp = LPSolution(x=np.linspace(0, 0.4, problem.n_cols), dual=np.zeros(len(problem.rows.rhs)), dual_cost=nothing)
     tiers = LargeTasksFirst()
     assert tiers.prepare(Context(problem=problem, search=search, horizon=1))
     call = Call(
@@ -148,7 +148,7 @@ def test_the_books_balance_when_ejections_are_valued_afresh(seed, name):
     instance = random_instance(seed, "random", 12, tasks=60, top=300, bags=True)
     with as_if_dense():
         m = model_of(instance, "bag", families(random.Random(seed), list(instance.tasks), 20)[name][0])
-    problem = presolve(Reading(m).problem).problem
+    problem = presolve(ModelReader(m).problem).problem
     state = State(Space(problem, problem.origin))
     moves = annealed(state, seed, 50, temperature=0.5, samples=64)
     gained = problem.value(state.point()) - problem.value(problem.origin)
@@ -172,4 +172,4 @@ def test_an_operator_improves_on_the_rounded_lp(name, kind, monkeypatch):
             only(patch, "relaxation", "rounding", *extra)
             values.append(solve(m := model_of(instance, kind)).problem.lower_bound)
     assert values[0] < values[1]
-    assert Judge(instance, kind == "sap").accepts(m.net)
+    assert Checker(instance, kind == "sap").accepts(m.net)

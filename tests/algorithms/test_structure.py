@@ -10,16 +10,15 @@ import pyomo_subufp as su
 from pyomo_subufp.mip.conditioning import boxed
 from pyomo_subufp.mip.relaxation import constraints
 from pyomo_subufp.presolve.parts import independent_parts
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 from pyomo_subufp.search.parameters import SearchParams
 from pyomo_subufp.search.space import Space
 from pyomo_subufp.search.state import State
 
-from ..hunt.check import proof_only_in_parts
+from ..differential.check import proof_only_in_parts
 from ..support import (
     FAMILIES,
-    Judge,
-    broken_constraints,
+    Checker,
     families,
     milp_value,
     model_of,
@@ -28,6 +27,7 @@ from ..support import (
     random_instance,
     solve,
     tuned,
+    violated_constraints,
     with_operators,
 )
 
@@ -59,7 +59,7 @@ def test_an_aligned_least_peak_is_packed_natively(unit, monkeypatch):
     results = solve(m)
     load = max(sum(t.demand for t in tasks.values() if t.source <= now < t.sink) for now in range(70))
     assert load <= results.problem.lower_bound <= m.peak.value <= 1.15 * load
-    assert Judge(m.net.instance, True).accepts(m.net)
+    assert Checker(m.net.instance, True).accepts(m.net)
     assert all(m.net.height[i].value == 4 * m.slot[i].value for i in tasks)
 
 
@@ -93,7 +93,7 @@ def test_start_times_become_a_packing_problem():
     m.obj = pyo.Objective(expr=sum(instance.tasks[i].profit * m.start[i, s] for i, s in m.start), sense=pyo.maximize)
     assert presolved(m).packing
     assert solve(m).problem.lower_bound == milp_value(m.clone())
-    assert broken_constraints(m) == []
+    assert violated_constraints(m) == []
 
 
 def with_stock(seed):
@@ -120,7 +120,7 @@ def test_balances_stay_as_written_and_sub_mips_move_them(seed, name, monkeypatch
     only(monkeypatch, "relaxation", name)
     results = solve(m)
     assert 0.85 * best <= results.problem.lower_bound <= best + 1e-6 <= results.problem.upper_bound + 2e-6
-    assert broken_constraints(m) == []
+    assert violated_constraints(m) == []
 
 
 def test_boxing_gives_unbounded_columns_the_bounds_that_rows_imply():
@@ -131,7 +131,7 @@ def test_boxing_gives_unbounded_columns_the_bounds_that_rows_imply():
     m.groups = pyo.Constraint([0, 1], rule=lambda m, g: m.least <= 2 * sum(x[g::2]))
     m.soft = pyo.Constraint(expr=3 * sum(x) <= 4 + m.over)
     m.obj.expr += m.least - m.over
-    reading = Reading(m)
+    reading = ModelReader(m)
     box = boxed(constraints(reading.problem))
     bounds = {reading.variable(j).name: (box.lower[j], box.upper[j]) for j in range(box.n_cols)}
     assert bounds["least"] == pytest.approx((0, 6), abs=1e-3)

@@ -6,10 +6,10 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 from pyomo_subufp.search.swaps import Swaps
 
-from ..support import broken_constraints, milp_value, only, solve
+from ..support import milp_value, only, solve, violated_constraints
 
 
 def knapsack(seed, items, rows, unit=1):
@@ -27,7 +27,7 @@ def knapsack(seed, items, rows, unit=1):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_walk_finds_only_better_points_that_fit_and_ends_at_the_optimum(seed):
-    problem = Reading(knapsack(seed, 10, 3)).problem
+    problem = ModelReader(knapsack(seed, 10, 3)).problem
     points = np.array(list(itertools.product([0.0, 1.0], repeat=10)))
     optimum = max(problem.value(x) for x in points if problem.feasible(x))
     swaps = Swaps(problem, problem.origin, np.arange(10), np.full(3, 0.02), np.random.default_rng(seed))
@@ -49,4 +49,4 @@ def test_weights_beyond_single_precision_are_kept_exactly(monkeypatch):
     only(monkeypatch, "relaxation", "swaps")
     progress = solve(m := knapsack(0, 30, 4, unit=10**11)).solver.progress
     assert "swaps" in {record["stage"] for record in progress}
-    assert broken_constraints(m, 0) == []
+    assert violated_constraints(m, 0) == []

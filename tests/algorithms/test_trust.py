@@ -20,7 +20,7 @@ def matrix(*rows):
 
 def dense(rows):
     full = np.zeros((rows.n_rows, rows.n_cols))
-    full[rows.start, rows.column] = rows.amount
+    full[rows.start, rows.column] = rows.coefficient
     return full.tolist()
 
 
@@ -74,7 +74,7 @@ def test_an_allowance_for_rounding_is_unseen_or_clearly_seen():
     """The columns are two integers and a continuous one."""
     rows = matrix([1, 0, -4], [1, 0, -4], [1, 0, -4], [1, 4, 0], [1.5, 4, 0], [2, 0, -4])
     allowance = floats(2**-23, 2**-22, 2**-10, 2**-20, 2**-20, 2**-22)
-    limit = trust.clear_limits(rows, 3 + allowance, allowance, floats(1, 1, 0) > 0)
+    limit = trust.clear_rhs(rows, 3 + allowance, allowance, floats(1, 1, 0) > 0)
     assert (limit - 3).tolist() == [2**-23, 4 / GRID, 2**-10, 0, 4 / GRID, 2**-22]
 
 
@@ -88,7 +88,7 @@ def test_large_numbers_beside_a_continuous_column_are_rounded_outwards():
     )
     assert dense(rows)[:3] == [[4, -big, 0, 7, 7], [-8, big, 0, 0, 0], [0, big, 0, 0, 0]]
     assert dense(rows)[3:] == [[7, 0, 0, big, 0], [7.5, 0, GRID, 0, 0]]
-    assert limit.tolist() == [8, -4, 8, 5, 5.5] and rows.amount.all()
+    assert limit.tolist() == [8, -4, 8, 5, 5.5] and rows.coefficient.all()
     assert (lower * GRID)[1:3].tolist() == [1, 1.5] and (upper * GRID)[1:3].tolist() == [3, 2.5]
 
 

@@ -12,7 +12,7 @@ from pyomo_subufp.approximation.upward import groups, scheme
 from pyomo_subufp.approximation.upward.profiles import Table, Tasks
 from pyomo_subufp.core.clock import Clock
 
-from ..support import SHAPES, Judge, milp_value, model_of, one_edge, only, random_tree, solve
+from ..support import SHAPES, Checker, milp_value, model_of, one_edge, only, random_tree, solve
 
 
 def upward_instance(seed, nodes=7, count=11, top=400):
@@ -37,10 +37,10 @@ def test_the_scheme_alone_is_within_epsilon(epsilon):
     inexact = 0
     for seed in range(24):
         instance = upward_instance(seed)
-        judge, found = Judge(instance), sweep(instance, epsilon)
-        optimum = judge.optimum()
-        assert judge.fits(found.chosen)
-        assert found.value == pytest.approx(judge.profit(found.chosen))
+        checker, found = Checker(instance), sweep(instance, epsilon)
+        optimum = checker.optimum()
+        assert checker.fits(found.chosen)
+        assert found.value == pytest.approx(checker.profit(found.chosen))
         assert optimum - 1e-9 <= found.bound <= (1 + epsilon) * found.value + 1e-9
         inexact += found.value < optimum - 1e-6
     assert epsilon < 0.3 or inexact
@@ -59,11 +59,11 @@ def crowded_instance(seed, count):
 
 
 def brute_force(instance):
-    judge = Judge(instance)
+    checker = Checker(instance)
     chosen = (np.arange(2 ** len(instance.tasks))[:, None] >> np.arange(len(instance.tasks))) & 1
     fits = np.ones(len(chosen), bool)
-    for edge, capacity in judge.capacity.items():
-        fits &= chosen @ [int(judge.load([i], edge)) for i in instance.tasks] <= int(capacity)
+    for edge, capacity in checker.capacity.items():
+        fits &= chosen @ [int(checker.load([i], edge)) for i in instance.tasks] <= int(capacity)
     return (chosen[fits] @ [task.profit for task in instance.tasks.values()]).max()
 
 
@@ -76,7 +76,7 @@ def test_the_guarantee_with_all_of_epsilon_spent_on_rounding(count, epsilon, abs
         instance = crowded_instance(seed, count)
         optimum = brute_force(instance) if count < 20 else milp_value(model_of(instance))
         found = sweep(instance, epsilon, absorbs=absorbs)
-        assert Judge(instance).fits(found.chosen)
+        assert Checker(instance).fits(found.chosen)
         assert optimum - 1e-6 <= found.bound <= (1 + epsilon) * found.value + 1e-6
         rounded_in += found.dropped > 0
     assert rounded_in >= (5 if count < 20 else absorbs)
@@ -115,15 +115,15 @@ def test_huge_unrelated_demands_leave_few_profiles_without_any_shortcut():
 @pytest.mark.parametrize("seed", range(18))
 def test_narrow_tables_and_closing_by_bounds_keep_the_bound_true(seed, monkeypatch):
     instance = upward_instance(seed)
-    judge = Judge(instance)
-    optimum, dual = judge.optimum(), np.random.default_rng(seed).random(6) / 2
+    checker = Checker(instance)
+    optimum, dual = checker.optimum(), np.random.default_rng(seed).random(6) / 2
     results = [
         sweep(instance, 0.01, width=1 + seed % 4),
         sweep(instance, 0.01, dual, enough=optimum * (0.9 + seed / 90)),
     ]
     monkeypatch.setattr(scheme, "MOST_CELLS", 60)
     for found in [*results, sweep(instance, 0.01)]:
-        assert judge.fits(found.chosen)
+        assert checker.fits(found.chosen)
         assert found.bound >= optimum - 1e-9
 
 
@@ -149,11 +149,11 @@ def test_the_profile_rounding_lemma(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_method(seed, epsilon):
     instance = upward_instance(seed, top=4000)
-    m, judge = model_of(instance), Judge(instance)
+    m, checker = model_of(instance), Checker(instance)
     m.net.x[0].fix(seed % 2)
     results = solve(m, method="upward", epsilon=epsilon, rel_gap=0, **({"root": 0} if seed % 2 else {}))
-    optimum = max(judge.profit(s) for s in judge.feasible_sets() if (0 in s) == seed % 2)
-    assert judge.accepts(m.net)
+    optimum = max(checker.profit(s) for s in checker.feasible_sets() if (0 in s) == seed % 2)
+    assert checker.accepts(m.net)
     assert optimum - 1e-9 <= results.problem.upper_bound <= (1 + epsilon) * pyo.value(m.obj)
 
 
@@ -216,6 +216,6 @@ def test_epsilon_is_a_share_of_the_whole_objective(seed, monkeypatch):
     only(monkeypatch, "upward")
     instance = upward_instance(seed, top=4000)
     m = model_of(instance)
-    m.obj.expr -= 0.9 * Judge(instance).optimum()
+    m.obj.expr -= 0.9 * Checker(instance).optimum()
     problem = solve(m, method="upward", epsilon=0.3, rel_gap=0).problem
     assert problem.upper_bound - problem.lower_bound <= 0.3 * abs(problem.lower_bound)

@@ -9,7 +9,7 @@ import pytest
 
 import pyomo_subufp as su
 
-from ..support import as_if_dense, by_planes, milp_value, model_of, one_edge, only, solve, transform
+from ..support import as_if_dense, by_outer_approximation, milp_value, model_of, one_edge, only, solve, transform
 
 MAKE = {
     "facility": su.FacilityLocation,
@@ -38,13 +38,13 @@ def plain_greedy(family, k):
 
 
 @pytest.mark.parametrize("name", MAKE)
-def test_lazy_greedy_comes_first_and_planes_bound_it(name, monkeypatch):
+def test_lazy_greedy_comes_first_and_cuts_bound_it(name, monkeypatch):
     s = similarities(150)
     listed = MAKE[name](s)
     with as_if_dense():
         m = selection(MAKE[name](s), 8)
     only(monkeypatch, "relaxation")
-    with by_planes():
+    with by_outer_approximation():
         results = solve(m)
     assert results.problem.lower_bound == pytest.approx(plain_greedy(listed, 8))
     assert results.problem.lower_bound == pytest.approx(listed(m.net.selected()))
@@ -55,7 +55,7 @@ def test_exchanges_beat_greedy_and_the_exact_form_remains(monkeypatch):
     with as_if_dense():
         m = selection(family := su.FacilityLocation(similarities(60)), 6)
     only(monkeypatch, "relaxation", "exchange")
-    with by_planes():
+    with by_outer_approximation():
         results = solve(m)
     optimum = milp_value(transform("subufp.linearize", m))
     assert plain_greedy(family, 6) < results.problem.lower_bound == pytest.approx(optimum)

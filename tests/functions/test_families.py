@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize, sparse
 
 import pyomo_subufp as su
-from pyomo_subufp.functions.planes import BoundedByPlanes
+from pyomo_subufp.functions.outer_approximation import OuterApproximation
 from pyomo_subufp.functions.service import DenseService
 
 from ..support import FAMILIES, as_if_dense, families, subsets
@@ -73,31 +73,31 @@ def test_gradient_against_enumeration(pair):
 def test_forms_overestimate_and_are_exact_where_they_say(pair):
     family, f = pair
     tight = frozenset(family.ids[::2])
-    form = family.form([mask(family, tight).astype(float), np.random.default_rng(0).random(family.size)])
+    form = family.linearization([mask(family, tight).astype(float), np.random.default_rng(0).random(family.size)])
     row, column, amount = form.rows.entries()
     a = sparse.coo_array((amount, (row, column)), shape=(form.rows.n_rows, form.rows.n_cols)).toarray()
     for s in subsets(family.ids):
         x = mask(family, s)
         best = optimize.linprog(
-            -form.gain, a[:, len(x) :], form.limit - a[:, : len(x)] @ x, bounds=list(zip(form.lower, form.upper))
+            -form.objective, a[:, len(x) :], form.rhs - a[:, : len(x)] @ x, bounds=list(zip(form.lower, form.upper))
         )
         value = form.constant + form.linear @ x - best.fun
         assert value >= f(s) - 1e-7
-        if family.exact_form or s == tight:
+        if family.has_exact_linearization or s == tight:
             assert value == pytest.approx(f(s), abs=1e-5)
 
 
-def test_planes_overestimate_and_touch_at_whole_points(pair):
+def test_cuts_overestimate_and_touch_at_whole_points(pair):
     family, f = pair
-    rng, planes = np.random.default_rng(0), BoundedByPlanes(family)
+    rng, planes = np.random.default_rng(0), OuterApproximation(family)
     values = {s: f(s) for s in subsets(family.ids)}
     for x in (*rng.random((8, family.size)), *rng.integers(2, size=(8, family.size)).astype(float)):
         ((constant, slope),) = planes.majorants(x)
         for s, value in values.items():
-            plane = constant + slope @ mask(family, s)
-            assert plane >= value - 1e-7
+            cut = constant + slope @ mask(family, s)
+            assert cut >= value - 1e-7
             if (mask(family, s) == x).all():
-                assert plane == pytest.approx(value, abs=1e-4)
+                assert cut == pytest.approx(value, abs=1e-4)
 
 
 def test_certain_detection_survives_many_changes():

@@ -15,8 +15,7 @@ from pyomo_subufp.modeling import loads
 from ..support import (
     BLOCKS,
     LP_SOLVERS,
-    Judge,
-    broken_constraints,
+    Checker,
     milp_value,
     model_of,
     need,
@@ -24,6 +23,7 @@ from ..support import (
     random_instance,
     solve,
     transform,
+    violated_constraints,
 )
 
 KINDS = pytest.mark.parametrize("kind", list(BLOCKS))
@@ -46,8 +46,8 @@ def test_copies_are_whole_and_separate(kind, formulation, copy, either_load):
     m.f = su.SubmodularFunction(f)
     m.obj = pyo.Objective(expr=m.f(m.net.x), sense=pyo.maximize)
     twin = copy(m)
-    assert solve(twin).problem.lower_bound == Judge(instance, kind == "sap").optimum(f) == pyo.value(twin.obj)
-    assert broken_constraints(twin) == []
+    assert solve(twin).problem.lower_bound == Checker(instance, kind == "sap").optimum(f) == pyo.value(twin.obj)
+    assert violated_constraints(twin) == []
     assert m.net.selected() == []
 
 
@@ -154,7 +154,7 @@ def test_long_paths_take_linear_space(kind):
     assert sum(len(list(identify_variables(c.body))) for c in rows) < 8 * n
     m.cap = pyo.Constraint(expr=m.net.load[n // 2, n // 2 - 1] <= 7)
     assert solve(m).problem.lower_bound == 35
-    assert broken_constraints(m) == []
+    assert violated_constraints(m) == []
 
 
 @KINDS
@@ -173,7 +173,7 @@ def test_inside_disjuncts(kind, gdp, solver, either_load):
     with pytest.raises(ValueError, match=r"Disjunct.*gdp\.bigm"):
         solve(m)
     transform(gdp, transform("subufp.linearize", m))
-    judges = [Judge(instance, kind == "sap") for instance in instances]
+    judges = [Checker(instance, kind == "sap") for instance in instances]
     assert milp_value(m, solver) == pytest.approx(max(j.optimum(lambda s, j=j: f(s) + j.profit(s)) for j in judges))
     (net,) = [way.net for way in m.way.values() if way.indicator_var.value]
     assert net.violations() == []

@@ -17,7 +17,7 @@ from pyomo_subufp.approximation import contention
 from pyomo_subufp.approximation.relaxations import rectangle_levels
 from pyomo_subufp.modeling import loads
 from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 
 from ..support import (
     SHAPES,
@@ -81,7 +81,7 @@ def test_every_solver_and_form_agrees_with_brute_force(seed, running_sums, monke
 @pytest.mark.parametrize("seed", range(6))
 def test_the_survivors_of_the_papers_scheme_fit_every_layer(seed):
     instance, rng = layered(seed, count=60, nodes=12), np.random.default_rng(0)
-    for level in rectangle_levels(presolve(Reading(model_of(instance)).problem).problem):
+    for level in rectangle_levels(presolve(ModelReader(model_of(instance)).problem).problem):
         for _ in range(30):
             point = np.ones(len(level.columns))
             sampled = contention.sample(point, 0.3, rng)

@@ -41,7 +41,7 @@ def test_a_fractional_solution_has_its_own_loads():
     assert m.net.edge_table()[0]["load"] == pytest.approx(5)
 
 
-def test_a_limit_switched_after_it_was_built_in_is_pointed_out(caplog):
+def test_a_limit_indicatored_after_it_was_built_in_is_pointed_out(caplog):
     m = two_tasks(formulation="rectangle")
     solve(m)
     assert "was built while" not in caplog.text

@@ -12,8 +12,7 @@ import pyomo_subufp as su
 from ..support import (
     BLOCKS,
     LP_SOLVERS,
-    Judge,
-    broken_constraints,
+    Checker,
     families,
     milp_value,
     model_of,
@@ -23,6 +22,7 @@ from ..support import (
     snapshot,
     solve,
     transform,
+    violated_constraints,
 )
 
 RESTRICT, LINEARIZE = "subufp.restrict_heights", "subufp.linearize"
@@ -33,22 +33,22 @@ RESTRICT, LINEARIZE = "subufp.restrict_heights", "subufp.linearize"
 @pytest.mark.parametrize("seed", range(4))
 def test_all_forms_have_the_optimum_of_brute_force(seed, kind, solver):
     instance = random_instance(seed, bags=kind == "bag")
-    judge = Judge(instance, kind == "sap")
+    checker = Checker(instance, kind == "sap")
     forms = (
         model_of(instance, kind),
         model_of(instance, kind, formulation="rectangle"),
         transform(RESTRICT, model_of(instance, kind), heights="lossless"),
     )
     for m in forms:
-        assert milp_value(transform(LINEARIZE, m), solver) == pytest.approx(judge.optimum())
+        assert milp_value(transform(LINEARIZE, m), solver) == pytest.approx(checker.optimum())
         assert m.net.violations() == []
 
 
 def test_storage_is_harder_than_flow():
     ends = [(0, 1, 2), (0, 2, 2), (1, 4, 1), (1, 3, 1), (2, 4, 1), (3, 5, 2), (4, 5, 2)]
     instance = su.Instance.from_intervals({k: su.Task(*task) for k, task in enumerate(ends)}, 4)
-    assert Judge(instance).optimum() == 7
-    assert Judge(instance, storage=True).optimum() == 6 == milp_value(transform(LINEARIZE, model_of(instance, "sap")))
+    assert Checker(instance).optimum() == 7
+    assert Checker(instance, storage=True).optimum() == 6 == milp_value(transform(LINEARIZE, model_of(instance, "sap")))
     assert solve(model_of(instance, "sap")).problem.upper_bound == 6
 
 
@@ -105,7 +105,7 @@ def test_a_second_application_narrows():
     assert [list(h) for h in m.net.rectangles.HEIGHTS.values()] == [[0, 2, 4, 6], [0, 2, 4]]
     assert [list(h) for h in narrower.net.rectangles.HEIGHTS.values()] == [[4, 6], [4]]
     assert milp_value(narrower.clone()) == solve(narrower).problem.lower_bound == 2
-    assert broken_constraints(narrower) == []
+    assert violated_constraints(narrower) == []
 
 
 @pytest.mark.parametrize("kind", list(BLOCKS))
@@ -118,7 +118,7 @@ def test_subufp_draws_on_the_blocks_own_heights(seed, heights, kind):
     for options in ({"method": "cr", "lp_solver": LP_SOLVERS[seed]}, {"method": "cr", "relaxation": "capacity"}, {}):
         need(options.get("lp_solver", "highs"))
         results = solve(m, **options)
-        assert broken_constraints(m) == m.net.violations() == []
+        assert violated_constraints(m) == m.net.violations() == []
         assert results.problem.lower_bound <= optimum + 1e-6 <= results.problem.upper_bound + 2e-6
     assert results.problem.lower_bound == pytest.approx(optimum)
     assert pyo.check_optimal_termination(results)
@@ -161,12 +161,12 @@ def test_restrict_heights_refuses_and_changes_nothing(change, options, message):
 def test_linearize_is_exact(name, solver):
     instance = random_instance(5)
     family, f = families(random.Random(1), list(instance.tasks))[name]
-    judge = Judge(instance)
+    checker = Checker(instance)
     m = model_of(instance, function=family)
     m.obj.set_value(m.net.total_profit - 2 * m.f(m.net.x))
     m.obj.sense = pyo.minimize
-    m.enough = pyo.Constraint(expr=m.f(m.net.x) / 2 >= judge.optimum(f) / 2.5)
-    best = min(judge.profit(s) - 2 * f(s) for s in judge.feasible_sets() if f(s) >= 0.8 * judge.optimum(f))
+    m.enough = pyo.Constraint(expr=m.f(m.net.x) / 2 >= checker.optimum(f) / 2.5)
+    best = min(checker.profit(s) - 2 * f(s) for s in checker.feasible_sets() if f(s) >= 0.8 * checker.optimum(f))
     assert milp_value(transform(LINEARIZE, m), solver) == pytest.approx(best)
 
 

@@ -14,7 +14,7 @@ from pyomo_subufp.network.levels import centroid_levels
 from pyomo_subufp.network.overlap import meeting_pairs, overlaps
 from pyomo_subufp.network.roots import conflict, upward_roots
 
-from ..support import SHAPES, Judge, random_instance
+from ..support import SHAPES, Checker, random_instance
 
 CASES = [(shape, seed) for shape in SHAPES for seed in range(4)]
 
@@ -23,7 +23,7 @@ def case(shape, seed, **sizes):
     instance = random_instance(
         seed, shape, **({"nodes": 5 + 19 * seed, "tasks": 60, "top": 5000, "spread": True} | sizes)
     )
-    return instance._data, Judge(instance)
+    return instance._data, Checker(instance)
 
 
 def edges_of(data, numbers):
@@ -32,12 +32,12 @@ def edges_of(data, numbers):
 
 @pytest.mark.parametrize(("shape", "seed"), CASES)
 def test_runs_are_the_paths(shape, seed):
-    data, judge = case(shape, seed)
+    data, checker = case(shape, seed)
     network = data.network
     edge, task, _ = network.paths.entries()
     for i, name in enumerate(data.ids):
-        assert edges_of(data, edge[task == i]) == judge.path[name]
-        assert network.bottleneck[i] == min(judge.bottleneck[name], network.data.ceiling)
+        assert edges_of(data, edge[task == i]) == checker.path[name]
+        assert network.bottleneck[i] == min(checker.bottleneck[name], network.data.ceiling)
     dense = np.zeros((network.paths.n_rows, 60))
     dense[edge, task] = network.demand[task]
     rng = np.random.default_rng(seed)
@@ -48,20 +48,20 @@ def test_runs_are_the_paths(shape, seed):
 
 @pytest.mark.parametrize(("shape", "seed"), CASES)
 def test_lemma_1_few_levels_of_intersecting_instances(shape, seed):
-    data, judge = case(shape, seed)
+    data, checker = case(shape, seed)
     levels = list(centroid_levels(data.network))
     assert len(levels) <= math.floor(math.log2(len(data.nodes))) + 1
     assert sorted(np.concatenate([level.tasks for level in levels])) == list(range(60))
     for level in levels:
-        sharing = nx.Graph((i, e) for i in level.tasks.tolist() for e in judge.path[data.ids[i]])
+        sharing = nx.Graph((i, e) for i in level.tasks.tolist() for e in checker.path[data.ids[i]])
         for group in nx.connected_components(sharing):
-            nodes = [set().union(*judge.path[data.ids[i]]) for i in group if isinstance(i, int)]
+            nodes = [set().union(*checker.path[data.ids[i]]) for i in group if isinstance(i, int)]
             assert set.intersection(*nodes), "tasks that are linked by edges must pass through one node"
 
 
 @pytest.mark.parametrize(("shape", "seed"), CASES)
 def test_lemma_2_tasks_meet_few_paths_at_their_top_edge(shape, seed):
-    data, judge = case(shape, seed)
+    data, checker = case(shape, seed)
     most = {"path": 2, "star": 2, "spider": 4, "caterpillar": 4}.get(shape, 2 * math.log2(len(data.nodes) + 1))
     for level in centroid_levels(data.network):
         tops = np.unique(level.path)
@@ -69,30 +69,30 @@ def test_lemma_2_tasks_meet_few_paths_at_their_top_edge(shape, seed):
         assert sum(map(len, paths.values())) == len(set().union(*paths.values()))
         assert all(max(degree for _, degree in nx.Graph(map(tuple, edges)).degree) <= 2 for edges in paths.values())
         for i in level.tasks:
-            mine, own = level.task == i, judge.path[data.ids[i]]
+            mine, own = level.task == i, checker.path[data.ids[i]]
             assert mine.sum() <= most
             assert own <= set().union(*(paths[top] for top in level.path[mine]))
             for top, bottleneck in zip(level.path[mine], level.bottleneck[mine]):
                 assert edges_of(data, [max(top, level.above[top]) - 1]) <= own
-                assert bottleneck == min(data.network.data.ceiling, *(judge.capacity[e] for e in own & paths[top]))
+                assert bottleneck == min(data.network.data.ceiling, *(checker.capacity[e] for e in own & paths[top]))
 
 
 @pytest.mark.parametrize(("shape", "seed"), CASES)
 def test_storage_tasks_of_a_level_share_an_edge_exactly_if_they_share_a_staircase(shape, seed):
-    data, judge = case(shape, seed)
+    data, checker = case(shape, seed)
     for level in centroid_levels(data.storage_network, storage=True):
         stairs = {i: set(level.path[level.task == i]) for i in level.tasks}
         assert all(len(own) <= 2 for own in stairs.values())
         for i, j in itertools.combinations(stairs, 2):
-            assert bool(stairs[i] & stairs[j]) == bool(judge.path[data.ids[i]] & judge.path[data.ids[j]])
+            assert bool(stairs[i] & stairs[j]) == bool(checker.path[data.ids[i]] & checker.path[data.ids[j]])
 
 
 @pytest.mark.parametrize(("shape", "seed"), CASES)
 def test_lemma_3_a_feasible_set_has_a_drawing_on_lossless_heights(shape, seed):
-    data, judge = case(shape, seed, tasks=25, top=60)
+    data, checker = case(shape, seed, tasks=25, top=60)
     drawing, chosen = Drawing.of(data.storage_network, False, "lossless"), []
     for name in random.Random(seed).sample(data.ids, 25):
-        chosen += [name] * judge.fits([*chosen, name])
+        chosen += [name] * checker.fits([*chosen, name])
     mask = np.isin(data.ids, chosen)
     height, demand, drawn = drawing.stacked(mask), data.network.demand[drawing.task], np.flatnonzero(mask[drawing.task])
     assert len(drawn)
@@ -110,10 +110,10 @@ def test_polynomial_heights_are_the_papers():
 
 @pytest.mark.parametrize(("shape", "seed"), CASES)
 def test_overlaps_and_meeting_pairs(shape, seed):
-    data, judge = case(shape, seed, tasks=12, top=10)
+    data, checker = case(shape, seed, tasks=12, top=10)
     paths, demand, rng = data.network.paths, data.network.demand, np.random.default_rng(seed)
     pairs = [
-        (i, j) for i, j in itertools.combinations(range(12), 2) if judge.path[data.ids[i]] & judge.path[data.ids[j]]
+        (i, j) for i, j in itertools.combinations(range(12), 2) if checker.path[data.ids[i]] & checker.path[data.ids[j]]
     ]
     assert meeting_pairs(paths, 1e9).tolist() == [list(pair) for pair in pairs]
     for room in (10, 100, 1000):

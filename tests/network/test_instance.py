@@ -94,7 +94,7 @@ def test_fractions_are_exact():
     assert solve(m).problem.lower_bound == 3
 
 
-def test_data_too_long_for_64_bits_round_inward_for_answers_and_outward_for_bounds():
+def test_data_too_long_for_64_bits_round_inward_for_solutions_and_outward_for_bounds():
     m = model_of(one_edge(Decimal("2000.00000000000000000002"), [Decimal("1000.00000000000000000001")] * 3, [1] * 3))
     results = solve(m)
     assert (results.problem.lower_bound, results.problem.upper_bound) == (1, 2)

@@ -10,7 +10,17 @@ import pytest
 import pyomo_subufp as su
 from pyomo_subufp.modeling import loads
 
-from ..support import BLOCKS, FAMILIES, LP_SOLVERS, Judge, broken_constraints, families, need, random_instance, solve
+from ..support import (
+    BLOCKS,
+    FAMILIES,
+    LP_SOLVERS,
+    Checker,
+    families,
+    need,
+    random_instance,
+    solve,
+    violated_constraints,
+)
 
 
 class Composed:
@@ -44,9 +54,9 @@ class Composed:
         lifted = [] if hasattr(block, "rectangles") else rng.sample(list(block.EDGES), rng.choice([0, 0, 1]))
         for u, v in lifted:
             block.capacity_limit[v, u].deactivate()
-        self.judges[block] = judge = Judge(instance, kind == "sap", lifted)
+        self.judges[block] = checker = Checker(instance, kind == "sap", lifted)
         if kind == "sap":
-            judge.bottleneck = {i: min(top, block.height[i].ub) for i, top in judge.bottleneck.items()}
+            checker.bottleneck = {i: min(top, block.height[i].ub) for i, top in checker.bottleneck.items()}
         self.x |= {(block.name, i): block.x[i] for i in instance.tasks}
         block.profit["t0"] = rng.choice([-4, 0.5, 12])
         profit = {(block.name, i): block.profit[i].value for i in instance.tasks}
@@ -144,8 +154,8 @@ class Composed:
         self.add_value(-0.7 * self.m.rented, lambda s, u: -0.7 * max(of(s) - 2, 0))
 
     def height(self):
-        for block, judge in self.judges.items():
-            if judge.storage:
+        for block, checker in self.judges.items():
+            if checker.storage:
                 self.m.side.add(block.height["t1"] >= 2 * block.x["t1"])
                 self.floor[block] = {"t1": 2}
 
@@ -158,10 +168,10 @@ class Composed:
         choices = [
             [
                 {(block.name, i) for i in s}
-                for s in judge.feasible_sets()
-                if block not in self.floor or judge.packable(list(s), self.floor[block])
+                for s in checker.feasible_sets()
+                if block not in self.floor or checker.packable(list(s), self.floor[block])
             ]
-            for block, judge in self.judges.items()
+            for block, checker in self.judges.items()
         ]
         selections = [frozenset().union(*parts) for parts in itertools.product(*choices)]
         allowed = [
@@ -179,8 +189,8 @@ def check(seed, monkeypatch, **options):
         assert results.solver.termination_condition == "infeasible"
         assert case.m.upgrade.value is None
         return
-    assert broken_constraints(case.m) == []
-    assert all(judge.accepts(block) and not block.violations() for block, judge in case.judges.items())
+    assert violated_constraints(case.m) == []
+    assert all(checker.accepts(block) and not block.violations() for block, checker in case.judges.items())
     value, bound = (case.sign * b for b in (results.problem.lower_bound, results.problem.upper_bound)[:: case.sign])
     assert value == pytest.approx(case.sign * pyo.value(case.m.obj), abs=1e-6)
     assert value == pytest.approx(optimum, rel=1e-4, abs=1e-6)

@@ -15,11 +15,11 @@ from pyomo_subufp.backends import highs
 from pyomo_subufp.core import clock
 from pyomo_subufp.engine.incumbent import Incumbent
 from pyomo_subufp.mip.backend import Outcome, Overrun
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 
-from ..hunt.cases import draw
-from ..hunt.check import check_case
-from ..hunt.judge import optimum
+from ..differential.cases import draw
+from ..differential.check import check_case
+from ..differential.reference import optimum
 from ..support import model_of, one_edge, only, solve
 
 
@@ -53,7 +53,7 @@ def overrun(found):
     raise Overrun
 
 
-MISHAPS = {
+FAULTS = {
     "fails": fail,
     "overruns": overrun,
     "stops": lambda found: Outcome("stopped"),
@@ -64,31 +64,31 @@ MISHAPS = {
 }
 
 
-def wrap_solver(monkeypatch, mishap, strikes):
-    """Pass the outcomes of the calls whose number `strikes` through `mishap`. Returns the list of calls made."""
+def wrap_solver(monkeypatch, fault, strikes):
+    """Pass the outcomes of the calls whose number `strikes` through `fault`. Returns the list of calls made."""
     calls, solve = [], highs._Session.solve
 
     def wrapped(*args):
         found = solve(*args)
         calls.append(found)
-        return mishap(found) if strikes(len(calls)) else found
+        return fault(found) if strikes(len(calls)) else found
 
     monkeypatch.setattr(highs._Session, "solve", wrapped)
     return calls
 
 
-@pytest.mark.parametrize("mishap", MISHAPS)
+@pytest.mark.parametrize("mishap", FAULTS)
 @pytest.mark.parametrize("name", CASES)
-def test_a_mishap_at_every_call(name, mishap, monkeypatch):
+def test_a_fault_at_every_call(name, fault, monkeypatch):
     case, best = CASES[name]()
     options = {"threads": 1, "rel_gap": 0, "method": "auto"}
     for k in itertools.count(1):
         with monkeypatch.context() as patch:
-            calls = wrap_solver(patch, MISHAPS[mishap], k.__eq__)
+            calls = wrap_solver(patch, FAULTS[fault], k.__eq__)
             check_case(case, best, options)
         if len(calls) < k:
             break
-    wrap_solver(monkeypatch, MISHAPS[mishap], lambda k: True)
+    wrap_solver(monkeypatch, FAULTS[fault], lambda k: True)
     check_case(case, best, options)
 
 
@@ -117,9 +117,9 @@ def test_the_limit_passes_at_any_reading_of_the_clock(name, monkeypatch):
 def test_the_other_methods_stop_anywhere_too(method, monkeypatch):
     m = model_of(one_edge(202, [38, 18, 30, 16, 19, 53, 53, 48], [7, 7, 4, 7, 2, 9, 6, 5]))
     best = solve(m).problem.lower_bound
-    for k, mishap in itertools.product(range(1, 60), [None, fail]):
+    for k, fault in itertools.product(range(1, 60), [None, fail]):
         with monkeypatch.context() as patch:
-            wrap_solver(patch, mishap, k.__eq__) if mishap else patch.setattr(clock, "time", Ticks(k))
+            wrap_solver(patch, fault, k.__eq__) if fault else patch.setattr(clock, "time", Ticks(k))
             found = solve(m, method=method, time_limit=5, epsilon=1e-3).problem
         assert pyo.value(m.obj) == found.lower_bound <= best <= found.upper_bound
         assert not m.net.violations()
@@ -142,8 +142,8 @@ def test_a_failure_is_reported(monkeypatch, caplog):
 
 @pytest.mark.false_bound
 @pytest.mark.parametrize("bound_first", [False, True])
-def test_a_bound_that_an_answer_passes_is_discarded(bound_first, caplog):
-    best = Incumbent(Reading(model_of(one_edge(10, [6, 5, 4], [7, 5, 3]))).problem, 0.0)
+def test_a_bound_that_a_solution_passes_is_discarded(bound_first, caplog):
+    best = Incumbent(ModelReader(model_of(one_edge(10, [6, 5, 4], [7, 5, 3]))).problem, 0.0)
     best.update_bound(14, "sound")
     steps = [lambda: best.submit_solution(np.array([0.0, 1, 1]), "search"), lambda: best.update_bound(7, "planted")]
     for step in steps[:: -1 if bound_first else 1]:

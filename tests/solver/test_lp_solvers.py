@@ -21,9 +21,9 @@ from pyomo_subufp.backends import dialects, interfaces, session, supervisor
 from pyomo_subufp.core.clock import Clock
 from pyomo_subufp.mip.backend import Overrun
 
-from ..hunt.cases import draw
-from ..hunt.check import check_case, no_complaints
-from ..hunt.judge import optimum
+from ..differential.cases import draw
+from ..differential.check import check_case, no_complaints
+from ..differential.reference import optimum
 from ..support import milp_value, model_of, need, one_edge, random_instance, solve
 
 NAMES = {

@@ -17,9 +17,9 @@ from pyomo_subufp.mip.backend import SolveLimits
 from pyomo_subufp.mip.program import Program
 from pyomo_subufp.mip.repair import repaired
 from pyomo_subufp.mip.solver import Solver
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 
-from ..support import LP_SOLVERS, broken_constraints, model_of, need, one_edge, solve
+from ..support import LP_SOLVERS, model_of, need, one_edge, solve, violated_constraints
 
 NOW = 1_700_000_000
 
@@ -70,7 +70,7 @@ def test_a_small_row_inherits_no_tolerance_from_a_definition():
 
 def test_the_last_check_is_on_the_rows_as_written():
     """Beside 2e12, the substituted row may be missed by 0.003. The row that the user wrote may not."""
-    reading = Reading(m := margin_model(5.001))
+    reading = ModelReader(m := margin_model(5.001))
     at = {id(m.revenue): 2e12, id(m.cost): 2e12, id(m.grant): 5}
     x = np.array([at.get(id(reading.variable(j)), 0) for j in range(reading.problem.n_cols)], float)
     assert reading.problem.feasible(x)
@@ -82,11 +82,11 @@ def test_the_last_check_is_on_the_rows_as_written():
 def test_a_solution_that_cannot_be_repaired_is_rejected():
     m = margin_model(10.01)
     m.again = pyo.Constraint(expr=m.margin - m.grant <= -10)
-    reading = Reading(m)
+    reading = ModelReader(m)
     at = {id(m.revenue): 2e12, id(m.cost): 2e12, id(m.grant): 10}
     x = np.array([at.get(id(reading.variable(j)), 0) for j in range(reading.problem.n_cols)], float)
     assert reading.last_check(x, Highs({}), Clock()) is None
-    best = Incumbent(Reading(three_tasks()).problem, 0, last_check=lambda x: None)
+    best = Incumbent(ModelReader(three_tasks()).problem, 0, last_check=lambda x: None)
     assert best.submit_solution(np.ones(3), "search") == -math.inf and best.x is None
 
 
@@ -95,7 +95,7 @@ def test_a_chain_of_near_misses_is_repaired():
     m.start = pyo.Var(range(6), bounds=(NOW, None))
     m.after = pyo.Constraint(range(5), rule=lambda m, i: m.start[i] + 300 <= m.start[i + 1])
     m.obj = pyo.Objective(expr=sum(m.start.values()))
-    problem = Reading(m).problem
+    problem = ModelReader(m).problem
     x = repaired(problem.float_rows, NOW + 250.0 * np.arange(6), problem.linear, Highs({}), Clock())
     assert (x - NOW).tolist() == [0, 300, 600, 900, 1200, 1500]
 
@@ -105,7 +105,7 @@ def leaning_problem():
     m = model_of(one_edge(1, [1], [7]))
     m.y = pyo.Var(bounds=(0, 1))
     m.needs = pyo.Constraint(expr=m.y >= 1.0000005 * m.net.x[0])
-    return Reading(m).problem
+    return ModelReader(m).problem
 
 
 @pytest.mark.parametrize("proof_first", [True, False])
@@ -137,7 +137,7 @@ def test_a_huge_coefficient_does_not_turn_the_tolerance_into_value():
 def test_a_continuous_height_meets_a_steep_row():
     m = model_of(one_edge(2.5, [0.5, 0.5]), "sap")
     m.steep = pyo.Constraint(expr=3000 * m.net.height[0] == 1000)
-    assert solve(m).problem.lower_bound == 1 and broken_constraints(m) == []
+    assert solve(m).problem.lower_bound == 1 and violated_constraints(m) == []
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -216,7 +216,7 @@ def test_a_rounding_allowance_near_the_solver_s_tolerance_cuts_off_no_solution(o
     """The row's allowance is about 1e-6 here. Both tasks fit, with task 1 at the bottom and y at its least."""
     program = Program(
         constant=0.0,
-        gain=np.array([7.0, 5, 0, -1, 0, 0, 0]),
+        objective=np.array([7.0, 5, 0, -1, 0, 0, 0]),
         lower=np.array([0, 0, 0, -origin, 0, 0, 0]),
         upper=np.array([1, 1, 2, 3 - origin, 3, 1, 1]),
         integer=np.arange(7) != 3,
@@ -227,6 +227,6 @@ def test_a_rounding_allowance_near_the_solver_s_tolerance_cuts_off_no_solution(o
             np.array([2, 3, 2, 4, 5, 2, 4, 6, 0, 1, 5, 6]),
             np.array([1.0, -1, -1, 1, 4, 1, -1, 4, 1, 1, -1, -1]),
         ),
-        limit=np.array([origin, 3, 2, 1]),
+        rhs=np.array([origin, 3, 2, 1]),
     )
     assert Solver(program, Highs({}), relaxing=True).solve(SolveLimits(Clock(None))).bound >= origin + 12

@@ -39,7 +39,7 @@ def test_decimals_and_small_fractions_are_exact(number, meant):
 
 
 def test_a_long_float_stays_in_doubt_through_arithmetic():
-    assert (as_typed(math.pi) * 3 + 10**12).doubt == pytest.approx(3 * math.pi)
+    assert (as_typed(math.pi) * 3 + 10**12).uncertainty == pytest.approx(3 * math.pi)
 
 
 @pytest.mark.parametrize("share", [2 / 3, 1 / 7, 0.1, math.pi, math.sqrt(2) * 1e-9, math.e * 1e12])

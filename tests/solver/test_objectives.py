@@ -13,7 +13,7 @@ import pytest
 import pyomo_subufp as su
 from pyomo_subufp.functions import oracle
 
-from ..support import Judge, families, model_of, one_edge, random_instance, snapshot, solve, subsets
+from ..support import Checker, families, model_of, one_edge, random_instance, snapshot, solve, subsets
 
 
 def topics(chosen):
@@ -48,7 +48,7 @@ def test_a_bad_callable_fails_and_leaves_the_model(function, monotone, error, me
     assert snapshot(m) == before
 
 
-def test_an_interrupt_inside_a_callable_returns_the_best_answer():
+def test_an_interrupt_inside_a_callable_returns_the_best_solution():
     calls = []
 
     def tiring(chosen):
@@ -115,7 +115,7 @@ def objective_case(expression):
     m = model_of(one_edge(9, [2, 3, 4, 1, 5]))
     m.obj.expr = expression(m.net.x)
     values = {}
-    for s in filter(Judge(m.net.instance).fits, subsets(range(5))):
+    for s in filter(Checker(m.net.instance).fits, subsets(range(5))):
         m.net.x.set_values({i: int(i in s) for i in range(5)})
         try:
             values[s] = pyo.value(m.obj.expr, exception=False)
@@ -187,7 +187,7 @@ def test_an_undefined_black_box_names_the_point():
         solve(m)
 
 
-def test_there_is_an_answer_after_a_handful_of_calls():
+def test_there_is_a_solution_after_a_handful_of_calls():
     calls = itertools.count()
 
     def interrupted(chosen):

@@ -8,18 +8,18 @@ import pytest
 
 import pyomo_subufp as su
 from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 
 from ..support import (
     LP_SOLVERS,
-    Judge,
-    broken_constraints,
+    Checker,
     milp_value,
     model_of,
     need,
     one_edge,
     random_instance,
     solve,
+    violated_constraints,
 )
 
 
@@ -91,7 +91,7 @@ def test_defined_variables_against_a_milp_solver(seed):
         known.append(w)
     m.defines.add(m.w[0] + m.w[3] <= 6)
     assert optimum(m) == pytest.approx(milp_value(m.clone()), abs=1e-4)
-    assert not broken_constraints(m)
+    assert not violated_constraints(m)
 
 
 @pytest.mark.parametrize("domain", [pyo.NonNegativeReals, pyo.Integers])
@@ -100,7 +100,7 @@ def test_defined_loads_leave_a_packing_problem(domain):
     m.used, m.total = pyo.Var(m.net.EDGES, domain=domain), pyo.Var(bounds=(None, 3000))
     m.defines = pyo.Constraint(m.net.EDGES, rule=lambda m, u, v: m.used[u, v] == m.net.load[u, v])
     m.adds = pyo.Constraint(expr=m.total == sum(m.used.values()))
-    problem = Reading(m).problem
+    problem = ModelReader(m).problem
     assert presolve(problem).problem.packing
     assert optimum(m) == round(milp_value(m.clone()))
     assert m.total.value == sum(row["load"] for row in m.net.edge_table()) <= 3000
@@ -119,4 +119,4 @@ def test_a_priced_peak_is_no_worse_than_ignoring_it():
     m.peak = pyo.Constraint(m.net.TASKS, rule=lambda m, i: m.net.height[i] + m.net.demand[i] * m.net.x[i] <= m.w)
     m.obj.expr -= 5 * m.w
     assert solve(m).problem.lower_bound >= 0.95 * plain - 5 * 60
-    assert Judge(instance, storage=True).accepts(m.net) and not broken_constraints(m)
+    assert Checker(instance, storage=True).accepts(m.net) and not violated_constraints(m)

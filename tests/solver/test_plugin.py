@@ -16,7 +16,7 @@ from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionE
 
 import pyomo_subufp as su
 
-from ..support import BLOCKS, Judge, broken_constraints, model_of, need, one_edge, random_instance, snapshot, solve
+from ..support import BLOCKS, Checker, model_of, need, one_edge, random_instance, snapshot, solve, violated_constraints
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def test_models_without_objective_or_block(m):
     m.obj.deactivate()
     m.two, m.idle = pyo.Constraint(expr=sum(m.net.x.values()) >= 2), pyo.Var(domain=pyo.Integers, bounds=(2.5, 9))
     assert pyo.check_optimal_termination(solve(m))
-    assert broken_constraints(m) == []
+    assert violated_constraints(m) == []
 
 
 def test_options_come_from_anywhere_and_do_not_leak(m):
@@ -158,7 +158,7 @@ def test_the_log_and_silence(m, capfd, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["auto", "cr"])
-def test_no_time_at_all_still_gives_a_true_answer(method):
+def test_no_time_at_all_still_gives_a_true_solution(method):
     m = hard("sap")
     results = solve(m, time_limit=0, method=method)
     assert results.solver.termination_condition == "maxTimeLimit"
@@ -166,7 +166,7 @@ def test_no_time_at_all_still_gives_a_true_answer(method):
     assert results.problem.lower_bound == pyo.value(m.obj) < results.problem.upper_bound < math.inf
 
 
-def test_ctrl_c_returns_the_best_answer():
+def test_ctrl_c_returns_the_best_solution():
     class Interrupting(io.StringIO):
         def write(self, line):
             if " search " in line and not self.getvalue():
@@ -215,7 +215,7 @@ def test_a_feasible_start_is_never_made_worse(kind, method):
     assert solve(m, warmstart=True, time_limit=0, method=method).problem.lower_bound >= start
     m.net.x.set_values(dict.fromkeys(m.net.x, 1))
     solve(m, warmstart=True, time_limit=0, method=method)
-    assert Judge(m.net.instance, kind == "sap").accepts(m.net)
+    assert Checker(m.net.instance, kind == "sap").accepts(m.net)
 
 
 def test_infeasible_unbounded_and_unknown_are_told_apart(m):
@@ -265,7 +265,7 @@ def test_rows_and_objective_on_heights(unit):
     m.net.height[2].setlb(unit)
     m.obj.expr -= m.net.height[0] / unit / 100
     results = solve(m)
-    assert broken_constraints(m) == m.net.violations() == []
+    assert violated_constraints(m) == m.net.violations() == []
     assert results.problem.lower_bound == pytest.approx(7 - (0.05 if unit == 1 else 0.045))
     assert pyo.check_optimal_termination(results)
 

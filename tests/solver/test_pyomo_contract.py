@@ -14,7 +14,7 @@ from pyomo.solvers.tests.models.base import all_models
 
 import pyomo_subufp as su
 from pyomo_subufp.modeling import loads
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 
 from ..support import BLOCKS, model_of, need, one_edge, random_instance, solve, transform
 
@@ -129,7 +129,7 @@ def test_a_rule_may_return_a_block(kind, source, index):
     best = solve(model_of(instance, kind)).problem.lower_bound * len(m.period)
     drawn = transform("subufp.restrict_heights", m.clone(), heights="lossless")
     for each in (m.clone(), transform("subufp.linearize", m.clone()), drawn):
-        assert len(Reading(each).readers) == len(m.period)
+        assert len(ModelReader(each).readers) == len(m.period)
         assert solve(each).problem.lower_bound == best
         assert all(block.selected() and not block.violations() for block in each.period.values())
     assert not any(block.selected() for block in m.period.values())
@@ -148,7 +148,7 @@ def test_a_scaled_model_keeps_its_structure(kind, rename, running_sums, monkeypa
         m.scaling_factor[component] = 0.1
     scaling = pyo.TransformationFactory("core.scale_model")
     scaled = scaling.create_using(m, rename=rename)
-    assert len(Reading(scaled).side_constraints()) == len(m.net.one_per_bag)
+    assert len(ModelReader(scaled).side_constraints()) == len(m.net.one_per_bag)
     assert pyo.check_optimal_termination(solve(scaled))
     scaling.propagate_solution(scaled, m)
     assert pyo.value(m.obj) == best and m.net.violations() == [] and scaled.net.selected() == m.net.selected()

@@ -1,4 +1,4 @@
-"""Why is it infeasible? Which link should be upgraded? Why was this task rejected? And the answer as a file."""
+"""Why is it infeasible? Which link should be upgraded? Why was this task rejected? And the solution as a file."""
 
 import csv
 import datetime as dt
@@ -13,7 +13,7 @@ from pyomo.gdp import Disjunction
 
 import pyomo_subufp as su
 
-from ..support import Judge, model_of, one_edge, random_instance, snapshot, solve, subsets, transform
+from ..support import Checker, model_of, one_edge, random_instance, snapshot, solve, subsets, transform
 
 
 def why(m, **options):
@@ -116,20 +116,20 @@ def test_duals_are_those_of_an_lp_solver(seed, sense):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_removal_is_the_cheapest(seed, kind):
     instance = random_instance(seed, nodes=4, tasks=10, top=12, bags=True)
-    m, judge = model_of(instance, kind), Judge(instance, kind == "sap")
+    m, checker = model_of(instance, kind), Checker(instance, kind == "sap")
     m.few = pyo.Constraint(expr=sum(m.net.x.values()) <= 4)
     solve(m)
     chosen = set(m.net.selected())
 
     def lets_in(task, removed):
         rest = {i: m.net.height[i].value for i in chosen - removed} if kind == "sap" else chosen - removed
-        is_placed = kind != "sap" or any(judge.stacked(rest | {task: h}) for h in range(12))
-        return len(rest) < 4 and judge.fits([*rest, task]) and is_placed
+        is_placed = kind != "sap" or any(checker.stacked(rest | {task: h}) for h in range(12))
+        return len(rest) < 4 and checker.fits([*rest, task]) and is_placed
 
-    for task in [i for i in instance.tasks if i not in chosen and judge.path[i]]:
-        ways = [judge.profit(removed) for removed in subsets(chosen) if lets_in(task, removed)]
+    for task in [i for i in instance.tasks if i not in chosen and checker.path[i]]:
+        ways = [checker.profit(removed) for removed in subsets(chosen) if lets_in(task, removed)]
         remove = m.net.blockers(task, removal=True)[0]["remove"]
-        assert (remove is None) if not ways else lets_in(task, set(remove)) and judge.profit(remove) == min(ways)
+        assert (remove is None) if not ways else lets_in(task, set(remove)) and checker.profit(remove) == min(ways)
 
 
 @pytest.mark.parametrize("name", ["gdp.bigm", "gdp.hull"])
@@ -147,7 +147,7 @@ def test_blockers_are_the_users_own_constraints(name):
     assert rows[0]["remove"] == [0, 2]
 
 
-def test_an_answer_as_a_csv_file(tmp_path):
+def test_a_solution_as_a_csv_file(tmp_path):
     days = dt.date(2030, 3, 4), dt.date(2030, 3, 6)
     names = ["=1+1", "+49", "-x", "@home", " =2", "Malmö, 2", -5]
     m = model_of(su.Instance.from_intervals({name: su.Task(*days, 1, -1 if name == -5 else 2) for name in names}, 9))

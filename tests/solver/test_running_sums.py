@@ -10,9 +10,9 @@ from pyomo_subufp.engine import scheduler
 from pyomo_subufp.modeling import loads
 from pyomo_subufp.presolve import presolve
 from pyomo_subufp.reader import chains, running_sums
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 
-from ..support import broken_constraints, milp_value, model_of, only, solve
+from ..support import milp_value, model_of, only, solve, violated_constraints
 
 
 def long_tasks(n, unit=1):
@@ -72,9 +72,9 @@ def with_rows(kind, n, unit=1):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_problem_grows_linearly_and_keeps_no_balances(kind, monkeypatch):
     monkeypatch.setattr("pyomo_subufp.presolve.substitution.FILL_ANYWAY", 0)
-    problem = presolve(Reading(with_rows(kind, 1000)).problem).problem
+    problem = presolve(ModelReader(with_rows(kind, 1000)).problem).problem
     assert len(problem.rows.matrix.column) + len(problem.mixed.column) < 12_000
-    assert (problem.others == (problem.companions.direction != 0)).all()
+    assert (problem.others == (problem.dependents.direction != 0)).all()
 
 
 @pytest.mark.parametrize("is_substituted", [True, False])
@@ -87,7 +87,7 @@ def test_the_optimum_is_that_of_a_milp_solver(kind, unit, is_substituted, monkey
     m = with_rows(kind, 14, unit)
     expected = milp_value(m.clone())
     assert pyo.check_optimal_termination(solve(m))
-    assert pyo.value(m.obj) == pytest.approx(expected, rel=1e-4) and broken_constraints(m) == []
+    assert pyo.value(m.obj) == pytest.approx(expected, rel=1e-4) and violated_constraints(m) == []
 
 
 def test_rows_that_share_no_pattern_keep_their_balances(monkeypatch):
@@ -95,7 +95,7 @@ def test_rows_that_share_no_pattern_keep_their_balances(monkeypatch):
     m = long_tasks(300)
     edges = list(m.net.EDGES)
     m.mixes = pyo.ConstraintList(rule=[m.net.load[e] + k * m.net.load[edges[0]] <= 90 for k, e in enumerate(edges)])
-    problem = Reading(m).problem
+    problem = ModelReader(m).problem
     assert problem.others.sum() >= len(edges) - 2 and len(problem.mixed.column) < 12 * 300
 
 

@@ -46,9 +46,9 @@ def with_rounded_group(table: Table, tasks: Tasks, group: Array, delta: float) -
     member = table.member.copy()
     by_end = np.argsort(tasks.end[table.live], kind="stable")
     for kind in crowded:
-        own = by_end[(group & (tasks.kind[table.live] == kind))[by_end]]
-        share[:, own], dropped = _rounded_class(actual[:, own], delta)
-        member[:, own] &= ~dropped
+        of_kind = by_end[(group & (tasks.kind[table.live] == kind))[by_end]]
+        share[:, of_kind], dropped = _rounded_class(actual[:, of_kind], delta)
+        member[:, of_kind] &= ~dropped
     last = np.searchsorted(tasks.end[table.live][by_end], table.ends, "right")
     load = np.pad(np.cumsum(share[:, by_end], axis=1), ((0, 0), (1, 0)))[:, last]
     return replace(table, load=load, member=member, share=share), int((member != table.member).sum())

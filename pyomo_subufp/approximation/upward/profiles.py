@@ -30,7 +30,8 @@ class Table:
     profile falls towards the root, which is column 0. The row's own selection is the `member`s among the tasks
     that are still `live`, with the finished ones in `trace`; it fits under the profile. `worth` is its profit,
     plus what compulsory roundings took from it. After one of those, a profile is the sum of each live task's `share`.
-    Every feasible selection has a row with a profile nowhere above its load, and a `claim` of at least its profit.
+    Every feasible selection has a row whose profile is nowhere above its load, and whose `upper_bound` is at least
+    its profit.
     """
 
     ends: Array
@@ -39,7 +40,7 @@ class Table:
     member: Array
     trace: Array
     worth: Array
-    claim: Array
+    upper_bound: Array
     steps: int = 0  # its tasks, live or not
     share: Array | None = None
 
@@ -69,7 +70,7 @@ class Table:
         return len(self.worth)
 
     def take(self, rows: Array) -> Table:
-        fields = ("load", "member", "trace", "worth", "claim")
+        fields = ("load", "member", "trace", "worth", "upper_bound")
         share = None if self.share is None else self.share[rows]
         return replace(self, share=share, **{name: getattr(self, name)[rows] for name in fields})
 
@@ -109,22 +110,24 @@ class Table:
         return chosen
 
 
-def absorbed(load: Array, worth: Array, claim: Array, ratio: float, trim_only: bool = False) -> tuple[Array, Array]:
-    """The rows that remain, and their claims, when a row takes over the claim of any whose profile lies above its own.
+def absorbed(
+    load: Array, worth: Array, upper_bound: Array, ratio: float, trim_only: bool = False
+) -> tuple[Array, Array]:
+    """The rows that remain, and their upper bounds. A row takes over the bound of any with a higher profile.
 
-    It does so only while its claim stays within `ratio` of its worth, or if the profiles are equal.
+    It does so only while its upper bound stays within `ratio` of its worth, or if the profiles are equal.
     With `trim_only`, the two must differ in their lowest stretch alone.
     """
     order = np.lexsort((-worth, *load.T, load.sum(axis=1, dtype=float)))
     load = np.ascontiguousarray(load[order])
     first = np.flatnonzero(np.concatenate([[True], (load[1:] != load[:-1]).any(axis=1)])[: len(order)])
-    claim = np.maximum.reduceat(claim[order], first) if first.size else claim
+    upper_bound = np.maximum.reduceat(upper_bound[order], first) if first.size else upper_bound
     kept = np.zeros(len(first), np.int64)
     order = order[first]
     equal = (load.shape[1] - 1) * trim_only
-    buffers = as_int64(load[first]), as_doubles(worth[order]), claim.data
+    buffers = as_int64(load[first]), as_doubles(worth[order]), upper_bound.data
     kept = kept[: absorb_profiles(*buffers, ratio, equal, kept.data, np.zeros(len(first)).data)]
-    return order[kept], claim[kept]
+    return order[kept], upper_bound[kept]
 
 
 def rounded(table: Table, tasks: Tasks, unit: int) -> Table:

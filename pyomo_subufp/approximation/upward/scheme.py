@@ -76,11 +76,11 @@ class Scheme:
         # What the duals promise for each node's edge and starting tasks, summed over the nodes before it.
         surplus = np.maximum(gains * (gains > least) - network.paths.rmatvec(self._dual[below]), 0)
         self._surplus = surplus
-        own = self._dual * self._capacity + np.bincount(np.maximum(*ends), surplus, tree.nodes)
-        self._promise = np.concatenate([[0], np.cumsum(own)]) if dual is not None else None
+        at_node = self._dual * self._capacity + np.bincount(np.maximum(*ends), surplus, tree.nodes)
+        self._promise = np.concatenate([[0], np.cumsum(at_node)]) if dual is not None else None
 
     def _ratio(self, steps: float) -> float:
-        """How far a claim may exceed its row's worth in a table of so many tasks. It rises with each."""
+        """How far a upper bound may exceed its row's worth in a table of so many tasks. It rises with each."""
         return self._most_ratio ** ((steps / self._steps + math.log1p(steps) / math.log1p(self._steps)) / 2)
 
     def sweep(self, clock: Clock, width: float = math.inf, enough: float = -math.inf) -> Sweep:
@@ -118,7 +118,7 @@ class Scheme:
             if not len(table):
                 return self._result
         best = int(table.worth.argmax())
-        bound = max(self._result.bound, float(table.claim.max()))
+        bound = max(self._result.bound, float(table.upper_bound.max()))
         chosen = table.selection(best)
         return replace(self._result, chosen=chosen, value=float(tasks.profit[chosen].sum()), bound=bound)
 
@@ -136,29 +136,31 @@ class Scheme:
         cells = MOST_CELLS // (len(ends) + 4)
         while len(a) * len(b) > cells:
             a, b = (a, b) if len(a) >= len(b) else (b, a)
-            a = self._cut_down(a, max(cells // len(b), len(a) // 2), a.claim)
+            a = self._cut_down(a, max(cells // len(b), len(a) // 2), a.upper_bound)
         steps = a.steps + b.steps
         depth = self._depth[v]
         stretch = ends[ends < depth]
         edges = self._path[(stretch[0] if stretch.size else depth) + 1 : depth + 1]
-        room = np.full(len(ends), np.iinfo(np.int64).max)
+        slack = np.full(len(ends), np.iinfo(np.int64).max)
         dual = np.zeros(len(ends))
         if stretch.size:
-            room[: len(stretch)] = np.minimum.reduceat(self._capacity[edges], stretch - stretch[0])
+            slack[: len(stretch)] = np.minimum.reduceat(self._capacity[edges], stretch - stretch[0])
             dual[: len(stretch)] = np.add.reduceat(self._dual[edges], stretch - stretch[0])
         load = (a.load_at(ends)[:, None] + b.load_at(ends)[None]).reshape(len(a) * len(b), len(ends))
-        pairs = np.flatnonzero((load <= room).all(axis=1))
+        pairs = np.flatnonzero((load <= slack).all(axis=1))
         self.visited += len(pairs)
         left, right = np.divmod(pairs, len(b))
         load = load[pairs]
         worth = a.worth[left] + b.worth[right]
-        claim = a.claim[left] + b.claim[right]
+        upper_bound = a.upper_bound[left] + b.upper_bound[right]
         open_ = np.arange(len(pairs))
         if self._promise is not None:
-            bound = claim - (load * dual).sum(axis=1) + (self._promise[-1] * (1 + 1e-10) - used)
+            bound = upper_bound - (load * dual).sum(axis=1) + (self._promise[-1] * (1 + 1e-10) - used)
             open_ = np.flatnonzero(bound > self._enough)
             self._result.bound = max(self._result.bound, float(bound[bound <= self._enough].max(initial=-math.inf)))
-        kept, claim = absorbed(load[open_], worth[open_], claim[open_], self._ratio(steps), not self._absorbs)
+        kept, upper_bound = absorbed(
+            load[open_], worth[open_], upper_bound[open_], self._ratio(steps), not self._absorbs
+        )
         kept = open_[kept]
         left = left[kept]
         right = right[kept]
@@ -168,7 +170,9 @@ class Scheme:
             else np.fromiter(zip(a.trace[left], b.trace[right]), object, len(kept))
         )
         member = np.concatenate([a.member[left], b.member[right]], axis=1)
-        table = Table(ends, np.concatenate([a.live, b.live]), load[kept], member, trace, worth[kept], claim, steps)
+        table = Table(
+            ends, np.concatenate([a.live, b.live]), load[kept], member, trace, worth[kept], upper_bound, steps
+        )
         if a.share is not None or b.share is not None:
             share = np.concatenate([a.shares(self._tasks)[left], b.shares(self._tasks)[right]], axis=1)
             table = replace(table, share=share)
@@ -176,7 +180,9 @@ class Scheme:
         self.widest = max(self.widest, len(table))
         width = int(min(self._width, 8 * MOST_CELLS // (8 * len(ends) + len(table.live) + 32)))
         return (
-            self._cut_down(table, width, table.claim - (table.load * dual).sum(axis=1)) if len(table) > width else table
+            self._cut_down(table, width, table.upper_bound - (table.load * dual).sum(axis=1))
+            if len(table) > width
+            else table
         )
 
     def _rounded(self, table: Table, middle: int) -> Table:
@@ -190,13 +196,13 @@ class Scheme:
         return table if coarse is table else self._thinned(coarse)
 
     def _cut_down(self, table: Table, width: int, merit: Array) -> Table:
-        """Round all but the best rows ever more coarsely until `width` remain. Claims stay valid; epsilon may not."""
+        """Round all but the best rows ever more coarsely until `width` remain. Bounds stay valid; epsilon may not."""
         spared = np.sort(merit)[-(width // 2)] if width > 1 else math.inf
         best = table.take(merit > spared)
         rest = table.take(merit <= spared)
         unit = 1
-        room = width - len(best)
-        while unit <= rest.load.max(initial=0) and len(np.unique((rest.load // unit) @ _mixer(len(rest.ends)))) > room:
+        slack = width - len(best)
+        while unit <= rest.load.max(initial=0) and len(np.unique((rest.load // unit) @ _mixer(len(rest.ends)))) > slack:
             unit *= 2
         self._is_cut = True
         coarse = rounded(table, self._tasks, unit)
@@ -207,8 +213,10 @@ class Scheme:
         return self._thinned(replace(coarse, load=load, member=member, worth=np.where(rows, coarse.worth, table.worth)))
 
     def _thinned(self, table: Table) -> Table:
-        kept, claim = absorbed(table.load, table.worth, table.claim, self._ratio(table.steps), not self._absorbs)
-        return replace(table.take(kept), claim=claim)
+        kept, upper_bound = absorbed(
+            table.load, table.worth, table.upper_bound, self._ratio(table.steps), not self._absorbs
+        )
+        return replace(table.take(kept), upper_bound=upper_bound)
 
 
 def _mixer(length: int) -> Array:

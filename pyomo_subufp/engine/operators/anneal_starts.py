@@ -102,7 +102,7 @@ class RoundedLp(Start):
     def _with_varied_peaks(self, call: Call) -> Array:
         problem = self.context.problem
         x = problem.rounded(call.lp_or_zero.x)
-        peaks = np.unique(problem.companions.tops.peak)
+        peaks = np.unique(problem.dependents.peak_rows.peak)
         if not peaks.size:
             return x
         near = x if call.best.x is None or call.rng.random() < 0.5 else call.best.x
@@ -201,7 +201,7 @@ class WithoutRowsOnHeights(Start):
         problem = self.context.problem
         lp = call.lp_or_zero
         is_kept = problem.mixed.row_counts(problem.is_height[problem.mixed.column]) == 0
-        relaxed = replace(problem, mixed=problem.mixed.keep_rows(is_kept), mixed_limit=problem.mixed_limit[is_kept])
+        relaxed = replace(problem, mixed=problem.mixed.keep_rows(is_kept), mixed_rhs=problem.mixed_rhs[is_kept])
         search = self.context.search.on(relaxed, problem.rounded(lp.x))
         return StartingPoint(search, search.rounded(lp.x, lp.dual_cost), call.clock, call.work)
 

@@ -130,7 +130,7 @@ class WindowBounds(Operator):
         self._windows = _Windows(self.first_length)
         self.least_work = self.window_work + self.work_per_nonzero * rows.matrix.nonzeros
         self.most_work = self.most_passes * self.least_work
-        return suits_profile_dp(self.context.problem) and len(rows.limit) > self.first_length and not rows.slack.any()
+        return suits_profile_dp(self.context.problem) and len(rows.rhs) > self.first_length and not rows.slack.any()
 
     def priority(self, snapshot: Snapshot) -> float:
         return snapshot.has_lp_and_solution * (1.0 if self._windows.decomposition is None else self.proven_priority)

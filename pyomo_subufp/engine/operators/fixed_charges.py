@@ -142,10 +142,10 @@ class Diving(Operator):
         program = _strongest_lp(self.context.problem, call.lp_or_zero)
         solver = Solver(program, call.backend)
         limits = SolveLimits(call.clock.part(self.time_share))
-        pattern = replace(program.rows, amount=np.ones(len(program.rows.column)))
-        push = pattern.rmatvec(pattern.matvec(np.abs(program.gain)))[indicators]
-        push = self.push * np.where(push > 0, push, np.abs(program.gain).sum())
-        gain = program.gain.copy()
+        pattern = replace(program.rows, coefficient=np.ones(len(program.rows.column)))
+        push = pattern.rmatvec(pattern.matvec(np.abs(program.objective)))[indicators]
+        push = self.push * np.where(push > 0, push, np.abs(program.objective).sum())
+        gain = program.objective.copy()
         values = call.lp_or_zero.x[indicators]
         is_undecided = np.ones(len(indicators), bool)
         for _ in range(self.most_steps):
@@ -247,4 +247,6 @@ class IndicatorsAlone(Neighbourhood):
         )
         if found.x is None:
             return None, result
-        return _Candidate(np.rint(found.x[: problem.n_cols]), program.constant + float(program.gain @ found.x)), result
+        return _Candidate(
+            np.rint(found.x[: problem.n_cols]), program.constant + float(program.objective @ found.x)
+        ), result

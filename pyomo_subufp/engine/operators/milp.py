@@ -75,7 +75,7 @@ class FullMilp(Operator):
         context = self.context
         problem = context.problem
         size: float = problem.rows.matrix.nonzeros + problem.mixed.nonzeros + problem.storage.resources.nonzeros
-        size += sum(len(term.columns) * term.function.flip_steps for term in problem.set_functions)
+        size += sum(len(term.columns) * term.function.evaluation_steps for term in problem.set_functions)
         root_work = self.setup_work + self.work_per_nonzero * size * (1 + size / self.hard_size)
         rounds = 1 if problem.is_milp else 1 + (len(context.search.pool) / self.refinement_columns) ** 2
         self.least_work = self._root_work = rounds * root_work

@@ -63,7 +63,7 @@ class ContentionResolution(Operator):
         algorithm = Algorithm(
             space=self.context.search.space,
             backend=call.backend,
-            offer=lambda x: call.best.submit_solution(x, self.name),
+            submit=lambda x: call.best.submit_solution(x, self.name),
             draws=1 if self.context.problem.black_box else self.draws,
             allowance=max(self.runs_per_work * call.budget, self._least_allowance) if self.is_brief else math.inf,
             clock=call.clock,
@@ -110,13 +110,13 @@ class UpwardSweep(Operator):
         problem = self.context.problem
         best = call.best
         constant = problem.value(problem.origin)
-        allowed = self.epsilon * abs(best.value + problem.digits.offset)
+        allowed = self.epsilon * abs(best.value + problem.precision.offset)
         # The user's epsilon is relative to the whole objective, and the scheme's to the profit of the free tasks.
         scheme = self._scheme(call, min(self.epsilon, allowed / max(best.value - constant, np.finfo(float).tiny)))
         with suppress(OutOfTime):
             sweep = scheme.sweep(call.clock, choice, best.value + allowed * EPSILON_SAFETY - constant)
             x = problem.origin.copy()
-            x[problem.flows[0].columns[sweep.chosen]] = 1
+            x[problem.blocks[0].columns[sweep.chosen]] = 1
             best.submit_solution(self.context.search.repaired(x, call.lp_or_zero), self.name)
             best.update_bound(max(constant + sweep.bound * (1 + BOUND_NOISE), best.value), self.name)
             return Report(call.budget, detail=(scheme.visited, choice > scheme.widest, True))
@@ -125,13 +125,13 @@ class UpwardSweep(Operator):
     def _scheme(self, call: Call, epsilon: float) -> Scheme:
         """The scheme for the free tasks, on the capacity that the fixed ones leave."""
         problem = self.context.problem
-        flow = problem.flows[0]
+        block = problem.blocks[0]
         lp = call.lp_or_zero
-        fixed_load = flow.network.paths.matvec(integers(problem.lower[flow.columns]))
-        network = flow.network.with_capacity(flow.network.capacity + flow.network.slack - fixed_load)
+        fixed_load = block.network.paths.matvec(integers(problem.lower[block.columns]))
+        network = block.network.with_capacity(block.network.capacity + block.network.slack - fixed_load)
         dual = np.zeros(len(network.capacity))
         dual[problem.rows.origin[: len(lp.dual)]] = lp.dual
-        profit = (problem.linear * (problem.lower < problem.upper))[flow.columns]
+        profit = (problem.linear * (problem.lower < problem.upper))[block.columns]
         return Scheme(network, profit, self.root, epsilon * EPSILON_SAFETY, dual)
 
     def learn(self, choice: int, report: Report) -> None:

@@ -127,5 +127,7 @@ class IndependentParts(Operator):
             whole.update_bound(-math.inf, self.name)
         elif len(visited) == len(parts) and np.isfinite(bounds).all():
             size = float(np.abs(bounds).sum())
-            is_exact = size < EXACT_INTEGERS and not (bounds % 1).any() and not self.context.problem.digits.error.any()
+            is_exact = (
+                size < EXACT_INTEGERS and not (bounds % 1).any() and not self.context.problem.precision.error.any()
+            )
             whole.update_bound(math.fsum(bounds.tolist()) + (not is_exact) * 2 * EPSILON * size, self.name)

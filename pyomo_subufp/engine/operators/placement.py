@@ -19,7 +19,7 @@ from ..operator import Call, Operator, Report, Snapshot
 
 
 def _peaks(problem: Problem) -> Array:
-    return np.unique(problem.companions.tops.peak)
+    return np.unique(problem.dependents.peak_rows.peak)
 
 
 def _has_fixed_selection(problem: Problem) -> bool:
@@ -109,7 +109,7 @@ class PackLpSelection(Operator):
             self._last_lp = snapshot.lp
             self._selection = x = problem.rounded(snapshot.lp.x)
             is_integral = np.abs(x - snapshot.lp.x)[problem.storage.owner].max() < self.integrality
-            fits = (problem.rows.matrix.matvec(integers(x * problem.binary)) <= problem.rows.limit).all()
+            fits = (problem.rows.matrix.matvec(integers(x * problem.binary)) <= problem.rows.rhs).all()
             self._value = problem.value(x) if is_integral and fits else -math.inf
         return float(self._value > snapshot.best.value)
 
@@ -156,7 +156,7 @@ class PeakReduction(Operator):
         self._calls = 0
         # A failure proves something only if the heights, and at most one peak, are all that there is to decide.
         free = np.flatnonzero((problem.lower < problem.upper) & ~problem.is_height)
-        is_exact = storage.exact and not storage.continuous.any() and problem.companions.resting.all()
+        is_exact = storage.exact and not storage.continuous.any() and problem.dependents.resting.all()
         only_a_peak_is_free = not free.size or (len(free) == 1 and np.array_equal(free, self._peaks))
         self._can_prove = is_exact and not problem.set_functions and only_a_peak_is_free
         return suits_packing(storage) and _has_fixed_selection(problem)
@@ -172,7 +172,7 @@ class PeakReduction(Operator):
         problem = self.context.problem
         storage = problem.storage
         best = call.best
-        x = problem.companions.under_open_sky(problem.origin if best.x is None else best.x)
+        x = problem.dependents.without_peaks(problem.origin if best.x is None else best.x)
         peak = None
         if best.x is not None and self._peaks.size:
             x[self._peaks] = best.x[self._peaks]
@@ -190,7 +190,7 @@ class PeakReduction(Operator):
     def _target(self, x: Array, peak: int, reduction: float, gap: float) -> float:
         """The peak to ask for. It can fall by no more than the `gap`, nor below the largest load."""
         problem = self.context.problem
-        rows = problem.companions.tops
+        rows = problem.dependents.peak_rows
         is_under = (rows.peak == peak) & (x[problem.storage.owner[rows.rectangle]] > 0.5)
         if not is_under.any():
             return float(x[peak])
@@ -203,7 +203,7 @@ class PeakReduction(Operator):
     def _bound(self, x: Array, peak: int, highest: Array) -> float:
         """No packing keeps every height under `highest`, so in any solution one lies at least a step higher."""
         problem = self.context.problem
-        rows = problem.companions.tops
+        rows = problem.dependents.peak_rows
         is_stored = x[problem.storage.owner[rows.rectangle]] > 0.5
         needed = (rows.slope * (highest + problem.storage.step)[rows.rectangle] + rows.offset)[is_stored]
         least = needed[needed > x[peak]].min(initial=math.inf)

@@ -114,7 +114,7 @@ class SurrogateSearch(Operator):
         # The charges vary, so that rounds differ. An old estimate is trusted less.
         charge = surrogate.charge * call.rng.uniform(0.5, 1.5, len(surrogate.age)) * (1 + (surrogate.age > 1))
         gains = surrogate.marginal + side * np.abs(surrogate.marginal) * charge
-        search = LocalSearch(self.context.search.space.for_gains(gains), gains)
+        search = LocalSearch(self.context.search.space.for_linear_objective(gains), gains)
         start = search.rounded(lp.x, lp.dual_cost) if surrogate.x is None else surrogate.x
         params = self.hot_params if surrogate.rounds < self.hot_rounds else self.later_params
         work = min(search.work(self.sweeps), self.most_run_work)
@@ -124,7 +124,7 @@ class SurrogateSearch(Operator):
         """Evaluate as many old marginals as there is time for, first those that are large and near their dual cost."""
         problem = self.context.problem
         singleton = self.context.search.singleton_gain
-        is_useful = (x > 0) | (singleton >= self.useful_gain * lp.dual_cost) | (not problem.bounded)
+        is_useful = (x > 0) | (singleton >= self.useful_gain * lp.dual_cost) | (not problem.all_terms_submodular)
         is_wanted = (problem.lower < problem.upper) & (surrogate.age > 0) & is_useful
         if not is_wanted.any():
             return

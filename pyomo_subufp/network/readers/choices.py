@@ -53,11 +53,11 @@ def read_choices(columns: Mapping[str, Any] | None, names: Sequence[str]) -> dic
         if name in BY_RESOURCE and isinstance(given, list):
             given = dict(zip(given, given))
         if name in BY_RESOURCE and isinstance(given, Mapping):
-            found |= {(name, resource): _choice(own) for resource, own in given.items()}
+            found |= {(name, resource): _choice(heading) for resource, heading in given.items()}
         elif not isinstance(given, list):
             found[name] = _choice(given)
         elif name in TIMES and "time" in names and len(given) in (1, 2) and None not in given:
-            found |= {column: Choice(fold(own)) for column, own in zip((name, date_of(name)), given[::-1])}
+            found |= {column: Choice(fold(heading)) for column, heading in zip((name, date_of(name)), given[::-1])}
         else:
             raise ValueError(
                 f"columns: {name!r} cannot be {given!r}. A list names a demand's or a capacity's resources or, on "

@@ -153,13 +153,15 @@ def _parse_day(text: str, has_clock: bool, has_offset: bool, dayfirst: bool) -> 
         name = _ZONE_NAME.search(text)
         text = f"{text[: name.start()]} {text[name.end() :]} 00:00 {name[1]}" if name else f"{text} 00:00"
     zones = (lambda name, offset: None) if has_offset else _named_zone
-    one, other = (parser.parse(text, default=own, dayfirst=bool(match) and dayfirst, tzinfos=zones) for own in _UNLIKE)
+    one, other = (
+        parser.parse(text, default=default, dayfirst=bool(match) and dayfirst, tzinfos=zones) for default in _UNLIKE
+    )
     if one == other:
         return one
     if (
         (has_clock or has_offset or ":" in text)
         and text
-        and (one.date(), other.date()) == tuple(own.date() for own in _UNLIKE)
+        and (one.date(), other.date()) == tuple(default.date() for default in _UNLIKE)
     ):
         return one.timetz()
     raise ValueError("it lacks a day, a month or a year")

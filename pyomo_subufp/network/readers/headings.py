@@ -168,7 +168,7 @@ class Finder:
         """For each of our columns, the positions that it may have."""
         folded = [fold(heading) for heading in header]
         chosen = {column: choice.heading for column, choice in self._choices.items() if column not in self._off}
-        found = {column: [k for k, h in enumerate(folded) if h == own] for column, own in chosen.items()}
+        found = {column: [k for k, h in enumerate(folded) if h == wanted] for column, wanted in chosen.items()}
         waiting = [name for name in self._names if name not in map(name_of, found)]
         for name in waiting:
             taken = name not in self.layout.required and name in chosen.values()
@@ -239,7 +239,7 @@ class Finder:
         found: dict[Column, list[int]] = {}
         for resource in self._resources or named.values():
             key = _words(fold(resource))
-            found[name, resource] = [k for k, own in named.items() if _words(fold(own)) == key] or [
+            found[name, resource] = [k for k, suffix in named.items() if _words(fold(suffix)) == key] or [
                 k for k, h in free.items() if key in (_words(h), _bare(h))
             ]
         return found

@@ -52,13 +52,15 @@ def read(
         steps: Steps = {None: given}
         resources = given.resources
     else:
-        steps = {name: _as_table(own, name) for name, own in by_resource(capacity, named_resources(choices)).items()}
+        steps = {
+            name: _as_table(given, name) for name, given in by_resource(capacity, named_resources(choices)).items()
+        }
         resources = [name for name in steps if name is not None]
-    tables = [own for own in steps.values() if isinstance(own, Table)]
+    tables = [given for given in steps.values() if isinstance(given, Table)]
     rows = table(tasks, "tasks", Finder(INTERVALS, choices, resources)) if _is_table(tasks) else None
     _read_cells(tables if rows is None else [rows, *tables], dayfirst, decimal, keeps_kind=rows is None)
     tasks = tasks if rows is None else _tasks(rows)
-    found = {name: _steps(own, tasks) if isinstance(own, Table) else own for name, own in steps.items()}
+    found = {name: _steps(given, tasks) if isinstance(given, Table) else given for name, given in steps.items()}
     return tasks, found.get(None, found)
 
 

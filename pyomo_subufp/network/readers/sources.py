@@ -130,10 +130,13 @@ def of_frame(frame: Any, name: str, finder: Finder) -> Table:
     if levels := [level for level in frame.index.names if level is not None and fold(level) not in headings]:
         frame = frame.reset_index(levels)
     series = [frame.iloc[:, k] for k in range(frame.shape[1])]
-    contents = [content_of(map(_tidy, _cells_of(own.iloc[:SAMPLE_ROWS]))) for own in series]
+    contents = [content_of(map(_tidy, _cells_of(one_series.iloc[:SAMPLE_ROWS]))) for one_series in series]
     table = Table(name, "row", [], {}, located=finder.locate(name, list(frame.columns), contents))
     used = {0, *table.located.position.values()}  # the first column may say "Total"
-    columns = [_cells_of(own) if k in used else [None] * len(places) for k, own in enumerate(series[: max(used) + 1])]
+    columns = [
+        _cells_of(one_series) if k in used else [None] * len(places)
+        for k, one_series in enumerate(series[: max(used) + 1])
+    ]
     return _filled(table, finder, zip(places, zip(*columns)), has_text_labels=False)
 
 

@@ -39,10 +39,10 @@ def read_frames(
 
 def check_amounts(value: Any, what: str, finite: bool) -> None:
     """Refuse a number, or one of a mapping by resource, that is negative or no number."""
-    for resource, own in value.items() if is_by_resource(value) else [(None, value)]:
-        if type(own) is not int or own < 0:
+    for resource, number in value.items() if is_by_resource(value) else [(None, value)]:
+        if type(number) is not int or number < 0:
             named = what if resource is None else f"{what} for {resource!r}"
-            if amount(own, named) is None and finite:
+            if amount(number, named) is None and finite:
                 raise ValueError(f"{named} must be finite")
 
 
@@ -115,7 +115,7 @@ def _tree(edges: Table, duplex: bool) -> nx.Graph:
         twin = alike.setdefault(unicodedata.normalize("NFKC", str(node)).casefold().rstrip(".\0"), node)
         if twin is not node:
             logger.warning("%s: %r and %r are read as two nodes", edges.name, twin, node)
-    tree.add_edges_from([(v, u, own) for u, v, own in tree.edges(data=True) if not tree.has_edge(v, u)])
+    tree.add_edges_from([(v, u, attributes) for u, v, attributes in tree.edges(data=True) if not tree.has_edge(v, u)])
     if duplex or not len(tree) or not nx.is_tree(tree):
         try:
             tree_links(tree, duplex)

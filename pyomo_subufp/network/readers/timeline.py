@@ -33,20 +33,20 @@ def path_of(tasks: Mapping[Any, Task], capacity: Any) -> tuple[nx.Graph, dict[An
     like = next(iter(times), None)
     first = min(times, default=0)
     last = max(times, default=0)
-    steps = {name: _steps(own, name, like, first) for name, own in by_resource(capacity, asked).items()}
-    changes = {name: sorted(own) for name, own in steps.items()}
-    for own in changes.values() if times else ():
-        if first < own[0]:
+    steps = {name: _steps(given, name, like, first) for name, given in by_resource(capacity, asked).items()}
+    changes = {name: sorted(given) for name, given in steps.items()}
+    for given in changes.values() if times else ():
+        if first < given[0]:
             early = next(name for name, task in tasks.items() if task.source == first)
             raise ValueError(
-                f"task {shown(early)} starts at {shown(first)}, but the capacity is given only from {shown(own[0])}"
+                f"task {shown(early)} starts at {shown(first)}, but the capacity is given only from {shown(given[0])}"
             )
-        times |= {time for time in own if first < time < last}
+        times |= {time for time in given if first < time < last}
     ordered = sorted(times) or next(iter(changes.values()))[:1]
     path = nx.Graph()
     path.add_nodes_from(ordered)
     for start, end in zip(ordered, ordered[1:]):
-        now = {name: steps[name][own[bisect_right(own, start) - 1]] for name, own in changes.items()}
+        now = {name: steps[name][given[bisect_right(given, start) - 1]] for name, given in changes.items()}
         path.add_edge(start, end, capacity=now.get(None, now))
     return path, tasks
 
@@ -59,7 +59,7 @@ def by_resource(capacity: Any, known: Collection[Hashable]) -> dict[Hashable, An
     if is_by_resource(capacity):
         keys = [key for key, _ in capacity.items()]
         are_words = all(isinstance(key, str) and not _LIKE_A_TIME.search(key) for key in keys)
-        are_steps = all(is_by_resource(own) and set(own.keys()) & set(known) for _, own in capacity.items())
+        are_steps = all(is_by_resource(value) and set(value.keys()) & set(known) for _, value in capacity.items())
         if keys and (are_words or (any(key in known for key in keys) and not are_steps)):
             return dict(capacity.items())
     return {None: capacity}

@@ -1,4 +1,4 @@
-"""A family whose linear form would be too large, as one solve sees it."""
+"""A family whose linearisation would be too large, as one solve sees it."""
 
 from __future__ import annotations
 
@@ -10,25 +10,25 @@ from ..core.arrays import Array
 from ..kernels.incremental import Incremental
 from .base import Family, SetFunction
 
-MOST_FORM_SIZE = 1_000_000  # nonzeros
-MOST_FORM_SIZE_EACH = 25  # for each element; a form within either limit is written out
-NOISE = 1e-12  # of the terms of a plane
+MOST_NONZEROS = 1_000_000  # nonzeros
+MOST_NONZEROS_EACH = 25  # for each element; a linearisation within either limit is written out
+NOISE = 1e-12  # of the terms of a cut
 
 
 def as_solved(family: Family) -> SetFunction:
-    """The family itself or, if its form is too large, the same function bounded by planes."""
-    too_large = family.form_size > max(MOST_FORM_SIZE, MOST_FORM_SIZE_EACH * family.size)
-    return BoundedByPlanes(family) if too_large else family
+    """The family itself or, if its linearisation is too large, an outer approximation of it."""
+    too_large = family.linearization_size > max(MOST_NONZEROS, MOST_NONZEROS_EACH * family.size)
+    return OuterApproximation(family) if too_large else family
 
 
-class BoundedByPlanes(SetFunction):
-    """Its form has one row for each point: the family's tangent there (Benders' cut, for facility location)."""
+class OuterApproximation(SetFunction):
+    """A family whose linearisation has one cut for each point: its tangent there, or Benders' cut."""
 
     def __init__(self, family: Family) -> None:
         self.size = family.size
         self.monotone = family.monotone
         self._family = family
-        self._planes: dict[bytes, list[tuple[float, Array]]] = {}
+        self._cuts: dict[bytes, list[tuple[float, Array]]] = {}
 
     def value(self, chosen: Array) -> float:
         return self._family.value(chosen)
@@ -51,8 +51,8 @@ class BoundedByPlanes(SetFunction):
         return self._family.integer_step
 
     @property
-    def flip_steps(self) -> float:
-        return self._family.flip_steps
+    def evaluation_steps(self) -> float:
+        return self._family.evaluation_steps
 
     def incremental(self) -> Incremental:
         return self._family.incremental()
@@ -64,7 +64,7 @@ class BoundedByPlanes(SetFunction):
         return self._family.gradient(x, draws, among)
 
     def majorants(self, x: Array) -> list[tuple[float, Array]]:
-        if (key := x.tobytes()) not in self._planes:
+        if (key := x.tobytes()) not in self._cuts:
             constant, slope = self._family.tangent(x) if x.any() else (self.value(x > 0), self.first_marginals)
-            self._planes[key] = [(constant + NOISE * (abs(constant) + float(np.abs(slope) @ x)), slope)]
-        return self._planes[key]
+            self._cuts[key] = [(constant + NOISE * (abs(constant) + float(np.abs(slope) @ x)), slope)]
+        return self._cuts[key]

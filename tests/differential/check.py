@@ -24,9 +24,9 @@ from pyomo_subufp.reader import chains, running_sums
 from pyomo_subufp.search.parameters import SearchParams
 from pyomo_subufp.solver import job
 
-from ..support import BLOCKS, as_if_dense, by_planes, snapshot, solve, transform, tuned, with_operators
+from ..support import BLOCKS, as_if_dense, by_outer_approximation, snapshot, solve, transform, tuned, with_operators
 from .cases import draw
-from .judge import NetJudge, load_of, optimum, term_value, worth
+from .reference import NetChecker, load_of, optimum, term_value, worth
 
 UNIT_ROUNDOFF = F(1, 2**53)
 REFUSALS = ("method='cr' takes only", "method='upward'")
@@ -92,7 +92,9 @@ def build(case):
     if not is_rebuilt:
         change_capacities()
     for name in case.transformations:
-        with contextlib.suppress(*[ValueError] * (name == "subufp.linearize")):  # not every term has an exact form
+        with contextlib.suppress(
+            *[ValueError] * (name == "subufp.linearize")
+        ):  # not every term has an exact linearisation
             transform(name, m)
     change_capacities()
     for key, v in case.variables.items():
@@ -174,21 +176,21 @@ def check(seed, draw=draw):
     """Fail if subufp is wrong on this seed's case. Returns "proved", "open", "refused" or so."""
     with as_if_dense() if seed % 2 else contextlib.nullcontext():
         case = draw(seed)
-    has_planes = seed % 7 < 3
+    is_approximated = seed % 7 < 3
     options = case.options | {"lp_solver": _installed(case.options["lp_solver"])}
     with (
         no_complaints() as complaints,
         mock.patch.object(infeasibility, "LEAST_SECONDS", 0) if seed % 5 else contextlib.nullcontext(),  # it is slow
         mock.patch.object(infeasibility, "SECONDS_PER_SECOND", 0),
-        by_planes() if has_planes else contextlib.nullcontext(),
+        by_outer_approximation() if is_approximated else contextlib.nullcontext(),
         as_running_sums(seed) if case.has_running_sums else contextlib.nullcontext(),
         as_if_large() if seed % 3 == 2 else contextlib.nullcontext(),
         mock.patch.object(parts, "LEAST_PART", case.least_part),
         contextlib.nullcontext() if case.has_proof else with_operators(proof_only_in_parts),
     ):
-        verdict = check_case(case, optimum(case)[0], options)
-    verdict += " under planes" * (verdict == "open" and has_planes)
-    return verdict + ", though the LP solver crashed" * bool(complaints)
+        outcome = check_case(case, optimum(case)[0], options)
+    outcome += " under planes" * (outcome == "open" and is_approximated)
+    return outcome + ", though the LP solver crashed" * bool(complaints)
 
 
 def proof_only_in_parts(operators, problem, options):
@@ -225,7 +227,7 @@ def check_case(case, best, options):
         _check_point(case, point, [h and [F(v.value) for v in h[0].values()] for h in heights])
         assert not [fault for block in blocks for fault in block.violations()]
         excess = F(value) - worth(case, point)
-        lowered = "subufp.linearize" in case.transformations  # a form may then stand below its term
+        lowered = "subufp.linearize" in case.transformations  # a linearisation may then stand below its term
         assert (excess if lowered else abs(excess)) <= _noise(case, value, point), f"{said}, the answer's differs"
         assert value <= bound, said
         if status == "optimal":
@@ -268,7 +270,7 @@ def _starts_feasibly(case):
         return False
     start = {key: case.start[key] if v.fixed is None else v.fixed for key, v in case.variables.items()}
     chosen = [[i for i in range(len(net.tasks)) if start["x", b, i]] for b, net in enumerate(case.nets)]
-    fits = all(NetJudge(net).fits(own) for net, own in zip(case.nets, chosen))
+    fits = all(NetChecker(net).fits(own) for net, own in zip(case.nets, chosen))
     return fits and all(_holds(case, row, start, exactly=True) for row in case.rows)
 
 
@@ -282,10 +284,10 @@ def _check_point(case, point, heights):
         assert _holds(case, row, point), f"row {k} is broken"
     assert not case.either or any(_holds(case, row, point) for row in case.either), "the disjunction is broken"
     for b, net in enumerate(case.nets):
-        judge, placed = NetJudge(net), {}
+        checker, placed = NetChecker(net), {}
         chosen = [i for i in range(len(net.tasks)) if point["x", b, i]]
-        assert judge.fits(chosen), f"block {b} is overloaded"
+        assert checker.fits(chosen), f"block {b} is overloaded"
         slack = net.unit / 10**6 if net.unit and net.unit < 1 else 0
         for i, h in enumerate(heights[b]):
-            assert judge.is_clear(i, h, placed if i in chosen else {}, slack), f"task {i} of block {b} lies at {h}"
+            assert checker.is_clear(i, h, placed if i in chosen else {}, slack), f"task {i} of block {b} lies at {h}"
             placed |= {i: h} if i in chosen else {}

@@ -11,8 +11,8 @@ import networkx as nx
 
 from . import cases, patterns
 from .cases import Case, Net, Row, Variable, add_objective, add_options
-from .judge import NetJudge
 from .patterns import ONE, add_net, new_variable
+from .reference import NetChecker
 
 ORIGINS = [10**7, 1_700_000_000, 1_700_000_000, -(10**9), 4 * 10**10 + 1, 10**12]
 SIZES = [10**7, 10**8, 10**9, 10**9, 10**10, 10**12]
@@ -172,14 +172,14 @@ def _rows_on_loads(rng, case):
     """For every edge a row on its load, or on two loads, with overtime, a peak, modules or a switch."""
     add_net(rng, case, rng.choice(["ufp", "ufp", "sap"]), rng.randint(3, 5), nodes=rng.randint(4, 6))
     case.has_running_sums = True
-    judge, edges = NetJudge(case.nets[0]), list(case.nets[0].tree.edges)
+    checker, edges = NetChecker(case.nets[0]), list(case.nets[0].tree.edges)
     kind = rng.choice(["overtime", "peak", "modules", "switch", "defined", "plain"])
     shared = new_variable(case, 0, {"modules": 3, "switch": 1}.get(kind), kind in ("modules", "switch"), -F(5, 2))
     weights = rng.choice([[1], [1], [-1], [F(1, 2)], [1, -1], [1, 2]])
     for k, edge in enumerate(edges):
         loads = {own: F(weight) for own, weight in zip([edge, edges[k - 1]], weights)}
         row = Row({}, None, F(rng.randint(0, 12)) * (1 if weights[0] > 0 else F(-1, 8)), loads=loads)
-        for i, (demand, path) in enumerate(zip(judge.demand, judge.path)):
+        for i, (demand, path) in enumerate(zip(checker.demand, checker.path)):
             row.amounts["x", 0, i] = demand * sum(a for own, a in loads.items() if frozenset(own) in path)
         own = (
             new_variable(case, 0, rng.choice([None, 6]), False, -2)

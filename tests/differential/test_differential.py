@@ -8,7 +8,7 @@ import pytest
 from ..support import need
 from . import check, layers, magnitudes, patterns
 from .cases import Case, Row, Variable, draw
-from .judge import optimum
+from .reference import optimum
 
 # Each of these once showed a fault.
 FOUND = [
@@ -42,8 +42,8 @@ FOUND = [
 
 @pytest.mark.parametrize("first", range(0, 600, 50))
 def test_small_models(first):
-    verdicts = [check.check(seed) for seed in range(first, first + 50)]
-    assert verdicts.count("open") <= 2 < verdicts.count("proved")
+    outcomes = [check.check(seed) for seed in range(first, first + 50)]
+    assert outcomes.count("open") <= 2 < outcomes.count("proved")
 
 
 def test_a_bound_that_a_row_nearly_implies_beside_a_huge_gain():
@@ -53,8 +53,8 @@ def test_a_bound_that_a_row_nearly_implies_beside_a_huge_gain():
 @pytest.mark.parametrize("generator", [patterns, layers, magnitudes], ids=["patterns", "layers", "magnitudes"])
 @pytest.mark.parametrize("first", range(0, 200, 50))
 def test_the_other_generators(first, generator):
-    verdicts = [check.check(seed, generator.draw) for seed in range(first, first + 50)]
-    assert verdicts.count("open") <= 2 < verdicts.count("proved")
+    outcomes = [check.check(seed, generator.draw) for seed in range(first, first + 50)]
+    assert outcomes.count("open") <= 2 < outcomes.count("proved")
 
 
 def test_a_program_that_scip_calls_infeasible():
@@ -88,7 +88,7 @@ def test_medium_models(seed):
     assert medium.check(seed) == "proved"
 
 
-def test_the_judge_on_models_with_known_answers():
+def test_the_reference_on_models_with_known_solutions():
     n, y = ("v", 0), ("v", 1)
     case = Case(variables={n: Variable(F(0), None, True), y: Variable(None, None, False)}, gains={n: F(1), y: F(1)})
     assert optimum(case)[0] == math.inf

@@ -7,7 +7,7 @@ from fractions import Fraction as F
 import networkx as nx
 
 
-class NetJudge:
+class NetChecker:
     def __init__(self, net):
         self.net = net
         self.demand = [task[2] for task in net.tasks]
@@ -15,7 +15,7 @@ class NetJudge:
         self.path = [set(map(key, nx.utils.pairwise(nx.shortest_path(net.tree, *t[:2])))) for t in net.tasks]
         lifted = set(map(key, net.lifted))
         self.capacity = {key(e): c for *e, c in net.tree.edges(data="capacity") if key(e) not in lifted}
-        self.second = net.second and NetJudge(net.second)
+        self.second = net.second and NetChecker(net.second)
         self.ceiling = [min((self.capacity.get(e, math.inf) for e in p), default=math.inf) for p in self.path]
 
     def fits(self, chosen):
@@ -93,8 +93,8 @@ def optimum(case):
         for key, v in own.items()
         if v.fixed is not None or (v.whole and None not in (v.low, v.high) and v.high - v.low < 10)
     }
-    rest = sorted(own.keys() - listed.keys(), key=lambda key: not own[key].whole)  # at most the first is whole
-    parts = [list(NetJudge(net).points(b, case.variables)) for b, net in enumerate(case.nets)]
+    rest = sorted(own.keys() - listed.keys(), key=lambda key: not own[key].whole)  # at most the first is integer
+    parts = [list(NetChecker(net).points(b, case.variables)) for b, net in enumerate(case.nets)]
     parts += [[{key: at} for at in values] for key, values in listed.items()]
     best, where, solved = -math.inf, None, {}
     for point in _joined(parts, case.rows):
@@ -158,7 +158,7 @@ def _interval(system):
 
 
 def _maximum(system, variables, gains):
-    """A new variable t <= gains v is put second if the first is whole, else first; the later ones are eliminated."""
+    """A new variable t <= gains v is put second if the first is integer, else first; the later ones are eliminated."""
     if not variables:
         return 0
     system, at = list(system), int(variables[0].whole)

@@ -97,7 +97,7 @@ def draw(seed):
     for key, variable in case.variables.items():
         if key[0] != "height" and rng.random() < 0.04:
             variable.fixed = point[key]
-    keys = [key for key in case.variables if key[0] != "height" or _is_whole(case.nets[key[1]])]
+    keys = [key for key in case.variables if key[0] != "height" or _is_integer(case.nets[key[1]])]
     for _ in range(rng.choice([0, 0, 1, 1, 2, 2, 3, 4]) if keys else 0):
         case.rows.append(_row(rng, case, keys, point))
     boxed = [key for key in keys if None not in (case.variables[key].low, case.variables[key].high)]
@@ -122,7 +122,7 @@ def add_ties(rng, case):
             case.rows += [Row({a: F(rng.randint(1, 3)), b: -scale}, None, F(rng.random() < 0.2)) for a, b in cycle]
 
 
-def _is_whole(net):
+def _is_integer(net):
     return net.unit == 1
 
 

@@ -1,4 +1,4 @@
-"""Small models of what presolve recognises: sums, companions, switches, functions in rows, storage rows, parts."""
+"""Small models of what presolve recognises: sums, dependent variables, indicators, functions in rows, and so on."""
 
 import random
 from fractions import Fraction as F
@@ -7,7 +7,7 @@ import pyomo_subufp as su
 
 from ..support import FAMILIES, SHAPES, families, random_tree
 from .cases import Case, Net, Row, Variable, add_objective, add_options, add_ties, some_value
-from .judge import term_value
+from .reference import term_value
 
 ONE = F(1)
 SWITCHED = 5  # one seed in so many has a fixed charge
@@ -130,8 +130,8 @@ def _function(rng, keys, weight):
     return rng.choice(["family"] * 3 + ["callable"]), F(weight), keys, family
 
 
-def _measure(rng, case, keys):
-    """A set function in a row. A value that is not whole misses the limit by far more than floats do."""
+def _auxiliary(rng, case, keys):
+    """A set function in a row. A value that is not integer misses the limit by far more than floats do."""
     terms = [_function(rng, keys, rng.choice([1, 1, 1, 3, -1])) for _ in range(rng.choice([1, 1, 2]))]
     amounts = _amounts(rng, keys) if rng.random() < 0.3 else {}
     point = {key: some_value(rng, key, case.variables[key]) for key in keys}
@@ -172,4 +172,4 @@ def _ties(rng, case, keys):
     add_ties(rng, case)
 
 
-PATTERNS = [_sum, _sum, _companion, _companion, _measure, _measure, _least_function, _required, _ties]
+PATTERNS = [_sum, _sum, _companion, _companion, _auxiliary, _auxiliary, _least_function, _required, _ties]

@@ -1,7 +1,7 @@
 """Models of 12 to 60 tasks, half of them with big penalties, judged by SCIP.
 
 A MILP solver cannot be trusted with the penalties either. So SCIP first finds how few must be paid, and then the
-best profit at that number; both are small whole numbers.
+best profit at that number; both are small integers.
 """
 
 import itertools
@@ -11,7 +11,7 @@ import random
 import pyomo.environ as pyo
 import pyscipopt
 
-from ..support import Judge, model_of, random_instance, solve, tuned
+from ..support import Checker, model_of, random_instance, solve, tuned
 from .cases import PENALTIES
 from .check import no_complaints
 
@@ -36,13 +36,13 @@ def draw(seed):
 
 
 def optimum(instance, profit, rows, breaches, penalty):
-    judge, scip = Judge(instance), pyscipopt.Model()
+    checker, scip = Checker(instance), pyscipopt.Model()
     scip.hideOutput()
     x = {i: scip.addVar(vtype="B") for i in profit}
     paid = [scip.addVar(vtype="B") for _ in breaches]
     total = pyscipopt.quicksum
-    for edge, capacity in judge.capacity.items():
-        scip.addCons(total(int(judge.demand[i]) * x[i] for i in x if edge in judge.path[i]) <= int(capacity))
+    for edge, capacity in checker.capacity.items():
+        scip.addCons(total(int(checker.demand[i]) * x[i] for i in x if edge in checker.path[i]) <= int(capacity))
     for i, j in itertools.combinations(x, 2):
         if instance.tasks[i].bag is not None and instance.tasks[i].bag == instance.tasks[j].bag:
             scip.addCons(x[i] + x[j] <= 1)
@@ -92,7 +92,7 @@ def check(seed):
     assert status != "optimal" or best - value <= gap * abs(value) + 1e-3, said
     if value > -math.inf:
         chosen = set(m.net.selected())
-        assert Judge(instance).fits(chosen)
+        assert Checker(instance).fits(chosen)
         assert all(sum(a for i, a in amounts.items() if i in chosen) <= limit for amounts, limit in rows)
         owed = sum(all((i in chosen) == at for i in names) for names, at in breaches)
         assert sum(profit[i] for i in chosen) - penalty * owed >= value - 1e-3, f"{said}, the answer's differs"

@@ -8,17 +8,17 @@ import pytest
 
 from pyomo_subufp.engine.indicators import indicators_of
 from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import Reading
+from pyomo_subufp.reader.model import ModelReader
 from pyomo_subufp.search.annealing import AnnealingRun
 from pyomo_subufp.search.parameters import AnnealingParams, BreakoutParams, SearchParams
 from pyomo_subufp.search.prices import Prices
 from pyomo_subufp.search.space import Space
 from pyomo_subufp.search.state import State
 
-from ..support import broken_constraints, milp_value, model_of, one_edge, only, random_instance, solve
+from ..support import milp_value, model_of, one_edge, only, random_instance, solve, violated_constraints
 
 
-def test_a_switch_is_known_by_its_charge_or_its_leverage():
+def test_a_indicator_is_known_by_its_charge_or_its_leverage():
     m = model_of(one_edge(30, [4] * 12))
     x = list(m.net.x.values())
     m.y = pyo.Var(["charged", "lever", "weak", "plain cost"], domain=pyo.Binary)
@@ -29,7 +29,7 @@ def test_a_switch_is_known_by_its_charge_or_its_leverage():
     m.rows.add(sum(x[:6]) <= 5 * x[11])  # a task that others need
     m.rows.add(m.y["plain cost"] + x[9] + x[10] <= 2)
     m.obj.expr -= m.y["charged"] + m.y["plain cost"]
-    reading = Reading(m)
+    reading = ModelReader(m)
     found = {reading.variable(j).name for j in np.flatnonzero(indicators_of(reading.problem))}
     assert found == {"y[charged]", "y[lever]"}
 
@@ -48,7 +48,7 @@ def with_sites(seed, sites=14):
 
 
 @pytest.mark.parametrize("seed", [1, 2])
-def test_the_search_over_switches_beats_the_rounded_lp(seed, monkeypatch):
+def test_the_search_over_indicators_beats_the_rounded_lp(seed, monkeypatch):
     best = milp_value(with_sites(seed))
     with monkeypatch.context() as patch:
         only(patch, "relaxation", "rounding")
@@ -56,11 +56,11 @@ def test_the_search_over_switches_beats_the_rounded_lp(seed, monkeypatch):
     only(monkeypatch, "relaxation", "switches")
     problem = solve(m := with_sites(seed)).problem
     assert rounded < 0.9 * best <= problem.lower_bound <= best + 1e-6 <= problem.upper_bound + 2e-6
-    assert broken_constraints(m) == []
+    assert violated_constraints(m) == []
 
 
 def split_evenly(seed, items=30, hosts=5):
-    """Every item needs a host, and a planted answer leaves each host little room."""
+    """Every item needs a host, and a planted solution leaves each host little room."""
     rng = random.Random(seed)
     size = [rng.randint(20, 60) for _ in range(items)]
     m = pyo.ConcreteModel()
@@ -72,7 +72,7 @@ def split_evenly(seed, items=30, hosts=5):
         return sum(size[i] * m.on[i, h] for i in range(items)) <= sum(size[h::hosts]) + 3
 
     m.obj = pyo.Objective(expr=sum(rng.randint(1, 9) * on for on in m.on.values()), sense=pyo.maximize)
-    return presolve(Reading(m).problem).problem
+    return presolve(ModelReader(m).problem).problem
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,4 +1,4 @@
-"""Check any number of random models: `python -m tests.hunt 50000 --first 1000000`."""
+"""Check any number of random models: `python -m tests.differential 50000 --first 1000000`."""
 
 import argparse
 import collections
@@ -19,15 +19,15 @@ def draw_any(seed):
 
 
 def attempt(job):
-    judge, seed = job
+    checker, seed = job
     began = time.perf_counter()
     try:
-        verdict, detail = judge(seed), ""
+        outcome, detail = checker(seed), ""
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
-        verdict = "WRONG" if isinstance(error, AssertionError) else "CRASH"
+        outcome = "WRONG" if isinstance(error, AssertionError) else "CRASH"
         detail = f"{error!r:.300} in {place.name}"
-    return seed, verdict, detail, time.perf_counter() - began
+    return seed, outcome, detail, time.perf_counter() - began
 
 
 def main():
@@ -44,17 +44,17 @@ def main():
     options = parser.parse_args()
     warnings.simplefilter("error", RuntimeWarning)  # an overflow in numpy
     logging.getLogger("pyomo_subufp").addHandler(logging.NullHandler())
-    judge, tally = (medium if options.medium else check).check, collections.Counter()
-    judge = partial(check.check, draw=patterns.draw) if options.patterns else judge
-    judge = partial(check.check, draw=layers.draw) if options.layers else judge
-    judge = partial(check.check, draw=magnitudes.draw) if options.magnitudes else judge
-    judge = partial(check.check, draw=draw_any) if options.all else judge
-    jobs = [(judge, seed) for seed in range(options.first, options.first + options.count)]
+    checker, tally = (medium if options.medium else check).check, collections.Counter()
+    checker = partial(check.check, draw=patterns.draw) if options.patterns else checker
+    checker = partial(check.check, draw=layers.draw) if options.layers else checker
+    checker = partial(check.check, draw=magnitudes.draw) if options.magnitudes else checker
+    checker = partial(check.check, draw=draw_any) if options.all else checker
+    jobs = [(checker, seed) for seed in range(options.first, options.first + options.count)]
     with multiprocessing.Pool(options.jobs) as pool:
-        for seed, verdict, detail, seconds in pool.imap_unordered(attempt, jobs, 1 if options.medium else 10):
-            tally[verdict] += 1
-            if detail or (options.verbose and (verdict == "open" or seconds > 5)):
-                print(f"seed {seed}: {verdict} ({seconds:.1f} s) {detail}", flush=True)
+        for seed, outcome, detail, seconds in pool.imap_unordered(attempt, jobs, 1 if options.medium else 10):
+            tally[outcome] += 1
+            if detail or (options.verbose and (outcome == "open" or seconds > 5)):
+                print(f"seed {seed}: {outcome} ({seconds:.1f} s) {detail}", flush=True)
     print(dict(tally))
     sys.exit(bool(tally["WRONG"] + tally["CRASH"]))
 
