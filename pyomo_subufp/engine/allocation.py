@@ -99,9 +99,10 @@ class Allocation:
         """Pick the operator to call next, and its budget. None if none can start now."""
         weights = {stats: weight for stats in self.statistics if (weight := self._weight(stats, snapshot)) > 0}
         shares = self._shares(weights)
+        first = [stats for stats in shares if stats.operator.goes_first and not stats.calls]
         ready = [
             stats
-            for stats in shares
+            for stats in first or shares
             if (stats.operator.schedule.parallel or not stats.running)
             and (solver_is_free or not stats.operator.schedule.uses_solver)
         ]

@@ -175,6 +175,8 @@ class Operator(ABC):
         All that it gets in a solve without a time limit.
     least_share
         The share of the work that it gets from the start, whatever it gains.
+    goes_first
+        Whether its first call comes before all others, and runs alone.
     retired
         Set this when it has nothing more to give.
     """
@@ -185,6 +187,7 @@ class Operator(ABC):
     longest_work: float = math.inf
     most_work: float = math.inf
     least_share: float = 0.0
+    goes_first: bool = False
     retired: bool = field(default=False, init=False)
     context: Context = field(init=False, repr=False)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,13 +66,14 @@ class FeatureBased(ConcaveSums):
             raise ValueError(f"FeatureBased: concave({distinct[~np.isfinite(values)][0]}) is not a finite number")
         return values[slot]
 
+    @cached_property
     def _knots(self) -> tuple[Array, Array]:
         """g on a grid that is even in the fourth root, and so finest near 0, where g bends most."""
         t = self._most * (np.arange(KNOTS + 1) / KNOTS) ** 4
         return t, self._curve(t, t)
 
     def _check_concave(self) -> None:
-        t, g = self._knots()
+        t, g = self._knots
         noise = 1e-12 * np.abs(g).max()
         for k in (1, 16, 256):
             a = slice(None, -2 * k)
@@ -93,5 +95,5 @@ class FeatureBased(ConcaveSums):
             return DenseConcaveSums(table.value, self._weight, is_log)
         if not callable(self._concave):
             return IncrementalConcaveSums(table.start, table.item, table.value, self._weight, is_log)
-        knot, value = self._knots()
+        knot, value = self._knots
         return IncrementalConcaveSums(table.start, table.item, table.value, self._weight, False, knot, value - value[0])

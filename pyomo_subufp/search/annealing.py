@@ -91,7 +91,8 @@ class AnnealingRun:
             by_time = sweeps * seconds / 2 / max(timer.elapsed() - began, math.ulp(1))
             by_work = most_work * self._moves.move_number / sweep / max(self.work_done, math.ulp(1))
             by_length = min(moves / sweep, by_time, by_work) / shared.least_temperatures
-            sweeps = max(int(min(2 * sweeps, shared.moves_per_call / sweep, by_length)), 1)
+            shortest = shared.shortest_call * self._state.space.params.effort.moves_per_work / move_cost / sweep
+            sweeps = max(int(min(2 * sweeps, shared.moves_per_call / sweep, by_length)), int(shortest), 1)
 
     def _plan(self, work: float, seconds: float, move_cost: float) -> tuple[float, int]:
         """The moves that the work allows, and those of one sweep. A very short run also gets settings of its own."""

@@ -90,6 +90,8 @@ class RunParams:
     least_temperatures, least_sweep, moves_per_call
         A run has at least so many temperatures. The penalties are updated after a sweep, which has at least so many
         moves. The clock is read between the calls of the kernel.
+    shortest_call
+        The least work of such a call, even if that leaves a tiny run fewer temperatures. Setting one up costs as much.
     hasty, hasty_sweeps
         The settings of a run that has time for fewer sweeps than this, and so cannot recover from a high temperature.
     """
@@ -112,6 +114,7 @@ class RunParams:
     least_temperatures: int = 100
     least_sweep: int = 50
     moves_per_call: int = 60_000
+    shortest_call: float = 1e-4
     hasty = AnnealingParams(start_temperature=0.006, end_temperature=0.002, dual_weight=0.4, penalty_factor=3)
     hasty_sweeps: float = 22
 

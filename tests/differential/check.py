@@ -182,6 +182,7 @@ def check(seed, draw=draw):
         no_complaints() as complaints,
         mock.patch.object(infeasibility, "LEAST_SECONDS", 0) if seed % 5 else contextlib.nullcontext(),  # it is slow
         mock.patch.object(infeasibility, "SECONDS_PER_SECOND", 0),
+        tuned("proof", small_root=0) if seed % 4 else contextlib.nullcontext(),  # so that the heuristics go first
         by_outer_approximation() if is_approximated else contextlib.nullcontext(),
         as_running_sums(seed) if case.has_running_sums else contextlib.nullcontext(),
         as_if_large() if seed % 3 == 2 else contextlib.nullcontext(),

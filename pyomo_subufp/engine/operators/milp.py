@@ -46,8 +46,11 @@ class FullMilp(Operator):
         Its priority while there is no solution.
     turn
         The length of a turn of a solver that can pause. Solutions and bounds are exchanged between turns.
+    small_root, small_crowd
+        With a cheaper root node, and at most so many rectangles on a resource, a problem is usually solved by the first
+        call. That call then comes before the heuristics.
     large_root
-        A problem whose root node costs less is solved soon enough without a share that is kept for it.
+        From this cost of the root node on, it keeps a share of the work.
     general_share, general_horizon
         Beyond packing rows it keeps this share, unless the root node costs over so many times the whole solve.
     packing_share, packing_horizon
@@ -64,6 +67,8 @@ class FullMilp(Operator):
     thorough_budget: float = 3.0
     urgency: float = 5.0
     turn: float = 0.25
+    small_root: float = 0.025
+    small_crowd: int = 10
     large_root: float = 0.02
     general_share: float = 0.5
     general_horizon: float = 4.0
@@ -86,6 +91,10 @@ class FullMilp(Operator):
             self.least_share = self.general_share * (root_work <= self.general_horizon * context.horizon)
         elif self._progress.is_in_turns and self.large_root <= root_work <= self.packing_horizon * context.horizon:
             self.least_share = self.packing_share
+        self._kept_share = self.least_share
+        if root_work <= self.small_root and problem.storage.crowd <= self.small_crowd:
+            self.least_share = self.general_share
+            self.least_work = max(self.least_work, self.turn)
         return True
 
     def priority(self, snapshot: Snapshot) -> float:
@@ -136,7 +145,7 @@ class FullMilp(Operator):
         self.retired = choice.is_exhausted
         self.least_work = self.turn if is_paused else self._root_work
         self.longest_work = self.turn if is_paused else math.inf
-        self.least_share = self.general_share if self._is_general else self.least_share * choice.is_in_turns
+        self.least_share = self.general_share if self._is_general else self._kept_share * choice.is_in_turns
 
     def close(self) -> None:
         if self._progress.prover is not None:

@@ -35,6 +35,8 @@ class ContentionResolution(Operator):
     work_per_column, runs_per_work, most_calls
         For a brief one: the expected cost of a pass, the size of the LPs that a unit of work allows, and the calls that
         it gets without a time limit.
+    small_nonzeros
+        Up to so many, a brief one goes first. Even a problem that is solved at once then has `levels` in its results.
     """
 
     relaxation: str
@@ -44,6 +46,7 @@ class ContentionResolution(Operator):
     work_per_column: float = 2e-5
     runs_per_work: float = 1e6
     most_calls: int = 3
+    small_nonzeros: int = 750
 
     def prepare(self) -> bool:
         self._kinds = [kind for kind in PASSES if self.relaxation in (kind[0], "both")]
@@ -53,6 +56,7 @@ class ContentionResolution(Operator):
         if self.is_brief:
             self.least_work = self.work_per_column * self.context.problem.n_cols * self.context.search.space.move_cost
             self.most_work = self.most_calls * self.least_work
+            self.goes_first = self.context.problem.rows.matrix.nonzeros <= self.small_nonzeros
         return self.context.problem.packing
 
     def choose(self, call: Call) -> Pass:
