@@ -41,8 +41,11 @@ def import_statements(module):
 
 def imported_modules(module):
     for node in import_statements(module):
-        if getattr(node, "level", 0):
-            base = (*module[: len(module) - node.level], *(node.module.split(".") if node.module else ()))
+        if isinstance(node, ast.Import):
+            continue
+        path = node.module.split(".") if node.module else []
+        if node.level or path[0] == "pyomo_subufp":
+            base = (*module[: len(module) - node.level], *path) if node.level else tuple(path[1:])
             for name in node.names:
                 candidates = (*base, name.name), (*base, name.name, "__init__"), base, (*base, "__init__")
                 yield next(candidate for candidate in candidates if candidate in FILES)
@@ -80,7 +83,7 @@ def test_no_modules_or_folders_import_each_other():
 def test_the_algorithms_know_nothing_of_pyomo():
     for module in FILES:
         if module[0] in LAYERS[: LAYERS.index("modeling")]:
-            assert not any(name.startswith("pyomo") for name in imported_libraries(module)), module
+            assert not any(name.split(".")[0] == "pyomo" for name in imported_libraries(module)), module
 
 
 def test_only_one_module_imports_pyomos_new_solver_interface():

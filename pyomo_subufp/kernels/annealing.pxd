@@ -24,7 +24,7 @@ cdef class MoveSearch:
 
     # Parameters
     cdef int most_steps, most_ejections, most_evictions, usual_samples, height_samples, stride_halvings, slides_in_256
-    cdef double height_reward, ejection_refund, least_eviction_cost
+    cdef double height_reward, least_paid_share, least_eviction_cost
     cdef public double temperature, screening_margin
     cdef public int samples
 
@@ -44,7 +44,7 @@ cdef class MoveSearch:
     cdef double committed_gain, committed_row_effect, soft_cost_before
     cdef int64_t violated_before
 
-    @cython.locals(is_violated=bint)
+    @cython.locals(is_violated=bint, is_hard=bint)
     cpdef run(
         self, const int64_t[::1] pool, Py_ssize_t sweeps, Py_ssize_t moves,
         double grow, double shrink, const double[::1] least, const double[::1] most,
@@ -55,6 +55,7 @@ cdef class MoveSearch:
     @cython.locals(goes_up=bint, direction=int64_t)
     cdef inline int64_t _first_step(self, Py_ssize_t column, int64_t bits) noexcept nogil
     cdef inline void _append(self, Py_ssize_t column, int64_t step) noexcept nogil
+    @cython.locals(is_in_set_function=bint)
     cdef inline bint _score_new_steps(self) noexcept nogil
     cdef inline void _update_rows(self, int steps) noexcept nogil
     cdef inline void _update_objective(self, int steps) noexcept nogil

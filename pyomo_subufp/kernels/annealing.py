@@ -6,6 +6,9 @@ with one random step, and grows by the steps that make room for it. Its *score* 
     gain in the objective  -  dual_weight * dual costs  -  rise in the penalties for violated rows
 
 and it is accepted if that reaches a random threshold below zero, which is Metropolis's rule.
+
+A *hard* row must hold in a solution. A *soft* row may be exceeded at a `price` per unit, which is part of the objective.
+A column's `stride` is the typical length of its steps, and is 0 for a binary. `objective.py` explains `row_effect`.
 """
 
 from typing import Any
@@ -86,7 +89,7 @@ class MoveSearch:
         self.stride_halvings = params.stride_halvings
         self.slides_in_256 = round(256 * params.slide_share)
         self.height_reward = params.height_reward
-        self.ejection_refund = params.ejection_refund
+        self.least_paid_share = params.least_paid_share
         self.least_eviction_cost = params.least_eviction_cost
         self.temperature = 1.0
         self.screening_margin = 0.0
@@ -111,10 +114,12 @@ class MoveSearch:
                     penalty = self.rows.penalty[row] * (grow if is_violated else shrink)
                     self.rows.penalty[row] = min(max(penalty, least[row]), most[row])
                     self.violated_rows[self.violated_count] = row
-                    self.violated_count += is_violated & (self.rows.price[row] == 0)
+                    is_hard = self.rows.price[row] == 0
+                    self.violated_count += is_violated & is_hard
 
     def _repairing_column(self) -> int:
         """Until a feasible point has been met, every second move starts from a column of a violated row. Else -1."""
+        # Until then, the best value is minus infinity.
         if self.best_value > -1e300 or not self.violated_count or not self.move_number & 1:
             return -1
         row = self.violated_rows[self.random.below(self.violated_count)]
@@ -140,6 +145,7 @@ class MoveSearch:
         """Start a move with a random step of `column`, and draw the score that it has to reach."""
         bits = self.random.bits()
         step = self._first_step(column, bits)
+        # One draw of 32 bits serves both: the lowest choose the step, and the highest twelve the threshold.
         self.threshold = self.temperature * self.log_probability[bits >> 20]
         self.move_number += 1
         self.violated_before = self.rows.violated
@@ -187,7 +193,8 @@ class MoveSearch:
             if self.steps_scored:
                 # A set function is costly to evaluate, so later steps count by their remembered gains for now.
                 self.gain += step * self.marginal[column]
-                if self.objective.first_use[column] < self.objective.first_use[column + 1]:
+                is_in_set_function = self.objective.first_use[column] < self.objective.first_use[column + 1]
+                if is_in_set_function:
                     self.uncertainty += self.screening_margin * abs(self.marginal[column])
             self.steps_scored += 1
         return True
@@ -314,7 +321,7 @@ class MoveSearch:
         if not self.has_negative_entries:
             # Under packing rows only an insertion can need room. An ejection loses gain, and saves at best the
             # penalties and a part of the dual costs, so a move that would fail even then ends here.
-            best_case = self.gain + self.uncertainty - self.ejection_refund * self.dual_costs
+            best_case = self.gain + self.uncertainty - self.least_paid_share * self.dual_costs
             if self.step_size[0] <= 0 or best_case < self.threshold:
                 return False
         self.ejections += 1

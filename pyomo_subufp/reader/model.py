@@ -33,6 +33,7 @@ _REMEDY = {
     "Disjunct": _GDP,
     "Disjunction": _GDP,
     "LogicalConstraint": "apply the transformation core.logical_to_linear",
+    "SOSConstraint": "write it as linear constraints. If a Piecewise made it, give that pw_repn='INC' or 'DCC'",
     "Arc": "apply the transformation network.expand_arcs",
 }
 FINEST_STEP = 1e-18  # of the largest gain; a finer step between values is of no use

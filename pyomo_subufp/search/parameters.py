@@ -50,7 +50,7 @@ class MoveParams:
         The share of the moves on a placed rectangle that look for another height. The others drop it.
     height_reward
         What a rectangle earns by lying at the top of its range rather than on the floor, in temperatures.
-    ejection_refund
+    least_paid_share
         A move is extended only if it could be accepted at this share of its dual costs.
     least_eviction_cost
         Evicting a rectangle counts as at least this share of its marginal gain, whatever its dual cost.
@@ -64,7 +64,7 @@ class MoveParams:
     stride_halvings: int = 8
     slide_share: float = 0.625
     height_reward: float = 4.0
-    ejection_refund: float = 0.65
+    least_paid_share: float = 0.65
     least_eviction_cost: float = 0.05
 
 

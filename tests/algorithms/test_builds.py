@@ -58,7 +58,7 @@ found["first fit"] = float([*SqueakyWheel(problem, x).improvements(rng(0), 5, ne
 for packer in (pack, pack_by_orders):
     found[packer.__name__] = float(packer(problem, x, rng(0), 1000, never)[1].sum())
 problem = presolved(model_of(instance))
-found["profiles"] = ProfileDP(problem, np.zeros(len(problem.rows.limit))).sweep(16, 0, never)[1]
+found["profiles"] = ProfileDP(problem, np.zeros(len(problem.rows.rhs))).sweep(16, 0, never)[1]
 program = constraints(problem).relaxed()
 found["pdhg"] = program.bound(pdhg(program, Clock(), 1e-3, 80).dual)
 found["upward"] = solve(model_of(random_instance(1, "path", 6, 12)), method="upward", epsilon=1e-3).problem.lower_bound

@@ -139,7 +139,7 @@ def test_a_local_change_is_merged_into_a_newer_incumbent(merge, value):
 
 def test_the_log_has_a_table_of_operators():
     results = pyo.SolverFactory("subufp").solve(
-        model_of(random_instance(1, nodes=9, tasks=40, top=99)), tee=(log := Log())
+        model_of(random_instance(1, nodes=9, tasks=120, top=99)), tee=(log := Log())
     )
     at = log.lines.index(["operator", "calls", "time", "value", "gain", "bound", "gain"])
     table = {line[0]: line[1:] for line in log.lines[at + 1 : -2]}

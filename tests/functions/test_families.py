@@ -45,6 +45,11 @@ def test_incremental_evaluation_follows_the_value(pair):
         after = chosen ^ {family.ids[k]}
         assert incremental.step(k, len(after) - len(chosen), commit) == pytest.approx(f(after) - f(chosen), abs=1e-4)
         chosen = after if commit else chosen
+    # A kernel shares its family's arrays, and so must not have written to them.
+    fresh = family.incremental()
+    for k, task in enumerate(family.ids):
+        assert family({task}) == pytest.approx(f({task}), abs=1e-4)
+        assert fresh.step(k, 1, False) == pytest.approx(f({task}) - f(frozenset()), abs=1e-4)
 
 
 def test_gradient_against_enumeration(pair):

@@ -48,14 +48,14 @@ def equivalent(problem, *reductions):
 INTEGER, REAL = (pyo.Integers, (-3, 9)), (pyo.Reals, (-3, 9))
 
 
-def storage_problem(rows, slot_bounds=(0, 3), gain=0):
+def storage_problem(rows, slot_bounds=(0, 3), objective=0):
     """Tasks of size 2 and 3 under a capacity of 8. The columns are x, x, the first height, a slot, the other height."""
     m = model_of(one_edge(8, [2, 3]), "sap")
     m.k = pyo.Var(domain=pyo.Integers, bounds=slot_bounds)
     h = m.net.height
     m.numbering = pyo.Constraint(expr=0 * h[0] + 0 * m.k + 0 * h[1] <= 0)
     m.rows = pyo.ConstraintList(rule=rows(m.net.x, h, m.k))
-    m.obj.expr += gain and gain(h, m.k)
+    m.obj.expr += objective and objective(h, m.k)
     return ModelReader(m).problem
 
 
@@ -73,4 +73,4 @@ def defined(equalities, others=(), gains=(), integral=(), kept=(0, 1), clock=Non
     loose = ~np.isin(columns, kept)
     found = Definitions(rows, gains, lower, upper, np.isin(columns, integral), loose, clock or Clock(), **options)
     assert np.flatnonzero((lower == 0) & (upper == 0)).tolist() == sorted(found.columns)
-    return found, [(dict(zip(*row[:2])), row[2]) for row in zip(rows.columns, rows.amounts, rows.limits)], gains, rows
+    return found, [(dict(zip(*row[:2])), row[2]) for row in zip(rows.columns, rows.coefficients, rows.limits)], gains, rows

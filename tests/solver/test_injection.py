@@ -24,7 +24,7 @@ from ..support import model_of, one_edge, only, solve
 
 
 def first_case(wanted, answer=math.isfinite):
-    """The first of the hunt's cases with several tasks and rows that is as `wanted`, and its optimum."""
+    """The first generated case with several tasks and rows that is as `wanted`, and its optimum."""
     for case in map(draw, itertools.count()):
         if len(case.binaries) >= 5 and len(case.rows) >= 2 and wanted(case) and answer(best := optimum(case)[0]):
             return case, best
@@ -77,7 +77,7 @@ def wrap_solver(monkeypatch, fault, strikes):
     return calls
 
 
-@pytest.mark.parametrize("mishap", FAULTS)
+@pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("name", CASES)
 def test_a_fault_at_every_call(name, fault, monkeypatch):
     case, best = CASES[name]()

@@ -1,6 +1,7 @@
 import io
 import math
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -268,6 +269,23 @@ def test_rows_and_objective_on_heights(unit):
     assert violated_constraints(m) == m.net.violations() == []
     assert results.problem.lower_bound == pytest.approx(7 - (0.05 if unit == 1 else 0.045))
     assert pyo.check_optimal_termination(results)
+
+
+def test_a_refused_piecewise_names_a_representation_that_works():
+    def model(**options):
+        m = model_of(one_edge(4, [3, 2]))
+        m.used, m.worth = pyo.Var(bounds=(0, 4)), pyo.Var()
+        m.is_load = pyo.Constraint(expr=m.used == m.net.load["a", "b"])
+        m.curve = pyo.Piecewise(
+            m.worth, m.used, pw_pts=[0, 2, 3, 4], f_rule=[0, 1, 4, 2], pw_constr_type="EQ", **options
+        )
+        m.obj.expr = m.worth
+        return m
+
+    with pytest.raises(ValueError, match="pw_repn") as refusal:
+        solve(model())
+    named = re.findall(r"'([A-Z]+)'", str(refusal.value))
+    assert [solve(model(pw_repn=name)).problem.lower_bound for name in named] == [4, 4]
 
 
 def test_importing_loads_no_heavy_library():
