@@ -7,9 +7,11 @@ the change in the value on each seed, and the mean gap and time. Published cases
 from __future__ import annotations
 
 import argparse
+import itertools
 import random
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from unittest import mock
 
@@ -71,7 +73,7 @@ def priced_heights(seed: int) -> pyo.ConcreteModel:
 
 
 CASES: dict[str, tuple[Build, list[str]]] = {
-    "linear-tree": (generated("linear-tree"), ["tiers", "restarts", "recombine", "sub-MIP", "rounding", "proof"]),
+    "linear-tree": (generated("linear-tree"), ["tiers", "restarts", "sub-MIP", "rounding", "proof"]),
     "concave": (generated("concave"), ["tiers", "exchange", "regions"]),
     "sap-path": (generated("sap-path"), ["search", "restarts", "regions", "polish"]),
     "oracle": (generated("oracle"), ["marginals"]),
@@ -111,19 +113,22 @@ def solve(model: pyo.ConcreteModel, without: str | None, seconds: float, seed: i
 
 def summary(outcomes: list[Outcome]) -> str:
     gap, seconds = (statistics.mean(getattr(outcome, name) for outcome in outcomes) for name in ("gap", "seconds"))
-    return f"gap {gap:.2%} after {seconds:.1f} s"
+    return f"{gap:.2%}, {seconds:.1f} s"
 
 
-def ablate(name: str, build: Build, operators: list[str], seconds: float, seeds: list[int]) -> None:
-    outcomes: dict[str | None, list[Outcome]] = {without: [] for without in (None, *operators)}
-    for seed in seeds:
-        for without, found in outcomes.items():
-            found.append(solve(build(seed), without, seconds, seed))
-    print(f"{name}: {summary(outcomes[None])}")
-    for without in operators:
-        changes = [(one.value - full.value) / abs(full.value) for one, full in zip(outcomes[without], outcomes[None])]
-        shown = ", ".join(f"{change:+.2%}" for change in changes)
-        print(f"  without {without:<10} {shown}; {summary(outcomes[without])}", flush=True)
+def rows(names: Iterable[str], seconds: float, seeds: Iterable[int]) -> Iterator[list[str]]:
+    """The model, the operator, the changes in value, and the gap and time with the operator and without it."""
+    product.warm_up("bag")
+    for name in names:
+        build, operators = CASES[name]
+        outcomes: dict[str | None, list[Outcome]] = {without: [] for without in (None, *operators)}
+        with suppress(FileNotFoundError):
+            for seed, (without, found) in itertools.product(seeds, outcomes.items()):
+                found.append(solve(build(seed), without, seconds, seed))
+            for without in operators:
+                pairs = zip(outcomes[without], outcomes[None])
+                changes = ", ".join(f"{(one.value - full.value) / abs(full.value):+.2%}" for one, full in pairs)
+                yield [name, f"`{without}`", changes, summary(outcomes[None]), summary(outcomes[without])]
 
 
 def main() -> None:
@@ -132,12 +137,8 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     options = parser.parse_args()
-    product.warm_up("bag")
-    for name in options.names:
-        try:
-            ablate(name, *CASES[name], options.seconds, options.seeds)
-        except FileNotFoundError:
-            continue
+    for row in rows(options.names, options.seconds, options.seeds):
+        print(*row, sep=" | ", flush=True)
 
 
 if __name__ == "__main__":

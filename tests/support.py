@@ -234,7 +234,7 @@ def as_if_dense():
 
 
 def by_outer_approximation():
-    """Bound every family by planes."""
+    """Bound every family by outer-approximation cuts."""
     return mock.patch.multiple(outer_approximation, MOST_NONZEROS=-1, MOST_NONZEROS_EACH=-1)
 
 

@@ -84,8 +84,5 @@ class Clock:
     def interrupted(self) -> bool:
         return self._interrupted or (self._parent is not None and self._parent.interrupted)
 
-    def ensure(self, seconds: float) -> None:
-        self._end = max(self._end, time.perf_counter() + seconds)
-
     def extend(self, seconds: float) -> None:
         self._end += seconds

@@ -1,4 +1,4 @@
-"""The solution pool: good solutions, kept for the operators that combine several."""
+"""The solution pool: good solutions, kept so that a sub-MIP can free the columns on which they differ."""
 
 from __future__ import annotations
 

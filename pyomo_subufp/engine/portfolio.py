@@ -23,7 +23,7 @@ from .operators.anneal_tuners import Adaptive, Evolution, Fixed, Race, Varied
 from .operators.dynamic_programs import BeamSearch, KnapsackLists, WindowBounds
 from .operators.fixed_charges import Diving, IndicatorsAlone
 from .operators.lns import AdaptiveSize, Lns
-from .operators.lns_neighbourhoods import ContestedLargeTasks, DiffersFromLp, NearbyColumns
+from .operators.lns_neighbourhoods import DiffersFromLp, NearbyColumns
 from .operators.milp import FullMilp
 from .operators.paper import ContentionResolution, UpwardSweep
 from .operators.parts import IndependentParts
@@ -229,15 +229,5 @@ def _sub_mips(problem: Problem) -> list[Operator]:
             gap=1e-7,
             milp_work=4,
             most_calls=problem.n_cols / 6,
-        ),
-        Lns(
-            name="recombine",
-            schedule=ScheduleParams(time_share=0.25, parallel=True, uses_solver=True),
-            neighbourhood=ContestedLargeTasks(),
-            size=AdaptiveSize(35),
-            gap=2e-4,
-            milp_time=0.85,
-            milp_work=2,
-            most_calls=3,
         ),
     ]

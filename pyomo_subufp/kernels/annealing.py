@@ -7,7 +7,7 @@ with one random step, and grows by the steps that make room for it. Its *score* 
 
 and it is accepted if that reaches a random threshold below zero, which is Metropolis's rule.
 
-A *hard* row must hold in a solution. A *soft* row may be exceeded at a `price` per unit, which is part of the objective.
+A *hard* row must hold in a solution. A *soft* row may be exceeded, and the objective pays a `price` per unit.
 A column's `stride` is the typical length of its steps, and is 0 for a binary. `objective.py` explains `row_effect`.
 """
 

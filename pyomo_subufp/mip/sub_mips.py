@@ -22,10 +22,8 @@ CLEANING_NODES = 100
 LINEARIZATION_DEPTH = 3  # the most rows between a column and a continuous column of its linearisation
 
 
-def solve_near(
-    problem: Problem, x: Array, free: Array, backend: Backend, limits: SolveLimits, loose: Array | None = None
-) -> Outcome:
-    """The best change to the `free` columns of x, with those in `loose` allowed to be fractional.
+def solve_near(problem: Problem, x: Array, free: Array, backend: Backend, limits: SolveLimits) -> Outcome:
+    """The best change to the `free` columns of x.
 
     Free too are the heights of free tasks, and the continuous columns, which have to follow.
     """
@@ -45,8 +43,6 @@ def solve_near(
         if program is None:
             return Outcome("stopped")
         program = _without_idle_columns(program, problem.n_cols)
-        if loose is not None:
-            program = replace(program, integer=program.integer & ~np.pad(loose, (0, program.n_cols - len(loose))))
         start = None if program.integer[problem.n_cols :].any() else np.pad(x, (0, program.n_cols - len(x)))
         return Solver(program, backend).solve(limits, start=start)
     return Outcome("infeasible")

@@ -115,7 +115,7 @@ def _in_integer_units(block: Any, heights: Callable[..., Any]) -> HeightRule:
 
     def rule(i: int, bottleneck: int) -> Array:
         name = data.id_of(i)
-        whole = []
+        in_units = []
         given = heights(name, scaled.in_user_units(int(scaled.demand[i])), scaled.in_user_units(bottleneck))
         if not isinstance(given, Iterable):
             raise TypeError(
@@ -129,8 +129,8 @@ def _in_integer_units(block: Any, heights: Callable[..., Any]) -> HeightRule:
                     raise ValueError(
                         f"{NAME}: the height {h} for task {shown(name)} is no multiple of the data's unit, {unit}"
                     )
-                whole.append(round(units))
-        return integers(whole)
+                in_units.append(round(units))
+        return integers(in_units)
 
     return rule
 

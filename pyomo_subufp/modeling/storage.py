@@ -71,7 +71,7 @@ def height_faults(block: Any, chosen: Array, values: Sequence[float | None], lif
                 f"task {shown(ids[i])} lies at [{plain(h)}, {plain(h + d)}), outside its bottleneck of {plain(b)}"
             )
         elif block._integer and h.denominator != 1:
-            faults.append(f"task {shown(ids[i])} has the height {plain(h)}, which is not whole")
+            faults.append(f"task {shown(ids[i])} has the height {plain(h)}, which is not an integer")
     paths = data.network.paths
     placed = chosen & np.array([h is not None for h in values], dtype=bool)
     for i, j, edge in overlaps(paths.take(placed[paths.column]), bottom, top):

@@ -56,8 +56,8 @@ def _leaders(problem: Problem) -> Array:
     groups = [problem.storage.owner, *(term.columns for term in problem.set_functions)]
     members = [set(group.tolist()) for group in groups]
     leader = np.arange(problem.n_cols)
-    for tied in nx.strongly_connected_components(graph):
-        if len(tied) > 1 and all(len(tied & group) <= 1 for group in members):
-            leader[list(tied)] = min(tied)
+    for cycle in nx.strongly_connected_components(graph):
+        if len(cycle) > 1 and all(len(cycle & group) <= 1 for group in members):
+            leader[list(cycle)] = min(cycle)
     in_one_row = problem.mixed.spread(leader, problem.n_cols).overlapping_columns()
     return np.where(np.isin(leader, in_one_row), np.arange(problem.n_cols), leader)

@@ -1,4 +1,4 @@
-"""Binaries that make room for many tasks, the operators that decide them, and mending rows with both signs."""
+"""Binaries that make room for many tasks, the operators that decide them, and repairing rows with both signs."""
 
 import random
 

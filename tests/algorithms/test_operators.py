@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 from pyomo_subufp.engine import portfolio
-from pyomo_subufp.engine.operator import Operator, Report
 from pyomo_subufp.engine.operators.anneal_starts import Region
 from pyomo_subufp.engine.options import SolveOptions
 from pyomo_subufp.presolve import parts
@@ -23,18 +22,6 @@ from ..differential.reference import optimum
 from ..support import families, tuned, with_operators
 
 MODELS_FOR_EACH = 6
-
-
-class RandomSolutions(Operator):
-    """Fills the elite pool with poor solutions, for the operators that start from some."""
-
-    def learn(self, choice, report):
-        self.retired = True
-
-    def run(self, call, choice):
-        problem = self.context.problem
-        points = [problem.rounded(problem.origin + (call.rng.random(problem.n_cols) < 0.3)) for _ in range(12)]
-        return Report(0.01, [(problem.value(x), x) for x in points if problem.feasible(x)])
 
 
 def packing_case(rng):
@@ -112,7 +99,7 @@ def test_each_operator_is_right_without_the_others(name):
         kept = [operator for operator in operators if operator.name in (name, "relaxation")]
         if not options.is_part:
             watch(next(operator for operator in kept if operator.name == name), lambda: ran_on.add(number))
-        return kept + [RandomSolutions(name="random")] * (name == "recombine")
+        return kept
 
     for number in itertools.takewhile(lambda _: len(ran_on) < MODELS_FOR_EACH, range(600)):
         case, best = case_and_optimum(number)

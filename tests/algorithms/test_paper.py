@@ -213,7 +213,7 @@ def test_theorem_5_the_proved_rounding_keeps_its_share(monkeypatch):
         (Extension, "gradient", lambda self, x: np.ones(len(x)), "not monotone"),
     ],
 )
-def test_a_violated_scheme_or_greedy_fails_a_test(where, name, broken, test, monkeypatch):
+def test_a_broken_scheme_or_greedy_fails_a_test(where, name, broken, test, monkeypatch):
     monkeypatch.setattr(where, name, broken)
     with pytest.raises(AssertionError):
         {

@@ -37,7 +37,7 @@ class Variable:
 
     low: F | None
     high: F | None
-    whole: bool
+    integer: bool
     fixed: F | None = None
 
 
@@ -61,7 +61,7 @@ class Case:
     """The objective is `sense * (constant + gains + terms)`, and the bracket is to be as large as possible.
 
     A term is `(kind, weight, keys, extra)`. One row of `either` must hold. Independent parts of `least_part`
-    columns are solved apart. Without `has_proof` the MILP solver does not get the whole, so the others get a turn.
+    columns are solved apart. Without `has_proof` the full MILP is left out, so the other operators get a turn.
     With `has_running_sums`, loads and chains of equalities are treated as in a large model.
     """
 
@@ -84,7 +84,7 @@ class Case:
     @property
     def binaries(self):
         return [
-            key for key, v in self.variables.items() if v.whole and (v.low, v.high) == (0, 1) and key[0] != "height"
+            key for key, v in self.variables.items() if v.integer and (v.low, v.high) == (0, 1) and key[0] != "height"
         ]
 
 
@@ -102,7 +102,7 @@ def draw(seed):
         case.rows.append(_row(rng, case, keys, point))
     boxed = [key for key in keys if None not in (case.variables[key].low, case.variables[key].high)]
     if boxed and rng.random() < 0.08:
-        case.either = [_row(rng, case, boxed, point, style="whole") for _ in range(2)]
+        case.either = [_row(rng, case, boxed, point, style="integer") for _ in range(2)]
         case.transformations.append(rng.choice(["gdp.bigm", "gdp.hull"]))
     add_objective(rng, case)
     add_options(rng, case)
@@ -114,11 +114,11 @@ def draw(seed):
 def add_ties(rng, case):
     """Binaries that must be equal: by an equality, or by a cycle of implications."""
     for _ in range(rng.randint(1, 2) * (len(case.binaries) >= 3)):
-        tied, scale = rng.sample(case.binaries, rng.randint(2, 3)), F(rng.choice([1, 1, 3]))
+        linked, scale = rng.sample(case.binaries, rng.randint(2, 3)), F(rng.choice([1, 1, 3]))
         if rng.random() < 0.5:
-            case.rows += [Row({a: scale, b: -scale}, F(0), F(0)) for a, b in itertools.pairwise(tied)]
+            case.rows += [Row({a: scale, b: -scale}, F(0), F(0)) for a, b in itertools.pairwise(linked)]
         else:
-            cycle = itertools.pairwise([*tied, tied[0]])
+            cycle = itertools.pairwise([*linked, linked[0]])
             case.rows += [Row({a: F(rng.randint(1, 3)), b: -scale}, None, F(rng.random() < 0.2)) for a, b in cycle]
 
 
@@ -133,8 +133,8 @@ def _add_net(rng, case, size):
     top = 6 if kind == "sap" else rng.choice([6, 20, 60])
 
     def amount(least, most):
-        whole = rng.randint(least, most)
-        return whole * unit + (rng.randint(-1, 1) if rough and whole else 0)
+        integer = rng.randint(least, most)
+        return integer * unit + (rng.randint(-1, 1) if rough and integer else 0)
 
     nodes = rng.randint(2, 5)
     tree = random_tree(rng, rng.choice(SHAPES), nodes, lambda: amount(top // 2, top))
@@ -177,7 +177,7 @@ def some_value(rng, key, variable):
         return F(rng.random() < 0.35)
     low = -3 if variable.low is None else variable.low
     high = min(low + 6, math.inf if variable.high is None else variable.high)
-    return F(rng.randint(int(low), int(high))) if variable.whole else low + (high - low) * F(rng.randint(0, 4), 4)
+    return F(rng.randint(int(low), int(high))) if variable.integer else low + (high - low) * F(rng.randint(0, 4), 4)
 
 
 def _number(rng, style):
@@ -195,13 +195,13 @@ def _number(rng, style):
 def _row(rng, case, keys, point, style=None):
     """Most rows hold at `point`, and with no room to spare."""
     plain = style is not None
-    style = style or rng.choice(["whole", "whole", "unit", "fraction", "decimal", "mixed", "long", "switch"])
+    style = style or rng.choice(["integer", "integer", "unit", "fraction", "decimal", "mixed", "long", "indicator"])
     if style == "long":
-        keys, style = (case.binaries, style) if case.binaries else (keys, "whole")
+        keys, style = (case.binaries, style) if case.binaries else (keys, "integer")
     used = rng.sample(keys, rng.randint(1, min(len(keys), 5)))
     signs = rng.choice([[1], [1, 1, -1], [1, -1]])
     amounts = {key: rng.choice(signs) * (F(1) if style == "unit" else _number(rng, style)) for key in used}
-    if style == "switch" and case.binaries:
+    if style == "indicator" and case.binaries:
         amounts[rng.choice(case.binaries)] = F(rng.choice([-1, -1, 1]) * rng.choice([10**4, 10**6, 10**9]))
     at = sum(a * point[key] for key, a in amounts.items())
     if style == "long":
@@ -209,7 +209,7 @@ def _row(rng, case, keys, point, style=None):
     elif rng.random() < 0.4:
         at += rng.choice([-1, 1, 1]) * _number(rng, style)
     low, high = rng.choice([(None, at), (None, at), (None, at), (at, None), (at, None), (at, at), (at - 2, at)])
-    discrete = all(case.variables[key].whole for key in amounts)
+    discrete = all(case.variables[key].integer for key in amounts)
     scale = F(10) ** rng.choice([0] * 8 + ([-9, -4, 5, 10] if discrete else [-4, 5])) if not plain else 1
     low, high = (None if limit is None else limit * scale for limit in (low, high))
     return Row({key: a * scale for key, a in amounts.items()}, low, high, F(style == "long", 10**13) * scale)
@@ -219,7 +219,7 @@ def add_objective(rng, case):
     case.sense, case.has_objective = rng.choice([1, -1]), rng.random() > 0.02
     if not case.has_objective:
         return
-    style = rng.choice(["whole", "whole", "whole", "fraction", "decimal", "long", "mixed"])
+    style = rng.choice(["integer", "integer", "integer", "fraction", "decimal", "long", "mixed"])
     scale = F(10) ** rng.choice([0] * 10 + [-9, -5, 7])
     for key, variable in case.variables.items():
         if key[0] != "v" or rng.random() < 0.8:

@@ -1,4 +1,4 @@
-"""Building a case in Pyomo, solving it, and holding the result against the judge."""
+"""Building a case in Pyomo, solving it, and holding the result against the reference solver."""
 
 import contextlib
 import itertools
@@ -62,7 +62,7 @@ def build(case):
             transform("subufp.restrict_heights", m, targets=[blocks[b]], heights="lossless")
     for key, v in case.variables.items():
         if key[0] == "v":
-            var[key] = pyo.Var(domain=pyo.Integers if v.whole else pyo.Reals, bounds=(typed(v.low), typed(v.high)))
+            var[key] = pyo.Var(domain=pyo.Integers if v.integer else pyo.Reals, bounds=(typed(v.low), typed(v.high)))
             m.add_component(f"v{key[1]}", var[key])
         else:
             var[key] = blocks[key[1]].component(key[0])[key[2]]
@@ -190,7 +190,7 @@ def check(seed, draw=draw):
         contextlib.nullcontext() if case.has_proof else with_operators(proof_only_in_parts),
     ):
         outcome = check_case(case, optimum(case)[0], options)
-    outcome += " under planes" * (outcome == "open" and is_approximated)
+    outcome += " under cuts" * (outcome == "open" and is_approximated)
     return outcome + ", though the LP solver crashed" * bool(complaints)
 
 
@@ -221,7 +221,7 @@ def check_case(case, best, options):
     noise = _noise(case, best) if abs(best) < math.inf else 0
     assert bound >= best - noise, said
     if value == -math.inf:
-        assert snapshot(m) == before, "a solve without an answer changed the model"
+        assert snapshot(m) == before, "a solve without a solution changed the model"
         assert status not in ("optimal", "feasible"), said
     else:
         point = {key: F(v.value or 0) for key, v in var.items()}
@@ -229,7 +229,7 @@ def check_case(case, best, options):
         assert not [fault for block in blocks for fault in block.violations()]
         excess = F(value) - worth(case, point)
         lowered = "subufp.linearize" in case.transformations  # a linearisation may then stand below its term
-        assert (excess if lowered else abs(excess)) <= _noise(case, value, point), f"{said}, the answer's differs"
+        assert (excess if lowered else abs(excess)) <= _noise(case, value, point), f"{said}, the solution's differs"
         assert value <= bound, said
         if status == "optimal":
             assert value >= best - options.get("rel_gap", 1e-4) * abs(value) * (1 + 1e-9) - noise, said
@@ -248,7 +248,7 @@ def _noise(case, value, point=None):
     noise = 4e-15 * abs(value) + 1e-9 * (sum(floats) + min((abs(g) for g in case.gains.values() if g), default=0))
     if point is not None:
         noise += 1e-15 * sum(abs(gain * point[key]) for key, gain in case.gains.items())
-    elif real := [abs(g) for key, g in case.gains.items() if g and not case.variables[key].whole]:
+    elif real := [abs(g) for key, g in case.gains.items() if g and not case.variables[key].integer]:
         noise += min(
             1e-6 * max(*real, abs(value - case.constant)), 1e-3 * min(abs(g) for g in case.gains.values() if g)
         )
@@ -258,7 +258,7 @@ def _noise(case, value, point=None):
 def _holds(case, row, point, exactly=False):
     """A row of integers holds exactly. Any other holds to 1e-6, plus the textbook's error bound for a sum in floats."""
     tolerance = row.tolerance
-    if not exactly and not all(case.variables[key].whole for key in row.amounts):
+    if not exactly and not all(case.variables[key].integer for key in row.amounts):
         terms = [a * point[key] for key, a in row.amounts.items()] + [max(abs(row.low or 0), abs(row.high or 0))]
         tolerance += F(1, 10**6) + (len(terms) + 2) * UNIT_ROUNDOFF * sum(map(abs, terms))
     load = load_of(row, point)
@@ -278,12 +278,12 @@ def _starts_feasibly(case):
 def _check_point(case, point, heights):
     for key, v in case.variables.items():
         at = point[key]
-        assert not v.whole or at.denominator == 1, f"{key} is not whole"
+        assert not v.integer or at.denominator == 1, f"{key} is not integer"
         assert v.fixed is None or float(at) == float(v.fixed), f"{key} was fixed"
         assert (v.low is None or at >= float(v.low)) and (v.high is None or at <= float(v.high)), f"{key} is {at}"
     for k, row in enumerate(case.rows):
-        assert _holds(case, row, point), f"row {k} is broken"
-    assert not case.either or any(_holds(case, row, point) for row in case.either), "the disjunction is broken"
+        assert _holds(case, row, point), f"row {k} is violated"
+    assert not case.either or any(_holds(case, row, point) for row in case.either), "the disjunction is violated"
     for b, net in enumerate(case.nets):
         checker, placed = NetChecker(net), {}
         chosen = [i for i in range(len(net.tasks)) if point["x", b, i]]

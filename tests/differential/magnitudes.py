@@ -98,7 +98,7 @@ def _shift(rng, case):
 def _enlarge(rng, case):
     """Count continuous variables in a tiny unit, and move their rows by a few of those."""
     size, miss = rng.choice(SIZES), rng.choice(NEAR_MISSES)
-    keys = {key for key in filter(_may_change(case), case.variables) if not case.variables[key].whole}
+    keys = {key for key in filter(_may_change(case), case.variables) if not case.variables[key].integer}
     keys = {key for key in keys if abs(case.variables[key].high or 0) * size < EXACT}
     if _replace_rows(case, keys, lambda key: 1 if key in keys else size, lambda _: miss):
         for key in keys:
@@ -169,12 +169,12 @@ def _path_of_mixed_magnitudes(rng, case):
 
 
 def _rows_on_loads(rng, case):
-    """For every edge a row on its load, or on two loads, with overtime, a peak, modules or a switch."""
+    """For every edge a row on its load, or on two loads, with overtime, a peak, modules or an indicator."""
     add_net(rng, case, rng.choice(["ufp", "ufp", "sap"]), rng.randint(3, 5), nodes=rng.randint(4, 6))
     case.has_running_sums = True
     checker, edges = NetChecker(case.nets[0]), list(case.nets[0].tree.edges)
-    kind = rng.choice(["overtime", "peak", "modules", "switch", "defined", "plain"])
-    shared = new_variable(case, 0, {"modules": 3, "switch": 1}.get(kind), kind in ("modules", "switch"), -F(5, 2))
+    kind = rng.choice(["overtime", "peak", "modules", "indicator", "defined", "plain"])
+    shared = new_variable(case, 0, {"modules": 3, "indicator": 1}.get(kind), kind in ("modules", "indicator"), -F(5, 2))
     weights = rng.choice([[1], [1], [-1], [F(1, 2)], [1, -1], [1, 2]])
     for k, edge in enumerate(edges):
         loads = {own: F(weight) for own, weight in zip([edge, edges[k - 1]], weights)}
@@ -197,10 +197,10 @@ def _running_count(rng, case):
     """A stock that each step changes by some tasks, within bounds. It may have a price or a target."""
     add_net(rng, case, "ufp", rng.randint(3, 5))
     case.has_running_sums = True
-    whole, origin = rng.random() < 0.6, rng.choice([0, 0, 0, *ORIGINS])
+    integer, origin = rng.random() < 0.6, rng.choice([0, 0, 0, *ORIGINS])
     stocks = []
-    for _ in range(rng.randint(3, 5) if whole else 3):
-        stocks.append(new_variable(case, origin - rng.randint(0, 3), origin + rng.randint(1, 5), whole))
+    for _ in range(rng.randint(3, 5) if integer else 3):
+        stocks.append(new_variable(case, origin - rng.randint(0, 3), origin + rng.randint(1, 5), integer))
         step = {
             key: F(rng.choice([1, 1, 2, -1, -2, F(1, 2)])) for key in rng.sample(case.binaries[:3], rng.randint(1, 2))
         }

@@ -95,5 +95,5 @@ def check(seed):
         assert Checker(instance).fits(chosen)
         assert all(sum(a for i, a in amounts.items() if i in chosen) <= limit for amounts, limit in rows)
         owed = sum(all((i in chosen) == at for i in names) for names, at in breaches)
-        assert sum(profit[i] for i in chosen) - penalty * owed >= value - 1e-3, f"{said}, the answer's differs"
+        assert sum(profit[i] for i in chosen) - penalty * owed >= value - 1e-3, f"{said}, the solution's differs"
     return "proved" if status in ("optimal", "infeasible") else "open"

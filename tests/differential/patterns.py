@@ -48,24 +48,24 @@ def add_net(rng, case, kind, size, nodes=None):
     case.nets.append(Net(kind, tree, tasks, ONE, [], None))
 
 
-def new_variable(case, low, high, whole, gain=None):
+def new_variable(case, low, high, integer, gain=None):
     key = ("v", len(case.variables))
-    case.variables[key] = Variable(*(None if at is None else F(at) for at in (low, high)), whole)
+    case.variables[key] = Variable(*(None if at is None else F(at) for at in (low, high)), integer)
     if gain is not None:
         case.gains[key] = F(gain)
     return key
 
 
 def _reals(case):
-    return sum(key[0] == "v" and not v.whole for key, v in case.variables.items())
+    return sum(key[0] == "v" and not v.integer for key, v in case.variables.items())
 
 
 def _add_storage_rows(rng, case):
     tasks = [key[1:] for key in case.variables]
     required = rng.choice([0, 0.3, 1])
-    whole = rng.random() < 0.3
+    integer = rng.random() < 0.3
     peak = (
-        new_variable(case, 0, rng.choice([5, 20, None]), whole, -rng.choice([1, 3, F(1, 2)]))
+        new_variable(case, 0, rng.choice([5, 20, None]), integer, -rng.choice([1, 3, F(1, 2)]))
         if rng.random() < 0.6
         else None
     )

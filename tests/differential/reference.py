@@ -91,9 +91,9 @@ def optimum(case):
     listed = {
         key: _values(v)
         for key, v in own.items()
-        if v.fixed is not None or (v.whole and None not in (v.low, v.high) and v.high - v.low < 10)
+        if v.fixed is not None or (v.integer and None not in (v.low, v.high) and v.high - v.low < 10)
     }
-    rest = sorted(own.keys() - listed.keys(), key=lambda key: not own[key].whole)  # at most the first is integer
+    rest = sorted(own.keys() - listed.keys(), key=lambda key: not own[key].integer)  # at most the first is integer
     parts = [list(NetChecker(net).points(b, case.variables)) for b, net in enumerate(case.nets)]
     parts += [[{key: at} for at in values] for key, values in listed.items()]
     best, where, solved = -math.inf, None, {}
@@ -127,7 +127,7 @@ def load_of(row, point):
 
 
 def _remaining(rows, point, rest):
-    """The rows as pairs (amounts, limit) over `rest`, or None if one without those is broken."""
+    """The rows as pairs (amounts, limit) over `rest`, or None if one without those is violated."""
     system = []
     for row in rows:
         load = load_of(row, point)
@@ -161,7 +161,7 @@ def _maximum(system, variables, gains):
     """A new variable t <= gains v is put second if the first is integer, else first; the later ones are eliminated."""
     if not variables:
         return 0
-    system, at = list(system), int(variables[0].whole)
+    system, at = list(system), int(variables[0].integer)
     for k, variable in enumerate(variables):
         for sign, bound in ((1, variable.high), (-1, variable.low)):
             if bound is not None:

@@ -1,4 +1,4 @@
-"""A seeded slice of the hunt, and proof that its judge can tell."""
+"""A seeded slice of the differential tests, and proof that their checks can fail."""
 
 import math
 from fractions import Fraction as F

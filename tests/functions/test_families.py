@@ -94,10 +94,10 @@ def test_forms_overestimate_and_are_exact_where_they_say(pair):
 
 def test_cuts_overestimate_and_touch_at_whole_points(pair):
     family, f = pair
-    rng, planes = np.random.default_rng(0), OuterApproximation(family)
+    rng, cuts = np.random.default_rng(0), OuterApproximation(family)
     values = {s: f(s) for s in subsets(family.ids)}
     for x in (*rng.random((8, family.size)), *rng.integers(2, size=(8, family.size)).astype(float)):
-        ((constant, slope),) = planes.majorants(x)
+        ((constant, slope),) = cuts.majorants(x)
         for s, value in values.items():
             cut = constant + slope @ mask(family, s)
             assert cut >= value - 1e-7

@@ -73,4 +73,9 @@ def defined(equalities, others=(), gains=(), integral=(), kept=(0, 1), clock=Non
     loose = ~np.isin(columns, kept)
     found = Definitions(rows, gains, lower, upper, np.isin(columns, integral), loose, clock or Clock(), **options)
     assert np.flatnonzero((lower == 0) & (upper == 0)).tolist() == sorted(found.columns)
-    return found, [(dict(zip(*row[:2])), row[2]) for row in zip(rows.columns, rows.coefficients, rows.limits)], gains, rows
+    return (
+        found,
+        [(dict(zip(*row[:2])), row[2]) for row in zip(rows.columns, rows.coefficients, rows.limits)],
+        gains,
+        rows,
+    )

@@ -23,15 +23,15 @@ from ..differential.reference import optimum
 from ..support import model_of, one_edge, only, solve
 
 
-def first_case(wanted, answer=math.isfinite):
+def first_case(wanted, has_optimum=math.isfinite):
     """The first generated case with several tasks and rows that is as `wanted`, and its optimum."""
     for case in map(draw, itertools.count()):
-        if len(case.binaries) >= 5 and len(case.rows) >= 2 and wanted(case) and answer(best := optimum(case)[0]):
+        if len(case.binaries) >= 5 and len(case.rows) >= 2 and wanted(case) and has_optimum(best := optimum(case)[0]):
             return case, best
 
 
 def has_real(case):
-    return not all(variable.whole for variable in case.variables.values())
+    return not all(variable.integer for variable in case.variables.values())
 
 
 CASES = {
@@ -57,7 +57,7 @@ FAULTS = {
     "fails": fail,
     "overruns": overrun,
     "stops": lambda found: Outcome("stopped"),
-    "stops with a poor answer": lambda found: Outcome("stopped", None if found.x is None else 0 * found.x),
+    "stops with a poor solution": lambda found: Outcome("stopped", None if found.x is None else 0 * found.x),
     "gives no duals": lambda found: replace(found, dual=None),
     "gives no bound": lambda found: replace(found, bound=math.inf),
     "gives NaN": lambda found: replace(found, x=None if found.x is None else np.nan * found.x),
@@ -127,7 +127,7 @@ def test_the_other_methods_stop_anywhere_too(method, monkeypatch):
 
 def test_a_failure_is_reported(monkeypatch, caplog):
     # Other operators could close the gap before the LP solver is called.
-    only(monkeypatch, "relaxation", "search", "proof")
+    only(monkeypatch, "relaxation", "search")
     wrap_solver(monkeypatch, fail, lambda k: True)
     m = model_of(one_edge(10, [6, 5, 4], [7, 5, 3]))
     results = solve(m)

@@ -1,4 +1,4 @@
-"""The user's own variables: at every scale, behind big-M rows, defined by equalities, and tied to heights."""
+"""The user's own variables: at every scale, behind big-M rows, defined by equalities, and linked to heights."""
 
 import itertools
 import random
@@ -36,10 +36,10 @@ def optimum(m, **options):
 
 
 @pytest.mark.parametrize("lp_solver", LP_SOLVERS)
-@pytest.mark.parametrize(("unit", "whole"), [(2**-20, 0), *itertools.product([1, 10**6, 10**9, 10**12], [0, 1])])
-def test_a_variable_as_large_as_the_demands(unit, whole, lp_solver):
+@pytest.mark.parametrize(("unit", "integer"), [(2**-20, 0), *itertools.product([1, 10**6, 10**9, 10**12], [0, 1])])
+def test_a_variable_as_large_as_the_demands(unit, integer, lp_solver):
     need(lp_solver)
-    m = three_tasks(unit, domain=pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals)
+    m = three_tasks(unit, domain=pyo.NonNegativeIntegers if integer else pyo.NonNegativeReals)
     m.bought = pyo.Constraint(expr=m.net.load["a", "b"] <= m.w)
     m.obj.expr -= m.w / unit
     assert optimum(m, lp_solver=lp_solver) == pytest.approx(10, rel=1e-6)

@@ -152,8 +152,8 @@ def test_a_solution_as_a_csv_file(tmp_path):
     names = ["=1+1", "+49", "-x", "@home", " =2", "Malmö, 2", -5]
     m = model_of(su.Instance.from_intervals({name: su.Task(*days, 1, -1 if name == -5 else 2) for name in names}, 9))
     solve(m)
-    m.net.to_csv(tmp_path / "answer.csv")
-    rows = list(csv.DictReader(io.StringIO((tmp_path / "answer.csv").read_text(encoding="utf-8-sig"))))
+    m.net.to_csv(tmp_path / "solution.csv")
+    rows = list(csv.DictReader(io.StringIO((tmp_path / "solution.csv").read_text(encoding="utf-8-sig"))))
     assert [row["id"] for row in rows] == ["'=1+1", "'+49", "'-x", "'@home", "' =2", "Malmö, 2", "-5"]
     assert [rows[-1][key] for key in ("source", "profit", "selected")] == ["2030-03-04", "-1", "False"]
-    assert su.Instance.from_intervals(tmp_path / "answer.csv", 9).tasks["Malmö, 2"] == su.Task(*days, 1, 2)
+    assert su.Instance.from_intervals(tmp_path / "solution.csv", 9).tasks["Malmö, 2"] == su.Task(*days, 1, 2)

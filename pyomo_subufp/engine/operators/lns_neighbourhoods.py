@@ -14,7 +14,6 @@ from ...mip.sub_mips import cleaned, solve_near
 from ...presolve import FOR_A_MILP, presolve
 from ...problem.problem import Problem
 from ...search.neighbourhoods import Neighbourhoods
-from ...search.parameters import AnnealingParams
 from ..completion import complete
 from ..indicators import indicators_of
 from ..operator import Call, Context, Snapshot
@@ -187,67 +186,4 @@ class DiffersFromLp(Neighbourhood):
             work=self.setup_work,
             solutions=solutions,
             memory=problem,
-        )
-
-
-@dataclass
-class ContestedLargeTasks(Neighbourhood):
-    """The large tasks on which good solutions differ, with all the small ones fractional. It needs packing rows.
-
-    The sub-MIP's solution is rounded, and then polished by a short annealing run.
-
-    Attributes
-    ----------
-    small
-        A task is small under a share, drawn from this range, of a chosen task's mean singleton gain.
-    shuffle
-        The places by which a solution may move up in the pool's order.
-    polishing, sweeps
-        The annealing run.
-    """
-
-    small: tuple[float, float] = (0.35, 0.9)
-    shuffle: int = 4
-    polishing = AnnealingParams(start_temperature=0.03, end_temperature=0.004)
-    sweeps: int = 250
-    setup_work: float = 0.05
-    work_per_run: float = 1e-4
-
-    def prepare(self, context: Context) -> bool:
-        return super().prepare(context) and context.problem.packing
-
-    def work(self) -> float:
-        problem = self.context.problem
-        size = problem.runs + sum(len(term.columns) for term in problem.terms)
-        return self.setup_work + self.work_per_run * size + self.context.search.work(self.sweeps)
-
-    def priority(self, snapshot: Snapshot) -> float:
-        return float(snapshot.has_lp_and_solution and len(snapshot.pool.best) > 2)
-
-    def search(
-        self, call: Call, stage: str, limits: SolveLimits, variant: int, size: int | None, memory: Any
-    ) -> SubMipResult:
-        problem = self.context.problem
-        search = self.context.search
-        lp = call.lp_or_zero
-        x = call.best.x
-        pool = call.pool.points
-        assert x is not None and size is not None
-        gain = np.abs(search.singleton_gain)
-        is_small = problem.binary & (gain < call.rng.uniform(*self.small) * gain[x > 0].sum() / max((x > 0).sum(), 1))
-        is_free = is_small.copy()
-        for k in np.argsort(np.arange(len(pool)) + self.shuffle * call.rng.random(len(pool))):
-            if (is_free & ~is_small).sum() < size:
-                is_free |= pool[k] != x
-        found = solve_near(problem, x, search.space.moves & is_free, call.backend, limits, is_small)
-        solutions = []
-        work = 0.0
-        if found.x is not None:
-            work = search.work(self.sweeps)
-            y = search.rounded(found.x[: problem.n_cols], lp.dual_cost)
-            y = search.anneal(y, lp, self.polishing, call.rng, call.clock, work, call.is_over)
-            solutions = complete(y, stage, self.context, call)
-        # Whole solutions are taken in, so the size cannot be fitted finely, and stays as it is.
-        return SubMipResult(
-            freed=size, candidates=size, is_solved=True, work=self.setup_work + work, solutions=solutions
         )
