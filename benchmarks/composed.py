@@ -16,15 +16,15 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
-import composed_models
+import application_models
 import coupled_models
-import further_models
+import planning_models
 import pyomo.environ as pyo
 from traffic import route
 
 import pyomo_subufp  # noqa: F401
 
-BUILDS = *composed_models.MODELS, *composed_models.REWRITTEN, *further_models.MODELS, *coupled_models.MODELS
+BUILDS = *application_models.MODELS, *application_models.REWRITTEN, *planning_models.MODELS, *coupled_models.MODELS
 MODELS = {build.__name__: build for build in BUILDS}
 TOLERANCE = 1e-5
 
@@ -104,7 +104,7 @@ def solve(model: pyo.ConcreteModel, solver: str, seconds: float, seed: int) -> O
 
 def warm_up() -> None:
     """Imports are part of no figure."""
-    for model in (composed_models.mesh(300), composed_models.spectrum(40), composed_models.covering(100)):
+    for model in (application_models.mesh(300), application_models.spectrum(40), application_models.covering(100)):
         solve(model, "subufp", 0.2, 0)
 
 

@@ -7,7 +7,7 @@ import random
 from dataclasses import replace
 
 import pyomo.environ as pyo
-from further_models import bookings
+from planning_models import bookings
 from traffic import links, random_tree, requests, share_of_traffic, with_capacity
 
 import pyomo_subufp as su

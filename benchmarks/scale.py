@@ -10,10 +10,10 @@ import product
 import pyomo.environ as pyo
 from cases import make
 from judge import fault, value
-from peers import greedy
 
 
-def main(family: str, tasks: int, seconds: float) -> None:
+def row(family: str, tasks: int, seconds: float) -> list[str]:
+    """The case, the limit, the seconds to build, to a first solution and to solve, GB, and the share of the bound."""
     product.warm_up(family)
     case, start = make(family, tasks, 1), time.perf_counter()
     m = product.model(case)
@@ -21,13 +21,12 @@ def main(family: str, tasks: int, seconds: float) -> None:
     results = pyo.SolverFactory("subufp").solve(m, time_limit=seconds)
     solving, memory = time.perf_counter() - start - built, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     first = next(record["time"] for record in results.solver.progress if record["value"])
-    got = value(case, chosen := m.net.selected())
-    print(
-        f"{case.name}: built in {built:.1f} s, first answer after {first:.1f} s more, solved in {solving:.1f} s, "
-        f"{memory:.2f} GB; {fault(case, chosen) or got} is {got / results.problem.upper_bound:.1%} of the bound "
-        f"and {got / value(case, greedy(case, 0).chosen):.1%} of greedy"
-    )
+    chosen = m.net.selected()
+    assert not fault(case, chosen)
+    share = value(case, chosen) / results.problem.upper_bound
+    times = [f"{spent:.0f} s" for spent in (seconds, built, first, solving)]
+    return [f"{family}, {tasks:,} tasks", *times, f"{memory:.1f}", f"{share:.1%}"]
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]), float(sys.argv[3]))
+    print(*row(sys.argv[1], int(sys.argv[2]), float(sys.argv[3])), sep=" | ")

@@ -12,7 +12,7 @@ import multiprocessing
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -100,7 +100,14 @@ def subufp(objective: str, s: Any, k: int, seconds: float) -> tuple[list[int], f
     return m.net.selected(), results.problem.upper_bound
 
 
-def measured(solver: Any, objective: str, points: int, k: int, seconds: float) -> str | None:
+class Outcome(NamedTuple):
+    value: float
+    bound: float | None
+    seconds: float
+    gigabytes: float
+
+
+def measured(solver: Any, objective: str, points: int, k: int, seconds: float) -> Outcome | None:
     if solver(objective, similarities(objective, SMALL), 5, 0.2) is None:
         return None
     s = similarities(objective, points)
@@ -108,10 +115,16 @@ def measured(solver: Any, objective: str, points: int, k: int, seconds: float) -
     chosen, bound = solver(objective, s, k, seconds)
     took = time.perf_counter() - began
     assert len(set(chosen)) <= k
-    got = value(objective, s, chosen)
-    gap = "" if bound is None else f" <= {bound:.7g} ({bound / got - 1:.2%})"
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    return f"{objective}, {solver.__name__}: {got:.7g}{gap} in {took:.1f} s and {memory:.2f} GB"
+    return Outcome(value(objective, s, chosen), bound, took, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+
+
+def installed_peers() -> list[Any]:
+    return [peer for peer in (apricot, submodlib) if importlib.util.find_spec(peer.__name__)]
+
+
+def in_own_process(solver: Any, objective: str, points: int, k: int, seconds: float) -> Outcome | None:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(measured, solver, objective, points, k, seconds).result()
 
 
 def main() -> None:
@@ -121,12 +134,11 @@ def main() -> None:
     parser.add_argument("--k", type=int, default=100)
     parser.add_argument("--seconds", type=float, nargs="+", default=[0.5, 5])
     options = parser.parse_args()
-    peers = [(peer, 0) for peer in (apricot, submodlib) if importlib.util.find_spec(peer.__name__)]
+    runs = [(peer, 0) for peer in installed_peers()] + [(subufp, seconds) for seconds in options.seconds]
     for objective in options.names:
-        for solver, seconds in [*peers, *((subufp, seconds) for seconds in options.seconds)]:
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                if line := pool.submit(measured, solver, objective, options.points, options.k, seconds).result():
-                    print(line, flush=True)
+        for solver, seconds in runs:
+            if outcome := in_own_process(solver, objective, options.points, options.k, seconds):
+                print(objective, solver.__name__, outcome, flush=True)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -48,23 +49,25 @@ def first_and_second(family: str, processes: int) -> str:
     for worker in workers:
         worker.join()
     ratio = statistics.mean(value for value, _ in first) / statistics.mean(value for value, _ in second)
-    return f"{max(spent for _, spent in first):.2f} s, with {ratio:.1%} of the second's value"
+    return f"{max(spent for _, spent in first):.2f} s, {ratio:.1%}"
 
 
-def main() -> None:
+def rows() -> Iterator[list[str]]:
+    """What is run, and its time alone and in four processes. A first solve has its share of the second's value."""
     programs = {
-        "the README's example": re.findall(
+        "The README's example, as a whole process": re.findall(
             r"```python\n(.*?)```", (Path(__file__).parent.parent / "README.md").read_text(), re.DOTALL
         )[0],
-        "importing pyomo_subufp": "import pyomo_subufp",
-        "importing pyomo.environ": "import pyomo.environ",
+        "Importing `pyomo_subufp`": "import pyomo_subufp",
+        "Importing `pyomo.environ` alone": "import pyomo.environ",
     }
     turns = [[seconds(code) for code in programs.values()] for _ in range(3)]  # so that drift hits all alike
     for name, times in zip(programs, zip(*turns)):
-        print(f"{name}: {statistics.median(times):.2f} s")
+        yield [name, f"{statistics.median(times):.2f} s", ""]
     for family in ("linear-tree", "sap-path", "coverage"):
-        print(f"{family}: alone {first_and_second(family, 1)}; four at once {first_and_second(family, 4)}", flush=True)
+        yield [f"The first solve of `{family}`", first_and_second(family, 1), first_and_second(family, 4)]
 
 
 if __name__ == "__main__":
-    main()
+    for row in rows():
+        print(*row, sep=" | ", flush=True)

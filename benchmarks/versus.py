@@ -34,7 +34,8 @@ def solve(family: str, tasks: int, seed: int, seconds: float) -> tuple[float, fl
 
     if family in composed.MODELS:
         outcome, sign = composed.run(family, "subufp", seconds, seed, 1)
-        return outcome.value**sign, outcome.bound**sign  # inverted where less is better
+        # Inverted where less is better. No solution counts as 0.
+        return (outcome.value or 0) and outcome.value**sign, (outcome.bound or 0) and outcome.bound**sign
     case = make(family, tasks, seed)
     answer = product.subufp(case, seconds)
     assert not fault(case, answer.chosen, answer.height)
@@ -58,9 +59,10 @@ def main() -> None:
         ratios = []
         for seed in options.seeds:
             ours, theirs = (pool.submit(solve, family, options.tasks, seed, options.seconds).result() for pool in pools)
-            ratios.append(ours[0] / theirs[0])
+            if theirs[0]:  # A run in which the other has nothing would give an infinite ratio.
+                ratios.append(max(ours[0] / theirs[0], 1e-9))
             print(f"  {family} {seed}: {ours[0]:.8g} <= {ours[1]:.8g}, against {theirs[0]:.8g} <= {theirs[1]:.8g}")
-        means.append(statistics.geometric_mean(ratios))
+        means.append(statistics.geometric_mean(ratios or [1]))
         print(f"{family}: {means[-1]:.4f}", flush=True)
     print(f"geometric mean {statistics.geometric_mean(means):.4f}, worst family {min(means):.4f}")
 

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -29,7 +30,8 @@ PAGES = [ROOT / "README.md", ROOT / "solvers.md", *sorted((ROOT / "docs").glob("
 
 
 def code_of(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    """Each Python block, and the text block on the very next line if there is one."""
+    return re.findall(r"```python\n(.*?)```\n(?:```text\n(.*?)```)?", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
@@ -42,12 +44,15 @@ def test_examples(script, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda path: path.name)
-def test_the_manuals_code_runs_and_says_what_it_returns(page, tmp_path, monkeypatch):
-    """A page's blocks run in order. A line that ends in `# -> value` must have that value."""
+def test_the_manuals_code_runs_and_says_what_it_returns(page, tmp_path, monkeypatch, capsys):
+    """A page's blocks run in order. A line that ends in `# -> value` has that value, and a block prints its output."""
+    shutil.copytree(ROOT / "examples" / "data", tmp_path / "examples" / "data")
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in code_of(page):
+    for block, output in code_of(page):
         exec(re.sub(r"^(\s*)(\S.*?) +# -> (.*)$", r"\1assert (\2) == \3, repr(\2)", block, flags=re.MULTILINE), names)
+        printed = capsys.readouterr().out
+        assert not output or printed.split() == output.split()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

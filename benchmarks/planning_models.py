@@ -1,4 +1,4 @@
-"""Larger models of other kinds than those of `composed_models`: fixed charges, rosters, stock, risk, and max-min."""
+"""Larger models from planning: fixed charges, rosters, stock, risk, and max-min."""
 
 from __future__ import annotations
 

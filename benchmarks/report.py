@@ -1,0 +1,175 @@
+"""Measure the manual's tables and its chart, and write them into its pages: python benchmarks/report.py [table ...]
+
+All of them take about an hour, with nothing else running. A table stands between the comments `<!-- table: name -->`
+and `<!-- end -->`. The published instances, apricot and submodlib are left out where they are not installed.
+"""
+
+from __future__ import annotations
+
+import multiprocessing
+import re
+import statistics
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import ablation
+import composed
+import deadlines
+import product
+import public
+import scale
+import selection
+import startup
+from cases import FAMILIES, Case, make
+from judge import fault, value
+from matplotlib import pyplot
+from peers import PEERS
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+SECONDS = 10
+Rows = Iterator[list[str]]
+
+
+def number(figure: float | None) -> str:
+    if figure is None:
+        return ""
+    return f"{figure:,.0f}" if abs(figure) >= 1000 else f"{figure:.4g}"
+
+
+def in_own_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def checked_value(case: Case, answer: Any) -> float | None:
+    """None if a solver cannot take the case, or has no feasible solution."""
+    return None if answer is None or fault(case, answer.chosen, answer.height) else value(case, answer.chosen)
+
+
+def families() -> Rows:
+    yield ["Family", "subufp, 1 s", "subufp", "Its gap", "Greedy", "HiGHS", "CP-SAT"]
+    product.warm_up("bag")
+    solvers = {"subufp": product.subufp, "Greedy": PEERS["greedy"], "HiGHS": PEERS["highs"], "CP-SAT": PEERS["cpsat2"]}
+    values = {}
+    for family in FAMILIES:
+        case = make(family, 2000, 1)
+        early = checked_value(case, product.subufp(case, 1))
+        answers = {name: solver(case, SECONDS) for name, solver in solvers.items()}
+        values[family] = {name: checked_value(case, answer) for name, answer in answers.items()}
+        ours, *peers = values[family].values()
+        yield [family, number(early), number(ours), f"{answers['subufp'].bound / ours - 1:.1%}", *map(number, peers)]
+    draw(values)
+
+
+def draw(values: dict[str, dict[str, float | None]]) -> None:
+    figure, axes = pyplot.subplots(figsize=(7.5, 4.2), layout="constrained")
+    for name, marker in zip(["subufp", "HiGHS", "CP-SAT", "Greedy"], "osD^"):
+        best = {family: max(filter(None, found.values())) for family, found in values.items()}
+        shares = [100 * (found[name] or float("nan")) / best[family] for family, found in values.items()]
+        axes.plot(shares, list(values), marker, label=name, alpha=0.85)
+    axes.set(xlabel="% of the best value found", title=f"2,000 tasks, {SECONDS} seconds on two cores")
+    axes.invert_yaxis()
+    axes.grid(axis="y", alpha=0.3)
+    axes.legend(loc="lower left")
+    figure.savefig(DOCS / "pictures" / "families.png", dpi=90)
+
+
+def larger_models() -> Rows:
+    yield ["Model", "subufp", "HiGHS", "Lead at 10 s", "Lead at 2 s"]
+    composed.warm_up()
+    for name in (name for name, build in composed.MODELS.items() if build not in composed.application_models.REWRITTEN):
+        leads = []
+        for seconds in (2, SECONDS):
+            (ours, sign), (theirs, _) = (composed.run(name, solver, seconds, 1, 1) for solver in ("subufp", "highs"))
+            is_comparable = ours.value is not None and theirs.value
+            leads.append(f"{sign * (ours.value - theirs.value) / abs(theirs.value):+.2%}" if is_comparable else "")
+        yield [name + " (min)" * (sign < 0), number(ours.value), number(theirs.value), *leads[::-1]]
+
+
+def dense_objectives() -> Rows:
+    yield ["Objective", "Peer", "Its time", "subufp, limit 0.5 s", "Its time", "subufp, limit 5 s", "Its gap", "GB"]
+    for objective in selection.OBJECTIVES:
+        peers = [selection.in_own_process(peer, objective, 5000, 100, 0) for peer in selection.installed_peers()]
+        peer = min(filter(None, peers), key=lambda outcome: outcome.seconds, default=None)
+        short, long = (selection.in_own_process(selection.subufp, objective, 5000, 100, limit) for limit in (0.5, 5))
+        of_peer = [f"{peer.value:,.2f}", f"{peer.seconds:.1f} s"] if peer else ["", ""]
+        of_long = [f"{long.value:,.2f}", f"{long.bound / long.value - 1:.1%}", f"{long.gigabytes:.2f}"]
+        yield [objective, *of_peer, f"{short.value:,.2f}", f"{short.seconds:.1f} s", *of_long]
+
+
+def published_instances() -> Rows:
+    yield ["Instance", "Published", "subufp", "Its bound", "Its time"]
+    product.warm_up("bag")
+    for name in public.PUBLIC:
+        with suppress(FileNotFoundError):
+            if (case := public.load(name)).best is not None:
+                began = time.perf_counter()
+                answer = product.subufp(case, SECONDS)
+                seconds = time.perf_counter() - began
+                yield [name, *map(number, (case.best, checked_value(case, answer), answer.bound)), f"{seconds:.1f} s"]
+
+
+def large_models() -> Rows:
+    yield ["Model", "Limit", "Building", "First solution", "Solving", "GB", "Share of the bound"]
+    yield in_own_process(scale.row, "linear-tree", 1_000_000, 60)
+
+
+def time_limits() -> Rows:
+    yield ["Limit", "Models", "Median", "Longest", "Its model"]
+    composed.warm_up()
+    seconds = {name: deadlines.timed_solve(build(), 1)[0] for name, build in deadlines.MODELS.items()}
+    longest = max(seconds, key=seconds.__getitem__)
+    yield [
+        "1 s",
+        str(len(seconds)),
+        f"{statistics.median(seconds.values()):.2f} s",
+        f"{seconds[longest]:.2f} s",
+        longest,
+    ]
+
+
+def first_solve() -> Rows:
+    yield ["What is run", "Alone", "Four processes at once"]
+    yield from startup.rows()
+
+
+def operators() -> Rows:
+    yield ["Model", "Without", "Change in value, by seed", "Gap and time with it", "Without it"]
+    yield from ablation.rows(ablation.CASES, SECONDS, [1, 2, 3])
+
+
+TABLES = {
+    table.__name__: table
+    for table in (
+        families,
+        larger_models,
+        dense_objectives,
+        published_instances,
+        large_models,
+        time_limits,
+        first_solve,
+        operators,
+    )
+}
+
+
+def write(name: str, rows: Rows) -> None:
+    lines = []
+    for row in rows:
+        lines.append(f"| {' | '.join(row)} |")
+        print(lines[-1], flush=True)
+    lines.insert(1, "|---" + "|--:" * (lines[0].count("|") - 2) + "|")
+    place = re.compile(rf"(?<=<!-- table: {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    (page,) = [page for page in DOCS.glob("*.md") if place.search(page.read_text(encoding="utf-8"))]
+    text = place.sub(lambda _: "\n" + "\n".join(lines) + "\n\n", page.read_text(encoding="utf-8"))
+    page.write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or TABLES:
+        write(name, TABLES[name]())
