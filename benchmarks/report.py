@@ -166,7 +166,7 @@ def write(name: str, rows: Rows) -> None:
     lines.insert(1, "|---" + "|--:" * (lines[0].count("|") - 2) + "|")
     place = re.compile(rf"(?<=<!-- table: {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
     (page,) = [page for page in DOCS.glob("*.md") if place.search(page.read_text(encoding="utf-8"))]
-    text = place.sub(lambda _: "\n" + "\n".join(lines) + "\n\n", page.read_text(encoding="utf-8"))
+    text = place.sub(lambda _: "\n" + "\n".join(lines) + "\n\n", page.read_text(encoding="utf-8"), count=1)
     page.write_text(text, encoding="utf-8")
 
 
