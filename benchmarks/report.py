@@ -46,9 +46,9 @@ def in_own_process(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def checked_value(case: Case, answer: Any) -> float | None:
+def checked_value(case: Case, result: Any) -> float | None:
     """None if a solver cannot take the case, or has no feasible solution."""
-    return None if answer is None or fault(case, answer.chosen, answer.height) else value(case, answer.chosen)
+    return None if result is None or fault(case, result.chosen, result.height) else value(case, result.chosen)
 
 
 def families() -> Rows:
@@ -59,10 +59,10 @@ def families() -> Rows:
     for family in FAMILIES:
         case = make(family, 2000, 1)
         early = checked_value(case, product.subufp(case, 1))
-        answers = {name: solver(case, SECONDS) for name, solver in solvers.items()}
-        values[family] = {name: checked_value(case, answer) for name, answer in answers.items()}
+        results = {name: solver(case, SECONDS) for name, solver in solvers.items()}
+        values[family] = {name: checked_value(case, result) for name, result in results.items()}
         ours, *peers = values[family].values()
-        yield [family, number(early), number(ours), f"{answers['subufp'].bound / ours - 1:.1%}", *map(number, peers)]
+        yield [family, number(early), number(ours), f"{results['subufp'].bound / ours - 1:.1%}", *map(number, peers)]
     draw(values)
 
 
@@ -109,9 +109,9 @@ def published_instances() -> Rows:
         with suppress(FileNotFoundError):
             if (case := public.load(name)).best is not None:
                 began = time.perf_counter()
-                answer = product.subufp(case, SECONDS)
+                result = product.subufp(case, SECONDS)
                 seconds = time.perf_counter() - began
-                yield [name, *map(number, (case.best, checked_value(case, answer), answer.bound)), f"{seconds:.1f} s"]
+                yield [name, *map(number, (case.best, checked_value(case, result), result.bound)), f"{seconds:.1f} s"]
 
 
 def large_models() -> Rows:
