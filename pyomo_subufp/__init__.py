@@ -7,6 +7,7 @@ from .functions.cut import GraphCut
 from .functions.facility import FacilityLocation
 from .functions.feature_based import FeatureBased
 from .functions.logdet import LogDeterminant
+from .functions.mutual_information import MutualInformation
 from .functions.probabilistic import ProbabilisticCoverage
 from .functions.saturated import SaturatedCoverage
 from .modeling import linearize as _linearize  # noqa: F401
@@ -28,6 +29,7 @@ __all__ = [
     "GraphCut",
     "Instance",
     "LogDeterminant",
+    "MutualInformation",
     "ProbabilisticCoverage",
     "SAPTreeBlock",
     "SaturatedCoverage",

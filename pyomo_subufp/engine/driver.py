@@ -94,23 +94,29 @@ class Driver:
         self._lower_rectangles(problem)
 
     def _first_solutions(self, problem: Problem, oracles: list[Oracle]) -> LocalSearch:
-        """Check the user's callables, and find a first solution and a first bound at once."""
+        """Find a first solution and a first bound at once, and check the user's callables."""
         best = self.best
         space = Space(problem, problem.dependents.without_peaks(problem.origin), self.clock, self.options.search)
         state = State(space.for_linear_objective(problem.linear))
         state.force(problem.origin)
         best.submit_solution(state.point(), "start")
-        if oracles and not problem.auxiliaries and self.options.method == "auto":
+        method = self.options.method
+        if oracles and not problem.auxiliaries and method == "auto":
             # Time may run out before each task has been valued once, so first they all count the same.
             arguments = np.concatenate([term.columns for term in problem.set_functions])
             gains = problem.linear + np.isin(np.arange(problem.n_cols), arguments)
             best.submit_solution(LocalSearch(space.for_linear_objective(gains), gains).greedy(), "greedy")
+        if not oracles:
+            best.update_bound(problem.plain_bound(), "start")
+        search = LocalSearch(space, problem.marginals(problem.origin, problem.lower < problem.upper))
+        if method != "cr":
+            for x in search.greedy_solutions() if oracles or method == "greedy" else [search.greedy()]:
+                best.submit_solution(x, "greedy")
+        # The calls go to the solution first. No bound is taken from a callable before it has been checked.
         for oracle in oracles:
             oracle.spot_check(np.random.default_rng(self._seeds.spawn(1)[0]))
-        best.update_bound(problem.plain_bound(), "start")
-        search = LocalSearch(space, problem.marginals(problem.origin, problem.lower < problem.upper))
-        if self.options.method != "cr":
-            best.submit_solution(search.greedy(), "greedy")
+        if oracles:
+            best.update_bound(problem.plain_bound(), "start")
         return search
 
     def _context(self, search: LocalSearch, warm_start: Array | None) -> Context:

@@ -29,17 +29,29 @@ from .operators.paper import ContentionResolution, UpwardSweep
 from .operators.parts import IndependentParts
 from .operators.placement import FirstFitOrders, PackLpSelection, PeakReduction
 from .operators.relaxation import Relaxation, Rounding
+from .operators.replacement import Replacement
 from .operators.surrogate import SurrogateSearch
 from .operators.swaps import TabuSwaps
 from .options import SolveOptions
 
 # These spend their time in the LP solver, or make few passes of a kernel, and so are of use without compiled code.
-WITHOUT_COMPILED_CODE = {"stacking", "cr", "relaxation", "rounding", "core", "sub-MIP", "parts", "proof", "upward"}
+WITHOUT_COMPILED_CODE = {
+    "stacking",
+    "cr",
+    "relaxation",
+    "rounding",
+    "replacement",
+    "core",
+    "sub-MIP",
+    "parts",
+    "proof",
+    "upward",
+}
 
 
 def operators_for(problem: Problem, options: SolveOptions) -> list[Operator]:
     """New operators for one solve. Each then says for itself whether it applies."""
-    operators = {"auto": _auto, "cr": _cr, "upward": _upward}[options.method](problem, options)
+    operators = {"auto": _auto, "cr": _cr, "upward": _upward, "greedy": _greedy}[options.method](problem, options)
     return [operator for operator in operators if IS_COMPILED or operator.name in WITHOUT_COMPILED_CODE]
 
 
@@ -61,6 +73,7 @@ def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
         *_annealing_from_the_incumbent(has_rectangles),
         TabuSwaps(name="swaps", schedule=ScheduleParams(prior=6.0, overrun=3, parallel=True)),
         SurrogateSearch(name="marginals", schedule=ScheduleParams(prior=4.0, time_share=0.33)),
+        Replacement(name="replacement", schedule=ScheduleParams(prior=4.0, growth=0.5)),
         Diving(name="diving", schedule=ScheduleParams(prior=0.7, time_share=0.08, overrun=3, uses_solver=True)),
         *_sub_mips(problem),
         BeamSearch(name="beam", schedule=ScheduleParams(prior=0.7, time_share=0.6, restarts=True)),
@@ -81,6 +94,11 @@ def _cr(problem: Problem, options: SolveOptions) -> list[Operator]:
     schedule = ScheduleParams(time_share=1.0)
     passes = ContentionResolution(name="cr", schedule=schedule, relaxation=options.relaxation, draws=4, is_brief=False)
     return [_relaxation(), passes]
+
+
+def _greedy(problem: Problem, options: SolveOptions) -> list[Operator]:
+    """Lazy greedy needs no operator, since the driver finds it as the first solution."""
+    return []
 
 
 def _upward(problem: Problem, options: SolveOptions) -> list[Operator]:

@@ -94,6 +94,10 @@ class SetFunction(ABC):
         """The least that each element can add."""
         return self.marginals(np.ones(self.size, bool))
 
+    def least_marginals(self, among: Array) -> Array:
+        """`last_marginals`, or smaller numbers that are cheaper to find; only entries in the mask need be right."""
+        return self.last_marginals
+
     @cached_property
     def first_marginals(self) -> Array:
         """The most that each element can add."""
@@ -128,7 +132,7 @@ class SetFunction(ABC):
         here = self.marginals(chosen, None if has_both else chosen)
         slopes = [np.where(chosen, here, self.first_marginals)]
         if has_both:
-            slopes.append(np.where(chosen, self.last_marginals, here))
+            slopes.append(np.where(chosen, self.least_marginals(chosen), here))
         return [(self.value(chosen) - float(slope[chosen].sum()), slope) for slope in slopes]
 
     def linearization(self, points: Sequence[Array] = ()) -> Linearization:

@@ -84,6 +84,16 @@ class LogDeterminant(Family):
         if features is None:
             self._matrix = _semidefinite(matrix, table.precision)
 
+    @classmethod
+    def _of_checked_kernel(cls, kernel: Array) -> LogDeterminant:
+        """The function of a matrix that is known to be semidefinite."""
+        function = cls.__new__(cls)
+        function.ids = None
+        function.size = len(kernel)
+        function._is_kernel = True
+        function._matrix = (kernel + kernel.T) / 2
+        return function
+
     @property
     def evaluation_steps(self) -> float:
         width = self._matrix.shape[1]

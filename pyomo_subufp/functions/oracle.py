@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
-import math
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Executor, wait
 from itertools import islice
 from typing import Any
@@ -16,32 +14,14 @@ import numpy as np
 from ..core.arrays import Array
 from ..network.graphs import shown, some
 from .base import SetFunction
+from .calls import call_on_each, checked_call, checked_gains
 
 CACHE_SIZE = 200_000
 BATCH = 256
 SPOT_CHECKS = 12
+FEW_ELEMENTS = 50
 NOISE = 1e-7  # relative to the values compared; room for callables that work in single precision
-
-
-def checked_call(function: Callable[[frozenset[Any]], Any], name: str, chosen: frozenset[Any]) -> float:
-    try:
-        result = function(chosen)
-    except Exception as error:
-        if hasattr(error, "add_note"):
-            error.add_note(f"raised by {name} on the set {{{some(chosen)}}}")
-        raise
-    try:
-        value = math.nan if isinstance(result, (str, bytes)) else float(result)
-    except (TypeError, ValueError):
-        value = math.nan
-    if not math.isfinite(value):
-        printed = "NaN" if result != result else repr(result)
-        raise ValueError(f"{name} returned {printed} for the set {{{some(chosen)}}}; it must return a finite number")
-    return value
-
-
-def _call_on_each(function: Callable[..., Any], name: str, sets: list[frozenset[Any]]) -> list[float]:
-    return [checked_call(function, name, chosen) for chosen in sets]
+UNCHECKED = "To search a noisy or simulated function without a bound, give its SubmodularFunction check=False"
 
 
 class Oracle(SetFunction):
@@ -61,24 +41,35 @@ class Oracle(SetFunction):
         self.executor: Executor | None = None
         self.check: Callable[[], None] = lambda: None
         self._function = function
+        self._has_gains = callable(getattr(function, "gains", None))
         self._ids = list(ids)
-        self._cache: OrderedDict[bytes, float] = OrderedDict()
-        self._cuts: dict[bytes, list[tuple[float, Array]]] = {}
+        # A set's key in the cache is the exclusive or of its elements' random codes of 128 bits (Zobrist hashing).
+        self._code_halves = np.random.default_rng(0).integers(2**64, size=(self.size, 2), dtype=np.uint64)
+        self._codes = [high << 64 | low for high, low in self._code_halves.tolist()]
+        self._last_set: tuple[bytes, frozenset[Hashable], int] = (b"", frozenset(), 0)
+        self._cache: OrderedDict[int, float] = OrderedDict()
+        self._cuts: dict[tuple[int, bool], list[tuple[float, Array]]] = {}
         self._alone = np.full(self.size, np.nan)
+        self._empty_value = 0.0
         self.seconds = 1.0  # of one call, as last measured
         self.marginal_seconds = 0.0  # the mean of the last large batch
+
+    @property
+    def has_batches(self) -> bool:
+        """Whether many gains at once are cheaper than one after another."""
+        return self._has_gains or self.executor is not None
 
     def pause(self) -> None:
         self.check()
 
-    def _set(self, chosen: Array) -> frozenset[Hashable]:
-        return frozenset(map(self._ids.__getitem__, np.flatnonzero(chosen).tolist()))
+    def _set_and_key(self, chosen: Array) -> tuple[frozenset[Hashable], int]:
+        if (mask := chosen.tobytes()) != self._last_set[0]:
+            elements = np.flatnonzero(chosen)
+            high, low = np.bitwise_xor.reduce(self._code_halves[elements]).tolist()
+            self._last_set = mask, frozenset(map(self._ids.__getitem__, elements.tolist())), high << 64 | low
+        return self._last_set[1:]
 
-    @staticmethod
-    def _key(chosen: Array) -> bytes:
-        return hashlib.blake2b(np.packbits(chosen).tobytes(), digest_size=16).digest()
-
-    def _remember(self, key: bytes, value: float) -> float:
+    def _remember(self, key: int, value: float) -> float:
         self._cache[key] = value
         self._cache.move_to_end(key)
         if len(self._cache) > CACHE_SIZE:
@@ -86,31 +77,36 @@ class Oracle(SetFunction):
         return value
 
     def value(self, chosen: Array) -> float:
-        key = self._key(chosen)
+        members, key = self._set_and_key(chosen)
         if key in self._cache:
             return self._remember(key, self._cache[key])
         self.calls += 1
         began = time.perf_counter()
-        value = checked_call(self._function, self.name, self._set(chosen))
+        value = checked_call(self._function, self.name, members)
         self.seconds = time.perf_counter() - began
         return self._remember(key, value)
 
-    def toggled(self, chosen: Array, elements: Iterable[int]) -> Iterator[float]:
+    def _toggled(self, chosen: Array, elements: list[int]) -> Iterator[float]:
         """The value of `chosen` with each of `elements` toggled in turn."""
-        base = self._set(chosen)
-        scratch = chosen.copy()
-        elements = iter(elements)
-        while batch := list(islice(elements, BATCH)):
-            keys = []
-            for i in batch:
-                scratch[i] ^= True
-                keys.append(self._key(scratch))
-                scratch[i] ^= True
-            known = [self._cache.get(key) for key in keys]
-            changes = [(chosen[i], {self._ids[i]}) for i, value in zip(batch, known) if value is None]
-            fresh = self._call_all(base - one if inside else base | one for inside, one in changes)
-            for key, value in zip(keys, known):
-                yield self._remember(key, next(fresh) if value is None else value)
+        members, key = self._set_and_key(chosen)
+        for start in range(0, len(elements), BATCH):
+            batch = elements[start : start + BATCH]
+            known = [self._cache.get(key ^ self._codes[i]) for i in batch]
+            unknown = [i for i, value in zip(batch, known) if value is None]
+            fresh = self._call_all(members ^ {self._ids[i]} for i in unknown)
+            if self._has_gains and (entering := [i for i in unknown if not chosen[i]]):
+                here = self.value(chosen)
+                by_gains = dict(zip(entering, (here + gain for gain in self._call_gains(members, entering))))
+                known = [by_gains.get(i, value) for i, value in zip(batch, known)]
+                fresh = self._call_all(members - {self._ids[i]} for i in unknown if chosen[i])
+            for i, value in zip(batch, known):
+                # What `gains` implies is not kept, so the value of a solution is always that of the function itself.
+                yield self._remember(key ^ self._codes[i], next(fresh)) if value is None else value
+
+    def _call_gains(self, members: frozenset[Hashable], elements: list[int]) -> list[float]:
+        self.pause()
+        self.calls += 1
+        return checked_gains(self._function, self.name, members, [self._ids[i] for i in elements])
 
     def _call_all(self, sets: Iterator[frozenset[Hashable]]) -> Iterator[float]:
         if self.executor is None:
@@ -123,7 +119,7 @@ class Oracle(SetFunction):
         jobs = []
         try:
             while part := list(islice(sets, share)):
-                jobs.append((len(part), self.executor.submit(_call_on_each, self._function, self.name, part)))
+                jobs.append((len(part), self.executor.submit(call_on_each, self._function, self.name, part)))
             for calls, job in jobs:
                 self.pause()
                 while not wait([job], timeout=0.05).done:
@@ -136,22 +132,37 @@ class Oracle(SetFunction):
 
     def marginals(self, chosen: Array, among: Array | None = None) -> Array:
         wanted = np.arange(self.size) if among is None else np.flatnonzero(among)
-        here = self.value(chosen)
         gain = np.zeros(self.size)
+        gain[wanted] = self.gains(chosen, wanted)
+        return gain
+
+    def gains(self, chosen: Array, elements: Array) -> Array:
+        """f(S + i) - f(S - i) for each of the elements. A gain that contradicts the user's claims is an error."""
+        here = self.value(chosen)
+        is_empty = not self._set_and_key(chosen)[0]
+        if is_empty and not np.isnan(self._alone[elements]).any():
+            return self._alone[elements]
         calls, began = self.calls, time.perf_counter()
-        gain[wanted] = np.fromiter(self.toggled(chosen, wanted.tolist()), float, len(wanted)) - here
+        gain = np.fromiter(self._toggled(chosen, elements.tolist()), float, len(elements)) - here
         if self.calls - calls > self.size // 10:
             self.marginal_seconds = (time.perf_counter() - began) / (self.calls - calls)
-        gain[chosen] *= -1
-        if not chosen.any():
-            self._alone[wanted] = gain[wanted]
-        scale = abs(here) + np.abs(gain) + abs(self.value(np.zeros(self.size, bool)))
-        for i in wanted[((gain > self._alone + NOISE * scale) | ((gain < -NOISE * scale) & self.monotone))[wanted]][:1]:
+        gain[chosen[elements]] *= -1
+        if is_empty:
+            self._alone[elements] = gain
+            self._empty_value = here
+        noise = NOISE * (abs(here) + np.abs(gain) + abs(self._empty_value))
+        for i in elements[(gain > self._alone[elements] + noise) | ((gain < -noise) & self.monotone)][:1]:
             self._check(np.zeros(self.size, bool), chosen, i)
         return gain
 
+    def least_marginals(self, among: Array) -> Array:
+        """Each takes a call on a set of nearly all elements. A monotone function on many elements is spared those."""
+        if self.monotone and self.size > FEW_ELEMENTS:
+            return np.zeros(self.size)
+        return self.marginals(np.ones(self.size, bool), among)
+
     def majorants(self, x: Array) -> list[tuple[float, Array]]:
-        key = self._key(np.append(x > 0.5, np.isin(x, (0, 1)).all()))
+        key = self._set_and_key(x > 0.5)[1], bool(np.isin(x, (0, 1)).all())
         if key not in self._cuts:
             self._cuts[key] = super().majorants(x)
         return self._cuts[key]
@@ -176,11 +187,18 @@ class Oracle(SetFunction):
         late = values[3] - values[2]
         noise = NOISE * sum(map(abs, values))
         task = self._ids[i]
-        sets = [f"{{{some(self._set(chosen), 30)}}}" for chosen in (few, many)]
+        sets = [f"{{{some(self._set_and_key(chosen)[0], 30)}}}" for chosen in (few, many)]
+        for chosen, text, gain in zip((few, many), sets, (early, late)) if self._has_gains else ():
+            claimed = self._call_gains(self._set_and_key(chosen)[0], [i])[0]
+            if abs(claimed - gain) > self.accuracy * sum(map(abs, values)):
+                raise ValueError(
+                    f"{self.name}.gains says that adding {shown(task)} to {text} gains {claimed:g}, but the function "
+                    f"itself gains {gain:g}. {UNCHECKED}"
+                )
         if late > early + noise:
             raise ValueError(
                 f"{self.name} is not submodular: adding {shown(task)} to {sets[0]} gains {early:g}, "
-                f"but adding it to the larger set {sets[1]} gains {late:g}"
+                f"but adding it to the larger set {sets[1]} gains {late:g}. {UNCHECKED}"
             )
         if self.monotone and late < -noise:
             raise ValueError(

@@ -67,3 +67,9 @@ cdef class KernelLogDeterminant(LogDeterminantUpdates):
     cdef void apply(self, Py_ssize_t element, int sign) noexcept nogil
     cdef void _add(self, Py_ssize_t element) noexcept nogil
     cdef void _remove(self, Py_ssize_t freed) noexcept nogil
+
+cdef class IncrementalMean(Incremental):
+    cdef Incremental first, second
+    cdef double constant
+    cdef double delta(self, Py_ssize_t element, int sign) noexcept nogil
+    cdef void apply(self, Py_ssize_t element, int sign) noexcept nogil

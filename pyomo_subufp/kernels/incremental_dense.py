@@ -259,3 +259,19 @@ class KernelLogDeterminant(LogDeterminantUpdates):
             self.inverse[a, freed] = entry
         self.chosen[freed] = self.chosen[last]
         self.position[self.chosen[last]] = freed
+
+
+class IncrementalMean(Incremental):
+    """The mean of two functions, plus `constant` for each element."""
+
+    def __init__(self, first: Incremental, second: Incremental, constant: float) -> None:
+        self.first = first
+        self.second = second
+        self.constant = constant
+
+    def delta(self, element: int, sign: int) -> float:
+        return (self.first.delta(element, sign) + self.second.delta(element, sign)) / 2 + sign * self.constant
+
+    def apply(self, element: int, sign: int) -> None:
+        self.first.apply(element, sign)
+        self.second.apply(element, sign)

@@ -128,6 +128,12 @@ class Rectangles:
         height = self._first_gap(p, self.proposed[p])
         return height if height >= 0 else self._first_gap(p, 0)
 
+    def obstacles(self, p: int) -> tuple[Buffer, Buffer]:
+        """The bottoms and the tops of p's neighbours, by rising bottom. The next query overwrites them."""
+        self.find_neighbours(p)
+        self._sort_neighbours()
+        return self.neighbour_bottom[: self.neighbours], self.neighbour_top[: self.neighbours]
+
     def _first_gap(self, p: int, start: int) -> int:
         height = self._round_up(p, start)
         for k in range(self.neighbours):

@@ -111,6 +111,8 @@ def _with_auxiliary(
             lower=np.where(is_its_column, low, program.lower),
             upper=np.where(is_its_column, high, program.upper),
         )
+    if not function.submodular and near is None:  # Nothing is known of its values, so the variable stays free.
+        return program
     low, high = function.value_range
     noise = (LINEARIZATION_NOISE if function.has_exact_linearization else function.accuracy) * (abs(low) + abs(high))
     lower = np.where(is_its_column, low - noise, program.lower)

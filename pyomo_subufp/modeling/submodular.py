@@ -10,7 +10,7 @@ from pyomo.core.base.block import ScalarBlock
 from pyomo.core.base.component import ModelComponentFactory
 
 from ..functions.base import Family
-from ..functions.oracle import checked_call
+from ..functions.calls import checked_call
 from ..network.graphs import shown
 from .blackbox import BlackBox
 from .labels import index_of
@@ -20,7 +20,12 @@ from .parts import is_tree_block
 class Application(BlackBox):
     """A function with the ids of its arguments. Immutable, so clones share it (and the user's callable)."""
 
-    def __init__(self, name: str, function: Callable[..., float], monotone: bool, ids: list[Hashable]) -> None:
+    check = True  # for a model that was pickled without it
+
+    def __init__(
+        self, name: str, function: Callable[..., float], monotone: bool, check: bool, ids: list[Hashable]
+    ) -> None:
+        self.check = check
         self.name = name
         self.function = function
         self.monotone = monotone
@@ -43,9 +48,12 @@ class SubmodularFunction(ScalarBlock):
     Parameters
     ----------
     function : family or callable, optional
-        A family such as `Coverage`, or any submodular callable on a frozenset of task ids.
+        A family such as `Coverage`, or any submodular callable on a frozenset of task ids. If the callable has a method
+        ``gains(chosen, candidates)``, that is asked for what each id in the list ``candidates`` would add to ``chosen``.
     monotone : bool, default False
         Whether adding a task never lowers a callable. It makes the bound tighter.
+    check : bool, default True
+        With False, a callable may be noisy or not submodular. It is searched all the same, but the bound is infinite.
     rule : callable, optional
         In an abstract model, a function of the parent block that returns ``function``.
     name, doc : str, optional
@@ -69,11 +77,14 @@ class SubmodularFunction(ScalarBlock):
     1.5
     """
 
+    _check = True  # for a model that was pickled without it
+
     def __init__(
         self,
         function: Callable[..., float] | None = None,
         monotone: bool = False,
         *,
+        check: bool = True,
         rule: Callable[[Any], Callable[..., float]] | None = None,
         name: str | None = None,
         doc: str | None = None,
@@ -82,12 +93,13 @@ class SubmodularFunction(ScalarBlock):
             raise TypeError("SubmodularFunction takes either a function or rule=")
         super().__init__(name=name, doc=doc)
         self._function_rule = rule
-        self._template = None if function is None else _template(function, monotone)
+        self._template = None if function is None else _template(function, monotone, check)
         self._monotone = monotone
+        self._check = check
 
     def construct(self, data: Any = None) -> None:
         if not self._constructed and self._function_rule is not None:
-            self._template = _template(self._function_rule(self.parent_block()), self._monotone)
+            self._template = _template(self._function_rule(self.parent_block()), self._monotone, self._check)
             self._function_rule = None
         super().construct(data)
 
@@ -122,15 +134,16 @@ class SubmodularFunction(ScalarBlock):
             by_id = {name: flat[index_of(name)] for name in function.ids}
         elif isinstance(function, Family) and function.size != len(by_id):
             raise ValueError(f"{self.name} has a matrix of {function.size} rows, but is applied to {len(by_id)} tasks")
-        return Application(self.name, function, self._template.monotone, list(by_id)).applied_to(list(by_id.values()))
+        application = Application(self.name, function, self._template.monotone, self._template.check, list(by_id))
+        return application.applied_to(list(by_id.values()))
 
 
-def _template(function: Any, monotone: bool) -> Application:
+def _template(function: Any, monotone: bool, check: bool) -> Application:
     if not callable(function) or isinstance(function, type):
         raise TypeError(f"SubmodularFunction needs a family such as Coverage(...) or a callable, not {function!r}")
     if monotone and isinstance(function, Family) and not function.monotone:
         raise ValueError(f"SubmodularFunction: this {type(function).__name__} is not monotone")
-    return Application("", function, bool(monotone), [])
+    return Application("", function, bool(monotone), bool(check), [])
 
 
 def _by_id(name: str, variables: Any) -> dict[Hashable, Any]:

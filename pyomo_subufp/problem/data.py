@@ -174,7 +174,9 @@ class ProblemData:
 
     @property
     def all_terms_submodular(self) -> bool:
-        return all(term.submodular for term in self.terms)
+        """Whether bounds are possible. They are not with a function that the user has asked not to check."""
+        is_checked = all(auxiliary.function.submodular for auxiliary in self.auxiliaries)
+        return is_checked and all(term.submodular for term in self.terms)
 
     @property
     def black_box(self) -> bool:

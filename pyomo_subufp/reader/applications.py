@@ -19,7 +19,9 @@ def read_application(node: Any, where: str, columns: Columns) -> tuple[SetFuncti
         raise ValueError(f"the arguments of {box.name} in {where} were rewritten by a transformation")
     function = box.function
     set_function = (
-        as_solved(function) if isinstance(function, Family) else Oracle(function, box.ids, box.name, box.monotone)
+        as_solved(function)
+        if isinstance(function, Family)
+        else Oracle(function, box.ids, box.name, box.monotone, box.check)
     )
     return set_function, integers(binary_columns(node.args, f"{box.name} in {where}", columns))
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..core.clock import Clock
 from ..mip.cutting_planes import LPSolution
 from ..problem.problem import Problem
 from .annealing import AnnealingRun
+from .called import lazy_greedy
 from .parameters import AnnealingParams
 from .prices import NEGLIGIBLE, Prices, mean_size
 from .space import Space
@@ -71,19 +73,32 @@ class LocalSearch:
         moves = (sweeps + effort.setup_sweeps) * len(self.pool)
         return effort.setup_work + moves * self._move_cost / effort.moves_per_work
 
-    def greedy(self) -> Array:
-        """Insert by marginal gain for the share of the rows that a column takes. A black box goes by singleton gain."""
+    @cached_property
+    def size(self) -> Array:
+        """By column: the square root of the sum of the shares that it takes of its rows. It is never zero."""
+        rows = self.space.problem.rows
+        sizes = replace(rows.matrix, coefficient=np.abs(rows.matrix.coefficient))
+        size = np.sqrt(sizes.rmatvec(1 / np.maximum(rows.rhs, 1)))
+        return size + NEGLIGIBLE * mean_size(size)
+
+    def greedy(self, cost: Array | None = None) -> Array:
+        """Insert by marginal gain for `cost`, which is each column's `size` by default."""
         problem = self.space.problem
+        cost = self.size if cost is None else cost
         if any(term.function.black_box for term in problem.terms):
-            return LocalSearch(self.space.for_linear_objective(self.singleton_gain), self.singleton_gain).greedy()
-        sizes = replace(problem.rows.matrix, coefficient=np.abs(problem.rows.matrix.coefficient))
-        cost = np.sqrt(sizes.rmatvec(1 / np.maximum(problem.rows.rhs, 1)))
+            return lazy_greedy(self.space, self.singleton_gain, cost)
         if not fills_lazily(problem):
             return self.rounded(problem.origin, cost)
         state = State(self.space)
         state.force(problem.origin)
-        state.fill_lazily(self.singleton_gain, cost + NEGLIGIBLE * mean_size(cost))
+        state.fill_lazily(self.singleton_gain, cost)
         return state.point()
+
+    def greedy_solutions(self) -> Iterator[Array]:
+        """Greedy by gain, and then by gain for size if the sizes differ. Either can be far better than the other."""
+        yield self.greedy(np.ones(len(self.size)))
+        if len(np.unique(self.size[self.space.free])) > 1:
+            yield self.greedy()
 
     def rounded(self, x: Array, dual_cost: Array) -> Array:
         """Round a fractional x: insert by falling x, and then by gain for dual cost, skipping what does not fit."""

@@ -54,8 +54,12 @@ class Space:
 
     def for_linear_objective(self, linear: Array) -> Space:
         """The same space under a linear objective."""
+        return self.for_objective(self.problem.with_linear_objective(linear))
+
+    def for_objective(self, problem: Problem) -> Space:
+        """The same space for a problem that differs only in its objective."""
         space = copy.copy(self)
-        space.problem = self.problem.with_linear_objective(linear)
+        space.problem = problem
         space.objective_arguments = objective_arguments(space.problem, self.axes)
         return space
 

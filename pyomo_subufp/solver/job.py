@@ -74,9 +74,9 @@ class _Job:
         require_memory(needed, f"a solve with {problem.n_cols:,} variables and {problem.runs:,} runs of coefficients")
         self._reading_seconds = clock.elapsed()
         clock.extend(-min(WINDING_UP * problem.n_cols, MOST_WINDING_UP * clock.left()))
-        if config.method == "cr" and (obstacle := model_reader.beyond_packing()):
+        if config.method == "greedy" and (obstacle := model_reader.beyond_packing()):
             raise ValueError(
-                f"method='cr' takes only packing constraints over binary variables, not {obstacle}; use 'auto'"
+                f"method='greedy' takes only packing constraints over binary variables, not {obstacle}; use 'auto'"
             )
         options = SolveOptions(
             method=config.method,

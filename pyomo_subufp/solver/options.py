@@ -49,8 +49,9 @@ class SubufpConfig(SolverConfig):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         for name, default, domain, description in (
-            ("method", "auto", In(["auto", "cr", "upward"]),
-             "'cr': the paper's algorithm alone. 'auto': that, then search. 'upward': within 1 + epsilon."),
+            ("method", "auto", In(["auto", "cr", "upward", "greedy"]),
+             "'cr': the paper's algorithm alone. 'auto': that, then search. 'upward': within 1 + epsilon. "
+             "'greedy': lazy greedy alone."),
             ("lp_solver", "highs", _solver, "'highs', 'glpk', 'cbc', or any Pyomo LP solver by name or object."),
             ("lp_solver_args", None, dict, "Options for the LP solver."),
             ("relaxation", "both", In(["both", "rectangle", "capacity"]), "The LPs that continuous greedy runs over."),
