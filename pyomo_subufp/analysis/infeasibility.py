@@ -48,7 +48,7 @@ def explain(model: Any, backend: Backend, options: SolveOptions, clock: Clock, r
     seconds = min(clock.left() - reading_seconds, max(LEAST_SECONDS, SECONDS_PER_SECOND * clock.elapsed()))
     if seconds < 2 * reading_seconds:
         return None
-    options = replace(options, method="auto", threads=1)
+    options = replace(options, method="auto", relaxation="both", given=None, threads=1)
     return _Filter(model, backend, options, Clock(seconds, clock)).sentence()
 
 

@@ -16,9 +16,10 @@ from ..mip.solver import Solver
 from ..presolve import restricted
 from ..problem.problem import Problem
 from ..search.space import Space
+from .free_space import starts
 from .greedy import Extension, continuous_greedy, in_equal_steps
 from .relaxations import RelaxedLevel, capacity_levels, rectangle_levels
-from .rounding import Fractional, Rounded, Rounder
+from .rounding import Fractional, Rounded, Rounder, insertion_order
 
 COST_OF_A_CALL = 1000  # in nonzeros of an LP, for the allowance
 LARGER_RATES = (0.5, 1.0, 2.0, 8.0)  # the compact Rectangle-LP lies far inside the feasible region
@@ -26,7 +27,6 @@ STAGE_RATE = 1.5
 STAGE_SHARES = (0.2, 0.25, 0.3, 0.4, 0.5, 0.5, 1.0, 1.0)  # of its sample that each stage keeps
 STEPS = 5  # of continuous greedy, outside the proved pass
 BLACK_BOX_STEPS = 3
-TIE = 6  # decimals in which two fractions must differ to be told apart
 
 APART = "apart"
 DOWNWARDS = "downwards"
@@ -37,11 +37,16 @@ PASSES = [("rectangle", APART), ("capacity", IN_STAGES), ("rectangle", DOWNWARDS
 
 @dataclass(eq=False)
 class Pass:
-    """One way through all levels, with the best draw of each that has been finished."""
+    """One way through all levels, with the best draw of each that has been finished.
+
+    A relaxation that the user gave may turn out to have no point.
+    """
 
     relaxation: str
     order: str
     levels: list[Rounded] = field(default_factory=list)
+    is_finished: bool = False
+    has_no_point: bool = False
 
     @property
     def value(self) -> float:
@@ -84,11 +89,15 @@ class Algorithm:
     def _apart(self) -> Iterator[Rounded]:
         """Each level on all the capacity. For non-negative submodular f the best has E[f] >= OPT c / (512 K L)."""
         problem = self.space.problem
-        for level in rectangle_levels(problem):
-            fractional = self._fractional(problem, level)
-            proved = self._best(partial(self._rounder.proved, fractional, problem.origin))
-            larger = self._best_of_rates(fractional, problem.origin, LARGER_RATES)
-            draws = [self._rounder.filled(draw, level.columns[fractional.order]) for draw in (proved, larger)]
+        spaces = list(starts(self.space)) if len(problem.storage.owner) else [None]
+        for variants in zip(*(rectangle_levels(problem, None, free_space) for free_space in spaces)):
+            draws = []
+            for level, free_space in zip(variants, spaces):
+                start = problem.origin if free_space is None else free_space.x
+                fractional = self._fractional(problem, level)
+                proved = self._best(partial(self._rounder.proved, fractional, start))
+                larger = self._best_of_rates(fractional, start, LARGER_RATES)
+                draws += [self._rounder.filled(draw, level.columns[fractional.order]) for draw in (proved, larger)]
             yield max(draws, key=lambda draw: (draw.value, draw.survivors_value))
 
     def _in_sequence(self, upwards: bool) -> Iterator[Rounded]:
@@ -169,7 +178,5 @@ class Algorithm:
         else:
             point = in_equal_steps(f, tasks, best_vertex, steps)
         x = point[:tasks]
-        highest = np.zeros(problem.n_cols)
-        highest[problem.storage.owner] = problem.storage.ceiling - problem.storage.size
-        order = np.lexsort((-f.last_gradient, -np.round(x, TIE), highest[level.columns]))
+        order = insertion_order(problem, level.columns, x, f.last_gradient)
         return Fractional(level=level, point=point, value=f.value(x), order=order)

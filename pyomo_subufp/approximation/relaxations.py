@@ -11,6 +11,7 @@ from ..core.arrays import Array
 from ..mip.program import Program
 from ..mip.relaxation import constraints
 from ..problem.problem import Problem
+from .free_space import FreeSpace
 from .levels import problem_levels
 from .staircases import RectangleLP, Staircases
 
@@ -26,9 +27,11 @@ class RelaxedLevel:
     lp: RectangleLP | None = None
 
 
-def rectangle_levels(problem: Problem, only: int | None = None) -> Iterator[RelaxedLevel]:
+def rectangle_levels(
+    problem: Problem, only: int | None = None, free_space: FreeSpace | None = None
+) -> Iterator[RelaxedLevel]:
     """The Rectangle-LP of each centroid level that has a free column, or of one."""
-    for number, columns, stairs in problem_levels(problem, only):
+    for number, columns, stairs in problem_levels(problem, only, free_space):
         lp = RectangleLP(stairs)
         yield RelaxedLevel(number, columns, lp.program, stairs, lp)
 

@@ -8,17 +8,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array
+from ..problem.problem import Problem
 from ..search.space import Space
 from ..search.state import State
 from . import contention
 from .relaxations import RelaxedLevel
+
+TIE = 6  # decimals in which two fractions must differ to be told apart
+
+
+def insertion_order(problem: Problem, columns: Array, x: Array, gradient: Array) -> Array:
+    """Positions in `columns`, by falling x. Before that, SAP tasks go by rising `bottleneck - demand`, as in Lemma 3."""
+    highest = np.zeros(problem.n_cols)
+    highest[problem.storage.owner] = problem.storage.ceiling - problem.storage.size
+    return np.lexsort((-gradient, -np.round(x, TIE), highest[columns]))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fractional:
     """A level with its `point` from continuous greedy, which is worth `value`.
 
-    `order` has its tasks by falling x. Rectangles go by the highest that they may lie, lowest first, as in Lemma 3.
+    `order` is the `insertion_order` of its tasks.
     """
 
     level: RelaxedLevel

@@ -20,7 +20,8 @@ from ..network.heights import polynomial_heights
 class Staircases:
     """Entry k puts `task[k]` on `stair[k]`, with `demand[k]` under `bottleneck[k]`.
 
-    It may lie at the `heights[k]`, or, where that is None, on the paper's polynomial grid. Entries with the same
+    It may lie at the `heights[k]`, or, where that is None, on the paper's polynomial grid above its `floor`.
+    Entries with the same
     `rectangle` (a column for a height, or -1) are drawn at the same height.
     """
 
@@ -31,6 +32,7 @@ class Staircases:
     bottleneck: Array
     rectangle: Array
     heights: list[Array | None]
+    floor: Array | int = 0
 
     @classmethod
     def join(cls, tasks: int, parts: list[Staircases]) -> Staircases:
@@ -40,7 +42,8 @@ class Staircases:
             np.concatenate([integers([]), *(getattr(part, name) for part in parts)])
             for name in ("task", "stair", "demand", "bottleneck", "rectangle")
         )
-        return cls(tasks, task, stair, demand, bottleneck, rectangle, [h for part in parts for h in part.heights])
+        floor = np.concatenate([integers([]), *(part.floor + 0 * part.task for part in parts)])
+        return cls(tasks, task, stair, demand, bottleneck, rectangle, [h for p in parts for h in p.heights], floor)
 
     @property
     def k(self) -> int:
@@ -58,7 +61,8 @@ class RectangleLP:
 
     def __init__(self, stairs: Staircases) -> None:
         self._stairs = staircases = stairs
-        self._grid = grid = polynomial_heights(staircases.demand, staircases.bottleneck, staircases.tasks)
+        grid = polynomial_heights(stairs.demand, stairs.bottleneck - stairs.floor, stairs.tasks)
+        self._grid = grid = replace(grid, first=grid.first + stairs.floor)
         self._listed = listed = np.array([h is not None for h in staircases.heights], dtype=bool)
         count = np.where(listed, [0 if h is None else len(h) for h in staircases.heights], grid.count).astype(np.int64)
         shared = np.where(

@@ -96,6 +96,8 @@ class Driver:
     def _first_solutions(self, problem: Problem, oracles: list[Oracle]) -> LocalSearch:
         """Find a first solution and a first bound at once, and check the user's callables."""
         best = self.best
+        if not oracles:
+            self._take_plain_bounds(problem)
         space = Space(problem, problem.dependents.without_peaks(problem.origin), self.clock, self.options.search)
         state = State(space.for_linear_objective(problem.linear))
         state.force(problem.origin)
@@ -106,8 +108,6 @@ class Driver:
             arguments = np.concatenate([term.columns for term in problem.set_functions])
             gains = problem.linear + np.isin(np.arange(problem.n_cols), arguments)
             best.submit_solution(LocalSearch(space.for_linear_objective(gains), gains).greedy(), "greedy")
-        if not oracles:
-            best.update_bound(problem.plain_bound(), "start")
         search = LocalSearch(space, problem.marginals(problem.origin, problem.lower < problem.upper))
         if method != "cr":
             for x in search.greedy_solutions() if oracles or method == "greedy" else [search.greedy()]:
@@ -116,8 +116,14 @@ class Driver:
         for oracle in oracles:
             oracle.spot_check(np.random.default_rng(self._seeds.spawn(1)[0]))
         if oracles:
-            best.update_bound(problem.plain_bound(), "start")
+            self._take_plain_bounds(problem)
         return search
+
+    def _take_plain_bounds(self, problem: Problem) -> None:
+        """Presolve may have merged tasks of different bags, so the problem as it was read has a say too."""
+        self.best.update_bound(problem.plain_bound(), "start")
+        if self.best.problem.bag_rows.size:
+            self.best.update_bound(self.best.problem.plain_bound(), "start")
 
     def _context(self, search: LocalSearch, warm_start: Array | None) -> Context:
         """The operators' context. A warm start is first made to fit, as far as dropping tasks can do that."""
@@ -132,6 +138,7 @@ class Driver:
             search=search,
             horizon=self.clock.left() if self.clock.limited else params.work_limit / params.calls_at_once,
             warm_start=warm_start,
+            is_timed=self.clock.limited,
             solver_pauses=self.backend.pauses,
             solve_part=None if self.options.is_part else self._solve_part,
         )
@@ -168,7 +175,7 @@ class Driver:
         """Solve an independent part. If it is unbounded, the whole is so only if the other parts have solutions."""
         scheduler = replace(self.options.scheduler, work_limit=budget)
         options = replace(
-            self.options, seed=int(call.rng.integers(2**63)), threads=1, is_part=True, scheduler=scheduler
+            self.options, seed=int(call.rng.integers(2**63)), threads=1, is_part=True, given=None, scheduler=scheduler
         )
         clock = Clock(budget if call.work == math.inf else None, call.solve_clock)
         driver = Driver(best=best, backend=self.backend, clock=clock, options=options)

@@ -62,8 +62,8 @@ class Context:
     ----------
     problem, search
         The presolved problem, and the local search on it.
-    horizon
-        The length of the solve: in seconds under a time limit, and otherwise in work for each call that is under way.
+    horizon, is_timed
+        The length of the solve: in seconds if it has a time limit, and otherwise in work for each call that is under way.
     warm_start
         A warm start that turned out to be infeasible.
     solver_pauses
@@ -76,6 +76,7 @@ class Context:
     problem: Problem
     search: LocalSearch
     horizon: float
+    is_timed: bool = False
     warm_start: Array | None = None
     solver_pauses: bool = False
     solve_part: Callable[[Incumbent, Call, float], float] | None = None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ..mip.program import Program
 from ..search.parameters import SearchParams
 from .allocation import SchedulerParams
 
@@ -13,6 +14,7 @@ class SolveOptions:
     """The user's options, as far as the engine reads them, and the tuning constants that its parts are given.
 
     `root` is a node's number. `is_part` is set inside the solve of an independent part.
+    If there is a `given` LP, continuous greedy runs over that alone, and `relaxation` is only its name.
     """
 
     method: str
@@ -21,6 +23,7 @@ class SolveOptions:
     root: int | None
     seed: int
     threads: int
+    given: Program | None = None
     is_part: bool = False
     scheduler: SchedulerParams = SchedulerParams()
     search: SearchParams = SearchParams()

@@ -20,6 +20,7 @@ from .operators.anneal_starts import (
     WithoutRowsOnHeights,
 )
 from .operators.anneal_tuners import Adaptive, Evolution, Fixed, Race, Varied
+from .operators.bands import BandedLp, BandedMilp
 from .operators.dynamic_programs import BeamSearch, KnapsackLists, WindowBounds
 from .operators.fixed_charges import Diving, IndicatorsAlone
 from .operators.lns import AdaptiveSize, Lns
@@ -63,11 +64,12 @@ def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
         ContentionResolution(
             name="cr",
             schedule=ScheduleParams(prior=0.1, growth=1.0, time_share=0.02),
-            relaxation=options.relaxation,
+            options=options,
             draws=1,
             is_brief=True,
         ),
         _relaxation(),
+        BandedLp(name="bands", schedule=ScheduleParams(prior=1.5, overrun=3)),
         Rounding(name="rounding"),
         *_annealing_from_the_lp(has_rectangles),
         *_annealing_from_the_incumbent(has_rectangles),
@@ -81,6 +83,7 @@ def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
         KnapsackLists(name="knapsack", schedule=ScheduleParams(prior=3.0, time_share=1.0)),
         PackLpSelection(name="packing", schedule=ScheduleParams(prior=8.0, growth=3.0, parallel=True)),
         PeakReduction(name="squeezing", schedule=ScheduleParams(prior=1.5, growth=0.3, parallel=True)),
+        BandedMilp(name="banded MILP", schedule=ScheduleParams(prior=1.5, overrun=4, uses_solver=True)),
         IndependentParts(name="parts", schedule=ScheduleParams(time_share=1.0, parallel=True, uses_solver=True)),
         FullMilp(
             name="proof",
@@ -92,7 +95,7 @@ def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
 
 def _cr(problem: Problem, options: SolveOptions) -> list[Operator]:
     schedule = ScheduleParams(time_share=1.0)
-    passes = ContentionResolution(name="cr", schedule=schedule, relaxation=options.relaxation, draws=4, is_brief=False)
+    passes = ContentionResolution(name="cr", schedule=schedule, options=options, draws=4, is_brief=False)
     return [_relaxation(), passes]
 
 
@@ -132,8 +135,8 @@ def _repair() -> Operator:
 def _annealing_from_the_lp(has_rectangles: bool) -> list[Operator]:
     """Rectangles need higher temperatures before any can move, depend more on the settings, and repay longer runs."""
     if has_rectangles:
-        raced = [_settings(0.4, 0.02), _settings(1.0, 0.04), _settings(0.7, 0.1, dual_weight=0.4), _settings(0.2, 0.02)]
-        evolved = [_settings(0.4, 0.03), _settings(1.0, 0.1), _settings(0.4, 0.05, dual_weight=0.45)]
+        raced = [_settings(0.5, 0.02, dual_weight=1.0), _settings(0.25, 0.02, dual_weight=0.9), _settings(0.8, 0.05, dual_weight=0.6)]
+        evolved = [_settings(0.4, 0.03, dual_weight=0.95), _settings(1.0, 0.1), _settings(0.4, 0.05, dual_weight=0.45)]
     else:
         hot = _settings(0.5, 0.04, dual_weight=0.3, screening_margin=1.0)
         raced = [_settings(0.1, 0.007), _settings(0.3, 0.015), hot, _settings(0.05, 0.005)]

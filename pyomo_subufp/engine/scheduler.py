@@ -154,6 +154,7 @@ class Scheduler:
         pool = self._snapshot.pool
         for value, x in report.solutions:
             pool = pool.with_solution(value, x)
-        self._snapshot = replace(self._snapshot, lp=report.lp or self._snapshot.lp, pool=pool)
+        lp = self._snapshot.lp if report.lp is None else report.lp.after(self._snapshot.lp)
+        self._snapshot = replace(self._snapshot, lp=lp, pool=pool)
         work = max(report.work, call.clock.work) + call.backend.work
         self._allocation.record(job.stats, call.budget, seconds, work, report, self._best)

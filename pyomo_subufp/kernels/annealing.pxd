@@ -3,6 +3,7 @@ from libc.stdint cimport int8_t, int32_t, int64_t
 
 from .members cimport MemberLists
 from .objective cimport Objective
+from .placing cimport Placer
 from .random_numbers cimport Random
 from .rectangles cimport Rectangles
 from .rows cimport RowSlacks
@@ -16,6 +17,7 @@ cdef class MoveSearch:
     cdef Objective objective
     cdef Rectangles rectangles
     cdef Random random
+    cdef readonly Placer placer
     cdef const int32_t[::1] first_logical, logical_row, first_dependent, dependent
     cdef const int8_t[::1] is_positive
     cdef const int64_t[::1] relieving_direction
@@ -23,8 +25,8 @@ cdef class MoveSearch:
     cdef bint has_negative_entries
 
     # Parameters
-    cdef int most_steps, most_ejections, most_evictions, usual_samples, height_samples, stride_halvings, slides_in_256
-    cdef double height_reward, least_paid_share, least_eviction_cost
+    cdef int most_steps, most_ejections, most_reinsertions, usual_samples, stride_halvings, slides_in_256
+    cdef double least_paid_share
     cdef public double temperature, screening_margin
     cdef public int samples
 
@@ -39,7 +41,7 @@ cdef class MoveSearch:
     # The current move
     cdef int32_t[::1] step_column
     cdef int64_t[::1] step_size
-    cdef int steps, steps_scored, steps_in_rows, steps_in_objective, steps_propagated, ejections
+    cdef int steps, steps_scored, steps_in_rows, steps_in_objective, steps_propagated, ejections, reinsertions
     cdef double threshold, gain, row_effect, uncertainty, penalty_rise, dual_costs
     cdef double committed_gain, committed_row_effect, soft_cost_before
     cdef int64_t violated_before
@@ -60,16 +62,12 @@ cdef class MoveSearch:
     cdef inline void _update_rows(self, int steps) noexcept nogil
     cdef inline void _update_objective(self, int steps) noexcept nogil
     cdef inline bint _owns_rectangles(self, Py_ssize_t column) noexcept nogil
-    cdef bint _place(self, Py_ssize_t column, int64_t step) noexcept nogil
-    @cython.locals(cost=double)
-    cdef inline void _price_evictions(self) noexcept nogil
-    cdef inline bint _overlaps_earlier_step(self, Py_ssize_t p, int last) noexcept nogil
-    @cython.locals(overlaps=bint)
-    cdef inline bint _evict(self, Py_ssize_t p, int last) noexcept nogil
+    cdef inline bint _place(self) noexcept nogil
     cdef inline bint _propagate(self) noexcept nogil
     cdef inline Py_ssize_t _violated_logical_row(self, int position) noexcept nogil
     @cython.locals(is_estimate=bint)
     cdef inline bint _evaluate(self) noexcept nogil
+    cdef inline bint _reinsert(self) noexcept nogil
     cdef inline bint _eject(self) noexcept nogil
     @cython.locals(step=int64_t, best_step=int64_t, best_column=Py_ssize_t, evaluates_afresh=bint)
     cdef bint _append_repair(self, Py_ssize_t row) noexcept nogil

@@ -17,6 +17,7 @@ import cython
 import numpy as np
 
 from .buffers import Buffer, as_doubles, as_int8, as_int32, as_int64, zeros
+from .placing import Placer
 from .random_numbers import Random
 from .selection import Selection
 
@@ -79,18 +80,24 @@ class MoveSearch:
         self.step_size = zeros(self.most_steps, np.int64)
         self.move_number = 0
         self.last_move = zeros(len(selection.x), np.int64)  # by column, so that no move changes one twice
+        self.placer = Placer(
+            selection,
+            params,
+            self.random,
+            step_column=self.step_column,
+            step_size=self.step_size,
+            last_move=self.last_move,
+            marginal=self.marginal,
+        )
 
     def _take_params(self, params: Any) -> None:
         self.most_steps = params.most_steps
         self.most_ejections = params.most_ejections
-        self.most_evictions = params.most_evictions
+        self.most_reinsertions = params.most_reinsertions
         self.usual_samples = params.samples
-        self.height_samples = params.height_samples
         self.stride_halvings = params.stride_halvings
         self.slides_in_256 = round(256 * params.slide_share)
-        self.height_reward = params.height_reward
         self.least_paid_share = params.least_paid_share
-        self.least_eviction_cost = params.least_eviction_cost
         self.temperature = 1.0
         self.screening_margin = 0.0
         self.samples = params.samples
@@ -135,7 +142,7 @@ class MoveSearch:
             if self._evaluate():
                 self._commit()
                 return
-            if not self._eject():
+            if not (self._reinsert() or self._eject()):
                 break
         self._undo()
 
@@ -152,7 +159,7 @@ class MoveSearch:
         self.soft_cost_before = self.rows.soft_cost
         # Most moves are rejected, so the rows and the objective are told of a step only when a later one needs that.
         self.steps = self.steps_scored = self.steps_in_rows = self.steps_in_objective = self.steps_propagated = 0
-        self.ejections = 0
+        self.ejections = self.reinsertions = 0
         self.penalty_rise = self.dual_costs = self.uncertainty = self.committed_gain = self.committed_row_effect = 0.0
         self.gain = self.row_effect = 0.0
         self._append(column, step)
@@ -185,7 +192,7 @@ class MoveSearch:
         while self.steps_scored < self.steps:
             column = self.step_column[self.steps_scored]
             step = self.step_size[self.steps_scored]
-            if step >= 0 and self._owns_rectangles(column) and not self._place(column, step):
+            if step >= 0 and self._owns_rectangles(column) and not self._place():
                 return False
             self._update_rows(self.steps_scored)
             self.penalty_rise += self.rows.penalty_delta(column, step)
@@ -221,51 +228,12 @@ class MoveSearch:
             return False
         return self.rectangles.first_rectangle[column] < self.rectangles.first_rectangle[column + 1]
 
-    def _place(self, column: int, step: int) -> bool:
-        """Propose heights for the rectangles of the last step, and append steps that evict what they overlap."""
-        last = self.steps - 1
-        # High places are rewarded, because the tasks under lower ceilings cannot use them.
-        reward = self.height_reward * self.temperature
-        for p in range(self.rectangles.first_rectangle[column], self.rectangles.first_rectangle[column + 1]):
-            self.rectangles.find_neighbours(p)
-            self._price_evictions()
-            now = self.rectangles.height[p] if self.selection.x[column] > 0 else -1
-            height = self.rectangles.cheapest_height(p, now, reward, self.height_samples, self.random)
-            self.rectangles.proposed[p] = height
-            if height < 0 or self._overlaps_earlier_step(p, last) or not self._evict(p, last):
-                return False
-            if step == 0:
-                self.penalty_rise -= reward * self.rectangles.relative_height(p, height - now)
-        return True
-
-    def _price_evictions(self) -> None:
-        for k in range(self.rectangles.neighbours):
-            owner = self.rectangles.neighbour_owner[k]
-            cost = self.marginal[owner] - self.objective.dual_weight * self.objective.dual_cost[owner]
-            cost = max(cost, self.least_eviction_cost * abs(self.marginal[owner]))
-            # One that this move has evicted or moved already is not in the way.
-            self.rectangles.eviction_cost[k] = cost * (self.last_move[owner] != self.move_number)
-
-    def _overlaps_earlier_step(self, p: int, last: int) -> bool:
-        for k in range(last):
-            column = self.step_column[k]
-            if self.step_size[k] >= 0:
-                for q in range(self.rectangles.first_rectangle[column], self.rectangles.first_rectangle[column + 1]):
-                    if self.rectangles.proposals_overlap(p, q):
-                        return True
-        return False
-
-    def _evict(self, p: int, last: int) -> bool:
-        """Drop the neighbours that p overlaps at its proposed height. Returns False if there are too many."""
-        bottom = self.rectangles.proposed[p]
-        top = bottom + self.rectangles.size[p]
-        for k in range(self.rectangles.neighbours):
-            overlaps = (self.rectangles.neighbour_bottom[k] < top) & (self.rectangles.neighbour_top[k] > bottom)
-            if overlaps and self.last_move[self.rectangles.neighbour_owner[k]] != self.move_number:
-                if self.steps == min(last + 1 + self.most_evictions, self.most_steps):
-                    return False
-                self._append(self.rectangles.neighbour_owner[k], -1)
-        return True
+    def _place(self) -> bool:
+        """Find heights for the step that is being scored. That may append steps which evict other rectangles."""
+        steps = self.placer.place(self.steps_scored, self.steps, self.move_number, self.temperature)
+        self.steps = max(steps, self.steps)
+        self.dual_costs += self.placer.cost
+        return steps >= 0
 
     # Propagate
 
@@ -312,6 +280,17 @@ class MoveSearch:
         return self.gain >= needed
 
     # Eject
+
+    def _reinsert(self) -> bool:
+        """Append a step that gives an evicted rectangle another height. Returns whether that could save the move."""
+        if not self.rectangles.count or self.reinsertions == self.most_reinsertions or self.steps == self.most_steps:
+            return False
+        shortfall = self.threshold + self.penalty_rise + self.dual_costs - self.gain
+        column = self.placer.to_reinsert(self.steps, self.move_number, shortfall)
+        if column >= 0:
+            self.reinsertions += 1
+            self._append(column, 1)
+        return column >= 0
 
     def _eject(self) -> bool:
         """Append a step that relieves the row whose violation costs most. Returns whether the move goes on."""
@@ -370,9 +349,8 @@ class MoveSearch:
             if step and k >= self.steps_in_objective:
                 self.objective.apply(column, step)
             self.selection.record(column, step)
-            if step >= 0 and self._owns_rectangles(column):
-                for p in range(self.rectangles.first_rectangle[column], self.rectangles.first_rectangle[column + 1]):
-                    self.rectangles.height[p] = self.rectangles.proposed[p]
+            if self._owns_rectangles(column):
+                self.placer.commit(column, step)
         if self.dependent.shape[0]:
             for k in range(self.steps):
                 self._tighten_dependents(self.step_column[k])

@@ -44,7 +44,7 @@ class BandPricing:
         self.top_band = as_int32(top_band)
         self.top_offset = np.array(top_offset, float).data
         self.least_cost = zeros(len(stop_band))  # by rectangle: the cost of its cheapest place
-        self.mean_cost = zeros(len(stop_band))  # and the mean cost of its places, under `share`
+        self.cost = zeros(len(bottom_band))  # by place
         self.share = zeros(len(bottom_band))  # by place
         self.load = zeros((resources + 1, bands))
         self.prices_before = zeros((resources + 1, bands))  # running sums over the resources
@@ -87,21 +87,18 @@ class BandPricing:
         for k in range(first, stop):
             cost = self.below[self.top_band[k]] + self.on_path[self.top_band[k]] * self.top_offset[k]
             cost -= self.below[self.bottom_band[k]] + self.on_path[self.bottom_band[k]] * self.bottom_offset[k]
-            self.share[k] = cost
+            self.cost[k] = cost
             least = min(least, cost)
         total = 0.0
-        mean = 0.0
         scale = 1.0 / tolerance
         for k in range(first, stop):
-            closeness = max(1.0 - (self.share[k] - least) * scale, 0.0)
-            mean += closeness * closeness * self.share[k]
+            closeness = max(1.0 - (self.cost[k] - least) * scale, 0.0)
             self.share[k] = closeness * closeness
             total += self.share[k]
         scale = 1.0 / total
         for k in range(first, stop):
             self.share[k] *= scale
         self.least_cost[p] = least
-        self.mean_cost[p] = mean * scale
 
     def add_up_loads(self, x: Buffer) -> None:
         """Set `load` to the height that is used in each band of each resource, if rectangle p is chosen to x[p]."""

@@ -10,8 +10,8 @@ class CliqueSearch:
     """Two columns *conflict* if their coefficients in some row add up to more than its `slack`.
 
     Column j has the entries from `first_entry[j]` up to the next column's, each with an `entry_row` and an
-    `entry_size`. Row r has two lists of members, which start at `first_member[2 r]` and `first_member[2 r + 1]`. The first
-    has the columns that are positive in `x`, and the second all others. Both are sorted by falling `member_size`.
+    `entry_size`. Row r has two lists of members, which start at `first_member[2 r]` and `first_member[2 r + 1]`. The
+    first has the columns that are positive in `x`, and the second all others. Both are sorted by falling `member_size`.
 
     A clique is grown from at most `most_candidates` columns, so the cost of one does not grow with the problem.
     """

@@ -11,7 +11,8 @@ cdef class Rectangles:
     cdef MemberLists members
     cdef readonly int64_t[::1] height, proposed
     cdef int64_t[::1] neighbour_bottom, neighbour_top, neighbour_owner, last_query
-    cdef double[::1] eviction_cost
+    cdef double[::1] eviction_cost, paid
+    cdef public const float[:, ::1] height_cost
     cdef readonly Py_ssize_t count
     cdef int neighbours
     cdef int64_t query
@@ -27,9 +28,11 @@ cdef class Rectangles:
     cdef void _sort_neighbours(self) noexcept nogil
     @cython.locals(best=int64_t)
     cdef int64_t cheapest_height(
-        self, Py_ssize_t p, int64_t excluded, double reward, int samples, Random random
+        self, Py_ssize_t p, int64_t excluded, double reward, double weight, int samples, Random random
     ) noexcept nogil
     cdef inline int64_t _touching_height(self, Py_ssize_t p, int64_t choice) noexcept nogil
     cdef inline double _overlap_cost(self, int64_t bottom, int64_t top) noexcept nogil
+    @cython.locals(position=double, k=Py_ssize_t)
+    cdef double cost_of_height(self, Py_ssize_t p, int64_t height) noexcept nogil
     cdef double relative_height(self, Py_ssize_t p, int64_t height) noexcept nogil
-    cdef bint proposals_overlap(self, Py_ssize_t p, Py_ssize_t q) noexcept nogil
+    cdef void add_obstacle(self, Py_ssize_t p, Py_ssize_t q) noexcept nogil

@@ -1,5 +1,6 @@
 """The rectangles of a local search: finding a height for one among those that share a resource with it."""
 
+import cython
 import numpy as np
 
 from .buffers import Buffer, as_int32, as_int64, zeros
@@ -52,12 +53,16 @@ class Rectangles:
         self.count = len(owner)
         self.height = zeros(self.count, np.int64)
         self.proposed = zeros(self.count, np.int64)  # the height that a move or an insertion would like
+        # By rectangle, if the search is guided by the banded LP: what evenly spaced heights in its range cost there,
+        # beyond the cheapest; and that cost at its present height.
+        self.height_cost = zeros((0, 2), np.float32)
+        self.paid = zeros(self.count)
         # The result of `find_neighbours`, and what it would cost to evict each neighbour:
         self.neighbours = 0
-        self.neighbour_bottom = zeros(self.count, np.int64)
-        self.neighbour_top = zeros(self.count, np.int64)
-        self.neighbour_owner = zeros(self.count, np.int64)
-        self.eviction_cost = zeros(self.count)
+        self.neighbour_bottom = zeros(2 * self.count, np.int64)
+        self.neighbour_top = zeros(2 * self.count, np.int64)
+        self.neighbour_owner = zeros(2 * self.count, np.int64)
+        self.eviction_cost = zeros(2 * self.count)
         self.query = 0
         self.last_query = zeros(self.count, np.int64)  # by rectangle, so that one query lists it only once
 
@@ -159,19 +164,21 @@ class Rectangles:
                 self.neighbour_bottom[k] = bottom
                 self.neighbour_top[k] = top
 
-    def cheapest_height(self, p: int, excluded: int, reward: float, samples: int, random: Random) -> int:
+    def cheapest_height(self, p: int, excluded: int, reward: float, weight: float, samples: int, random: Random) -> int:
         """Among some random heights other than `excluded`, the one whose evictions cost least; or -1.
 
-        The caller has found p's neighbours and set their `eviction_cost`. The top of p's range earns `reward`.
+        The caller has found p's neighbours and set their `eviction_cost`. The top of p's range earns `reward`,
+        and a height pays the share `weight` of its `cost_of_height`.
         """
         best = -1
-        least = 1e300
+        least = 1e150  # An obstacle costs more.
         choices = 2 * self.neighbours + 2
         for _ in range(min(samples, choices)):
             height = self._touching_height(p, random.below(choices))
             if height < 0 or height == excluded:
                 continue
             cost = self._overlap_cost(height, height + self.size[p]) - reward * self.relative_height(p, height)
+            cost += weight * self.cost_of_height(p, height)
             if cost < least:
                 best = height
                 least = cost
@@ -192,16 +199,28 @@ class Rectangles:
             total += cost if (self.neighbour_bottom[k] < top) & (self.neighbour_top[k] > bottom) else 0.0
         return total
 
+    def cost_of_height(self, p: int, height: int) -> float:
+        """Interpolated in `height_cost`."""
+        if not self.height_cost.shape[0]:
+            return 0.0
+        position = (
+            (height - self.lowest[p]) / (self.highest[p] - self.lowest[p] + 1.0) * (self.height_cost.shape[1] - 1)
+        )
+        k = min(cython.cast(cython.int, position), self.height_cost.shape[1] - 2)
+        return self.height_cost[p, k] + (position - k) * (self.height_cost[p, k + 1] - self.height_cost[p, k])
+
     def relative_height(self, p: int, height: int) -> float:
         """`height` as a share of the greatest height that p's top can reach."""
         return height / (self.highest[p] + self.size[p] + 1.0)
 
-    def proposals_overlap(self, p: int, q: int) -> bool:
-        """Whether two rectangles overlap at their proposed heights."""
-        if self.proposed[p] >= self.proposed[q] + self.size[q] or self.proposed[q] >= self.proposed[p] + self.size[p]:
-            return False
+    def add_obstacle(self, p: int, q: int) -> None:
+        """If q shares a resource with p, list it at its proposed height as a neighbour that cannot be evicted."""
         for k in range(self.first_run[p], self.first_run[p + 1]):
             for m in range(self.first_run[q], self.first_run[q + 1]):
                 if self.run_start[k] < self.run_stop[m] and self.run_start[m] < self.run_stop[k]:
-                    return True
-        return False
+                    self.neighbour_bottom[self.neighbours] = self.proposed[q]
+                    self.neighbour_top[self.neighbours] = self.proposed[q] + self.size[q]
+                    self.neighbour_owner[self.neighbours] = self.owner[q]
+                    self.eviction_cost[self.neighbours] = 1e200
+                    self.neighbours += 1
+                    return

@@ -8,16 +8,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, integers
 from ..core.clock import Clock
+from ..core.interval_matrix import IntervalMatrix
 from ..kernels import IS_COMPILED
 from ..problem.problem import Infeasible, Problem
+from ..problem.rows import Rows
 from .backend import Backend, Outcome, SolveLimits
 from .conditioning import boxed
-from .cuts import rounding_cuts
 from .pdhg import pdhg
 from .program import Program
 from .relaxation import constraints, integer_rows, with_terms
+from .separation import Separator
 from .solver import Solver
 from .tangents import TangentPoints
 
@@ -62,6 +64,12 @@ class LPSolution:
     mixed_dual: Array | None = None
     first_dual: Array | None = None  # of the 0/1 rows, before any cut took a share of it
     strengthened: Program | None = None  # the linear rows, with the cuts that bind
+    solved: tuple[Program, Array] | None = None  # the whole LP with all its duals, if there are rectangles
+    height_cost: Array | None = None  # by rectangle, from the banded LP: see `BandSolution`
+    banded_bound: float = math.inf
+    cliques: IntervalMatrix | None = None  # the clique cuts that bind
+    rounds: int = 0  # of cuts
+    tightening: float = 0.0  # the share of the first LP's bound that they have taken off
 
     @classmethod
     def zero(cls, n_cols: int) -> LPSolution:
@@ -72,6 +80,23 @@ class LPSolution:
     def plain_dual(self) -> Array:
         return self.dual if self.first_dual is None else self.first_dual
 
+    def after(self, earlier: LPSolution | None) -> LPSolution:
+        """The later LP of the two, with the guidance of the better banded LP if there is one."""
+        if earlier is None:
+            return self
+        later = earlier if earlier.rounds > self.rounds else self
+        guide = earlier if earlier.banded_bound < self.banded_bound else self
+        fields = ("x", "dual_cost", "height_cost", "banded_bound")
+        return replace(later, **{name: getattr(guide, name) for name in fields})
+
+    def with_cliques(self, problem: Problem) -> Problem:
+        """The problem with the clique cuts as rows. A MILP solver gains much from those, and is slowed by our others."""
+        if self.cliques is None or not self.cliques.n_rows:
+            return problem
+        cuts = Rows.of(self.cliques, np.ones(self.cliques.n_rows, np.int64))
+        origin = np.append(problem.rows.origin, np.full(self.cliques.n_rows, -1))
+        return replace(problem, rows=replace(Rows.stack([problem.rows, cuts], problem.n_cols), origin=origin))
+
 
 class CuttingPlanes:
     """Each call of `solve` adds cuts and tangents at the last solution. `bound` is valid, if perhaps infinite."""
@@ -80,9 +105,11 @@ class CuttingPlanes:
         self._params = params
         self.bound = math.inf
         self.size = 0
+        self._bounds: list[float] = []  # after each solve
         self._problem = problem
-        self._integer_rows = integer_rows(problem)
-        self._base = constraints(problem, rows=self._integer_rows).relaxed()
+        rows = integer_rows(problem)
+        self._separator = Separator(problem, rows)
+        self._base = constraints(problem, rows=rows).relaxed()
         self._own_rows = self._base.rows.n_rows
         self._first_mixed = self._own_rows - problem.mixed.n_rows
         self._tangents = TangentPoints(problem)
@@ -121,15 +148,27 @@ class CuttingPlanes:
         self._last = replace(found, dual=dual)
         base = self._base
         binding = self._binding(dual)
+        self._bounds.append(self.bound)
+        first = self._bounds[0]
         return LPSolution(
+            cliques=self._cliques(binding),
+            rounds=len(self._bounds) - 1,
+            tightening=(first - self.bound) / abs(first) if self.bound < first < math.inf and first else 0.0,
             strengthened=replace(base, rows=base.rows.keep_rows(binding), rhs=base.rhs[binding])
             if self.size <= self._params.second_chance_size
             else None,
+            solved=(program, dual) if len(problem.storage.owner) else None,
             x=found.x[: problem.n_cols],
             dual=dual[: len(problem.rows.rhs)],
             dual_cost=self._base.rows.rmatvec(dual[: self._base.rows.n_rows]),
             mixed_dual=dual[self._first_mixed : self._first_mixed + problem.mixed.n_rows],
         )
+
+    def _cliques(self, among: Array) -> IntervalMatrix:
+        rows = self._base.rows
+        is_clique = among & (np.arange(rows.n_rows) >= self._own_rows) & (self._base.rhs == 1)
+        cliques = rows.keep_rows(is_clique & (rows.row_counts(rows.coefficient != 1) == 0))
+        return replace(cliques, coefficient=integers(cliques.coefficient))
 
     def _binding(self, dual: Array) -> Array:
         """The problem's own rows, and the cuts that have a dual."""
@@ -194,7 +233,7 @@ class CuttingPlanes:
         base = self._base
         x = np.clip(last.x[: problem.n_cols], problem.lower, problem.upper)
         self._kept = keep = self._binding(last.dual)
-        cuts, rhs = rounding_cuts(self._integer_rows, x)
+        cuts, rhs = self._separator.cuts(x, clock)
         self._base = replace(base, rows=base.rows.keep_rows(keep), rhs=base.rhs[keep]).with_rows(cuts, rhs)
         if is_curved := self._tangents.are_needed(x, clock):
             dual = last.dual[: base.rows.n_rows]

@@ -46,13 +46,14 @@ def integer_rows(problem: Problem) -> Rows:
     return Rows.stack([problem.rows, storage_rows(problem)], problem.n_cols)
 
 
-def storage_rows(problem: Problem) -> Rows:
+def storage_rows(problem: Problem, resources: IntervalMatrix | None = None) -> Rows:
     """On each resource and for each level, the rectangles whose ceiling is at most that level fit under it together.
 
     With a resource's rows sorted by level, a rectangle is one run, from its own ceiling to the last.
+    The `resources` are those of the problem by default.
     """
     storage = problem.storage
-    resources = storage.resources
+    resources = storage.resources if resources is None else resources
     if resources.nonzeros > MOST_STORAGE_ENTRIES:
         resources = resources.take(integers([]))
     resource, rectangle, size = resources.entries()

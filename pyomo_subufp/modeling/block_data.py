@@ -149,10 +149,10 @@ class TreeBlockData(BlockData):
             dtype=bool,
         )
 
-    def _drawing(self, rule: HeightRule) -> Drawing:
-        """The Rectangle-LP's data under `rule`, narrowing those that the block has."""
+    def _drawing(self, rule: HeightRule, afresh: bool = True) -> Drawing:
+        """The Rectangle-LP's data under `rule`, on its own or as a narrowing of the block's `rectangles`."""
         try:
-            if self.component("rectangles") is not None:
+            if not afresh:
                 return self.rectangles._record.drawing.narrowed(rule)
             return Drawing.of(self.instance._data.storage_network.lifted(self._lifted()), self._parts.is_storage, rule)
         except TooLarge as size:

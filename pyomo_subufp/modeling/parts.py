@@ -43,8 +43,11 @@ class Parts:
         The capacity row of each numbered edge.
     balances
         Each row of the running sums, with its expression.
+    relaxation_drawing
+        The heights that were set for the paper's LP alone, if any.
     """
 
+    relaxation_drawing: Any = None
     x: Any
     capacity_limit: Any
     one_per_bag: Any

@@ -9,13 +9,15 @@ Levels are not coupled, so the block keeps its capacity rows and its no-overlap 
 
 from __future__ import annotations
 
+import copy
 import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyomo.environ import Binary, Block, Constraint, Param, Set, Var
 
-from ..core.arrays import objects
+from ..core.arrays import objects, split_by
 from ..network.drawing import Drawing
 from ..network.formulations import drawn_rows, placed_rows
 from .labels import index_of, ordered_set
@@ -29,6 +31,16 @@ class Record:
         self.drawing = drawing
         self.y = y
         self.made = [(constraint, constraint.expr) for constraint in constraints]
+
+    def without(self, forbidden: list[Any]) -> Record:
+        """The record of the same rows, in which these y are 0."""
+        is_kept = ~np.isin(list(map(id, self.y)), list(map(id, forbidden)))
+        entry, height = self.drawing.rectangles
+        other = copy.copy(self)
+        heights = split_by(entry[is_kept], height[is_kept], len(self.drawing.heights))
+        other.drawing = replace(self.drawing, heights=heights, lossless=False)
+        other.y = list(itertools.compress(self.y, is_kept))
+        return other
 
 
 def draw(block: Any, drawing: Drawing) -> None:

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from pyomo.common.config import ConfigDict, ConfigValue
+from pyomo.common.config import ConfigDict, ConfigValue, In
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.environ import Block, Constraint, Objective, Transformation, TransformationFactory
 from pyomo.gdp import Disjunct
@@ -41,6 +41,9 @@ class RestrictHeights(Transformation):
     heights : {"polynomial", "lossless"} or callable, default "polynomial"
         The paper's set, which can cut off solutions; a set that cannot; or a function of a task's id, demand
         and bottleneck that returns heights.
+    scope : {"model", "relaxation"}, default "model"
+        With ``"model"`` every solution must use these heights, so the optimum may fall. With ``"relaxation"`` only the
+        LP of continuous greedy does, as in the paper: a new ``rectangles`` is deactivated, and no solution is cut off.
 
     Raises
     ------
@@ -72,13 +75,26 @@ class RestrictHeights(Transformation):
         ),
     )
 
+    CONFIG.declare(
+        "scope",
+        ConfigValue(
+            default="model",
+            domain=In(["model", "relaxation"]),
+            description="'model' restricts the solutions, and 'relaxation' only the LP of continuous greedy.",
+        ),
+    )
+
     def _apply_to(self, model: Any, **options: Any) -> None:
         config = self.CONFIG(options.pop("options", {}))
         config.set_value(options)
         blocks = [b for b in targeted(model, config.targets, NAME) if is_tree_block(b)]
         if not blocks and config.targets is not None:
             raise ValueError(f"{NAME}: the targets hold no active UFPTreeBlock, BagUFPBlock or SAPTreeBlock")
+        if config.scope == "relaxation":
+            return _restrict_relaxations(blocks, config.heights)
         for block, drawing in [(block, _plan(block, config.heights)) for block in blocks]:
+            if _is_for_relaxation(block):
+                block.del_component("rectangles")
             rectangles.draw(block, drawing)
             fits = (drawing.network.demand <= drawing.network.bottleneck)[drawing.task]
             if lost := sorted(
@@ -90,9 +106,32 @@ class RestrictHeights(Transformation):
                 )
 
 
+def _is_for_relaxation(block: Any) -> bool:
+    """Whether the block's `rectangles` were built under `scope="relaxation"`, and are still deactivated."""
+    made = block.component("rectangles")
+    return made is not None and not made.active and block._parts.relaxation_drawing is not None
+
+
+def _restrict_relaxations(blocks: list[Any], heights: Any) -> None:
+    """Give each block the heights of its LP. Rectangles that the model enforces stay as they are."""
+    drawings = []
+    for block in blocks:
+        check_unedited(block)
+        made = block.component("rectangles")
+        rule = _in_integer_units(block, heights) if callable(heights) else heights
+        drawing = block._drawing(rule, afresh=not hasattr(made, "_record"))
+        earlier = block._parts.relaxation_drawing if made is not None else None
+        drawings.append(drawing if earlier is None else drawing.within(earlier))
+    for block, drawing in zip(blocks, drawings):
+        if block.component("rectangles") is None or _is_for_relaxation(block):
+            rectangles.draw(block, drawing)
+            block.rectangles.deactivate()
+        block._parts.relaxation_drawing = drawing
+
+
 def _plan(block: Any, heights: Any) -> Drawing:
     check_unedited(block)
-    old = block.component("rectangles")
+    old = None if _is_for_relaxation(block) else block.component("rectangles")
     renamed = old is not None and old.component("y") is None
     if renamed or (block._parts.is_storage and block._parts.no_overlap.active and not states_no_overlap(block)):
         raise ValueError(f"{NAME}: {block.name} was rewritten by another transformation; apply {NAME} first")
@@ -100,7 +139,7 @@ def _plan(block: Any, heights: Any) -> Drawing:
         raise ValueError(
             f"{NAME}: 'lossless' heights could cut off solutions, because {user} depends on {block._parts.height.name}"
         )
-    drawing = block._drawing(_in_integer_units(block, heights) if callable(heights) else heights)
+    drawing = block._drawing(_in_integer_units(block, heights) if callable(heights) else heights, afresh=old is None)
     if old is not None:
         kept = set(zip(*(part.tolist() for part in drawing.rectangles)))
         for y, key in zip(old._record.y, zip(*(part.tolist() for part in old._record.drawing.rectangles))):

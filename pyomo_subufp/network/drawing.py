@@ -67,6 +67,11 @@ class Drawing:
         kept = (np.intersect1d(old, new) for old, new in zip(self.heights, self._heights(rule)))
         return self._with(kept, self.lossless and rule == "lossless")
 
+    def within(self, other: Drawing) -> Drawing:
+        """Only the heights that another drawing of the same block has too."""
+        kept = [np.intersect1d(mine, theirs) for mine, theirs in zip(self.heights, other.heights)]
+        return replace(self, heights=kept, lossless=self.lossless and other.lossless)
+
     def _heights(self, rule: HeightRule) -> Iterable[Array]:
         demand = self.network.demand[self.task]
         if callable(rule):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
@@ -45,6 +45,7 @@ class ProblemBlock:
     """A block: task i is column `columns[i]`, and edge e is row `first_row + e`.
 
     `rectangles` are the height columns of its tasks (storage) or of its drawing's entries, if it has either.
+    A drawing that is not enforced restricts only the heights of the paper's LP.
     """
 
     network: Network
@@ -53,6 +54,7 @@ class ProblemBlock:
     storage: Network | None = None
     drawing: Drawing | None = None
     rectangles: Array | None = None
+    is_drawing_enforced: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +100,7 @@ class ProblemData:
     mixed_rhs: Array
     blocks: list[ProblemBlock]
     storage: Storage
+    bag_rows: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # the blocks' bags, as `rows.origin`
 
     @property
     def n_cols(self) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -74,7 +75,7 @@ class Problem(ProblemData):
         return math.fsum([self.constant, small, *np.concatenate(parts).tolist()])
 
     def plain_bound(self) -> float:
-        """A bound that ignores the rows, and takes one value of each monotone term."""
+        """A bound that ignores all rows but those of the form "at most one", and takes one value of each monotone term."""
         best = np.where(self.linear > 0, self.upper, np.where(self.linear < 0, self.lower, 0))
         if (
             not self.all_terms_submodular
@@ -86,7 +87,28 @@ class Problem(ProblemData):
         is_exact = (np.abs(best) == 1) | ((self.linear % 1 == 0) & (best % 1 == 0) & (sizes < EXACT_INTEGERS))
         rounded = sizes[~is_exact]
         terms = [t.weight * t.function.most(self.upper[t.columns] > 0.5) for t in self.terms]
-        return self._total(best, terms) + EPSILON * float(rounded.sum())
+        return min(self._total(x, terms) for x in self._best_of_each_bag(best)) + EPSILON * float(rounded.sum())
+
+    def _best_of_each_bag(self, best: Array) -> Iterator[Array]:
+        """`best` with only the most profitable column of each at-most-one row.
+
+        A column can count in only one such row. It takes the first or the last of its rows, or else the block's bag.
+        """
+        yield best
+        rows = self.rows
+        matrix = rows.matrix.take((self.lower < self.upper)[rows.matrix.column])
+        slack = rows.rhs + rows.slack - rows.least_activities(self.lower, self.upper)
+        runs = matrix.take(~matrix.is_long & (self.linear[matrix.column] > 0))
+        runs = runs.take(runs.coefficient > slack[runs.start] // 2)
+        is_bag = np.isin(rows.origin[runs.start], self.bag_rows)
+        for preference in (runs.start, -runs.start, ~is_bag) if len(runs.column) else ():
+            chosen = runs.take(np.argsort(preference, kind="stable"))
+            column, first = np.unique(chosen.column, return_index=True)
+            row = chosen.start[first]
+            order = np.lexsort((-self.precision.error[column], -self.linear[column], row))
+            x = best.copy()
+            x[column[order[1:][np.diff(row[order]) == 0]]] = 0
+            yield x
 
     def marginals(self, x: Array, among: Array | None = None) -> Array:
         """What each column adds, with the others as in x."""

@@ -6,6 +6,7 @@ import logging
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..problem.data import ProblemBlock
 from ..problem.float_rows import ROW_TOLERANCE
 from ..problem.rows import Rows
 from ..problem.storage import Storage
-from .columns import Columns, acts_as_binary
+from .columns import Columns, acts_as_binary, domain_of
 from .rows import RowList
 from .running_sums import RunningSums
 
@@ -70,9 +71,13 @@ class BlockReader:
         if self._record is not None and not (
             self._stores == block._parts.is_storage
             and all(is_intact(*made) for made in self._record.made)
-            and all(not y.fixed and y.is_binary() and y.bounds == (0, 1) for y in self._record.y)
+            and all(y.is_binary() and domain_of(y)[0] == 0 for y in self._record.y)
         ):
             self._record = None
+        self._forbidden_y: list[Any] = []
+        if self._record is not None:  # A y that is held at 0 only takes one height away.
+            self._forbidden_y = [y for y in self._record.y if domain_of(y)[1] == 0]
+            self._record = self._record.without(self._forbidden_y) if self._forbidden_y else self._record
         self._warn_of_stale_linearizations()
         self._storage_network = self._data.storage_network if self._stores else None
         self._rectangles: Array | None = None
@@ -98,7 +103,7 @@ class BlockReader:
 
     def release_rectangles(self, rows: RowList) -> None:
         """Once the user's rows are read: if they turn out to depend on y, read the Rectangle-LP as ordinary rows."""
-        if self._record is not None and any(y in self._columns for y in self._record.y):
+        if self._record is not None and any(y in self._columns for y in (*self._record.y, *self._forbidden_y)):
             for constraint, _ in self._record.made:
                 rows.read(constraint, self._columns)
             self._record = None
@@ -216,7 +221,35 @@ class BlockReader:
 
     def problem_block(self, first_row: int) -> ProblemBlock:
         drawing = self._record.drawing if self._record else None
-        return ProblemBlock(self._network, self.x, first_row, self._storage_network, drawing, self._rectangles)
+        for_lp = self.block._parts.relaxation_drawing if self.block.component("rectangles") is not None else None
+        is_enforced = for_lp is None or (self._record is not None and self._rectangles is not None)
+        if for_lp is not None and self._stores == for_lp.storage:
+            drawing = for_lp if drawing is None else drawing.within(for_lp)
+        storage = self._storage_network
+        return ProblemBlock(self._network, self.x, first_row, storage, drawing, self._rectangles, is_enforced)
+
+    @property
+    def has_restricted_heights(self) -> bool:
+        """Whether `subufp.restrict_heights` may have cut off solutions of the block."""
+        rectangles = self.block.component("rectangles")
+        record = getattr(rectangles, "_record", None)
+        return record is not None and rectangles.active and not record.drawing.lossless
+
+    def rows_of_unenforced_rectangles(self, used: set[int]) -> list[Any]:
+        """The rows of a deactivated Rectangle-LP, if the `id` of one of its y is in `used`."""
+        rectangles = self.block.component("rectangles")
+        record = getattr(rectangles, "_record", None)
+        is_used = record is not None and not rectangles.active and any(id(y) in used for y in record.y)
+        return [row for row, _ in record.made if row.active] if record is not None and is_used else []
+
+    def y_outside_relaxation(self) -> list[Any]:
+        """The variables y of the heights that were ruled out for the LP alone."""
+        record = getattr(self.block.component("rectangles"), "_record", None)
+        for_lp = self.block._parts.relaxation_drawing
+        if record is None or for_lp is None:
+            return []
+        is_kept = (np.isin(heights, kept) for heights, kept in zip(record.drawing.heights, for_lp.heights))
+        return [y for y, kept in zip(record.y, chain.from_iterable(is_kept)) if not kept]
 
     def read_drawing(self, x: Array) -> None:
         """Put the heights at which the model's y draw each task into a start."""
@@ -234,6 +267,7 @@ class BlockReader:
             units = self._storage_network.data.in_user_units
             for var, height in zip(self.block._parts.height.values(), integers(x[self._rectangles]).tolist()):
                 yield var, max(units(height), var.lb or 0) if self._continuous else units(height)
+        yield from ((y, 0) for y in self._forbidden_y)
         if self._record is not None:
             drawing = self._record.drawing
             if self._rectangles is None:

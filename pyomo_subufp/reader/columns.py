@@ -27,6 +27,12 @@ class Columns:
     def __contains__(self, var: Any) -> bool:
         return id(var) in self._number
 
+    def copy(self) -> Columns:
+        other = Columns()
+        other.variables = list(self.variables)
+        other._number = dict(self._number)
+        return other
+
     def of(self, variables: Any) -> list[int]:
         number = self._number
         found = []

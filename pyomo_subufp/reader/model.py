@@ -43,10 +43,13 @@ LARGEST_INTEGER_HEIGHT = (
 
 
 class ModelReader:
-    """`problem` is the model's active part. `sense` is 1 if that is the model's own direction, and -1 if not."""
+    """`problem` is the model's active part. `sense` is 1 if that is the model's own direction, and -1 if not.
+
+    `unit` is what one step of each column is in the model. It is 1 for all but heights.
+    """
 
     def __init__(self, model: Any, clock: Clock | None = None) -> None:
-        self._model = model
+        self.model = model
         blocks = _active_blocks(model)
         for block in filter(is_tree_block, blocks):
             check_unedited(block)
@@ -72,6 +75,7 @@ class ModelReader:
         for var in model.component_data_objects(Var, active=True):
             if var not in self._columns and not var.fixed and has_no_value(var):
                 self._columns.of([var])
+        self._rows = rows.without_rows()
         self.problem = self._assemble(goal, rows, clock or Clock())
 
     def _assemble(self, goal: ObjectiveReader, rows: RowList, clock: Clock) -> Problem:
@@ -99,8 +103,8 @@ class ModelReader:
             reader.refine_grid(rows)
         parts = [reader.storage(lower, upper, units) for reader in self.readers]
         storage = Storage.join([part for part in parts if part is not None])
-        self._unit = np.ones(n_cols)
-        self._unit[list(units)] = [float(unit) for unit in units.values()]
+        self.unit = np.ones(n_cols)
+        self.unit[list(units)] = [float(unit) for unit in units.values()]
         rows.rescale(units)
         gains |= {j: gains[j] * units[j] for j in units if j in gains}
         integral = integer.copy()
@@ -112,6 +116,7 @@ class ModelReader:
         self.row_sources = [source for reader in self.readers for source in reader.row_sources()]
         self.row_sources += split.exact_sources
         self._mixed_sources = split.mixed_sources
+        bags = {id(row) for reader in self.readers for row in reader.block._parts.one_per_bag.values()}
         linear = np.zeros(n_cols)
         linear[list(gains)] = [float(gain) for gain in gains.values()]
         return Problem(
@@ -127,7 +132,12 @@ class ModelReader:
             mixed_rhs=split.mixed_rhs,
             blocks=[reader.problem_block(at) for reader, at in zip(self.readers, first)],
             storage=storage,
+            bag_rows=integers([k for k, row in enumerate(self.row_sources) if id(row) in bags] if bags else []),
         )
+
+    def new_rows(self) -> tuple[Columns, RowList]:
+        """Copies of the columns and of the auxiliary variables, with no rows, into which the model can be read again."""
+        return self._columns.copy(), self._rows.without_rows()
 
     def in_model_terms(self, value: float) -> float:
         """A value or bound of the problem, as one of the model's objective."""
@@ -155,18 +165,18 @@ class ModelReader:
     def start(self) -> Array:
         """The model's current values, with the nearest to zero wherever there is none."""
         given = np.array([np.nan if v is None or v.value is None else v.value for v in self._columns.variables], float)
-        x = np.where(np.isfinite(given), given / self._unit, self.problem.origin)
+        x = np.where(np.isfinite(given), given / self.unit, self.problem.origin)
         for reader in self.readers:
             reader.read_drawing(x)
         return self.problem.rounded(x)
 
     def last_check(self, x: Array, backend: Backend, clock: Clock) -> Array | None:
         """Each column's value in the user's terms, if a solution of the problem keeps the rows as they were written."""
-        return self._substitution.checked(x * self._unit, self._written, backend, clock)
+        return self._substitution.checked(x * self.unit, self._written, backend, clock)
 
     def drift(self, x: Array, checked: Array) -> float:
         """How much more the values that `last_check` made of x are worth than x is in the problem."""
-        return self._substitution.drift(x * self._unit, checked)
+        return self._substitution.drift(x * self.unit, checked)
 
     def values(self, x: Array, checked: Array) -> ComponentMap:
         """A value for each free variable that the active model mentions, or that its bounds force to move."""
@@ -176,7 +186,7 @@ class ModelReader:
         for reader in self.readers:
             pairs.extend(reader.derived_values(x))
         found = ComponentMap((var, at) for var, at in pairs if var is not None and not var.fixed)
-        for var in self._model.component_data_objects(Var, active=True):
+        for var in self.model.component_data_objects(Var, active=True):
             if not var.fixed and var not in found and (at := _idle_value(var)) != (var.value or 0):
                 found[var] = at
         return found

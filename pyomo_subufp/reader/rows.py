@@ -67,6 +67,9 @@ class RowList:
         self.coefficients.append(coefficients)
         self.limits.append(rhs)
 
+    def without_rows(self) -> RowList:
+        return RowList(auxiliaries=list(self.auxiliaries), _auxiliaries=dict(self._auxiliaries))
+
     def rewrite(self, k: int, total: dict[int, Exact], rhs: Exact) -> None:
         """Replace row k by `total x <= rhs`."""
         self.columns[k], self.coefficients[k], self.limits[k] = list(total), list(total.values()), rhs

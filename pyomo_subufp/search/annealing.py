@@ -13,7 +13,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.clock import Clock
 from ..kernels.annealing import MoveSearch
-from ..kernels.buffers import as_doubles, as_int64
+from ..kernels.buffers import as_doubles, as_floats, as_int64
+from ..mip.cutting_planes import LPSolution
 from .parameters import AnnealingParams
 from .prices import NEGLIGIBLE, Prices
 from .state import State
@@ -28,7 +29,7 @@ class AnnealingRun:
         pool: Array,
         prices: Prices,
         marginal: Array,
-        dual_cost: Array,
+        lp: LPSolution,
         params: AnnealingParams,
         rng: np.random.Generator,
     ) -> None:
@@ -47,7 +48,9 @@ class AnnealingRun:
         self.marginal = np.asarray(self._moves.marginal)  # for one step, and kept up to date by the moves
         self.marginal[:] = marginal * space.axes.unit
         self._dual_cost = np.asarray(self._objective.dual_cost)
-        self._dual_cost[:] = dual_cost * space.axes.unit
+        self._dual_cost[:] = lp.dual_cost * space.axes.unit
+        if lp.height_cost is not None and len(lp.height_cost) == len(space.owner):
+            self._moves.placer.set_height_costs(as_floats(lp.height_cost[space.layout.rectangle_order]))
         self._reward_required_tasks()
         self._set_penalties(self._shared.first_penalty * prices.density, params.dual_weight)
         self._rows.visits = 0

@@ -123,7 +123,7 @@ class CalledSelection:
         self, heap: list[tuple[float, int, int]], batch: int, cost: Array, insertions: int
     ) -> tuple[float, int, int] | None:
         """Evaluate the top entries of the heap again. If the best of them beats all others, take it off the heap."""
-        columns = []
+        columns: list[int] = []
         while heap and len(columns) < batch and heap[0][2] < insertions:
             columns.append(heapq.heappop(heap)[1])
         ratios = self.gains(integers(columns)) / cost[columns]

@@ -160,7 +160,7 @@ class LocalSearch:
         has_duals = lp.mixed_dual is not None and space.problem.mixed.n_rows
         prices = Prices(space, self.singleton_gain, lp.mixed_dual) if has_duals else self._prices_without_duals
         marginal = self.singleton_gain if space.problem.black_box else space.problem.marginals(state.point())
-        run = AnnealingRun(state, self.pool, prices, marginal, lp.dual_cost, params, rng)
+        run = AnnealingRun(state, self.pool, prices, marginal, lp, params, rng)
         seconds = clock.left()
         seconds = max(seconds - space.params.effort.finishing * setup.elapsed(), seconds / 2)
         run.cool(work, seconds, self._move_cost, lambda: clock.over() or stop())

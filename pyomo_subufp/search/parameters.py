@@ -42,6 +42,8 @@ class MoveParams:
     ----------
     most_steps, most_ejections, most_evictions
         The limits on all its steps, on those that relieve a violated row, and on those that make way for one rectangle.
+    most_reinsertions
+        The limit on the steps that give an evicted rectangle another height.
     samples, height_samples
         The columns that are drawn for an ejection, and the heights that are drawn for a rectangle.
     stride_halvings
@@ -58,14 +60,15 @@ class MoveParams:
 
     most_steps: int = 48
     most_ejections: int = 3
-    most_evictions: int = 11
+    most_evictions: int = 6
+    most_reinsertions: int = 5
     samples: int = 4
-    height_samples: int = 12
+    height_samples: int = 30
     stride_halvings: int = 8
-    slide_share: float = 0.625
+    slide_share: float = 0.5
     height_reward: float = 4.0
     least_paid_share: float = 0.65
-    least_eviction_cost: float = 0.05
+    least_eviction_cost: float = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,7 +26,10 @@ from ..engine.options import SolveOptions
 from ..functions.oracle import Oracle
 from ..kernels import WHY_NOT_COMPILED
 from ..mip.backend import Guarded
+from ..mip.program import Program
+from ..network.graphs import some
 from ..reader.model import ModelReader
+from ..reader.relaxation import given_relaxation
 from .passes import level_records, pass_records
 from .progress import Progress
 from .result import Result
@@ -78,9 +81,11 @@ class _Job:
             raise ValueError(
                 f"method='greedy' takes only packing constraints over binary variables, not {obstacle}; use 'auto'"
             )
+        relaxation, given = self._relaxation()
         options = SolveOptions(
             method=config.method,
-            relaxation=config.relaxation,
+            relaxation=relaxation,
+            given=given,
             epsilon=config.epsilon,
             root=upward_root(model_reader, config.root) if config.method == "upward" else None,
             seed=config.seed,
@@ -93,6 +98,24 @@ class _Job:
         for oracle in self._oracles:
             oracle.executor = config.executor
         self._progress.in_model_terms = model_reader.in_model_terms
+
+    def _relaxation(self) -> tuple[str, Program | None]:
+        """The name of what continuous greedy runs over, and the LP itself unless it is one of the built-in ones."""
+        config = self._config
+        model_reader = self._model_reader
+        if not isinstance(config.relaxation, str):
+            if config.method not in ("auto", "cr"):
+                raise ValueError(f"method={config.method!r} has no continuous greedy, and takes no Block as relaxation")
+            return "block", given_relaxation(model_reader, config.relaxation)
+        if config.method != "cr" or not (obstacle := model_reader.beyond_packing()):
+            return config.relaxation, None
+        has_y = any(reader.block.component("rectangles") is not None for reader in model_reader.readers)
+        if config.relaxation == "rectangle" and not has_y:
+            raise ValueError(
+                f"relaxation='rectangle' takes only packing constraints over binary variables, not {obstacle}. Leave "
+                "the option out, or give the blocks their Rectangle-LP with formulation='rectangle'"
+            )
+        return "model", given_relaxation(model_reader, None)
 
     def optimise(self) -> None:
         blocks = self._model_reader.problem.blocks
@@ -121,7 +144,7 @@ class _Job:
         condition, message = self._status()
         has_duals = wants_duals and condition == "optimal" and is_lp(problem)
         duals = lp_duals(self._model, self._backend, self._clock) if has_duals else None
-        message += _solver_failures(self._backend)
+        message += self._remarks(condition) + _solver_failures(self._backend)
         details, passes = self._finish_log(message)
         with PauseGC():
             values = best.solution and model_reader.values(best.solution.original, best.solution.user_values)
@@ -158,6 +181,23 @@ class _Job:
             return "maxTimeLimit", f"the time limit was reached; {found}"
         return "feasible" if best.x is not None else "noSolution", found
 
+    def _remarks(self, condition: str) -> str:
+        """What else the user should know of the result, as the end of a message."""
+        text = ""
+        details = self._driver.details()
+        if restricted := [reader.block.name for reader in self._model_reader.readers if reader.has_restricted_heights]:
+            what = {"optimal": "optimum", "infeasible": "infeasibility"}.get(condition, "bound")
+            text += (
+                f"; the {what} is that of the restricted model, since subufp.restrict_heights has ruled out heights of "
+                f"{some(restricted)}. With scope='relaxation' it cuts off no solution"
+            )
+        if any(one_pass.has_no_point for one_pass in details.get("passes", [])) and condition != "infeasible":
+            text += "; the LP solver found no optimum of the relaxation, so there was nothing to round"
+        is_wanted = self._driver.options.relaxation in ("both", "rectangle") and "proved_pass" in details
+        if is_wanted and condition in ("maxTimeLimit", "userInterrupt"):
+            text += f"; the paper's proved pass was {'' if details['proved_pass'] else 'not '}finished"
+        return text
+
     def _why_infeasible(self) -> str:
         with _stopping_on_ctrl_c(self._clock):
             cause = explain(self._model, self._backend, self._driver.options, self._clock, self._reading_seconds)
@@ -175,7 +215,12 @@ class _Job:
         progress.note("done", driver.best)
         calls = sum(oracle.calls for oracle in self._oracles)
         progress.say(message + (f" ({calls} calls of the objective)" if self._oracles else ""))
-        details: dict[str, Any] = {"levels": [], "function_calls": calls, "progress": progress.records}
+        details: dict[str, Any] = {
+            "levels": [],
+            "proved_pass": False,
+            "function_calls": calls,
+            "progress": progress.records,
+        }
         details |= ({"profiles": 0} if self._config.method == "upward" else {}) | driver.details()
         passes = details.pop("passes", [])
         details["levels"] = level_records(passes, self._model_reader)

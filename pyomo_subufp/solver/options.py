@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyomo.common.config import Bool, ConfigValue, In
+from pyomo.core.base.block import Block, BlockData
 
 from ..backends.contrib import SolverConfig
 
@@ -37,6 +38,12 @@ def _solver(value: Any) -> Any:
     return value
 
 
+def _relaxation(value: Any) -> Any:
+    if not isinstance(value, (Block, BlockData)) and value not in ("both", "rectangle", "capacity"):
+        raise ValueError("expected 'both', 'rectangle', 'capacity', or a Pyomo Block")
+    return value
+
+
 def _executor(value: Any) -> Executor:
     if not isinstance(value, Executor):
         raise ValueError("expected a concurrent.futures.Executor (for Dask: client.get_executor())")
@@ -54,7 +61,8 @@ class SubufpConfig(SolverConfig):
              "'greedy': lazy greedy alone."),
             ("lp_solver", "highs", _solver, "'highs', 'glpk', 'cbc', or any Pyomo LP solver by name or object."),
             ("lp_solver_args", None, dict, "Options for the LP solver."),
-            ("relaxation", "both", In(["both", "rectangle", "capacity"]), "The LPs that continuous greedy runs over."),
+            ("relaxation", "both", _relaxation,
+             "The LPs that continuous greedy runs over: 'both', 'rectangle', 'capacity', or a deactivated Block."),
             ("rel_gap", 1e-4, _Number(0), "Stop once the bound is within this share of the solution's value."),
             ("seed", 0, _Number(0, integer=True), "With no time limit, one seed gives one solution."),
             ("warmstart", False, Bool, "Start from the variables' values; a feasible start is never made worse."),

@@ -21,7 +21,10 @@ def level_records(passes: list[Pass], model_reader: ModelReader) -> list[dict[st
     """
     first = [one_pass for one_pass in passes if one_pass.relaxation == passes[0].relaxation]
     levels = (
-        [_figures(level, model_reader) for level in max(first, key=lambda one_pass: one_pass.value).levels]
+        [
+            _figures(level, model_reader)
+            for level in max(first, key=lambda one_pass: (one_pass.is_finished, one_pass.value)).levels
+        ]
         if first
         else []
     )
@@ -75,6 +78,7 @@ def _figures(rounded: Rounded, model_reader: ModelReader) -> dict[str, Any]:
         "sampled": len(rounded.sample),
         "survived": len(rounded.survivors),
         "survivors_value": model_reader.in_model_terms(rounded.survivors_value),
-        "fill_value": model_reader.sense * (rounded.value - rounded.survivors_value) + 0.0,
+        "fill_value": model_reader.sense * (rounded.value - rounded.survivors_value if rounded.value > -np.inf else 0)
+        + 0.0,
         "rounded_value": model_reader.in_model_terms(rounded.value),
     }

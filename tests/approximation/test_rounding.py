@@ -53,7 +53,7 @@ def test_the_proved_pass_is_not_trapped_by_groups_of_alike_tasks():
     )
     level = replace(level, program=replace(level.program, rows=one_row, rhs=np.array([6.0])))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(algorithm, "rectangle_levels", lambda problem: [level])
+        patch.setattr(algorithm, "rectangle_levels", lambda *arguments: [level])
         assert one_pass(m, APART).levels[0].fractional.value >= 0.9 * 12 * (1 - (1 - 1 / 12) ** 6)
 
 

@@ -22,6 +22,7 @@ class _Progress:
     is_in_turns: bool
     prover: Prover | None = None
     is_exhausted: bool = False
+    has_cliques: bool = False
 
 
 @dataclass(eq=False, kw_only=True)
@@ -55,6 +56,9 @@ class FullMilp(Operator):
         Beyond packing rows it keeps this share, unless the root node costs over so many times the whole solve.
     packing_share, packing_horizon
         The same under packing rows, where the share is for its cuts.
+    clique_rounds, weak_lp
+        If so many rounds of our cuts take more than this share off the LP's bound, the MILP starts again with the
+        clique cuts, and gets the general share.
     """
 
     may_pack: bool = True
@@ -74,6 +78,8 @@ class FullMilp(Operator):
     general_horizon: float = 4.0
     packing_share: float = 0.2
     packing_horizon: float = 0.3
+    clique_rounds: int = 2
+    weak_lp: float = 0.1
     most_work: float = 6.0
 
     def prepare(self) -> bool:
@@ -101,13 +107,19 @@ class FullMilp(Operator):
         return self.urgency if snapshot.best.x is None else 1.0
 
     def choose(self, call: Call) -> _Progress:
+        lp = call.lp_or_zero
+        if lp.rounds >= self.clique_rounds and lp.tightening > self.weak_lp and not self._progress.has_cliques:
+            self.close()
+            is_in_turns = self.context.solver_pauses and self.context.problem.is_milp
+            self._progress = _Progress(is_in_turns=is_in_turns, has_cliques=True)
+            self._kept_share = self.general_share * (self._kept_share > 0)
         return self._progress
 
     def run(self, call: Call, choice: _Progress) -> Report:
         context = self.context
         if choice.prover is None:
             problem = presolve(call.best.problem, FOR_A_MILP).problem if self._is_general else context.problem
-            choice.prover = Prover(problem, self.may_pack)
+            choice.prover = Prover(call.lp_or_zero.with_cliques(problem), self.may_pack)
         prover = choice.prover
         solutions: list[tuple[float, Array]] = []
 

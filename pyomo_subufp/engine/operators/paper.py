@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ...approximation.algorithm import PASSES, Algorithm, Pass
+from ...approximation.algorithm import APART, IN_STAGES, PASSES, Algorithm, Pass
+from ...approximation.given import GivenRelaxation
 from ...approximation.upward.scheme import Scheme
 from ...core.arrays import integers
 from ...core.clock import OutOfTime
+from ..completion import complete
 from ..operator import Call, Operator, Report
+from ..options import SolveOptions
 
 EPSILON_SAFETY = 1 - 1e-6  # the factor on epsilon, against rounding
 BOUND_NOISE = 1e-12
@@ -25,8 +28,8 @@ class ContentionResolution(Operator):
 
     Attributes
     ----------
-    relaxation
-        The user's option, which selects the kinds of pass.
+    options
+        The user's options, whose relaxation selects the kinds of pass.
     draws
         Of each level, at each rate. A black box gets one.
     is_brief
@@ -37,9 +40,12 @@ class ContentionResolution(Operator):
         it gets without a time limit.
     small_nonzeros
         Up to so many, a brief one goes first. Even a problem that is solved at once then has `levels` in its results.
+        So it does in any solve without a time limit, and then finishes that pass, so that the guarantee holds.
+    given_share
+        A brief one's first pass over the user's own relaxation also goes first, and may take this share of the time.
     """
 
-    relaxation: str
+    options: SolveOptions
     draws: int
     is_brief: bool
     least_work: float = 0.1
@@ -47,44 +53,69 @@ class ContentionResolution(Operator):
     runs_per_work: float = 1e6
     most_calls: int = 3
     small_nonzeros: int = 750
+    given_share: float = 0.3
 
     def prepare(self) -> bool:
-        self._kinds = [kind for kind in PASSES if self.relaxation in (kind[0], "both")]
+        problem = self.context.problem
+        options = self.options
+        self._kinds = [kind for kind in PASSES if options.relaxation in (kind[0], "both")]
+        if options.given is not None:
+            self._kinds = [(options.relaxation, order) for order in (APART, IN_STAGES)[: 1 + problem.packing]]
         self._best_passes: dict[tuple[str, str], Pass] = {}
         self._calls = 0
+        self._has_proved_pass = False
         self._least_allowance = self.runs_per_work * self.least_work
+        self._finishes_first_pass = not (self.context.is_timed or options.is_part)
         if self.is_brief:
-            self.least_work = self.work_per_column * self.context.problem.n_cols * self.context.search.space.move_cost
+            self.least_work = self.work_per_column * problem.n_cols * self.context.search.space.move_cost
             self.most_work = self.most_calls * self.least_work
-            self.goes_first = self.context.problem.rows.matrix.nonzeros <= self.small_nonzeros
-        return self.context.problem.packing
+            is_small = problem.rows.matrix.nonzeros <= self.small_nonzeros
+            self.goes_first = is_small or self._finishes_first_pass or options.given is not None
+        return bool(self._kinds) and (problem.packing or options.given is not None)
 
     def choose(self, call: Call) -> Pass:
         self._calls += 1
         return Pass(*self._kinds[(self._calls - 1) % len(self._kinds)])
 
     def run(self, call: Call, choice: Pass) -> Report:
-        algorithm = Algorithm(
+        with suppress(OutOfTime):
+            self._algorithm(call).run(choice)
+            choice.is_finished = True
+        best = max(choice.levels, key=lambda level: level.value, default=None)
+        return Report(call.budget, [] if best is None or best.value == -math.inf else [(best.value, best.x)])
+
+    def _algorithm(self, call: Call) -> Algorithm | GivenRelaxation:
+        draws = 1 if self.context.problem.black_box else self.draws
+        if self.options.given is not None:
+            return GivenRelaxation(
+                program=self.options.given,
+                search=self.context.search,
+                backend=call.backend,
+                complete=lambda x: complete(x, self.name, self.context, call),
+                draws=draws,
+                clock=call.solve_clock.part(self.given_share) if self.is_brief and self._calls == 1 else call.clock,
+                rng=call.rng,
+            )
+        must_finish = not self.is_brief or (self._finishes_first_pass and self._calls == 1)
+        return Algorithm(
             space=self.context.search.space,
-            backend=call.backend,
+            backend=call.backend.backend if self.is_brief and must_finish else call.backend,  # It costs no work.
             submit=lambda x: call.best.submit_solution(x, self.name),
-            draws=1 if self.context.problem.black_box else self.draws,
-            allowance=max(self.runs_per_work * call.budget, self._least_allowance) if self.is_brief else math.inf,
+            draws=draws,
+            allowance=math.inf if must_finish else max(self.runs_per_work * call.budget, self._least_allowance),
             clock=call.clock,
             rng=call.rng,
         )
-        with suppress(OutOfTime):
-            algorithm.run(choice)
-        best = max(choice.levels, key=lambda level: level.value, default=None)
-        return Report(call.budget, [] if best is None else [(best.value, best.x)])
 
     def learn(self, choice: Pass, report: Report) -> None:
         kind = choice.relaxation, choice.order
-        self._best_passes[kind] = max(self._best_passes.get(kind, choice), choice, key=lambda one: one.value)
-        self.retired = not self.is_brief and self._calls >= len(self._kinds)
+        self._has_proved_pass |= kind == PASSES[0] and choice.is_finished
+        known = self._best_passes.get(kind, choice)
+        self._best_passes[kind] = max(known, choice, key=lambda one: (one.is_finished, one.value))
+        self.retired = choice.has_no_point or (not self.is_brief and self._calls >= len(self._kinds))
 
     def details(self) -> dict[str, Any]:
-        return {"passes": list(self._best_passes.values())}
+        return {"passes": list(self._best_passes.values()), "proved_pass": self._has_proved_pass}
 
 
 @dataclass(eq=False, kw_only=True)
