@@ -20,10 +20,12 @@ from typing import Any
 import ablation
 import composed
 import deadlines
+import oracles
 import product
 import public
 import scale
 import selection
+import staircases
 import startup
 from cases import FAMILIES, Case, make
 from judge import fault, value
@@ -143,12 +145,57 @@ def operators() -> Rows:
     yield from ablation.rows(ablation.CASES, SECONDS, [1, 2, 3])
 
 
+def calls() -> Rows:
+    yield [
+        "Function",
+        "Greedy",
+        "Its calls",
+        "subufp, at 2 times those",
+        "5 times",
+        "20 times",
+        "At 5 s",
+        "Calls",
+        "Bound",
+    ]
+    for name, (function, size, count, monotone) in oracles.callables(0).items():
+        greedy, ours = oracles.Counted(function, count), oracles.Counted(function, count)
+        baseline = oracles.lazy_greedy(greedy, size, count)
+        problem = oracles.solve(ours, size, count, monotone, 5).problem
+        needed = len(greedy.best) - 1
+        values = [ours.best[times * needed] if times * needed < len(ours.best) else None for times in (2, 5, 20)]
+        figures = baseline, needed, *values, problem.lower_bound, len(ours.best) - 1, problem.upper_bound
+        yield [name, *map(number, figures)]
+
+
+def weak_relaxations() -> Rows:
+    yield ["Case", "Tasks", "Limit", "Gap, by seed", "Our bound beside HiGHS's, by seed"]
+    runs = [(shape, 2000, 3) for shape in staircases.SHAPES]
+    for name, tasks, seconds in runs + [
+        (name, tasks, 10) for tasks in (2000, 200) for name in ("sap-tree", "sap-path")
+    ]:
+        gaps, leads = [], []
+        for seed in (1, 2, 3):
+            case = (make if name in FAMILIES else staircases.make)(name, tasks, seed)
+            ours = product.subufp(case, seconds)
+            gaps.append(f"{ours.bound / (checked_value(case, ours) or 0) - 1:.1%}")
+            leads += [] if name in FAMILIES else [f"{ours.bound / PEERS['highs'](case, seconds).bound - 1:+.1%}"]
+        yield [
+            name if name in FAMILIES else f"halving {name}",
+            f"{tasks:,}",
+            f"{seconds} s",
+            ", ".join(gaps),
+            ", ".join(leads),
+        ]
+
+
 TABLES = {
     table.__name__: table
     for table in (
         families,
         larger_models,
         dense_objectives,
+        calls,
+        weak_relaxations,
         published_instances,
         large_models,
         time_limits,

@@ -207,6 +207,14 @@ def families(rng, ids, items=5):
         rows = features[[k for k, i in enumerate(ids) if i in s]]
         return math.log(np.linalg.det(np.eye(len(rows)) + rows @ rows.T))
 
+    covariance = features @ features.T + 0.3 * np.eye(len(ids))
+
+    def information(s):
+        """The entropies of the chosen and of the others, less that of all."""
+        parts = [[k for k, i in enumerate(ids) if (i in s) == side] for side in (True, False)]
+        entropy = [np.linalg.slogdet(covariance[np.ix_(part, part)])[1] for part in (*parts, range(len(ids)))]
+        return float(entropy[0] + entropy[1] - entropy[2]) / 2
+
     def hump(t):
         return t * (3 - t)
 
@@ -222,6 +230,7 @@ def families(rng, ids, items=5):
         "cut": (su.GraphCut(graph), lambda s: sum(c for i, j, c in graph.edges(data="weight") if (i in s) != (j in s))),
         "features": (su.LogDeterminant(features=dict(zip(ids, features))), logdet),
         "kernel": (su.LogDeterminant(kernel=dict(zip(ids, features @ features.T))), logdet),
+        "information": (su.MutualInformation(dict(zip(ids, covariance))), information),
     }
 
 

@@ -1,6 +1,7 @@
 """Continuous greedy and rounding over any LP: the user's own relaxation, or a model with more than packing rows.
 
-Such a polytope need not be down-closed, or hold the origin. So the point is a mean of vertices, and it has no guarantee.
+Such a polytope need not be down-closed, or hold the origin. So the point is a mean of vertices, and it has no
+guarantee.
 """
 
 from __future__ import annotations
@@ -119,7 +120,7 @@ class GivenRelaxation:
         return self._rounder.filled(rounded, free[np.argsort(-gain[free], kind="stable")])
 
     def _rounded_and_completed(self, fractional: Fractional) -> Rounded:
-        """Beyond packing rows, a sample may have no completion. So a sub-MIP over the fractional columns is tried too."""
+        """Beyond packing rows a sample may have no completion, so a sub-MIP rounds the fractional columns too."""
         problem = self._problem
         columns = fractional.level.columns
         point = fractional.point[len(columns) :]

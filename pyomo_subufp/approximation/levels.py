@@ -64,18 +64,15 @@ def _networks(problem: Problem, block: ProblemBlock) -> Iterator[tuple[Network, 
     Rectangles lie under the capacities that they were made for. If less is left, those capacities are a second network.
     """
     network = block.network
-    if block.storage is not None:
-        yield block.storage, True, True
-        ratio = float(block.storage.data.scale / network.data.scale)
-        if not (network.capacity * ratio < block.storage.capacity * (1 - CAPACITY_NOISE)).any():
-            return
     taken = network.paths.matvec(integers(problem.lower[block.columns]))
     left = network.with_capacity(np.maximum(network.capacity - taken, 0))
-    if block.storage is None and block.drawing is not None:
-        yield left, False, True
-        drawn = block.drawing.network
-        ratio = float(drawn.data.scale / network.data.scale)
-        if not (left.capacity * ratio < drawn.capacity * (1 - CAPACITY_NOISE)).any():
+    drawn = block.storage or (None if block.drawing is None else block.drawing.network)
+    if drawn is not None:
+        yield drawn, block.storage is not None, True
+        capacity = (left if block.storage is None else network).capacity  # In SAP, fixed tasks are rectangles.
+        can_overflow = network.paths.matvec(np.ones(len(block.columns), np.int64)) - taken > left.capacity
+        is_less = capacity * float(drawn.data.scale / network.data.scale) < drawn.capacity * (1 - CAPACITY_NOISE)
+        if not (can_overflow & is_less).any():
             return
     yield left, False, False
 

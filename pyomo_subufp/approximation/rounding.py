@@ -18,7 +18,7 @@ TIE = 6  # decimals in which two fractions must differ to be told apart
 
 
 def insertion_order(problem: Problem, columns: Array, x: Array, gradient: Array) -> Array:
-    """Positions in `columns`, by falling x. Before that, SAP tasks go by rising `bottleneck - demand`, as in Lemma 3."""
+    """Positions in `columns`, by falling x. SAP tasks go first by rising `bottleneck - demand`, as in Lemma 3."""
     highest = np.zeros(problem.n_cols)
     highest[problem.storage.owner] = problem.storage.ceiling - problem.storage.size
     return np.lexsort((-gradient, -np.round(x, TIE), highest[columns]))

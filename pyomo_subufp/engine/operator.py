@@ -63,7 +63,8 @@ class Context:
     problem, search
         The presolved problem, and the local search on it.
     horizon, is_timed
-        The length of the solve: in seconds if it has a time limit, and otherwise in work for each call that is under way.
+        The length of the solve: in seconds if it has a time limit, and otherwise in work for each call that is under
+        way.
     warm_start
         A warm start that turned out to be infeasible.
     solver_pauses

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from ..kernels import IS_COMPILED
@@ -135,8 +136,10 @@ def _repair() -> Operator:
 def _annealing_from_the_lp(has_rectangles: bool) -> list[Operator]:
     """Rectangles need higher temperatures before any can move, depend more on the settings, and repay longer runs."""
     if has_rectangles:
-        raced = [_settings(0.5, 0.02, dual_weight=1.0), _settings(0.25, 0.02, dual_weight=0.9), _settings(0.8, 0.05, dual_weight=0.6)]
-        evolved = [_settings(0.4, 0.03, dual_weight=0.95), _settings(1.0, 0.1), _settings(0.4, 0.05, dual_weight=0.45)]
+        banded = _settings(0.5, 0.02, dual_weight=1.0)
+        plain = replace(banded, uses_bands=False)
+        raced = [banded, _settings(0.25, 0.02, dual_weight=0.9), _settings(1.0, 0.05, dual_weight=0.6), plain]
+        evolved = [banded, plain, _settings(1.0, 0.05, dual_weight=0.6)]
     else:
         hot = _settings(0.5, 0.04, dual_weight=0.3, screening_margin=1.0)
         raced = [_settings(0.1, 0.007), _settings(0.3, 0.015), hot, _settings(0.05, 0.005)]

@@ -168,7 +168,7 @@ class Bands:
         return best_prices, mean_x
 
     def _height_costs(self) -> Array:
-        """Interpolate between the places, which are first put on one axis: rectangle p gets the range [2 p, 2 p + 1]."""
+        """Interpolate between the places, on one axis where rectangle p has the range [2 p, 2 p + 1]."""
         rectangle = self._rectangle
         first = offsets(rectangle, len(self._problem.storage.owner))[:-1]
         lowest, highest = self._bottom[first], self._bottom[first + 1]
@@ -195,7 +195,8 @@ class Bands:
             row, column, coefficient = map(np.concatenate, zip(*(np.broadcast_arrays(*piece) for piece in pieces)))
             return program.with_rows(IntervalMatrix.of_entries(len(rhs), program.n_cols, row, column, coefficient), rhs)
 
-        # x <= the sum of its places; the places' overlaps <= the share; the shares on a resource <= its part of the band
+        # x <= the sum of its places; the places' overlaps <= the share; the shares on a resource <= its part of the
+        # band
         program = with_rows(program, 0.0 * owner, (np.arange(len(owner)), owner, 1.0), (self._rectangle, places, -1.0))
         overlaps = part, places[place], overlap / width[band] * (1 - ROUNDING)
         program = with_rows(program, 0.0 * parts, overlaps, (np.arange(len(parts)), shares, -1.0))

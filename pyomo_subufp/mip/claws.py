@@ -41,7 +41,7 @@ def claws(problem: Problem, x: Array) -> IntervalMatrix:
 
 
 def _claws_of_tree(network: Network, load: Array) -> IntervalMatrix:
-    """A *turn* is a pair of edges that a task passes one after the other. A claw is three turns that form a triangle."""
+    """A *turn* is two edges that a task passes one after the other. A claw is a triangle of three turns."""
     edges = len(network.capacity)
     task, first, second = _turns(network)
     keys, turn = np.unique(first * edges + second, return_inverse=True)

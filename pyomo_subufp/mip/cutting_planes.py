@@ -15,6 +15,7 @@ from ..kernels import IS_COMPILED
 from ..problem.problem import Infeasible, Problem
 from ..problem.rows import Rows
 from .backend import Backend, Outcome, SolveLimits
+from .bands import BandSolution
 from .conditioning import boxed
 from .pdhg import pdhg
 from .program import Program
@@ -65,8 +66,7 @@ class LPSolution:
     first_dual: Array | None = None  # of the 0/1 rows, before any cut took a share of it
     strengthened: Program | None = None  # the linear rows, with the cuts that bind
     solved: tuple[Program, Array] | None = None  # the whole LP with all its duals, if there are rectangles
-    height_cost: Array | None = None  # by rectangle, from the banded LP: see `BandSolution`
-    banded_bound: float = math.inf
+    banded: BandSolution | None = None  # the best solution of the banded LP, whose point x then is
     cliques: IntervalMatrix | None = None  # the clique cuts that bind
     rounds: int = 0  # of cuts
     tightening: float = 0.0  # the share of the first LP's bound that they have taken off
@@ -86,11 +86,14 @@ class LPSolution:
             return self
         later = earlier if earlier.rounds > self.rounds else self
         guide = earlier if earlier.banded_bound < self.banded_bound else self
-        fields = ("x", "dual_cost", "height_cost", "banded_bound")
-        return replace(later, **{name: getattr(guide, name) for name in fields})
+        return replace(later, x=guide.x, banded=guide.banded)
+
+    @property
+    def banded_bound(self) -> float:
+        return math.inf if self.banded is None else self.banded.bound
 
     def with_cliques(self, problem: Problem) -> Problem:
-        """The problem with the clique cuts as rows. A MILP solver gains much from those, and is slowed by our others."""
+        """The problem with the clique cuts as rows. They help a MILP solver, while our other cuts slow it down."""
         if self.cliques is None or not self.cliques.n_rows:
             return problem
         cuts = Rows.of(self.cliques, np.ones(self.cliques.n_rows, np.int64))

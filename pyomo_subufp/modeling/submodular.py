@@ -49,7 +49,8 @@ class SubmodularFunction(ScalarBlock):
     ----------
     function : family or callable, optional
         A family such as `Coverage`, or any submodular callable on a frozenset of task ids. If the callable has a method
-        ``gains(chosen, candidates)``, that is asked for what each id in the list ``candidates`` would add to ``chosen``.
+        ``gains(chosen, candidates)``, that is asked for what each id in the list ``candidates`` would add to
+        ``chosen``.
     monotone : bool, default False
         Whether adding a task never lowers a callable. It makes the bound tighter.
     check : bool, default True

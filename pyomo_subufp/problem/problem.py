@@ -75,7 +75,7 @@ class Problem(ProblemData):
         return math.fsum([self.constant, small, *np.concatenate(parts).tolist()])
 
     def plain_bound(self) -> float:
-        """A bound that ignores all rows but those of the form "at most one", and takes one value of each monotone term."""
+        """A bound that ignores all but the at-most-one rows, and takes one value of each monotone term."""
         best = np.where(self.linear > 0, self.upper, np.where(self.linear < 0, self.lower, 0))
         if (
             not self.all_terms_submodular

@@ -136,7 +136,7 @@ class ModelReader:
         )
 
     def new_rows(self) -> tuple[Columns, RowList]:
-        """Copies of the columns and of the auxiliary variables, with no rows, into which the model can be read again."""
+        """Copies of the columns and the auxiliary variables, without rows, to read the model into again."""
         return self._columns.copy(), self._rows.without_rows()
 
     def in_model_terms(self, value: float) -> float:

@@ -48,9 +48,10 @@ class AnnealingRun:
         self.marginal = np.asarray(self._moves.marginal)  # for one step, and kept up to date by the moves
         self.marginal[:] = marginal * space.axes.unit
         self._dual_cost = np.asarray(self._objective.dual_cost)
-        self._dual_cost[:] = lp.dual_cost * space.axes.unit
-        if lp.height_cost is not None and len(lp.height_cost) == len(space.owner):
-            self._moves.placer.set_height_costs(as_floats(lp.height_cost[space.layout.rectangle_order]))
+        banded = lp.banded if params.uses_bands else None
+        self._dual_cost[:] = (banded or lp).dual_cost * space.axes.unit
+        if banded is not None:
+            self._moves.placer.set_height_costs(as_floats(banded.height_cost[space.layout.rectangle_order]))
         self._reward_required_tasks()
         self._set_penalties(self._shared.first_penalty * prices.density, params.dual_weight)
         self._rows.visits = 0

@@ -95,10 +95,10 @@ class LocalSearch:
         return state.point()
 
     def greedy_solutions(self) -> Iterator[Array]:
-        """Greedy by gain, and then by gain for size if the sizes differ. Either can be far better than the other."""
+        """Greedy by gain, and then by gain for the share of the rows that a column takes. Either can be far better."""
         yield self.greedy(np.ones(len(self.size)))
         if len(np.unique(self.size[self.space.free])) > 1:
-            yield self.greedy()
+            yield self.greedy(self.size**2)
 
     def rounded(self, x: Array, dual_cost: Array) -> Array:
         """Round a fractional x: insert by falling x, and then by gain for dual cost, skipping what does not fit."""

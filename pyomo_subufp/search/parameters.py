@@ -23,6 +23,9 @@ class AnnealingParams:
     samples
         The columns among which an ejection chooses, if more than usual. They are then evaluated afresh, which needs
         packing rows.
+    uses_bands
+        Whether the dual costs are those of the banded LP, once that is solved. They are better on large problems, but
+        on a small one they can lead every run to the same poor choice of large tasks.
     """
 
     start_temperature: float
@@ -32,6 +35,7 @@ class AnnealingParams:
     screening_margin: float = 0.3
     penalty_factor: float = 1.0
     samples: int | None = None
+    uses_bands: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ import pytest
 from pyomo_subufp.engine.indicators import indicators_of
 from pyomo_subufp.presolve import presolve
 from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.mip.cutting_planes import LPSolution
 from pyomo_subufp.search.annealing import AnnealingRun
 from pyomo_subufp.search.parameters import AnnealingParams, BreakoutParams, SearchParams
 from pyomo_subufp.search.prices import Prices
@@ -84,7 +85,7 @@ def test_the_breakout_method_finds_a_point_that_violates_no_row(seed):
     params = AnnealingParams(start_temperature=1, end_temperature=1, unit=5.0)
     prices = Prices(space, problem.linear, None)
     run = AnnealingRun(
-        state, space.free, prices, problem.linear, 0 * problem.linear, params, np.random.default_rng(seed)
+        state, space.free, prices, problem.linear, LPSolution.zero(problem.n_cols), params, np.random.default_rng(seed)
     )
     assert [problem.feasible(x) for x in run.last_points(may_repair=False)] == [False]
     assert [problem.feasible(x) for x in run.last_points(may_repair=True)] == [True]

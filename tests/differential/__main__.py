@@ -11,11 +11,11 @@ import traceback
 import warnings
 from functools import partial
 
-from . import cases, check, layers, magnitudes, medium, patterns
+from . import cases, check, geometry, layers, magnitudes, medium, patterns
 
 
 def draw_any(seed):
-    return random.Random(f"generator {seed}").choice([*[magnitudes] * 3, cases, patterns, layers]).draw(seed)
+    return random.Random(f"generator {seed}").choice([*[magnitudes] * 3, cases, patterns, layers, geometry]).draw(seed)
 
 
 def attempt(job):
@@ -38,7 +38,8 @@ def main():
     parser.add_argument("--patterns", action="store_true", help="models made of what presolve recognises")
     parser.add_argument("--layers", action="store_true", help="with duplex links, resources and changed capacities")
     parser.add_argument("--magnitudes", action="store_true", help="with large numbers and running sums")
-    parser.add_argument("--all", action="store_true", help="half with large numbers, and half from the other three")
+    parser.add_argument("--geometry", action="store_true", help="bounded by cliques, claws and bands")
+    parser.add_argument("--all", action="store_true", help="half with large numbers, and half from the others")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--verbose", action="store_true", help="also list the models that are left open")
     options = parser.parse_args()
@@ -48,6 +49,7 @@ def main():
     checker = partial(check.check, draw=patterns.draw) if options.patterns else checker
     checker = partial(check.check, draw=layers.draw) if options.layers else checker
     checker = partial(check.check, draw=magnitudes.draw) if options.magnitudes else checker
+    checker = partial(check.check, draw=geometry.draw) if options.geometry else checker
     checker = partial(check.check, draw=draw_any) if options.all else checker
     jobs = [(checker, seed) for seed in range(options.first, options.first + options.count)]
     with multiprocessing.Pool(options.jobs) as pool:

@@ -13,6 +13,9 @@ from ..support import FAMILIES, SHAPES, families, random_tree
 PENALTIES = [10**k for k in (6, 7, 8, 9, 10, 12)]
 LP_SOLVERS = ["highs"] * 14 + ["glpk", "glpk", "cbc", "cbc", "scip_direct", "gurobi_direct"]
 
+# The families that a seed chooses among. The list is closed, so that a seed that once showed a fault keeps its model.
+MIXED_FAMILIES = FAMILIES[:11]
+
 
 @dataclass
 class Net:
@@ -63,12 +66,15 @@ class Case:
     A term is `(kind, weight, keys, extra)`. One row of `either` must hold. Independent parts of `least_part`
     columns are solved apart. Without `has_proof` the full MILP is left out, so the other operators get a turn.
     With `has_running_sums`, loads and chains of equalities are treated as in a large model.
+    If there are `operators`, only those run. The rows of `relaxation` are in a Block that only guides the rounding.
     """
 
     nets: list = field(default_factory=list)
     variables: dict = field(default_factory=dict)
     rows: list = field(default_factory=list)
     either: list = field(default_factory=list)
+    relaxation: list | None = None
+    operators: tuple | None = None
     sense: int = 1
     constant: F = F(0)
     gains: dict = field(default_factory=dict)
@@ -237,7 +243,7 @@ def add_objective(rng, case):
         if rng.random() < 0.15:
             case.terms.append(("root", weight, keys, [rng.randint(1, 9) for _ in keys]))
         else:
-            family = families(rng, list(range(len(keys))))[rng.choice(FAMILIES)]
+            family = families(rng, list(range(len(keys))))[rng.choice(MIXED_FAMILIES)]
             case.terms.append((rng.choice(["family"] * 4 + ["callable"]), weight, keys, family))
 
 

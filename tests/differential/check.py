@@ -29,7 +29,7 @@ from .cases import draw
 from .reference import NetChecker, load_of, optimum, term_value, worth
 
 UNIT_ROUNDOFF = F(1, 2**53)
-REFUSALS = ("method='cr' takes only", "method='upward'")
+REFUSALS = ("method='greedy' takes only", "method='upward'")
 CRASHED = re.compile("did not exit normally|SCIP: error in LP solver")  # as CBC 2.10 and SCIP do on a few small MILPs
 
 
@@ -60,6 +60,8 @@ def build(case):
             blocks[b].capacity_limit[(*edge, *["one"] * bool(net.second))].deactivate()
         if net.rectangles == "lossless":
             transform("subufp.restrict_heights", m, targets=[blocks[b]], heights="lossless")
+        if net.rectangles == "relaxation":
+            transform("subufp.restrict_heights", m, targets=[blocks[b]], scope="relaxation")
     for key, v in case.variables.items():
         if key[0] == "v":
             var[key] = pyo.Var(domain=pyo.Integers if v.integer else pyo.Reals, bounds=(typed(v.low), typed(v.high)))
@@ -76,6 +78,10 @@ def build(case):
         return body == typed(row.low) if row.low == row.high else (typed(row.low), body, typed(row.high))
 
     m.rows = pyo.Constraint(range(len(case.rows)), rule=lambda _, k: relation(case.rows[k]))
+    if case.relaxation is not None:
+        m.lp = pyo.Block()
+        m.lp.rows = pyo.Constraint(range(len(case.relaxation)), rule=lambda _, k: relation(case.relaxation[k]))
+        m.lp.deactivate()
     if case.either:
         m.either = Disjunction(expr=[[_expression(relation(row))] for row in case.either])
     if case.has_objective:
@@ -188,6 +194,7 @@ def check(seed, draw=draw):
         as_if_large() if seed % 3 == 2 else contextlib.nullcontext(),
         mock.patch.object(parts, "LEAST_PART", case.least_part),
         contextlib.nullcontext() if case.has_proof else with_operators(proof_only_in_parts),
+        with_operators(lambda found, *_: [one for one in found if one.name in (case.operators or [one.name])]),
     ):
         outcome = check_case(case, optimum(case)[0], options)
     outcome += " under cuts" * (outcome == "open" and is_approximated)
@@ -203,7 +210,7 @@ def check_case(case, best, options):
     heights = [[v for v in b.component_objects(pyo.Var) if v.local_name.endswith("height")] for b in blocks]
     before = snapshot(m)
     try:
-        results = solve(m, **options)
+        results = solve(m, **options, **({} if case.relaxation is None else {"relaxation": m.lp}))
     except ValueError as error:
         assert snapshot(m) == before, "a refusal changed the model"
         if str(error).startswith(REFUSALS):

@@ -5,8 +5,8 @@ from fractions import Fraction as F
 
 import pyomo_subufp as su
 
-from ..support import FAMILIES, SHAPES, families, random_tree
-from .cases import Case, Net, Row, Variable, add_objective, add_options, add_ties, some_value
+from ..support import SHAPES, families, random_tree
+from .cases import MIXED_FAMILIES, Case, Net, Row, Variable, add_objective, add_options, add_ties, some_value
 from .reference import term_value
 
 ONE = F(1)
@@ -126,7 +126,7 @@ def _companion(rng, case, keys):
 
 def _function(rng, keys, weight):
     keys = rng.sample(keys, rng.randint(min(2, len(keys)), len(keys)))
-    family = families(rng, list(range(len(keys))))[rng.choice(["coverage", "cut", *FAMILIES])]
+    family = families(rng, list(range(len(keys))))[rng.choice(["coverage", "cut", *MIXED_FAMILIES])]
     return rng.choice(["family"] * 3 + ["callable"]), F(weight), keys, family
 
 

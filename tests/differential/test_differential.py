@@ -6,7 +6,7 @@ from fractions import Fraction as F
 import pytest
 
 from ..support import need
-from . import check, layers, magnitudes, patterns
+from . import check, geometry, layers, magnitudes, patterns
 from .cases import Case, Row, Variable, draw
 from .reference import optimum
 
@@ -55,6 +55,11 @@ def test_a_bound_that_a_row_nearly_implies_beside_a_huge_gain():
 def test_the_other_generators(first, generator):
     outcomes = [check.check(seed, generator.draw) for seed in range(first, first + 50)]
     assert outcomes.count("open") <= 2 < outcomes.count("proved")
+
+
+@pytest.mark.parametrize("first", range(0, 120, 40))
+def test_bounds_from_the_geometry(first):
+    assert "no proof asked" in [check.check(seed, geometry.draw) for seed in range(first, first + 40)]
 
 
 def test_a_program_that_scip_calls_infeasible():

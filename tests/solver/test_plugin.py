@@ -244,7 +244,7 @@ def test_infeasible_unbounded_and_unknown_are_told_apart(m):
         (lambda m: pyo.LogicalConstraint(expr=m.flag), {}, "LogicalConstraint extra.*logical_to_linear"),
         (lambda m: pyo.Objective(expr=m.net.x[0]), {}, "one active objective, but found obj, extra"),
         (lambda m: pyo.Constraint(expr=math.nan * m.net.x[0] <= 1), {}, "extra.*NaN"),
-        (lambda m: pyo.Constraint(expr=m.net.x[0] >= m.net.x[1]), {"method": "cr"}, "not the constraint extra"),
+        (lambda m: pyo.Constraint(expr=m.net.x[0] >= m.net.x[1]), {"method": "greedy"}, "not the constraint extra"),
         (lambda m: setattr(m.net.x[1], "domain", pyo.UnitInterval), {}, r"net\.x\[1\] is not binary"),
         (lambda m: m.net.x[1].fix(None), {}, r"net\.x\[1\] is fixed, but has no"),
         (lambda m: m.obj.set_value(pyo.sqrt(m.real)), {}, "depends on real, which is not binary"),

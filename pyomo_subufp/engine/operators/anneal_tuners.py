@@ -124,7 +124,8 @@ class Race(Tuner):
 class Evolution(Tuner):
     """After the `first` settings, each run varies those of one of the best few runs so far, its `parents`.
 
-    The steps are standard deviations: in doublings for the temperatures and the penalty factor.
+    The steps are standard deviations: in doublings for the temperatures and the penalty factor. A run takes
+    the other kind of dual costs than its parent with the probability `switch_share`.
     """
 
     first: list[AnnealingParams]
@@ -132,6 +133,7 @@ class Evolution(Tuner):
     temperature_step: float = 0.5
     penalty_step: float = 1.0
     dual_weight_step: float = 0.08
+    switch_share: float = 0.25
     _runs: int = field(default=0, init=False)
     _best: list[tuple[float, AnnealingParams]] = field(default_factory=list, init=False)
 
@@ -148,6 +150,7 @@ class Evolution(Tuner):
             end_temperature=float(min(end, start)),
             dual_weight=float(np.clip(rng.normal(parent.dual_weight, self.dual_weight_step), 0, 1)),
             penalty_factor=parent.penalty_factor * 2 ** rng.normal(0, self.penalty_step),
+            uses_bands=parent.uses_bands != (call.lp_or_zero.banded is not None and rng.random() < self.switch_share),
         )
         return [child]
 

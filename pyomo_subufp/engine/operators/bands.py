@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass, replace
 
 from ...core.interval_matrix import IntervalMatrix
-from ...mip.bands import BandParams, Bands
 from ...mip.backend import SolveLimits
+from ...mip.bands import BandParams, Bands
 from ...mip.claws import claws
 from ...mip.relaxation import constraints, with_terms
 from ...mip.solver import Solver
@@ -75,8 +75,7 @@ class BandedLp(Operator):
             return Report(self.least_work)
         dual_cost = found.dual_cost + problem.mixed.rmatvec(lp.mixed_dual)
         x = found.x * problem.binary + lp.x * ~problem.binary
-        guide = replace(lp, x=x, dual_cost=dual_cost, height_cost=found.height_cost, banded_bound=found.bound)
-        return Report(self.least_work, lp=guide)
+        return Report(self.least_work, lp=replace(lp, x=x, banded=replace(found, dual_cost=dual_cost)))
 
     def learn(self, choice: None, report: Report) -> None:
         self.retired = self._calls + 1 == len(self.bands)
@@ -100,7 +99,7 @@ class BandedMilp(Operator):
         And the least work of a node.
     """
 
-    rounds: tuple[tuple[int, float], ...] = ((8, 0.2), (16, 0.12), (24, 0.07), (40, 0.03), (64, 0.0))
+    rounds: tuple[tuple[int, float], ...] = ((6, 0.15), (8, 0.05), (14, 0.05), (24, 0.03), (48, 0.0))
     setup_work: float = 0.05
     work_per_entry: float = 3e-5
     hard_size: float = 40_000
