@@ -19,7 +19,10 @@ def indicators_of(problem: Problem) -> Array:
     """
     span = np.clip(problem.upper - problem.lower, 0, WIDEST_SPAN)
     inequalities = problem.rows.keep(~problem.rows.equalities()).matrix
-    leverage = _leverage(inequalities, span) + _leverage(problem.mixed, span)
+    # A column that relieves one side of a balance loads the other, and makes no room.
+    signature = problem.mixed.matvec(np.random.default_rng(0).integers(2**20, size=problem.n_cols).astype(float))
+    one_sided = problem.mixed.keep_rows(~np.isin(signature, -signature))
+    leverage = _leverage(inequalities, span) + _leverage(one_sided, span)
     is_task = np.zeros(problem.n_cols, bool)
     for block in problem.blocks:
         is_task[block.columns] = True

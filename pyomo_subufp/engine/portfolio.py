@@ -32,6 +32,7 @@ from .operators.parts import IndependentParts
 from .operators.placement import FirstFitOrders, PackLpSelection, PeakReduction
 from .operators.relaxation import Relaxation, Rounding
 from .operators.replacement import Replacement
+from .operators.scheduling import Scheduling
 from .operators.surrogate import SurrogateSearch
 from .operators.swaps import TabuSwaps
 from .options import SolveOptions
@@ -62,6 +63,7 @@ def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
     return [
         _repair(),
         FirstFitOrders(name="stacking", schedule=ScheduleParams(growth=0.5, overrun=10)),
+        Scheduling(name="scheduling", schedule=ScheduleParams(prior=8.0, growth=1.0, parallel=True)),
         ContentionResolution(
             name="cr",
             schedule=ScheduleParams(prior=0.1, growth=1.0, time_share=0.02),

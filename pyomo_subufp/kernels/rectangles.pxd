@@ -19,12 +19,14 @@ cdef class Rectangles:
 
     cdef void find_neighbours(self, Py_ssize_t p) noexcept nogil
     cdef inline void _add_neighbours(self, Py_ssize_t list_number, int64_t ceiling) noexcept nogil
-    cdef inline int64_t _round_up(self, Py_ssize_t p, int64_t height) noexcept nogil
+    cdef int64_t round_up(self, Py_ssize_t p, int64_t height) noexcept nogil
     cdef inline int64_t _round_down(self, Py_ssize_t p, int64_t height) noexcept nogil
     @cython.locals(low=int64_t, high=int64_t)
     cdef int64_t _first_allowed_from(self, Py_ssize_t p, int64_t height) noexcept nogil
     cdef int64_t free_height(self, Py_ssize_t p) noexcept nogil
-    cdef int64_t _first_gap(self, Py_ssize_t p, int64_t start) noexcept nogil
+    cdef void find_sorted_neighbours(self, Py_ssize_t p) noexcept nogil
+    cdef int64_t last_gap(self, Py_ssize_t p, int64_t start) noexcept nogil
+    cdef int64_t first_gap(self, Py_ssize_t p, int64_t start) noexcept nogil
     cdef void _sort_neighbours(self) noexcept nogil
     @cython.locals(best=int64_t)
     cdef int64_t cheapest_height(

@@ -94,7 +94,7 @@ class Rectangles:
                 self.neighbour_owner[k] = self.owner[q]
                 self.neighbours = k + 1
 
-    def _round_up(self, p: int, height: int) -> int:
+    def round_up(self, p: int, height: int) -> int:
         """The lowest height from `height` up that p may take, or -1."""
         height = max(height, self.lowest[p])
         if self.step[p] > 1:
@@ -128,24 +128,35 @@ class Rectangles:
 
     def free_height(self, p: int) -> int:
         """The lowest free height from p's proposed one up, or else from the floor up; -1 if there is none."""
-        self.find_neighbours(p)
-        self._sort_neighbours()
-        height = self._first_gap(p, self.proposed[p])
-        return height if height >= 0 else self._first_gap(p, 0)
+        self.find_sorted_neighbours(p)
+        height = self.first_gap(p, self.proposed[p])
+        return height if height >= 0 else self.first_gap(p, 0)
 
     def obstacles(self, p: int) -> tuple[Buffer, Buffer]:
         """The bottoms and the tops of p's neighbours, by rising bottom. The next query overwrites them."""
-        self.find_neighbours(p)
-        self._sort_neighbours()
+        self.find_sorted_neighbours(p)
         return self.neighbour_bottom[: self.neighbours], self.neighbour_top[: self.neighbours]
 
-    def _first_gap(self, p: int, start: int) -> int:
-        height = self._round_up(p, start)
+    def find_sorted_neighbours(self, p: int) -> None:
+        self.find_neighbours(p)
+        self._sort_neighbours()
+
+    def last_gap(self, p: int, start: int) -> int:
+        """Among the sorted neighbours, the greatest free height from `start` down; -1 if there is none."""
+        height = self._round_down(p, start)
+        for k in range(self.neighbours - 1, -1, -1):
+            if height >= 0 and self.neighbour_bottom[k] < height + self.size[p] and self.neighbour_top[k] > height:
+                height = self._round_down(p, self.neighbour_bottom[k] - self.size[p])
+        return height
+
+    def first_gap(self, p: int, start: int) -> int:
+        """Among the sorted neighbours, the lowest free height from `start` up; -1 if there is none."""
+        height = self.round_up(p, start)
         for k in range(self.neighbours):
             if height < 0 or self.neighbour_bottom[k] >= height + self.size[p]:
                 break
             if self.neighbour_top[k] > height:
-                height = self._round_up(p, self.neighbour_top[k])
+                height = self.round_up(p, self.neighbour_top[k])
         return height
 
     def _sort_neighbours(self) -> None:
@@ -188,7 +199,7 @@ class Rectangles:
         """Choice 2k is just under neighbour k, and 2k + 1 just over it. The last two are the ends of p's range."""
         k = choice >> 1
         if choice & 1:
-            return self._round_up(p, min(self.neighbour_top[k], self.highest[p]) if k < self.neighbours else 0)
+            return self.round_up(p, min(self.neighbour_top[k], self.highest[p]) if k < self.neighbours else 0)
         height = self.neighbour_bottom[k] - self.size[p] if k < self.neighbours else self.highest[p]
         return self._round_down(p, max(height, self.lowest[p]))
 

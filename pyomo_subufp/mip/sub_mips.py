@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.clock import Clock
+from ..core.interval_matrix import IntervalMatrix
 from ..presolve import restricted
 from ..problem.problem import Infeasible, Problem
 from .backend import Backend, Outcome, SolveLimits
@@ -46,6 +47,28 @@ def solve_near(problem: Problem, x: Array, free: Array, backend: Backend, limits
         start = None if program.integer[problem.n_cols :].any() else np.pad(x, (0, program.n_cols - len(x)))
         return Solver(program, backend).solve(limits, start=start)
     return Outcome("infeasible")
+
+
+def heights_in_order(problem: Problem, x: Array, backend: Backend, limits: SolveLimits) -> Array | None:
+    """x with the best heights that keep the order of its rectangles on every resource. That is an LP."""
+    storage = problem.storage
+    resource, p, _ = storage.resources.take(x[storage.owner[storage.resources.column]] > 0.5).entries()
+    order = np.lexsort((x[storage.height[p]], resource))
+    is_next = np.diff(resource[order]) == 0
+    lower, upper = np.unique(np.column_stack([p[order][:-1], p[order][1:]])[is_next], axis=0).T
+    is_listed = np.array([heights is not None for heights in storage.allowed], bool)
+    free = problem.is_auxiliary | (problem.others & (~problem.integer | problem.dependents.alone))
+    free[storage.height] = (storage.step == 1) & ~is_listed
+    with suppress(Infeasible):
+        part = restricted(problem, np.where(free, problem.lower, x), np.where(free, problem.upper, x))
+        program = with_terms(constraints(part), replace(part, terms=[]), []).relaxed()
+        pair = np.tile(np.arange(len(lower)), 2)
+        columns = storage.height[np.append(lower, upper)]
+        below = IntervalMatrix.of_entries(len(lower), program.n_cols, pair, columns, np.repeat([1, -1], len(lower)))
+        found = Solver(program.with_rows(below, -storage.size[lower]), backend).solve(limits).x
+        if found is not None and problem.feasible(y := problem.with_dependents(problem.rounded(found))):
+            return y
+    return None
 
 
 def cleaned(problem: Problem, found: Array, backend: Backend, clock: Clock) -> Array:

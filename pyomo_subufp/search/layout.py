@@ -47,7 +47,9 @@ class Layout:
             "price": in_blocks(self.rows.price),
         }
         self.member_arguments = _member_lists(runs, np.arange(problem.n_cols), problem.n_cols, lists_starts=False)
-        self.rectangle_arguments, self.resource_arguments = _rectangles(problem, self.rectangle_order, lowest, highest)
+        self.rectangle_arguments, self.resource_arguments = rectangle_arguments(
+            problem, self.rectangle_order, lowest, highest
+        )
         self.move_arguments = {
             **_logical_rows(self.rows, runs, problem.binary),
             **_dependents(runs, problem.dependents.alone & (axes.low < axes.high)),
@@ -111,7 +113,7 @@ def _dependents(runs: IntervalMatrix, is_dependent: Array) -> Arguments:
     return {"first_dependent": _int32(offsets(column, runs.n_cols)), "dependent": _int32(dependent)}
 
 
-def _rectangles(problem: Problem, order: Array, lowest: Array, highest: Array) -> tuple[Arguments, Arguments]:
+def rectangle_arguments(problem: Problem, order: Array, lowest: Array, highest: Array) -> tuple[Arguments, Arguments]:
     """The arguments of the kernel `Rectangles`, and those of its member lists."""
     storage = problem.storage
     runs = storage.resources.keep_columns(order)

@@ -75,7 +75,7 @@ def search_rows(problem: Problem, axes: Axes, base: Array, among: Array) -> Sear
 
     floats, scale = Rows.from_floats(in_steps, rhs + most, reach)
     floats = floats.keep(among & (floats.least_activities(low, high) <= floats.rhs))
-    exact = problem.rows.keep(~_implied_by_storage(problem))
+    exact = problem.rows.keep(~implied_by_storage(problem))
     hard = Rows.stack([exact, floats], problem.n_cols)
     hard = replace(hard, origin=np.append(np.full(len(exact.rhs), -1), floats.origin)).reduced(low, high)
     matrix = hard.matrix
@@ -104,7 +104,7 @@ def search_rows(problem: Problem, axes: Axes, base: Array, among: Array) -> Sear
     )
 
 
-def _implied_by_storage(problem: Problem) -> Array:
+def implied_by_storage(problem: Problem) -> Array:
     """Rectangles that do not overlap keep their edges' capacities."""
     origin = problem.rows.origin
     implied = np.zeros(len(origin), bool)

@@ -135,6 +135,7 @@ class _Job:
         model_reader = self._model_reader
         problem = model_reader.problem
         best = self._driver.best
+        bound = best.bound  # A value that is lower in the user's variables must not take the bound down with it.
         if self._driver.is_unbounded:
             best.solution = None
         elif (solution := best.solution) is not None:  # The value to report is that of the user's own variables.
@@ -154,7 +155,7 @@ class _Job:
             objective=model_reader.objective,
             values=values,
             value=None if best.solution is None else model_reader.in_model_terms(best.value),
-            bound=model_reader.in_model_terms(math.inf if condition == "unbounded" else best.bound),
+            bound=model_reader.in_model_terms(math.inf if condition == "unbounded" else max(bound, best.bound)),
             seconds=self._clock.elapsed(),
             details=details,
             passes=passes,

@@ -76,6 +76,16 @@ def test_the_value_counts_a_defined_variable_that_was_clipped_to_its_bound():
     assert check.check(42003707, layers.draw) == "proved"
 
 
+def test_rounding_a_defined_variable_does_not_lower_the_bound():
+    """7e15 - 6 v = 7e15 + 3,000,000,002 has v = -500,000,000.33, for which floats give -500,000,000.25."""
+    x, v = ("v", 0), ("v", 1)
+    variables = {x: Variable(F(0), F(1), True), v: Variable(F(-5 * 10**9), F(5 * 10**9), False)}
+    total = F(7 * 10**15 + 3_000_000_002)
+    rows = [Row({x: F(7 * 10**15), v: F(-6)}, total, total)]
+    case = Case(variables=variables, rows=rows, gains={x: F(2), v: F(-8, 10**9)})
+    check.check_case(case, optimum(case)[0], {})
+
+
 def test_a_pattern_that_once_failed():
     assert check.check(1643, patterns.draw) != "refused"
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ...core.interval_matrix import IntervalMatrix
 from ...mip.backend import SolveLimits
@@ -35,7 +35,7 @@ class BandedLp(Operator):
         The priority of the first call.
     """
 
-    params: BandParams = BandParams()
+    params: BandParams = field(default_factory=BandParams)
     bands: tuple[int, ...] = (32, 96, 160)
     steps: tuple[int, ...] = (250, 700, 1200)
     least_bands: int = 6

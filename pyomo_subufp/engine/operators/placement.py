@@ -9,11 +9,13 @@ import numpy as np
 
 from ...core.arrays import Array, integers
 from ...core.numbers import NOISE
+from ...kernels import IS_COMPILED
 from ...mip.cutting_planes import LPSolution
 from ...placement.height_ranges import height_ranges
 from ...placement.skyline import IMPOSSIBLE, OPEN, PACKED, nodes_for, pack, suits_packing
 from ...placement.squeaky_wheel import SqueakyWheel
 from ...problem.problem import Problem
+from ...search.timetable import is_scheduling
 from ..completion import complete
 from ..operator import Call, Operator, Report, Snapshot
 
@@ -23,8 +25,12 @@ def _peaks(problem: Problem) -> Array:
 
 
 def _has_fixed_selection(problem: Problem) -> bool:
-    """Whether some tasks must be stored, or lie under a peak. Finding their heights is then a job of its own."""
-    return bool((problem.lower[problem.storage.owner] > 0).any()) or _peaks(problem).size > 0
+    """Whether some tasks must be stored, or lie under a peak. Finding their heights is then a job of its own.
+
+    Where rows tie the heights together, that job is scheduling, and a packing that ignores them is of no use.
+    """
+    is_fixed = bool((problem.lower[problem.storage.owner] > 0).any()) or _peaks(problem).size > 0
+    return is_fixed and not (IS_COMPILED and is_scheduling(problem))
 
 
 @dataclass(eq=False)
