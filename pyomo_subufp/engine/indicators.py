@@ -20,8 +20,7 @@ def indicators_of(problem: Problem) -> Array:
     span = np.clip(problem.upper - problem.lower, 0, WIDEST_SPAN)
     inequalities = problem.rows.keep(~problem.rows.equalities()).matrix
     # A column that relieves one side of a balance loads the other, and makes no room.
-    signature = problem.mixed.matvec(np.random.default_rng(0).integers(2**20, size=problem.n_cols).astype(float))
-    one_sided = problem.mixed.keep_rows(~np.isin(signature, -signature))
+    one_sided = problem.mixed.keep_rows(~_is_two_sided(problem.mixed))
     leverage = _leverage(inequalities, span) + _leverage(one_sided, span)
     is_task = np.zeros(problem.n_cols, bool)
     for block in problem.blocks:
@@ -30,6 +29,18 @@ def indicators_of(problem: Problem) -> Array:
     has_charge = (leverage > 0) & (problem.linear < 0)
     makes_much_room = (leverage >= LEAST_LEVERAGE) & ~(is_task & (problem.linear > 0))
     return (has_charge | makes_much_room) & problem.binary & (span > 0)
+
+
+def count_balances(problem: Problem) -> int:
+    """The rows that are bounded from both sides, and have a coefficient other than 1 or -1."""
+    matrices = problem.rows.matrix, problem.mixed
+    return sum(int((_is_two_sided(rows) & (rows.row_counts(np.abs(rows.coefficient) != 1) > 0)).sum()) for rows in matrices) // 2
+
+
+def _is_two_sided(rows: IntervalMatrix) -> Array:
+    """The rows whose coefficients, negated, are those of another row, as far as a random sum tells."""
+    signature = rows.matvec(np.random.default_rng(0).integers(1, 2**20, size=rows.n_cols).astype(float))
+    return np.isin(signature, -signature) & (signature != 0)
 
 
 def _leverage(matrix: IntervalMatrix, span: Array) -> Array:

@@ -14,6 +14,7 @@ from .operators.anneal import Anneal
 from .operators.anneal_starts import (
     BestSolution,
     LargeTasksFirst,
+    NearestToLp,
     RandomRounding,
     Region,
     RoundedLp,
@@ -177,6 +178,16 @@ def _annealing_from_the_lp(has_rectangles: bool) -> list[Operator]:
             least_sweeps=350,
             most_sweeps=10_000,
             least_work_range=(0.1, math.inf),
+        ),
+        Anneal(
+            name="balances",
+            schedule=ScheduleParams(prior=4.0, growth=1.0, parallel=True, restarts=True),
+            start=NearestToLp(),
+            tuner=Fixed(_settings(0.03, 0.005, dual_weight=1.0, penalty_factor=0.1, samples=30, keeps_duals=True)),
+            least_sweeps=10,
+            most_sweeps=2000,
+            urgent_calls=1,
+            urgency=1000,
         ),
         Anneal(
             name="heights",

@@ -43,14 +43,7 @@ def aggregate_equal_binaries(problem: Problem) -> tuple[Problem, Callable[[Array
 
 def _leaders(problem: Problem) -> Array:
     """For each column, the one that stands for it."""
-    rows = problem.rows
-    is_pair = rows.matrix.row_counts() == 2
-    row, column, coefficient = rows.matrix.keep_rows(is_pair).entries()
-    order = np.lexsort((coefficient, row))
-    (implied, implying) = column[order].reshape(-1, 2).T
-    (negative, positive) = coefficient[order].reshape(-1, 2).T
-    implies = (negative < 0) & (positive > (rows.rhs + rows.slack)[is_pair])
-    graph = nx.DiGraph(zip(implying[implies].tolist(), implied[implies].tolist()))
+    graph = nx.DiGraph(zip(*(ends.tolist() for ends in _implications(problem))))
     # Two rectangles of one owner, two elements of one term and two entries of one row of floats each need care
     # that the searches and exact sums do not take, so such columns stay apart.
     groups = [problem.storage.owner, *(term.columns for term in problem.set_functions)]
@@ -61,3 +54,25 @@ def _leaders(problem: Problem) -> Array:
             leader[list(cycle)] = min(cycle)
     in_one_row = problem.mixed.spread(leader, problem.n_cols).overlapping_columns()
     return np.where(np.isin(leader, in_one_row), np.arange(problem.n_cols), leader)
+
+
+def _implications(problem: Problem) -> tuple[Array, Array]:
+    """Pairs (i, j) of free columns such that some row cannot hold with i at 1 and j at 0.
+
+    They are read from the rows with a single entry of either sign, so there are no more pairs than entries.
+    `x[b] + x[c] == 2 x[a]` is two such rows, and makes all three equal.
+    """
+    rows = problem.rows
+    slack = rows.rhs + rows.slack - rows.least_activities(problem.lower, problem.upper)
+    matrix = rows.matrix.take((problem.lower < problem.upper)[rows.matrix.column])
+    positives, negatives = matrix.row_counts(matrix.coefficient > 0), matrix.row_counts(matrix.coefficient < 0)
+    span = -matrix.row_min(-matrix.coefficient.astype(float), 0) - matrix.row_min(matrix.coefficient.astype(float), 0)
+    is_wanted = (np.minimum(positives, negatives) == 1) & (span >= slack)
+    row, column, coefficient = matrix.keep_rows(is_wanted).entries()
+    is_single = np.where((negatives == 1)[is_wanted][row], coefficient < 0, coefficient > 0)
+    single = np.zeros(int(is_wanted.sum()), np.int64)
+    single[row[is_single]] = np.flatnonzero(is_single)
+    other = np.flatnonzero(~is_single)
+    other = other[np.abs(coefficient[other] - coefficient[single[row[other]]]) > slack[is_wanted][row[other]]]
+    ends = column[other], column[single[row[other]]]
+    return np.where(coefficient[other] > 0, *ends), np.where(coefficient[other] < 0, *ends)

@@ -53,7 +53,8 @@ class AnnealingRun:
         if banded is not None:
             self._moves.placer.set_height_costs(as_floats(banded.height_cost[space.layout.rectangle_order]))
         self._reward_required_tasks()
-        self._set_penalties(self._shared.first_penalty * prices.density, params.dual_weight)
+        first_penalty = params.penalty_factor if params.keeps_duals else self._shared.first_penalty
+        self._set_penalties(first_penalty * prices.density, params.dual_weight)
         self._rows.visits = 0
 
     def _reward_required_tasks(self) -> None:
@@ -120,12 +121,13 @@ class AnnealingRun:
         """
         params = self._params
         shared = self._shared
-        quench = max(progress - 1 + shared.quench, 0) / shared.quench
+        quench = 0.0 if params.keeps_duals else max(progress - 1 + shared.quench, 0) / shared.quench
+        dual_fall = 0.0 if params.keeps_duals else shared.dual_weight_fall
         temperature = params.start_temperature * (params.end_temperature / params.start_temperature) ** progress
         self._moves.temperature = self._unit * temperature * shared.quench_temperature**quench
         self._moves.screening_margin = params.screening_margin
         self._moves.samples = params.samples or self._moves.samples
-        self._objective.dual_weight = params.dual_weight * (1 - shared.dual_weight_fall * progress) * (1 - quench)
+        self._objective.dual_weight = params.dual_weight * (1 - dual_fall * progress) * (1 - quench)
         violated = 0 if quench else shared.violated_share * shared.violated_share_fall**progress
         grow = math.exp(shared.penalty_rate * (1 - violated) * (shared.quench_rate if quench else 1))
         least = shared.least_penalty * shared.least_penalty_rise**progress * shared.quench_penalty**quench
@@ -171,8 +173,9 @@ class AnnealingRun:
         moves = self._moves
         last_move = moves.move_number + np.clip(moves.move_number / len(self._pool), *params.sweeps) * len(self._pool)
         least_penalty = params.first_penalty * self._prices.density
-        self._set_penalties(least_penalty, 0.0)
-        self._objective.dual_weight = 0.0
+        self._objective.dual_weight *= self._params.keeps_duals
+        self._set_penalties(least_penalty, self._objective.dual_weight)
+        moves.samples = moves.samples if space.problem.set_functions else params.samples
         moves.best_value = -math.inf
         moves.temperature = params.temperature * self._unit
         moves.screening_margin = params.screening_margin

@@ -21,11 +21,14 @@ class AnnealingParams:
     penalty_factor
         A factor on the least penalty for a violated row.
     samples
-        The columns among which an ejection chooses, if more than usual. They are then evaluated afresh, which needs
-        packing rows.
+        The columns among which an ejection chooses, if more than usual. They are then evaluated afresh, which with set
+        functions needs packing rows.
     uses_bands
         Whether the dual costs are those of the banded LP, once that is solved. They are better on large problems, but
         on a small one they can lead every run to the same poor choice of large tasks.
+    keeps_duals
+        Whether the dual weight stays to the end, with no quench. Under balances the duals are far above the penalties, so
+        a search that stopped paying them would run far into the infeasible region.
     """
 
     start_temperature: float
@@ -36,6 +39,7 @@ class AnnealingParams:
     penalty_factor: float = 1.0
     samples: int | None = None
     uses_bands: bool = True
+    keeps_duals: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,8 +138,8 @@ class BreakoutParams:
     ----------
     sweeps
         It may take as many sweeps as the run did, within this range.
-    temperature, screening_margin
-        As in `AnnealingParams`.
+    temperature, screening_margin, samples
+        As in `AnnealingParams`. The samples are for a problem without set functions, whose steps are cheap to value.
     first_penalty, grow, shrink
         Penalties start at this multiple of a row's value. After a round, that of a violated row is multiplied by
         `grow`, and any other by `shrink`.
@@ -144,7 +148,8 @@ class BreakoutParams:
     """
 
     sweeps: tuple[float, float] = (40, 150)
-    temperature: float = 0.02
+    temperature: float = 0.01
+    samples: int = 30
     screening_margin: float = 0.3
     first_penalty: float = 3.0
     grow: float = 1.12

@@ -15,6 +15,7 @@ from ...search.local_search import LocalSearch, fills_lazily
 from ...search.neighbourhoods import Neighbourhoods
 from ...search.parameters import AnnealingParams
 from ...search.small_tasks import with_small_tasks_relaxed
+from ..indicators import count_balances
 from ..operator import Call, Context, Snapshot
 
 
@@ -184,6 +185,27 @@ class LargeTasksFirst(Start):
         work = call.work * self.share / self.tiers
         y = tier.anneal(x, without_duals, replace(self.params, unit=unit), call.rng, clock, work, call.is_over)
         return search.repaired(np.where(is_large, y, problem.origin), lp)
+
+
+@dataclass
+class NearestToLp(Start):
+    """The integer point nearest to the LP solution, whatever rows it violates. It needs `least_balances` two-sided rows.
+
+    Under balances, insertion that skips what does not fit never leaves the origin. `share` of a call is for annealing,
+    and the rest for repairing its last point.
+    """
+
+    least_balances: int = 5
+    share: float = 0.5
+
+    def prepare(self, context: Context) -> bool:
+        problem = context.problem
+        is_plain = not (problem.set_functions or len(problem.storage.owner) or context.search.has_lp_only_columns)
+        return super().prepare(context) and is_plain and count_balances(problem) >= self.least_balances
+
+    def find(self, call: Call, sweeps: float) -> StartingPoint:
+        x = self.context.problem.rounded(call.lp_or_zero.x)
+        return StartingPoint(self.context.search.at(x), x, call.clock.part(self.share), call.work * self.share)
 
 
 class WithoutRowsOnHeights(Start):
