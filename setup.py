@@ -17,7 +17,7 @@ SHARED = "_cython"  # Cython's own helper code, which would otherwise be compile
 MODULES = sorted(path.stem for path in FOLDER.glob("*.pxd"))
 # These only guide the search, so their sums may be reordered, which lets loops vectorise. They never see an infinity.
 # A module that computes a bound or checks a solution must not be listed here.
-REORDERED = {"incremental", "incremental_dense", "pdhg", "rectangles", "rows", "swaps"}
+REORDERED = {"incremental", "incremental_dense", "limits", "pdhg", "rectangles", "rows", "swaps"}
 # These are built a second time with AVX2, for the processors that have it.
 VECTORISED = REORDERED | {"profiles"}
 DIRECTIVES = {

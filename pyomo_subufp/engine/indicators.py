@@ -34,7 +34,12 @@ def indicators_of(problem: Problem) -> Array:
 def count_balances(problem: Problem) -> int:
     """The rows that are bounded from both sides, and have a coefficient other than 1 or -1."""
     matrices = problem.rows.matrix, problem.mixed
-    return sum(int((_is_two_sided(rows) & (rows.row_counts(np.abs(rows.coefficient) != 1) > 0)).sum()) for rows in matrices) // 2
+    return (
+        sum(
+            int((_is_two_sided(rows) & (rows.row_counts(np.abs(rows.coefficient) != 1) > 0)).sum()) for rows in matrices
+        )
+        // 2
+    )
 
 
 def _is_two_sided(rows: IntervalMatrix) -> Array:

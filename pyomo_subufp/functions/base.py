@@ -13,6 +13,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
 from ..kernels.incremental import Incremental, IncrementalCalls
+from ..kernels.limits import Marginals
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class SetFunction(ABC):
     submodular = True
     has_exact_linearization = False  # whether `linearization` is the function itself, not just an overestimate
     accuracy = 1e-9  # the share by which a value can be off, unless the linearisation is exact
+    keeps_marginals = False  # whether `all_marginals` updates them, rather than evaluating each again
     black_box = False  # whether every value is a call to the user's code
 
     @abstractmethod
@@ -80,6 +82,10 @@ class SetFunction(ABC):
     def incremental(self) -> Incremental:
         """A new evaluator for the search, at the empty set. A family with a kernel of its own is far faster."""
         return IncrementalCalls(self)
+
+    def all_marginals(self) -> Marginals:
+        """The same for a search that needs the marginal gains of all elements after each change."""
+        return Marginals(self.incremental(), self.size)
 
     def extension(self, x: Array, draws: Array) -> float:
         """The multilinear extension F(x). Unless a family knows better, the mean over the sets `draw < x`."""

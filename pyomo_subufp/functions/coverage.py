@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, offsets, stable_order
 from ..core.numbers import EXACT_INTEGERS
 from ..kernels.incremental import Incremental, IncrementalCoverage
+from ..kernels.limits import CoverageMarginals, Marginals
 from .probabilistic import expected_cover, expected_cover_gradient
 from .reading import read_table
 from .saturated import SaturatedCoverage
@@ -40,6 +41,8 @@ class Coverage(SaturatedCoverage):
     4.0
     """
 
+    keeps_marginals = True
+
     def __init__(self, covers: Any, weights: Any = None) -> None:
         table = read_table(covers, "Coverage", sets=True, signed=True, may_be_dense=False)
         table = table.with_values(np.ones(len(table.value)))
@@ -55,6 +58,17 @@ class Coverage(SaturatedCoverage):
 
     def gradient(self, x: Array, draws: Array, among: Array | None = None) -> Array:
         return self._table.by_task(expected_cover_gradient(self._table, self._weight, x[self._table.task]))
+
+    def all_marginals(self) -> Marginals:
+        table = self._table
+        return CoverageMarginals(
+            first_item=table.start,
+            item=table.item,
+            first_element=offsets(table.item, table.width),
+            element=table.task[stable_order(table.item)],
+            weight=self._weight,
+            gain=self.first_marginals,
+        )
 
     def incremental(self) -> Incremental:
         table = self._table

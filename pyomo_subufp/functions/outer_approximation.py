@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..kernels.incremental import Incremental
+from ..kernels.limits import Marginals
 from .base import Family, SetFunction
 
 MOST_NONZEROS = 1_000_000  # nonzeros
@@ -27,6 +28,7 @@ class OuterApproximation(SetFunction):
     def __init__(self, family: Family) -> None:
         self.size = family.size
         self.monotone = family.monotone
+        self.keeps_marginals = family.keeps_marginals
         self._family = family
         self._cuts: dict[bytes, list[tuple[float, Array]]] = {}
 
@@ -56,6 +58,9 @@ class OuterApproximation(SetFunction):
 
     def incremental(self) -> Incremental:
         return self._family.incremental()
+
+    def all_marginals(self) -> Marginals:
+        return self._family.all_marginals()
 
     def extension(self, x: Array, draws: Array) -> float:
         return self._family.extension(x, draws)

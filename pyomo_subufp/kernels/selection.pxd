@@ -27,9 +27,12 @@ cdef class Selection:
     cpdef fill(self, const int64_t[::1] order, double least_gain)
     cdef void _insert(self, Py_ssize_t column, double least_gain) noexcept nogil
     cpdef insertion_gains(self, const int64_t[::1] columns, double[::1] gains)
+    cdef double insertion_gain(self, Py_ssize_t column) noexcept nogil
+    cdef double flip(self, Py_ssize_t column, int64_t step) noexcept nogil
+    cdef void take_proposed_heights(self, Py_ssize_t column) noexcept nogil
     cpdef drop(self, const int64_t[::1] columns)
     cdef bint _find_heights(self, Py_ssize_t column, bint are_heights_free) noexcept nogil
-    cdef void _change(self, Py_ssize_t column, int64_t step) noexcept nogil
+    cdef void _raise(self, Py_ssize_t column, int64_t step) noexcept nogil
     cpdef Py_ssize_t fill_lazily(
         self, int64_t[::1] heap, Py_ssize_t size, double[::1] ratio, const double[::1] cost, Py_ssize_t visits
     )

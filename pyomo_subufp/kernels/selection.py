@@ -79,7 +79,7 @@ class Selection:
                 column = order[k]
                 step = target[column] - self.x[column]
                 if step > 0 and self._find_heights(column, are_heights_free):
-                    self._change(column, step)
+                    self._raise(column, step)
                 else:
                     self.record(column, 0)
 
@@ -100,25 +100,35 @@ class Selection:
             gain -= self.rows.penalty_delta(column, step)
         # A set function in a hard row is not seen by `fits`. It shows here, as a gain of about minus the penalty.
         if gain > max(least_gain, -self.hard_penalty / 2):
-            self._change(column, step)
+            self._raise(column, step)
+
+    def insertion_gain(self, column: int) -> float:
+        """What raising a binary would gain, with the penalties of hard rows. Its rectangles get free heights."""
+        if self.x[column] < self.upper[column] and self.rows.fits(column) and self._find_heights(column, False):
+            return self.objective.delta(column, 1) - self.rows.penalty_delta(column, 1)
+        return -self.hard_penalty
 
     def insertion_gains(self, columns: Buffer, gains: Buffer) -> None:
-        """What raising each of these binaries would gain, with the penalties of hard rows. Nothing is changed."""
         with cython.nogil:
             for k in range(columns.shape[0]):
-                column = columns[k]
-                if self.x[column] < self.upper[column] and self.rows.fits(column) and self._find_heights(column, False):
-                    gains[k] = self.objective.delta(column, 1) - self.rows.penalty_delta(column, 1)
-                else:
-                    gains[k] = -self.hard_penalty
+                gains[k] = self.insertion_gain(columns[k])
+
+    def flip(self, column: int, step: int) -> float:
+        """Change a binary, and return what the objective gains. The heights that it leaves become its proposed ones."""
+        soft_cost = self.rows.soft_cost
+        gain = self.objective.commit(column, step) - self.objective.row_effect
+        self.rows.apply(column, step)
+        self.record(column, step)
+        for p in range(self.rectangles.first_rectangle[column], self.rectangles.first_rectangle[column + 1]):
+            self.rectangles.proposed[p] = self.rectangles.height[p]
+        return gain + soft_cost - self.rows.soft_cost
+
+    def take_proposed_heights(self, column: int) -> None:
+        self._find_heights(column, True)
 
     def drop(self, columns: Buffer) -> None:
-        """Lower each of these binaries to 0. The heights of its rectangles become their proposed ones."""
         for k in range(columns.shape[0]):
-            column = columns[k]
-            self._change(column, -1)
-            for p in range(self.rectangles.first_rectangle[column], self.rectangles.first_rectangle[column + 1]):
-                self.rectangles.proposed[p] = self.rectangles.height[p]
+            self.flip(columns[k], -1)
 
     def _find_heights(self, column: int, are_heights_free: bool) -> bool:
         for p in range(self.rectangles.first_rectangle[column], self.rectangles.first_rectangle[column + 1]):
@@ -128,7 +138,7 @@ class Selection:
                 return False
         return True
 
-    def _change(self, column: int, step: int) -> None:
+    def _raise(self, column: int, step: int) -> None:
         self.objective.apply(column, step)
         self.rows.apply(column, step)
         self.record(column, step)

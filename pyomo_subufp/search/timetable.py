@@ -11,6 +11,7 @@ from ..core.interval_matrix import IntervalMatrix
 from ..problem.problem import Problem
 from .layout import Arguments, rectangle_arguments
 from .search_rows import implied_by_storage
+from .space import Space
 
 MOST_ENTRIES = 10_000_000  # of the rows, or of the resources, when they are written out
 SHORT_ROW = 4  # The rectangles in a row with no more than so many are partners.
@@ -21,6 +22,11 @@ def is_scheduling(problem: Problem) -> bool:
     storage = problem.storage
     is_tied = ~problem.dependents.resting & (problem.lower < problem.upper)[storage.height]
     return bool(is_tied.any()) and max(storage.resources.nonzeros, problem.mixed.nonzeros) <= MOST_ENTRIES
+
+
+def only_schedules(space: Space) -> bool:
+    """Whether it is scheduling with no other decision that local search could make."""
+    return not space.free.size and is_scheduling(space.problem)
 
 
 def lp_only_columns(problem: Problem) -> Array:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from ...search.parameters import AnnealingParams
-from ...search.timetable import is_scheduling
+from ...search.timetable import only_schedules
 from ..completion import complete
 from ..operator import Call, Operator, Report, Snapshot
 from .anneal_starts import Start
@@ -49,8 +49,7 @@ class Anneal(Operator):
 
     def prepare(self) -> bool:
         search = self.context.search
-        only_heights_are_open = not search.space.free.size and is_scheduling(self.context.problem)
-        if only_heights_are_open or not search.moves_directly or not self.start.prepare(self.context):
+        if only_schedules(search.space) or not search.moves_directly or not self.start.prepare(self.context):
             return False
         self.most_work = search.work(self.most_sweeps)
         least, most = self.least_work_range

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from ...kernels import IS_COMPILED
 from ...mip.cutting_planes import CuttingPlanes, LPSolution, RelaxationParams
+from ...search.timetable import only_schedules
 from ..completion import complete
 from ..operator import Call, Operator, Report, Snapshot
 
@@ -91,7 +93,7 @@ class Rounding(Operator):
 
     def prepare(self) -> bool:
         self._last_lp: LPSolution | None = None
-        return self.context.search.moves_directly
+        return self.context.search.moves_directly and not (IS_COMPILED and only_schedules(self.context.search.space))
 
     def priority(self, snapshot: Snapshot) -> float:
         return float(snapshot.lp is not self._last_lp)
