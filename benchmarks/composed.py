@@ -1,6 +1,6 @@
 """Larger models beside HiGHS: python benchmarks/composed.py --seconds 10 --seeds 1 2 3 [--scale 10] [model ...]
 
-HiGHS gets each model after `subufp.linearize`, which is not timed. Every answer is checked here against the model.
+HiGHS gets each model after `subufp.linearize`, which is not timed. Every solution is checked here against the model.
 """
 
 from __future__ import annotations
@@ -18,6 +18,8 @@ from typing import Any
 
 import application_models
 import coupled_models
+import flow_models
+import further_models
 import planning_models
 import pyomo.environ as pyo
 from traffic import route
@@ -25,6 +27,7 @@ from traffic import route
 import pyomo_subufp  # noqa: F401
 
 BUILDS = *application_models.MODELS, *application_models.REWRITTEN, *planning_models.MODELS, *coupled_models.MODELS
+BUILDS += *flow_models.MODELS, *further_models.MODELS
 MODELS = {build.__name__: build for build in BUILDS}
 TOLERANCE = 1e-5
 
@@ -85,8 +88,14 @@ class Outcome:
 
 def solve(model: pyo.ConcreteModel, solver: str, seconds: float, seed: int) -> Outcome:
     """Solve and check. The time includes handing the model to the solver."""
+    if solver == "heuristic":
+        began = time.perf_counter()
+        return Outcome(getattr(model, "heuristic", lambda: None)(), None, "", time.perf_counter() - began, 0)
     if solver == "highs":
-        pyo.TransformationFactory("subufp.linearize").apply_to(model)
+        try:
+            pyo.TransformationFactory("subufp.linearize").apply_to(model)
+        except ValueError:
+            return Outcome(None, None, "no MILP form", 0, 0)
     options = {"time_limit": seconds, "seed" if solver == "subufp" else "random_seed": seed}
     began = time.perf_counter()
     results = pyo.SolverFactory(solver).solve(model, load_solutions=False, options=options)
@@ -121,7 +130,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1])
     parser.add_argument("--scale", type=float, default=1, help="multiplies each model's size")
-    parser.add_argument("--solvers", nargs="+", default=["subufp", "highs"])
+    parser.add_argument("--solvers", nargs="+", default=["subufp", "highs"], help="these two, or heuristic")
     parser.add_argument("--apart", action="store_true", help="a process for each solve, to measure its memory")
     options = parser.parse_args()
     pool = None

@@ -26,7 +26,7 @@ cdef class MoveSearch:
 
     # Parameters
     cdef int most_steps, most_ejections, most_reinsertions, usual_samples, stride_halvings, slides_in_256
-    cdef double least_paid_share
+    cdef double least_paid_share, relief_share
     cdef public double temperature, screening_margin
     cdef public int samples
 
@@ -41,12 +41,12 @@ cdef class MoveSearch:
     # The current move
     cdef int32_t[::1] step_column
     cdef int64_t[::1] step_size
-    cdef int steps, steps_scored, steps_in_rows, steps_in_objective, steps_propagated, ejections, reinsertions
+    cdef int steps, steps_scored, steps_in_rows, steps_in_objective, steps_propagated, ejections, reinsertions, known_step
     cdef double threshold, gain, row_effect, uncertainty, penalty_rise, dual_costs
-    cdef double committed_gain, committed_row_effect, soft_cost_before
+    cdef double committed_gain, committed_row_effect, soft_cost_before, known_penalty
     cdef int64_t violated_before
 
-    @cython.locals(is_violated=bint, is_hard=bint)
+    @cython.locals(is_violated=bint, is_hard=bint, position=Py_ssize_t)
     cpdef run(
         self, const int64_t[::1] pool, Py_ssize_t sweeps, Py_ssize_t moves,
         double grow, double shrink, const double[::1] least, const double[::1] most,
@@ -56,8 +56,9 @@ cdef class MoveSearch:
     cdef inline void _propose(self, Py_ssize_t column) noexcept nogil
     @cython.locals(goes_up=bint, direction=int64_t)
     cdef inline int64_t _first_step(self, Py_ssize_t column, int64_t bits) noexcept nogil
+    cdef inline bint _is_hopeless(self) noexcept nogil
     cdef inline void _append(self, Py_ssize_t column, int64_t step) noexcept nogil
-    @cython.locals(is_in_set_function=bint)
+    @cython.locals(is_in_set_function=bint, is_known=bint)
     cdef inline bint _score_new_steps(self) noexcept nogil
     cdef inline void _update_rows(self, int steps) noexcept nogil
     cdef inline void _update_objective(self, int steps) noexcept nogil
@@ -68,9 +69,10 @@ cdef class MoveSearch:
     @cython.locals(is_estimate=bint)
     cdef inline bint _evaluate(self) noexcept nogil
     cdef inline bint _reinsert(self) noexcept nogil
+    @cython.locals(affordable=double)
     cdef inline bint _eject(self) noexcept nogil
     @cython.locals(step=int64_t, best_step=int64_t, best_column=Py_ssize_t, evaluates_afresh=bint)
-    cdef bint _append_repair(self, Py_ssize_t row) noexcept nogil
+    cdef bint _append_repair(self, Py_ssize_t row, double affordable) noexcept nogil
     cdef void _commit(self) noexcept nogil
     cdef void _tighten_dependents(self, Py_ssize_t column) noexcept nogil
     cdef inline void _undo(self) noexcept nogil

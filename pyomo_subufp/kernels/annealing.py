@@ -21,8 +21,8 @@ from .placing import Placer
 from .random_numbers import Random
 from .selection import Selection
 
-# The logarithms of 4,096 evenly spaced probabilities, so that drawing a threshold takes no logarithm.
-LOG_PROBABILITY = np.log((np.arange(4096) + 0.02) / 4096)
+# The logarithms of 1,024 evenly spaced probabilities, so that drawing a threshold takes no logarithm.
+LOG_PROBABILITY = np.log((np.arange(1024) + 0.02) / 1024)
 
 
 class MoveSearch:
@@ -98,6 +98,7 @@ class MoveSearch:
         self.stride_halvings = params.stride_halvings
         self.slides_in_256 = round(256 * params.slide_share)
         self.least_paid_share = params.least_paid_share
+        self.relief_share = params.relief_share
         self.temperature = 1.0
         self.screening_margin = 0.0
         self.samples = params.samples
@@ -105,16 +106,18 @@ class MoveSearch:
     def run(
         self, pool: Buffer, sweeps: int, moves: int, grow: float, shrink: float, least: Buffer, most: Buffer
     ) -> None:
-        """Make `sweeps` sweeps, each of so many `moves` that start from random columns of `pool`.
+        """Make `sweeps` sweeps, each of so many `moves` that start from the columns of a shuffled `pool` in turn.
 
         After a sweep, the penalty of a violated row is multiplied by `grow`, and that of any other by `shrink`.
         It stays between the row's `least` and `most`.
         """
         with cython.nogil:
+            position = self.random.below(pool.shape[0])
             for _sweep in range(sweeps):
                 for _move in range(moves):
+                    position = position + 1 if position + 1 < pool.shape[0] else 0
                     column = self._repairing_column()
-                    self._try_move(column if column >= 0 else pool[self.random.below(pool.shape[0])])
+                    self._try_move(column if column >= 0 else pool[position])
                 self.violated_count = 0
                 for row in range(least.shape[0]):
                     is_violated = self.rows.slack[row] < 0
@@ -136,6 +139,8 @@ class MoveSearch:
 
     def _try_move(self, column: int) -> None:
         self._propose(column)
+        if self._is_hopeless():
+            return
         while self._score_new_steps():
             if self._propagate():
                 continue
@@ -152,21 +157,31 @@ class MoveSearch:
         """Start a move with a random step of `column`, and draw the score that it has to reach."""
         bits = self.random.bits()
         step = self._first_step(column, bits)
-        # One draw of 32 bits serves both: the lowest choose the step, and the highest twelve the threshold.
-        self.threshold = self.temperature * self.log_probability[bits >> 20]
+        # One draw of 32 bits serves both: the lowest choose the step, and the highest ten the threshold.
+        self.threshold = self.temperature * self.log_probability[bits >> 22]
         self.move_number += 1
         self.violated_before = self.rows.violated
         self.soft_cost_before = self.rows.soft_cost
         # Most moves are rejected, so the rows and the objective are told of a step only when a later one needs that.
         self.steps = self.steps_scored = self.steps_in_rows = self.steps_in_objective = self.steps_propagated = 0
         self.ejections = self.reinsertions = 0
+        self.known_step = -1  # the step whose change in the penalties was found when it was chosen
         self.penalty_rise = self.dual_costs = self.uncertainty = self.committed_gain = self.committed_row_effect = 0.0
         self.gain = self.row_effect = 0.0
         self._append(column, step)
         if step:
+            self.gain = step * self.objective.linear[column]
+        if step and self.objective.has_functions:
             self.gain = self.objective.delta(column, step)
             self.row_effect = self.objective.row_effect
             self.marginal[column] = self.gain / step
+
+    def _is_hopeless(self) -> bool:
+        """Whether an insertion would fail even if it fitted. Under packing rows, its rows then need no visit."""
+        if self.has_negative_entries or self.step_size[0] <= 0 or self.rectangles.count:
+            return False
+        cost = self.objective.dual_weight * self.step_size[0] * self.objective.dual_cost[self.step_column[0]]
+        return self.gain - min(cost, self.least_paid_share * cost) < self.threshold
 
     def _first_step(self, column: int, bits: int) -> int:
         """A binary flips, and a wider column goes a random distance. A step of 0 moves a rectangle to a new height."""
@@ -195,7 +210,8 @@ class MoveSearch:
             if step >= 0 and self._owns_rectangles(column) and not self._place():
                 return False
             self._update_rows(self.steps_scored)
-            self.penalty_rise += self.rows.penalty_delta(column, step)
+            is_known = self.steps_scored == self.known_step
+            self.penalty_rise += self.known_penalty if is_known else self.rows.penalty_delta(column, step)
             self.dual_costs += self.objective.dual_weight * step * self.objective.dual_cost[column]
             if self.steps_scored:
                 # A set function is costly to evaluate, so later steps count by their remembered gains for now.
@@ -247,7 +263,7 @@ class MoveSearch:
         self._update_rows(self.steps)
         while self.steps_propagated < self.steps:
             row = self._violated_logical_row(self.steps_propagated)
-            if row >= 0 and self._append_repair(row):
+            if row >= 0 and self._append_repair(row, 1e300):
                 return True
             self.steps_propagated += 1
             if row >= 0:  # Nothing can repair it, so its penalty has to be paid.
@@ -297,12 +313,16 @@ class MoveSearch:
         if self.ejections == self.most_ejections or self.steps == self.most_steps:
             # Longer chains are seldom accepted, and each link costs a scan of a row.
             return False
+        affordable = 1e300
         if not self.has_negative_entries:
             # Under packing rows only an insertion can need room. An ejection loses gain, and saves at best the
             # penalties and a part of the dual costs, so a move that would fail even then ends here.
             best_case = self.gain + self.uncertainty - self.least_paid_share * self.dual_costs
             if self.step_size[0] <= 0 or best_case < self.threshold:
                 return False
+            affordable = (
+                self.gain + self.uncertainty - self.dual_costs - self.threshold + self.relief_share * self.penalty_rise
+            )
         self.ejections += 1
         self._update_rows(self.steps)
         self.rows.worst_row = -1
@@ -310,14 +330,18 @@ class MoveSearch:
         # Under packing rows, the ejections themselves cannot violate anything.
         for k in range(self.steps if self.has_negative_entries else 1):
             worst = self.rows.worst_violation(self.step_column[k], self.step_size[k], worst)
-        return self.rows.worst_row >= 0 and self._append_repair(self.rows.worst_row)
+        return self.rows.worst_row >= 0 and self._append_repair(self.rows.worst_row, affordable)
 
-    def _append_repair(self, row: int) -> bool:
-        """Append the best of a few random steps that relieve `row`. Returns whether there was any."""
+    def _append_repair(self, row: int, affordable: float) -> bool:
+        """Append the best of a few random steps that relieve `row`. Returns whether there was any.
+
+        A step that loses more than is `affordable` could not save the move, and its rows are not visited.
+        """
         # With many samples, each is evaluated afresh. That finds a column for which the new one can stand in.
-        evaluates_afresh = self.samples > self.usual_samples
+        evaluates_afresh = self.samples > self.usual_samples and self.objective.has_functions
         if evaluates_afresh:
             self._update_objective(self.steps)
+        margin = self.screening_margin if self.objective.has_functions else 0.0
         best_column = -1
         best_step = 0
         best_score = 0.0
@@ -331,9 +355,13 @@ class MoveSearch:
             if evaluates_afresh:
                 self.marginal[column] = self.objective.delta(column, step) / step
             reduced_gain = self.marginal[column] - self.objective.dual_weight * self.objective.dual_cost[column]
-            score = step * reduced_gain - self.rows.penalty_delta(column, step)
+            if -step * reduced_gain - margin * abs(self.marginal[column]) > affordable:
+                continue
+            penalty = self.rows.penalty_delta(column, step)
+            score = step * reduced_gain - penalty
             if best_column < 0 or score > best_score:
                 best_column, best_step, best_score = column, step, score
+                self.known_step, self.known_penalty = self.steps, penalty
         if best_column >= 0:
             self._append(best_column, best_step)
         return best_column >= 0

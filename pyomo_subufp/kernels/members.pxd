@@ -15,4 +15,6 @@ cdef class MemberLists:
     cdef inline void _remove(self, Py_ssize_t entry) noexcept nogil
     cdef Py_ssize_t list_above(self, Py_ssize_t row, Py_ssize_t level) noexcept nogil
     cdef Py_ssize_t sample(self, Py_ssize_t row, Py_ssize_t most, Random random) noexcept nogil
+    @cython.locals(count=Py_ssize_t, position=Py_ssize_t)
+    cdef inline Py_ssize_t _sample_list(self, Py_ssize_t number, Py_ssize_t most, Random random) noexcept nogil
     cdef inline Py_ssize_t _entry_at(self, Py_ssize_t row, Py_ssize_t position) noexcept nogil

@@ -72,11 +72,22 @@ class MemberLists:
 
     def sample(self, row: int, most: int, random: Random) -> int:
         """Write the entries of a row to `sampled`, or `most` random ones if it has more. Returns their number."""
+        if self.levels == 1:  # No run is long, so the row has just one list.
+            return self._sample_list(row, most, random)
         count = 0
         for level in range(self.levels):
             count += self.length[self.list_above(row, level)]
         for k in range(min(count, most)):
             self.sampled[k] = self._entry_at(row, random.below(count) if count > most else k)
+        return min(count, most)
+
+    def _sample_list(self, number: int, most: int, random: Random) -> int:
+        """The list is in no particular order, so entries that follow each other from a random one will do."""
+        count = self.length[number]
+        position = random.below(count)
+        for k in range(min(count, most)):
+            self.sampled[k] = self.slot_entry[self.first_slot[number] + position]
+            position = position + 1 if position + 1 < count else 0
         return min(count, most)
 
     def _entry_at(self, row: int, position: int) -> int:

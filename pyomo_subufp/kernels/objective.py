@@ -72,9 +72,9 @@ class Objective:
             else:
                 gain += change * self.linear[auxiliary]
                 self.row_effect -= self.dual_weight * self.dual_cost[auxiliary] * change
-                self.row_effect -= self.rows.auxiliary_penalty_delta(auxiliary, change)
+                self.row_effect -= self.rows.entries_penalty_delta(auxiliary, change)
                 if commit:
-                    self.rows.apply_auxiliary(auxiliary, change)
+                    self.rows.apply_entries(auxiliary, change)
             if commit:
                 self._apply_to_function(k, step)
         return gain + self.row_effect
@@ -84,7 +84,7 @@ class Objective:
         for k in range(self.first_use[column], self.first_use[column + 1]):
             auxiliary = self.auxiliary[self.use_function[k]]
             if auxiliary >= 0:
-                self.rows.apply_auxiliary(auxiliary, self._function_delta(k, step))
+                self.rows.apply_entries(auxiliary, self._function_delta(k, step))
             self._apply_to_function(k, step)
 
     def _function_delta(self, use: int, sign: int) -> float:

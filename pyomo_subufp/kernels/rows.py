@@ -3,6 +3,8 @@
 A column touches only a few dozen rows, and a loop that short loses more time to mispredicted branches than it spends
 on arithmetic. So the rows are grouped into *blocks* of eight, and every loop takes whole blocks, which the C compiler
 turns into vector instructions. A row's place in its block is its *lane*.
+That pays where paths are long runs of rows. On a bushy tree a path has only a row or two in each block, and its
+*entries* are visited one by one instead.
 """
 
 import cython
@@ -23,7 +25,8 @@ class RowSlacks:
 
     The matrix is stored by column, in *segments*. Those of column j are `first_segment[j]` up to the next column's.
     Segment k has `coefficient[k]` in the blocks from `first_block[k]` up to `stop_block[k]`, in the lanes that are set
-    in `lane_mask[k]`. The auxiliary variable of a set function has single entries instead, from `first_entry[j]`.
+    in `lane_mask[k]`. Its single entries start at `first_entry[j]`. An auxiliary variable has only those.
+    They are padded with zeros to groups of four, so that the loops over them end more predictably.
     """
 
     def __init__(
@@ -57,14 +60,16 @@ class RowSlacks:
         self.penalty = as_doubles(penalty)
         self.violated = int(np.count_nonzero(slack[: 8 * hard_blocks] < 0))  # the number of hard rows that are
         self.soft_cost = 0.0  # what the soft rows cost, counted from the last time that this was set to 0
-        self.visits = 0  # to segments, as a measure of work
+        self.visits = 0  # to segments and to groups of entries, as a measure of work
+        self.weight = as_int32(np.diff(first_segment) + np.diff(first_entry) // 4)  # by column: its visits
+        self.has_soft_rows = 8 * hard_blocks < len(slack)
         self.worst_row = -1  # see `worst_violation`
         self.last_binding = zeros(len(first_segment), np.int32)  # by column, see `free_steps`
 
     def penalty_delta(self, column: int, step: int) -> float:
         """By how much the total penalty would rise if `column` changed by `step`."""
-        total = 0.0
-        self.visits += self.first_segment[column + 1] - self.first_segment[column]
+        total = self.entries_penalty_delta(column, step)
+        self.visits += self.weight[column]
         for k in range(self.first_segment[column], self.first_segment[column + 1]):
             for block in range(self.first_block[k], self.stop_block[k]):
                 total += self._block_penalty_delta(block, self.lane_mask[k], step * self.coefficient[k])
@@ -80,7 +85,8 @@ class RowSlacks:
 
     def apply(self, column: int, step: int) -> None:
         """Change `column` by `step`, and keep `violated` and `soft_cost` up to date."""
-        self.visits += self.first_segment[column + 1] - self.first_segment[column]
+        self.visits += self.weight[column]
+        self.apply_entries(column, step)
         for k in range(self.first_segment[column], self.first_segment[column + 1]):
             for block in range(self.first_block[k], self.stop_block[k]):
                 if block < self.hard_blocks:
@@ -108,27 +114,41 @@ class RowSlacks:
             change += self.price[8 * block + lane] * (min(before, 0.0) - min(after, 0.0))
         return change
 
-    def auxiliary_penalty_delta(self, column: int, step: float) -> float:
-        """`penalty_delta` for the auxiliary variable of a set function, whose steps are fractional."""
+    def entries_penalty_delta(self, column: int, step: float) -> float:
+        """`penalty_delta` in the column's single entries. The steps of an auxiliary variable are fractional."""
         total = 0.0
-        for k in range(self.first_entry[column], self.first_entry[column + 1]):
-            row = self.entry_row[k]
-            after = self.slack[row] - step * self.entry_coefficient[k]
-            total += self.penalty[row] * (min(self.slack[row], 0.0) - min(after, 0.0))
+        group = self.first_entry[column]
+        while group < self.first_entry[column + 1]:
+            total += self._entry_penalty_delta(group, step) + self._entry_penalty_delta(group + 1, step)
+            total += self._entry_penalty_delta(group + 2, step) + self._entry_penalty_delta(group + 3, step)
+            group += 4
         return total
 
-    def apply_auxiliary(self, column: int, step: float) -> None:
-        """`apply` for such a variable."""
+    def _entry_penalty_delta(self, k: int, step: float) -> float:
+        before = self.slack[self.entry_row[k]]
+        after = before - step * self.entry_coefficient[k]
+        return self.penalty[self.entry_row[k]] * (min(before, 0.0) - min(after, 0.0))
+
+    def apply_entries(self, column: int, step: float) -> None:
+        """`apply` in the column's single entries."""
+        violated = self.violated
         for k in range(self.first_entry[column], self.first_entry[column + 1]):
             row = self.entry_row[k]
-            after = self.slack[row] - step * self.entry_coefficient[k]
-            self.soft_cost += self.price[row] * (min(self.slack[row], 0.0) - min(after, 0.0))
-            if row < 8 * self.hard_blocks:
-                self.violated += (after < 0) - (self.slack[row] < 0)
+            before = self.slack[row]
+            after = before - step * self.entry_coefficient[k]
             self.slack[row] = after
+            if self.has_soft_rows and row >= 8 * self.hard_blocks:
+                self.soft_cost += self.price[row] * (min(before, 0.0) - min(after, 0.0))
+            else:
+                violated += (after < 0) - (before < 0)
+        self.violated = violated
 
     def fits(self, column: int) -> bool:
-        """Whether raising `column` by 1 adds to the penalty of no block of hard rows."""
+        """Whether raising `column` by 1 adds to the penalty of no hard row, or block of hard rows."""
+        for k in range(self.first_entry[column], self.first_entry[column + 1]):
+            row = self.entry_row[k]
+            if self.entry_coefficient[k] > max(self.slack[row], 0.0) and row < 8 * self.hard_blocks:
+                return False
         for k in range(self.first_segment[column], self.first_segment[column + 1]):
             for block in range(self.first_block[k], min(self.stop_block[k], self.hard_blocks)):
                 if self._block_penalty_delta(block, self.lane_mask[k], self.coefficient[k]) > 0:
@@ -138,6 +158,12 @@ class RowSlacks:
     def free_steps(self, column: int, direction: int, most: int) -> int:
         """How far, up to `most`, `column` can go up (`direction` 1) or down (-1) before it violates a row."""
         distance = 1.0 * most
+        for k in range(self.first_entry[column], self.first_entry[column + 1]):
+            load = direction * self.entry_coefficient[k]
+            if load > 0 and self.slack[self.entry_row[k]] < distance * load:
+                distance = self.slack[self.entry_row[k]] / load
+                if distance < 1:
+                    return 0
         first = self.first_segment[column]
         count = self.first_segment[column + 1] - first
         # The segment that stopped the column last time goes first. It usually does so again, which ends the loop.
@@ -165,6 +191,9 @@ class RowSlacks:
     def steps_to_repair(self, column: int, row: int, most: int) -> int:
         """How far `column` has to go to end the violation of `row`: at least 1, and at most `most`."""
         distance = 1.0
+        for k in range(self.first_entry[column], self.first_entry[column + 1]):
+            if self.entry_row[k] == row and self.entry_coefficient[k]:
+                distance = max(-self.slack[row] / abs(self.entry_coefficient[k]), 1.0)
         for k in range(self.first_segment[column], self.first_segment[column + 1]):
             if self.first_block[k] <= row // 8 < self.stop_block[k] and (self.lane_mask[k] >> (row % 8)) & 1:
                 distance = max(-self.slack[row] / abs(self.coefficient[k]), 1.0)
@@ -179,6 +208,13 @@ class RowSlacks:
         If it is above `at_least`, that row becomes `worst_row`.
         """
         worst = at_least
+        worst_row = self.worst_row
+        for k in range(self.first_entry[column], self.first_entry[column + 1]):
+            row = self.entry_row[k]
+            caused = self.penalty[row] * min(-self.slack[row], step * self.entry_coefficient[k])
+            worst_row = row if caused > worst else worst_row
+            worst = max(worst, caused)
+        self.worst_row = worst_row
         worst_segment = -1
         worst_block = 0
         for k in range(self.first_segment[column], self.first_segment[column + 1]):

@@ -148,7 +148,8 @@ class AnnealingRun:
         openness = shared.least_openness + 1 / (1 + (reduced_gain / (shared.openness * temperature)) ** 2)
         running = np.cumsum(size**shared.size_power * openness)
         slots = max(4 * len(pool), 1000)
-        return pool[np.searchsorted(running, (np.arange(slots) + self._rng.random()) * (running[-1] / (slots + 1e-6)))]
+        drawn = np.searchsorted(running, (np.arange(slots) + self._rng.random()) * (running[-1] / (slots + 1e-6)))
+        return pool[self._rng.permutation(drawn)]
 
     def last_points(self, may_repair: bool) -> list[Array]:
         """The best feasible point, if there was one, and the last point if that is infeasible or the only one."""
@@ -179,7 +180,8 @@ class AnnealingRun:
         moves.best_value = -math.inf
         moves.temperature = params.temperature * self._unit
         moves.screening_margin = params.screening_margin
+        pool = self._rng.permutation(self._pool)
         length = max(params.least_round, len(least_penalty) // params.rows_per_move)
         while moves.best_value == -math.inf and moves.move_number < last_move and not space.clock.over():
-            self._sweep(self._pool, params.rounds_per_call, length, params.grow, params.shrink, least_penalty)
+            self._sweep(pool, params.rounds_per_call, length, params.grow, params.shrink, least_penalty)
         return moves.best_value > -math.inf

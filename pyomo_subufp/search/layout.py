@@ -17,6 +17,7 @@ from .axes import Axes
 from .search_rows import SearchRows, search_rows
 
 Arguments = dict[str, Any]
+LEAST_FILL = 3  # the rows that a column must have in a block on average, for blocks to be faster than single entries
 
 
 class Layout:
@@ -31,7 +32,7 @@ class Layout:
         )
         self.rows = search_rows(problem, axes, base, ~only_bounds_height)
         runs = self.rows.matrix.by_column()
-        auxiliary_entries = runs.take(problem.is_auxiliary[runs.column])
+        stored = _stored_rows(runs, problem.is_auxiliary)
         runs = runs.take(~problem.is_auxiliary[runs.column])
         self.lower = np.where(problem.binary, 0, axes.low)
         self.upper = axes.high
@@ -39,10 +40,7 @@ class Layout:
         self.has_negative_entries = bool((runs.coefficient < 0).any())
         self.relieve_by_rising = np.unique(runs.column[runs.coefficient < 0])
         self.rectangle_order = stable_order(problem.storage.owner)
-        self.row_arguments: Arguments = _segments(runs) | {
-            "first_entry": _int32(offsets(auxiliary_entries.column, problem.n_cols)),
-            "entry_row": _int32(auxiliary_entries.start),
-            "entry_coefficient": auxiliary_entries.coefficient.astype(float),
+        self.row_arguments: Arguments = stored | {
             "hard_blocks": self.rows.first_soft // BLOCK_SIZE,
             "price": in_blocks(self.rows.price),
         }
@@ -138,6 +136,29 @@ def rectangle_arguments(problem: Problem, order: Array, lowest: Array, highest: 
     }
     present = replace(runs, coefficient=np.ones(len(runs.column), np.int64))
     return rectangles, _member_lists(present, owner, problem.n_cols, lists_starts=True)
+
+
+def _stored_rows(runs: IntervalMatrix, is_auxiliary: Array) -> Arguments:
+    """The matrix as segments or, where those would be nearly empty, as single entries.
+
+    One form serves all columns, which spares the kernel a branch that it cannot predict.
+    """
+    is_single = is_auxiliary[runs.column]
+    segments = _segments(runs.take(~is_single))
+    if runs.nonzeros < LEAST_FILL * (segments["stop_block"] - segments["first_block"]).sum():
+        is_single = np.ones(len(runs.column), bool)
+        segments = _segments(runs.take(~is_single))
+    row, column, coefficient = runs.take(is_single).entries()
+    first = offsets(column, runs.n_cols)
+    padded = -(-np.diff(first) // 4) * 4
+    column, entry = spans(first[:-1], first[:-1] + padded)
+    is_padding = entry >= first[column + 1]
+    entry = np.minimum(entry, first[column + 1] - 1)
+    return segments | {
+        "first_entry": _int32(offsets(column, runs.n_cols)),
+        "entry_row": _int32(row[entry]),
+        "entry_coefficient": np.where(is_padding, 0.0, coefficient[entry]),
+    }
 
 
 def _segments(runs: IntervalMatrix) -> Arguments:

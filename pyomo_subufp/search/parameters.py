@@ -62,6 +62,9 @@ class MoveParams:
         What a rectangle earns by lying at the top of its range rather than on the floor, in temperatures.
     least_paid_share
         A move is extended only if it could be accepted at this share of its dual costs.
+    relief_share
+        A column is not tried for an ejection if it loses more than the move could afford with no penalties, plus this
+        share of the penalties that the move has caused so far.
     least_eviction_cost
         Evicting a rectangle counts as at least this share of its marginal gain, whatever its dual cost.
     """
@@ -76,6 +79,7 @@ class MoveParams:
     slide_share: float = 0.5
     height_reward: float = 4.0
     least_paid_share: float = 0.65
+    relief_share: float = 0.3
     least_eviction_cost: float = 0.2
 
 

@@ -10,7 +10,7 @@ from ..core.arrays import Array
 from ..core.clock import Clock
 from ..problem.problem import Problem
 from .axes import axes_of
-from .layout import Layout, objective_arguments
+from .layout import LEAST_FILL, Layout, objective_arguments
 from .parameters import SearchParams
 
 
@@ -75,7 +75,7 @@ class Space:
         effort = self.params.effort
         storage = self.problem.storage
         segments = self.layout.row_arguments
-        blocks = int((segments["stop_block"] - segments["first_block"]).sum())
+        blocks = (segments["stop_block"] - segments["first_block"]).sum() + len(segments["entry_row"]) / LEAST_FILL
         steps = (blocks * effort.block_steps + storage.resources.nonzeros) / max(len(self.free), 1)
         steps += min(storage.crowd, self.params.most_neighbours) * effort.neighbour_steps
         steps += sum(term.function.evaluation_steps for term in self.problem.set_functions)
