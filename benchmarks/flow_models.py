@@ -10,7 +10,7 @@ import pyomo_subufp as su
 
 
 def blending(size=3500, seed=0):
-    """A fuel terminal: each accepted cargo holds the jetty, and is blended to its specification from stored components."""
+    """A fuel terminal: each accepted cargo holds the jetty, and is blended to order from stored components."""
     rng = random.Random(seed)
     parts, weeks = range(6), range(8)
     octane, sulphur = (84, 88, 91, 95, 99, 104), (30, 8, 22, 5, 14, 3)
@@ -134,7 +134,7 @@ def berths(size=2000, seed=0):
 
 
 def possessions(size=2500, seed=0):
-    """Track works: each closes a stretch of line for some hours (its height is its start), in order within a project."""
+    """Track works, in order within a project. Each closes a stretch of line, and its height is its start."""
     rng = random.Random(seed)
     tree, horizon = random_tree(rng, 60, reach=10), 400
     works, release, chain, weight = {}, {}, [], {}

@@ -6,7 +6,7 @@ With such rows SAP is scheduling, and a height is a start time. `search/scheduli
 import cython
 import numpy as np
 
-from .buffers import Buffer, as_doubles, as_int8, as_int32, as_int64, zeros
+from .buffers import Buffer, as_doubles, as_int8, as_int32, zeros
 from .rectangles import Rectangles
 
 # The states of a rectangle. One that is left out has a height too, since its rows still read that.

@@ -10,17 +10,35 @@ import numpy as np
 from ..core.arrays import Array, integers
 from ..kernels import SLOWDOWN
 from ..problem.problem import Problem
-from ..problem.storage import FAR
+from ..problem.storage import FAR, Storage
 from .first_fit import NOWHERE, FirstFit
 from .height_ranges import height_ranges
 
 STEPS_PER_WORK = 5e8 / SLOWDOWN
 PASS_WORK = 1e-4
-# The first orders go by falling size times length to these powers; later restarts draw one.
-LENGTH_POWERS = (0.0, 1.0, 0.5, 2.0, 1e-3)
+TIE = 1e-6  # the weight of a key that only breaks ties
 BLAMED = 0.1  # of the way from a peak down to the largest load
 LEAST_PROMOTION = 0.3  # a rectangle that is blamed moves up to between this share of its rank and all of it
 PATIENCE = 60  # passes without a record, before a restart
+
+
+def _first_keys(storage: Storage) -> list[Array]:
+    """The keys of the first orders, by which rectangles fall. Each order is the best for some real traces.
+
+    They go by size, by how many others a rectangle meets, by its length, by products of those, and by where it starts.
+    """
+    runs = storage.resources
+    count = len(storage.size)
+    meetings = np.searchsorted(np.sort(runs.start), runs.stop) - np.searchsorted(
+        np.sort(runs.stop), runs.start, "right"
+    )
+    met, length = (
+        np.log(np.maximum(np.bincount(runs.column, each, count), 1)) for each in (meetings - 1, runs.stop - runs.start)
+    )
+    size = np.log(np.maximum(storage.size, 1))
+    start = runs.column_min(np.arange(runs.n_rows), runs.n_rows)
+    by_size = [size, size + met, met + TIE * size, size + length, length, size + length / 2, size + TIE * length]
+    return [*by_size, -start + TIE * size, size + 2 * length, -np.arange(count, dtype=float)]
 
 
 class SqueakyWheel:
@@ -40,9 +58,7 @@ class SqueakyWheel:
         self._fit = FirstFit(
             stored.resources, stored.size, least[chosen], np.full(len(chosen), integers(FAR)), stored.step
         )
-        self._length = np.maximum(
-            np.bincount(stored.resources.column, stored.resources.stop - stored.resources.start, len(chosen)), 1
-        )
+        self._keys = _first_keys(stored)
         self._load = float(stored.resources.matvec(np.ones(len(chosen), np.int64)).max(initial=0))
         peak_rows = problem.dependents.peak_rows
         over = np.isin(peak_rows.rectangle, chosen)
@@ -53,7 +69,7 @@ class SqueakyWheel:
         self._cost = np.abs(problem.linear[peaks])
         self.pass_work = PASS_WORK + self._fit.steps / STEPS_PER_WORK
         self._record = (math.inf, math.inf)
-        self._scores: dict[float, tuple[float, float]] = {}  # of the first orders
+        self._scores: dict[int, tuple[float, float]] = {}  # of the first orders
         self._rank: Array | None = None
         self._stalls = 0
 
@@ -66,20 +82,20 @@ class SqueakyWheel:
         """Go on for so many passes. Yields each point that is the best so far, without the tasks that stick out."""
         while passes > 0 and not self.is_done and not stop():
             passes -= 1
-            power = next((power for power in LENGTH_POWERS if power not in self._scores), None)
-            if power is not None or self._rank is None or self._stalls > PATIENCE:
-                self._restart(power, rng)
+            first = len(self._scores) if len(self._scores) < len(self._keys) else None
+            if first is not None or self._rank is None or self._stalls > PATIENCE:
+                self._restart(first, rng)
             assert self._rank is not None
             order = np.argsort(self._rank, kind="stable")
             heights = self._fit.heights(order, stop)
             if (heights == NOWHERE).any():
                 return
             score, blamed = self._score(heights, rng)
-            if power is not None:
-                self._scores[power] = score
+            if first is not None:
+                self._scores[first] = score
             self._rank[order] = np.arange(len(order))
             self._rank[blamed] *= rng.uniform(LEAST_PROMOTION, 1, len(blamed))
-            self._stalls = PATIENCE + 1 if power is not None else (self._stalls + 1) * (score >= self._record)
+            self._stalls = PATIENCE + 1 if first is not None else (self._stalls + 1) * (score >= self._record)
             if score < self._record:
                 self._record = score
                 x = self._x.copy()
@@ -87,14 +103,16 @@ class SqueakyWheel:
                 x[self._storage.owner[heights > self._most]] = 0
                 yield x
 
-    def _restart(self, power: float | None, rng: np.random.Generator) -> None:
-        storage = self._storage
-        key = np.log(np.maximum(storage.size, 1))
-        if power is None:
-            key = key + rng.normal(0, rng.choice([1e-4, 0.05]), len(key)) + rng.choice([0, 0.3]) * np.log(storage.step)
+    def _restart(self, first: int | None, rng: np.random.Generator) -> None:
+        """Start from one of the first orders or, once they have all been tried, from a blend of two good ones."""
+        if first is None:
             ranked = sorted(self._scores, key=self._scores.__getitem__)
-            power = ranked[min(rng.geometric(0.5), len(ranked)) - 1] * rng.uniform(0.5, 1.5)
-        self._rank = np.argsort(np.lexsort((-key - power * np.log(self._length), ~self._pinned))).astype(float)
+            one, other = (self._keys[ranked[min(k, len(ranked)) - 1]] for k in rng.geometric(0.5, 2))
+            key = one + rng.uniform(-0.2, 0.5) * other * (one.std() / (other.std() or 1))
+            key += rng.normal(0, rng.choice([1e-4, 0.05]), len(key)) + rng.choice([0, 0.3]) * np.log(self._storage.step)
+        else:
+            key = self._keys[first]
+        self._rank = np.argsort(np.lexsort((-key, ~self._pinned))).astype(float)
         self._stalls = 0
 
     def _score(self, heights: Array, rng: np.random.Generator) -> tuple[tuple[float, float], Array]:

@@ -18,6 +18,7 @@ from .dependents import recompute_dependents
 from .dominance import drop_redundant_rows
 from .heights import align_heights, read_windows
 from .peaks import raise_peaks_to_loads
+from .precedences import raise_peaks_by_precedences
 from .sums import substitute_sums
 
 Postsolve = Callable[[Array], Array]
@@ -31,6 +32,7 @@ REDUCTIONS: list[Reduction] = [
     align_heights,
     read_windows,
     raise_peaks_to_loads,
+    raise_peaks_by_precedences,
     recompute_dependents,
 ]
 ESSENTIAL: list[Reduction] = [

@@ -27,8 +27,8 @@ class AnnealingParams:
         Whether the dual costs are those of the banded LP, once that is solved. They are better on large problems, but
         on a small one they can lead every run to the same poor choice of large tasks.
     keeps_duals
-        Whether the dual weight stays to the end, with no quench. Under balances the duals are far above the penalties, so
-        a search that stopped paying them would run far into the infeasible region.
+        Whether the dual weight stays to the end, with no quench. Under balances the duals are far above the penalties,
+        so a search that stopped paying them would run far into the infeasible region.
     """
 
     start_temperature: float
@@ -79,7 +79,7 @@ class MoveParams:
     slide_share: float = 0.5
     height_reward: float = 4.0
     least_paid_share: float = 0.65
-    relief_share: float = 0.3
+    relief_share: float = 0.4
     least_eviction_cost: float = 0.2
 
 
@@ -111,17 +111,17 @@ class RunParams:
         The settings of a run that has time for fewer sweeps than this, and so cannot recover from a high temperature.
     """
 
-    quench: float = 0.1
+    quench: float = 0.15
     quench_temperature: float = 0.03
     quench_penalty: float = 1000
     quench_rate: float = 3
     violated_share: float = 0.1
     violated_share_fall: float = 0.25
-    penalty_rate: float = 0.04
+    penalty_rate: float = 0.055
     first_penalty: float = 2
     least_penalty: float = 0.9
     least_penalty_rise: float = 1.8
-    dual_weight_fall: float = 0.27
+    dual_weight_fall: float = 0.35
     largest_size: float = 3
     size_power: float = 0.7
     openness: float = 6

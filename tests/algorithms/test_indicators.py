@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_subufp.engine.indicators import indicators_of
+from pyomo_subufp.mip.cutting_planes import LPSolution
 from pyomo_subufp.presolve import presolve
 from pyomo_subufp.reader.model import ModelReader
-from pyomo_subufp.mip.cutting_planes import LPSolution
 from pyomo_subufp.search.annealing import AnnealingRun
 from pyomo_subufp.search.parameters import AnnealingParams, BreakoutParams, SearchParams
 from pyomo_subufp.search.prices import Prices

@@ -16,7 +16,7 @@ from pyomo_subufp.engine.options import SolveOptions
 from pyomo_subufp.presolve import parts
 from pyomo_subufp.problem.problem import Problem
 
-from ..differential import cases, patterns
+from ..differential import cases, patterns, timetables
 from ..differential.check import check_case
 from ..differential.reference import optimum
 from ..support import families, tuned, with_operators
@@ -44,6 +44,8 @@ def packing_case(rng):
 
 @functools.cache
 def case_and_optimum(number):
+    if number % 3 == 2:
+        return (case := timetables.draw(number)), optimum(case)[0]
     case = packing_case(random.Random(number)) if number % 2 else (cases, patterns)[number // 2 % 2].draw(number)
     return case, optimum(case)[0]
 
@@ -101,7 +103,7 @@ def test_each_operator_is_right_without_the_others(name):
             watch(next(operator for operator in kept if operator.name == name), lambda: ran_on.add(number))
         return kept
 
-    for number in itertools.takewhile(lambda _: len(ran_on) < MODELS_FOR_EACH, range(600)):
+    for number in itertools.takewhile(lambda _: len(ran_on) < MODELS_FOR_EACH, range(900)):
         case, best = case_and_optimum(number)
         with small_models_suffice(), with_operators(with_its_helpers), contextlib.suppress(NotOfUse):
             if case.nets and best > -np.inf and (case.start or name != "repair"):

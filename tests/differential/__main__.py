@@ -11,11 +11,15 @@ import traceback
 import warnings
 from functools import partial
 
-from . import cases, check, geometry, layers, magnitudes, medium, patterns
+from . import cases, check, geometry, layers, magnitudes, medium, patterns, timetables
 
 
 def draw_any(seed):
-    return random.Random(f"generator {seed}").choice([*[magnitudes] * 3, cases, patterns, layers, geometry]).draw(seed)
+    return (
+        random.Random(f"generator {seed}")
+        .choice([*[magnitudes] * 3, cases, patterns, layers, geometry, timetables])
+        .draw(seed)
+    )
 
 
 def attempt(job):
@@ -39,7 +43,8 @@ def main():
     parser.add_argument("--layers", action="store_true", help="with duplex links, resources and changed capacities")
     parser.add_argument("--magnitudes", action="store_true", help="with large numbers and running sums")
     parser.add_argument("--geometry", action="store_true", help="bounded by cliques, claws and bands")
-    parser.add_argument("--all", action="store_true", help="half with large numbers, and half from the others")
+    parser.add_argument("--timetables", action="store_true", help="with precedences, limits, balances and bundles")
+    parser.add_argument("--all", action="store_true", help="from all the generators")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--verbose", action="store_true", help="also list the models that are left open")
     options = parser.parse_args()
@@ -50,6 +55,7 @@ def main():
     checker = partial(check.check, draw=layers.draw) if options.layers else checker
     checker = partial(check.check, draw=magnitudes.draw) if options.magnitudes else checker
     checker = partial(check.check, draw=geometry.draw) if options.geometry else checker
+    checker = partial(check.check, draw=timetables.draw) if options.timetables else checker
     checker = partial(check.check, draw=draw_any) if options.all else checker
     jobs = [(checker, seed) for seed in range(options.first, options.first + options.count)]
     with multiprocessing.Pool(options.jobs) as pool:

@@ -6,7 +6,7 @@ from fractions import Fraction as F
 import pytest
 
 from ..support import need
-from . import check, geometry, layers, magnitudes, patterns
+from . import check, geometry, layers, magnitudes, patterns, timetables
 from .cases import Case, Row, Variable, draw
 from .reference import optimum
 
@@ -58,8 +58,9 @@ def test_the_other_generators(first, generator):
 
 
 @pytest.mark.parametrize("first", range(0, 120, 40))
-def test_bounds_from_the_geometry(first):
-    assert "no proof asked" in [check.check(seed, geometry.draw) for seed in range(first, first + 40)]
+@pytest.mark.parametrize("generator", [geometry, timetables], ids=["geometry", "timetables"])
+def test_operators_without_the_full_milp(first, generator):
+    assert "no proof asked" in [check.check(seed, generator.draw) for seed in range(first, first + 40)]
 
 
 def test_a_program_that_scip_calls_infeasible():

@@ -189,10 +189,10 @@ class LargeTasksFirst(Start):
 
 @dataclass
 class NearestToLp(Start):
-    """The integer point nearest to the LP solution, whatever rows it violates. It needs `least_balances` two-sided rows.
+    """The integer point nearest to the LP solution, whatever rows it violates.
 
-    Under balances, insertion that skips what does not fit never leaves the origin. `share` of a call is for annealing,
-    and the rest for repairing its last point.
+    It needs `least_balances` two-sided rows. Under balances, insertion that skips what does not fit never leaves the
+    origin. `share` of a call is for annealing, and the rest for repairing its last point.
     """
 
     least_balances: int = 5
