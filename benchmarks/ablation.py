@@ -78,6 +78,7 @@ CASES: dict[str, tuple[Build, list[str]]] = {
     "sap-path": (generated("sap-path"), ["search", "restarts", "regions", "polish"]),
     "oracle": (generated("oracle"), ["marginals", "replacement"]),
     "cables": (larger("cables"), ["diving", "switches"]),
+    "sites": (larger("sites"), ["flips"]),
     "stock": (larger("stock"), ["core"]),
     "memory": (larger("memory"), ["stacking", "squeezing"]),
     "priced-heights": (priced_heights, ["heights", "scheduling"]),
