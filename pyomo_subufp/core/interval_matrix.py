@@ -6,7 +6,7 @@ entry is a run of length one. Products cost O(rows + runs), however long the run
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +24,7 @@ from .arrays import (
     sum_by,
 )
 
+PIECE = 500_000  # runs
 SPARSE = 0.3  # a product skips the zeros of a vector in which under this share is not
 
 
@@ -44,8 +45,10 @@ class IntervalMatrix:
 
     @classmethod
     def stack(cls, parts: Sequence[IntervalMatrix], n_cols: int) -> IntervalMatrix:
-        """The parts, one below the other."""
+        """The parts, one below the other. If only the first has any runs, they are shared, not copied."""
         top = np.cumsum([0, *(part.n_rows for part in parts)])
+        if parts and len(parts[0].column) and not any(len(part.column) for part in parts[1:]):
+            return replace(parts[0], n_rows=int(top[-1]), n_cols=n_cols)
         none = integers([])
         return cls(
             int(top[-1]),
@@ -178,6 +181,13 @@ class IntervalMatrix:
             self.n_rows, self.n_cols, self.column[runs], self.start[runs], self.stop[runs], self.coefficient[runs]
         )
 
+    def in_pieces(self) -> Iterator[IntervalMatrix]:
+        """The runs in their order, a piece at a time, so that the work on a huge matrix needs little memory."""
+        for first in range(0, max(len(self.column), 1), PIECE):
+            piece = slice(first, first + PIECE)
+            fields = self.column[piece], self.start[piece], self.stop[piece], self.coefficient[piece]
+            yield IntervalMatrix(self.n_rows, self.n_cols, *fields)
+
     def by_column(self) -> IntervalMatrix:
         """The same matrix with its runs sorted by column."""
         return self if (self.column[1:] >= self.column[:-1]).all() else self.take(stable_order(self.column))
@@ -218,4 +228,5 @@ class IntervalMatrix:
 
     def spread(self, columns: Array, n_cols: int) -> IntervalMatrix:
         """The same rows in a wider matrix, where column k becomes `columns[k]`."""
-        return replace(self, n_cols=n_cols, column=columns[self.column])
+        is_unchanged = np.array_equal(columns, np.arange(len(columns)))
+        return replace(self, n_cols=n_cols, column=self.column if is_unchanged else columns[self.column])

@@ -34,8 +34,7 @@ def _first_steps(program: Program, start: tuple[Array, Array] | None) -> tuple[P
     is_free = program.lower < program.upper
     rhs = program.rhs - program.rows.matvec(np.where(is_free, 0, program.lower))
     runs = program.rows.take(is_free[program.rows.column])
-    runs = runs.take(np.argsort(runs.is_long, kind="stable"))
-    size = replace(runs, coefficient=np.abs(runs.coefficient))
+    size = runs if (runs.coefficient > 0).all() else replace(runs, coefficient=np.abs(runs.coefficient))
     span = np.where(is_free, program.upper - program.lower, 0)
     # Steps follow Pock and Chambolle's diagonal rule, after each row is scaled by its root mean square.
     row_unit = _inverse(np.sqrt(np.maximum(replace(runs, coefficient=runs.coefficient**2).matvec(span**2), 0)))
@@ -43,13 +42,19 @@ def _first_steps(program: Program, start: tuple[Array, Array] | None) -> tuple[P
     x, y = start or (np.zeros(program.n_cols), np.zeros(runs.n_rows))
     primal = Iterate(np.clip(x, program.lower, program.upper), primal_step)
     dual = Iterate(np.pad(y, (0, 1)), np.pad(row_unit * _inverse(size.matvec(span)), (0, 1)))
+    is_long = runs.is_long
+    is_crossed = np.pad(runs.row_counts(is_long) > 0, (0, 1))
+
+    def singles_first(by_run: Array) -> Array:
+        return np.concatenate([by_run[~is_long], by_run[is_long]])
+
     steps = PdhgSteps(
-        column=runs.column,
-        start=runs.start,
-        stop=runs.stop,
-        coefficient=runs.coefficient,
-        singles=int((~runs.is_long).sum()),
-        is_crossed=np.pad(runs.row_counts(runs.is_long) > 0, (0, 1)),
+        column=singles_first(runs.column.astype(np.int32)),
+        start=singles_first(runs.start.astype(np.int32)),
+        stop=singles_first(runs.stop.astype(np.int32)),
+        coefficient=singles_first(runs.coefficient),
+        singles=int((~is_long).sum()),
+        is_crossed=is_crossed,
         objective=program.objective,
         lower=program.lower,
         upper=program.upper,

@@ -46,7 +46,7 @@ class Program:
 
     def with_rows(self, rows: IntervalMatrix, rhs: Array) -> Program:
         stacked = IntervalMatrix.stack([self.rows, rows], self.n_cols)
-        stacked = replace(stacked, coefficient=stacked.coefficient.astype(float))
+        stacked = replace(stacked, coefficient=stacked.coefficient.astype(float, copy=False))
         return replace(self, rows=stacked, rhs=np.concatenate([self.rhs, rhs]).astype(float))
 
     def bound(self, dual: Array) -> float:

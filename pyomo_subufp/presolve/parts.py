@@ -32,7 +32,8 @@ def independent_parts(problem: Problem) -> list[Array]:
     pairs += [(storage.owner, storage.height)]
     pairs += [(term.columns[1:], term.columns[:-1]) for term in problem.set_functions]
     pairs += [(term.columns[:1], integers([term.column])[: len(term.columns)]) for term in problem.auxiliaries]
-    ends = tuple(np.concatenate(side) for side in zip(*pairs))
+    ends = tuple(np.concatenate(side, dtype=np.int32) for side in zip(*pairs))
+    del pairs
     nodes = problem.n_cols + links.n_rows
     graph = coo_array((np.ones(len(ends[0]), bool), ends), shape=(nodes, nodes))
     count, label = connected_components(graph, directed=False)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, integers, offsets, spans, stable_order
+from ..core.arrays import Array, integers, offsets, spans, stable_order, sum_by
 from ..core.interval_matrix import IntervalMatrix
 from ..kernels.members import LEVEL_BITS
 from ..kernels.rows import BLOCK_SIZE
@@ -143,22 +143,31 @@ def _stored_rows(runs: IntervalMatrix, is_auxiliary: Array) -> Arguments:
 
     One form serves all columns, which spares the kernel a branch that it cannot predict.
     """
-    is_single = is_auxiliary[runs.column]
-    segments = _segments(runs.take(~is_single))
-    if runs.nonzeros < LEAST_FILL * (segments["stop_block"] - segments["first_block"]).sum():
-        is_single = np.ones(len(runs.column), bool)
+    sample = next(runs.in_pieces())
+    segments = _segments(sample)
+    is_sparse = sample.nonzeros < LEAST_FILL * (segments["stop_block"] - segments["first_block"]).sum()
+    is_single = is_auxiliary[runs.column] | is_sparse
+    if is_single.any() or len(sample.column) < len(runs.column):
         segments = _segments(runs.take(~is_single))
-    row, column, coefficient = runs.take(is_single).entries()
-    first = offsets(column, runs.n_cols)
-    padded = -(-np.diff(first) // 4) * 4
-    column, entry = spans(first[:-1], first[:-1] + padded)
-    is_padding = entry >= first[column + 1]
-    entry = np.minimum(entry, first[column + 1] - 1)
-    return segments | {
-        "first_entry": _int32(offsets(column, runs.n_cols)),
-        "entry_row": _int32(row[entry]),
-        "entry_coefficient": np.where(is_padding, 0.0, coefficient[entry]),
-    }
+    return segments | _padded_entries(runs.take(is_single))
+
+
+def _padded_entries(runs: IntervalMatrix) -> Arguments:
+    """The entries by column, in groups of four. The padding has a zero in one of the column's own rows."""
+    count = sum_by(runs.column, runs.stop - runs.start, runs.n_cols)
+    first = np.append(0, np.cumsum(-(-count // 4) * 4))
+    any_row = np.zeros(runs.n_cols, np.int32)
+    any_row[runs.column] = runs.start
+    entry_row = np.repeat(any_row, np.diff(first))
+    entry_coefficient = np.zeros(len(entry_row))
+    padding_before = first[:-1] - (np.cumsum(count) - count)
+    done = 0
+    for piece in runs.in_pieces():
+        row, column, coefficient = piece.entries()
+        position = done + np.arange(len(row)) + padding_before[column]
+        entry_row[position], entry_coefficient[position] = row, coefficient
+        done += len(row)
+    return {"first_entry": _int32(first), "entry_row": entry_row, "entry_coefficient": entry_coefficient}
 
 
 def _segments(runs: IntervalMatrix) -> Arguments:
@@ -199,20 +208,30 @@ def _merged_blocks(runs: IntervalMatrix, run: Array, block: Array) -> tuple[Arra
 
 def _member_lists(runs: IntervalMatrix, owner: Array, n_cols: int, lists_starts: bool) -> Arguments:
     """The arguments of `MemberLists`. The members are the columns of `runs`, each changed by the column `owner`.
+    The runs are sorted by their owners.
 
     If `lists_starts`, each row gets one more list after the hierarchy, of the runs that start there.
     """
-    run, lists, first_list = _hierarchy(runs)
+    found = []
+    first_list = integers([0])
+    for piece in runs.in_pieces():
+        run, lists, levels = _hierarchy(piece)
+        first_list = max(first_list, levels, key=len)
+        if lists_starts:  # These lists come after all levels, so for now they count down from -1.
+            run = np.concatenate([run, np.arange(len(piece.column))])
+            lists = np.concatenate([lists, -1 - piece.start])
+        order = stable_order(owner[piece.column[run]])
+        run = run[order]
+        found.append((_int32(lists[order]), _int32(piece.column[run]), (piece.coefficient[run] > 0).astype(np.int8)))
+    lists, member, is_positive = map(np.concatenate, zip(*found))
     if lists_starts:
-        run = np.concatenate([run, np.arange(len(runs.column))])
-        lists = np.concatenate([lists, first_list[-1] + runs.start])
-    member = runs.column[run]
-    order = stable_order(owner[member])
+        lists = _int32(np.where(lists < 0, first_list[-1] - 1 - lists, lists))
+    entries = sum_by(owner, np.bincount(member, minlength=len(owner)), n_cols)
     return {
-        "first_entry": _int32(offsets(owner[member], n_cols)),
-        "entry_list": _int32(lists[order]),
-        "member": _int32(member[order]),
-        "is_positive": (runs.coefficient[run] > 0)[order].astype(np.int8),
+        "first_entry": _int32(np.append(0, np.cumsum(entries))),
+        "entry_list": lists,
+        "member": member,
+        "is_positive": is_positive,
         "first_list": _int32(first_list),
         "first_slot": _int32(offsets(lists, int(first_list[-1]) + runs.n_rows * lists_starts)),
     }

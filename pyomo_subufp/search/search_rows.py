@@ -92,7 +92,8 @@ def search_rows(problem: Problem, axes: Axes, base: Array, among: Array) -> Sear
     def in_order(of_hard: Array, between: float, of_soft: Array) -> Array:
         return np.concatenate([of_hard, np.full(padding, between), of_soft])
 
-    rounded = replace(matrix, n_rows=matrix.n_rows + padding, coefficient=-(-matrix.coefficient // unit[matrix.start]))
+    coefficient = matrix.coefficient if (unit == 1).all() else -(-matrix.coefficient // unit[matrix.start])
+    rounded = replace(matrix, n_rows=matrix.n_rows + padding, coefficient=coefficient)
     return SearchRows(
         matrix=IntervalMatrix.stack([rounded, soft.matrix], problem.n_cols),
         rhs=in_order(hard.rhs // unit, 0, soft.rhs),
