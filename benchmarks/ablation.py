@@ -74,6 +74,7 @@ def priced_heights(seed: int) -> pyo.ConcreteModel:
 
 CASES: dict[str, tuple[Build, list[str]]] = {
     "linear-tree": (generated("linear-tree"), ["tiers", "restarts", "sub-MIP", "rounding", "proof"]),
+    "bag": (generated("bag"), ["large tasks"]),
     "concave": (generated("concave"), ["tiers", "exchange", "regions"]),
     "sap-path": (generated("sap-path"), ["search", "restarts", "regions", "polish"]),
     "oracle": (generated("oracle"), ["marginals", "replacement"]),

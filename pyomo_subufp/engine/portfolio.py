@@ -26,6 +26,7 @@ from .operators.bands import BandedLp, BandedMilp
 from .operators.dynamic_programs import BeamSearch, KnapsackLists, WindowBounds
 from .operators.fixed_charges import Diving, IndicatorsAlone
 from .operators.flips import IndicatorFlips
+from .operators.large_tasks import LargeTasksMilp
 from .operators.limits import UnderLimit
 from .operators.lns import AdaptiveSize, Lns
 from .operators.lns_neighbourhoods import DiffersFromLp, NearbyColumns
@@ -83,6 +84,7 @@ def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
         SurrogateSearch(name="marginals", schedule=ScheduleParams(prior=4.0, time_share=0.33)),
         Replacement(name="replacement", schedule=ScheduleParams(prior=4.0, growth=0.5)),
         UnderLimit(name="limit", schedule=ScheduleParams(prior=6.0, growth=1.0, parallel=True, restarts=True)),
+        LargeTasksMilp(name="large tasks", schedule=ScheduleParams(prior=6.0, time_share=0.5, uses_solver=True)),
         IndicatorFlips(name="flips", schedule=ScheduleParams(prior=2.0, time_share=0.5, uses_solver=True)),
         Diving(name="diving", schedule=ScheduleParams(prior=0.7, time_share=0.08, overrun=3, uses_solver=True)),
         *_sub_mips(problem),

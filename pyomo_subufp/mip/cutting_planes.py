@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array, integers
 from ..core.clock import Clock
-from ..core.interval_matrix import IntervalMatrix
+from ..core.numbers import EXACT_INTEGERS
 from ..kernels import IS_COMPILED
 from ..problem.problem import Infeasible, Problem
 from ..problem.rows import Rows
@@ -52,6 +52,7 @@ class RelaxationParams:
     most_steps: int = 2000
 
 
+WEAK_LP = 0.1  # the share of its bound that cuts take off a weak LP
 SIMPLEX_SHARE = 0.8  # of the time, if PDHG can step in afterwards
 
 
@@ -67,7 +68,7 @@ class LPSolution:
     strengthened: Program | None = None  # the linear rows, with the cuts that bind
     solved: tuple[Program, Array] | None = None  # the whole LP with all its duals, if there are rectangles
     banded: BandSolution | None = None  # the best solution of the banded LP, whose point x then is
-    cliques: IntervalMatrix | None = None  # the clique cuts that bind
+    cuts: Rows | None = None  # those that bind
     rounds: int = 0  # of cuts
     tightening: float = 0.0  # the share of the first LP's bound that they have taken off
 
@@ -89,15 +90,22 @@ class LPSolution:
         return replace(later, x=guide.x, banded=guide.banded)
 
     @property
+    def is_weak(self) -> bool:
+        """Whether the LP was so far off before its cuts that its first duals say little."""
+        return self.tightening > WEAK_LP
+
+    @property
     def banded_bound(self) -> float:
         return math.inf if self.banded is None else self.banded.bound
 
-    def with_cliques(self, problem: Problem) -> Problem:
-        """The problem with the clique cuts as rows. They help a MILP solver, while our other cuts slow it down."""
-        if self.cliques is None or not self.cliques.n_rows:
+    def with_cuts(self, problem: Problem, only_cliques: bool = False) -> Problem:
+        """The problem with the cuts that bind as rows. If all columns are integer, only cliques help a MILP solver."""
+        cuts = self.cuts
+        if cuts is not None and only_cliques:
+            cuts = cuts.keep((cuts.rhs == 1) & (cuts.matrix.row_counts(cuts.matrix.coefficient != 1) == 0))
+        if cuts is None or not len(cuts.rhs):
             return problem
-        cuts = Rows.of(self.cliques, np.ones(self.cliques.n_rows, np.int64))
-        origin = np.append(problem.rows.origin, np.full(self.cliques.n_rows, -1))
+        origin = np.append(problem.rows.origin, np.full(len(cuts.rhs), -1))
         return replace(problem, rows=replace(Rows.stack([problem.rows, cuts], problem.n_cols), origin=origin))
 
 
@@ -154,7 +162,7 @@ class CuttingPlanes:
         self._bounds.append(self.bound)
         first = self._bounds[0]
         return LPSolution(
-            cliques=self._cliques(binding),
+            cuts=self._cuts(binding) if self.size <= self._params.most_nonzeros else None,
             rounds=len(self._bounds) - 1,
             tightening=(first - self.bound) / abs(first) if self.bound < first < math.inf and first else 0.0,
             strengthened=replace(base, rows=base.rows.keep_rows(binding), rhs=base.rhs[binding])
@@ -167,11 +175,13 @@ class CuttingPlanes:
             mixed_dual=dual[self._first_mixed : self._first_mixed + problem.mixed.n_rows],
         )
 
-    def _cliques(self, among: Array) -> IntervalMatrix:
-        rows = self._base.rows
-        is_clique = among & (np.arange(rows.n_rows) >= self._own_rows) & (self._base.rhs == 1)
-        cliques = rows.keep_rows(is_clique & (rows.row_counts(rows.coefficient != 1) == 0))
-        return replace(cliques, coefficient=integers(cliques.coefficient))
+    def _cuts(self, among: Array) -> Rows:
+        """The cuts in a mask over the rows, as integers again. Those whose floats may be rounded are left out."""
+        rows, rhs = self._base.rows, self._base.rhs
+        is_cut = among & (np.arange(rows.n_rows) >= self._own_rows) & (np.abs(rhs) < EXACT_INTEGERS)
+        cuts = rows.keep_rows(is_cut)
+        cuts = Rows.of(replace(cuts, coefficient=integers(cuts.coefficient)), integers(rhs[is_cut]))
+        return cuts.keep(cuts.matrix.row_counts(np.abs(cuts.matrix.coefficient) >= EXACT_INTEGERS) == 0)
 
     def _binding(self, dual: Array) -> Array:
         """The problem's own rows, and the cuts that have a dual."""

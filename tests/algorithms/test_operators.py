@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from pyomo_subufp.engine import portfolio
+from pyomo_subufp.engine.operators import large_tasks
 from pyomo_subufp.engine.operators.anneal_starts import Region
 from pyomo_subufp.engine.options import SolveOptions
 from pyomo_subufp.presolve import parts
@@ -36,6 +37,9 @@ def packing_case(rng):
             case.variables[key].fixed = Fraction(1)
     if kind == "bag" and rng.random() < 0.5:
         patterns.add_switch(rng, case, case.binaries)
+    if kind == "ufp" and rng.random() < 0.3:
+        for keys in (case.binaries[:4], case.binaries[3:]):
+            patterns.add_switch(rng, case, keys)
     if rng.random() < 0.4:
         coverage = families(rng, list(range(len(case.binaries))))["coverage"]
         case.terms.append((rng.choice(["family", "callable"]), Fraction(3), case.binaries, coverage))
@@ -57,6 +61,8 @@ class NotOfUse(Exception):
 @contextlib.contextmanager
 def small_models_suffice():
     with (
+        mock.patch.multiple(large_tasks, LEAST_COUNT=1, LEAST_RATIO=1),
+        tuned("large tasks", first_count=2, cut_rounds=0),
         mock.patch.object(parts, "LEAST_PART", 1),
         tuned("windows", first_length=1),
         tuned("regions", start=Region(sizes=(2, 3), least_regions=1)),

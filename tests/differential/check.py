@@ -14,6 +14,7 @@ from pyomo.gdp import Disjunction
 
 import pyomo_subufp as su
 from pyomo_subufp.analysis import infeasibility
+from pyomo_subufp.engine.operators import large_tasks
 from pyomo_subufp.engine.options import SolveOptions
 from pyomo_subufp.mip.cutting_planes import RelaxationParams
 from pyomo_subufp.modeling import loads
@@ -192,6 +193,8 @@ def check(seed, draw=draw):
         by_outer_approximation() if is_approximated else contextlib.nullcontext(),
         as_running_sums(seed) if case.has_running_sums else contextlib.nullcontext(),
         as_if_large() if seed % 3 == 2 else contextlib.nullcontext(),
+        mock.patch.multiple(large_tasks, LEAST_COUNT=1, LEAST_RATIO=1),
+        tuned("large tasks", first_count=2, cut_rounds=1),
         mock.patch.object(parts, "LEAST_PART", case.least_part),
         contextlib.nullcontext() if case.has_proof else with_operators(proof_only_in_parts),
         with_operators(lambda found, *_: [one for one in found if one.name in (case.operators or [one.name])]),

@@ -10,7 +10,7 @@ from ..support import LP_SOLVERS, families
 from . import patterns
 from .cases import Case, Net, Row, Variable
 
-BOUNDING = ("relaxation", "rounding", "bands", "banded MILP")
+BOUNDING = ("relaxation", "rounding", "bands", "banded MILP", "large tasks")
 
 
 def draw(seed):

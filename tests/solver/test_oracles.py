@@ -78,7 +78,7 @@ def test_greedy_goes_by_gain_and_by_gain_for_size(as_callable, large, best):
 def test_greedy_refuses_a_covering_row():
     m = choose(information)
     m.some = pyo.Constraint(expr=m.net.x[0] + m.net.x[1] >= 1)
-    with pytest.raises(ValueError, match="method='greedy' takes only packing .* some"):
+    with pytest.raises(ValueError, match=r"method='greedy' takes only packing .* some"):
         solve(m, method="greedy")
 
 
@@ -126,7 +126,7 @@ def test_a_noisy_function_needs_check_false():
     def noisy(chosen):
         return information(chosen) + rng.gauss(0, 0.02)
 
-    with pytest.raises(ValueError, match="not submodular.*check=False"):
+    with pytest.raises(ValueError, match=r"not submodular.*check=False"):
         solve(choose(noisy))
     results = solve(m := choose(noisy, check=False, monotone=True))
     assert results.problem.upper_bound == math.inf and results.solver.termination_condition == "feasible"
@@ -144,5 +144,5 @@ def test_an_unchecked_function_in_a_row_proves_nothing():
 
 
 def test_mutual_information_refuses_a_singular_kernel():
-    with pytest.raises(ValueError, match="nearly singular.*noise"):
+    with pytest.raises(ValueError, match=r"nearly singular.*noise"):
         su.MutualInformation(np.ones((3, 3)))

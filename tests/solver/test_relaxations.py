@@ -135,6 +135,6 @@ def test_a_plain_solve_finishes_the_proved_pass():
     checker = Checker(instance)
     results = solve(model_of(instance))
     assert results.solver.proved_pass
-    fitting = sum(0 < len(checker.path[i]) and checker.fits([i]) for i in instance.tasks)
+    fitting = sum(len(checker.path[i]) > 0 and checker.fits([i]) for i in instance.tasks)
     assert fitting <= sum(level["tasks"] for level in results.solver.levels if level["K"]) <= len(instance.tasks)
     assert not solve(model_of(instance), time_limit=0).solver.proved_pass

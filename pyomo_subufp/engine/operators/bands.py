@@ -125,7 +125,9 @@ class BandedMilp(Operator):
         problem = self.context.problem
         storage = problem.storage
         bands, least_share = self.rounds[self._round]
-        program = with_terms(constraints(call.lp_or_zero.with_cliques(problem), coarse=True), problem, [])
+        program = with_terms(
+            constraints(call.lp_or_zero.with_cuts(problem, only_cliques=True), coarse=True), problem, []
+        )
         is_integer = program.integer.copy()
         is_integer[storage.height] = False
         is_integer[storage.owner] = False

@@ -6,7 +6,7 @@ An indicator pays off only through many tasks at once, so single moves seldom ch
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -38,11 +38,12 @@ class SearchUnderIndicators:
     """Finds a solution with given indicators, by annealing from the solution of the LP that has them fixed.
 
     Where that fails, or some columns only an LP can set, a sub-MIP decides the columns that the LP left fractional.
-    `time_share` is for the annealing run, and `nodes` and `gap` limit the sub-MIP.
+    `time_share` is for the annealing run, and `nodes` and `gap` limit the sub-MIP. The LP gets `cut_rounds`.
     """
 
     sweeps: float
-    params = AnnealingParams(start_temperature=0.1, end_temperature=0.007)
+    params: AnnealingParams = field(default=AnnealingParams(start_temperature=0.1, end_temperature=0.007))
+    cut_rounds: int = 0
     time_share: float = 0.6
     nodes: int = 50
     gap: float = 1e-3
@@ -61,7 +62,10 @@ class SearchUnderIndicators:
         lower[columns] = upper[columns] = values
         with suppress(Infeasible):
             problem = restricted(context.problem, lower, upper)
-            if (lp := CuttingPlanes(problem).solve(call.backend, call.solve_clock)) is not None:
+            cutting_planes = CuttingPlanes(problem)
+            if (lp := cutting_planes.solve(call.backend, call.solve_clock)) is not None:
+                for _ in range(self.cut_rounds):
+                    lp = cutting_planes.solve(call.backend, call.clock) or lp
                 return complete(self._rounded(context, call, problem, lp), stage, context, call)
         return []
 

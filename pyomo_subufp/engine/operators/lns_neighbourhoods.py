@@ -101,7 +101,7 @@ class NearbyColumns(Neighbourhood):
         assert x is not None and size is not None
         is_candidate = self._is_movable & self._candidates(variant, x, call)
         is_free = self.nearby.around(is_candidate, size, call.rng)
-        found = solve_near(call.lp_or_zero.with_cliques(problem), x, is_free, call.backend, limits)
+        found = solve_near(call.lp_or_zero.with_cuts(problem, only_cliques=True), x, is_free, call.backend, limits)
         is_solved = found.status == "optimal" and call.spent() < call.budget
         if found.x is not None:  # An equally good solution is taken too, so that the search drifts across plateaus.
             call.best.submit_solution(cleaned(problem, found.x, call.backend, call.solve_clock), stage, ties=True)

@@ -13,6 +13,7 @@ from ...presolve import FOR_A_MILP, presolve
 from ..completion import complete
 from ..operator import Call, Operator, Report, Snapshot
 from ..prover import Prover
+from .large_tasks import largest_tasks
 
 
 @dataclass(eq=False)
@@ -56,8 +57,8 @@ class FullMilp(Operator):
         Beyond packing rows it keeps this share, unless the root node costs over so many times the whole solve.
     packing_share, packing_horizon
         The same under packing rows, where the share is for its cuts.
-    clique_rounds, weak_lp
-        If so many rounds of our cuts take more than this share off the LP's bound, the MILP starts again with the
+    clique_rounds
+        If so many rounds of our cuts show that the LP is weak, the MILP starts again with the
         clique cuts, and gets the general share.
     """
 
@@ -79,7 +80,6 @@ class FullMilp(Operator):
     packing_share: float = 0.2
     packing_horizon: float = 0.3
     clique_rounds: int = 2
-    weak_lp: float = 0.1
     most_work: float = 6.0
 
     def prepare(self) -> bool:
@@ -97,6 +97,9 @@ class FullMilp(Operator):
             self.least_share = self.general_share * (root_work <= self.general_horizon * context.horizon)
         elif self._progress.is_in_turns and self.large_root <= root_work <= self.packing_horizon * context.horizon:
             self.least_share = self.packing_share
+        self._is_affordable = self.least_share > 0
+        if not self._is_general and largest_tasks(context).size:  # A MILP over those alone gets more from the share.
+            self.least_share = 0.0
         self._kept_share = self.least_share
         if root_work <= self.small_root and problem.storage.crowd <= self.small_crowd:
             self.least_share = self.general_share
@@ -108,18 +111,19 @@ class FullMilp(Operator):
 
     def choose(self, call: Call) -> _Progress:
         lp = call.lp_or_zero
-        if lp.rounds >= self.clique_rounds and lp.tightening > self.weak_lp and not self._progress.has_cliques:
+        if lp.rounds >= self.clique_rounds and lp.is_weak and not self._progress.has_cliques:
             self.close()
             is_in_turns = self.context.solver_pauses and self.context.problem.is_milp
             self._progress = _Progress(is_in_turns=is_in_turns, has_cliques=True)
-            self._kept_share = self.general_share * (self._kept_share > 0)
+            self._kept_share = self.general_share * self._is_affordable
+            self.least_share = self._kept_share
         return self._progress
 
     def run(self, call: Call, choice: _Progress) -> Report:
         context = self.context
         if choice.prover is None:
             problem = presolve(call.best.problem, FOR_A_MILP).problem if self._is_general else context.problem
-            choice.prover = Prover(call.lp_or_zero.with_cliques(problem), self.may_pack)
+            choice.prover = Prover(call.lp_or_zero.with_cuts(problem, only_cliques=True), self.may_pack)
         prover = choice.prover
         solutions: list[tuple[float, Array]] = []
 

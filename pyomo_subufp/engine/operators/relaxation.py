@@ -25,8 +25,6 @@ class Relaxation(Operator):
         The share of the rest of the solve that the first round may take if it must, and that a later one may.
     least_round
         No round starts with less time left than this share of what the first one took.
-    weak_lp
-        The first LP is weak if the cuts take more than this share off its bound.
     """
 
     params: RelaxationParams = RelaxationParams()
@@ -38,7 +36,6 @@ class Relaxation(Operator):
     most_first_share: float = 0.55
     most_share: float = 0.65
     least_round: float = 0.9
-    weak_lp: float = 0.1
     least_work: float = 0.005
     work_per_run: float = 1e-5
 
@@ -74,7 +71,7 @@ class Relaxation(Operator):
         # The duals before any cuts and those after them are both informative, so the search gets their mean.
         # But those of a weak LP say little.
         first = first or lp
-        weight = 0.0 if lp.tightening > self.weak_lp else 0.5
+        weight = 0.0 if lp.is_weak else 0.5
         lp = replace(lp, dual_cost=weight * first.dual_cost + (1 - weight) * lp.dual_cost, first_dual=first.dual)
         return Report(work, lp=lp, detail=detail)
 
