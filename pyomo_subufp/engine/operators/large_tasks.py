@@ -17,7 +17,7 @@ from .fixed_charges import SearchUnderIndicators
 
 LEAST_RATIO = 3.0  # of a large task's profit to the median
 MOST_SHARE = 0.4  # of all tasks, that count as large
-LEAST_COUNT = 100
+LEAST_COUNT = 20
 
 
 def largest_tasks(context: Context) -> Array:
@@ -48,7 +48,8 @@ class LargeTasksMilp(Operator):
     Attributes
     ----------
     first_count, growth
-        The integer tasks of the first call, and their factor from one call to the next.
+        The integer tasks of the first call, or half the large ones if that is fewer; and their factor from one call to
+        the next.
     cut_rounds, gap, node_work
         The rounds of cuts that it waits for, the gap at which the MILP ends, and the least work of a node.
     work_per_nonzero, longest_start
@@ -71,7 +72,7 @@ class LargeTasksMilp(Operator):
 
     def prepare(self) -> bool:
         self._largest = largest_tasks(self.context)
-        self._count = self.first_count
+        self._count = min(self.first_count, math.ceil(len(self._largest) / 2))
         self.least_work = self.work_per_nonzero * self.context.problem.rows.matrix.nonzeros + self.rest.work(
             self.context
         )

@@ -57,6 +57,8 @@ class FullMilp(Operator):
         Beyond packing rows it keeps this share, unless the root node costs over so many times the whole solve.
     packing_share, packing_horizon
         The same under packing rows, where the share is for its cuts.
+    many_large_tasks
+        With so many it keeps no share under packing rows, since a MILP over those tasks alone gets more from it.
     clique_rounds
         If so many rounds of our cuts show that the LP is weak, the MILP starts again with the
         clique cuts, and gets the general share.
@@ -79,6 +81,7 @@ class FullMilp(Operator):
     general_horizon: float = 4.0
     packing_share: float = 0.2
     packing_horizon: float = 0.3
+    many_large_tasks: int = 100
     clique_rounds: int = 2
     most_work: float = 6.0
 
@@ -98,7 +101,7 @@ class FullMilp(Operator):
         elif self._progress.is_in_turns and self.large_root <= root_work <= self.packing_horizon * context.horizon:
             self.least_share = self.packing_share
         self._is_affordable = self.least_share > 0
-        if not self._is_general and largest_tasks(context).size:  # A MILP over those alone gets more from the share.
+        if len(largest_tasks(context)) >= self.many_large_tasks:
             self.least_share = 0.0
         self._kept_share = self.least_share
         if root_work <= self.small_root and problem.storage.crowd <= self.small_crowd:
