@@ -179,8 +179,8 @@ class CuttingPlanes:
         """The cuts in a mask over the rows, as integers again. Those whose floats may be rounded are left out."""
         rows, rhs = self._base.rows, self._base.rhs
         is_cut = among & (np.arange(rows.n_rows) >= self._own_rows) & (np.abs(rhs) < EXACT_INTEGERS)
-        cuts = rows.keep_rows(is_cut)
-        cuts = Rows.of(replace(cuts, coefficient=integers(cuts.coefficient)), integers(rhs[is_cut]))
+        matrix = rows.keep_rows(is_cut)
+        cuts = Rows.of(replace(matrix, coefficient=integers(matrix.coefficient)), integers(rhs[is_cut]))
         return cuts.keep(cuts.matrix.row_counts(np.abs(cuts.matrix.coefficient) >= EXACT_INTEGERS) == 0)
 
     def _binding(self, dual: Array) -> Array:

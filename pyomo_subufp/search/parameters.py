@@ -174,9 +174,9 @@ class EffortParams:
         moves are unusually long.
     setup_work, setup_sweeps
         Preparing and finishing a run.
-    plain_steps, block_steps, neighbour_steps
-        The inner steps of such a plain move; and those for a block of rows, and for each rectangle on the fullest
-        resource.
+    plain_steps, block_steps, resource_steps, neighbour_steps
+        The inner steps of such a plain move; and those for a block of rows, for each resource of a rectangle, and
+        for each rectangle on the fullest resource.
     cached_columns
         With this many columns, waiting for memory doubles the cost of a move.
     black_box_cost, sampling_power
@@ -191,7 +191,8 @@ class EffortParams:
     setup_sweeps: float = 10
     plain_steps: float = 25
     block_steps: float = 2
-    neighbour_steps: float = 1 / 3
+    resource_steps: float = 2.5
+    neighbour_steps: float = 0.8
     cached_columns: float = 400_000
     black_box_cost: float = 50
     sampling_power: float = 0.7

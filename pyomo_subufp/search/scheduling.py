@@ -57,7 +57,7 @@ class ReinsertionParams:
     penalty_steps: tuple[float, float] = (0.95, 1.15)
     penalty_range: tuple[float, float] = (0.02, 1e6)
     least_share: float = 0.05
-    visits_per_work: float = 1.5e8
+    visits_per_work: float = 1.1e8
     visits_per_call: float = 3e5
 
 

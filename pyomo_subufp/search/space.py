@@ -76,7 +76,9 @@ class Space:
         storage = self.problem.storage
         segments = self.layout.row_arguments
         blocks = (segments["stop_block"] - segments["first_block"]).sum() + len(segments["entry_row"]) / LEAST_FILL
-        steps = (blocks * effort.block_steps + storage.resources.nonzeros) / max(len(self.free), 1)
+        steps = (blocks * effort.block_steps + storage.resources.nonzeros * effort.resource_steps) / max(
+            len(self.free), 1
+        )
         steps += min(storage.crowd, self.params.most_neighbours) * effort.neighbour_steps
         steps += sum(term.function.evaluation_steps for term in self.problem.set_functions)
         return max(steps / effort.plain_steps, 1) * (1 + len(self.free) / effort.cached_columns)

@@ -158,7 +158,7 @@ class TimetableLayout:
         mine, theirs = short[mine], short[theirs]
         lag = (excess + np.bincount(self._row, self._if_placed, len(excess)))[self._row[mine]]
         precedes = (self._per_height[mine] < 0) & (self._per_height[theirs] > 0) & (dependent[self._row[mine]] < 0)
-        links = {}
+        links: Arguments = {}
         for name, is_link in (("partner", mine != theirs), ("predecessor", precedes & (lag > 0))):
             p, q = np.divmod(np.unique((self._rectangle[mine] * count + self._rectangle[theirs])[is_link]), count)
             links |= {f"first_{name}": offsets(p, count), name: q}

@@ -221,7 +221,8 @@ def test_a_feasible_start_is_never_made_worse(kind, method):
 
 def test_infeasible_unbounded_and_unknown_are_told_apart(m):
     m.free = pyo.Var()
-    m.sum = pyo.Constraint(expr=2 * sum(m.net.x.values()) - 4 * m.net.x[0] == 1)
+    m.z = pyo.Var(range(2), domain=pyo.Binary)  # so that presolve alone cannot see the parity
+    m.sum = pyo.Constraint(expr=2 * sum(m.net.x.values()) - 4 * m.net.x[0] - 2 * sum(m.z.values()) == 1)
     before = snapshot(m)
     assert solve(m).solver.termination_condition == "infeasible"
     results = solve(m, time_limit=0)

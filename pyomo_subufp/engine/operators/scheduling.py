@@ -40,7 +40,7 @@ class Scheduling(Operator):
     urgency: float = 100.0
     least_work: float = 0.01
     work_per_rectangle: float = 1e-4
-    most_work_per_rectangle: float = 0.04
+    most_work_per_rectangle: float = 0.02
     lp_share: float = 0.3
 
     def prepare(self) -> bool:
