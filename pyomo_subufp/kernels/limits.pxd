@@ -38,7 +38,6 @@ cdef class LimitSearch:
     cpdef take_over(self, const int8_t[::1] is_fixed)
     cpdef fill_by_ratio(self, double noise)
     cpdef run(self, Py_ssize_t moves, double temperature)
-    cdef inline double _uniform(self) noexcept nogil
     cdef inline double _score(self) noexcept nogil
     @cython.locals(drops=Py_ssize_t, kept=Py_ssize_t)
     cdef void _move(self, double temperature) noexcept nogil

@@ -113,9 +113,6 @@ class LimitSearch:
             for _ in range(moves if self.members else 0):
                 self._move(temperature)
 
-    def _uniform(self) -> float:
-        return (self.random.bits() + 0.5) / 4294967296.0
-
     def _score(self) -> float:
         return self.value + self.slack_price * (self.limit - self.marginals.value)
 
@@ -134,7 +131,7 @@ class LimitSearch:
         kept = self.members
         while self._insert_best(False, temperature):
             pass
-        if self.members and self._score() - before >= temperature * log(self._uniform()):
+        if self.members and self._score() - before >= temperature * log(self.random.uniform()):
             self._note_best()
             return
         while self.members > kept:
@@ -156,9 +153,9 @@ class LimitSearch:
             if size <= slack and not self.marginals.is_member[i] and self.barred_until[i] <= self.move_number:
                 gain = self.selection.insertion_gain(self.column[i])
                 if is_by_ratio:
-                    score = gain / max(size, 1e-100) * (1 + noise * self._uniform())
+                    score = gain / max(size, 1e-100) * (1 + noise * self.random.uniform())
                 else:
-                    score = gain - self.slack_price * size + 2 * noise * self._uniform()
+                    score = gain - self.slack_price * size + 2 * noise * self.random.uniform()
                 if gain > 0 and score > best_score:
                     best = i
                     best_score = score

@@ -9,3 +9,4 @@ cdef class Random:
     cdef uint64_t mix(self, uint64_t word) noexcept nogil
     cdef int64_t bits(self) noexcept nogil
     cdef int64_t below(self, int64_t count) noexcept nogil
+    cdef double uniform(self) noexcept nogil

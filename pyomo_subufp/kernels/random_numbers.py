@@ -28,3 +28,7 @@ class Random:
     def below(self, count: int) -> int:
         """A random integer from 0 to `count - 1`, where `count` is under 2**31."""
         return (self.bits() * count) >> 32
+
+    def uniform(self) -> float:
+        """A random number strictly between 0 and 1."""
+        return (self.bits() + 0.5) / 4294967296.0

@@ -30,7 +30,6 @@ cdef class Reinsertion:
     cpdef start(self, const int8_t[::1] state, const int64_t[::1] height, const double[::1] priority)
     @cython.locals(is_shift=bint, budget=double, end=int64_t, before=int64_t)
     cpdef run(self, int64_t visits, double temperature, double shift_share, double penalty_factor)
-    cdef inline double _uniform(self) noexcept nogil
     @cython.locals(seed=Py_ssize_t, loss=double)
     cdef void _move(self, bint is_shift, double temperature) noexcept nogil
     @cython.locals(p=Py_ssize_t)

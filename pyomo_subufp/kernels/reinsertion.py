@@ -109,9 +109,6 @@ class Reinsertion:
                 budget += (shift_share - is_shift) * (self.table.visits - before)
             self._save_best()
 
-    def _uniform(self) -> float:
-        return (self.random.bits() + 0.5) / 4294967296.0
-
     def _move(self, is_shift: bool, temperature: float) -> None:
         self.lifted_count = 0
         seed = self.random.below(self.count)
@@ -133,7 +130,7 @@ class Reinsertion:
                 loss if self.typical_loss == 0 else self.typical_loss * (1.01 if loss > self.typical_loss else 0.99)
             )
         if loss + self.penalty_factor * self._change_in_penalties() > -temperature * self.typical_loss * log(
-            self._uniform()
+            self.random.uniform()
         ):
             self._undo()
             return
@@ -170,7 +167,7 @@ class Reinsertion:
             if self.lifted_count < wanted:
                 base = self.lifted[self.random.below(1 + self.random.below(self.lifted_count))]
                 partners = self.first_partner[base + 1] - self.first_partner[base]
-                if partners and self._uniform() < self.partner_share:
+                if partners and self.random.uniform() < self.partner_share:
                     self._add(self.partner[self.first_partner[base] + self.random.below(partners)])
                 else:
                     self._add(self._neighbour(base, 4 if is_close else 1))
@@ -182,7 +179,9 @@ class Reinsertion:
                 k += 1
         by_size = self.random.below(2)
         for k in range(self.lifted_count):
-            self.priority[self.lifted[k]] = -self._uniform() * (self.rectangles.size[self.lifted[k]] if by_size else 1)
+            self.priority[self.lifted[k]] = -self.random.uniform() * (
+                self.rectangles.size[self.lifted[k]] if by_size else 1
+            )
         if self.random.below(2):
             self.priority[seed] = -1e300
 
@@ -238,7 +237,7 @@ class Reinsertion:
 
     def _noise(self) -> float:
         """Now and then a rectangle takes the worse of its two places, or is left out."""
-        if self._uniform() > self.noisy_share:
+        if self.random.uniform() > self.noisy_share:
             return 1.0
         return 1e3 * self.random.below(2)
 

@@ -66,7 +66,7 @@ class LPSolution:
     mixed_dual: Array | None = None
     first_dual: Array | None = None  # of the 0/1 rows, before any cut took a share of it
     strengthened: Program | None = None  # the linear rows, with the cuts that bind
-    solved: tuple[Program, Array] | None = None  # the whole LP with all its duals, if there are rectangles
+    solved: tuple[Program, Array] | None = None  # the LP itself with all its duals, if there are rectangles
     banded: BandSolution | None = None  # the best solution of the banded LP, whose point x then is
     cuts: Rows | None = None  # those that bind
     rounds: int = 0  # of cuts

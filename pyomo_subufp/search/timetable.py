@@ -85,27 +85,27 @@ class TimetableLayout:
         dependents = problem.dependents
         moves = problem.is_height | np.isin(np.arange(problem.n_cols), storage.owner[self.is_optional])
         exact = problem.rows.keep(~implied_by_storage(problem))
-        whole = IntervalMatrix.stack([problem.mixed, exact.matrix], problem.n_cols)
-        whole = replace(whole, coefficient=whole.coefficient.astype(float))
+        all_rows = IntervalMatrix.stack([problem.mixed, exact.matrix], problem.n_cols)
+        all_rows = replace(all_rows, coefficient=all_rows.coefficient.astype(float))
         unused = np.where(dependents.direction > 0, problem.lower, problem.upper)
         # A dependent without a bound on its cheap side is counted from a value that it cannot fall to.
         unused = np.where(np.isfinite(unused), unused, self._least_needs(base, moves))
         still = np.where(dependents.alone, unused, base * ~moves)
-        excess = whole.matvec(still) - np.append(problem.mixed_rhs, exact.rhs)
-        is_kept = (whole.row_counts(moves[whole.column]) > 0) & (
-            whole.row_counts(lp_only_columns(problem)[whole.column]) == 0
+        excess = all_rows.matvec(still) - np.append(problem.mixed_rhs, exact.rhs)
+        is_kept = (all_rows.row_counts(moves[all_rows.column]) > 0) & (
+            all_rows.row_counts(lp_only_columns(problem)[all_rows.column]) == 0
         )
-        of_dependents = whole.take(dependents.alone[whole.column] & is_kept[whole.start])
+        of_dependents = all_rows.take(dependents.alone[all_rows.column] & is_kept[all_rows.start])
         of_dependents = of_dependents.take(stable_order(of_dependents.column))
         soft, unit = of_dependents.start, np.abs(of_dependents.coefficient)
         columns, dependent = np.unique(of_dependents.column, return_inverse=True)
-        reach = np.zeros(whole.n_rows)
+        reach = np.zeros(all_rows.n_rows)
         far_end = np.where(dependents.direction > 0, problem.upper, problem.lower)
         reach[soft] = unit * np.abs(far_end - unused)[of_dependents.column]
         hard = np.flatnonzero(is_kept & np.isfinite(reach))
         tolerance = np.append(problem.float_rows.tolerance(base, strict=True) / 2, np.full(len(exact.rhs), 0.5))
-        row, column, coefficient = whole.take(moves[whole.column]).entries()
-        matrix = IntervalMatrix.of_entries(whole.n_rows, problem.n_cols, row, column, coefficient)
+        row, column, coefficient = all_rows.take(moves[all_rows.column]).entries()
+        matrix = IntervalMatrix.of_entries(all_rows.n_rows, problem.n_cols, row, column, coefficient)
         matrix = matrix.select_rows(np.append(soft, hard))
         scale = np.append(1 / unit, np.ones(len(hard)))
         return (

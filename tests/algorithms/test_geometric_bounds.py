@@ -82,8 +82,10 @@ def test_bands_tighten_the_bound_of_the_cuts(monkeypatch, operator):
 
 @pytest.mark.parametrize("options", [{"time_limit": 0}, {"method": "greedy"}])
 def test_no_bound_is_weaker_than_the_best_of_each_bag(options):
-    """The user's own at-most-one rows cross the bags, and would allow more."""
+    """The user's own at-most-one rows cross the bags, come before and after them, and would allow more."""
     tasks = {(bag, k): su.Task(0, 1, 1, bag + k, bag) for bag in range(1, 9) for k in range(4)}
     m = model_of(su.Instance.from_intervals(tasks, 5), "bag")
     m.apart = pyo.Constraint(range(1, 8), range(4), rule=lambda m, b, k: m.net.x[b, k] + m.net.x[b + 1, k] <= 1)
+    m.later = pyo.Block()
+    m.later.apart = pyo.Constraint(range(1, 7), range(4), rule=lambda _, b, k: m.net.x[b, k] + m.net.x[b + 2, k] <= 1)
     assert solve(m, **options).problem.upper_bound == sum(bag + 3 for bag in range(1, 9))

@@ -25,6 +25,7 @@ def job_shop(jobs, machines, seed=0, unit=1):
     rng = random.Random(seed)
     order = {j: rng.sample(range(machines), machines) for j in range(jobs)}
     works = {(j, k): su.Task(at, at + 1, unit * rng.randint(1, 9)) for j in order for k, at in enumerate(order[j])}
+    works = dict(rng.sample(list(works.items()), len(works)))  # A step may be listed before its predecessor.
     m = pyo.ConcreteModel()
     m.net = su.SAPTreeBlock(instance=su.Instance.from_intervals(works, unit * 9 * len(works)))
     m.net.x.fix(1)

@@ -1,4 +1,4 @@
-"""Objectives that are the user's own function: lazy greedy as the floor, `gains`, and `check=False`."""
+"""Objectives that are the user's own function: lazy greedy, `gains`, and `check=False`."""
 
 import math
 import random

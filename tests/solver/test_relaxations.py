@@ -5,7 +5,7 @@ import pytest
 
 import pyomo_subufp as su
 
-from ..support import LP_SOLVERS, Checker, model_of, need, one_edge, random_instance, snapshot, solve, transform
+from ..support import LP_SOLVERS, Checker, model_of, need, one_edge, random_instance, snapshot, solve, transform, tuned
 from ..support import violated_constraints as violated
 
 
@@ -110,9 +110,9 @@ def test_the_default_scope_starts_afresh_after_the_other():
     assert m.net.rectangles.active and solve(m).problem.lower_bound == 12
 
 
-def proved_value(m):
+def proved_pass(m):
     m.net.x["held"].fix(1)
-    return solve(m, method="cr", relaxation="rectangle").passes[0]["value"]
+    return solve(m, method="cr", relaxation="rectangle").passes[0]
 
 
 @pytest.mark.parametrize(("kind", "formulation"), [("sap", "capacity"), ("sap", "rectangle"), ("ufp", "rectangle")])
@@ -120,20 +120,23 @@ def test_the_proved_pass_sees_what_a_fixed_task_takes(kind, formulation):
     """Beside the held task there is room for one wide task or for all the thin ones."""
     tasks = {f"wide{i}": su.Task(0, 1, 32, 1.5) for i in range(12)} | {i: su.Task(0, 1, 1, 1) for i in range(32)}
     instance = su.Instance.from_intervals(tasks | {"held": su.Task(0, 1, 368, 0)}, 400)
-    assert proved_value(model_of(instance, kind, formulation=formulation)) == 32
+    found = proved_pass(model_of(instance, kind, formulation=formulation))
+    load = sum(tasks[i].demand * x for i, x in found["levels"][0]["point"]["net"].items())
+    assert found["value"] == 32 and load <= 32 + 1e-6
 
 
 def test_a_fixed_task_is_also_tried_at_the_top():
     """On the floor, the held task would block everything that has to pass the narrow edge."""
     tasks = {i: su.Task(0, 2, 1, 1) for i in range(8)} | {"held": su.Task(0, 1, 50, 0)}
     instance = su.Instance.from_intervals(tasks, {0: 100, 1: 8})
-    assert proved_value(model_of(instance, "sap")) == 8
+    assert proved_pass(model_of(instance, "sap"))["value"] == 8
 
 
 def test_a_plain_solve_finishes_the_proved_pass():
     instance = random_instance(0, "path", nodes=40, tasks=120, top=60)
     checker = Checker(instance)
-    results = solve(model_of(instance))
+    with tuned("cr", small_nonzeros=0, runs_per_work=1):  # as in a problem too large for a brief pass
+        results = solve(model_of(instance))
     assert results.solver.proved_pass
     fitting = sum(len(checker.path[i]) > 0 and checker.fits([i]) for i in instance.tasks)
     assert fitting <= sum(level["tasks"] for level in results.solver.levels if level["K"]) <= len(instance.tasks)

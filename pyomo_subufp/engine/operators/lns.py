@@ -21,8 +21,8 @@ class AdaptiveSize:
     """
 
     value: float | None
-    grow: float = 1.0
-    shrink: float = 1.0
+    grow: float
+    shrink: float
     least: float = 1.0
 
     def after(self, result: SubMipResult) -> AdaptiveSize:
