@@ -1,4 +1,4 @@
-"""Which requests should a tree network accept? Importing this package registers its solver and transformations."""
+"""Which requests should a network accept? Importing this package registers its solver and transformations."""
 
 import pyomo.environ  # noqa: F401  (registers the LP solvers that we can hand work to)
 
@@ -13,6 +13,7 @@ from .functions.saturated import SaturatedCoverage
 from .modeling import linearize as _linearize  # noqa: F401
 from .modeling import restrict as _restrict  # noqa: F401
 from .modeling.blocks import BagUFPBlock, SAPTreeBlock, UFPTreeBlock
+from .modeling.graph_blocks import SAPGraphBlock, UFPGraphBlock
 from .modeling.submodular import SubmodularFunction
 from .network.instance import Instance
 from .network.task import Task
@@ -31,9 +32,11 @@ __all__ = [
     "LogDeterminant",
     "MutualInformation",
     "ProbabilisticCoverage",
+    "SAPGraphBlock",
     "SAPTreeBlock",
     "SaturatedCoverage",
     "SubmodularFunction",
     "Task",
+    "UFPGraphBlock",
     "UFPTreeBlock",
 ]

@@ -16,6 +16,7 @@ from ..modeling.blackbox import box_of
 from ..modeling.expressions import summands
 from .places import Place
 from .report import chosen
+from .routed import option_values, option_variables
 from .side_rows import CannotJudge, SideRow, value_of
 
 
@@ -38,7 +39,7 @@ def _is_of_a_block(var: Any) -> bool:
     if parts is None:
         return False
     return (
-        any(var.parent_component() is component for component in (parts.x, parts.height))
+        any(var.parent_component() is component for component in (parts.x, parts.height, parts.option))
         or var.parent_block() is not parts.block
     )
 
@@ -60,8 +61,10 @@ class Admission:
         self._after[i] = True
         x = list(block._parts.x.values())
         self._fixed = {id(var): int(on) for var, on in zip(x, self._after)}
-        self._edge_of_flow = {id(problem_block): e for e, problem_block in enumerate(block._parts.flows)}
+        self._edge_of_flow = {id(flow): e for e, flow in enumerate(block._parts.flows)}
         self._stand_ins: dict[int, Any] = {id(x[j]): m.kept[j] for j in movable}
+        self._fixed |= option_values(block, self._after)
+        self._stand_ins |= {id(var): m.kept[j] for var, j in option_variables(block) if j is not None and j in m.kept}
         for key, var in placing.items():
             self._stand_ins[key] = stand_in = m.others.add()
             stand_in.domain, stand_in.bounds = var.domain, (var.value, var.value) if var.fixed else var.bounds
@@ -126,7 +129,7 @@ class Admission:
         m.del_component("cost")
         m.cost = pyo.Objective(expr=sum(costs))
         with muted("pyomo_subufp"):
-            results = pyo.SolverFactory("subufp").solve(m, time_limit=max(seconds, 0))
+            results = pyo.SolverFactory("subufp").solve(m, time_limit=max(seconds, 0), explain=False)
         status = str(results.solver.termination_condition)
         if status in ("optimal", "infeasible"):
             return status

@@ -13,6 +13,7 @@ from ..core.numbers import Exact, plain
 from .admission import Admission, placing_variables
 from .places import Place, drawing_places, height_range, neighbours, storage_places
 from .report import chosen, edge_capacities, edge_limits, stacks, unlimited
+from .routed import option_values, option_variables
 from .side_rows import CannotJudge, SideRow, Values, side_rows
 
 logger = logging.getLogger("pyomo_subufp")
@@ -34,18 +35,21 @@ def blocking(block: Any, i: int, removed: Sequence[int] = ()) -> list[Record]:
     mask[i] = True
     loads = data.exact_loads(mask)
     x = list(block._parts.x.values())
-    blocks = block._parts.flows
+    flows = block._parts.flows
     records = _overloaded_edges(block, i, loads)
     is_placed = stacks(block) and i in data.network.paths.column
     places = [place for place in storage_places(block, i, mask) if not place.in_the_way] if is_placed else []
     records = records or _lack_of_room(block, i, mask, has_no_place=is_placed and not places)
     records += [(x[i].name, None, 1)] * (x[i].fixed or x[i].ub == 0)
 
-    values: dict[int, Any] = {id(var): int(on) for var, on in zip(x, mask)} | dict(zip(map(id, blocks), loads))
+    values: dict[int, Any] = {id(var): int(on) for var, on in zip(x, mask)} | dict(zip(map(id, flows), loads))
     changed = {id(x[j]): x[j] for j in (i, *removed)}
-    changed |= {
-        id(problem_block): problem_block for problem_block, load, old in zip(blocks, loads, before) if load != old
-    }
+    changed |= {id(flow): flow for flow, load, old in zip(flows, loads, before) if load != old}
+    values |= option_values(block, mask)
+    for var, j in option_variables(block):
+        if j == i or j in removed:
+            changed[id(var)] = var
+            records += [(var.name, None, 1)] * (j == i and (var.fixed or var.ub == 0))
     rows = list(side_rows(block))
     placing = placing_variables(block, i, rows) if places else {}
     placed = [row for row in rows if row.mentions(placing)]

@@ -5,6 +5,7 @@ Each is the change in the objective for one more unit of a row's bound, as in Py
 
 from __future__ import annotations
 
+import logging
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -26,7 +27,11 @@ from ..reader.columns import Columns
 from ..reader.model import ModelReader
 from ..reader.objective import ObjectiveReader
 from ..reader.rows import RowList
+from ..search.link_prices import cheapest_routes
 
+logger = logging.getLogger("pyomo_subufp")
+
+GENERATION_SECONDS = 20.0
 SIMPLEX_SECONDS = 5.0  # for a relaxation; after that PDHG gets as long
 
 
@@ -71,6 +76,8 @@ def lp_duals(model: Any, backend: Backend, clock: Clock) -> Duals | None:
 def edge_duals(block: Any, backend: Backend) -> Array:
     """The dual of each of a block's numbered edges, in the LP relaxation of its whole model."""
     model_reader = ModelReader(block.model())
+    if model_reader.any_route_readers:
+        model_reader = _over_generated_routes(model_reader, backend)
     problem_block = next(
         (
             problem_block
@@ -93,6 +100,44 @@ def edge_duals(block: Any, backend: Backend) -> Array:
         )  # or else a row of the user's binds
         return model_reader.sense * of_block + 0.0
     raise ValueError(f"{block.name}: the LP relaxation of its model has no optimum, and so no duals")
+
+
+def _over_generated_routes(whole: ModelReader, backend: Backend) -> ModelReader:
+    """Column generation: the model over routes so many that no other would improve its LP relaxation.
+
+    It starts from the loaded routes, and adds each task's shortest path under the duals.
+    """
+    routings = whole.problem.routings
+    loaded = whole.start()[1]
+    routes = [[{tuple(route): None} if route else {} for route in of_block.as_lists()] for of_block in loaded]
+    prices = [np.ones((routing.resources, routing.graph.links)) for routing in routings]
+    rng = np.random.default_rng(0)
+    clock = Clock(GENERATION_SECONDS)
+    reader = whole
+    while reader is whole or not clock.over():
+        count = sum(len(known) for of_block in routes for known in of_block)
+        for routing, price, of_block in zip(routings, prices, routes):
+            for length in (price.sum(axis=0), *price[: len(price) * (len(price) > 1)]):
+                found = cheapest_routes(routing, length)[1].as_lists()
+                for known, route, stays in zip(of_block, found, routing.source == routing.sink):
+                    known.update({tuple(route): None} if route or stays else {})
+        if reader is not whole and count == sum(len(known) for of_block in routes for known in of_block):
+            return reader
+        blocks = [id(of_block.block) for of_block in whole.any_route_readers]
+        reader = ModelReader(whole.model, None, {key: [list(known) for known in r] for key, r in zip(blocks, routes)})
+        prices = _load_prices(reader, blocks, backend) or [rng.lognormal(size=price.shape) for price in prices]
+    logger.warning("The duals are those of the routes that were generated in %g s, and not final", GENERATION_SECONDS)
+    return reader
+
+
+def _load_prices(reader: ModelReader, blocks: list[int], backend: Backend) -> list[Array] | None:
+    """For the blocks of these ids, the duals of the capacities by resource and link; None if the LP has none."""
+    dual = _relaxation_duals(replace(reader.problem, storage=Storage.join([])), backend)
+    by_id = {id(of_block.block): block for of_block, block in zip(reader.readers, reader.problem.blocks)}
+    if dual is None:
+        return None
+    parts = [by_id[key] for key in blocks]
+    return [dual[p.first_row :][: len(p.network.capacity)].reshape(p.network.resources, -1) for p in parts]
 
 
 def _relaxation_duals(problem: Problem, backend: Backend) -> Array | None:

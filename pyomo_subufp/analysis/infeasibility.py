@@ -28,7 +28,7 @@ from ..problem.problem import Problem
 from ..reader.model import ModelReader, has_no_value
 from .report import edge_capacities
 
-LEAST_SECONDS = 10.0  # that it may take, if the time limit allows
+LEAST_SECONDS = 1.0  # that it may take, if the time limit allows
 SECONDS_PER_SECOND = 5  # or so many times as long as the solve took
 TRIAL_SHARE = 0.25  # of the time that is left
 MOST_NAMES = 30
@@ -89,8 +89,8 @@ class _Filter:
         return [_Suspect(var, []) for var in sorted(held, key=lambda var: size.get(id(var), 0))]
 
     def sentence(self) -> str | None:
-        if not self._is_infeasible(self._kept):
-            return None
+        if (text := self._without_route()) is not None:
+            return text
         self._drop(self._rows)
         self._drop(self._held)
         rows = [suspect for suspect in self._rows if suspect in self._kept]
@@ -105,6 +105,18 @@ class _Filter:
             + "; ".join(figures)
             + " (some of these may play no part)" * (not self._is_minimal)
         )
+
+    def _without_route(self) -> str | None:
+        for block in (block for block in self._blocks if block.instance._data.is_graph):
+            data = block.instance._data
+            if data.options is None:
+                has_route = data.digraph.distances(np.ones(len(data.links)), *data.task_ends) < np.inf
+            else:
+                has_route = np.diff(data.options.first) > 0
+            for name, x, is_fine in zip(data.ids, block._parts.x.values(), has_route):
+                if not is_fine and _held_at(x):
+                    return f"task {shown(name)} has no route, but {x.name} = 1"
+        return None
 
     def _bounds(self) -> str:
         variables = self._model.component_data_objects(Var, active=True)
@@ -170,10 +182,12 @@ class _Filter:
 
     def _least_load(self, block: Any, e: int, capacity: Exact, kept: set[_Suspect]) -> float:
         data = block.instance._data
+        if data.has_any_route:  # Its loads are no sums of binaries.
+            return 0.0
         paths = data.network.paths
         users = paths.column[(paths.start <= e) & (e < paths.stop)]
-        demand = np.array([float(data.demand[copy]) for copy in users.tolist()])
-        x = list(block._parts.x.values())
+        demand = np.array([float(data.option_demand[copy]) for copy in users.tolist()])
+        x = block._parts.loading
         taken = {id(suspect.component) for suspect in kept if not suspect.rows and _held_at(suspect.component)}
         fixed = float(demand @ [id(x[copy % len(x)]) in taken for copy in users.tolist()])
 

@@ -25,7 +25,7 @@ def height_range(block: Any, i: int) -> tuple[Exact, Exact]:
     """The least and the greatest height of task i, by its bounds and its bottleneck. They may cross."""
     height = list(block._parts.height.values())[i]
     low, high = (height.value, height.value) if height.fixed else height.bounds
-    most = bottlenecks(block, unlimited(block))[i] - block.instance._data.demand[i]
+    most = bottlenecks(block.instance._data, unlimited(block))[i] - block.instance._data.demand[i]
     return as_typed(low or 0), most if high is None else min(most, as_typed(high))
 
 

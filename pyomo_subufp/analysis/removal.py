@@ -21,6 +21,7 @@ from .admission import Admission, placing_variables
 from .blockers import blocking
 from .places import drawing_places, storage_places
 from .report import chosen, edge_capacities, edge_limits, stacks, unlimited
+from .routed import option_variables
 from .side_rows import side_rows
 
 logger = logging.getLogger("pyomo_subufp")
@@ -39,7 +40,8 @@ def cheap_removal(block: Any, i: int) -> list[Any] | None:
     data = block.instance._data
     x = list(block._parts.x.values())
     mask = chosen(block)
-    movable = [j for j in np.flatnonzero(mask).tolist() if not x[j].fixed and not x[j].lb]
+    held = {j for var, j in option_variables(block) if var.fixed or var.lb}
+    movable = [j for j in np.flatnonzero(mask).tolist() if not (x[j].fixed or x[j].lb or j in held)]
     if x[i].fixed or x[i].ub == 0 or not movable or (admission := _admission(block, i, mask, movable)) is None:
         return None
     kept = admission.model.kept
@@ -79,6 +81,7 @@ def _admission(block: Any, i: int, mask: Array, movable: list[int]) -> Admission
     moving = {id(var): var for var, on in zip(parts.x.values(), after) if on} | {
         id(running_sum): running_sum for running_sum in parts.flows
     }
+    moving |= {id(var): var for var, j in option_variables(block) if j is not None}
     for row in rows:
         if (row.mentions(moving) or row.mentions(placing)) and (body := admission.body_of(row)) is not None:
             admission.add_limit(body, row.constraint.lb, row.constraint.ub)
@@ -102,6 +105,7 @@ def _losses(block: Any, movable: list[int]) -> dict[int, float]:
         profit = [p.value for p in block.profit.values()]
         return {j: profit[j] for j in movable}
     task = {id(x[j]): j for j in movable}
+    task |= {id(var): j for var, j in option_variables(block) if j is not None and id(x[j]) in task}
     loss = dict.fromkeys(movable, 0.0)
     for factor, piece in summands(objective.expr):
         weight = -int(objective.sense) * pyo.value(factor)

@@ -12,6 +12,9 @@ from ..core.arrays import Array
 from ..core.numbers import Exact, as_typed, plain, sum_tolerance, uncertainty_of
 from ..modeling.blackbox import INTEGRALITY_TOLERANCE
 from ..modeling.origins import enforced
+from ..modeling.routes import ROUTING_FORM, as_routed, loaded_options
+from ..network.data import InstanceData
+from ..network.options import Option
 
 Records = tuple[list[str], list[tuple[Any, ...]]]
 
@@ -75,11 +78,30 @@ def task_records(block: Any) -> Records:
         (name, task.source, task.sink, *_demands(task.demand, data.resources), profit.value, task.bag, on)
         for (name, task), profit, on in zip(block.instance.tasks.items(), block.profit.values(), mask)
     ]
-    if not block._parts.is_storage:
-        return columns, rows
-    return [*columns, "height"], [
-        (*row, h.value if row[-1] else None) for row, h in zip(rows, block._parts.height.values())
-    ]
+    if data.has_choice:
+        options = [option if on else None for option, on in zip(loaded_options(block), mask)]
+        durations = [(task.duration,) * data.is_timeline for task in data.tasks.values()]
+        columns += ["duration"] * data.is_timeline + option_columns(data)
+        rows = [
+            (*row, *duration, *option_cells(data, option)) for row, duration, option in zip(rows, durations, options)
+        ]
+    if block._parts.is_storage:
+        columns.append("height")
+        rows = [(*row, h.value if on else None) for row, h, on in zip(rows, block._parts.height.values(), mask)]
+    return columns, rows
+
+
+def option_columns(data: InstanceData) -> list[str]:
+    """The columns of a table that say which option a task takes."""
+    if not data.has_choice:
+        return []
+    return ["start", "end"] if data.is_timeline else ["route", "backup"][: 1 + data.is_protected]
+
+
+def option_cells(data: InstanceData, option: Option | None) -> list[Any]:
+    if option is None:
+        return [None] * len(option_columns(data))
+    return [option[0][0], option[0][-1]] if data.is_timeline else [list(route) for route in option]
 
 
 def _demands(demand: Any, resources: list[Any]) -> list[Any]:
@@ -89,12 +111,16 @@ def _demands(demand: Any, resources: list[Any]) -> list[Any]:
 def exact_loads(block: Any) -> list[Exact]:
     """Exact for an integer solution; a fractional one counts with its shares."""
     data = block.instance._data
-    mask = chosen(block)
-    x = np.array([x.value or 0 for x in block._parts.x.values()], dtype=float)
-    if (np.abs(x - mask) <= INTEGRALITY_TOLERANCE).all():
-        return data.exact_loads(mask)
+    x = np.array([var.value or 0 for var in block._parts.loading], dtype=float)
+    if data.has_any_route:
+        form = block.component(ROUTING_FORM)
+        if form is not None and any(0.001 < (var.value or 0) < 0.999 for var in form.uses.values()):
+            return [as_typed(float(f"{flow.value or 0:.12g}")) for flow in block._parts.flows]
+        return as_routed(data, loaded_options(block)).exact_loads(x > 0.5)
+    if (np.abs(x - (x > 0.5)) <= INTEGRALITY_TOLERANCE).all():
+        return data.exact_loads(x > 0.5)
     paths = data.network.paths
-    loads = paths.row_sums((np.tile(x, data.copies) * np.array(data.demand, dtype=float))[paths.column])
+    loads = paths.row_sums((np.tile(x, data.copies) * np.array(data.option_demand, dtype=float))[paths.column])
     return [as_typed(float(f"{load:.12g}")) for load in loads]
 
 

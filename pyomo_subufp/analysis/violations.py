@@ -14,6 +14,7 @@ from ..modeling.origins import enforced
 from ..modeling.storage import height_faults
 from ..network.graphs import shown, some
 from .report import chosen, edge_capacities, edge_limits, exact_loads, stacks, unlimited
+from .routed import RoutedBlock, routed
 from .side_rows import ROW_TOLERANCE, CannotJudge, SideRow, side_rows
 
 NO_SOLUTION = "no solution is loaded: solve the model first, or give x values"
@@ -31,9 +32,12 @@ def violations(block: Any) -> list[str]:
         return [NO_SOLUTION]
     mask = chosen(block)
     lifted = unlimited(block)
-    faults = [*_variable_faults(block, mask), *_edge_faults(block, mask, lifted)]
+    view = routed(block)
+    faults = [*_variable_faults(block, mask), *_option_faults(view, mask), *_edge_faults(view, mask, lifted)]
     if stacks(block):
-        faults += height_faults(block, mask, [h.value for h in block._parts.height.values()], lifted)
+        faults += height_faults(
+            block, view.instance._data, mask, [h.value for h in block._parts.height.values()], lifted
+        )
     return list(dict.fromkeys([*faults, *_row_faults(block, mask)]))
 
 
@@ -49,6 +53,26 @@ def _variable_faults(block: Any, mask: Array) -> Iterator[str]:
         has_own_bounds = height.bounds != (0, parts.height_bound)  # the block's are checked with the overlaps
         if has_own_bounds and height.value is not None and _is_out_of_bounds(height, height.value):
             yield f"task {shown(name)} has the height {height.value}, outside its bounds {height.bounds}"
+
+
+def _option_faults(view: Any, mask: Array) -> Iterator[str]:
+    """An accepted task has one option, and a rejected one has none."""
+    if not isinstance(view, RoutedBlock):
+        return
+    data = view.block.instance._data
+    what = "start time" if data.is_timeline else "route"
+    for name, option, on in zip(data.ids, view.options, mask):
+        if on and option is None:
+            yield f"task {shown(name)} is accepted, but has no {what}"
+    taken = [0] * len(mask)
+    for var, i in zip(view._parts.loading, data.options.task.tolist()) if data.options else ():
+        is_taken = (var.value or 0) > 0.5
+        taken[i] += is_taken
+        if abs((var.value or 0) - is_taken) > INTEGRALITY_TOLERANCE or _is_out_of_bounds(var, is_taken):
+            yield f"{var.name} is {var.value}, not 0 or 1 within its bounds"
+    for name, count, on in zip(data.ids, taken, mask):
+        if count > on:
+            yield f"task {shown(name)} " + (f"has more than one {what}" if on else f"is rejected, but has a {what}")
 
 
 def _is_out_of_bounds(var: Any, value: float) -> bool:
@@ -68,9 +92,11 @@ def _row_faults(block: Any, mask: Array) -> Iterator[str]:
     """The bags, the restricted heights, and every row of the user's that has one of the block's variables."""
     parts = block._parts
     data = block.instance._data
-    values: dict[int, Any] = {id(x): 0 for x in parts.x.values() if x.value is None}
+    values: dict[int, Any] = {id(x): 0 for x in (*parts.x.values(), *parts.loading) if x.value is None}
     values |= dict(zip(map(id, parts.flows), exact_loads(block)))
-    of_block = {id(var): var for var in (*parts.x.values(), *parts.flows, *(parts.height or {}).values())}
+    of_block = {
+        id(var): var for var in (*parts.x.values(), *parts.loading, *parts.flows, *(parts.height or {}).values())
+    }
     rows = list(side_rows(block))
     if (rectangles := block.component("rectangles")) is not None:
         of_block |= {id(y): y for y in rectangles._record.y}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 SETUP_SHARE = 0.4  # of the time that is left
 LEAST_SETUP_SECONDS = 0.2
@@ -18,9 +18,13 @@ class Clock:
     """A deadline. Parts of it share the order to stop, and never outlast the whole.
 
     `work` is what has been charged to this clock or its parts. A solve without a deadline is limited by that.
+    `ends_if` is asked at each reading, on any thread. Once it says yes, the clock has stopped.
     """
 
-    def __init__(self, seconds: float | None = None, parent: Clock | None = None) -> None:
+    def __init__(
+        self, seconds: float | None = None, parent: Clock | None = None, ends_if: Callable[[], bool] | None = None
+    ) -> None:
+        self._ends_if = ends_if
         self.began = time.perf_counter()
         self._end = math.inf if seconds is None else self.began + seconds
         self.work = 0.0
@@ -36,6 +40,8 @@ class Clock:
         return time.perf_counter() - self.began
 
     def left(self) -> float:
+        if self._ends_if is not None and not self._stopped and self._ends_if():
+            self._stopped = True
         until_deadline = 0.0 if self._stopped else max(self._end - time.perf_counter(), 0.0)
         return until_deadline if self._parent is None else min(until_deadline, self._parent.left())
 
@@ -55,7 +61,13 @@ class Clock:
 
         Without that, a model that took all of the limit to read would get no solution from a step that is nearly free.
         """
-        return Clock(max(SETUP_SHARE * self.left(), LEAST_SETUP_SECONDS) if self.limited else None)
+        return Clock(
+            max(SETUP_SHARE * self.left(), LEAST_SETUP_SECONDS) if self.limited else None, None, self._is_cut_short
+        )
+
+    def _is_cut_short(self) -> bool:
+        """Whether the user has stopped the solve, as opposed to its having reached the deadline."""
+        return self.over() and self.interrupted
 
     def steps(self, most: float) -> Iterator[float]:
         """Before each of at most so many steps, the share of them or of the time that is used up, whichever is more."""

@@ -32,8 +32,10 @@ class Scaled:
         return integral if self.scale == 1 else plain(Fraction(integral) / self.scale)
 
 
-def scale_data(demand: Sequence[Exact], capacity: Sequence[Exact | None], heights: bool, finer: int = 1) -> Scaled:
-    """Scale to integers; a capacity of None is infinite.
+def scale_data(
+    demand: Sequence[Exact], capacity: Sequence[Exact | None], heights: bool, finer: int = 1, repeats: int = 1
+) -> Scaled:
+    """Scale to integers; a capacity of None is infinite. A sum may hold each demand as many as `repeats` times.
 
     With `heights` the unit divides a power of ten, is as much as `finer` times smaller than
     the data need, and capacities above the total demand are kept as far as floats allow, since the user
@@ -47,7 +49,7 @@ def scale_data(demand: Sequence[Exact], capacity: Sequence[Exact | None], height
         finite = [u for u in finite if type(u) is not Approximate]
     for denominator in {v.denominator for v in (*demand, *finite)}:
         needed = min(math.lcm(needed, denominator), 10**330)
-    most = LARGEST_SUM / max(Fraction(total), TINY)
+    most = LARGEST_SUM / max(Fraction(total) * repeats, TINY)
     if heights:
         decimal = math.gcd(needed, 10**330)
         needed = finer * (needed // decimal) * next(10**k for k in range(331) if 10**k % decimal == 0)

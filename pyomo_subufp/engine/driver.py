@@ -15,15 +15,16 @@ from ..functions.oracle import Oracle
 from ..mip.backend import Backend
 from ..mip.cutting_planes import LPSolution
 from ..mip.rays import has_ray
-from ..presolve import presolve
+from ..presolve import BESIDE_ANY_ROUTES, REDUCTIONS, presolve
 from ..problem.problem import Infeasible, Problem, Unbounded
+from ..problem.routing import Plan
 from ..search.local_search import LocalSearch
 from ..search.space import Space
 from ..search.state import State
 from . import portfolio
 from .allocation import OperatorStatistics
 from .incumbent import Incumbent
-from .operator import Call, Context, Operator
+from .operator import Call, Context, Operator, Restrict
 from .options import SolveOptions
 from .scheduler import Scheduler
 
@@ -48,6 +49,7 @@ class Driver:
     backend: Backend
     clock: Clock
     options: SolveOptions
+    restrict: Restrict | None = None
 
     def __post_init__(self) -> None:
         self.statistics: list[OperatorStatistics] = []
@@ -59,16 +61,17 @@ class Driver:
         """The operators' fields for the results."""
         return {name: value for stats in self.statistics for name, value in stats.operator.details().items()}
 
-    def solve(self, warm_start: Array | None = None) -> None:
+    def solve(self, warm_start: Array | None = None, warm_plan: Plan = ()) -> None:
         """Solve until the gap is closed, or the time or the work runs out. An infeasible `warm_start` is repaired."""
         best = self.best
         try:
-            if warm_start is not None and best.submit_original(warm_start, "start") > -math.inf:
+            if warm_start is not None and best.submit_original(warm_start, "start", plan=warm_plan) > -math.inf:
                 warm_start = None
             if not best.is_presolved:
-                best.reduce_to(presolve(best.problem, clock=self.clock.for_setup()))
+                reductions = BESIDE_ANY_ROUTES if best.problem.routings else REDUCTIONS
+                best.reduce_to(presolve(best.problem, reductions, self.clock.for_setup()))
             if not best.is_final:
-                self._search(best.presolved.problem, warm_start)
+                self._search(best.presolved.problem, warm_start, warm_plan)
             if best.is_refuted:
                 best.drop_refuted()
                 self.solve()
@@ -78,20 +81,21 @@ class Driver:
         except Unbounded:
             self.is_unbounded = True
 
-    def _search(self, problem: Problem, warm_start: Array | None) -> None:
+    def _search(self, problem: Problem, warm_start: Array | None, warm_plan: Plan) -> None:
         if has_ray(problem, self.backend, self.clock):
             return self._settle_ray(problem)
-        oracles = [term.function for term in problem.set_functions if isinstance(term.function, Oracle)]
+        oracles = problem.oracles
         for oracle in oracles:
             oracle.check = self.clock.check
         try:
             with suppress(OutOfTime):
                 search = self._first_solutions(problem, oracles)
-                self._schedule(self._context(search, warm_start))
+                self._schedule(replace(self._context(search, warm_start), warm_plan=warm_plan))
         finally:
             for oracle in oracles:
                 oracle.check = lambda: None
-        self._lower_rectangles(problem)
+        if not problem.routings:
+            self._lower_rectangles(problem)
 
     def _first_solutions(self, problem: Problem, oracles: list[Oracle]) -> LocalSearch:
         """Find a first solution and a first bound at once, and check the user's callables."""
@@ -103,13 +107,14 @@ class Driver:
         state.force(problem.origin)
         best.submit_solution(state.point(), "start")
         method = self.options.method
-        if oracles and not problem.auxiliaries and method == "auto":
+        has_greedy = method != "cr" and not problem.routings  # Greedy gives no routes.
+        if oracles and not problem.auxiliaries and method == "auto" and has_greedy:
             # Time may run out before each task has been valued once, so first they all count the same.
             arguments = np.concatenate([term.columns for term in problem.set_functions])
             gains = problem.linear + np.isin(np.arange(problem.n_cols), arguments)
             best.submit_solution(LocalSearch(space.for_linear_objective(gains), gains).greedy(), "greedy")
         search = LocalSearch(space, problem.marginals(problem.origin, problem.lower < problem.upper))
-        if method != "cr":
+        if has_greedy:
             for x in search.greedy_solutions() if oracles or method == "greedy" else [search.greedy()]:
                 best.submit_solution(x, "greedy")
         # The calls go to the solution first. No bound is taken from a callable before it has been checked.
@@ -131,8 +136,9 @@ class Driver:
         params = self.options.scheduler
         if warm_start is not None and self.options.method == "auto":
             warm_start = problem.rounded(warm_start)
-            repaired = search.at(warm_start).repaired(warm_start, LPSolution.zero(problem.n_cols))
-            self.best.submit_solution(repaired, "repair")
+            if not problem.routings:
+                repaired = search.at(warm_start).repaired(warm_start, LPSolution.zero(problem.n_cols))
+                self.best.submit_solution(repaired, "repair")
         return Context(
             problem=problem,
             search=search,
@@ -141,6 +147,7 @@ class Driver:
             is_timed=self.clock.limited,
             solver_pauses=self.backend.pauses,
             solve_part=None if self.options.is_part else self._solve_part,
+            restrict=self.restrict,
         )
 
     def _schedule(self, context: Context) -> None:
@@ -188,7 +195,7 @@ class Driver:
         any_solution = Incumbent(self.best.problem.with_linear_objective(nothing), 0.0)
         any_solution.reduce_to(replace(self.best.presolved, problem=problem.with_linear_objective(nothing)))
         if self.best.x is None:
-            Driver(best=any_solution, backend=self.backend, clock=self.clock, options=self.options).solve()
+            replace(self, best=any_solution).solve()
         if self.best.x is not None or any_solution.x is not None:
             raise Unbounded
         if any_solution.infeasible:

@@ -17,6 +17,7 @@ from ..core.numbers import EPSILON
 from ..presolve import Presolved
 from ..problem.float_rows import ROW_TOLERANCE
 from ..problem.problem import Problem
+from ..problem.routing import Plan
 
 logger = logging.getLogger("pyomo_subufp")
 
@@ -49,6 +50,8 @@ class Solution:
         Its value without the objective's offset, and by how much that may exceed the value of any exactly feasible one.
     is_strict
         Whether it satisfies the rows to their strict tolerance.
+    plan
+        The routes of the tasks that may take any.
     """
 
     x: Array
@@ -57,6 +60,7 @@ class Solution:
     value: float
     tolerance: float
     is_strict: bool
+    plan: Plan = ()
 
 
 class Incumbent:
@@ -183,15 +187,15 @@ class Incumbent:
             self._accept(found, stage)
         self.update_bound(other._bounds[-1][0], stage)
 
-    def submit_solution(self, x: Array, stage: str, ties: bool = False) -> float:
+    def submit_solution(self, x: Array, stage: str, ties: bool = False, plan: Plan = ()) -> float:
         """Keep x if it is better (or, with `ties`, as good). Returns its value: minus infinity if it is infeasible."""
-        return self.submit_original(self.presolved.postsolve(x), stage, ties)
+        return self.submit_original(self.presolved.postsolve(x), stage, ties, plan)
 
-    def submit_original(self, x: Array, stage: str, ties: bool = False) -> float:
+    def submit_original(self, x: Array, stage: str, ties: bool = False, plan: Plan = ()) -> float:
         """The same for a point in the columns of `problem`."""
         rows = self.problem.float_rows
         x = rows.nudged(x)
-        if not self.problem.feasible(x):
+        if not self.problem.feasible(x, plan):
             return -math.inf
         value = self.problem.value(x)
         if value < self.value or (value == self.value and not ties):
@@ -209,6 +213,7 @@ class Incumbent:
                 value=value,
                 tolerance=tolerance,
                 is_strict=is_strict,
+                plan=plan or self.problem.empty_plan,
             ),
             stage,
         )
@@ -240,7 +245,7 @@ class Incumbent:
             self.solution = None
             self._takes_only_strict = True
             if self._last_strict is not None:
-                self.submit_original(self._last_strict.original, "proof")
+                self.submit_original(self._last_strict.original, "proof", plan=self._last_strict.plan)
 
     def update_bound(self, bound: float, stage: str) -> None:
         """Take a proved bound, if it is better. Minus infinity says that there is no solution."""

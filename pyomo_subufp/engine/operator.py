@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from ..core.clock import Clock
 from ..mip.backend import Metered
 from ..mip.cutting_planes import LPSolution
 from ..problem.problem import Problem
+from ..problem.routing import Plan
 from ..search.local_search import LocalSearch
-from .incumbent import Incumbent
+from .incumbent import Incumbent, Solution
 from .pool import SolutionPool
 
 
@@ -54,6 +55,19 @@ class ScheduleParams:
     is_local: bool = False
 
 
+class Restricted(Protocol):
+    """A model over candidate routes, with its incumbent, and the ways for a solution into it and back."""
+
+    best: Incumbent
+
+    def start_from(self, solution: Solution) -> Array: ...
+
+    def in_whole_model(self, solution: Solution) -> tuple[Array, Plan]: ...
+
+
+Restrict = Callable[[list[list[list[list[int]]]], Clock], Restricted]  # by block and task, routes as lists of arcs
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Context:
     """What all the operators of one solve share. None of it changes.
@@ -65,13 +79,15 @@ class Context:
     horizon, is_timed
         The length of the solve: in seconds if it has a time limit, and otherwise in work for each call that is under
         way.
-    warm_start
-        A warm start that turned out to be infeasible.
+    warm_start, warm_plan
+        A warm start that turned out to be infeasible, and its routes.
     solver_pauses
         Whether the LP solver can interrupt a MILP and go on with it later.
     solve_part
         `solve_part(incumbent, call, budget)` runs the whole solver on an independent part, and returns the work that
         took. It is None inside such a part.
+    restrict
+        `restrict(candidates, clock)` reads the model again, with the tasks that may take any route held to candidates.
     """
 
     problem: Problem
@@ -79,8 +95,10 @@ class Context:
     horizon: float
     is_timed: bool = False
     warm_start: Array | None = None
+    warm_plan: Plan = ()
     solver_pauses: bool = False
     solve_part: Callable[[Incumbent, Call, float], float] | None = None
+    restrict: Restrict | None = None
 
 
 @dataclass(frozen=True, eq=False)

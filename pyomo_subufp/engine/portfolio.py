@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..kernels import IS_COMPILED
+from ..problem.data import ProblemBlock
 from ..problem.problem import Problem
 from ..search.parameters import AnnealingParams
 from .operator import Operator, ScheduleParams
@@ -23,6 +24,7 @@ from .operators.anneal_starts import (
 )
 from .operators.anneal_tuners import Adaptive, Evolution, Fixed, Race, Varied
 from .operators.bands import BandedLp, BandedMilp
+from .operators.candidates import CandidateRoutes
 from .operators.dynamic_programs import BeamSearch, KnapsackLists, WindowBounds
 from .operators.fixed_charges import Diving, IndicatorsAlone
 from .operators.flips import IndicatorFlips
@@ -36,7 +38,10 @@ from .operators.parts import IndependentParts
 from .operators.placement import FirstFitOrders, PackLpSelection, PeakReduction
 from .operators.relaxation import Relaxation, Rounding
 from .operators.replacement import Replacement
+from .operators.rerouting import Reroute
+from .operators.route_bounds import RouteBound
 from .operators.scheduling import Scheduling
+from .operators.slots import AssignSlots
 from .operators.surrogate import SurrogateSearch
 from .operators.swaps import TabuSwaps
 from .options import SolveOptions
@@ -53,12 +58,15 @@ WITHOUT_COMPILED_CODE = {
     "parts",
     "proof",
     "upward",
+    "prices",
+    "candidates",
 }
 
 
 def operators_for(problem: Problem, options: SolveOptions) -> list[Operator]:
     """New operators for one solve. Each then says for itself whether it applies."""
-    operators = {"auto": _auto, "cr": _cr, "upward": _upward, "greedy": _greedy}[options.method](problem, options)
+    of_method = {"auto": _auto, "cr": _cr, "upward": _upward, "greedy": _greedy}[options.method]
+    operators = (_any_routes if problem.routings else of_method)(problem, options)
     return [operator for operator in operators if IS_COMPILED or operator.name in WITHOUT_COMPILED_CODE]
 
 
@@ -66,6 +74,7 @@ def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
     has_rectangles = len(problem.storage.owner) > 0
     return [
         _repair(),
+        *(_slots(block, None) for block in problem.blocks if block.task is not None and block.storage is not None),
         FirstFitOrders(name="stacking", schedule=ScheduleParams(growth=0.5, overrun=10)),
         Scheduling(name="scheduling", schedule=ScheduleParams(prior=8.0, growth=1.0, parallel=True)),
         ContentionResolution(
@@ -101,6 +110,27 @@ def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
             may_pack=IS_COMPILED,
         ),
     ]
+
+
+def _any_routes(problem: Problem, options: SolveOptions) -> list[Operator]:
+    """The other methods run once, over candidate routes."""
+    bound = RouteBound(name="prices", schedule=ScheduleParams(prior=1.5, uses_solver=True))
+    if options.method != "auto":
+        once = ScheduleParams(prior=1e3, time_share=0.8, uses_solver=True)
+        alone = CandidateRoutes(name="candidates", schedule=once, is_alone=True)
+        return [alone, bound] if options.method == "cr" else [alone]
+    searches: list[Operator] = []
+    for number, routing in enumerate(problem.routings):
+        schedule = ScheduleParams(prior=6.0, growth=1.0, parallel=True)
+        searches.append(Reroute(name="rerouting", schedule=schedule, number=number))
+        searches += [_slots(b, number) for b in problem.blocks if b.storage and b.rectangles is routing.height_columns]
+    growing = ScheduleParams(prior=6.0, growth=0.5, parallel=True, uses_solver=True)
+    return [*searches, bound, CandidateRoutes(name="candidates", schedule=growing)]
+
+
+def _slots(block: ProblemBlock, number: int | None) -> Operator:
+    schedule = ScheduleParams(prior=30.0 if number is None else 6.0, growth=1.0, parallel=True)
+    return AssignSlots(name="slots", schedule=schedule, block=block, number=number)
 
 
 def _cr(problem: Problem, options: SolveOptions) -> list[Operator]:

@@ -48,6 +48,15 @@ class SetFunction(ABC):
     def marginals(self, chosen: Array, among: Array | None = None) -> Array:
         """f(S + i) - f(S - i) for every i; only entries in the mask `among` need be right."""
 
+    def gains(self, chosen: Array, elements: Array) -> Array:
+        """The `marginals` of some elements."""
+        return self.marginals(chosen, np.isin(np.arange(self.size), elements))[elements]
+
+    @property
+    def of_tasks(self) -> SetFunction:
+        """The function that this one applies to options; or else itself."""
+        return self
+
     @property
     def integer_step(self) -> int:
         """An integer of which every value is an exact multiple, or 0 if none is known."""

@@ -29,7 +29,8 @@ def claws(problem: Problem, x: Array) -> IntervalMatrix:
     parts = []
     for block in problem.blocks:
         network = block.storage
-        if network is not None and not network.duplex and network.resources == 1:  # Directed links form no claw.
+        # Directed links form no claw.
+        if network is not None and network.is_tree and not network.duplex and network.resources == 1:
             rectangles = number[block.rectangles]
             found = _claws_of_tree(network, load[rectangles]).spread(rectangles, len(storage.size))
             parts.append(

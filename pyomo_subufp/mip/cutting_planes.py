@@ -69,6 +69,7 @@ class LPSolution:
     solved: tuple[Program, Array] | None = None  # the LP itself with all its duals, if there are rectangles
     banded: BandSolution | None = None  # the best solution of the banded LP, whose point x then is
     cuts: Rows | None = None  # those that bind
+    link_prices: tuple[Array, ...] = ()  # for each block with any routes
     rounds: int = 0  # of cuts
     tightening: float = 0.0  # the share of the first LP's bound that they have taken off
 

@@ -36,7 +36,9 @@ class TangentPoints:
         functions += [auxiliary.function for auxiliary in problem.auxiliaries]
         self._is_curved = any(not function.has_exact_linearization and not function.black_box for function in functions)
         self._oracles = [term for term in problem.terms if term.function.black_box and problem.all_terms_submodular]
-        self._has_outer_approximations = any(isinstance(function, OuterApproximation) for function in functions)
+        self._has_outer_approximations = any(
+            isinstance(function.of_tasks, OuterApproximation) for function in functions
+        )
         self._weight = 0
 
     def start_from(self, incumbent: Array | None) -> None:

@@ -16,7 +16,8 @@ from pyomo.core.base.block import BlockData
 from ..core.arrays import Array
 from ..network.drawing import Drawing, HeightRule, TooLarge
 from ..network.instance import Instance
-from .edits import instance_refusal
+from .options import time_of
+from .rebuild import rebuild
 
 
 def _analysis() -> Any:
@@ -26,6 +27,9 @@ def _analysis() -> Any:
 
 class TreeBlockData(BlockData):
     """One network of a model: a scalar block, or a member of an indexed one. Its methods read the loaded solution.
+
+    Assigning to ``instance``, or to an entry of ``demand``, rebuilds the block in place. Tasks that keep their id keep
+    their variables. What cannot follow raises `ValueError`, and leaves the model as it was.
 
     Examples
     --------
@@ -44,8 +48,12 @@ class TreeBlockData(BlockData):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "instance" and name in self.__dict__ and value is not self._parts.current:
-            raise AttributeError(instance_refusal(self))
-        super().__setattr__(name, value)
+            self._assign_instance(value)
+        else:
+            super().__setattr__(name, value)
+
+    def _assign_instance(self, instance: Instance) -> None:
+        rebuild(self, instance)
 
     def selected(self) -> list[Any]:
         """The accepted tasks.
@@ -56,6 +64,42 @@ class TreeBlockData(BlockData):
             Their ids, in the instance's order.
         """
         return _analysis().selected(self)
+
+    def route(self, task: Hashable) -> list[Any] | None:
+        """The route of an accepted task.
+
+        Parameters
+        ----------
+        task : hashable
+            The task's id.
+
+        Returns
+        -------
+        list or None
+            Its nodes from source to sink, or None if it is rejected. Of a protected pair this is the first route, and
+            `task_table` has the backup.
+
+        Raises
+        ------
+        ValueError
+            If there is no such task.
+        """
+        return _analysis().route(self, task)
+
+    def time_of(self, moment: Any) -> float:
+        """A time in the unit of ``start`` and ``end``, for rows on deadlines and lateness.
+
+        Parameters
+        ----------
+        moment : number, date or datetime
+            A time of the kind that the tasks have.
+
+        Returns
+        -------
+        float
+            A number is itself. A date is counted in steps from the first time of the block's first instance.
+        """
+        return time_of(self._parts, moment)
 
     def violations(self) -> list[str]:
         """What the loaded solution violates: of this block's rows, and of any other row on its variables.
@@ -79,7 +123,8 @@ class TreeBlockData(BlockData):
         Returns
         -------
         list of dict, or pandas.DataFrame
-            Its data, ``selected`` and, for SAP, ``height``.
+            Its data and ``selected``. As far as they apply, also ``route`` and ``backup``, ``start`` and ``end``, and
+            ``height``.
         """
         return _analysis().task_table(self, frame)
 
@@ -123,7 +168,8 @@ class TreeBlockData(BlockData):
         -------
         list of dict, or pandas.DataFrame
             ``constraint``, ``edge`` and ``excess``, which is None for a row that cannot be judged. It is empty if
-            the task fits.
+            the task fits. A task with options is judged on the one that comes closest, which is given as ``route`` or
+            ``start``.
 
         Raises
         ------
@@ -142,6 +188,21 @@ class TreeBlockData(BlockData):
         """
         _analysis().to_csv(self, target)
 
+    def read_csv(self, source: Any) -> None:
+        """Load a plan that `to_csv` wrote into the block's variables, so that `violations` can check it.
+
+        Parameters
+        ----------
+        source : path or open file
+            The plan.
+
+        Raises
+        ------
+        ValueError
+            With the line and the task, if the plan does not match the instance. Nothing is loaded then.
+        """
+        _analysis().read_csv(self, source)
+
     def _lifted(self) -> Array:
         """The mask of numbered edges whose limit is deactivated."""
         return np.array(
@@ -151,6 +212,11 @@ class TreeBlockData(BlockData):
 
     def _drawing(self, rule: HeightRule, afresh: bool = True) -> Drawing:
         """The Rectangle-LP's data under `rule`, on its own or as a narrowing of the block's `rectangles`."""
+        if self.instance._data.has_choice:
+            raise ValueError(
+                f"{self.name}: the Rectangle-LP and subufp.restrict_heights need a tree with one path for each task, "
+                "not routes= or tasks with a duration"
+            )
         try:
             if not afresh:
                 return self.rectangles._record.drawing.narrowed(rule)
@@ -163,4 +229,7 @@ class TreeBlockData(BlockData):
             ) from None
 
 
-CARRIED_METHODS = ("selected", "violations", "task_table", "edge_table", "blockers", "to_csv", "_lifted", "_drawing")
+CARRIED_METHODS = (
+    *("selected", "violations", "task_table", "edge_table", "blockers", "to_csv", "read_csv"),
+    *("_lifted", "_drawing", "_assign_instance"),
+)

@@ -1,4 +1,4 @@
-"""The blocks: Unsplittable Flow, Bag-UFP and Storage Allocation on a tree. `components` has their rows."""
+"""The blocks: Unsplittable Flow, Bag-UFP and Storage Allocation. `components` has their rows."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from pyomo.core.base.global_set import UnindexedComponent_index, UnindexedCompon
 from pyomo.core.base.initializer import Initializer
 from pyomo.environ import BuildAction
 
-from ..core.memory import require_memory
 from ..network.graphs import shown
 from ..network.instance import Instance
-from . import components
+from . import components, rectangles
 from .block_data import CARRIED_METHODS, TreeBlockData
+from .declarations import Declarations
 from .parts import CarriedMethod, Parts
 
 
@@ -27,24 +27,29 @@ class _Recipe:
     instance_rule: Any
     formulation: str
     storage: bool
+    takes_graphs: bool = False
 
     def instance(self, block: Any, index: Any) -> Instance:
         instance = self.instance_rule(block.parent_block(), index)
         if not isinstance(instance, Instance):
             raise TypeError(f"the instance rule of {block.name} must return an Instance, not {type(instance).__name__}")
-        tasks, edges = len(instance._data.demand), len(instance._data.capacity)
-        size = components.BYTES_PER_TASK * tasks + components.BYTES_PER_EDGE * edges
-        require_memory(size, f"{block.name}, with {tasks:,} tasks and {edges:,} edges,")
+        if reason := components.wrong_kind(instance._data, self.takes_graphs):
+            raise ValueError(f"{block.name}: {reason}")
+        components.check_size(block, instance)
         return instance
 
     def build(self, block: Any, instance: Instance) -> None:
         block.del_component("_pending")
         block._parts = Parts(instance, self.storage)
+        block._parts.takes_graphs = self.takes_graphs
         kind = type(block) if isinstance(block, TreeBlockData) else TreeBlockData
-        for name in CARRIED_METHODS:
+        has_windows = instance._data.step is not None
+        for name in (*CARRIED_METHODS, *["route"] * self.takes_graphs, *["time_of"] * has_windows):
             setattr(block, name, CarriedMethod(getattr(kind, name), block._parts))
         with PauseGC():  # collections would rescan the growing model again and again
-            components.build(block, instance, self.formulation, self.storage)
+            components.build(Declarations(block), instance, self.storage)
+            if self.formulation == "rectangle":
+                rectangles.draw(block, block._drawing("all"))
 
 
 def _build_if_moved(block: Any) -> None:
@@ -55,10 +60,11 @@ def _build_if_moved(block: Any) -> None:
 
 
 class TreeBlock(Block):
-    """What the three blocks share. `instance` is an `Instance`, a mapping by index, or a rule that returns one."""
+    """What the blocks share. `instance` is an `Instance`, a mapping by index, or a rule that returns one."""
 
     _ComponentDataClass = TreeBlockData
     _stores = False
+    _takes_graphs = False
     _kinds: ClassVar[tuple[type, type]]
 
     def __new__(cls, *index: Any, **options: Any) -> Any:
@@ -71,7 +77,7 @@ class TreeBlock(Block):
             raise ValueError(f"formulation must be 'capacity' or 'rectangle', not {formulation!r}")
         if not (isinstance(instance, Instance) or callable(instance) or (index and hasattr(instance, "items"))):
             raise TypeError(f"instance must be an Instance or a rule that returns one, not {type(instance).__name__}")
-        self._recipe = _Recipe(Initializer(instance), formulation, self._stores)
+        self._recipe = _Recipe(Initializer(instance), formulation, self._stores, self._takes_graphs)
         if isinstance(self, BlockData):
             BlockData.__init__(self, component=self)
         Block.__init__(self, *index, **options)
@@ -113,6 +119,10 @@ class UFPTreeBlock(TreeBlock):
 
     With several resources, what goes by edge is indexed by ``(u, v, resource)``, and ``demand`` by
     ``(task, resource)``. In a duplex instance each direction is an edge.
+
+    If tasks have a ``duration``, the binary ``option[i, k]`` says whether task i takes its start time number k, and
+    ``one_option[i]`` makes :math:`x_i` their sum. The expressions ``start[i]`` and ``end[i]`` give the chosen times,
+    and are 0 for a rejected task.
 
     The block has no objective of its own. `TreeBlockData` has the methods that read a solution.
 

@@ -6,35 +6,23 @@ import math
 from collections.abc import Hashable
 from typing import Any
 
-from pyomo.core.expr.numvalue import NumericValue
 from pyomo.environ import NonNegativeIntegers, NonNegativeReals
 from pyomo.gdp.disjunct import DisjunctData
 
 from ..core.numbers import Exact, plain
 from ..network.graphs import amount, shown
 from .labels import EdgeParam
+from .pairwise import linear_form
 from .parts import Limit
-from .storage import linear_form
 
 FORM = "_no_overlap_form"
 
 
 class CapacityParam(EdgeParam):
-    """Its entries are plain numbers, as those of any Param that is not mutable, and yet can be assigned to."""
-
-    def _setitem_impl(self, index: Hashable, obj: Any, value: Any) -> Any:
-        if not self._constructed:
-            return super()._setitem_impl(index, obj, value)
-        self.store_values({index: value})
-        return self._data[index]
-
     def store_values(self, new_values: Any, check: bool = True) -> None:
         """Assign to several edges, given as a mapping or as one number for all. On an error none is changed."""
-        given = new_values.items() if hasattr(new_values, "items") else [(key, new_values) for key in self]
         changes = {}
-        for index, value in given:
-            key = self._validate_index(index)
-            number = value() if isinstance(value, NumericValue) else value
+        for key, number in self._assignments(new_values).items():
             capacity = amount(number, f"{self.name}: the capacity of edge {shown(key)}")
             if _shown(capacity) != self._data[key]:
                 changes[key] = capacity
@@ -52,7 +40,7 @@ def _change(block: Any, changes: dict[Hashable, Exact | None]) -> None:
     numbers = parts.instance._data.edge_number
     edges = {key: int(numbers[parts.edge_position[key]]) for key in changes}
     for key, e in edges.items():
-        if reason := _obstacle(block, e):
+        if reason := obstacle(block, [parts.limits[e]]):
             raise ValueError(f"{block.name}: the capacity of edge {shown(key)} cannot be changed, since {reason}")
     before = block.instance
     for key, capacity in changes.items():
@@ -75,15 +63,16 @@ def _change(block: Any, changes: dict[Hashable, Exact | None]) -> None:
         _widen_heights(block, [capacity for capacity in changes.values() if capacity is not None])
 
 
-def _obstacle(block: Any, e: int) -> str | None:
-    """Something that has the old capacity built in, and cannot be made anew without losing what the user did."""
-    constraint, expression, _, _ = block._parts.limits[e]
+def obstacle(block: Any, limits: list[Limit]) -> str | None:
+    """Something that has the old data built in, and cannot be made anew without losing what the user did."""
     if (rectangles := block.component("rectangles")) is not None:
         return (
             f"{rectangles.name} was built from it. Change it first, or delete that block and restrict the heights again"
         )
-    if constraint.parent_block() is None or constraint.expr is not expression:
-        return f"its row of {block._parts.capacity_limit.name} was rewritten or deleted. Change that row instead"
+    for constraint, expression, _, _ in limits:
+        if constraint.parent_block() is None or constraint.expr is not expression:
+            row = block._parts.capacity_limit.name
+            return f"its row of {row} was rewritten or deleted. Change that row instead"
     above = block
     while above is not None:
         if isinstance(above, DisjunctData) and above.transformation_block is not None:

@@ -1,4 +1,4 @@
-"""The components of a tree block.
+"""The components of a block. `options` has those for routes and start times.
 
 capacity_limit   load[e] = sum of demand[i] x[i] over the tasks through e <= capacity[e]
 one_per_bag      sum of x[i] over a bag <= 1
@@ -9,103 +9,166 @@ no_overlap       0 <= height[i] <= bottleneck - demand[i], and chosen tasks that
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.environ import Binary, Constraint, Expression, NonNegativeIntegers, NonNegativeReals, Param, Reals, Var
 
+from ..core.memory import require_memory
 from ..core.numbers import plain
+from ..network.data import InstanceData
 from ..network.graphs import some
 from ..network.instance import Instance
-from . import rectangles
 from .capacities import CapacityParam
+from .declarations import Declarations
 from .edits import freeze_data
-from .labels import DemandParam, EdgeConstraint, EdgeExpression, indices_of, ordered_set
+from .labels import DemandParam, EdgeConstraint, EdgeExpression, indices_of
 from .loads import load_expressions
+from .options import declare_options, declare_routing, loaded_routes
 from .parts import Limit
+from .routes import route_variables
 from .storage import NoOverlap
 
 BYTES_PER_TASK = 900  # that the components take, at least
 BYTES_PER_EDGE = 900
 
 
-def build(block: Any, instance: Instance, formulation: str, storage: bool) -> None:
-    """Declare the components for `instance` on `block`; with `storage`, those of SAP too."""
+def wrong_kind(data: InstanceData, takes_graphs: bool) -> str | None:
+    if data.is_graph and not takes_graphs:
+        return "an Instance with routes= needs a UFPGraphBlock or a SAPGraphBlock"
+    return None
+
+
+def check_size(block: Any, instance: Instance) -> None:
+    data = instance._data
+    tasks, edges = len(data.option_demand), len(data.capacity)
+    what = "tasks" if data.options is None else "options"
+    size = BYTES_PER_TASK * tasks + BYTES_PER_EDGE * edges
+    require_memory(size, f"{block.name}, with {tasks:,} {what} and {edges:,} edges,")
+
+
+def build(declare: Declarations, instance: Instance, storage: bool) -> None:
+    """Declare the components for `instance`, or bring them up to date; with `storage`, those of SAP too."""
+    block = declare.block
+    parts = block._parts
     data = instance._data
     tasks = indices_of(data.ids, "the tasks")
     edges = indices_of(data.edges, "the edges")
     if any(isinstance(node, tuple) for node in data.nodes):
-        indices_of([*data.links, *((v, u) for u, v in data.links)], "the edges")
+        indices_of([*dict.fromkeys([*data.links, *((v, u) for u, v in data.links)])], "the edges")
     if storage and data.copies > 1:
         raise ValueError(f"{block.name}: storage allocation takes one resource, not {some(data.resources)}")
-    block.instance = instance
-    block.NODES = ordered_set(indices_of(data.nodes, "the nodes"), "nodes")
-    block.EDGES = ordered_set(edges if data.copies == 1 else indices_of(data.arcs, "the edges"), "edges (u, v)", 2)
-    block.TASKS = ordered_set(tasks, "tasks")
-    block.RESOURCES = ordered_set(indices_of(data.resources, "the resources"), "named resources")
-    limited, demanded, demands = block.EDGES, block.TASKS, tasks
+    before = parts.current._data if declare.is_rebuild else None
+    old_routes = loaded_routes(block) if declare.is_rebuild and data.has_any_route else {}
+    if before is not None:
+        _keep_loads_of_turned_edges(declare, edges)
+    declare.assign(block, instance=instance)
+    parts.forget_edges()
+    declare.assign(parts, instance=instance, current=instance, flows=[], balances=[], relaxation_drawing=None)
+    declare.set("NODES", indices_of(data.nodes, "the nodes"), "nodes")
+    limited = declare.set("EDGES", edges if data.copies == 1 else indices_of(data.arcs, "the edges"), "edges (u, v)", 2)
+    demanded = declare.set("TASKS", tasks, "tasks")
+    declare.set("RESOURCES", indices_of(data.resources, "the resources"), "named resources")
+    demands = tasks
     if data.copies > 1:
         demands = indices_of([(task, name) for name in data.resources for task in data.ids], "the tasks' resources")
-        limited = block._EDGE_RESOURCES = ordered_set(edges, "(u, v, resource)", 3)
-        demanded = block._TASK_RESOURCES = ordered_set(demands, "(task, resource)", 2)
+        limited = declare.set("_EDGE_RESOURCES", edges, "(u, v, resource)", 3)
+        demanded = declare.set("_TASK_RESOURCES", demands, "(task, resource)", 2)
     capacity = [math.inf if u is None else plain(u) for u in data.capacity]
-    profit = [plain(task.profit) for task in data.tasks.values()]
-    block.capacity = CapacityParam(limited)
-    block.capacity.fill(zip(edges, capacity))
-    block.demand = DemandParam(demanded)
-    block.demand.fill(zip(demands, map(plain, data.demand)))
-    block.profit = Param(block.TASKS, mutable=True, within=Reals)
-    block.profit.construct()
-    block.profit.store_values(dict(zip(tasks, profit)), check=False)
-    for task, entry in block.profit.items():
-        entry._index = task  # which Pyomo leaves out when it skips its check
-    block.x = Var(block.TASKS, domain=Binary, doc="1 if the task is accepted")
-    block._parts.x = block.x
-    worth = [MonomialTermExpression(pair) for pair in zip(block.profit.values(), block.x.values())]
-    block.total_profit = Expression(expr=LinearExpression(worth))
-    _limit_loads(block, edges, capacity)
-    _limit_bags(block)
+    _fill(declare, declare.indexed("capacity", CapacityParam, limited), zip(edges, capacity))
+    _fill(declare, declare.indexed("demand", DemandParam, demanded), zip(demands, map(plain, data.demand)))
+    _declare_choice(declare, data, tasks)
+    if data.options is not None or parts.option is not None:
+        declare_options(declare, data, before)
+    loads = declare_routing(declare, data, old_routes) if data.has_any_route else load_expressions(declare, data)
+    _limit_loads(declare, edges, loads, capacity)
+    _limit_bags(declare)
     if storage:
-        _stack(block)
+        _stack(declare)
     freeze_data(block)
-    if formulation == "rectangle":
-        rectangles.draw(block, block._drawing("all"))
 
 
-def _limit_loads(block: Any, edges: list[Hashable], capacity: list[float]) -> None:
-    data = block.instance._data
-    loads = load_expressions(block, data)
-    block.load = EdgeExpression(block.capacity.index_set())
-    block.capacity_limit = EdgeConstraint(block.capacity.index_set())
-    block._parts.capacity_limit = block.capacity_limit
-    block._parts.limits = [None] * len(edges)  # by edge number, to tell whether the user changed one
-    for key, limit, e in zip(edges, capacity, data.edge_number.tolist()):
-        load = block.load.put(key, loads[e])
-        constraint = block.capacity_limit.put(key, load <= limit)
-        block._parts.limits[e] = Limit(constraint, constraint.expr, load, load.expr)
+def _keep_loads_of_turned_edges(declare: Declarations, edges: list[Hashable]) -> None:
+    """An edge that the new instance names in the other direction keeps its load and its limit."""
+    block = declare.block
+    turned = block._parts.turned_edges
+    for component in (block.load, block.capacity_limit):
+        renamed = {turned[key]: key for key in edges if turned.get(key) in component._data}
+        declare.set_entries(component, {renamed.get(key, key): entry for key, entry in component._data.items()})
 
 
-def _limit_bags(block: Any) -> None:
+def _fill(declare: Declarations, parameter: Any, entries: Iterable[tuple[Hashable, float]]) -> None:
+    """Give a Param entries that are known to be right, which spares Pyomo's check of each."""
+    parameter.construct()
+    declare.assign(parameter, _data=dict(entries))
+
+
+def _declare_choice(declare: Declarations, data: InstanceData, tasks: list[Hashable]) -> None:
+    """`profit`, `x` and `total_profit`."""
+    block = declare.block
+    profits = dict(zip(tasks, (plain(task.profit) for task in data.tasks.values())))
+    profit = declare.indexed("profit", Param, block.TASKS, mutable=True, within=Reals)
+    profit.construct()
+    for entry in profit._data.values():
+        declare.assign(entry, _value=None)
+    profit.store_values(profits, check=False)
+    for task, entry in profit.items():
+        entry._index = task  # which Pyomo leaves out when it skips its check
+    old = {} if declare.is_new("x") else dict(block.x._data)
+    x = block._parts.x = declare.indexed("x", Var, block.TASKS, domain=Binary, doc="1 if the task is accepted")
+    if declare.is_rebuild:
+        for task in old.keys() - profits.keys():
+            declare.assign(old[task], _lb=0, _ub=0, _value=0, _fixed=True)
+        for task in profits.keys() - old.keys():  # It may have been there before, and then was held at 0.
+            declare.assign(x[task], _lb=None, _ub=None, _value=None, _fixed=False)
+    worth = [MonomialTermExpression(pair) for pair in zip(profit.values(), x.values())]
+    declare.scalar("total_profit", Expression, LinearExpression(worth))
+
+
+def _limit_loads(declare: Declarations, edges: list[Hashable], loads: list[Any], capacity: list[float]) -> None:
+    block = declare.block
+    numbers = block.instance._data.edge_number.tolist()
+    load = declare.indexed("load", EdgeExpression, block.capacity.index_set())
+    rows = declare.indexed("capacity_limit", EdgeConstraint, block.capacity.index_set())
+    entries = list(declare.formulas(load, zip(edges, map(loads.__getitem__, numbers))))
+    formulas = (entry <= limit for entry, limit in zip(entries, capacity))
+    limits: list[Any] = [None] * len(edges)  # by edge number, to tell whether the user changed one
+    for e, entry, row in zip(numbers, entries, declare.formulas(rows, zip(edges, formulas))):
+        limits[e] = Limit(row, row.expr, entry, entry.expr)
+    declare.assign(block._parts, capacity_limit=rows, limits=limits)
+
+
+def _limit_bags(declare: Declarations) -> None:
+    block = declare.block
     bags = block.instance._data.bags
     x = list(block.x.values())
-    block.BAGS = ordered_set(indices_of(list(bags), "the bags"), "bags")
-    block.one_per_bag = Constraint(block.BAGS)
-    block._parts.one_per_bag = block.one_per_bag
-    for key, members in zip(block.BAGS, bags.values()):
-        block.one_per_bag[key] = LinearExpression([x[i] for i in members]) <= 1
+    keys = declare.set("BAGS", indices_of(list(bags), "the bags"), "bags")
+    rows = declare.indexed("one_per_bag", Constraint, keys)
+    formulas = (LinearExpression([x[i] for i in members]) <= 1 for members in bags.values())
+    made = [row.expr for row in declare.formulas(rows, zip(keys, formulas))]
+    declare.assign(block._parts, one_per_bag=rows, bag_expressions=made)
 
 
-def _stack(block: Any) -> None:
+def _stack(declare: Declarations) -> None:
+    """`height` and `no_overlap`. In a rebuild, a height keeps any bound or domain that the user has given it."""
+    block = declare.block
+    parts = block._parts
     data = block.instance._data
     scaled = data.storage_network.data
-    block._integer = all(v is None or v.denominator == 1 for v in (*data.demand, *data.capacity))
-    domain = NonNegativeIntegers if block._integer else NonNegativeReals
-    block._parts.height_bound = scaled.in_user_units(scaled.ceiling)
-    block.height = Var(block.TASKS, domain=domain, bounds=(0, block._parts.height_bound), initialize=0)
-    block.no_overlap = Constraint(
-        expr=NoOverlap(block._parts).applied_to([*block.x.values(), *block.height.values()]) <= 0
-    )
-    block._parts.no_overlap_expression = block.no_overlap.expr
-    block._parts.height = block.height
-    block._parts.no_overlap = block.no_overlap
+    is_integer = all(v is None or v.denominator == 1 for v in (*data.demand, *data.capacity))
+    domain = NonNegativeIntegers if is_integer else NonNegativeReals
+    bound = scaled.in_user_units(scaled.ceiling)
+    old = {} if declare.is_new("height") else dict(block.height._data)
+    height = declare.indexed("height", Var, block.TASKS, domain=domain, bounds=(0, bound), initialize=0)
+    for task, var in height.items() if declare.is_rebuild else ():
+        if task not in old:
+            declare.assign(var, _lb=0, _ub=bound, _domain=domain, _value=0, _fixed=False)
+        if var.ub == parts.height_bound:
+            declare.assign(var, _ub=bound)
+        if var.domain is (NonNegativeIntegers if block._integer else NonNegativeReals):
+            declare.assign(var, _domain=domain)
+    declare.assign(block, _integer=is_integer)
+    overlaps = NoOverlap(parts).applied_to([*block.x.values(), *height.values(), *route_variables(parts)])
+    row = declare.scalar("no_overlap", Constraint, overlaps <= 0)
+    declare.assign(parts, height=height, height_bound=bound, no_overlap=row, no_overlap_expression=row.expr)

@@ -6,7 +6,7 @@ from typing import Any
 
 from pyomo.core.base.set import OrderedScalarSet
 
-REBUILD = "Build a new block from a new Instance instead"
+REBUILD = "Assign a new Instance to the block's `instance` instead"
 
 
 class FrozenSet(OrderedScalarSet):
@@ -20,6 +20,14 @@ class FrozenSet(OrderedScalarSet):
             raise TypeError(
                 f"{self.name} cannot be changed, since the block's rows were built from it. {REBUILD}{remedy}"
             )
+
+    def replace_members(self, members: Any, dimension: int | None) -> None:
+        """For the block's own use, when it is rebuilt."""
+        was_frozen, self.is_frozen = self.is_frozen, False
+        self.clear()
+        self._dimen = dimension
+        self.update(members)
+        self.is_frozen = was_frozen
 
     def add(self, *values: Any) -> Any:
         self._refuse_change()
@@ -59,21 +67,22 @@ def freeze_data(block: Any) -> None:
             component.is_frozen = True
 
 
-def instance_refusal(block: Any) -> str:
-    return f"{block.name}.instance cannot be assigned to, since the block's rows were built from it. {REBUILD}"
-
-
 def check_unedited(block: Any) -> None:
     """Raise `ValueError` after an edit that could not be refused when it was made."""
     parts = block._parts
     if getattr(block, "instance", None) is not parts.current:
-        raise ValueError(instance_refusal(block))
+        raise ValueError(
+            f"{block.name}.instance cannot be assigned to, since Pyomo made it a plain Block when a rule returned it. "
+            "Let the rule declare it inside the other block instead"
+        )
     for name, component in parts.data_components.items():
         if (now := block.component(name)) is not None and now is not component:
             raise ValueError(f"{now.name} was replaced, but the block's rows were built from the old one. {REBUILD}")
-    for component in (parts.x, parts.height, parts.data_components["profit"]):
+    for component in (parts.x, parts.height, parts.route_code, parts.data_components["profit"]):
         if component is not None and len(component) != len(parts.instance.tasks):
             raise ValueError(
                 f"an entry of {component.name} was deleted, but the block's rows still use it. To rule a task out, "
                 "fix its x at 0"
             )
+    if parts.option is not None and len(parts.option) != len(parts.option.index_set()):
+        raise ValueError(f"an entry of {parts.option.name} was deleted, but the block's rows still use it. Fix it at 0")

@@ -12,13 +12,16 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 from pyomo.environ import Block, Constraint, Objective, RangeSet, Transformation, TransformationFactory, Var, value
 
 from ..functions.base import Family, Linearization
-from . import storage
 from .affine import Affine, exact_value, read_affine
+from .arc_flows import arc_flow_form
 from .blackbox import box_of, boxes_in
 from .expressions import summands
 from .loads import row_expressions
 from .origins import enforced
-from .parts import is_tree_block, states_no_overlap
+from .pairwise import linear_form
+from .parts import is_tree_block, states_no_overlap, states_routing
+from .routes import ROUTING_FORM, RoutingFaults
+from .storage import NoOverlap
 from .submodular import Application
 from .targets import targeted
 
@@ -27,7 +30,7 @@ NAME = "subufp.linearize"
 
 @TransformationFactory.register(NAME, doc="Replace submodular terms and SAP's no-overlap by an exact MILP.")
 class Linearize(Transformation):
-    """``subufp.linearize``: replace submodular terms and ``no_overlap`` by an exact MILP, for any MILP solver.
+    """``subufp.linearize``: replace submodular terms, ``no_overlap`` and ``routing`` by an exact MILP, for any solver.
 
     Nothing is changed unless every term has an exact linearisation.
 
@@ -69,20 +72,45 @@ class Linearize(Transformation):
                 rows[id(data)] = data
             else:
                 raise ValueError(f"{NAME}: the target {data.name} is no block, constraint or objective")
-        stacks = []
+        blocks = {}
         terms = []
         for row in rows.values():
-            block = row.parent_block()
-            if is_tree_block(block) and row is block._parts.no_overlap and states_no_overlap(block):
-                stacks.append((row, storage.linear_form(block)))
+            if any(row is compact for compact in _compact_rows(row.parent_block())):
+                blocks[id(row.parent_block())] = row.parent_block()
             elif next(boxes_in(row.expr), None) is not None:
                 terms.append((row, _checked_pieces(row)))
-        for row, form in stacks:
-            row.parent_block().del_component("_no_overlap_form")
-            row.parent_block().add_component("_no_overlap_form", form)
+        for row, name, form in [entry for block in blocks.values() for entry in _linear_forms(block)]:
+            row.parent_block().del_component(name)
+            row.parent_block().add_component(name, form)
             row.deactivate()
         for row, pieces in terms:
             _rewrite(row, pieces)
+
+
+def _compact_rows(block: Any) -> list[Any]:
+    """A block's `routing` and `no_overlap`, as far as it has them and they are as it made them."""
+    if not is_tree_block(block):
+        return []
+    parts = block._parts
+    return [parts.routing] * states_routing(block) + [parts.no_overlap] * (
+        parts.is_storage and states_no_overlap(block)
+    )
+
+
+def _linear_forms(block: Any) -> list[tuple[Any, str, Any]]:
+    """Each active compact row, with the name and the Block of its MILP. The one for heights needs the arc flows."""
+    parts = block._parts
+    forms = []
+    routing_form = block.component(ROUTING_FORM)
+    for row in (row for row in _compact_rows(block) if row.active):
+        if row is parts.routing:
+            routing_form = arc_flow_form(block)
+            forms.append((row, ROUTING_FORM, routing_form))
+        elif parts.routing is not None and routing_form is None:
+            raise ValueError(f"{NAME}: {row.name} needs {parts.routing.name}, which was deactivated or rewritten")
+        else:
+            forms.append((row, "_no_overlap_form", linear_form(block, routing_form)))
+    return forms
 
 
 def _pushed(row: Any) -> tuple[Any, set[int]]:
@@ -131,7 +159,7 @@ def _checked_pieces(row: Any) -> list[tuple[Any, Any]]:
             where = f"{NAME}: {box.name} in {row.name}"
             if node is not piece:
                 raise ValueError(f"{where} stands inside a nonlinear expression, which has no exact MILP form")
-            if isinstance(box, storage.NoOverlap):
+            if isinstance(box, (NoOverlap, RoutingFaults)):
                 raise ValueError(f"{where} was rewritten by another transformation; apply {NAME} first")
             if (
                 not isinstance(box, Application)

@@ -12,6 +12,7 @@ from ..core.arrays import Array, objects, split_by
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import plain
 from ..network.data import InstanceData
+from .declarations import Declarations
 
 PLAIN_TERMS_EACH = 40  # for each node and task
 PLAIN_TERMS_ANYWAY = 200_000
@@ -32,20 +33,22 @@ def row_expressions(matrix: IntervalMatrix, variables: list[Any]) -> list[Any]:
     return sums(row, objects(terms), matrix.n_rows)
 
 
-def load_expressions(block: Any, data: InstanceData) -> list[Any]:
-    """The load of each numbered edge. Where paths are long, this adds running sums to `block`."""
+def load_expressions(declare: Declarations, data: InstanceData) -> list[Any]:
+    """The load of each numbered edge. Where paths are long, this adds running sums to the block."""
     network = data.network
-    x = list(block.x.values()) * data.copies
-    demand = [plain(d) for d in data.demand]
+    parts = declare.block._parts
+    declare.remove("_running")
+    x = parts.loading * data.copies
+    demand = [plain(d) for d in data.option_demand]
     terms = objects([MonomialTermExpression(pair) for pair in zip(demand, x)])
     edges = network.paths.n_rows
-    if network.paths.nonzeros <= PLAIN_TERMS_ANYWAY + PLAIN_TERMS_EACH * (edges + len(x)):
+    if data.is_graph or network.paths.nonzeros <= PLAIN_TERMS_ANYWAY + PLAIN_TERMS_EACH * (edges + len(x)):
         edge, task, _ = network.paths.entries()
         # A plain 0 would turn its limit into a Boolean when a transformation rewrites it.
         return [LinearExpression([0]) if type(load) is int else load for load in sums(edge, terms[task], edges)]
 
     # A task is +d at each end and -d for each at its highest node; an edge carries the sum over the subtree below it.
-    block._running = running = Block()
+    running = declare.add("_running", Block())
     running.EDGES = RangeSet(0, edges - 1)
     most = [plain(load) for load in data.exact_loads(np.ones(len(x), bool))]
     running.flow = Var(running.EDGES, bounds={e: (0, load) for e, load in enumerate(most)})
@@ -63,6 +66,5 @@ def load_expressions(block: Any, data: InstanceData) -> list[Any]:
     running.balance = Constraint(running.EDGES)
     for e, node in enumerate((nodes * layer + lower + 1).tolist()):
         running.balance[e] = flow[e] == below[node]
-    block._parts.flows = flow
-    block._parts.balances = [(row, row.expr) for row in running.balance.values()]
+    declare.assign(parts, flows=flow, balances=[(row, row.expr) for row in running.balance.values()])
     return flow

@@ -23,10 +23,14 @@ def _ancestors(component: Any) -> Iterator[Any]:
 
 def origin_of(row: Any) -> Any:
     """The row itself if the user wrote it; else what it was made from, or None if it only defines a variable."""
+    if is_tree_block(parent := row.parent_block()) and parent.instance._data.has_choice:
+        parts = parent._parts
+        if row is parts.routing or (parts.choices and row.parent_component() is parts.choices[0][0].parent_component()):
+            return None
     for block in _ancestors(row):
         name = getattr(block.parent_component(), "local_name", "")  # the clone of a member of an indexed block has none
         owner = block.parent_block()
-        if name.startswith("_subufp_form") or (name == "_running" and is_tree_block(owner)):
+        if name.startswith("_subufp_form") or (name in ("_running", "_routing_form") and is_tree_block(owner)):
             return None
         if name in ("rectangles", "_no_overlap_form") and is_tree_block(owner):
             return block if name == "rectangles" else owner._parts.no_overlap

@@ -6,7 +6,8 @@ block's components and attributes onto a plain one. So nothing here goes by a na
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+import uuid
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -45,9 +46,30 @@ class Parts:
         Each row of the running sums, with its expression.
     relaxation_drawing
         The heights that were set for the paper's LP alone, if any.
+    flows
+        The variable for each numbered edge's load, if it has one: a running sum, or the load under any routes.
+    option, choices
+        The binaries of the tasks' options, and each row of `one_option` with its expression.
+    route_code, routing, routing_expression
+        If tasks may take any route: the variable that holds it, and the constraint that ties the loads to it.
+    bag_expressions
+        What each row of `one_per_bag` said when it was made.
+    time_scale
+        If the times are dates: the time that `start` counts from, and the length of its unit.
+    token
+        Marks the submodular terms that were applied to the whole of `x`.
     """
 
     relaxation_drawing: Any = None
+    takes_graphs = False
+    option: Any = None
+    choices: Sequence[tuple[Any, Any]] = ()
+    route_code: Any = None
+    routing: Any = None
+    routing_expression: Any = None
+    bag_expressions: Sequence[Any] = ()
+    time_scale: tuple[Any, Any] | None = None
+    token: str | None = None
     x: Any
     capacity_limit: Any
     one_per_bag: Any
@@ -55,6 +77,7 @@ class Parts:
     def __init__(self, instance: Instance, is_storage: bool) -> None:
         self.instance = self.current = instance
         self.is_storage = is_storage
+        self.token = uuid.uuid4().hex
         self.limits: list[Limit] = []
         self.data_components: dict[str, Any] = {}
         self.height: Any = None
@@ -69,10 +92,20 @@ class Parts:
         """The block that holds the components now."""
         return self.x.parent_block()
 
+    @property
+    def loading(self) -> list[Any]:
+        """The binaries that load the network: the options', or else the tasks' own."""
+        return list((self.x if self.current._data.options is None else self.option).values())
+
     def set_instance(self, instance: Instance) -> None:
         """Give the block an instance that differs in its capacities alone."""
         self.current = instance
         self.block.instance = instance
+
+    def forget_edges(self) -> None:
+        """For a rebuild: drop what was worked out from the old instance's edges."""
+        for name in ("turned_edges", "edge_position"):
+            self.__dict__.pop(name, None)
 
     @cached_property
     def turned_edges(self) -> dict[Hashable, Hashable]:
@@ -144,8 +177,15 @@ def _difference(left: Any, right: Any) -> Affine | None:
 
 def states_no_overlap(block: Any) -> bool:
     """Whether the block's `no_overlap`, active or not, still says just what it was made to say."""
-    row = block._parts.no_overlap
-    made = block._parts.no_overlap_expression
+    return _states(block._parts.no_overlap, block._parts.no_overlap_expression)
+
+
+def states_routing(block: Any) -> bool:
+    """The same for `routing`."""
+    return block._parts.routing is not None and _states(block._parts.routing, block._parts.routing_expression)
+
+
+def _states(row: Any, made: Any) -> bool:
     if row.parent_block() is None:
         return False
     if row.expr is made:

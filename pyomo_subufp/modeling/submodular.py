@@ -21,6 +21,7 @@ class Application(BlackBox):
     """A function with the ids of its arguments. Immutable, so clones share it (and the user's callable)."""
 
     check = True  # for a model that was pickled without it
+    token: str | None = None  # of the block to whose whole `x` it was applied
 
     def __init__(
         self, name: str, function: Callable[..., float], monotone: bool, check: bool, ids: list[Hashable]
@@ -136,6 +137,8 @@ class SubmodularFunction(ScalarBlock):
         elif isinstance(function, Family) and function.size != len(by_id):
             raise ValueError(f"{self.name} has a matrix of {function.size} rows, but is applied to {len(by_id)} tasks")
         application = Application(self.name, function, self._template.monotone, self._template.check, list(by_id))
+        if (block := _block_of(variables)) is not None:
+            application.token = block._parts.token
         return application.applied_to(list(by_id.values()))
 
 
@@ -147,13 +150,18 @@ def _template(function: Any, monotone: bool, check: bool) -> Application:
     return Application("", function, bool(monotone), bool(check), [])
 
 
+def _block_of(variables: Any) -> Any:
+    """The block whose `x` they are, or None."""
+    block: Any = variables.parent_block() if hasattr(variables, "parent_block") else None
+    return block if is_tree_block(block) and variables is block._parts.x else None
+
+
 def _by_id(name: str, variables: Any) -> dict[Hashable, Any]:
     if not hasattr(variables, "items"):
         raise TypeError(f"{name} is applied to a block's x or a mapping from id to variable, not {variables!r}")
     if not getattr(variables, "_constructed", True):
         raise ValueError(f"{name}: {variables.name} is not constructed yet; in an abstract model use a rule")
-    block: Any = variables.parent_block() if hasattr(variables, "parent_block") else None
-    if is_tree_block(block) and variables is block._parts.x:
+    if (block := _block_of(variables)) is not None:
         return dict(zip(block.instance.tasks, variables.values()))
     for key, var in variables.items():
         if not (hasattr(var, "is_variable_type") and var.is_variable_type() and is_binary(var)):

@@ -2,29 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, integers
+from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import Approximate, Exact, sum_tolerance, uncertainty_of
 from ..core.scaling import scale_data
+from .digraph import Digraph
 from .graphs import label
 from .network import Network, crossings
+from .options import Option, Options, Route
 from .task import Task
 from .tree import TreeIndex
 
 
 @dataclass(frozen=True, eq=False)
 class InstanceData:
-    """`links` are the tree's edges. Each has a `capacity` for each direction and resource, in the order of `edges`.
+    """`links` are the network's edges. Each has a `capacity` for each direction and resource, in the order of `edges`.
 
     `edge_number` leads from that order to the `Network`'s. As there, `demand` has all tasks for one resource, and
     then all for the next. `resources` is empty if the one resource has no name.
+
+    Attributes
+    ----------
+    is_graph
+        Whether it was given routes, and so may have cycles. Each direction of a duplex edge is then one of `links`.
+    options
+        The candidate routes or start times. There are none on a plain tree, nor if tasks may take any route.
+    is_timeline, step
+        Whether it was made of intervals; and the time between a task's starts, if any task has a duration.
+    positions
+        Where to draw the nodes, if the user's graph said so.
     """
 
     nodes: list[Hashable]
@@ -34,6 +49,45 @@ class InstanceData:
     demand: list[Exact]
     resources: list[Hashable]
     duplex: bool
+    is_graph: bool = False
+    options: Options | None = None
+    is_timeline: bool = False
+    step: Any = None
+    positions: dict[Hashable, Any] = field(default_factory=dict)
+
+    @property
+    def has_any_route(self) -> bool:
+        return self.is_graph and self.options is None
+
+    @property
+    def has_choice(self) -> bool:
+        """Whether a solution also has to say where or when each task runs."""
+        return self.is_graph or self.options is not None
+
+    @cached_property
+    def is_protected(self) -> bool:
+        return self.options is not None and any(len(option) > 1 for option in self.options.routes)
+
+    def with_options(self, by_task: Sequence[Sequence[Option]]) -> InstanceData:
+        """The same data with other options."""
+        other = replace(self, options=Options.of(by_task))
+        shared = "arcs", "edges", "ids", "position", "index", "digraph", "link_number", "edge_number", "numbered_edges"
+        other.__dict__.update({name: self.__dict__[name] for name in shared if name in self.__dict__})
+        other.__dict__["_most_options"] = max(self._most_options, other._most_options)  # so heights keep their unit
+        other.__dict__["numbered_limit"] = self.numbered_limit
+        return other
+
+    @cached_property
+    def _most_options(self) -> int:
+        return 1 if self.options is None else int(np.diff(self.options.first).max(initial=1))
+
+    @cached_property
+    def option_demand(self) -> list[Exact]:
+        """`demand` by option, which is what the `Network` has in place of tasks."""
+        if self.options is None:
+            return self.demand
+        owners = self.options.task.tolist()
+        return [self.demand[copy * len(self.tasks) + i] for copy in range(self.copies) for i in owners]
 
     @property
     def copies(self) -> int:
@@ -43,7 +97,8 @@ class InstanceData:
     @cached_property
     def arcs(self) -> list[tuple[Hashable, Hashable]]:
         """The links; if they are duplex, each in both directions."""
-        return [arc for u, v in self.links for arc in ((u, v), (v, u))] if self.duplex else self.links
+        is_doubled = self.duplex and not self.is_graph
+        return [arc for u, v in self.links for arc in ((u, v), (v, u))] if is_doubled else self.links
 
     @cached_property
     def edges(self) -> list[tuple[Any, ...]]:
@@ -59,12 +114,53 @@ class InstanceData:
         return list(self.tasks)
 
     @cached_property
+    def number_of(self) -> dict[Hashable, int]:
+        return {name: i for i, name in enumerate(self.tasks)}
+
+    @cached_property
     def position(self) -> dict[Hashable, int]:
         return {node: k for k, node in enumerate(self.nodes)}
 
     @cached_property
     def index(self) -> TreeIndex:
         return TreeIndex(len(self.nodes), [(self.position[u], self.position[v]) for u, v in self.links])
+
+    @cached_property
+    def digraph(self) -> Digraph:
+        ends = [(self.position[u], self.position[v]) for u, v in self.arcs]
+        return Digraph(len(self.nodes), ends, directed=self.duplex)
+
+    @cached_property
+    def link_number(self) -> dict[tuple[Hashable, Hashable], int]:
+        """The position in `arcs` of the link that leads from one node to another."""
+        ways = (1,) if self.duplex else (1, -1)
+        return {(arc[::way][0], arc[::way][1]): k for k, arc in enumerate(self.arcs) for way in ways}
+
+    @cached_property
+    def task_ends(self) -> tuple[Array, Array]:
+        """Each task's source and sink, as nodes of the `digraph`."""
+        ends = integers([(self.position[task.source], self.position[task.sink]) for task in self.tasks.values()])
+        return ends.reshape(-1, 2)[:, 0], ends.reshape(-1, 2)[:, 1]
+
+    def route_along(self, i: int, arcs: Sequence[int]) -> Route:
+        """The nodes that task i passes on these arcs of the `digraph`."""
+        return (self.tasks[self.ids[i]].source, *(self.nodes[v] for v in self.digraph.head[list(arcs)].tolist()))
+
+    def arcs_of(self, route: Route) -> list[int]:
+        nodes = integers([self.position[node] for node in route])
+        return self.digraph.arcs_between(nodes[:-1], nodes[1:]).tolist()
+
+    @cached_property
+    def _paths_index(self) -> TreeIndex | IntervalMatrix:
+        """What the `Network` finds its paths by. Until a task with any route is given one, it uses no link."""
+        if not self.is_graph:
+            return self.index
+        options = self.options.routes if self.options else [()] * len(self.tasks)
+        number = self.link_number
+        links = [[number[arc] for route in option for arc in pairwise(route)] for option in options]
+        link = integers([k for of_option in links for k in of_option])
+        column = np.repeat(np.arange(len(links)), integers([len(of_option) for of_option in links]))
+        return IntervalMatrix.of_entries(len(self.links), len(links), link, column, np.ones(len(link), np.int64))
 
     @cached_property
     def _number_by_label(self) -> Array | None:
@@ -77,14 +173,18 @@ class InstanceData:
         return table
 
     def numbers(self, nodes: list[Any]) -> Array:
+        if self.is_graph:
+            return integers([self.position[node] for node in nodes])
         if (table := self._number_by_label) is not None and set(map(type, nodes)) == {int}:
             return table[nodes]
         return self.index.number[np.fromiter(map(self.position.__getitem__, nodes), np.int64, len(nodes))]
 
     @cached_property
     def edge_number(self) -> Array:
-        tail, head = (self.numbers([arc[end] for arc in self.arcs]) for end in (0, 1))
-        number = np.maximum(tail, head) - 1 + len(self.links) * (self.duplex & (tail < head))
+        number = np.arange(len(self.arcs))
+        if not self.is_graph:
+            tail, head = (self.numbers([arc[end] for arc in self.arcs]) for end in (0, 1))
+            number = np.maximum(tail, head) - 1 + len(self.links) * (self.duplex & (tail < head))
         return (number[:, None] + len(self.arcs) * np.arange(self.copies)).ravel()
 
     @cached_property
@@ -105,12 +205,21 @@ class InstanceData:
         capacity = self.numbered_capacity
         if Approximate not in {*map(type, self.demand), *map(type, capacity)}:
             return capacity
-        uncertainties = np.array([uncertainty_of(d) for d in self.demand])
-        paths = crossings(self.index, *self._ends, np.ones(len(uncertainties), np.int64), self.copies, self.duplex)
+        uncertainties = np.array([uncertainty_of(d) for d in self.option_demand])
+        ones = np.ones(len(uncertainties), np.int64)
+        paths = crossings(self._paths_index, *self._ends, ones, self.copies, self.duplex)
+        if self.has_any_route:  # Every task may cross every edge.
+            first = np.arange(len(ones)) // max(len(self.tasks), 1) * len(self.links)
+            paths = replace(
+                paths, column=np.arange(len(ones)), start=first, stop=first + len(self.links), coefficient=ones
+            )
         shares = sum_tolerance(paths.row_sums(paths.coefficient)).tolist()
         # Long floats that fit on an edge add up to its capacity at most. A float32 is less certain than they are.
         ratio = np.divide(
-            uncertainties, np.array(self.demand, float), out=np.zeros(len(uncertainties)), where=uncertainties > 0
+            uncertainties,
+            np.array(self.option_demand, float),
+            out=np.zeros(len(uncertainties)),
+            where=uncertainties > 0,
         )
         rough = paths.matvec((uncertainties > 0).astype(np.int64)) > 0
         worst = float(ratio.max(initial=0))
@@ -132,15 +241,20 @@ class InstanceData:
 
     @cached_property
     def _ends(self) -> tuple[Array, Array]:
-        tasks = self.tasks.values()
-        source, sink = self.numbers([task.source for task in tasks]), self.numbers([task.sink for task in tasks])
+        if self.options is None:
+            sources, sinks = [task.source for task in self.tasks.values()], [task.sink for task in self.tasks.values()]
+        else:
+            sources, sinks = ([option[0][end] for option in self.options.routes] for end in (0, -1))
+        source, sink = self.numbers(sources), self.numbers(sinks)
         return np.tile(source, self.copies), np.tile(sink, self.copies)
 
     def scaled(self, heights: bool, finer: int = 1) -> Network:
-        capacity = self.numbered_capacity if heights else self.numbered_limit
-        return Network(
-            self.index, *self._ends, scale_data(self.demand, capacity, heights, finer), self.copies, self.duplex
-        )
+        if heights:  # The height that stands in for an infinite capacity counts each task once.
+            scaled = scale_data(self.demand, self.numbered_capacity, heights, finer, self._most_options)
+            scaled = replace(scaled, demand=scaled.demand[self.options.task]) if self.options else scaled
+        else:
+            scaled = scale_data(self.option_demand, self.numbered_limit, heights)
+        return Network(self._paths_index, *self._ends, scaled, self.copies, self.duplex)
 
     @cached_property
     def network(self) -> Network:
@@ -150,11 +264,27 @@ class InstanceData:
     def storage_network(self) -> Network:
         return self.scaled(heights=True)
 
+    def narrowest(self, width: Array, most: int) -> Array:
+        """For each option, the least `width` of its numbered edges, and at most `most`."""
+        network = self.network  # its own paths leave out the tasks of no demand
+        return network.crossings(network.demand).column_min(width, most)
+
+    def widest(self, width: Array, most: int) -> Array:
+        """For each task, the least `width` of the numbered edges of its best route, at most `most`; -1 without one."""
+        if self.has_any_route:
+            return np.minimum(self.digraph.widest(width, *self.task_ends), most)
+        least = self.narrowest(width, most)
+        if self.options is None:
+            return least
+        best = np.full(len(self.tasks), -1)
+        np.maximum.at(best, self.options.task, least)
+        return best
+
     def exact_loads(self, chosen: Array) -> list[Exact]:
-        """Each numbered edge's load under a mask of tasks, without any rounding."""
+        """Each numbered edge's load under a mask of tasks, or of options if there are any, without any rounding."""
         network = self.network
-        chosen = np.resize(chosen, len(self.demand))
+        chosen = np.resize(chosen, len(self.option_demand))
         if network.data.exact and network.data.scale == 1:
             return network.paths.matvec(chosen.astype(np.int64)).tolist()
         paths = network.paths.take(chosen[network.paths.column])
-        return paths.row_sums(np.array(self.demand, dtype=object)[paths.column]).tolist()
+        return paths.row_sums(np.array(self.option_demand, dtype=object)[paths.column]).tolist()

@@ -1,4 +1,4 @@
-"""Checking that a user's graph is a tree, and that its numbers are numbers."""
+"""Checking a user's graph: that it is simple or a tree, and that its numbers are numbers."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.numbers import Exact, as_typed
 
-ROUTES = "To choose among routes in a network with cycles, see examples/routes.py"
+ROUTES = 'For any other network, pass routes=4 for the four shortest routes of each task, or routes="any"'
 
 
 def shown(value: Any) -> str:
@@ -62,12 +62,12 @@ def amount(value: Any, what: str) -> Exact | None:
     return None if value == math.inf else as_typed(value)
 
 
-def tree_links(graph: Any, duplex: bool = False) -> list[tuple[Hashable, Hashable]]:
-    """The edges of a tree. Under `duplex`, a directed graph may have one in both directions."""
+def simple_links(graph: Any, duplex: bool, rule: str = "simple") -> list[tuple[Hashable, Hashable]]:
+    """The edges of a graph, which may have no loops or parallel edges. Under `duplex`, two directions are two edges."""
     if not isinstance(graph, nx.Graph):
-        raise TypeError(f"the tree must be a networkx graph, not {type(graph).__name__}")
+        raise TypeError(f"the tree or network must be a networkx graph, not {type(graph).__name__}")
     if not len(graph):
-        raise ValueError("the tree has no nodes")
+        raise ValueError("the tree or network has no nodes")
     edges = []
     seen: set[tuple[Hashable, Hashable]] = set()
     has_arcs = duplex and graph.is_directed()
@@ -75,18 +75,32 @@ def tree_links(graph: Any, duplex: bool = False) -> list[tuple[Hashable, Hashabl
     for u, v in graph.edges():
         edge = label(u), label(v)
         if u == v:
-            raise ValueError(f"the graph is not a tree: edge {shown(edge)} is a loop")
+            raise ValueError(f"the graph is not {rule}: edge {shown(edge)} is a loop")
         if edge in seen or (edge[::-1] in seen and not has_arcs):
             raise ValueError(
-                f"the graph is not a tree: {shown(edge[0])} and {shown(edge[1])} are joined by parallel edges"
+                f"the graph is not {rule}: {shown(edge[0])} and {shown(edge[1])} are joined by parallel edges"
                 + "; if both directions share one capacity, pass graph.to_undirected(), and if not, duplex=True"
                 * (graph.is_directed() and edge not in seen)
             )
-        if edge[::-1] not in seen:
-            edges.append(edge)
+        edges.append(edge)
         if may_repeat:
             seen.add(edge)
-    simple = nx.Graph(graph) if may_repeat else graph
+    return edges
+
+
+def network_links(graph: Any, duplex: bool) -> list[tuple[Hashable, Hashable]]:
+    """The links of a network with routes. Under `duplex`, each direction that the graph has is a link."""
+    edges = simple_links(graph, duplex)
+    return [arc for u, v in edges for arc in ((u, v), (v, u))] if duplex and not graph.is_directed() else edges
+
+
+def tree_links(graph: Any, duplex: bool = False) -> list[tuple[Hashable, Hashable]]:
+    """The edges of a tree. Under `duplex`, a directed graph may have one in both directions."""
+    edges = simple_links(graph, duplex, "a tree")
+    if duplex and graph.is_directed():
+        position = {edge: k for k, edge in enumerate(edges)}
+        edges = [edge for k, edge in enumerate(edges) if position.get(edge[::-1], k) >= k]
+    simple = nx.Graph(graph) if graph.is_directed() or graph.is_multigraph() else graph
     parts = list(nx.connected_components(simple))
     if len(edges) > len(graph) - len(parts):
         raise ValueError(
@@ -94,7 +108,9 @@ def tree_links(graph: Any, duplex: bool = False) -> list[tuple[Hashable, Hashabl
         )
     if len(parts) > 1:
         listed = "; ".join("{" + some((v for v in graph if v in part), 5) + "}" for part in parts[:5])
-        raise ValueError(f"the graph is not a tree: it is not connected, but has {len(parts)} parts: {listed}")
+        raise ValueError(
+            f"the graph is not a tree: it is not connected, but has {len(parts)} parts: {listed}. {ROUTES}"
+        )
     return edges
 
 
@@ -108,3 +124,14 @@ def edge_attribute(graph: nx.Graph, u: Hashable, v: Hashable, attribute: str) ->
     if isinstance(value, str) and value.isascii() and value.isdigit() and 10 <= len(value) < 300:
         return int(value)  # GML writes integers beyond 32 bits as text
     return value
+
+
+def node_positions(graph: nx.Graph) -> dict[Hashable, tuple[float, float]]:
+    """Each node's coordinates, if all have them: as `pos`, as `x` and `y`, or as longitude and latitude."""
+    for keys in (("pos",), ("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("Longitude", "Latitude")):
+        try:
+            pairs = {v: np.ravel([known[key] for key in keys]) for v, known in graph.nodes(data=True)}
+            return {label(v): (float(pair[0]), float(pair[1])) for v, pair in pairs.items()}
+        except (KeyError, IndexError, TypeError, ValueError):
+            continue
+    return {}

@@ -1,4 +1,4 @@
-"""The user's data: a tree with capacities, and the tasks that want to cross it."""
+"""The user's data: a network with capacities, and the tasks that want to cross it."""
 
 from __future__ import annotations
 
@@ -12,23 +12,28 @@ from typing import Any
 import networkx as nx
 
 from ..core.numbers import Exact, plain
+from .candidates import candidate_routes, listed_options
+from .checking import checked_data
 from .data import InstanceData
-from .graphs import edge_attribute, label, real, shown, tree_links, twin_hint
+from .graphs import node_positions, shown
+from .options import Options
 from .readers import intervals, tables, timeline
-from .resources import capacities_of, demands_of, is_by_resource, resources_of
-from .task import Task, check_tasks
+from .readers.tables import Settings
+from .resources import demands_of
+from .saved import Saved, read_instance, with_mark, write_instance
+from .task import Task
 
 
 class Instance:
-    """A tree with capacities, and the tasks that want to cross it.
+    """A network with capacities, and the tasks that want to cross it.
 
     The data are checked and copied once, and cannot change. Numbers count as typed, so 0.1 + 0.2 fits in 0.3.
 
     Parameters
     ----------
     tree : networkx.Graph
-        A tree. Directed graphs, and multigraphs without parallel edges, are read as undirected unless
-        ``duplex`` is set.
+        A tree or, with ``routes``, any network. Directed graphs, and multigraphs without parallel edges, are read as
+        undirected unless ``duplex`` is set.
     tasks : mapping
         From each id to its `Task`.
     capacity : str or mapping, default "capacity"
@@ -37,12 +42,19 @@ class Instance:
     duplex : bool, default False
         Whether each direction of an edge has its own capacity. A task then uses the one from its source to its
         sink. A Graph gives both the edge's capacity; a DiGraph gives each arc its own, and a missing arc has none.
+    routes : int, mapping or "any", optional
+        The routes that a task may take: that many shortest simple paths, a list of lists of nodes for each task's
+        id, or every simple path. Such an instance goes into a `UFPGraphBlock` or a `SAPGraphBlock`.
+    length : str, optional
+        The edge attribute by which routes are short. The default counts hops.
+    protected : bool, default False
+        Whether each option is a pair of routes that share no link. A task then loads both.
 
     Raises
     ------
     ValueError
-        If the graph is no tree, a task's end is no node, or a number is missing, negative or NaN. The message
-        names the edge, task or resource.
+        If the graph is no tree and has no ``routes``, a task's end is no node, a route is no simple path, or a number
+        is missing, negative or NaN. The message names the edge, task or resource.
     TypeError
         If an argument is of the wrong kind.
 
@@ -66,24 +78,35 @@ class Instance:
         capacity: str | Mapping[Any, str] = "capacity",
         *,
         duplex: bool = False,
+        routes: int | str | Mapping[Any, Any] | None = None,
+        length: str | None = None,
+        protected: bool = False,
     ) -> None:
-        check_tasks(tasks)
-        if duplex not in (True, False):
-            raise TypeError(f"duplex must be True or False, not {duplex!r}")
-        links = tree_links(tree, duplex)
-        checked = {label(name): _checked(name, task, tree) for name, task in tasks.items()}
-        data = InstanceData([label(v) for v in tree], links, [], checked, [], [], bool(duplex))
-        given = {arc: _capacity(tree, arc, capacity) for arc in data.arcs if not duplex or tree.has_edge(*arc)}
-        data.resources.extend(resources_of(list(given.values()), checked))
-        for arc in data.arcs:
-            value = given.get(arc, 0)
-            if arc not in given or (type(value) is int and value >= 0 and data.copies == 1):
-                data.capacity.extend([value] * data.copies)
-            else:
-                what = f"the capacity (attribute {capacity!r}) of edge {shown(arc)}"
-                data.capacity.extend(capacities_of(value, data.resources, what))
-        data.demand.extend(demands_of(checked, data.resources))
+        for name, flag in (("duplex", duplex), ("protected", protected)):
+            if flag not in (True, False):
+                raise TypeError(f"{name} must be True or False, not {flag!r}")
+        if routes is None and (protected or length is not None):
+            raise ValueError("length= and protected= apply to a network with routes; pass routes=4, for example")
+        data = checked_data(tree, tasks, capacity, bool(duplex), is_graph=routes is not None)
+        for task_id in (task_id for task_id, task in data.tasks.items() if task.duration is not None):
+            raise ValueError(
+                f"task {shown(task_id)} has a duration, which needs a timeline: use Instance.from_intervals"
+            )
+        if routes is not None:
+            options = candidate_routes(tree, data, routes, length, protected)
+            data = replace(data, options=options, positions=node_positions(tree))
         object.__setattr__(self, "_state", data)
+
+    @classmethod
+    def _of(cls, data: InstanceData) -> Instance:
+        instance = object.__new__(cls)
+        object.__setattr__(instance, "_state", data)
+        return instance
+
+    @classmethod
+    def _timeline(cls, path: nx.Graph, tasks: Mapping[Any, Task], options: Options | None, step: Any) -> Instance:
+        data = checked_data(path, tasks, "capacity", duplex=False, is_graph=False)
+        return cls._of(replace(data, options=options, is_timeline=True, step=step))
 
     @property
     def _data(self) -> InstanceData:
@@ -104,6 +127,10 @@ class Instance:
         object.__setattr__(changed, "_state", (self, k, capacity))
         return changed
 
+    def _with_demands(self, tasks: dict[Hashable, Task]) -> Instance:
+        """A copy with tasks that differ in their demands alone."""
+        return self._of(replace(self._data, tasks=tasks, demand=demands_of(tasks, self._data.resources)))
+
     @property
     def tasks(self) -> Mapping[Any, Task]:
         """The tasks by id, in their given order."""
@@ -111,10 +138,11 @@ class Instance:
 
     @property
     def tree(self) -> nx.Graph:
-        """A new graph of the tree, with the edge attribute `capacity`. It is directed if the instance is duplex."""
+        """A new graph of the tree or network, with the edge attribute `capacity`. It is directed if the instance is duplex."""
         data = self._data
         graph = nx.DiGraph() if data.duplex else nx.Graph()
         graph.add_nodes_from(data.nodes)
+        nx.set_node_attributes(graph, data.positions, "pos")
         capacity = [math.inf if u is None else plain(u) for u in data.capacity]
         for k, arc in enumerate(data.arcs):
             of_edge = capacity[k * data.copies : (k + 1) * data.copies]
@@ -131,10 +159,13 @@ class Instance:
         encoding: str | None = None,
         decimal: str | None = None,
         duplex: bool = False,
+        routes: int | str | Mapping[Any, Any] | None = None,
+        length: str | None = None,
+        protected: bool = False,
     ) -> Instance:
         r"""Read an instance from two delimited text files or .xlsx workbooks, as people save them.
 
-        Labels are always text.
+        Labels are text, except in files that `to_csv` has written. Those need no further arguments.
 
         Parameters
         ----------
@@ -151,6 +182,8 @@ class Instance:
             The encoding of files that are neither Unicode nor Windows-1252.
         duplex : bool, default False
             Whether each direction has its own capacity. An edge that is listed once has that capacity both ways.
+        routes, length, protected : optional
+            As for `Instance`. ``length`` is the heading of a column of the edges.
 
         Returns
         -------
@@ -173,7 +206,54 @@ class Instance:
         ...     su.Instance.from_csv(edges, tasks).tasks["pump"].source
         '007'
         """
-        return cls(*tables.read_files(edges, tasks, columns, encoding, decimal, duplex), duplex=duplex)
+        edges, is_saved = with_mark(edges)
+        if is_saved and columns is None and length is None:
+            return cls._from_saved(read_instance(edges, tasks, encoding), duplex, routes, protected)
+        graph, found = tables.read_files(
+            edges, tasks, encoding, Settings(columns, decimal, duplex, routes is not None, length)
+        )
+        return cls(graph, found, duplex=duplex, routes=routes, length=length and "length", protected=protected)
+
+    @classmethod
+    def _from_saved(cls, saved: Saved, duplex: bool, routes: Any, protected: bool) -> Instance:
+        """The arguments that the user has given count over the files' own."""
+        if saved.kind == "timeline":
+            steps = {min(edge): capacity for *edge, capacity in saved.graph.edges(data="capacity")}
+            return cls.from_intervals(
+                saved.tasks, list(steps.items()) or dict.fromkeys(saved.graph, 0), step=saved.step
+            )
+        any_route = "any" if saved.kind == "graph" else None
+        duplex = duplex or saved.duplex
+        instance = cls(saved.graph, saved.tasks, duplex=duplex, routes=routes or any_route, protected=protected)
+        if routes is not None or saved.routes is None:
+            return instance
+        return cls._of(replace(instance._data, options=listed_options(instance._data, saved.routes)))
+
+    def to_csv(self, edges: Any, tasks: Any) -> None:
+        """Write two files, from which `from_csv` reads an equal instance, of whatever kind.
+
+        Parameters
+        ----------
+        edges, tasks : path or open text file
+            Where to write. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+        Raises
+        ------
+        ValueError
+            If a label is not text, a number, a time, or a tuple of those.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import pyomo_subufp as su
+        >>> instance = su.Instance.from_intervals({"=a": su.Task(0, 9, 3, duration=2)}, capacity=4)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     files = pathlib.Path(folder, "edges.csv"), pathlib.Path(folder, "tasks.csv")
+        ...     instance.to_csv(*files)
+        ...     su.Instance.from_csv(*files) == instance
+        True
+        """
+        write_instance(self._data, edges, tasks)
 
     @classmethod
     def from_frames(
@@ -184,6 +264,9 @@ class Instance:
         *,
         decimal: str | None = None,
         duplex: bool = False,
+        routes: int | str | Mapping[Any, Any] | None = None,
+        length: str | None = None,
+        protected: bool = False,
     ) -> Instance:
         """Read an instance from two pandas DataFrames. Labels keep their types.
 
@@ -195,7 +278,7 @@ class Instance:
             As for `from_csv`.
         decimal : {".", ","}, optional
             The decimal mark, where the numbers do not settle it.
-        duplex : bool, default False
+        duplex, routes, length, protected : optional
             As for `from_csv`.
 
         Returns
@@ -217,7 +300,8 @@ class Instance:
         >>> list(su.Instance.from_frames(edges, tasks).tasks)
         ['pump']
         """
-        return cls(*tables.read_frames(edges, tasks, columns, decimal, duplex), duplex=duplex)
+        graph, found = tables.read_frames(edges, tasks, Settings(columns, decimal, duplex, routes is not None, length))
+        return cls(graph, found, duplex=duplex, routes=routes, length=length and "length", protected=protected)
 
     @classmethod
     def from_intervals(
@@ -229,6 +313,7 @@ class Instance:
         dayfirst: bool | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        step: Any = None,
     ) -> Instance:
         """Make a timeline: a path whose nodes are the times at which something changes.
 
@@ -247,6 +332,9 @@ class Instance:
             Whether 01/02/2030 is in February, where the dates do not settle it.
         encoding, decimal : str, optional
             As for `from_csv`.
+        step : number or timedelta, optional
+            A task with a ``duration`` starts at its ``source``, or a multiple of this later. The default is 1 for
+            integers, and a day for dates. In a table, name the column: ``columns={"duration": "Hours"}``.
 
         Returns
         -------
@@ -256,7 +344,7 @@ class Instance:
         Raises
         ------
         ValueError
-            If a task ends before it starts, or starts before the first capacity. For a table, with its line.
+            If a task ends before it starts, starts before the first capacity, or is longer than its window.
 
         Examples
         --------
@@ -265,7 +353,8 @@ class Instance:
         >>> sorted(instance.tree)
         [0, 2, 5, 9]
         """
-        return cls(*timeline.path_of(*intervals.read(tasks, capacity, columns, dayfirst, encoding, decimal)))
+        tasks, capacity = intervals.read(tasks, capacity, columns, dayfirst, encoding, decimal)
+        return cls._timeline(*timeline.path_of(tasks, capacity, step))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("an Instance is immutable; make a new one")
@@ -292,24 +381,7 @@ class Instance:
         data = self._data
         arcs = data.arcs if data.duplex else map(frozenset, data.arcs)
         edges = [(arc, name) for arc in arcs for name in data.resources or [None]]
-        return set(data.nodes), dict(zip(edges, data.capacity)), list(data.tasks.items())
-
-
-def _checked(name: Hashable, task: Task, tree: nx.Graph) -> Task:
-    for end, node in (("source", task.source), ("sink", task.sink)):
-        if node not in tree:
-            raise ValueError(
-                f"task {shown(name)}: its {end} {shown(node)} is not a node of the tree{twin_hint(tree, node)}"
-            )
-    if type(task.profit) is not int and not math.isfinite(real(task.profit, f"the profit of task {shown(name)}")):
-        raise ValueError(f"the profit of task {shown(name)} is infinite")
-    bag = task.bag if task.bag is None else label(task.bag)
-    if bag is not None and (not isinstance(bag, Hashable) or (bag == bag) is not True):  # NaN and NA equal nothing
-        raise ValueError(f"task {shown(name)}: {shown(bag)} cannot name a bag; use None for no bag")
-    return replace(task, demand=dict(task.demand.items())) if is_by_resource(task.demand) else task  # type: ignore[union-attr]
-
-
-def _capacity(tree: nx.Graph, arc: tuple[Hashable, Hashable], attribute: str | Mapping[Any, str]) -> Any:
-    if isinstance(attribute, Mapping):
-        return {name: edge_attribute(tree, *arc, key) for name, key in attribute.items()}
-    return edge_attribute(tree, *arc, attribute)
+        options = data.options and data.options.by_task()
+        tasks = [(name, task.source, task.sink, task.profit, task.bag) for name, task in data.tasks.items()]
+        demands = {name: data.demand[k * len(tasks) :][: len(tasks)] for k, name in enumerate(data.resources or [None])}
+        return set(data.nodes), dict(zip(edges, data.capacity)), tasks, demands, data.is_graph, options

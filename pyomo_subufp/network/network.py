@@ -1,4 +1,4 @@
-"""A tree with its tasks in integers: what the algorithms work on."""
+"""A network with its tasks in integers: what the algorithms work on."""
 
 from __future__ import annotations
 
@@ -19,14 +19,26 @@ class Network:
 
     Each resource, and in a `duplex` network each direction, is a *layer*: a copy of the edges, with the direction
     towards the root first. "Edge" then means one of those. Each resource also has a copy of the tasks.
+
+    Where tasks have options, each option is a task here. A network with cycles has no tree as its `index`, but the
+    matrix of one resource's edges by tasks.
     """
 
-    tree: TreeIndex
+    index: TreeIndex | IntervalMatrix
     source: Array
     sink: Array
     data: Scaled
     resources: int = 1
     duplex: bool = False
+
+    @property
+    def is_tree(self) -> bool:
+        return isinstance(self.index, TreeIndex)
+
+    @property
+    def tree(self) -> TreeIndex:
+        assert isinstance(self.index, TreeIndex)
+        return self.index
 
     @property
     def demand(self) -> Array:
@@ -47,7 +59,7 @@ class Network:
 
     def crossings(self, coefficient: Array) -> IntervalMatrix:
         """Edges by tasks, with `coefficient` along each path."""
-        return crossings(self.tree, self.source, self.sink, coefficient, self.resources, self.duplex)
+        return crossings(self.index, self.source, self.sink, coefficient, self.resources, self.duplex)
 
     @cached_property
     def paths(self) -> IntervalMatrix:
@@ -78,9 +90,13 @@ class Network:
 
 
 def crossings(
-    tree: TreeIndex, source: Array, sink: Array, coefficient: Array, resources: int, duplex: bool
+    tree: TreeIndex | IntervalMatrix, source: Array, sink: Array, coefficient: Array, resources: int, duplex: bool
 ) -> IntervalMatrix:
     """`Network.crossings`, for those who have no scaled data yet."""
+    if isinstance(tree, IntervalMatrix):
+        layers = [replace(tree, column=tree.column + k * tree.n_cols) for k in range(resources)]
+        runs = IntervalMatrix.stack(layers, len(source))
+        return replace(runs, coefficient=coefficient[runs.column])
     runs, top = tree.paths(source, sink, coefficient)
     if duplex:
         runs = IntervalMatrix.stack([tree.paths(end, top, coefficient)[0] for end in (source, sink)], len(source))

@@ -28,6 +28,9 @@ class Task:
         Its coefficient in a block's ``total_profit``.
     bag : hashable, optional
         At most one task of a bag may be accepted. None is a bag of its own.
+    duration : number or timedelta, optional
+        On a timeline, how long the task runs. ``source`` and ``sink`` are then its window: the earliest start and
+        the latest end.
 
     Examples
     --------
@@ -41,6 +44,11 @@ class Task:
     demand: float | Mapping[Any, float]
     profit: float = 1
     bag: Hashable | None = None
+    duration: Any = None
+
+    def __repr__(self) -> str:
+        names = ["source", "sink", "demand", "profit", "bag", *["duration"] * (self.duration is not None)]
+        return f"Task({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
 
 def check_tasks(tasks: Any) -> None:

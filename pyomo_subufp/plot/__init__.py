@@ -6,8 +6,11 @@ except ImportError:
     raise ImportError("pyomo_subufp.plot needs matplotlib: pip install matplotlib") from None
 
 from ._loads import loads
+from ._network import network
 from ._progress import progress
 from ._rectangles import rectangles
+from ._schedule import schedule
+from ._spectrum import spectrum
 from ._tree import tree
 
-__all__ = ["loads", "progress", "rectangles", "tree"]
+__all__ = ["loads", "network", "progress", "rectangles", "schedule", "spectrum", "tree"]

@@ -20,8 +20,13 @@ MOST_TRIED = 400
 def check_block(block: Any) -> None:
     if not is_tree_block(block):
         raise TypeError(
-            f"a plot takes one tree block, such as model.net or model.net[index], not {type(block).__name__}"
+            f"a plot takes one tree block or graph block, such as model.net or model.net[index], not {type(block).__name__}"
         )
+
+
+def check_tree(block: Any, plot: str, remedy: str) -> None:
+    if block.instance._data.is_graph:
+        raise ValueError(f"plot.{plot} needs a tree, and {block.name} has routes. Use {remedy}")
 
 
 def axes(ax: Any, size: tuple[float, float]) -> Any:
@@ -69,3 +74,17 @@ def abscissae(ax: Any, nodes: list[Any]) -> Any:
     ticks = np.unique(np.linspace(0, len(nodes) - 1, min(len(nodes), 15)).round().astype(int))
     ax.set_xticks(ticks, [str(nodes[k]) for k in ticks], rotation=30, ha="right", **AS_TYPED)
     return np.arange(len(nodes), dtype=float)
+
+
+def rows_height(count: int) -> float:
+    """The height in inches of a figure with so many rows."""
+    return min(1.6 + 0.16 * count, 12)
+
+
+def name_rows(ax: Any, names: list[str], what: str) -> None:
+    """Rows go downwards from 0. If there are too many to name each, every so many are."""
+    inches = ax.get_position().height * ax.figure.get_figheight()
+    every = max(-(-len(names) // max(int(inches / 0.12), 1)), 1)
+    ax.set_yticks(range(0, len(names), every), names[::every], fontsize=7, **AS_TYPED)
+    ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
+    ax.set_ylabel(f"{len(names):,} {what}" + f", one in {every} named" * (every > 1))

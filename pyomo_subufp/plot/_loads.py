@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 from ..network.graphs import shown
-from ._canvas import AS_TYPED, abscissae, check_block
+from ._canvas import AS_TYPED, abscissae, check_block, check_tree
 from ._tree import longest_path
 
 PANEL_HEIGHT = 2.4  # inches
@@ -51,6 +51,7 @@ def loads(block: Any, axes: Any = None, path: Any = None) -> list[Any]:
     ['cpu', 'ram']
     """
     check_block(block)
+    check_tree(block, "loads", "plot.network")
     graph = nx.Graph(block.instance.tree)
     if path is not None and (missing := [v for v in path if v not in graph]):
         raise ValueError(f"{shown(missing[0])} is not a node of {block.name}")

@@ -12,8 +12,9 @@ from matplotlib import colormaps
 from matplotlib.collections import PolyCollection
 from matplotlib.transforms import Bbox
 
+from ..analysis.routed import routed
 from ..network.graphs import shown
-from ._canvas import abscissae, add_labels, axes, check_block
+from ._canvas import abscissae, add_labels, axes, check_block, check_tree
 from ._tree import longest_path
 
 Drawn = list[tuple[int, float, float]]  # a task's number, its height, and how much of it is drawn there
@@ -57,7 +58,8 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
     True
     """
     check_block(block)
-    data = block.instance._data
+    check_tree(block, "rectangles", "plot.spectrum")
+    data = routed(block).instance._data
     graph = nx.Graph(block.instance.tree)
     limit = dict(zip(data.edges, data.capacity))
     relaxed = block.component("rectangles") is not None and any(
@@ -83,8 +85,11 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
     boxes = []
     for i, height, share in drawn:
         task = data.tasks[data.id_of(i)]
-        left, right = sorted((gate[task.source], gate[task.sink]))
-        if left < right and (not data.duplex or gate[task.source] == left):
+        source, sink = (
+            (task.source, task.sink) if data.options is None else (data.options.routes[i][0][k] for k in (0, -1))
+        )
+        left, right = sorted((gate[source], gate[sink]))
+        if left < right and (not data.duplex or gate[source] == left):
             boxes.append((i, Bbox.from_extents(x[left], height, x[right], height + float(data.demand[i])), share))
     palette = colormaps["Set3"].colors
     ax.add_collection(

@@ -13,12 +13,13 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import PercentFormatter
 
 from ..network.graphs import shown
-from ._canvas import add_labels, axes, check_block
+from ._canvas import add_labels, axes, check_block, check_tree
 
 FEW_NODES = 40
 TIGHT = 0.95
 TIGHT_LABELS = 14
 JUNCTION_LABELS = 10
+PAPER = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "0.7", "linewidth": 0.5, "alpha": 0.9}
 
 Places = dict[Any, tuple[float, float]]
 
@@ -67,24 +68,40 @@ def tree(block: Any, ax: Any = None, root: Any = None, *, subtree: Any = None, r
     True
     """
     check_block(block)
+    check_tree(block, "tree", "plot.network")
     graph = nx.Graph(block.instance.tree)
     for what, node in (("root", root), ("subtree", subtree)):
         if node is not None and node not in graph:
             raise ValueError(f"the {what} {shown(node)} is not a node of {block.name}")
-    if resource is not None and resource not in block.instance._data.resources:
-        raise ValueError(f"{block.name} has no resource {resource!r}")
     if subtree is not None:
         spine = longest_path(graph)
         hanging = nx.bfs_tree(graph, spine[len(spine) // 2] if root is None else root)
         graph = nx.Graph(nx.bfs_tree(hanging, subtree))
         root = subtree
-    rows = [row for row in block.edge_table() if resource is None or row.get("resource", resource) == resource]
-    rows = [row for row in sorted(rows, key=_utilisation) if graph.has_edge(row["u"], row["v"])]
-    rows = sorted({frozenset((row["u"], row["v"])): row for row in rows}.values(), key=_utilisation)  # fullest on top
+    rows = fullest_rows(block, graph, resource)
     few = len(graph) <= FEW_NODES
     ax = axes(ax, (7, 4.5) if few else (11, 9))
     at = _positions(graph, root, few)
-    used = np.array([_utilisation(row) for row in rows])
+    if handles := draw_edges(ax, rows, at, few):
+        ax.legend(handles=handles, loc="upper right", bbox_to_anchor=(1, 0), frameon=False)
+    tight = [row for row in rows if utilisation(row) >= TIGHT][::-1]
+    named = list(at) if few else _landmarks(graph, next(iter(at)), tight)
+    add_labels(ax, ((v, *at[v], None) for v in named), bbox=PAPER, zorder=4, beside=not few)
+    return ax
+
+
+def fullest_rows(block: Any, graph: nx.Graph, resource: Any) -> list[dict[str, Any]]:
+    """For each edge of `graph`, its fullest row of the edge table. The fullest edges come last, and so lie on top."""
+    if resource is not None and resource not in block.instance._data.resources:
+        raise ValueError(f"{block.name} has no resource {resource!r}")
+    rows = [row for row in block.edge_table() if resource is None or row.get("resource", resource) == resource]
+    rows = [row for row in sorted(rows, key=utilisation) if graph.has_edge(row["u"], row["v"])]
+    return sorted({frozenset((row["u"], row["v"])): row for row in rows}.values(), key=utilisation)
+
+
+def draw_edges(ax: Any, rows: list[dict[str, Any]], at: Places, few: bool) -> list[Any]:
+    """Draw the edges, the nodes and the colour bar. Returns what belongs into a legend."""
+    used = np.array([utilisation(row) for row in rows])
     size = np.sqrt([row["capacity"] for row in rows])
     size = np.minimum(size / (size[np.isfinite(size)].max(initial=0) or 1), 1)
     colours = ListedColormap(colormaps["viridis_r"](np.linspace(0.08, 1, 256))).with_extremes(over="red")
@@ -96,20 +113,16 @@ def tree(block: Any, ax: Any = None, root: Any = None, *, subtree: Any = None, r
         linewidths=(2 + 5 * size) if few else (1.2 + 3 * size),
     )
     ax.add_collection(edges)
-    if tight := [row for row in rows if _utilisation(row) >= TIGHT][::-1]:
-        segments = [(at[row["u"]], at[row["v"]]) for row in tight]
+    handles = []
+    if segments := [(at[row["u"]], at[row["v"]]) for row in rows[::-1] if utilisation(row) >= TIGHT]:
         style = {"colors": "#ff6f61", "capstyle": "round", "zorder": 1, "label": f"at least {TIGHT:.0%} full"}
-        halo = ax.add_collection(LineCollection(segments, linewidths=11 if few else 6.5, **style))
-        ax.legend(handles=[halo], loc="upper right", bbox_to_anchor=(1, 0), frameon=False)
+        handles.append(ax.add_collection(LineCollection(segments, linewidths=11 if few else 6.5, **style)))
     ax.scatter(*np.array(list(at.values())).T, s=16 if few else 1, color="0.25", zorder=3)
     ax.margins(0.08 if few else 0.04)
     ax.set_axis_off()
     extend = "max" if (used > 1).any() else "neither"
     ax.figure.colorbar(edges, ax=ax, label="load / capacity", format=PercentFormatter(1), shrink=0.7, extend=extend)
-    named = list(at) if few else _landmarks(graph, next(iter(at)), tight)
-    paper = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "0.7", "linewidth": 0.5, "alpha": 0.9}
-    add_labels(ax, ((v, *at[v], None) for v in named), bbox=paper, zorder=4, beside=not few)
-    return ax
+    return handles
 
 
 def _landmarks(graph: nx.Graph, root: Any, tight: list[dict[str, Any]]) -> list[Any]:
@@ -126,7 +139,7 @@ def _landmarks(graph: nx.Graph, root: Any, tight: list[dict[str, Any]]) -> list[
     return list(dict.fromkeys([root, *ends, *[*junctions, *spread][:JUNCTION_LABELS]]))
 
 
-def _utilisation(row: dict[str, Any]) -> float:
+def utilisation(row: dict[str, Any]) -> float:
     return row["load"] / row["capacity"] if row["capacity"] else 2.0 * (row["load"] > 0)
 
 

@@ -35,6 +35,8 @@ REDUCTIONS: list[Reduction] = [
     raise_peaks_by_precedences,
     recompute_dependents,
 ]
+# Where tasks may take any route, the columns of tasks and loads have to keep their meaning.
+BESIDE_ANY_ROUTES: list[Reduction] = [*IN_PLACE, align_heights, read_windows, recompute_dependents]
 ESSENTIAL: list[Reduction] = [
     *IN_PLACE,
     raise_peaks_to_loads,

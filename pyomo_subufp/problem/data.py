@@ -12,8 +12,10 @@ from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import Exact
 from ..functions.base import SetFunction
+from ..functions.oracle import Oracle
 from ..network.drawing import Drawing
 from ..network.network import Network
+from .routing import Routing
 from .rows import Rows
 from .storage import Storage
 
@@ -46,6 +48,8 @@ class ProblemBlock:
 
     `rectangles` are the height columns of its tasks (storage) or of its drawing's entries, if it has either.
     A drawing that is not enforced restricts only the heights of the paper's LP.
+    If tasks have listed options, those are the tasks here. Option k belongs to the user's task `task[k]`, and
+    `is_required` says which of those must take one.
     """
 
     network: Network
@@ -55,6 +59,8 @@ class ProblemBlock:
     drawing: Drawing | None = None
     rectangles: Array | None = None
     is_drawing_enforced: bool = True
+    task: Array | None = None
+    is_required: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +107,7 @@ class ProblemData:
     blocks: list[ProblemBlock]
     storage: Storage
     bag_rows: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # the blocks' bags, as `rows.origin`
+    routings: tuple[Routing, ...] = ()
 
     @property
     def n_cols(self) -> int:
@@ -118,6 +125,17 @@ class ProblemData:
     @cached_property
     def is_auxiliary(self) -> Array:
         return np.isin(np.arange(self.n_cols), [auxiliary.column for auxiliary in self.auxiliaries])
+
+    @cached_property
+    def is_load(self) -> Array:
+        """The columns that the routes of a solution decide."""
+        loads = [routing.load_columns for routing in self.routings]
+        return np.isin(np.arange(self.n_cols), np.concatenate(loads)) if loads else np.zeros(self.n_cols, bool)
+
+    @property
+    def oracles(self) -> list[Oracle]:
+        functions = (term.function.of_tasks for term in self.set_functions)
+        return [function for function in functions if isinstance(function, Oracle)]
 
     @property
     def set_functions(self) -> list[Term | Auxiliary]:

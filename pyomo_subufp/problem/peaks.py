@@ -45,7 +45,9 @@ def _rows_of(problem: Problem, peak: int) -> tuple[IntervalMatrix, Array, float]
     free = ~held & (problem.upper[storage.owner] > 0)
     load = resources.matvec(integers(held))
     surely_used = resources.row_sums(integers(held[resources.column])) > 0
-    constant = np.where(surely_used, least_offset, min(least_offset, _least(problem, peak))) + slope * load
+    constant = (
+        np.where(surely_used, least_offset, min(least_offset, least_without_rectangles(problem, peak))) + slope * load
+    )
     exact = slope % 1 == 0 and least_offset % 1 == 0
     constant -= (not exact) * NOISE * (abs(least_offset) + slope * resources.matvec(np.ones(len(under), np.int64)))
     choices = resources.take(free[resources.column])
@@ -66,7 +68,7 @@ def _rows_of(problem: Problem, peak: int) -> tuple[IntervalMatrix, Array, float]
     return rows, -constant[keep], float(constant[surely_used].max(initial=-np.inf))
 
 
-def _least(problem: Problem, peak: int) -> float:
+def least_without_rectangles(problem: Problem, peak: int) -> float:
     """What the peak is at least, even with no rectangle chosen."""
     matrix = problem.mixed
     of_peak = matrix.take(matrix.column == peak)

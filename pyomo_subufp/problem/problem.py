@@ -13,9 +13,11 @@ import numpy as np
 from ..core.arrays import Array, exact_products, integers, sum_by
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import EPSILON, EXACT_INTEGERS, rounding_error
+from ..network.digraph import Routes
 from .data import Precision, ProblemData
 from .dependents import Dependents
 from .float_rows import ROUNDING, SET_FUNCTION_ROUNDING, FloatRows, scaled_accuracy
+from .routing import Plan
 from .rows import Rows
 from .storage import Storage
 
@@ -149,17 +151,30 @@ class Problem(ProblemData):
             rhs=self.mixed_rhs,
             lower=self.lower,
             upper=self.upper,
-            continuous=self.others & ~self.integral & ~self.is_height,
+            continuous=self.others & ~self.integral & ~self.is_height & ~self.is_load,
             accuracy=scaled_accuracy(matrix, self.mixed_rhs, ~self.integral & ~self.is_auxiliary, self.integral),
             leeway=matrix.row_sums(entry * on_grid[matrix.column]),
             rounding=ROUNDING + SET_FUNCTION_ROUNDING * self.is_auxiliary,
             most=np.where(in_integers, 0.5, np.inf),
         )
 
-    def feasible(self, x: Array) -> bool:
+    def with_loads(self, x: Array, plan: Plan) -> Array:
+        """x with the loads of these routes."""
+        x = x.copy()
+        for routing, routes in zip(self.routings, plan):
+            columns = routing.load_columns
+            x[columns] = np.clip(routing.loads(routes), self.lower[columns], self.upper[columns])
+        return x
+
+    @cached_property
+    def empty_plan(self) -> Plan:
+        return tuple(Routes.empty(len(routing.columns)) for routing in self.routings)
+
+    def feasible(self, x: Array, plan: Plan = ()) -> bool:
         return (
             bool((np.isfinite(x) & (x == self.rounded(x))).all())
             and bool((self.rows.matrix.matvec(integers(np.where(self.binary, x, 0))) <= self.rows.rhs).all())
             and not self.float_rows.violated(x).any()
             and self.storage.holds(x)
+            and all(routing.holds(x, routes) for routing, routes in zip(self.routings, plan or self.empty_plan))
         )

@@ -1,10 +1,10 @@
-"""Reading one tree block. Only what is active and as the block made it is taken from the instance."""
+"""Reading one block. Only what is active and as the block made it is taken from the instance."""
 
 from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -16,13 +16,16 @@ from ..core.exact_rows import with_tolerance
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import Exact, as_typed, plain, reciprocal
 from ..modeling.parts import is_intact, states_no_overlap
+from ..network.data import InstanceData
 from ..network.drawing import Drawing
 from ..network.graphs import shown
+from ..network.network import Network
 from ..problem.data import ProblemBlock
 from ..problem.float_rows import ROW_TOLERANCE
 from ..problem.rows import Rows
 from ..problem.storage import Storage
 from .columns import Columns, acts_as_binary, domain_of
+from .objective import ObjectiveReader
 from .rows import RowList
 from .running_sums import RunningSums
 
@@ -42,26 +45,16 @@ def _on_grid(bounds: Array, scale: Exact) -> tuple[Array, Array]:
 class BlockReader:
     """Claims the constraints that it stands in for; every other one is read as an ordinary row."""
 
-    def __init__(self, block: Any, columns: Columns) -> None:
+    def __init__(self, block: Any, columns: Columns, data: InstanceData | None = None) -> None:
         self.block = block
         self._columns = columns
-        self._data = block.instance._data
-        for var in block._parts.x.values():
-            if not acts_as_binary(var):
-                raise ValueError(
-                    f"{var.name} is not binary. Relax all the tasks of a UFP block or none, and none of a SAP block"
-                )
-        self.x = np.tile(integers(columns.of(block._parts.x.values())), self._data.copies)  # for each resource
-        running = block.component("_running")
+        self._data = data or block.instance._data
         parts = block._parts
-        sums_hold = not parts.flows or (
-            running is not None
-            and running.active
-            and all(is_intact(*made) for made in parts.balances)
-            and not any(v.fixed for v in parts.flows)
-        )
-        self._problem_blocks = parts.flows if sums_hold else []
-        self._balances = [row for row, _ in parts.balances] if sums_hold else []
+        self.task_columns = self._binary_columns(parts.x.values())
+        self.x = np.tile(self._loading_columns(), self._data.copies)  # for each resource
+        self._balances = self._rows_that_define_loads()
+        sums_hold = not parts.flows or bool(self._balances)
+        self._flows = parts.flows if sums_hold else []
         kept = [sums_hold and is_intact(c, expr) and load.expr is total for c, expr, load, total in block._parts.limits]
         self._limited = np.array(kept, dtype=bool)
         self._network = self._data.network.lifted(~self._limited)
@@ -82,6 +75,26 @@ class BlockReader:
         self._storage_network = self._data.storage_network if self._stores else None
         self._rectangles: Array | None = None
         self._continuous = False
+
+    def _binary_columns(self, variables: Iterable[Any]) -> Array:
+        variables = list(variables)
+        for var in variables:
+            if not acts_as_binary(var):
+                raise ValueError(
+                    f"{var.name} is not binary. Relax all the tasks of a UFP block or none, and none of a SAP block"
+                )
+        return integers(self._columns.of(variables))
+
+    def _loading_columns(self) -> Array:
+        """The columns that are the tasks of the `Network`."""
+        return self.task_columns
+
+    def _rows_that_define_loads(self) -> list[Any]:
+        """The rows that make the block's load variables what they should be; none if any has been changed."""
+        parts = self.block._parts
+        running = self.block.component("_running")
+        is_active = running is not None and running.active and not any(flow.fixed for flow in parts.flows)
+        return [row for row, _ in parts.balances] if is_active and all(is_intact(*m) for m in parts.balances) else []
 
     def _warn_of_stale_linearizations(self) -> None:
         """Rectangles and linearized heights have the capacities built in that were active when they were made."""
@@ -113,11 +126,17 @@ class BlockReader:
 
         A row that only limits one load is taken out of `rows`, and becomes a lower capacity.
         """
-        is_used = np.array([problem_block in self._columns for problem_block in self._problem_blocks], bool)
+        is_used = np.array([flow in self._columns for flow in self._flows], bool)
         edges = np.flatnonzero(is_used).tolist()
-        edge_of = dict(zip(self._columns.of(self._problem_blocks[e] for e in edges), edges))
+        edge_of = dict(zip(self._columns.of(self._flows[e] for e in edges), edges))
         if not edge_of:
             return RunningSums.join([], len(self._columns))
+        self._lower_capacities(rows, edge_of)
+        paths = self._network.paths.keep_rows(is_used)
+        paths = replace(paths, coefficient=objects(self._data.option_demand)[paths.column])
+        return RunningSums(list(edge_of), [0] * len(edges), paths.spread(self.x, len(self._columns)))
+
+    def _lower_capacities(self, rows: RowList, edge_of: dict[int, int]) -> None:
         capacity = self._network.capacity.copy()
         for k, columns in enumerate(rows.columns):
             if len(columns) == 1 and columns[0] in edge_of and rows.coefficients[k][0] > 0 and rows.limits[k] >= 0:
@@ -126,9 +145,19 @@ class BlockReader:
                 capacity[e] = min(int(capacity[e]), math.floor(rhs * self._network.data.scale))
                 rows.rewrite(k, {}, 0)
         self._network = self._network.with_capacity(capacity)
-        paths = self._network.paths.keep_rows(is_used)
-        paths = replace(paths, coefficient=objects(self._data.demand)[paths.column])
-        return RunningSums(list(edge_of), [0] * len(edges), paths.spread(self.x, len(self._columns)))
+
+    def rewrite(self, rows: RowList, goal: ObjectiveReader) -> None:
+        """Once everything is read: add the rows that the block implies, and change those that it has to."""
+
+    @property
+    def zero_columns(self) -> Array:
+        """Those that are to be held at 0, such as the ones that `rewrite` has replaced."""
+        return integers([])
+
+    @property
+    def load_columns(self) -> Array:
+        """The loads that stay in the problem as columns."""
+        return integers([])
 
     @property
     def height_columns(self) -> Array:
@@ -141,9 +170,12 @@ class BlockReader:
             used = any(h in self._columns or h.fixed or h.lb for h in heights)
             used = used or any(h.ub != heights[0].ub for h in heights)
             self._continuous = used and not all(h.is_integer() for h in heights) and self._record is None
-            self._rectangles = integers(self._columns.of(heights))
+            self._rectangles = self._height_columns(heights)
         elif self._record is not None and not self._only_stacked(self._record.drawing):
             self._rectangles = self._columns.add_private(len(self._record.drawing.task))
+
+    def _height_columns(self, heights: list[Any]) -> Array:
+        return integers(self._columns.of(heights))
 
     def refine_grid(self, rows: RowList) -> None:
         """Keep continuous heights on a grid so fine that a step of each moves no row by more than its tolerance."""
@@ -188,9 +220,7 @@ class BlockReader:
         scale = network.data.scale
         if scale != 1:
             units.update(dict.fromkeys(columns.tolist(), reciprocal(scale)))
-        # A task that uses no edge still lies under the capacities of its path.
-        least = network.crossings(network.demand)
-        room = np.maximum(least.column_min(network.capacity, network.data.ceiling) - network.demand, 0)
+        room = np.maximum(self._ceilings(network) - network.demand, 0)
         low, between = _on_grid(np.maximum(lower[columns], 0), scale)
         lower[columns] = low + (between & (not self._continuous))
         upper[columns] = np.minimum(_on_grid(upper[columns], scale)[0], room)
@@ -212,9 +242,22 @@ class BlockReader:
             exact=exact,
         )
 
+    def _ceilings(self, network: Network) -> Array:
+        """What each height lies under. A task that uses no edge still lies under the capacities of its path."""
+        return self._data.widest(network.capacity, network.data.ceiling)
+
     def rows(self, n_cols: int) -> Rows:
         network = self._network
         return Rows.of(network.paths.spread(self.x, n_cols), network.capacity, network.slack)
+
+    @property
+    def bag_rows(self) -> list[Any]:
+        return list(self.block._parts.one_per_bag.values())
+
+    def acceptance(self, n_cols: int) -> IntervalMatrix:
+        """Tasks by columns. Its product with a solution is 1 for each accepted task."""
+        task = np.arange(len(self.task_columns))
+        return IntervalMatrix.of_entries(len(task), n_cols, task, self.task_columns, 0 * task + 1)
 
     def row_sources(self) -> list[Any]:
         return [limit.constraint for limit in self.block._parts.limits]
@@ -251,21 +294,25 @@ class BlockReader:
         is_kept = (np.isin(heights, kept) for heights, kept in zip(record.drawing.heights, for_lp.heights))
         return [y for y, kept in zip(record.y, chain.from_iterable(is_kept)) if not kept]
 
-    def read_drawing(self, x: Array) -> None:
-        """Put the heights at which the model's y draw each task into a start."""
+    def read_start(self, x: Array, value_of: Callable[[Any], Any]) -> None:
+        """Put into a start what its variables' own values do not say: the heights at which the y draw each task."""
         if self._record is not None and self._rectangles is not None and not self._stores:
             entry, height = self._record.drawing.rectangles
-            drawn = np.array([(y.value or 0) > 0.5 for y in self._record.y], dtype=bool)
+            drawn = np.array([(value_of(y) or 0) > 0.5 for y in self._record.y], dtype=bool)
             x[self._rectangles[entry[drawn]]] = height[drawn]
+
+    def _heights(self, x: Array) -> Array:
+        """Each task's height in a solution, in the unit of the rectangles."""
+        return x[self._rectangles]
 
     def derived_values(self, x: Array) -> Iterator[tuple[Any, float]]:
         """Values for the heights, running sums and y that go with a solution."""
         chosen = x[self.x] > 0.5
-        if self._problem_blocks:
-            yield from zip(self._problem_blocks, map(plain, self._data.exact_loads(chosen)))
+        if self._flows:
+            yield from zip(self._flows, map(plain, self._data.exact_loads(chosen)))
         if self._storage_network is not None and self._rectangles is not None:
             units = self._storage_network.data.in_user_units
-            for var, height in zip(self.block._parts.height.values(), integers(x[self._rectangles]).tolist()):
+            for var, height in zip(self.block._parts.height.values(), integers(self._heights(x)).tolist()):
                 yield var, max(units(height), var.lb or 0) if self._continuous else units(height)
         yield from ((y, 0) for y in self._forbidden_y)
         if self._record is not None:

@@ -13,6 +13,8 @@ from ..core.exact_rows import with_tolerance
 from ..core.numbers import as_typed
 from ..modeling.submodular import is_binary
 
+Domain = tuple[float, float, bool]  # the bounds, and whether it is integer
+
 
 class Columns:
     """Variables in the order they were met. A column of the solver's own has no variable."""
@@ -20,6 +22,7 @@ class Columns:
     def __init__(self) -> None:
         self.variables: list[Any] = []
         self._number: dict[int, int] = {}
+        self._private_domains: dict[int, Domain] = {}
 
     def __len__(self) -> int:
         return len(self.variables)
@@ -31,6 +34,7 @@ class Columns:
         other = Columns()
         other.variables = list(self.variables)
         other._number = dict(self._number)
+        other._private_domains = dict(self._private_domains)
         return other
 
     def of(self, variables: Any) -> list[int]:
@@ -44,13 +48,16 @@ class Columns:
             found.append(j)
         return found
 
-    def add_private(self, count: int) -> Array:
+    def add_private(self, count: int, domain: Domain | None = None) -> Array:
+        if domain is not None:
+            self._private_domains |= dict.fromkeys(range(len(self), len(self) + count), domain)
         self.variables += [None] * count
         return np.arange(len(self) - count, len(self))
 
     def domains(self) -> tuple[Array, Array, Array]:
         """Each column's bounds, and whether it is integer."""
         found = np.array([domain_of(var) for var in self.variables], dtype=float).reshape(-1, 3)
+        found[list(self._private_domains)] = np.reshape(list(self._private_domains.values()), (-1, 3))
         return found[:, 0].copy(), found[:, 1].copy(), found[:, 2] > 0
 
 
@@ -60,7 +67,7 @@ def acts_as_binary(var: Any) -> bool:
     return domain_of(var)[0] in (0, 1)
 
 
-def domain_of(var: Any) -> tuple[float, float, bool]:
+def domain_of(var: Any) -> Domain:
     if var is None:
         return 0, 0, False
     integral = var.is_integer()

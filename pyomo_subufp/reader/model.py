@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, SupportsIndex
 
@@ -20,9 +21,10 @@ from ..modeling.linearize import check_linearizations
 from ..modeling.parts import is_tree_block
 from ..problem.data import Precision
 from ..problem.problem import Problem
+from ..problem.routing import Plan
 from ..problem.rows import Rows
 from ..problem.storage import Storage
-from .blocks import BlockReader
+from .any_routes import AnyRouteReader, Candidates, reader_for
 from .columns import Columns, domain_of
 from .objective import ObjectiveReader
 from .rows import RowList
@@ -46,9 +48,12 @@ class ModelReader:
     """`problem` is the model's active part. `sense` is 1 if that is the model's own direction, and -1 if not.
 
     `unit` is what one step of each column is in the model. It is 1 for all but heights.
+    `candidates` restricts blocks with any routes to some of them. It goes by the `id` of the block.
     """
 
-    def __init__(self, model: Any, clock: Clock | None = None) -> None:
+    def __init__(
+        self, model: Any, clock: Clock | None = None, candidates: Mapping[int, Candidates] | None = None
+    ) -> None:
         self.model = model
         blocks = _active_blocks(model)
         for block in filter(is_tree_block, blocks):
@@ -61,8 +66,11 @@ class ModelReader:
         self._columns = Columns()
         rows = RowList()
         self.readers = [
-            BlockReader(block, self._columns) for block in blocks if is_tree_block(block) and not _is_relaxed(block)
+            reader_for(block, self._columns, (candidates or {}).get(id(block)))
+            for block in blocks
+            if is_tree_block(block) and not _is_relaxed(block)
         ]
+        self.any_route_readers = [reader for reader in self.readers if isinstance(reader, AnyRouteReader)]
         claimed = {id(constraint) for reader in self.readers for constraint in reader.claimed()}
         for constraint in model.component_data_objects(Constraint, active=True):
             if id(constraint) not in claimed:
@@ -72,6 +80,8 @@ class ModelReader:
         for reader in self.readers:
             reader.release_rectangles(rows)
             reader.add_heights()
+        for reader in self.readers:
+            reader.rewrite(rows, goal)
         for var in model.component_data_objects(Var, active=True):
             if var not in self._columns and not var.fixed and has_no_value(var):
                 self._columns.of([var])
@@ -82,18 +92,22 @@ class ModelReader:
         n_cols = len(self._columns)
         lower, upper, integer = self._columns.domains()
         is_height = np.isin(np.arange(n_cols), [j for reader in self.readers for j in reader.height_columns.tolist()])
+        is_load = np.zeros(n_cols, bool)
+        for reader in self.readers:
+            upper[reader.zero_columns] = 0
+            is_load[reader.load_columns] = True
         with_auxiliaries = np.isin(np.arange(n_cols), [auxiliary.column for auxiliary in rows.auxiliaries])
         lower[with_auxiliaries] = -np.inf
         upper[with_auxiliaries] = np.inf
         binary = integer & (lower >= 0) & (upper <= 1) & ~is_height
-        self._written = written_rows(rows, lower, upper, integer, is_height)
+        self._written = written_rows(rows, lower, upper, integer, is_height | is_load)
         self._substitution = Substitution(
             rows,
             gains={j: gain for j, gain in goal.gains.items() if gain},
             loads=[reader.loads(rows) for reader in self.readers],
             domains=(lower, upper, integer),
             binary=binary,
-            keep=binary | is_height | with_auxiliaries,
+            keep=binary | is_height | is_load | with_auxiliaries,
             clock=clock.for_setup(),
         )
         gains = dict(self._substitution.gains)
@@ -103,6 +117,7 @@ class ModelReader:
             reader.refine_grid(rows)
         parts = [reader.storage(lower, upper, units) for reader in self.readers]
         storage = Storage.join([part for part in parts if part is not None])
+        routings = [reader.routing(upper) for reader in self.any_route_readers]
         self.unit = np.ones(n_cols)
         self.unit[list(units)] = [float(unit) for unit in units.values()]
         rows.rescale(units)
@@ -116,7 +131,7 @@ class ModelReader:
         self.row_sources = [source for reader in self.readers for source in reader.row_sources()]
         self.row_sources += split.exact_sources
         self._mixed_sources = split.mixed_sources
-        bags = {id(row) for reader in self.readers for row in reader.block._parts.one_per_bag.values()}
+        bags = {id(row) for reader in self.readers for row in reader.bag_rows}
         linear = np.zeros(n_cols)
         linear[list(gains)] = [float(gain) for gain in gains.values()]
         return Problem(
@@ -133,6 +148,7 @@ class ModelReader:
             blocks=[reader.problem_block(at) for reader, at in zip(self.readers, first)],
             storage=storage,
             bag_rows=integers([k for k, row in enumerate(self.row_sources) if id(row) in bags] if bags else []),
+            routings=tuple(routings),
         )
 
     def new_rows(self) -> tuple[Columns, RowList]:
@@ -157,18 +173,25 @@ class ModelReader:
         """The name of something in the model that is not a packing constraint over binary variables."""
         problem = self.problem
         matrix = self.problem.rows.matrix
+        others = problem.others & ~(problem.is_load & ~problem.linked)
         negative = matrix.start[(matrix.coefficient < 0) & (problem.lower < problem.upper)[matrix.column]]
         if self._mixed_sources or negative.size:
             return f"the constraint {(self._mixed_sources or [self.row_sources[negative[0]]])[0].name}"
-        return next((f"the variable {self.variable(j).name}" for j in np.flatnonzero(problem.others).tolist()), None)
+        return next((f"the variable {self.variable(j).name}" for j in np.flatnonzero(others).tolist()), None)
 
-    def start(self) -> Array:
-        """The model's current values, with the nearest to zero wherever there is none."""
-        given = np.array([np.nan if v is None or v.value is None else v.value for v in self._columns.variables], float)
+    def start(self, values: Any = None) -> tuple[Array, Plan]:
+        """The point and the routes of `values`, or of the model's current values; the nearest to zero where none is."""
+
+        def value_of(var: Any) -> Any:
+            return var.value if values is None else values.get(var, var.value)
+
+        given = np.array([None if var is None else value_of(var) for var in self._columns.variables], float)
         x = np.where(np.isfinite(given), given / self.unit, self.problem.origin)
         for reader in self.readers:
-            reader.read_drawing(x)
-        return self.problem.rounded(x)
+            reader.read_start(x, value_of)
+        x = self.problem.rounded(x)
+        plan = tuple(reader.start_routes(x, value_of) for reader in self.any_route_readers)
+        return self.problem.with_loads(x, plan), plan
 
     def last_check(self, x: Array, backend: Backend, clock: Clock) -> Array | None:
         """Each column's value in the user's terms, if a solution of the problem keeps the rows as they were written."""
@@ -178,13 +201,15 @@ class ModelReader:
         """How much more the values that `last_check` made of x are worth than x is in the problem."""
         return self._substitution.drift(x * self.unit, checked)
 
-    def values(self, x: Array, checked: Array) -> ComponentMap:
+    def values(self, x: Array, checked: Array, plan: Plan = ()) -> ComponentMap:
         """A value for each free variable that the active model mentions, or that its bounds force to move."""
         integral = self.problem.integer.tolist()
         full = checked.tolist()
         pairs = [(v, round(at) if exact else at) for v, at, exact in zip(self._columns.variables, full, integral)]
         for reader in self.readers:
             pairs.extend(reader.derived_values(x))
+        for reader, routes in zip(self.any_route_readers, plan or self.problem.empty_plan):
+            pairs.extend(reader.routed_values(x, routes))
         found = ComponentMap((var, at) for var, at in pairs if var is not None and not var.fixed)
         for var in self.model.component_data_objects(Var, active=True):
             if not var.fixed and var not in found and (at := _idle_value(var)) != (var.value or 0):
@@ -236,7 +261,7 @@ def _idle_value(var: Any) -> float:
     if not var.is_integer() and not var.is_continuous():
         return var.value if var.value in var.domain else next(iter(var.domain))
     low, high, integral = domain_of(var)
-    at = float(min(max(var.value or 0, low), high))
+    at = min(max(var.value or 0, low), high)
     return round(at) if integral else at
 
 

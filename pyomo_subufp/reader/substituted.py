@@ -23,8 +23,11 @@ REPAIR_SECONDS = 0.25  # that a repair may take, even after the time limit
 VALUE_ROUNDING = 1e-15  # of the terms of a value
 
 
-def written_rows(rows: RowList, lower: Array, upper: Array, integer: Array, is_height: Array) -> FloatRows:
-    """The rows with a continuous variable, in the user's own terms. Substitution keeps all other rows exact."""
+def written_rows(rows: RowList, lower: Array, upper: Array, integer: Array, is_decided: Array) -> FloatRows:
+    """The rows with a continuous variable, in the user's own terms. Substitution keeps all other rows exact.
+
+    No repair may move the columns in the mask `is_decided`, which are heights and loads.
+    """
     is_integer = integer.tolist()
     numbers = [k for k, columns in enumerate(rows.columns) if not all(is_integer[j] for j in columns)]
     matrix, rhs = rows.in_floats(len(lower), numbers)
@@ -34,7 +37,7 @@ def written_rows(rows: RowList, lower: Array, upper: Array, integer: Array, is_h
         rhs=rhs,
         lower=lower.copy(),
         upper=upper.copy(),
-        continuous=~integer & ~is_height & ~is_function & (lower < upper),
+        continuous=~integer & ~is_decided & ~is_function & (lower < upper),
         accuracy=ROW_TOLERANCE,
         leeway=ROUNDING / 2 * np.abs(rhs),
         rounding=ROUNDING / 2 + SET_FUNCTION_ROUNDING * is_function,

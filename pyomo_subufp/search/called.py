@@ -31,7 +31,7 @@ class CalledSelection:
     def __init__(self, space: Space, start: Array) -> None:
         problem = space.problem
         self._problem = problem
-        self._terms = [term for term in problem.terms if isinstance(term.function, Oracle)]
+        self._terms = [term for term in problem.terms if isinstance(term.function.of_tasks, Oracle)]
         self._elements = []  # by term: each column's element, or -1
         for term in self._terms:
             self._elements.append(np.full(problem.n_cols, -1))
@@ -42,7 +42,7 @@ class CalledSelection:
         self.is_chosen = problem.binary & (self._state.point() > 0.5)
         self.free = space.free[problem.binary[space.free]]
         self.evaluations = 0
-        self._has_batches = any(term.function.has_batches for term in self._terms)  # type: ignore[attr-defined]
+        self._has_batches = any(term.function.of_tasks.has_batches for term in self._terms)  # type: ignore[attr-defined]
 
     def point(self) -> Array:
         return self._state.point()
@@ -65,7 +65,6 @@ class CalledSelection:
         for term, element_of in zip(self._terms, self._elements):
             is_asked = (gains > -math.inf) & (element_of[columns] >= 0)
             if is_asked.any():
-                assert isinstance(term.function, Oracle)
                 elements = element_of[columns[is_asked]]
                 gains[is_asked] += term.weight * term.function.gains(self.is_chosen[term.columns], elements)
                 self.evaluations += len(elements)

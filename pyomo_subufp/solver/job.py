@@ -21,18 +21,20 @@ from ..backends import backend_for
 from ..core.clock import Clock
 from ..core.memory import require_memory
 from ..engine.driver import Driver
-from ..engine.incumbent import Incumbent
+from ..engine.incumbent import Incumbent, Solution
 from ..engine.options import SolveOptions
-from ..functions.oracle import Oracle
 from ..kernels import WHY_NOT_COMPILED
 from ..mip.backend import Guarded
 from ..mip.program import Program
 from ..network.graphs import some
 from ..reader.model import ModelReader
 from ..reader.relaxation import given_relaxation
+from ..reader.restricted import RestrictedModel
+from .alternatives import FIRST_SHARE, several_solutions
 from .passes import level_records, pass_records
 from .progress import Progress
 from .result import Result
+from .steering import Steering
 from .upward import upward_root
 from .version import VERSION
 
@@ -62,7 +64,8 @@ class _Job:
     def __init__(self, model: Any, config: Any) -> None:
         self._model = model
         self._config = config
-        self._clock = Clock(None if config.time_limit == math.inf else config.time_limit)
+        self._steering = Steering(config)
+        self._clock = self._steering.clock
         self._progress = Progress(config.tee, self._clock)
         self._backend = Guarded(backend_for(config.lp_solver, config.lp_solver_args or {}))
 
@@ -92,22 +95,36 @@ class _Job:
             threads=config.threads or min(DEFAULT_THREADS, os.cpu_count() or 1),
         )
         last_check = partial(model_reader.last_check, backend=self._backend, clock=clock)
-        best = Incumbent(problem, config.rel_gap, lambda stage: self._progress.note(stage, best), last_check)
-        self._driver = Driver(best=best, backend=self._backend, clock=clock, options=options)
-        self._oracles = [term.function for term in problem.set_functions if isinstance(term.function, Oracle)]
+        self._driver = Driver(
+            best=Incumbent(problem, config.rel_gap, self._note, last_check),
+            backend=self._backend,
+            clock=self._steering.search_clock(FIRST_SHARE if config.solutions > 1 else 1),
+            options=options,
+            restrict=partial(RestrictedModel, model_reader, lambda reader: reader.problem, self._backend),
+        )
+        self._oracles = problem.oracles
         for oracle in self._oracles:
             oracle.executor = config.executor
         self._progress.in_model_terms = model_reader.in_model_terms
+
+    def _note(self, stage: str) -> None:
+        self._progress.note(stage, self._driver.best)
+        self._steering.note(self._driver.best, self._model_reader)
 
     def _relaxation(self) -> tuple[str, Program | None]:
         """The name of what continuous greedy runs over, and the LP itself unless it is one of the built-in ones."""
         config = self._config
         model_reader = self._model_reader
+        for block in (reader.block for reader in model_reader.readers if reader.block.instance._data.is_graph):
+            if isinstance(config.relaxation, str) and config.relaxation == "rectangle":
+                raise ValueError(f"relaxation='rectangle' needs a tree, and {block.name} has routes. Use 'capacity'")
+            if not isinstance(config.relaxation, str) and block.instance._data.has_any_route:
+                raise ValueError(f'relaxation= takes no Block where tasks have routes="any", as in {block.name}')
         if not isinstance(config.relaxation, str):
             if config.method not in ("auto", "cr"):
                 raise ValueError(f"method={config.method!r} has no continuous greedy, and takes no Block as relaxation")
             return "block", given_relaxation(model_reader, config.relaxation)
-        if config.method != "cr" or not (obstacle := model_reader.beyond_packing()):
+        if config.method != "cr" or model_reader.any_route_readers or not (obstacle := model_reader.beyond_packing()):
             return config.relaxation, None
         has_y = any(reader.block.component("rectangles") is not None for reader in model_reader.readers)
         if config.relaxation == "rectangle" and not has_y:
@@ -118,17 +135,29 @@ class _Job:
         return "model", given_relaxation(model_reader, None)
 
     def optimise(self) -> None:
-        blocks = self._model_reader.problem.blocks
-        tasks = sum(len(problem_block.columns) // problem_block.network.resources for problem_block in blocks)
+        config = self._config
+        blocks = self._model_reader.readers
+        tasks = sum(len(reader.task_columns) for reader in blocks)
+        self._further: list[Solution] = []
+        self._has_no_more = self._is_out_of_time = False
         self._progress.say(f"subufp {VERSION}, method {self._config.method}: {tasks} tasks in {len(blocks)} block(s)")
         _warn_if_not_compiled()
         try:
             with _stopping_on_ctrl_c(self._clock):
-                self._driver.solve(self._model_reader.start() if self._config.warmstart else None)
+                self._driver.solve(*self._model_reader.start() if config.warmstart else ())
+                self._driver.best.drop_refuted()
+                self._is_out_of_time = self._driver.clock.over()
+                if config.solutions > 1 and not self._driver.is_unbounded:
+                    found, self._has_no_more = several_solutions(
+                        self._driver, self._model_reader, config.solutions, config.min_distance, self._clock
+                    )
+                    self._further = found[1:]
         except KeyboardInterrupt:
             if self._clock.interrupted:
                 raise
             self._clock.interrupt()
+        if self._steering.error is not None:
+            raise self._steering.error
         self._driver.best.drop_refuted()
 
     def result(self, wants_duals: bool) -> Result:
@@ -148,7 +177,11 @@ class _Job:
         message += self._remarks(condition) + _solver_failures(self._backend)
         details, passes = self._finish_log(message)
         with PauseGC():
-            values = best.solution and model_reader.values(best.solution.original, best.solution.user_values)
+            values = best.solution and self._values(best.solution)
+            further = [
+                (self._values(s), model_reader.in_model_terms(s.value + model_reader.drift(s.original, s.user_values)))
+                for s in self._further
+            ]
         return Result(
             condition=condition,
             message=message,
@@ -162,7 +195,11 @@ class _Job:
             duals=duals,
             size=(problem.n_cols, len(problem.rows.rhs) + len(problem.mixed_rhs)),
             log=self._progress.log,
+            further=further,
         )
+
+    def _values(self, solution: Solution) -> Any:
+        return self._model_reader.values(solution.original, solution.user_values, solution.plan)
 
     def _status(self) -> tuple[str, str]:
         """The termination condition, and its message."""
@@ -171,14 +208,18 @@ class _Job:
             return "unbounded", "the objective can grow without limit"
         if best.closed:
             return "optimal", "the gap is closed, so the solution is optimal"
+        if self._steering.is_within_abs_gap(best):
+            return "optimal", f"the solution is optimal to within abs_gap={self._config.abs_gap:.12g}"
         if best.infeasible:
             return "infeasible", INFEASIBLE + self._why_infeasible()
         found = "a feasible solution was found" if best.x is not None else "no solution found, and none is ruled out"
+        if self._steering.reason is not None:
+            return self._steering.reason[0], f"{self._steering.reason[1]}; {found}"
         if self._clock.interrupted:
             return "userInterrupt", f"interrupted; {found}"
         if self._backend.failures and best.x is None:
             return "error", found
-        if self._clock.over():
+        if self._is_out_of_time:
             return "maxTimeLimit", f"the time limit was reached; {found}"
         return "feasible" if best.x is not None else "noSolution", found
 
@@ -186,8 +227,16 @@ class _Job:
         """What else the user should know of the result, as the end of a message."""
         text = ""
         details = self._driver.details()
+        what = {"optimal": "optimum", "infeasible": "infeasibility"}.get(condition, "bound")
+        blocks = [reader.block for reader in self._model_reader.readers]
+        if listed := [
+            block.name for block in blocks if block.instance._data.is_graph and block._parts.option is not None
+        ]:
+            text += f'; the {what} holds for the candidate routes of {some(listed)}, and routes="any" allows all others'
+        if self._driver.best.x is not None and (count := 1 + len(self._further)) < self._config.solutions:
+            verb = "exists" if self._has_no_more else "was found"
+            text += f"; no further solution {verb} at min_distance={self._config.min_distance} from these {count}"
         if restricted := [reader.block.name for reader in self._model_reader.readers if reader.has_restricted_heights]:
-            what = {"optimal": "optimum", "infeasible": "infeasibility"}.get(condition, "bound")
             text += (
                 f"; the {what} is that of the restricted model, since subufp.restrict_heights has ruled out heights of "
                 f"{some(restricted)}. With scope='relaxation' it cuts off no solution"
@@ -195,13 +244,16 @@ class _Job:
         if any(one_pass.has_no_point for one_pass in details.get("passes", [])) and condition != "infeasible":
             text += "; the LP solver found no optimum of the relaxation, so there was nothing to round"
         is_wanted = self._driver.options.relaxation in ("both", "rectangle") and "proved_pass" in details
-        if is_wanted and condition in ("maxTimeLimit", "userInterrupt"):
+        is_wanted &= not any(block.instance._data.is_graph for block in blocks)
+        if is_wanted and condition in ("maxTimeLimit", "userInterrupt", "maxIterations", "minFunctionValue"):
             text += f"; the paper's proved pass was {'' if details['proved_pass'] else 'not '}finished"
         return text
 
     def _why_infeasible(self) -> str:
-        with _stopping_on_ctrl_c(self._clock):
-            cause = explain(self._model, self._backend, self._driver.options, self._clock, self._reading_seconds)
+        cause = None
+        if self._config.explain:
+            with _stopping_on_ctrl_c(self._clock):
+                cause = explain(self._model, self._backend, self._driver.options, self._clock, self._reading_seconds)
         if cause is not None:
             return f": {cause}"
         return "".join(

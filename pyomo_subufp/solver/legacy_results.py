@@ -9,12 +9,32 @@ from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.environ import Constraint, NumericLabeler, minimize
 from pyomo.opt import results as legacy
+from pyomo.opt.results.solution import SolutionSet
 
 from .result import Result
 
 
+class CountedFromZero(SolutionSet):
+    """Pyomo calls its set of solutions with numbers from 0, although that counts from 1, and so loads the last first."""
+
+    def __call__(self, i: int = 0) -> Any:
+        return self[i]
+
+
+class SeveralResults(legacy.SolverResults):
+    """`load_from` takes the symbol map away from the results. These keep it, so that each solution can be loaded."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.solution.__class__ = CountedFromZero
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name != "_smap" or value is not None or "_smap" not in self.__dict__:
+            super().__setattr__(name, value)
+
+
 def legacy_results(model: Any, result: Result) -> legacy.SolverResults:
-    results = legacy.SolverResults()
+    results = SeveralResults() if result.further else legacy.SolverResults()
     results._smap_id = None
     problem = results.problem
     solver = results.solver
@@ -38,31 +58,42 @@ def legacy_results(model: Any, result: Result) -> legacy.SolverResults:
     return results
 
 
-def _quality(result: Result) -> tuple[legacy.SolutionStatus, float]:
-    status = legacy.SolutionStatus.optimal if result.condition == "optimal" else legacy.SolutionStatus.feasible
-    return status, abs(result.bound - (result.value or 0.0))
+def _quality(result: Result, number: int) -> tuple[legacy.SolutionStatus, float]:
+    is_optimal = result.condition == "optimal" and number == 0
+    status = legacy.SolutionStatus.optimal if is_optimal else legacy.SolutionStatus.feasible
+    return status, abs(result.bound - (result.solutions[number][1] or 0.0))
 
 
 def remember_solution(model: Any, result: Result) -> None:
-    """Put the solution into `model.solutions`, which `store_to` and `pyomo solve` save."""
+    """Put the solutions into `model.solutions`, which `store_to` and `pyomo solve` save, and `select` loads from."""
     if isinstance(getattr(model, "solutions", None), ModelSolutions):
-        solution = ModelSolution()
-        solution.status, solution.gap = _quality(result)
-        solution._entry["variable"] = {id(var): (var, {"Value": at}) for var, at in result.values.items()}
         model.solutions.clear(clear_symbol_maps=False)
-        model.solutions.solutions.append(solution)
+        for number, (values, _) in enumerate(result.solutions):
+            solution = ModelSolution()
+            solution.status, solution.gap = _quality(result, number)
+            solution._entry["variable"] = {id(var): (var, {"Value": at}) for var, at in values.items()}
+            model.solutions.solutions.append(solution)
         model.solutions.index = 0
 
 
 def attach_solution(results: legacy.SolverResults, model: Any, result: Result) -> None:
-    """Store the solution for `model.solutions.load_from(results)`."""
-    solution = legacy.Solution()
+    """Store the solutions for `model.solutions.load_from(results)`."""
     symbols = SymbolMap(NumericLabeler("x"))
-    solution.status, solution.gap = _quality(result)
-    for var, value in result.values.items():
-        solution.variable[symbols.getSymbol(var)] = {"Value": value}
-    if result.objective is not None:
-        solution.objective[symbols.getSymbol(result.objective)] = {"Value": result.value}
+    for number, (values, objective_value) in enumerate(result.solutions):
+        solution = legacy.Solution()
+        solution.status, solution.gap = _quality(result, number)
+        for var, value in values.items():
+            solution.variable[symbols.getSymbol(var)] = {"Value": value}
+        if result.objective is not None:
+            solution.objective[symbols.getSymbol(result.objective)] = {"Value": objective_value}
+        if number == 0:
+            _attach_duals(solution, symbols, model, result)
+        results.solution.insert(solution)
+    results._smap = symbols
+    results._smap_id = id(symbols)
+
+
+def _attach_duals(solution: legacy.Solution, symbols: SymbolMap, model: Any, result: Result) -> None:
     for constraint in model.component_data_objects(Constraint, active=True):
         if constraint.has_lb() or constraint.has_ub():
             symbols.getSymbol(constraint)
@@ -70,6 +101,3 @@ def attach_solution(results: legacy.SolverResults, model: Any, result: Result) -
                 solution.constraint[symbols.getSymbol(constraint)] = {"Dual": result.duals.rows[constraint]}
     for var, cost in result.duals.reduced_costs.items() if result.duals is not None else ():
         solution.variable.get(symbols.getSymbol(var), {})["Rc"] = cost
-    results.solution.insert(solution)
-    results._smap = symbols
-    results._smap_id = id(symbols)

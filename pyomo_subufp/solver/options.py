@@ -26,7 +26,8 @@ class _Number:
     def __call__(self, value: Any) -> float:
         number = float(value)
         if isinstance(value, bool) or not number >= self.least or (self.strict and number == self.least):
-            raise ValueError(f"expected a number {'above' if self.strict else 'of at least'} {self.least:g}")
+            limit = f" {'above' if self.strict else 'of at least'} {self.least:g}" * (self.least > -math.inf)
+            raise ValueError(f"expected a number{limit}")
         if self.integer and not number.is_integer():
             raise ValueError("expected a whole number")
         return (value if isinstance(value, int) else int(number)) if self.integer else number
@@ -41,6 +42,18 @@ def _solver(value: Any) -> Any:
 def _relaxation(value: Any) -> Any:
     if not isinstance(value, (Block, BlockData)) and value not in ("both", "rectangle", "capacity"):
         raise ValueError("expected 'both', 'rectangle', 'capacity', or a Pyomo Block")
+    return value
+
+
+def _event(value: Any) -> Any:
+    if not callable(getattr(value, "is_set", None)):
+        raise ValueError("expected a threading.Event")
+    return value
+
+
+def _callable(value: Any) -> Any:
+    if not callable(value):
+        raise ValueError("expected a function of one argument")
     return value
 
 
@@ -64,6 +77,14 @@ class SubufpConfig(SolverConfig):
             ("relaxation", "both", _relaxation,
              "The LPs that continuous greedy runs over: 'both', 'rectangle', 'capacity', or a deactivated Block."),
             ("rel_gap", 1e-4, _Number(0), "Stop once the bound is within this share of the solution's value."),
+            ("abs_gap", None, _Number(0), "Stop once the bound is within this of the solution's value."),
+            ("target", None, _Number(-math.inf), "Stop once a solution is at least this good."),
+            ("stall_time", None, _Number(0, strict=True), "Stop after so many seconds without a better solution."),
+            ("stop", None, _event, "A threading.Event. Setting it ends the solve, with the best solution so far."),
+            ("callback", None, _callable, "Called with an event at each better solution. Return True to stop."),
+            ("explain", True, Bool, "Whether to work out why an infeasible model is so."),
+            ("solutions", 1, _Number(1, integer=True), "How many solutions to look for."),
+            ("min_distance", 1, _Number(1, integer=True), "In how many tasks any two of those solutions differ."),
             ("seed", 0, _Number(0, integer=True), "With no time limit, one seed gives one solution."),
             ("warmstart", False, Bool, "Start from the variables' values; a feasible start is never made worse."),
             ("executor", None, _executor, "A concurrent.futures.Executor that evaluates costly callables in batches."),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.interval_matrix import IntervalMatrix
 from ..reader.model import ModelReader
 
 if TYPE_CHECKING:
@@ -36,13 +37,21 @@ def level_records(passes: list[Pass], model_reader: ModelReader) -> list[dict[st
 
 def pass_records(passes: list[Pass], model_reader: ModelReader) -> list[dict[str, Any]]:
     """Every pass, with its levels' figures and tasks."""
-    owners = [(reader.block.name, reader.block.instance._data.ids, reader.x) for reader in model_reader.readers]
-    loose = np.setdiff1d(np.flatnonzero(model_reader.problem.binary), [j for _, _, x in owners for j in x.tolist()])
-    owners += [(None, [model_reader.variable(j).name for j in loose], loose)] if loose.size else []
+    problem = model_reader.problem
+    owners = [(r.block.name, r.block.instance._data.ids, r.acceptance(problem.n_cols)) for r in model_reader.readers]
+    of_blocks = [j for reader in model_reader.readers for j in (*reader.x.tolist(), *reader.task_columns.tolist())]
+    if (loose := np.setdiff1d(np.flatnonzero(problem.binary), of_blocks)).size:
+        matrix = IntervalMatrix.of_entries(len(loose), problem.n_cols, np.arange(len(loose)), loose, 0 * loose + 1)
+        owners.append((None, [model_reader.variable(j).name for j in loose], matrix))
 
     def by_task(among: Array, values: Array) -> dict[Any, dict[Any, float]]:
-        at = dict(zip(among.tolist(), values.tolist()))
-        return {name: {task: at[j] for task, j in zip(ids, x.tolist()) if j in at} for name, ids, x in owners}
+        """The values of some columns, added up over each task's options."""
+        x, is_among = np.zeros((2, problem.n_cols))
+        x[among], is_among[among] = values, 1
+        return {
+            name: {task: at for task, at, count in zip(ids, tasks.matvec(x).tolist(), tasks.matvec(is_among)) if count}
+            for name, ids, tasks in owners
+        }
 
     def tasks(among: Array) -> dict[Any, list[Any]]:
         return {name: list(one_pass) for name, one_pass in by_task(among, among).items()}

@@ -42,6 +42,8 @@ _CONDITION = {
     "noSolution": TerminationCondition.iterationLimit,
     "maxTimeLimit": TerminationCondition.maxTimeLimit,
     "userInterrupt": TerminationCondition.interrupted,
+    "minFunctionValue": TerminationCondition.objectiveLimit,
+    "maxIterations": TerminationCondition.iterationLimit,
     "infeasible": TerminationCondition.provenInfeasible,
     "unbounded": TerminationCondition.unbounded,
     "error": TerminationCondition.error,
@@ -72,12 +74,31 @@ class _Loader(SolutionLoader):
 
     def __init__(self, model: Any, result: Result) -> None:
         self._pyomo_model = model
-        self._values = result.values
-        self._duals = result.duals
+        self._result = result
+        self._solution_id: int | None = None
         self._message = result.message
 
     def get_number_of_solutions(self) -> int:
-        return int(self._values is not None)
+        return len(self._result.solutions)
+
+    def get_solution_ids(self) -> list[Any]:
+        """The numbers from 0 for the best. A single solution has Pyomo's usual id, None."""
+        count = self.get_number_of_solutions()
+        return [None] if count == 1 else list(range(count))
+
+    def _set_solution_id(self, solution_id: Any) -> Any:
+        if solution_id is not None and solution_id not in range(self.get_number_of_solutions()):
+            raise ValueError(f"there is no solution {solution_id!r}; the ids are {self.get_solution_ids()}")
+        previous, self._solution_id = self._solution_id, solution_id
+        return previous
+
+    @property
+    def _values(self) -> Any:
+        return self._result.solutions[self._solution_id][0] if self._solution_id else self._result.values
+
+    @property
+    def _duals(self) -> Any:
+        return None if self._solution_id else self._result.duals
 
     def _require_solution(self) -> None:
         if self._values is None:
@@ -116,7 +137,7 @@ class _Loader(SolutionLoader):
 
 
 class Subufp(SolverBase):
-    """``SolverFactory("subufp")``: flow and storage on trees, with submodular value and linear side constraints.
+    """``SolverFactory("subufp")``: flow and storage on networks, with submodular value and linear side constraints.
 
     Every solution is checked against the model before it is loaded, and every bound is proved.
 
@@ -191,7 +212,9 @@ class Subufp(SolverBase):
         if result.objective is not None:
             results.incumbent_objective = result.value
             results.objective_bound = result.bound
-        for name, detail in (result.details | {"message": result.message, "passes": result.passes}).items():
+        values = [value for _, value in result.solutions]
+        extra = {"message": result.message, "passes": result.passes, "solution_values": values}
+        for name, detail in (result.details | extra).items():
             results.extra_info.declare(name, ConfigValue()).set_value(detail)
         results.solution_loader = _Loader(model, result)
         if result.values is None:
@@ -243,7 +266,7 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
             with PauseGC():
                 _Loader(model, result).load_solution()
                 remember_solution(model, result)
-        else:
+        if not config.load_solutions or config.solutions > 1:
             with PauseGC():
                 attach_solution(results, model, result)
         return results
@@ -271,6 +294,4 @@ def _layers(options: dict[str, Any]) -> list[Mapping[str, Any]]:
     ]
 
 
-SolverFactory.register("subufp", doc="Submodular unsplittable flow and storage allocation on trees")(
-    Subufp, LegacySubufp
-)
+SolverFactory.register("subufp", doc="Submodular unsplittable flow and storage allocation")(Subufp, LegacySubufp)

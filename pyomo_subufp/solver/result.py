@@ -11,7 +11,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """`condition` is the name of a member of `pyomo.opt.TerminationCondition`. Numbers are in the model's direction."""
+    """`condition` is the name of a member of `pyomo.opt.TerminationCondition`. Numbers are in the model's direction.
+
+    `further` has the values of the variables and of the objective for each solution after the best.
+    """
 
     condition: str
     message: str
@@ -25,3 +28,8 @@ class Result:
     duals: Duals | None
     size: tuple[int, int]  # variables and rows, as the solver read them
     log: str
+    further: list[tuple[Any, float]]
+
+    @property
+    def solutions(self) -> list[tuple[Any, Any]]:
+        return [] if self.values is None else [(self.values, self.value), *self.further]

@@ -28,6 +28,8 @@ def upward_root(model_reader: ModelReader, root: Any) -> int:
     problem_block = problem.blocks[0]
     data = block.instance._data
     network = problem_block.network
+    if data.has_choice:
+        raise refuse(f"the {'routes' if data.is_graph else 'time windows'} of {block.name}")
     if network.duplex or network.resources > 1:
         raise refuse(f"the {'duplex links' if network.duplex else 'several resources'} of {block.name}")
     if problem.terms and model_reader.objective is not None:

@@ -11,7 +11,7 @@ import traceback
 import warnings
 from functools import partial
 
-from . import cases, check, geometry, layers, magnitudes, medium, patterns, timetables
+from . import cases, check, geometry, layers, magnitudes, medium, patterns, routes, timetables
 
 
 def draw_any(seed):
@@ -44,7 +44,9 @@ def main():
     parser.add_argument("--magnitudes", action="store_true", help="with large numbers and running sums")
     parser.add_argument("--geometry", action="store_true", help="bounded by cliques, claws and bands")
     parser.add_argument("--timetables", action="store_true", help="with precedences, limits, balances and bundles")
-    parser.add_argument("--all", action="store_true", help="from all the generators")
+    parser.add_argument("--routes", action="store_true", help="with cycles and time windows")
+    parser.add_argument("--days", action="store_true", help="edited in place, and compared with models built afresh")
+    parser.add_argument("--all", action="store_true", help="from all the generators of trees")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--verbose", action="store_true", help="also list the models that are left open")
     options = parser.parse_args()
@@ -57,6 +59,7 @@ def main():
     checker = partial(check.check, draw=geometry.draw) if options.geometry else checker
     checker = partial(check.check, draw=timetables.draw) if options.timetables else checker
     checker = partial(check.check, draw=draw_any) if options.all else checker
+    checker = routes.check if options.routes else routes.check_days if options.days else checker
     jobs = [(checker, seed) for seed in range(options.first, options.first + options.count)]
     with multiprocessing.Pool(options.jobs) as pool:
         for seed, outcome, detail, seconds in pool.imap_unordered(attempt, jobs, 1 if options.medium else 10):

@@ -16,7 +16,7 @@ TODAY, TOMORROW = one_edge(4, [3, 3], [5, 4]), one_edge(4, [1, 1])
 @pytest.mark.parametrize(
     ("edit", "name"),
     [
-        (lambda net: setattr(net, "instance", TOMORROW), "net.instance"),
+        (lambda net: setattr(net, "instance", TOMORROW.tasks), "net.instance"),
         (lambda net: net.TASKS.remove(0), "net.TASKS"),
         (lambda net: net.TASKS.add(2), "net.TASKS"),
         (lambda net: net.TASKS.discard(0), "net.TASKS"),
@@ -25,13 +25,13 @@ TODAY, TOMORROW = one_edge(4, [3, 3], [5, 4]), one_edge(4, [1, 1])
         (lambda net: net.EDGES.clear(), "net.EDGES"),
         (lambda net: net.NODES.update(["c"]), "net.NODES"),
         (lambda net: net.BAGS.add("pair"), "net.BAGS"),
-        (lambda net: net.demand.__setitem__(0, 1), "net.demand"),
-        (lambda net: net.demand.store_values({0: 1}), "net.demand"),
+        (lambda net: net.demand.__setitem__(0, -1), "demand of task 0"),
+        (lambda net: net.demand.store_values({0: 1, 1: "two"}), "demand of task 1"),
     ],
 )
 def test_refused_at_once(edit, name, copy):
     m = copy(model_of(TODAY))
-    with pytest.raises((AttributeError, TypeError), match=name):
+    with pytest.raises((ValueError, TypeError), match=name):
         edit(m.net)
     assert (solve(m).problem.lower_bound, m.net.instance, list(m.net.TASKS)) == (5, TODAY, [0, 1])
 

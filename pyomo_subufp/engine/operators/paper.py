@@ -59,6 +59,8 @@ class ContentionResolution(Operator):
         problem = self.context.problem
         options = self.options
         self._kinds = [kind for kind in PASSES if options.relaxation in (kind[0], "both")]
+        if not all(block.network.is_tree for block in problem.blocks):  # The Rectangle-LP needs a tree.
+            self._kinds = [kind for kind in self._kinds if kind[0] == "capacity"]
         if options.given is not None:
             self._kinds = [(options.relaxation, order) for order in (APART, IN_STAGES)[: 1 + problem.packing]]
         self._best_passes: dict[tuple[str, str], Pass] = {}

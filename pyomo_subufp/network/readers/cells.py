@@ -15,8 +15,8 @@ from .headings import Located
 
 logger = logging.getLogger("pyomo_subufp")
 
-NUMBERS = ("capacity", "demand", "profit")
-MAY_BE_EMPTY = ("bag", "until")
+NUMBERS = ("capacity", "demand", "profit", "length")
+MAY_BE_EMPTY = ("bag", "until", "duration")
 
 
 @dataclass

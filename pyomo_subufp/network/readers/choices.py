@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -13,7 +14,7 @@ from . import text
 Column = str | tuple[str, Hashable]  # our name; for a capacity or a demand, perhaps with a resource
 
 TREE_NAMES = ("u", "v", "capacity", "id", "source", "sink", "demand", "profit", "bag")
-TIMELINE_NAMES = (*TREE_NAMES, "time", "until")
+TIMELINE_NAMES = (*TREE_NAMES, "time", "until", "duration")
 BY_RESOURCE = ("capacity", "demand")
 TIMES = ("source", "sink", "time", "until")
 
@@ -73,7 +74,7 @@ def named_resources(choices: Mapping[Column, Choice]) -> list[Hashable]:
 
 def _by_our_names(given: dict[Any, Any], names: Sequence[str]) -> dict[str, Any]:
     """The mapping may be written either way round. `{"until": "sink"}` says that the sink is headed "until"."""
-    if all(name in names and name != "until" for name in given):
+    if all(name in names and name != "until" for name in given) and given.get("duration") not in TREE_NAMES:
         return given
     values = list(given.values())
     if all(isinstance(name, str) and name in names for name in values) and len(set(values)) == len(given):
@@ -87,5 +88,5 @@ def _by_our_names(given: dict[Any, Any], names: Sequence[str]) -> dict[str, Any]
 
 
 def _choice(given: Any) -> Choice:
-    is_number = isinstance(given, (numbers.Real, Decimal)) and not isinstance(given, bool)
+    is_number = isinstance(given, (numbers.Real, Decimal, timedelta)) and not isinstance(given, bool)
     return Choice(None if given is None else fold(given), given if is_number else None)

@@ -6,7 +6,7 @@ import difflib
 import logging
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..graphs import some
@@ -44,17 +44,23 @@ _DATE_ALONE = ("date", "day", "datum", "fecha", "data", "jour", "tag")
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns of one kind of table. `ends` say where a row lies; on a timeline, they are its `times`."""
+    """The columns of one kind of table. `ends` say where a row lies; on a timeline, they are its `times`.
+
+    The columns `on_request` are read only if the user names them.
+    """
 
     required: tuple[str, ...]
     optional: tuple[str, ...]
     ends: tuple[str, ...]
     times: tuple[str, ...] = ()
+    on_request: tuple[str, ...] = ()
 
 
-EDGES = Layout(("u", "v", "capacity"), (), ("u", "v"))
+EDGES = Layout(("u", "v", "capacity"), (), ("u", "v"), on_request=("length",))
 TASKS = Layout(("id", "source", "sink", "demand"), ("profit", "bag"), ("source", "sink"))
-INTERVALS = Layout(("source", "sink", "demand"), ("id", "profit", "bag"), ("source", "sink"), ("source", "sink"))
+INTERVALS = Layout(
+    ("source", "sink", "demand"), ("id", "profit", "bag"), ("source", "sink"), ("source", "sink"), ("duration",)
+)
 STEPS = Layout(("time", "capacity"), ("until",), ("time",), ("time", "until"))
 
 
@@ -101,7 +107,9 @@ class Finder:
         resources: Sequence[Hashable] = (),
         may_be_version_1: bool = False,
     ) -> None:
-        self.layout = layout
+        self.layout = layout = replace(
+            layout, optional=(*layout.optional, *(n for n in layout.on_request if n in choices))
+        )
         known = (*layout.required, *layout.optional, *map(date_of, layout.times))
         self._choices = {column: choice for column, choice in choices.items() if name_of(column) in known}
         self._off = [column for column, choice in self._choices.items() if choice.heading is None]
@@ -273,4 +281,7 @@ class Finder:
             hint = "A tree has no times; Instance.from_intervals reads a timeline"
             if self.layout.times:
                 hint = f"To join two, pass columns={{{self.layout.times[0]!r}: ['your date', 'your time of day']}}"
+                hint += ". For tasks that can start later, columns={'duration': ...}" * (
+                    "duration" in self.layout.on_request
+                )
             logger.warning("%s: these dates, times or durations are not used: %s. %s", where, ", ".join(listed), hint)

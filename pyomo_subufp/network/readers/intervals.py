@@ -6,21 +6,23 @@ import logging
 import os
 import re
 from collections.abc import Hashable, Mapping
-from datetime import datetime, time
+from datetime import date, datetime, time
 from typing import Any
 
 from ..graphs import shown
 from ..task import Task, check_tasks
+from ..windows import check_window, instant
 from . import numerals
 from .cells import NUMBERS, Table, read_numbers
 from .choices import TIMELINE_NAMES, TIMES, date_of, named_resources, read_choices
 from .contents import content_of
 from .dates import DAY, as_text, of_one_kind, read_dates
+from .durations import read_durations
 from .headings import INTERVALS, STEPS, Finder
 from .periods import Period, steps_of
 from .sources import SAMPLE_ROWS, is_frame, of_file, of_frame
 from .tables import check_amounts, checked_tasks
-from .timeline import by_resource, instant, precedes, step_pairs
+from .timeline import by_resource, precedes, step_pairs
 
 logger = logging.getLogger("pyomo_subufp")
 
@@ -59,6 +61,8 @@ def read(
     tables = [given for given in steps.values() if isinstance(given, Table)]
     rows = table(tasks, "tasks", Finder(INTERVALS, choices, resources)) if _is_table(tasks) else None
     _read_cells(tables if rows is None else [rows, *tables], dayfirst, decimal, keeps_kind=rows is None)
+    if rows is not None and "duration" in rows.columns and any(isinstance(t, date) for t in rows.columns["source"][:1]):
+        read_durations(rows, choices["duration"].heading or "")
     tasks = tasks if rows is None else _tasks(rows)
     found = {name: _steps(given, tasks) if isinstance(given, Table) else given for name, given in steps.items()}
     return tasks, found.get(None, found)
@@ -97,7 +101,8 @@ def _read_cells(tables: list[Table], dayfirst: bool | None, decimal: str | None,
             "if not, pass decimal='.'", locate(first), first,
         )  # fmt: skip
     for table in tables:
-        table.numeric = NUMBERS + TIMES * are_numbers
+        has_dates = any(isinstance(cell, date) for cell in table.columns.get("source", [])[:1])
+        table.numeric = NUMBERS + TIMES * are_numbers + ("duration",) * (are_numbers and not has_dates)
     read_numbers(tables, decimal)
     dates = {} if are_numbers else read_dates(texts, locate, dayfirst)
     columns = [cells for _, cells in _time_columns(tables)]
@@ -178,6 +183,10 @@ def _tasks(table: Table) -> dict[Hashable, Task]:
         precedes(table.columns["source"][0], task.source, place)
         if not precedes(task.source, task.sink, place):
             raise ValueError(f"{place}: task {shown(name)} ends at {task.sink}, before it starts at {task.source}")
+        try:
+            check_window(name, task)
+        except ValueError as error:
+            raise ValueError(f"{place}: {error}") from None
         found[name] = task
     return found
 

@@ -107,7 +107,7 @@ def _filled(table: Table, finder: Finder, rows: Iterable[tuple[Any, Any]], has_t
     for name, cells in table.columns.items():
         if name_of(name) in NUMBERS:
             continue
-        as_label = str if has_text_labels and name not in finder.layout.times else label
+        as_label = str if has_text_labels and name not in (*finder.layout.times, "duration") else label
         cells[:] = [cell if cell is None or type(cell) is str else as_label(cell) for cell in cells]
     if not table.places:
         logger.warning("%s: there is a header, but no rows below it", table.name)

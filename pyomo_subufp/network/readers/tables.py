@@ -6,15 +6,16 @@ import logging
 import math
 import unicodedata
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
 
-from ..graphs import amount, real, shown, tree_links, twin_hint
+from ..graphs import amount, network_links, real, shown, tree_links, twin_hint
 from ..resources import is_by_resource
 from ..task import Task
 from .cells import Table, read_numbers
-from .choices import TREE_NAMES, named_resources, read_choices
+from .choices import TREE_NAMES, Choice, fold, named_resources, read_choices
 from .headings import EDGES, TASKS, Finder
 from .sources import of_file, of_frame
 
@@ -23,18 +24,27 @@ logger = logging.getLogger("pyomo_subufp")
 _MISSING = ("NA", "N/A", "#N/A", "n/a", "NULL", "null", "None", "nan", "NaN", "-")
 
 
+@dataclass(frozen=True)
+class Settings:
+    """The readers' arguments. `length` is the heading of the edges' lengths."""
+
+    columns: Mapping[str, Any] | None
+    decimal: str | None
+    duplex: bool
+    has_routes: bool
+    length: Any
+
+
 def read_files(
-    edges: Any, tasks: Any, columns: Mapping[str, Any] | None, encoding: str | None, decimal: str | None, duplex: bool
+    edges: Any, tasks: Any, encoding: str | None, settings: Settings
 ) -> tuple[nx.Graph, dict[Hashable, Task]]:
     sources = {"edges": edges, "tasks": tasks}
-    return _read(lambda name, finder: of_file(sources[name], finder, encoding), columns, decimal, duplex)
+    return _read(lambda name, finder: of_file(sources[name], finder, encoding), settings)
 
 
-def read_frames(
-    edges: Any, tasks: Any, columns: Mapping[str, Any] | None, decimal: str | None, duplex: bool
-) -> tuple[nx.Graph, dict[Hashable, Task]]:
+def read_frames(edges: Any, tasks: Any, settings: Settings) -> tuple[nx.Graph, dict[Hashable, Task]]:
     sources = {"edges": edges, "tasks": tasks}
-    return _read(lambda name, finder: of_frame(sources[name], name, finder), columns, decimal, duplex)
+    return _read(lambda name, finder: of_frame(sources[name], name, finder), settings)
 
 
 def check_amounts(value: Any, what: str, finite: bool) -> None:
@@ -75,15 +85,16 @@ def checked_tasks(tasks: Table) -> Iterator[tuple[int, Hashable, Task]]:
         )  # fmt: skip
 
 
-def _read(
-    table: Callable[[str, Finder], Table], columns: Mapping[str, Any] | None, decimal: str | None, duplex: bool
-) -> tuple[nx.Graph, dict[Hashable, Task]]:
-    """The tree and the tasks, from the tables that `table("edges", finder)` and `table("tasks", finder)` give."""
-    choices = read_choices(columns, TREE_NAMES)
-    edges = table("edges", Finder(EDGES, choices, named_resources(choices), may_be_version_1=not duplex))
+def _read(table: Callable[[str, Finder], Table], settings: Settings) -> tuple[nx.Graph, dict[Hashable, Task]]:
+    """The graph and the tasks, from the tables that `table("edges", finder)` and `table("tasks", finder)` give."""
+    choices = read_choices(settings.columns, TREE_NAMES)
+    if settings.length is not None:
+        choices["length"] = Choice(fold(settings.length))
+    may_be_version_1 = not (settings.duplex or settings.has_routes)
+    edges = table("edges", Finder(EDGES, choices, named_resources(choices), may_be_version_1))
     tasks = table("tasks", Finder(TASKS, choices, edges.resources, may_be_version_1=edges.located.is_version_1))
-    read_numbers([edges, tasks], decimal)
-    tree = _tree(edges, duplex)
+    read_numbers([edges, tasks], settings.decimal)
+    tree = _tree(edges, settings)
     found: dict[Hashable, Task] = {}
     for k, name, task in checked_tasks(tasks):
         for end, node in (("source", task.source), ("sink", task.sink)):
@@ -96,7 +107,8 @@ def _read(
     return tree, found
 
 
-def _tree(edges: Table, duplex: bool) -> nx.Graph:
+def _tree(edges: Table, settings: Settings) -> nx.Graph:
+    duplex = settings.duplex
     tree = nx.DiGraph() if duplex else nx.Graph()
     for k, row in edges.rows():
         edge = row["u"], row["v"]
@@ -110,6 +122,9 @@ def _tree(edges: Table, duplex: bool) -> nx.Graph:
             raise ValueError(f"{edges.at(k)}: the edge {shown(edge)} is a loop")
         check_amounts(row["capacity"], f"{edges.at(k)}: the capacity", finite=False)
         tree.add_edge(*edge, capacity=row["capacity"], row=k)
+        if "length" in row:
+            check_amounts(row["length"], f"{edges.at(k)}: the length", finite=False)
+            tree.edges[edge]["length"] = row["length"]
     alike: dict[str, Hashable] = {}
     for node in tree:
         twin = alike.setdefault(unicodedata.normalize("NFKC", str(node)).casefold().rstrip(".\0"), node)
@@ -118,7 +133,7 @@ def _tree(edges: Table, duplex: bool) -> nx.Graph:
     tree.add_edges_from([(v, u, attributes) for u, v, attributes in tree.edges(data=True) if not tree.has_edge(v, u)])
     if duplex or not len(tree) or not nx.is_tree(tree):
         try:
-            tree_links(tree, duplex)
+            (network_links if settings.has_routes else tree_links)(tree, duplex)
         except ValueError as error:
             raise ValueError(f"{edges.name}: {error}") from None
     return tree

@@ -6,21 +6,27 @@ import re
 from bisect import bisect_right
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import replace
-from datetime import datetime, timezone
 from typing import Any
 
 import networkx as nx
 
 from ..graphs import amount, shown
+from ..options import Options
 from ..resources import is_by_resource
 from ..task import Task, check_tasks
+from ..windows import instant, start_times
 from .tables import check_amounts
 
 _LIKE_A_TIME = re.compile(r"^\W*\d|\b\d{4}\b")
 
 
-def path_of(tasks: Mapping[Any, Task], capacity: Any) -> tuple[nx.Graph, dict[Any, Task]]:
-    """The path through every time at which a task starts or ends or the capacity changes; and its tasks."""
+def path_of(
+    tasks: Mapping[Any, Task], capacity: Any, step: Any
+) -> tuple[nx.Graph, dict[Any, Task], Options | None, Any]:
+    """The path through every time at which a task may start or end, or the capacity changes.
+
+    Returns it with the tasks, their start times if any has a duration, and the step between those.
+    """
     check_tasks(tasks)
     tasks = {name: _on_instants(task) for name, task in tasks.items()}
     times: set[Any] = set()
@@ -29,6 +35,8 @@ def path_of(tasks: Mapping[Any, Task], capacity: Any) -> tuple[nx.Graph, dict[An
         if not precedes(task.source, task.sink, f"task {shown(name)}"):
             raise ValueError(f"task {shown(name)} ends at {shown(task.sink)}, before it starts at {shown(task.source)}")
         times |= {task.source, task.sink}
+    options, step = start_times(tasks, step)
+    times.update(time for (route,) in (options.routes if options else ()) for time in route)
     asked = {name for task in tasks.values() if is_by_resource(task.demand) for name in task.demand}  # type: ignore[union-attr]
     like = next(iter(times), None)
     first = min(times, default=0)
@@ -48,7 +56,7 @@ def path_of(tasks: Mapping[Any, Task], capacity: Any) -> tuple[nx.Graph, dict[An
     for start, end in zip(ordered, ordered[1:]):
         now = {name: steps[name][given[bisect_right(given, start) - 1]] for name, given in changes.items()}
         path.add_edge(start, end, capacity=now.get(None, now))
-    return path, tasks
+    return path, tasks, options, step
 
 
 def by_resource(capacity: Any, known: Collection[Hashable]) -> dict[Hashable, Any]:
@@ -79,21 +87,6 @@ def step_pairs(capacity: Any) -> list[tuple[Any, ...]] | None:
     if not pairs:
         raise ValueError("the capacity has no steps")
     return pairs
-
-
-def instant(time: Any) -> Any:
-    """A time in the hour of a change of the clocks, with a fixed offset. Any other time as it is.
-
-    Python compares times of one zone by the clock's face. In that hour, it and pandas also hash one instant
-    differently in two zones, which would make two nodes of it.
-    """
-    if not isinstance(time, datetime) or time.tzinfo is None or type(time.tzinfo) is timezone or time != time:
-        return time
-    offset = time.utcoffset()
-    face = datetime.combine(time.date(), time.timetz())  # a plain datetime, which is quicker than a Timestamp
-    if offset is not None and (time.fold or offset != face.replace(fold=1).utcoffset()):
-        return time.replace(tzinfo=timezone(offset), fold=0)
-    return time
 
 
 def _on_instants(task: Task) -> Task:

@@ -1,0 +1,136 @@
+"""Routing and spectrum assignment, over listed options or any routes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array, integers
+from ...kernels.slots import SlotSearch
+from ...network.digraph import Routes
+from ...problem.data import ProblemBlock
+from ...problem.routing import Plan
+from ...search.routed import Guide, Tasks
+from ...search.slots import SlotTable
+from ..operator import Call, Report, Snapshot
+from .routes import RouteSearch
+
+
+@dataclass(eq=False, kw_only=True)
+class AssignSlots(RouteSearch):
+    """Starts from first fit. A call then lowers a peak slot by slot, or else anneals the profit.
+
+    Attributes
+    ----------
+    detour
+        First fit tries the routes that are at most so much longer than the shortest, before any others.
+    length_weight, growth
+        Under a peak: what a hop costs, and by how much a task's weight grows, both beside a task's first weight.
+    profit_length_weight, temperatures
+        For profit: what a typical route costs, and the first and last temperature, as shares of a typical profit.
+    lowering_share
+        Of the calls, if there is both a peak to lower and profit to gain.
+    """
+
+    block: ProblemBlock
+    detour: float = 2.5
+    noise: float = 0.2
+    length_weight: float = 0.3
+    growth: float = 0.1
+    profit_length_weight: float = 0.2
+    temperatures: tuple[float, float] = (0.3, 0.03)
+    lowering_share: float = 0.5
+
+    def prepare(self) -> bool:
+        problem = self.context.problem
+        self._table = SlotTable(problem, self.block, None if self.number is None else problem.routings[self.number])
+        if not self._table.is_usable:
+            return False
+        self._listed = self._table.listed_guide() if self.number is None else None
+        self._has_run = False
+        return super().prepare()
+
+    def priority(self, snapshot: Snapshot) -> float:
+        return 1.0 if self._has_run else 1e3
+
+    def learn(self, choice: bool, report: Report) -> None:
+        self._has_run = True
+
+    def run(self, call: Call, choice: bool) -> Report:
+        table = self._table
+        best = call.best
+        guide, options = self._listed or (self.guide(call), Routes.empty(0))
+        x, plan = self.start(call, choice)
+        tasks = table.tasks(best.x)
+        is_lowering = best.x is not None and table.has_peak_to_lower(x)
+        is_lowering = is_lowering and (not tasks.typical_profit or call.rng.random() < self.lowering_share)
+        chosen, routes, place = table.state_of(x, options if self.number is None else plan[self.number])
+        if is_lowering:
+            tasks = tasks.holding(np.isin(np.arange(len(tasks.profit)), chosen))
+        search = table.search(guide, options, tasks, table.highest(best.x, is_lowering), routes, call.rng)
+        search.noise = self.noise
+        search.length_weight = self.length_weight / max(table.width.mean(), 1)
+        if best.x is not None or choice:
+            has_route = (routes.lengths > 0) | (guide.distance == 0)
+            search.load(chosen[(tasks.is_allowed & has_route)[chosen]], routes.first, routes.arcs, place)
+        if not is_lowering:
+            self._first_fit(call, search, guide, tasks)
+        self._improve(call, search, guide, tasks, x, plan)
+        return Report(call.budget)
+
+    def _first_fit(self, call: Call, search: SlotSearch, guide: Guide, tasks: Tasks) -> None:
+        """The required tasks by falling area, and then the others by their profit for their area."""
+        area = np.maximum(self._table.width * guide.distance, 1e-9) * (
+            1 + self.noise * call.rng.random(len(tasks.profit))
+        )
+        order = np.lexsort((-area, -tasks.profit / area, ~tasks.is_required))
+        order = integers(order[tasks.is_allowed[order]])
+        for piece in np.array_split(order, len(order) // 100 + 1):
+            call.solve_clock.check()
+            search.first_fit(piece, self.detour)
+
+    def _improve(self, call: Call, search: SlotSearch, guide: Guide, tasks: Tasks, x: Array, plan: Plan) -> None:
+        table = self._table
+        stake = tasks.typical_profit
+        submitted = -math.inf
+
+        def submit(is_last: bool) -> float:
+            nonlocal submitted
+            is_new, submitted = search.best_value > max(submitted, -1e99), search.best_value
+            if not is_new:
+                return -math.inf
+            point, routes = table.point(search, x)
+            return self.submit(call, point, plan, routes, is_last or not stake or call.best.x is None)
+
+        submit(False)
+        is_annealing = False
+        for step, progress in enumerate(call.clock.steps(self.steps(call))):
+            if call.best.is_final:
+                break
+            if search.missing:
+                search.place_required(self.growth, self.effort_per_step)
+            elif stake:
+                if not is_annealing:
+                    is_annealing = True
+                    self._weigh_by_profit(search, guide, tasks)
+                first, last = self.temperatures
+                search.anneal(stake * first * (last / first) ** progress, self.effort_per_step)
+            else:
+                search.place_required(self.growth, 0)  # which notes the state as the best
+                submit(False)
+                if call.best.x is None or not table.has_peak_to_lower(call.best.x):
+                    break
+                search.lower(table.highest(call.best.x, True))
+                submitted = -math.inf
+                if not search.missing:
+                    break
+            if stake and step % self.steps_per_submission == 0:
+                submit(False)
+        submit(True)
+
+    def _weigh_by_profit(self, search: SlotSearch, guide: Guide, tasks: Tasks) -> None:
+        area = (self._table.width * guide.distance)[tasks.is_allowed & ~tasks.is_required]
+        search.length_weight = self.profit_length_weight * tasks.typical_profit / max(float(np.median(area)), 1)
+        np.asarray(search.weight)[:] = np.where(tasks.is_required, tasks.profit.max(), tasks.profit)

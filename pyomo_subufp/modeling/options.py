@@ -1,0 +1,116 @@
+"""The components of a block whose tasks have options.
+
+one_option   x[i] = sum of option[i, k] over the task's candidate routes or start times
+start, end   the times of the chosen option, or 0 for a rejected task
+routing      with any routes: each chosen task has a simple path, and each load is what those paths carry
+"""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import Any
+
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.environ import Binary, Block, Constraint, Expression, RangeSet, Var
+
+from ..core.numbers import as_typed, plain
+from ..network.data import InstanceData
+from ..network.graphs import shown
+from ..network.options import Options
+from ..network.windows import elapsed, in_steps, instant
+from .declarations import Declarations
+from .labels import indices_of, option_key
+from .parts import Parts
+from .routes import RoutingFaults, loaded_options
+
+
+def declare_options(declare: Declarations, data: InstanceData, before: InstanceData | None) -> None:
+    """`option` and `one_option`. In a rebuild, an option that a task keeps has its variable, whatever its number."""
+    block = declare.block
+    parts = block._parts
+    options = data.options or Options.of([[]] * len(data.tasks))
+    keys = [option_key(task, k) for i, task in enumerate(block.TASKS) for k in range(len(options.of_task(i)))]
+    old = _by_route(before, list(parts.option.values())) if before is not None and parts.option is not None else {}
+    index_set = declare.set("OPTIONS", indices_of(keys, "the options"), "(task, number of its option)", 2)
+    if old:
+        entries = {key: old.pop(route) for route, key in _by_route(data, keys).items() if route in old}
+        for (task, option), var in old.items():
+            if task in data.tasks and (var.value if var.fixed else var.lb):
+                raise ValueError(f"{var.name} is fixed at 1, but task {shown(task)} no longer has {shown(option[0])}")
+            declare.assign(var, _lb=0, _ub=0, _value=0, _fixed=True)
+        declare.set_entries(parts.option, entries)
+        for key in keys:
+            parts.option[key]  # which makes a missing entry
+    elif declare.is_new("option"):
+        declare.add("option", Var(index_set, domain=Binary, doc="1 if the task takes this route or start time"))
+    option = block.option
+    y = [option[key] for key in keys] if declare.is_rebuild else list(option.values())
+    rows = declare.indexed("one_option", Constraint, block.TASKS)
+    if data.options is None:
+        declare.set_entries(rows, {})
+    sums = (LinearExpression(y[start:stop] or [0]) for start, stop in zip(options.first, options.first[1:]))
+    formulas = ((key, total == x) for (key, x), total in zip(block.x.items(), sums if data.options else ()))
+    declare.assign(parts, option=option, choices=[(row, row.expr) for row in declare.formulas(rows, formulas)])
+    if data.is_timeline:
+        _declare_times(declare, data)
+
+
+def _by_route(data: InstanceData, values: list[Any]) -> dict[Any, Any]:
+    """A value for each option, by its task's id and its routes."""
+    if data.options is None:
+        return {}
+    return dict(zip(zip(map(data.ids.__getitem__, data.options.task.tolist()), data.options.routes), values))
+
+
+def _declare_times(declare: Declarations, data: InstanceData) -> None:
+    block = declare.block
+    parts = block._parts
+    are_dates = isinstance(data.nodes[0], date)
+    if data.step is not None and (not are_dates or parts.time_scale is None):
+        declare.assign(parts, time_scale=(data.nodes[0], data.step) if are_dates else None)
+    options = data.options or Options.of([[((task.source, task.sink),)] for task in data.tasks.values()])
+    try:
+        number = {node: time_of(parts, node) for node in data.nodes} if data.tasks else {}
+    except (TypeError, AttributeError):
+        raise ValueError(f"times such as {shown(data.nodes[0])} are of another kind than those in `start`") from None
+    y = parts.loading
+    for name, end in (("start", 0), ("end", -1)):
+        terms = [MonomialTermExpression((number[route[end]], var)) for (route,), var in zip(options.routes, y)]
+        sums = (LinearExpression(terms[start:stop]) for start, stop in zip(options.first, options.first[1:]))
+        list(declare.formulas(declare.indexed(name, Expression, block.TASKS), zip(block.TASKS, sums)))
+
+
+def time_of(parts: Parts, moment: Any) -> float:
+    """A time as a number: itself or, if the times are dates, the steps since the block's first time."""
+    if parts.time_scale is None:
+        return moment if isinstance(moment, float) else plain(as_typed(moment))
+    origin, step = parts.time_scale
+    return plain(in_steps(elapsed(origin, instant(moment)), step))
+
+
+def declare_routing(declare: Declarations, data: InstanceData, old_routes: dict[Any, Any]) -> list[Any]:
+    """The variables for any routes and for the loads, and `routing`. Returns the load of each numbered edge."""
+    block = declare.block
+    parts = block._parts
+    count = len(data.tasks)
+    most = [plain(sum(data.demand[copy * count : (copy + 1) * count])) for copy in range(data.copies)]
+    loads = declare.add("_running", Block())
+    loads.EDGES = RangeSet(0, len(data.edges) - 1)
+    loads.flow = Var(loads.EDGES, bounds={e: (0, most[e // len(data.links)]) for e in loads.EDGES}, initialize=0)
+    code = declare.indexed("_route", Var, block.TASKS, initialize=0)
+    for name, var in zip(data.ids, code.values()) if declare.is_rebuild else ():
+        route = old_routes.get(name, ())
+        is_there = route[:1] == (data.tasks[name].source,) and all(
+            arc in data.link_number for arc in zip(route, route[1:])
+        )
+        declare.assign(var, _value=data.digraph.encode(data.arcs_of(route)) if is_there else 0)
+    flows = list(loads.flow.values())
+    faults = RoutingFaults(parts).applied_to([*block.x.values(), *code.values(), *flows])
+    row = declare.scalar("routing", Constraint, faults <= 0)
+    declare.assign(parts, route_code=code, routing=row, routing_expression=row.expr, flows=flows)
+    return flows
+
+
+def loaded_routes(block: Any) -> dict[Any, Any]:
+    """By task, the routes that a block with any routes has loaded."""
+    return {name: option[0] for name, option in zip(block.instance.tasks, loaded_options(block)) if option}

@@ -1,0 +1,138 @@
+"""Time windows: the start times that a task with a duration may take."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Hashable, Mapping
+from datetime import date, datetime, time, timedelta, timezone
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..core.numbers import Exact, as_typed, plain
+from .graphs import shown
+from .options import Option, Options, check_count
+from .task import Task
+
+DAY = timedelta(days=1)
+MICROSECOND = timedelta(microseconds=1)
+FLOAT_NOISE = Fraction(1, 10**9)  # of a step; a window that is this much too short for a further start still has it
+
+
+def start_times(tasks: Mapping[Any, Task], step: Any) -> tuple[Options | None, Any]:
+    """The tasks' options, or None if no task has a duration; and the step between a task's starts."""
+    flexible = {name: task for name, task in tasks.items() if task.duration is not None}
+    if not flexible:
+        return None, None
+    durations = {name: _length(task.duration, task, name, "duration") for name, task in flexible.items()}
+    name, task = next(iter(flexible.items()))
+    step = _default_step(flexible, durations) if step is None else _length(step, task, name, "step")
+    if not step:
+        raise ValueError("step must be more than zero")
+    counts = {name: _count(name, task, durations[name], step) for name, task in flexible.items()}
+    check_count(sum(counts.values()) + len(tasks) - len(counts), "start times", f"Pass a larger step= than {step}")
+    by_task: list[list[Option]] = []
+    for name, task in tasks.items():
+        if name not in flexible:
+            by_task.append([((task.source, task.sink),)])
+            continue
+        sink: Any = task.sink
+        delays = [k * step for k in range(counts[name])]
+        ends = (min(later(task.source, delay + durations[name]), sink) for delay in delays)
+        by_task.append([((later(task.source, delay), end),) for delay, end in zip(delays, ends)])
+    return Options.of(by_task), step
+
+
+def check_window(name: Hashable, task: Task) -> None:
+    """Raise `ValueError` unless the task has no duration, or one that fits into its window."""
+    if task.duration is not None:
+        duration = _length(task.duration, task, name, "duration")
+        _count(name, task, duration, duration or (DAY if isinstance(duration, timedelta) else 1))
+
+
+def _length(given: Any, task: Task, name: Hashable, what: str) -> Any:
+    """A duration or a step, as an exact number or a timedelta, whichever the task's times call for."""
+    where = f"task {shown(name)}: the {what} {shown(given)}"
+    if isinstance(task.source, (np.datetime64, time)):
+        raise ValueError(f"{where} needs times that are numbers, dates or datetimes, not {task.source!r}")
+    if isinstance(task.source, date):
+        given = given.astype("timedelta64[us]").item() if isinstance(given, np.timedelta64) else given
+        if not isinstance(given, timedelta):
+            raise ValueError(f"{where} must be a timedelta, since the times are dates")
+        if not isinstance(task.source, datetime) and given % DAY:
+            raise ValueError(f"{where} must be a number of days, since the times are dates; or give datetimes")
+    elif isinstance(given, (bool, np.timedelta64)) or not isinstance(given, (numbers.Real, Decimal)):
+        raise ValueError(f"{where} must be a number, since the times are numbers")
+    elif not math.isfinite(given):
+        raise ValueError(f"{where} must be finite")
+    if given < 0 * given:
+        raise ValueError(f"{where} is negative")
+    return given if isinstance(given, timedelta) else as_typed(given)
+
+
+def _default_step(tasks: Mapping[Any, Task], durations: Mapping[Any, Any]) -> Any:
+    sources: list[Any] = [task.source for task in tasks.values()]
+    if all(isinstance(source, date) and not isinstance(source, datetime) for source in sources):
+        return DAY
+    if not isinstance(sources[0], date) and all(number % 1 == 0 for number in (*sources, *durations.values())):
+        return 1
+    example = "timedelta(minutes=15)" if isinstance(sources[0], date) else "0.25"
+    raise ValueError(
+        f"task {shown(next(iter(tasks)))} has a duration, so say how far apart its starts are: step={example}"
+    )
+
+
+def _count(name: Hashable, task: Task, duration: Any, step: Any) -> int:
+    if not isinstance(task.source, date) and not math.isfinite(task.sink - task.source):  # type: ignore[operator]
+        raise ValueError(f"task {shown(name)} has a duration, so its window must be finite")
+    spare = in_steps(elapsed(task.source, task.sink) - duration, step) + FLOAT_NOISE
+    if spare < 0:
+        raise ValueError(
+            f"task {shown(name)}: its duration {shown(task.duration)} does not fit into its window, "
+            f"from {shown(task.source)} to {shown(task.sink)}"
+        )
+    return math.floor(spare) + 1
+
+
+def in_steps(length: Any, step: Any) -> Exact:
+    """A length of time as a multiple of `step`, exactly."""
+    if isinstance(step, timedelta):
+        return as_typed(Fraction(length // MICROSECOND, step // MICROSECOND))
+    return as_typed(Fraction(length) / step)
+
+
+def elapsed(first: Any, second: Any) -> Any:
+    """The time from one to the other. Across a change of the clocks, that is not the difference of their faces."""
+    if isinstance(first, datetime) and first.tzinfo is not None:
+        return second.astimezone(timezone.utc) - first.astimezone(timezone.utc)
+    return second - first if isinstance(first, date) else as_typed(second) - as_typed(first)
+
+
+def later(moment: Any, length: Any) -> Any:
+    """The time that comes `length` after a moment."""
+    if not length:
+        return moment
+    if isinstance(moment, datetime) and moment.tzinfo is not None:
+        return instant((moment.astimezone(timezone.utc) + length).astimezone(moment.tzinfo))
+    if isinstance(moment, date):
+        return moment + length
+    total = as_typed(moment) + length
+    return total if type(total) is int or isinstance(moment, (Fraction, Decimal)) else plain(total)
+
+
+def instant(moment: Any) -> Any:
+    """A time in the hour of a change of the clocks, with a fixed offset. Any other time as it is.
+
+    Python compares times of one zone by the clock's face. In that hour, it and pandas also hash one instant
+    differently in two zones, which would make two nodes of it.
+    """
+    if not isinstance(moment, datetime) or moment.tzinfo is None or type(moment.tzinfo) is timezone or moment != moment:
+        return moment
+    offset = moment.utcoffset()
+    face = datetime.combine(moment.date(), moment.timetz())  # a plain datetime, which is quicker than a Timestamp
+    if offset is not None and (moment.fold or offset != face.replace(fold=1).utcoffset()):
+        return moment.replace(tzinfo=timezone(offset), fold=0)
+    return moment
