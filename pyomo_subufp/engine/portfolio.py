@@ -74,7 +74,7 @@ def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
     has_rectangles = len(problem.storage.owner) > 0
     return [
         _repair(),
-        *(_slots(block, None) for block in problem.blocks if block.task is not None and block.storage is not None),
+        *(_routes(block, None) for block in problem.blocks if block.task is not None),
         FirstFitOrders(name="stacking", schedule=ScheduleParams(growth=0.5, overrun=10)),
         Scheduling(name="scheduling", schedule=ScheduleParams(prior=8.0, growth=1.0, parallel=True)),
         ContentionResolution(
@@ -114,22 +114,21 @@ def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
 
 def _any_routes(problem: Problem, options: SolveOptions) -> list[Operator]:
     """The other methods run once, over candidate routes."""
-    bound = RouteBound(name="prices", schedule=ScheduleParams(prior=1.5, uses_solver=True))
+    bound = RouteBound(name="prices", schedule=ScheduleParams(prior=1.5, uses_solver=True), least_share=0.2)
     if options.method != "auto":
         once = ScheduleParams(prior=1e3, time_share=0.8, uses_solver=True)
         alone = CandidateRoutes(name="candidates", schedule=once, is_alone=True)
         return [alone, bound] if options.method == "cr" else [alone]
-    searches: list[Operator] = []
-    for number, routing in enumerate(problem.routings):
-        schedule = ScheduleParams(prior=6.0, growth=1.0, parallel=True)
-        searches.append(Reroute(name="rerouting", schedule=schedule, number=number))
-        searches += [_slots(b, number) for b in problem.blocks if b.storage and b.rectangles is routing.height_columns]
+    searches = [_routes(problem.block_of(routing), number) for number, routing in enumerate(problem.routings)]
     growing = ScheduleParams(prior=6.0, growth=0.5, parallel=True, uses_solver=True)
     return [*searches, bound, CandidateRoutes(name="candidates", schedule=growing)]
 
 
-def _slots(block: ProblemBlock, number: int | None) -> Operator:
+def _routes(block: ProblemBlock, number: int | None) -> Operator:
+    """The search over a block's routes. Over listed options, it stands beside many other operators."""
     schedule = ScheduleParams(prior=30.0 if number is None else 6.0, growth=1.0, parallel=True)
+    if block.storage is None:
+        return Reroute(name="rerouting", schedule=schedule, block=block, number=number)
     return AssignSlots(name="slots", schedule=schedule, block=block, number=number)
 
 

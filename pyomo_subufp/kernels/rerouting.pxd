@@ -16,6 +16,7 @@ cdef class Rerouting(RoutedTasks):
     cdef readonly Py_ssize_t overloads
     cdef double total_cost, total_length, discount
     cdef public double length_weight, swap_share
+    cdef public Py_ssize_t samples, ejection_samples
     cdef bint may_overload
     cdef IndexSet congested
     cdef int32_t[::1] first_step, next_step, previous_step, users, marked_step
@@ -38,6 +39,11 @@ cdef class Rerouting(RoutedTasks):
     cdef inline void _note_state(self) noexcept nogil
     @cython.locals(energy=double, missing=Py_ssize_t, is_made=bint)
     cpdef void anneal(self, double temperature, int64_t effort)
+    cdef inline double _merit(self, Py_ssize_t task) noexcept nogil
+    @cython.locals(_=Py_ssize_t)
+    cdef inline Py_ssize_t _promising_task(self) noexcept nogil
+    @cython.locals(_=Py_ssize_t, worst=Py_ssize_t, task=Py_ssize_t)
+    cdef inline Py_ssize_t _cheap_task_on(self, Py_ssize_t link, Py_ssize_t kept) noexcept nogil
     cdef Py_ssize_t _pick_task(self) noexcept nogil
     @cython.locals(_=Py_ssize_t, is_needed=bint)
     cdef bint _force(self) noexcept nogil

@@ -52,6 +52,8 @@ class Rerouting(RoutedTasks):
         self.spare = zeros((2, longest), np.int32)
         self.length_weight = 0.0
         self.swap_share = 0.0  # of the moves
+        self.samples = 1  # the most tasks that are compared to pick one to insert, and one to eject
+        self.ejection_samples = 1
         self.task = 0  # that is being routed; and for it:
         self.discount = 1.0  # the share of a rise in cost that it heeds
         self.may_overload = False
@@ -129,9 +131,9 @@ class Rerouting(RoutedTasks):
         self.task = task
         self.discount = discount
         self.may_overload = discount < 1 or self.is_required[task]
-        weight = self.length_weight * self.size[task]
-        if self.search(self.source[task], self.sink[task], self.potential_row[task], weight, limit) == BLOCKED:
+        if self.cheapest_route(task, self.length_weight * self.size[task], limit) == BLOCKED:
             return False
+        self.place[task, 1] = self.option
         self.put(task)
         return True
 
@@ -168,10 +170,33 @@ class Rerouting(RoutedTasks):
                 else:
                     self.undo()
 
+    def _merit(self, task: int) -> float:
+        """Its profit for the room that its shortest route takes."""
+        distance = self.potential[self.potential_row[task], self.source[task]]
+        return self.profit[task] / (self.size[task] * (distance + 1e-3)) + BLOCKED * self.is_required[task]
+
+    def _promising_task(self) -> int:
+        """The best of a few waiting tasks."""
+        best = self.any_waiting()
+        for _ in range(self.random.below(self.samples)):
+            task = self.any_waiting()
+            if self._merit(task) > self._merit(best):
+                best = task
+        return best
+
+    def _cheap_task_on(self, link: int, kept: int) -> int:
+        """The worst of a few tasks on a link. It is `kept` only if all of them are."""
+        worst = self._any_step_on(link) // self.longest
+        for _ in range(self.random.below(self.ejection_samples)):
+            task = self._any_step_on(link) // self.longest
+            if worst == kept or (task != kept and self._merit(task) < self._merit(worst)):
+                worst = task
+        return worst
+
     def _pick_task(self) -> int:
         draw = self.random.uniform()
         if self.waiting.count and draw < 0.5:
-            return self.any_waiting()
+            return self._promising_task()
         if self.congested.count and draw < 0.8:
             link = self.congested.member[self.random.below(self.congested.count)]
             if self.users[link]:
@@ -194,7 +219,7 @@ class Rerouting(RoutedTasks):
                 is_needed = not self.is_required[task] and self._is_overloaded(link)
                 if self.congested.position[link] < 0 or not (is_needed or self.touched_count <= ejections):
                     break
-                other = self._any_step_on(link) // self.longest
+                other = self._cheap_task_on(link, task)
                 if self.touch(other):
                     self.lift(other)
         self._insert_ejected()
@@ -222,7 +247,7 @@ class Rerouting(RoutedTasks):
             self._insert(self.touched[k])
             is_room_left |= self.steps[self.touched[k]] < 0
         for _ in range(3 if is_room_left else 0):
-            task = self.any_waiting()
+            task = self._promising_task()
             if self.touch(task):
                 self._insert(task)
 

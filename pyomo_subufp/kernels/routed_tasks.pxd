@@ -3,9 +3,14 @@ from libc.stdint cimport int8_t, int32_t, int64_t
 
 from .paths cimport IndexSet, PathSearch
 
+cdef double BLOCKED
+
 
 cdef class RoutedTasks(PathSearch):
     cdef const int32_t[::1] source, sink, potential_row, first_entry, entry_row, first_member, row_member
+    cdef const int32_t[::1] first_option, first_option_arc, option_arc
+    cdef bint has_options
+    cdef Py_ssize_t option
     cdef const double[::1] profit
     cdef const int8_t[::1] is_required
     cdef const int64_t[::1] coefficient
@@ -21,6 +26,9 @@ cdef class RoutedTasks(PathSearch):
     cdef IndexSet waiting, changed
 
     cdef void occupy(self, Py_ssize_t task, int sign) noexcept nogil
+    cdef double cheapest_route(self, Py_ssize_t task, double weight, double limit) noexcept nogil
+    @cython.locals(cost=double, previous_link=Py_ssize_t)
+    cdef inline double _cost_of_option(self, Py_ssize_t option, double weight, double limit) noexcept nogil
     cdef void put(self, Py_ssize_t task) noexcept nogil
     cdef void lift(self, Py_ssize_t task) noexcept nogil
     cdef inline void _count(self, Py_ssize_t task, int sign) noexcept nogil

@@ -7,6 +7,7 @@ import numpy as np
 from .buffers import Buffer, as_doubles, as_int8, as_int32, as_int64, zeros
 from .paths import IndexSet, PathSearch
 
+BLOCKED = 1e100  # as in `paths`; a compiled module needs its own constant
 MOST_TOUCHED = 24  # tasks in one move
 
 
@@ -40,6 +41,11 @@ class RoutedTasks(PathSearch):
         self.first_member = as_int32(tasks.first_member)
         self.row_member = as_int32(tasks.row_member)
         self.row_slack = as_int64(np.array(tasks.row_slack))
+        self.has_options = tasks.options is not None
+        self.first_option = as_int32(tasks.first_option if self.has_options else [0])
+        self.first_option_arc = as_int32(tasks.options.first if self.has_options else [0])
+        self.option_arc = as_int32(tasks.options.arcs if self.has_options else [0])
+        self.option = 0  # that was found last
         self.route = zeros((count, longest), np.int32)
         self.steps = as_int32(np.full(count, -1))
         self.place = zeros((count, 2), np.int32)
@@ -62,6 +68,36 @@ class RoutedTasks(PathSearch):
 
     def occupy(self, task: int, sign: int) -> None:
         """Add the task's route to the links, or with `sign` -1 take it off them."""
+
+    def cheapest_route(self, task: int, weight: float, limit: float) -> float:
+        """Find the task's cheapest route, in the graph or among its options, if it costs less than `limit`."""
+        if not self.has_options:
+            return self.search(self.source[task], self.sink[task], self.potential_row[task], weight, limit)
+        least = BLOCKED
+        for option in range(self.first_option[task], self.first_option[task + 1]):
+            cost = self._cost_of_option(option, weight, min(least, limit))
+            if cost < min(least, limit):
+                least = cost
+                self.option = option
+        if least < BLOCKED:
+            self.found_steps = self.first_option_arc[self.option + 1] - self.first_option_arc[self.option]
+            for step in range(self.found_steps):
+                self.found[step] = self.option_arc[self.first_option_arc[self.option] + step]
+        return least
+
+    def _cost_of_option(self, option: int, weight: float, limit: float) -> float:
+        """Or any number from `limit` up. In the graph of listed options, arc e is link e."""
+        weight *= 1 + self.noise * self.random.uniform()
+        cost = 0.0
+        previous_link = -1
+        for k in range(self.first_option_arc[option], self.first_option_arc[option + 1]):
+            link = self.option_arc[k]
+            self.effort += 1
+            cost += weight * self.length[link] + self.link_cost(link, previous_link)
+            if cost >= limit:
+                break
+            previous_link = link
+        return cost
 
     def put(self, task: int) -> None:
         """Give a task that is not routed the route that was found last."""

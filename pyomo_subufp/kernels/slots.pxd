@@ -8,22 +8,19 @@ cdef int32_t FREE, CLOSED
 
 
 cdef class SlotSearch(RoutedTasks):
-    cdef const int32_t[::1] width, stride, first_option, first_option_arc, option_arc
+    cdef const int32_t[::1] width, stride
     cdef int32_t[::1] lowest, highest, best_arcs
     cdef int32_t[:, ::1] owner
     cdef readonly double[::1] weight
     cdef public double length_weight
     cdef double total_length
-    cdef Py_ssize_t slot, slot_end, option
-    cdef bint has_options, may_eject
+    cdef Py_ssize_t slot, slot_end
+    cdef bint may_eject
 
     @cython.locals(total=double)
     cdef double link_cost(self, Py_ssize_t link, Py_ssize_t previous_link) noexcept nogil
     cdef bint fits(self, Py_ssize_t task) noexcept nogil
     cdef void occupy(self, Py_ssize_t task, int sign) noexcept nogil
-    cdef inline double _cheapest_route(self, Py_ssize_t task, Py_ssize_t slot, double limit) noexcept nogil
-    @cython.locals(previous_link=Py_ssize_t)
-    cdef inline double _cost_of_option(self, Py_ssize_t option, double weight, double limit) noexcept nogil
     @cython.locals(steps=Py_ssize_t, offset=Py_ssize_t)
     cdef bint _find_place(self, Py_ssize_t task, bint may_eject, double limit, bint is_first_fit) noexcept nogil
     cdef bint _eject_those_in_the_way(self, Py_ssize_t task, bint may_undo) noexcept nogil

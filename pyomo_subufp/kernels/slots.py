@@ -17,8 +17,7 @@ CLOSED = -2  # a slot above its link's capacity
 class SlotSearch(RoutedTasks):
     """A task takes `width` consecutive slots, the same on each link of its route. `slots` is a `search.slots.Slots`.
 
-    A task is inserted at the slot and on the route where the tasks in its way weigh least, and those are ejected. The
-    routes are found by a search in the graph, or else taken from the task's listed options.
+    A task is inserted at the slot and on the route where the tasks in its way weigh least, and those are ejected.
     """
 
     def __init__(
@@ -29,10 +28,6 @@ class SlotSearch(RoutedTasks):
         self.lowest = as_int32(np.array(slots.lowest))
         self.highest = as_int32(np.array(slots.highest))
         self.stride = as_int32(slots.stride)
-        self.has_options = slots.has_options
-        self.first_option = as_int32(slots.first_option)
-        self.first_option_arc = as_int32(slots.options.first)
-        self.option_arc = as_int32(slots.options.arcs)
         self.owner = as_int32(np.where(np.arange(slots.count) < slots.capacity[:, None], FREE, CLOSED))
         self.weight = as_doubles(np.ones(len(slots.width)))  # what it costs to eject a task
         self.length_weight = 0.0  # for each slot of width
@@ -40,7 +35,6 @@ class SlotSearch(RoutedTasks):
         self.slot = 0  # that is being tried; and for it:
         self.slot_end = 0
         self.may_eject = False
-        self.option = 0
         self.best_arcs = zeros(longest, np.int32)
 
     def link_cost(self, link: int, previous_link: int) -> float:
@@ -75,39 +69,6 @@ class SlotSearch(RoutedTasks):
             for slot in range(self.place[task, 0], self.place[task, 0] + self.width[task]):
                 self.owner[link, slot] = task if sign > 0 else FREE
 
-    def _cheapest_route(self, task: int, slot: int, limit: float) -> float:
-        """Find the task's cheapest route at one slot, if it costs less than `limit`. Returns its cost."""
-        self.slot = slot
-        self.slot_end = slot + self.width[task]
-        weight = self.length_weight * max(self.width[task], 1)
-        if not self.has_options:
-            return self.search(self.source[task], self.sink[task], self.potential_row[task], weight, limit)
-        least = BLOCKED
-        for option in range(self.first_option[task], self.first_option[task + 1]):
-            cost = self._cost_of_option(option, weight, min(least, limit))
-            if cost < min(least, limit):
-                least = cost
-                self.option = option
-        if least < BLOCKED:
-            self.found_steps = self.first_option_arc[self.option + 1] - self.first_option_arc[self.option]
-            for step in range(self.found_steps):
-                self.found[step] = self.option_arc[self.first_option_arc[self.option] + step]
-        return least
-
-    def _cost_of_option(self, option: int, weight: float, limit: float) -> float:
-        """Or any number from `limit` up."""
-        steps = self.first_option_arc[option + 1] - self.first_option_arc[option]
-        cost = weight * steps * (1 + self.noise * self.random.uniform())
-        previous_link = -1
-        self.effort += 1
-        for k in range(self.first_option_arc[option], self.first_option_arc[option + 1]):
-            if cost >= limit:
-                break
-            self.effort += 1
-            cost += self.link_cost(self.option_arc[k], previous_link)
-            previous_link = self.option_arc[k]
-        return cost
-
     def _find_place(self, task: int, may_eject: bool, limit: float, is_first_fit: bool) -> bool:
         """Find the cheapest route and slot under `limit`, or for a first fit the lowest slot that has one."""
         self.may_eject = may_eject
@@ -117,12 +78,13 @@ class SlotSearch(RoutedTasks):
         offset = 0 if is_first_fit else self.random.below(count)
         steps = -1
         for k in range(count):
-            slot = self.lowest[task] + (offset + k) % count * self.stride[task]
-            cost = self._cheapest_route(task, slot, limit)
+            self.slot = self.lowest[task] + (offset + k) % count * self.stride[task]
+            self.slot_end = self.slot + self.width[task]
+            cost = self.cheapest_route(task, self.length_weight * max(self.width[task], 1), limit)
             if cost < limit:
                 limit = cost
                 steps = self.found_steps
-                self.place[task, 0] = slot
+                self.place[task, 0] = self.slot
                 self.place[task, 1] = self.option
                 for step in range(steps):
                     self.best_arcs[step] = self.found[step]

@@ -132,6 +132,11 @@ class ProblemData:
         loads = [routing.load_columns for routing in self.routings]
         return np.isin(np.arange(self.n_cols), np.concatenate(loads)) if loads else np.zeros(self.n_cols, bool)
 
+    def block_of(self, routing: Routing) -> ProblemBlock:
+        return next(
+            block for block in self.blocks if np.array_equal(block.columns[: len(routing.columns)], routing.columns)
+        )
+
     @property
     def oracles(self) -> list[Oracle]:
         functions = (term.function.of_tasks for term in self.set_functions)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,22 @@ class LinkCosts:
     module: Array
     unit_cost: Array
     penalty: Array
+
+    @classmethod
+    def of_capacities(cls, demand: Array, capacity: Array) -> LinkCosts:
+        """Load is free up to the capacity. The arguments go by resource first."""
+        mean = np.maximum(demand.mean(axis=1), NOISE)
+        nothing = np.zeros(capacity.T.shape)
+        return cls(
+            demand=demand.T,
+            size=np.maximum((demand.T / mean).mean(axis=1), NOISE),
+            capacity=capacity.T,
+            free_load=nothing + np.inf,
+            price=nothing,
+            module=nothing,
+            unit_cost=nothing,
+            penalty=1 / mean,
+        )
 
     @property
     def typical_cost(self) -> float:
@@ -99,8 +115,8 @@ class LoadRows:
         x[self._slack] = np.minimum(problem.lower[self._slack] + np.maximum(needed, 0), problem.upper[self._slack])
         return x
 
-    def costs(self, x: Array, penalty: float = 0.0) -> LinkCosts:
-        """With the other columns as in x, where a peak may be infinite. `penalty` is for a task of mean size."""
+    def costs(self, x: Array) -> LinkCosts:
+        """With the other columns as in x, where a peak may be infinite."""
         problem, routing = self._problem, self._routing
         scale = float(routing.data.scale)
         room = self._room(x)
@@ -117,19 +133,15 @@ class LoadRows:
         free_load[edge] = np.where(price[edge] > 0, room[k][order], np.inf)
         module[edge] = (gives * problem.integer[column])[order]
         capacity = np.clip(np.floor(limit * scale * (1 + NOISE)), 0, routing.data.capacity)
-        demand = routing.data.demand.reshape(routing.demand.shape).T
-        mean = np.maximum(demand.mean(axis=0), NOISE)
 
         def by_link(values: Array) -> Array:
             return values.reshape(routing.resources, -1).T
 
-        return LinkCosts(
-            demand=demand,
-            size=np.maximum((demand / mean).mean(axis=1), NOISE),
-            capacity=by_link(np.minimum(integers(capacity), routing.data.capacity)),
+        capacity = np.minimum(integers(capacity), routing.data.capacity).reshape(routing.resources, -1)
+        return replace(
+            LinkCosts.of_capacities(routing.data.demand.reshape(routing.demand.shape), capacity),
             free_load=by_link(free_load * scale),
             price=by_link(price / scale),
             module=by_link(module * scale),
             unit_cost=by_link(np.maximum(-problem.linear[routing.load_columns], 0) / scale),
-            penalty=penalty / mean,
         )

@@ -76,7 +76,7 @@ class LagrangianPrices:
     At given prices a task is taken if its profit pays for its shortest path. Each resource is routed on its own.
     """
 
-    def __init__(self, routing: Routing, patience: int = 12) -> None:
+    def __init__(self, routing: Routing, patience: int = 5) -> None:
         self._routing = routing
         self._patience = patience
         self._surcharge = np.zeros((routing.graph.links, routing.resources))  # above the cost of a unit of load

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array, integers, offsets, stable_order
 from ..network.digraph import Digraph, Routes
+from ..problem.data import ProblemBlock
 from ..problem.problem import Problem
 from ..problem.routing import Routing
 
+MOST_STEPS = 20_000_000  # of all listed routes together
 MOST_POTENTIALS = 20_000_000  # beyond so many sinks times nodes, the search for a route goes unguided
 LONGEST_DETOUR = 3, 16  # a route has at most this multiple of the arcs of the longest shortest one, plus so many
 
@@ -28,6 +31,8 @@ class Tasks:
         By task, its entries in the side rows. These are packing rows, such as bags and budgets.
     first_member, row_member, row_slack
         By side row, its tasks, and its limit less what the other columns take.
+    first_option, options
+        If the routes are listed: where each task's start among the options, and those as lists of links.
     """
 
     source: Array
@@ -42,6 +47,8 @@ class Tasks:
     first_member: Array
     row_member: Array
     row_slack: Array
+    first_option: Array | None = None
+    options: Routes | None = None
 
     def holding(self, is_chosen: Array) -> Tasks:
         """The same tasks, with just these to be routed."""
@@ -98,13 +105,6 @@ def tasks_of(
     )
 
 
-def tasks_with_any_routes(problem: Problem, routing: Routing, x: Array | None) -> Tasks:
-    count = len(routing.columns)
-    is_side_row = np.ones(len(problem.rows.rhs), bool)
-    tasks = tasks_of(problem, routing.columns, np.arange(count), np.zeros(count, bool), x, is_side_row)
-    return replace(tasks, source=routing.source, sink=routing.sink)
-
-
 @dataclass(frozen=True, eq=False)
 class Guide:
     """Lengths of the links, with a mean of 1, and the distances by them. They steer a search towards cheap routes."""
@@ -116,23 +116,6 @@ class Guide:
     distance: Array  # by task
     longest: int
 
-    @classmethod
-    def of(cls, routing: Routing, price: Array | None, share: float) -> Guide:
-        """A `share` of each length follows the link's `price`, and the rest counts hops."""
-        graph = routing.graph
-        length = np.ones(graph.links)
-        hops = graph.distances(length, routing.source, routing.sink)
-        if price is not None and price.any():
-            length = 1 - share + share * price / price.mean()
-        sinks, row = np.unique(routing.sink, return_inverse=True)
-        if len(sinks) * graph.nodes > MOST_POTENTIALS:
-            potential, row, distance = np.zeros((1, graph.nodes)), 0 * row, hops
-        else:
-            potential = graph.distances_to(length, sinks)
-            distance = potential[row, routing.source]
-        longest = LONGEST_DETOUR[0] * int(hops[hops < np.inf].max(initial=0)) + LONGEST_DETOUR[1]
-        return cls(graph, length, potential, row, np.where(distance < np.inf, distance, 0), min(longest, graph.nodes))
-
     def kernel_arguments(
         self, tasks: Tasks, start: Routes, rng: np.random.Generator
     ) -> tuple[Any, Any, Any, int, int, Tasks]:
@@ -140,6 +123,113 @@ class Guide:
         longest = max(self.longest, int(start.lengths.max(initial=0)))
         tasks = replace(tasks, potential_row=self.potential_row)
         return self.graph, self.length, self.potential, longest, int(rng.integers(2**63)), tasks
+
+
+class BlockRoutes:
+    """Translates between a block's columns and a search over its routes, which are listed unless there is a `routing`.
+
+    Attributes
+    ----------
+    options, task, columns
+        The numbers of the options that are still open, and each one's task and column. With any routes, each task
+        counts as one option.
+    """
+
+    def __init__(self, problem: Problem, block: ProblemBlock, routing: Routing | None) -> None:
+        self.problem = problem
+        self.block = block
+        self.routing = routing
+        columns = block.columns[: len(block.columns) // block.network.resources]
+        task = np.arange(len(columns)) if block.task is None else block.task
+        self._is_required = np.zeros(len(columns), bool) if block.is_required is None else block.is_required
+        self.count = len(self._is_required)
+        self.links = len(block.network.capacity) // block.network.resources
+        is_settled = np.bincount(task, problem.lower[columns], self.count) > 0
+        is_open = np.where(is_settled[task], problem.lower[columns], problem.upper[columns]) > 0
+        self.options = np.flatnonzero(is_open | (routing is not None))
+        self.task = task[self.options]
+        self.columns = columns[self.options]
+
+    def by_task(self, values: Array) -> Array:
+        """The largest value of each task's options, and at least 0."""
+        most = np.zeros(self.count, values.dtype)
+        np.maximum.at(most, self.task, values)
+        return most
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether there is anything to route, and the routes are not too long to write out."""
+        paths = self.block.network.paths
+        longest = int(np.bincount(paths.column, paths.stop - paths.start).max(initial=0))
+        return bool(self.options.size and self.links and longest * len(self.options) <= MOST_STEPS)
+
+    @cached_property
+    def _listed(self) -> Routes:
+        network = self.block.network
+        link, option, _ = network.crossings(network.demand).keep_columns(self.options).entries()
+        return Routes(offsets(option, len(self.options)), link[stable_order(option)])
+
+    @cached_property
+    def _is_side_row(self) -> Array:
+        edge = self.problem.rows.origin - self.block.first_row
+        return (edge < 0) | (edge >= len(self.block.network.capacity))
+
+    @property
+    def sees_everything(self) -> bool:
+        """Whether the objective is linear, and neither it nor any side row tells the options of a task apart."""
+        problem = self.problem
+        rows = problem.rows.matrix.keep_rows(self._is_side_row)
+        signature = rows.rmatvec(np.random.default_rng(0).random(rows.n_rows))[self.columns]
+        is_alike = all(
+            np.allclose(np.diff(v)[np.diff(self.task) == 0], 0) for v in (signature, problem.linear[self.columns])
+        )
+        return is_alike and not problem.set_functions and not np.isin(self.columns, problem.mixed.column).any()
+
+    def tasks(self, x: Array | None) -> Tasks:
+        tasks = tasks_of(self.problem, self.columns, self.task, self._is_required, x, self._is_side_row)
+        if self.routing is None:
+            return replace(tasks, first_option=offsets(self.task, self.count), options=self._listed)
+        return replace(tasks, source=self.routing.source, sink=self.routing.sink)
+
+    def guide(self, price: Array | None, share: float) -> Guide:
+        """A `share` of each length follows the link's `price`, and the rest counts hops."""
+        hop = np.ones(self.links)
+        length = hop if price is None or not price.any() else 1 - share + share * price / price.mean()
+        if (routing := self.routing) is None:
+            options = self._listed
+            of_option = np.bincount(options.owner, length[options.arcs], len(self.options))
+            distance = of_option.max() - self.by_task(of_option.max() - of_option)
+            graph = Digraph(2, [(0, 1)] * self.links, directed=True)
+            potential = np.column_stack([distance, distance])
+            return Guide(graph, length, potential, np.arange(self.count), distance, int(options.lengths.max()) + 1)
+        graph = routing.graph
+        hops = graph.distances(hop, routing.source, routing.sink)
+        sinks, row = np.unique(routing.sink, return_inverse=True)
+        if len(sinks) * graph.nodes > MOST_POTENTIALS:
+            potential, row, distance = np.zeros((1, graph.nodes)), 0 * row, hops
+        else:
+            potential = graph.distances_to(length, sinks)
+            distance = potential[row, routing.source]
+        longest = LONGEST_DETOUR[0] * int(hops[hops < np.inf].max(initial=0)) + LONGEST_DETOUR[1]
+        return Guide(graph, length, potential, row, np.where(distance < np.inf, distance, 0), min(longest, graph.nodes))
+
+    def state_of(self, x: Array, routes: Routes | None) -> tuple[Array, Routes]:
+        """Each task's option in x, or -1 if it has no route there; and its route. Any `routes` are x's own."""
+        taken = np.flatnonzero(x[self.columns] > 0.5)
+        if self.routing is not None and routes is not None:
+            taken = taken[((routes.lengths > 0) | (self.routing.source == self.routing.sink))[taken]]
+        option = np.full(self.count, -1)
+        option[self.task[taken]] = taken
+        return option, (self._listed if routes is None else routes).take(option)
+
+    def point(self, x: Array, route: Any, steps: Any, place: Any) -> tuple[Array, Array, Routes]:
+        """x with the options in a kernel's tables; the positions of those options; and the routes."""
+        is_routed, routes = routes_of(route, steps)
+        taken = np.asarray(place)[is_routed, 1] if self.routing is None else np.flatnonzero(is_routed)
+        x = x.copy()
+        x[self.block.columns] = 0
+        x[self.columns[taken]] = 1
+        return x, taken, routes
 
 
 def routes_of(route: Any, steps: Any) -> tuple[Array, Routes]:

@@ -193,7 +193,7 @@ def model_of(case):
 
 
 def _x(m, name):
-    return m.net.x[name] if name in m.net.x else m.zero
+    return m.net.x[name] if name in m.net.TASKS else m.zero
 
 
 def _load(case, m, edge):

@@ -32,7 +32,7 @@ class CandidateRoutes(Operator):
     spread: float = 0.7
     is_alone: bool = False
     low_priority: float = 0.03
-    least_work: float = 0.3
+    least_work: float = 0.05
     work_per_task: float = 6e-4
 
     def prepare(self) -> bool:
@@ -45,6 +45,7 @@ class CandidateRoutes(Operator):
         has_plain_rows = (problem.rows.matrix.coefficient > 0).all() and not is_task[mixed.column].any()
         has_plain_rows &= (mixed.row_counts(problem.is_load[mixed.column]) <= 1).all()
         self._is_needed = not (is_seen.all() and has_plain_rows) or bool(problem.set_functions)
+        self._is_needed |= bool((problem.linear[problem.is_load] > 0).any())
         return self.context.restrict is not None and self.context.solve_part is not None
 
     def priority(self, snapshot: Snapshot) -> float:

@@ -13,7 +13,7 @@ from ...mip.metric_rows import FloatRow, load_limits, metric_row, peak_rows, wit
 from ...problem.problem import Problem
 from ...search.link_costs import LoadRows
 from ...search.link_prices import CongestionPrices, LagrangianPrices
-from ...search.routed import tasks_with_any_routes
+from ...search.routed import BlockRoutes
 from ..operator import Call, Operator, Report
 
 
@@ -43,7 +43,7 @@ class MetricCuts:
         planes = CuttingPlanes(with_rows(self._base, [row for _, _, row in self._cuts]), self._params)
         lp = None
         for _ in range(tangent_rounds if self._problem.set_functions else 1):
-            lp = planes.solve(call.backend, call.solve_clock, call.best.x) or lp
+            lp = lp if call.solve_clock.over() else planes.solve(call.backend, call.solve_clock, call.best.x) or lp
         self.bound = min(self.bound, planes.bound)
         if lp is None or lp.mixed_dual is None:
             return None
@@ -64,7 +64,7 @@ class MetricCuts:
         if self._lp is None:
             return [*enumerate(np.ones(costs.price.T.shape)), *enumerate(costs.unit_cost.T)]
         found: list[tuple[int, Array]] = []
-        tasks = tasks_with_any_routes(problem, routing, None)
+        tasks = BlockRoutes(problem, problem.block_of(routing), routing).tasks(None)
         if tasks.typical_profit or costs.typical_cost:
             found += enumerate(self._lagrangian[number].improve(tasks, costs, steps, call.solve_clock).T)
             steps //= 3

@@ -11,9 +11,10 @@ from ...core.arrays import Array
 from ...mip.backend import SolveLimits
 from ...mip.sub_mips import cleaned, solve_near
 from ...network.digraph import Routes
+from ...problem.data import ProblemBlock
 from ...problem.routing import Plan
 from ...search.link_costs import LoadRows
-from ...search.routed import Guide
+from ...search.routed import BlockRoutes, Guide
 from ..operator import Call, Operator
 
 
@@ -31,13 +32,17 @@ class RouteSearch(Operator):
         An improvement is submitted at most so often, since checking it takes a while.
     price_share
         The most that the links' prices count in their lengths.
+    peak_spread
+        The standard deviation of the logarithm of the factor by which a call for profit changes the peaks.
     """
 
+    block: ProblemBlock
     number: int | None
     effort_per_step: int = 400_000
     steps_per_work: int = 200
     steps_per_submission: int = 8
     price_share: float = 0.5
+    peak_spread: float = 0.15
     completion_share: float = 0.2  # of the rest of the solve
     completion_nodes: int = 100
     least_work: float = 0.15
@@ -45,8 +50,9 @@ class RouteSearch(Operator):
     def prepare(self) -> bool:
         problem = self.context.problem
         self._load_rows = [LoadRows(problem, routing) for routing in problem.routings]
+        self._routes = BlockRoutes(problem, self.block, None if self.number is None else problem.routings[self.number])
         self._has_tried_warm_start = False
-        return True
+        return self._routes.is_usable
 
     def choose(self, call: Call) -> bool:
         """Whether the call is to repair the user's warm start."""
@@ -61,11 +67,25 @@ class RouteSearch(Operator):
         return (problem.origin, problem.empty_plan) if solution is None else (solution.x, solution.plan)
 
     def guide(self, call: Call) -> Guide:
-        assert self.number is not None
-        prices = call.lp_or_zero.link_prices
-        return Guide.of(
-            self.context.problem.routings[self.number], prices[self.number] if prices else None, self.price_share
-        )
+        lp = call.lp_or_zero
+        if self.number is not None:
+            return self._routes.guide(lp.link_prices[self.number] if lp.link_prices else None, self.price_share)
+        network = self.block.network
+        edge = self.context.problem.rows.origin[: len(lp.plain_dual)] - self.block.first_row
+        is_own = (edge >= 0) & (edge < len(network.capacity))
+        dual = np.bincount(edge[is_own], lp.plain_dual[is_own], len(network.capacity)).reshape(network.resources, -1)
+        return self._routes.guide(network.demand.reshape(network.resources, -1).mean(axis=1) @ dual, self.price_share)
+
+    def state_of(self, x: Array, plan: Plan) -> tuple[Array, Routes]:
+        return self._routes.state_of(x, None if self.number is None else plan[self.number])
+
+    def other_peaks(self, call: Call, x: Array, peaks: Array) -> Array:
+        """x with these peaks somewhat higher or lower, to trade them against profit; or at first without a limit."""
+        problem = self.context.problem
+        is_unlimited = call.best.x is None or (x[peaks] <= problem.lower[peaks]).all()
+        limits = x.copy()
+        limits[peaks] = problem.upper[peaks] if is_unlimited else x[peaks] * call.rng.lognormal(0, self.peak_spread)
+        return np.clip(np.where(problem.integer, np.rint(limits), limits), problem.lower, problem.upper)
 
     def steps(self, call: Call) -> float:
         return math.ceil(call.work * self.steps_per_work) if call.work < math.inf else math.inf

@@ -9,8 +9,6 @@ import numpy as np
 
 from ...core.arrays import Array, integers
 from ...kernels.slots import SlotSearch
-from ...network.digraph import Routes
-from ...problem.data import ProblemBlock
 from ...problem.routing import Plan
 from ...search.routed import Guide, Tasks
 from ...search.slots import SlotTable
@@ -34,7 +32,6 @@ class AssignSlots(RouteSearch):
         Of the calls, if there is both a peak to lower and profit to gain.
     """
 
-    block: ProblemBlock
     detour: float = 2.5
     noise: float = 0.2
     length_weight: float = 0.3
@@ -44,13 +41,11 @@ class AssignSlots(RouteSearch):
     lowering_share: float = 0.5
 
     def prepare(self) -> bool:
-        problem = self.context.problem
-        self._table = SlotTable(problem, self.block, None if self.number is None else problem.routings[self.number])
-        if not self._table.is_usable:
+        if not super().prepare():
             return False
-        self._listed = self._table.listed_guide() if self.number is None else None
+        self._table = SlotTable(self._routes)
         self._has_run = False
-        return super().prepare()
+        return self._table.is_usable
 
     def priority(self, snapshot: Snapshot) -> float:
         return 1.0 if self._has_run else 1e3
@@ -60,25 +55,28 @@ class AssignSlots(RouteSearch):
 
     def run(self, call: Call, choice: bool) -> Report:
         table = self._table
-        best = call.best
-        guide, options = self._listed or (self.guide(call), Routes.empty(0))
+        guide = self.guide(call)
         x, plan = self.start(call, choice)
-        tasks = table.tasks(best.x)
-        is_lowering = best.x is not None and table.has_peak_to_lower(x)
-        is_lowering = is_lowering and (not tasks.typical_profit or call.rng.random() < self.lowering_share)
-        chosen, routes, place = table.state_of(x, options if self.number is None else plan[self.number])
-        if is_lowering:
-            tasks = tasks.holding(np.isin(np.arange(len(tasks.profit)), chosen))
-        search = table.search(guide, options, tasks, table.highest(best.x, is_lowering), routes, call.rng)
+        option, routes = self.state_of(x, plan)
+        tasks = self._routes.tasks(call.best.x)
+        is_lowering = not choice and self._can_lower(call)
+        if is_lowering := is_lowering and (not tasks.typical_profit or call.rng.random() < self.lowering_share):
+            tasks = tasks.holding(option >= 0)
+        limits = x if is_lowering else self.other_peaks(call, x, table.peaks)
+        search = table.search(guide, tasks, table.highest(limits, is_lowering), routes, call.rng)
         search.noise = self.noise
         search.length_weight = self.length_weight / max(table.width.mean(), 1)
-        if best.x is not None or choice:
-            has_route = (routes.lengths > 0) | (guide.distance == 0)
-            search.load(chosen[(tasks.is_allowed & has_route)[chosen]], routes.first, routes.arcs, place)
+        if call.best.x is not None or choice:
+            place = integers(np.column_stack([table.slots_of(x, option), option]))
+            search.load(np.flatnonzero(tasks.is_allowed & (option >= 0)), routes.first, routes.arcs, place)
         if not is_lowering:
             self._first_fit(call, search, guide, tasks)
         self._improve(call, search, guide, tasks, x, plan)
         return Report(call.budget)
+
+    def _can_lower(self, call: Call) -> bool:
+        peaks = self._table.peaks
+        return call.best.x is not None and bool((call.best.x[peaks] > self.context.problem.lower[peaks]).any())
 
     def _first_fit(self, call: Call, search: SlotSearch, guide: Guide, tasks: Tasks) -> None:
         """The required tasks by falling area, and then the others by their profit for their area."""
@@ -120,7 +118,7 @@ class AssignSlots(RouteSearch):
             else:
                 search.place_required(self.growth, 0)  # which notes the state as the best
                 submit(False)
-                if call.best.x is None or not table.has_peak_to_lower(call.best.x):
+                if call.best.x is None or not self._can_lower(call):
                     break
                 search.lower(table.highest(call.best.x, True))
                 submitted = -math.inf
