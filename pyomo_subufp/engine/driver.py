@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,12 @@ from ..search.state import State
 from . import portfolio
 from .allocation import OperatorStatistics
 from .incumbent import Incumbent
-from .operator import Call, Context, Operator, Restrict
+from .memory import Memory
+from .operator import Call, Context, Operator, Restrict, Snapshot
 from .options import SolveOptions
 from .scheduler import Scheduler
 
+REMEMBERING_SHARE = 0.05  # of the time, for repairing the pool of an earlier solve
 MOST_LATE_RECTANGLES = 10_000  # that are still lowered after the time has run out
 
 
@@ -37,6 +39,8 @@ class Driver:
 
     Attributes
     ----------
+    memory
+        What an earlier solve has left for this one; and afterwards what this one leaves.
     statistics
         What each operator did. They are there even after an exception.
     is_unbounded
@@ -50,6 +54,7 @@ class Driver:
     clock: Clock
     options: SolveOptions
     restrict: Restrict | None = None
+    memory: Memory = field(default_factory=Memory)
 
     def __post_init__(self) -> None:
         self.statistics: list[OperatorStatistics] = []
@@ -137,7 +142,7 @@ class Driver:
         if warm_start is not None and self.options.method == "auto":
             warm_start = problem.rounded(warm_start)
             if not problem.routings:
-                repaired = search.at(warm_start).repaired(warm_start, LPSolution.zero(problem.n_cols))
+                repaired = search.at(warm_start).repaired(warm_start, self._remembered_lp(problem))
                 self.best.submit_solution(repaired, "repair")
         return Context(
             problem=problem,
@@ -156,6 +161,8 @@ class Driver:
         operators: list[Operator] = []
         for operator in portfolio.operators_for(context.problem, options) if not best.is_final else []:
             operator.context = context
+            if operator.name in self.memory.settings:
+                operator.take_settings(self.memory.settings[operator.name])
             if operator.prepare():
                 operators.append(operator)
 
@@ -174,9 +181,42 @@ class Driver:
             backend=self.backend,
             is_enough=is_within_epsilon,
             params=options.scheduler if options.method == "auto" else to_the_end,
+            lp=self.memory.lp_for(context.problem),
+            solutions=self._remembered_solutions(context),
         )
         self.statistics = scheduler.statistics
         scheduler.run()
+        if operators and not options.is_part:
+            self._remember(context.problem, scheduler.snapshot, operators)
+
+    def _remembered_lp(self, problem: Problem) -> LPSolution:
+        return self.memory.lp_for(problem) or LPSolution.zero(problem.n_cols)
+
+    def _remembered_solutions(self, context: Context) -> list[tuple[float, Array]]:
+        """The pool of the earlier solve, made to fit as far as dropping tasks can do that."""
+        problem = context.problem
+        clock = self.clock.part(REMEMBERING_SHARE)
+        found = []
+        for x in self.memory.points if not (problem.routings or self.best.is_final) else ():
+            if not clock.over():
+                x = problem.rounded(x)
+                x = context.search.at(x).repaired(x, self._remembered_lp(problem))
+                found.append((self.best.submit_solution(x, "start"), x))
+        return [(value, x) for value, x in found if value > -math.inf]
+
+    def _remember(self, problem: Problem, snapshot: Snapshot, operators: list[Operator]) -> None:
+        lp = snapshot.lp
+        dual = np.zeros(len(self.best.problem.rows.rhs) + 1)  # The last is for the rows that presolve has made.
+        if lp is not None:
+            dual[problem.rows.origin] = lp.plain_dual
+        settings = {operator.name: operator.tuned_settings() for operator in operators}
+        self.memory = Memory(
+            points=[self.best.presolved.postsolve(x) for _, x in snapshot.pool.best] if not problem.black_box else [],
+            lp_point=None if lp is None else lp.x,
+            dual=None if lp is None else dual[:-1],
+            link_prices=() if lp is None else lp.link_prices,
+            settings={name: tuned for name, tuned in settings.items() if tuned is not None},
+        )
 
     def _solve_part(self, best: Incumbent, call: Call, budget: float) -> float:
         """Solve an independent part. If it is unbounded, the whole is so only if the other parts have solutions."""

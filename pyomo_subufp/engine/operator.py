@@ -235,6 +235,14 @@ class Operator(ABC):
         """After `learn`: submit what calls that ran side by side have found between them."""
         return None
 
+    def tuned_settings(self) -> Any:
+        """What it has learnt that would serve on a similar problem, if anything."""
+        return None
+
+    def take_settings(self, settings: Any) -> None:
+        """Before `prepare`: start from the `tuned_settings` of an earlier solve."""
+        return None
+
     def close(self) -> None:
         """Let go of whatever it keeps running between calls."""
         return None

@@ -17,8 +17,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.clock import Clock, OutOfTime
 from ..mip.backend import Backend, Metered
+from ..mip.cutting_planes import LPSolution
 from .allocation import Allocation, OperatorStatistics, SchedulerParams
 from .incumbent import Incumbent
 from .operator import Call, Operator, Report, Snapshot
@@ -48,7 +50,7 @@ class _Job:
 class Scheduler:
     """Calls `operators` until `best` is final or `is_enough()`, or the clock, the work or the operators run out.
 
-    With one thread, every call runs on the caller's.
+    With one thread, every call runs on the caller's. `lp` and `solutions` are what is known from the start.
     """
 
     def __init__(
@@ -62,9 +64,14 @@ class Scheduler:
         backend: Backend,
         is_enough: Callable[[], bool] = lambda: False,
         params: SchedulerParams = SchedulerParams(),
+        lp: LPSolution | None = None,
+        solutions: Sequence[tuple[float, Array]] = (),
     ) -> None:
         self._best = best
-        self._snapshot = Snapshot(best, None, SolutionPool(*params.pool_size))
+        pool = SolutionPool(*params.pool_size)
+        for value, x in solutions:
+            pool = pool.with_solution(value, x)
+        self._snapshot = Snapshot(best, lp, pool)
         self._clock = Clock(parent=clock)
         self._seeds = seeds
         self._threads = threads
@@ -77,6 +84,10 @@ class Scheduler:
         self._jobs: list[_Job] = []
         # From the worker threads: a job with its incumbent after an improvement, or with None when it has ended.
         self._messages: queue.SimpleQueue[tuple[_Job, Incumbent | None]] = queue.SimpleQueue()
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return self._snapshot
 
     def run(self) -> None:
         with ExitStack() as stack:

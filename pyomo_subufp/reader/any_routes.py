@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, integers
+from ..core.arrays import Array, integers, objects, sum_by
 from ..core.numbers import NOISE, plain
 from ..modeling.parts import states_routing
-from ..modeling.routes import as_routed, options_of
+from ..modeling.routes import options_of
 from ..network.digraph import Routes
 from ..problem.routing import Routing
 from .blocks import BlockReader
@@ -127,10 +127,11 @@ class AnyRouteReader(BlockReader):
         chosen = (x[self.task_columns] > 0.5).tolist()
         return Routes.of([self._data.arcs_of(option[0]) if option and on else [] for option, on in zip(given, chosen)])
 
-    def routed_values(self, x: Array, routes: Routes) -> Iterator[tuple[Any, float]]:
+    def routed_values(self, routes: Routes) -> Iterator[tuple[Any, float]]:
         """Values for the variables that hold the routes, and the exact loads."""
         data = self._data
-        lists = routes.as_lists()
-        yield from zip(self.block._parts.route_code.values(), map(data.digraph.encode, lists))
-        routed = as_routed(data, [(data.route_along(i, arcs),) for i, arcs in enumerate(lists)])
-        yield from zip(self._flows, map(plain, routed.exact_loads(x[self.task_columns] > 0.5)))
+        yield from zip(self.block._parts.route_code.values(), map(data.digraph.encode, routes.as_lists()))
+        link = data.digraph.link[routes.arcs]
+        by_resource = np.split(objects(data.demand), data.copies)
+        loads = np.concatenate([sum_by(link, demand[routes.owner], data.digraph.links) for demand in by_resource])
+        yield from zip(self._flows, map(plain, loads))

@@ -209,7 +209,7 @@ class ModelReader:
         for reader in self.readers:
             pairs.extend(reader.derived_values(x))
         for reader, routes in zip(self.any_route_readers, plan or self.problem.empty_plan):
-            pairs.extend(reader.routed_values(x, routes))
+            pairs.extend(reader.routed_values(routes))
         found = ComponentMap((var, at) for var, at in pairs if var is not None and not var.fixed)
         for var in self.model.component_data_objects(Var, active=True):
             if not var.fixed and var not in found and (at := _idle_value(var)) != (var.value or 0):

@@ -37,6 +37,7 @@ from .result import Result
 from .steering import Steering
 from .upward import upward_root
 from .version import VERSION
+from .warm_start import WarmStart
 
 logger = logging.getLogger("pyomo_subufp")
 
@@ -48,13 +49,13 @@ WINDING_UP = 1.2e-5  # seconds for each column, to end the search and load the s
 MOST_WINDING_UP = 0.17  # but that gets no more than this share of the limit
 
 
-def solve(model: Any, config: Any, timer: Any, wants_duals: bool) -> Result:
+def solve(model: Any, config: Any, timer: Any, wants_duals: bool, warm_start: WarmStart) -> Result:
     """Solve `model` under a `SubufpConfig`, timing the steps on a `HierarchicalTimer`."""
     job = _Job(model, config)
     with _timed(timer, "read"):
         job.read()
     with _timed(timer, "optimize"):
-        job.optimise()
+        job.optimise(warm_start)
     return job.result(wants_duals)
 
 
@@ -134,7 +135,7 @@ class _Job:
             )
         return "model", given_relaxation(model_reader, None)
 
-    def optimise(self) -> None:
+    def optimise(self, warm_start: WarmStart) -> None:
         config = self._config
         blocks = self._model_reader.readers
         tasks = sum(len(reader.task_columns) for reader in blocks)
@@ -142,6 +143,8 @@ class _Job:
         self._has_no_more = self._is_out_of_time = False
         self._progress.say(f"subufp {VERSION}, method {self._config.method}: {tasks} tasks in {len(blocks)} block(s)")
         _warn_if_not_compiled()
+        if config.warmstart and config.method == "auto":
+            self._driver.memory = warm_start.recall(self._model_reader)
         try:
             with _stopping_on_ctrl_c(self._clock):
                 self._driver.solve(*self._model_reader.start() if config.warmstart else ())
@@ -156,6 +159,7 @@ class _Job:
             if self._clock.interrupted:
                 raise
             self._clock.interrupt()
+        warm_start.keep(self._model_reader, self._driver.memory)
         if self._steering.error is not None:
             raise self._steering.error
         self._driver.best.drop_refuted()

@@ -56,13 +56,15 @@ class _NothingToLoadError(NoSolutionError, NoOptimalSolutionError):
     """Pyomo's solvers raise either of these when there is nothing to load."""
 
 
-def _solve(model: Any, config: Any, wants_duals: bool = True) -> tuple[Result, dict[str, Any]]:
+def _solve(solver: Subufp, model: Any, config: Any, wants_duals: bool = True) -> tuple[Result, dict[str, Any]]:
     """The result, and the entries of `timing_info`."""
     from .job import solve  # the algorithms load only when a solve starts
+    from .warm_start import WarmStart
 
     began = datetime.datetime.now(datetime.timezone.utc)
     timer = config.timer or HierarchicalTimer()
-    result = solve(model, config, timer, wants_duals)
+    solver._warm_start = solver._warm_start or WarmStart()
+    result = solve(model, config, timer, wants_duals, solver._warm_start)
     StaleFlagManager.mark_all_as_stale()
     if config.raise_exception_on_nonoptimal_result and result.condition != "optimal":
         raise NoOptimalSolutionError(result.message)
@@ -166,6 +168,7 @@ class Subufp(SolverBase):
 
     CONFIG = SubufpConfig()
     config: Any
+    _warm_start: Any = None
 
     def __init__(self, **options: Any) -> None:
         super().__init__(name=options.pop("name", "subufp"))
@@ -202,7 +205,7 @@ class Subufp(SolverBase):
         """
         config = configured(self.config, *_layers(options))
         results = Results()
-        result, timing = _solve(model, config)
+        result, timing = _solve(self, model, config)
         results.timing_info.set_value(timing)
         results.solver_name = self.name
         results.solver_version = self.version()
@@ -254,7 +257,7 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
         with ExitStack() as files:
             if logfile is not None:
                 config.tee = [*config.tee, files.enter_context(open(logfile, "w", encoding="utf-8"))]
-            result, timing = _solve(model, config, _imports_duals(model))
+            result, timing = _solve(self, model, config, _imports_duals(model))
         results = legacy_results(model, result)
         results.timing_info = Bunch(**timing)
         results.passes = result.passes  # beside the sections that are written to files, whose keys must be text

@@ -94,3 +94,9 @@ class Anneal(Operator):
         values, has_improved = report.detail or ([], False)
         self._failures = 0 if has_improved else self._failures + 1
         self.tuner.learn(choice, values, has_improved, report.work)
+
+    def tuned_settings(self) -> Tuner:
+        return self.tuner
+
+    def take_settings(self, settings: Tuner) -> None:
+        self.tuner = settings.for_another_problem()

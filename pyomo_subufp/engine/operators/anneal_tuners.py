@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
@@ -22,6 +23,10 @@ class Tuner(ABC):
     def learn(self, settings: list[AnnealingParams], values: list[float], has_improved: bool, work: float) -> None:
         """Take note of the values of those runs that were made, and of whether any improved the incumbent."""
         return None
+
+    def for_another_problem(self) -> Tuner:
+        """A copy that keeps the settings that it has learnt, and forgets the values of its runs."""
+        return copy.deepcopy(self)
 
 
 @dataclass
@@ -157,3 +162,6 @@ class Evolution(Tuner):
     def learn(self, settings: list[AnnealingParams], values: list[float], has_improved: bool, work: float) -> None:
         latest = max(values, default=-math.inf), settings[0]
         self._best = sorted([latest, *self._best], key=lambda run: -run[0])[: self.parents]
+
+    def for_another_problem(self) -> Tuner:
+        return replace(self, first=[params for _, params in self._best] or self.first)

@@ -37,7 +37,9 @@ class CandidateRoutes(Operator):
 
     def prepare(self) -> bool:
         problem = self.context.problem
-        self.least_work += self.work_per_task * sum(len(routing.columns) for routing in problem.routings)
+        work = self.work_per_task * sum(len(routing.columns) for routing in problem.routings)
+        self.least_work += work
+        self._reading_work = work / 2  # It cannot be cut short, and so does not start in the last moment.
         is_task = np.isin(np.arange(problem.n_cols), np.concatenate([routing.columns for routing in problem.routings]))
         is_seen = is_task | problem.is_load | problem.dependents.alone | (problem.lower == problem.upper)
         is_seen[problem.storage.height[problem.dependents.resting]] = True
@@ -55,6 +57,8 @@ class CandidateRoutes(Operator):
         context = self.context
         assert context.restrict is not None and context.solve_part is not None
         best = call.best
+        if call.solve_clock.left() < self._reading_work and best.x is not None:
+            return Report(0.0, detail=True)
         plan = context.problem.empty_plan if best.solution is None else best.solution.plan
         prices = call.lp_or_zero.link_prices or [None] * len(plan)
         by_block = zip(context.problem.routings, plan, prices)
@@ -92,4 +96,4 @@ class CandidateRoutes(Operator):
         ]
 
     def learn(self, choice: None, report: Report) -> None:
-        self.retired = self.is_alone
+        self.retired = self.is_alone or bool(report.detail)

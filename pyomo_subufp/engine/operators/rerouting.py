@@ -58,7 +58,10 @@ class Reroute(RouteSearch):
         The share by which a call first tries to lower a peak. It is halved after each failure.
     """
 
-    for_profit: tuple[Settings, ...] = (Settings(0.09, 0.015, 0.55, 0.0, 0.2, (10, 4)), Settings(0.05, 0.01, 0.75, 0.0, 0.05))
+    for_profit: tuple[Settings, ...] = (
+        Settings(0.09, 0.015, 0.55, 0.0, 0.2, (10, 4)),
+        Settings(0.05, 0.01, 0.75, 0.0, 0.05),
+    )
     for_cost: tuple[Settings, ...] = (Settings(0.015, 0.002, 0.01, 0.8), Settings(0.006, 0.001, 0.005, 0.8))
     price_share: float = 0.8
     spread: float = 1.5
@@ -147,7 +150,9 @@ class Reroute(RouteSearch):
             self._submit(call, x, plan, (search.route, search.steps, search.place), False)
         return is_feasible
 
-    def _search(self, call: Call, guide: Guide, tasks: Tasks, costs: LinkCosts, settings: Settings, x: Array, plan: Plan) -> Rerouting:
+    def _search(
+        self, call: Call, guide: Guide, tasks: Tasks, costs: LinkCosts, settings: Settings, x: Array, plan: Plan
+    ) -> Rerouting:
         """Load the routes of x. Then insert the required tasks, large ones first, and the others by their density."""
         option, routes = self.state_of(x, plan)
         search = Rerouting(*guide.kernel_arguments(tasks, routes, call.rng), costs)
