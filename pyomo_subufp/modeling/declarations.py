@@ -45,6 +45,16 @@ class Declarations:
         if (component := self.block.component(name)) is not None:
             self.block.del_component(component)
             self._undo.callback(self.block.add_component, name, component)
+            self._detach(
+                list(component.component_data_objects((pyo.Var, pyo.Constraint)))
+                if component.ctype is pyo.Block
+                else []
+            )
+
+    def _detach(self, entries: Iterable[Any]) -> None:
+        """As Pyomo does with a deleted entry. A stored solution or a Suffix may still hold it, and be cloned."""
+        for entry in entries:
+            self.assign(entry, _component=None)
 
     def set(self, name: str, keys: Sequence[Hashable], doc: str, dimension: int = 1) -> Any:
         if self.is_new(name):
@@ -81,7 +91,7 @@ class Declarations:
         gone = {key: data for key, data in component._data.items() if id(data) not in kept}
         self._move(component, entries)
         if component.ctype not in KEEPERS or (component.ctype is pyo.Param and not component.mutable):
-            return
+            return self._detach(gone.values() if component.ctype is pyo.Constraint else ())
         keeper = self.block.component(KEEPERS[component.ctype])
         if keeper is None and gone:
             options = {pyo.Var: {"dense": False}, pyo.Param: {"mutable": True, "within": pyo.Any}}

@@ -55,7 +55,7 @@ def _tagged(value: Any) -> Any:
     if isinstance(value, (numbers.Real, Decimal)):
         if not math.isfinite(value):
             return {"number": str(float(value))}
-        is_float = isinstance(value, (float, Approximate)) or as_typed(float(value)) == as_typed(value)
+        is_float = isinstance(value, Approximate) or float(value) == value
         return float(value) if is_float else {"number": str(Fraction(value))}  # type: ignore[arg-type]
     raise ValueError(f"{shown(value)} cannot be written to a file: labels may be text, numbers, times and tuples")
 

@@ -16,6 +16,7 @@ from typing import Any
 
 import networkx as nx
 
+from ..core.numbers import Exact, as_typed, plain
 from .data import InstanceData
 from .export import write_csv
 from .graphs import shown
@@ -56,13 +57,18 @@ def _literal_cell(value: Any) -> Any:
     )  # A number is no formula.
 
 
+def _as_given(number: Exact) -> Any:
+    """A capacity as the float that stands for it, if there is one."""
+    return plain(number) if as_typed(plain(number)) == number else number
+
+
 def _names(name: str, resources: list[Hashable]) -> list[str]:
     return [f"{name}_{resource}" for resource in resources] or [name]
 
 
 def _edge_table(data: InstanceData, node: Callable[[Any], Any]) -> tuple[list[str], list[tuple[Any, ...]]]:
     """A node without edges has a row of its own, with no `v`."""
-    capacity: list[Any] = [literal(math.inf if u is None else u) for u in data.capacity]
+    capacity: list[Any] = [literal(math.inf if u is None else _as_given(u)) for u in data.capacity]
     on_edges = {end for arc in data.arcs for end in arc}
     pairs: list[Any] = [*data.arcs, *((v, None) for v in data.nodes if v not in on_edges)]
     rows = []

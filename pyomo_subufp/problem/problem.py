@@ -172,7 +172,7 @@ class Problem(ProblemData):
 
     def feasible(self, x: Array, plan: Plan = ()) -> bool:
         return (
-            bool((np.isfinite(x) & (x == self.rounded(x))).all())
+            bool((np.isfinite(x) & (x == self.rounded(x)) & (x >= self.lower)).all())
             and bool((self.rows.matrix.matvec(integers(np.where(self.binary, x, 0))) <= self.rows.rhs).all())
             and not self.float_rows.violated(x).any()
             and self.storage.holds(x)

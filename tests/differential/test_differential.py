@@ -6,7 +6,7 @@ from fractions import Fraction as F
 import pytest
 
 from ..support import need
-from . import check, geometry, layers, magnitudes, patterns, timetables
+from . import check, geometry, layers, magnitudes, patterns, route_cases, routes, timetables
 from .cases import Case, Row, Variable, draw
 from .reference import optimum
 
@@ -118,3 +118,23 @@ def test_a_wrong_optimum_would_be_noticed():
     case = next(c for c in map(draw, range(99)) if c.nets and 1 < optimum(c)[0] < 100 and len(c.options) == 4)
     with pytest.raises(AssertionError, match="the optimum is"):
         check.check_case(case, optimum(case)[0] * 2, {})
+
+
+@pytest.mark.parametrize("first", range(0, 160, 40))
+def test_routes_and_time_windows(first):
+    outcomes = [routes.check(seed) for seed in range(first, first + 40)]
+    assert outcomes.count("open") <= 5 < outcomes.count("proved")
+
+
+@pytest.mark.parametrize("first", range(0, 80, 40))
+def test_days_of_edits(first):
+    assert [routes.check_days(seed) for seed in range(first, first + 40)].count("open") <= 1
+
+
+def test_the_check_of_routes_notices_a_route_that_is_missing_from_the_search(monkeypatch):
+    paths = route_cases._paths
+    monkeypatch.setattr(route_cases, "_paths", lambda case, task: [*paths(case, task), [task.source]])
+    with pytest.raises(AssertionError, match=r"bound is false|infeasible"):
+        for seed in range(20):
+            case = route_cases.draw(seed, ["any"])
+            routes.check_solve(case, route_cases.model_of(case), route_cases.best_by_selection(case))
