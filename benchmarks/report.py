@@ -23,10 +23,12 @@ import deadlines
 import oracles
 import product
 import public
+import routing
 import scale
 import selection
 import staircases
 import startup
+import what_if
 from cases import FAMILIES, Case, make
 from judge import fault, value
 from matplotlib import pyplot
@@ -188,6 +190,16 @@ def weak_relaxations() -> Rows:
         ]
 
 
+def routes_and_windows() -> Rows:
+    product.warm_up("bag")
+    yield from routing.rows(SECONDS)
+
+
+def warm_solves() -> Rows:
+    yield ["Family", "Five full edges", "Five of the heaviest", "5% of the tasks"]
+    yield from what_if.rows(what_if.FAMILIES)
+
+
 TABLES = {
     table.__name__: table
     for table in (
@@ -197,6 +209,8 @@ TABLES = {
         calls,
         weak_relaxations,
         published_instances,
+        routes_and_windows,
+        warm_solves,
         large_models,
         time_limits,
         first_solve,

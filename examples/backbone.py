@@ -20,9 +20,8 @@ for routes in ({"routes": 4, "length": "km"}, {"routes": "any"}):
     m.net = su.UFPGraphBlock(instance=su.Instance.from_csv(*files, **routes))
     m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
     results = pyo.SolverFactory("subufp").solve(m, time_limit=2)
-    print(
-        f"{routes}: {len(m.net.selected())} circuits pay {pyo.value(m.obj)}, of at most {results.problem.upper_bound:g}."
-    )
+    bound = results.problem.upper_bound
+    print(f"{routes}: {len(m.net.selected())} circuits pay {pyo.value(m.obj)}, of at most {bound:g}.")
 
 longest = max(m.net.selected(), key=lambda circuit: len(m.net.route(circuit)))
 print(f"{longest} has the longest route: {' - '.join(m.net.route(longest))}.")

@@ -107,3 +107,9 @@ pyo.SolverFactory("subufp").solve(m)
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert run.stdout.strip() == "['a'] 1 False"
     assert "does not work with Pyomo" in run.stderr and "NoDualsError" in run.stderr
+
+
+def test_starting_a_solve_does_not_import_scipy():
+    """Pyomo then imports most of it, which takes about a second that no time limit counts."""
+    code = "import sys, pyomo_subufp.solver.job; sys.exit('scipy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

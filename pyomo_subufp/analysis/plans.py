@@ -57,11 +57,11 @@ def read_csv(block: Any, source: Any) -> None:
     data = block.instance._data
     columns, records = report.task_records(block)
     needed = ["id", "selected", *report.option_columns(data), *["height"] * block._parts.is_storage]
-    name, rows = _rows(source, [column for column in needed if column != "end"])
+    name, delimiter, rows = _rows(source, [column for column in needed if column != "end"])
     waiting = defaultdict(list)  # Ids that are written alike, such as 1 and "1", go by their order.
     for i in reversed(range(len(data.ids))):
         waiting[_key(data.ids[i])].append(i)
-    loader = _Loader(block)
+    loader = _Loader(block, delimiter)
     checked = [k for k, column in enumerate(columns) if column in ("source", "sink") or column.startswith("demand")]
     for line, row in rows:
         if not waiting.get(key := _key(row["id"])):
@@ -84,8 +84,8 @@ def read_csv(block: Any, source: Any) -> None:
     loader.load()
 
 
-def _rows(source: Any, needed: list[str]) -> tuple[str, Iterator[tuple[int, dict[str, str]]]]:
-    """The file's name, and each row's line and cells by heading."""
+def _rows(source: Any, needed: list[str]) -> tuple[str, str, Iterator[tuple[int, dict[str, str]]]]:
+    """The file's name and delimiter, and each row's line and cells by heading."""
     name, raw = text.read_file(source)
     content = text.text_of(name, raw, None)
     _, top, delimiter, header = text.find_header(
@@ -103,14 +103,15 @@ def _rows(source: Any, needed: list[str]) -> tuple[str, Iterator[tuple[int, dict
                 raise ValueError(f"{name}, line {line}: {len(cells)} cells under {len(headings)} headings")
             yield line, dict(zip(headings, map(text.tidy, cells + [""] * len(headings))))
 
-    return name, rows()
+    return name, delimiter, rows()
 
 
 class _Loader:
     """Collects the values of a block's variables, task by task."""
 
-    def __init__(self, block: Any) -> None:
+    def __init__(self, block: Any, delimiter: str) -> None:
         self._block = block
+        self._delimiter = delimiter
         self._parts = parts = block._parts
         self._data: InstanceData = block.instance._data
         self._x = list(parts.x.values())
@@ -133,7 +134,7 @@ class _Loader:
             values.append((self._codes[i], self._data.digraph.encode(arcs)))
             self._arcs.update((i, arc) for arc in arcs)
         if self._height and is_on:
-            values.append((self._height[i], _number(row["height"])))
+            values.append((self._height[i], _number(row["height"], self._delimiter)))
         elif self._height and not self._height[i].fixed:
             values.append((self._height[i], self._height[i].lb or 0))
         for var, value in values:
@@ -182,10 +183,8 @@ class _Loader:
             flow.set_value(plain(load), skip_validation=True)
 
 
-def _number(cell: str) -> float:
-    """A point is a decimal point, as `to_csv` writes it."""
-    found = numerals.readings(cell)
-    number = found.get(".", found.get(","))
+def _number(cell: str, delimiter: str) -> float:
+    number = numerals.rewritten(cell, delimiter)
     if number is None or not math.isfinite(number):
         raise ValueError(f"its height {cell!r} is not a number")
     return plain(number)

@@ -15,7 +15,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..core.arrays import Array, integers, offsets, spans
 from ..core.clock import Clock
@@ -118,9 +117,7 @@ class Bands:
         moves = (program.rows.row_counts(~is_binary[program.rows.column]) == 0) & (dual > 0)
         rows = program.rows.keep_rows(moves).keep_columns(np.arange(problem.n_cols))
         gain = (program.objective - program.rows.rmatvec(dual * ~moves))[: problem.n_cols] * problem.binary
-        row, column, coefficient = rows.entries()
-        matrix = csr_array((coefficient, (row, column)), shape=(rows.n_rows, rows.n_cols))
-        prices, x = self._descend(gain, matrix, program.rhs[moves], dual[moves], clock.steps(most_steps), params)
+        prices, x = self._descend(gain, rows, program.rhs[moves], dual[moves], clock.steps(most_steps), params)
         band_prices = prices[: self.width.size].reshape(self.width.shape)
         self._pricing.spread(band_prices.data, np.ones(len(owner)).data)
         cost = np.bincount(owner, np.asarray(self._pricing.least_cost), problem.n_cols)
@@ -134,15 +131,14 @@ class Bands:
         )
 
     def _descend(
-        self, gain: Array, matrix: csr_array, rhs: Array, dual: Array, steps: Iterator[float], params: BandParams
+        self, gain: Array, rows: IntervalMatrix, rhs: Array, dual: Array, steps: Iterator[float], params: BandParams
     ) -> tuple[Array, Array]:
         """The best prices that the steps meet, those of the bands before those of the rows; and a mean x."""
         problem = self._problem
         owner = problem.storage.owner
         lower, upper = (np.where(problem.binary, bound, 0) for bound in (problem.lower, problem.upper))
-        transposed = matrix.T.tocsr()
         size = np.abs(gain) + LEAST_SIZE * (np.abs(gain[owner]).mean() or 1)
-        unit = np.append(np.repeat(self._typical_prices(size, transposed @ dual), self.width.shape[1]), dual)
+        unit = np.append(np.repeat(self._typical_prices(size, _rough_costs(rows, dual)), self.width.shape[1]), dual)
         prices = unit / 2
         band_prices = prices[: self.width.size].reshape(self.width.shape)
         limit = np.append(self.width, rhs)
@@ -153,14 +149,15 @@ class Bands:
         for count, progress in enumerate(steps, 1):
             tolerance = size * _between(params.smoothing, progress)
             self._pricing.spread(band_prices.data, (params.height_smoothing * tolerance[owner]).data)
-            reduced = gain - transposed @ prices[self.width.size :] - np.bincount(owner, least_cost, len(gain))
+            cost = _rough_costs(rows, prices[self.width.size :]) + np.bincount(owner, least_cost, len(gain))
+            reduced = gain - cost
             value = (prices * limit).sum() + (np.where(reduced > 0, upper, lower) * reduced).sum()
             if value < best_value:
                 best_value, best_prices = value, prices.copy()
             x = np.clip(0.5 + reduced / (2 * tolerance), lower, upper)
             mean_x += (x - mean_x) * min(params.recency / count, 1)
             self._pricing.add_up_loads(x[owner].data)
-            gradient = np.append(load[:-1], matrix @ x) - limit
+            gradient = np.append(load[:-1], _rough_loads(rows, x)) - limit
             mean += (1 - params.momentum) * (gradient - mean)
             square += max(1 - params.memory, 1 / count) * (gradient**2 - square)
             prices += _between(params.step, progress) * unit * mean / np.sqrt(square + TINY)
@@ -223,6 +220,19 @@ class Bands:
         total = float((price * np.diff(self.cut)).sum())
         noise = 4 * EPSILON * (len(self._runs.column) + 1) * sum(price.shape) * total
         return program.with_rows(row, np.array([(price * self.width).sum() + noise])).bound(np.append(dual, 1))
+
+
+def _rough_loads(rows: IntervalMatrix, x: Array) -> Array:
+    """`matvec` by plain running sums, which is several times quicker and may lose digits."""
+    terms = rows.coefficient * x[rows.column]
+    starts, stops = (np.bincount(end, terms, rows.n_rows + 1) for end in (rows.start, rows.stop))
+    return np.cumsum(starts - stops)[:-1]
+
+
+def _rough_costs(rows: IntervalMatrix, dual: Array) -> Array:
+    """The same for `rmatvec`."""
+    before = np.append(0.0, np.cumsum(dual))
+    return np.bincount(rows.column, rows.coefficient * (before[rows.stop] - before[rows.start]), rows.n_cols)
 
 
 def _between(ends: tuple[float, float], progress: float) -> float:

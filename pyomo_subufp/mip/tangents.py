@@ -49,7 +49,8 @@ class TangentPoints:
     def are_needed(self, x: Array, clock: Clock) -> bool:
         """Whether to add a point after the solution x. A black box is called for each element that x chooses."""
         calls = (
-            (x[term.columns] > 0.5).sum() * getattr(term.function, "marginal_seconds", 0) for term in self._oracles
+            (x[term.columns] > 0.5).sum() * getattr(term.function.of_tasks, "marginal_seconds", 0)
+            for term in self._oracles
         )
         is_affordable = len(self.points) < BLACK_BOX_POINTS and sum(calls) < BLACK_BOX_SHARE * clock.left()
         return self._is_curved or (bool(self._oracles) and is_affordable)

@@ -52,10 +52,16 @@ class _Recipe:
                 rectangles.draw(block, block._drawing("all"))
 
 
+class MovedScalarBlock(TreeBlockData, ScalarBlock):
+    """A plain scalar Block that holds the components of one of ours."""
+
+
 def _build_if_moved(block: Any) -> None:
     """Build a block that another block's rule returned unconstructed, of which Pyomo keeps only the components."""
     if not isinstance(block, TreeBlock):
         recipe = block._pending.recipe
+        # With our methods, it notices when its `instance` is assigned to.
+        block.__class__ = {BlockData: TreeBlockData, ScalarBlock: MovedScalarBlock}.get(type(block), type(block))
         recipe.build(block, recipe.instance(block, None))
 
 

@@ -73,7 +73,7 @@ def check_unedited(block: Any) -> None:
     if getattr(block, "instance", None) is not parts.current:
         raise ValueError(
             f"{block.name}.instance cannot be assigned to, since Pyomo made it a plain Block when a rule returned it. "
-            "Let the rule declare it inside the other block instead"
+            "Let the rule return it without concrete=True"
         )
     for name, component in parts.data_components.items():
         if (now := block.component(name)) is not None and now is not component:

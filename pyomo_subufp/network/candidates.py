@@ -26,6 +26,7 @@ def candidate_routes(graph: nx.Graph, data: InstanceData, routes: Any, length: A
     if isinstance(routes, str) and routes == "any":
         if protected:
             raise ValueError('protected=True takes a number of pairs or your own routes, not routes="any"')
+        data.digraph.matrix(np.ones(len(data.links)))  # This imports SciPy now, so that the first solve need not.
         return None
     if isinstance(routes, Mapping):
         return _own_routes(data, routes, protected)

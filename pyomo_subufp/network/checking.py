@@ -20,7 +20,9 @@ def checked_data(
 ) -> InstanceData:
     check_tasks(tasks)
     links = (network_links if is_graph else tree_links)(tree, duplex)
-    checked = {label(name): _checked(name, task, tree) for name, task in tasks.items()}
+    checked = {
+        label(name): _checked(name, task, tree, "network" if is_graph else "tree") for name, task in tasks.items()
+    }
     data = InstanceData([label(v) for v in tree], links, [], checked, [], [], duplex, is_graph)
     given = {arc: _capacity(tree, arc, capacity) for arc in data.arcs if not duplex or tree.has_edge(*arc)}
     data.resources.extend(resources_of(list(given.values()), checked))
@@ -35,11 +37,11 @@ def checked_data(
     return data
 
 
-def _checked(name: Hashable, task: Task, tree: nx.Graph) -> Task:
+def _checked(name: Hashable, task: Task, tree: nx.Graph, kind: str) -> Task:
     for end, node in (("source", task.source), ("sink", task.sink)):
         if node not in tree:
             raise ValueError(
-                f"task {shown(name)}: its {end} {shown(node)} is not a node of the tree{twin_hint(tree, node)}"
+                f"task {shown(name)}: its {end} {shown(node)} is not a node of the {kind}{twin_hint(tree, node)}"
             )
     if type(task.profit) is not int and not math.isfinite(real(task.profit, f"the profit of task {shown(name)}")):
         raise ValueError(f"the profit of task {shown(name)} is infinite")

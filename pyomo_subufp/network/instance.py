@@ -138,7 +138,7 @@ class Instance:
 
     @property
     def tree(self) -> nx.Graph:
-        """A new graph of the tree or network, with the edge attribute `capacity`. It is directed if the instance is duplex."""
+        """A new graph of the network, with the edge attribute `capacity`. It is directed if the instance is duplex."""
         data = self._data
         graph = nx.DiGraph() if data.duplex else nx.Graph()
         graph.add_nodes_from(data.nodes)

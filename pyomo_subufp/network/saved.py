@@ -22,6 +22,7 @@ from .export import write_csv
 from .graphs import shown
 from .literals import are_plain_text, from_literal, literal
 from .readers import numerals, text
+from .readers.choices import fold
 from .task import Task
 
 MARK = "subufp 3"
@@ -168,15 +169,15 @@ def _task(row: _Row, read: dict[str, Any], resources: list[Any]) -> Task:
         source,
         sink,
         {name: d for name, d in zip(resources, demands) if d is not None} if resources else demands[0],
-        row.cell("profit", _number),
+        row.cell("profit", row.number),
         row.cell("bag", read["bags"], may_be_empty=True),
         row.cell("duration", from_literal, may_be_empty=True),
     )
 
 
-def _number(cell: str) -> Any:
-    """As it was written, or with the decimal comma that a spreadsheet has put in."""
-    number = numerals.readings(cell).get(",") if "," in cell else from_literal(cell)
+def _number(cell: str, delimiter: str) -> Any:
+    """As it was written, or as a spreadsheet has saved it."""
+    number = from_literal(cell) if "/" in cell else numerals.rewritten(cell, delimiter)
     if isinstance(number, bool) or not isinstance(number, numbers.Number) or number != number:
         raise ValueError(f"{cell!r} is not a number")
     return number
@@ -187,8 +188,9 @@ class _File:
         self.name, data = text.read_file(source)
         self._content = text.text_of(self.name, data, encoding)
         wanted = set(first_headings)
-        found = text.find_header(self._content, lambda cells: len(wanted & set(cells)) / len(wanted))
-        score, self._top, self._delimiter, self.header = found
+        found = text.find_header(self._content, lambda cells: len(wanted & set(map(fold, cells))) / len(wanted))
+        score, self._top, self._delimiter, header = found
+        self.header = [heading if heading.startswith(_ANY_VERSION) else fold(heading) for heading in header]
         if score < 1:
             raise ValueError(f"{self.name}: the headings {', '.join(first_headings)} are missing")
 
@@ -210,7 +212,7 @@ class _File:
         for line, cells in text.rows_below(self.name, self._content, self._top, self._delimiter):
             if any(cell.strip() for cell in cells[len(self.header) :]):
                 raise ValueError(f"{self.name}, line {line}: {len(cells)} cells under {len(self.header)} headings")
-            yield _Row(f"{self.name}, line {line}", self.header, [cell.strip() for cell in cells])
+            yield _Row(f"{self.name}, line {line}", self.header, [cell.strip() for cell in cells], self._delimiter)
 
 
 @dataclass(frozen=True)
@@ -220,6 +222,7 @@ class _Row:
     place: str
     header: list[str]
     cells: list[str]
+    delimiter: str
 
     def __enter__(self) -> None:
         pass
@@ -227,6 +230,9 @@ class _Row:
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
         if isinstance(error, ValueError):
             raise ValueError(f"{self.place}: {error}") from None
+
+    def number(self, cell: str) -> Any:
+        return _number(cell, self.delimiter)
 
     def _at(self, k: int, read: Callable[[str], Any], may_be_empty: bool, column: str) -> Any:
         if not (cell := self.cells[k] if 0 <= k < len(self.cells) else "") and not may_be_empty:
@@ -241,7 +247,7 @@ class _Row:
         places = [k for k, heading in enumerate(self.header) if heading.partition("_")[0] == name]
         if len(places) != max(len(resources), 1):
             raise ValueError(f"there are {len(places)} columns for the {name}, not {max(len(resources), 1)}")
-        found = [self._at(k, _number, may_be_empty, name) for k in places]
+        found = [self._at(k, self.number, may_be_empty, name) for k in places]
         if any(number is not None and number < 0 for number in found):
             raise ValueError(f"the {name} is negative")
         return found

@@ -20,7 +20,7 @@ MOST_TRIED = 400
 def check_block(block: Any) -> None:
     if not is_tree_block(block):
         raise TypeError(
-            f"a plot takes one tree block or graph block, such as model.net or model.net[index], not {type(block).__name__}"
+            f"a plot takes one tree block or graph block, such as model.net[index], not {type(block).__name__}"
         )
 
 

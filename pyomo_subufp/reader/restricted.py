@@ -32,6 +32,14 @@ class RestrictedModel:
         self._whole = whole
         self._reader = reader = ModelReader(whole.model, clock, by_block)
         self.best = Incumbent(problem_of(reader), 0.0, last_check=lambda x: reader.last_check(x, backend, clock))
+        self._oracles = list(zip(whole.problem.oracles, reader.problem.oracles))
+        for oracle, own in self._oracles:
+            own.executor = oracle.executor
+
+    def close(self) -> None:
+        """Add the calls of the user's functions to those of the whole solve."""
+        for oracle, own in self._oracles:
+            oracle.calls += own.calls
 
     def start_from(self, solution: Solution) -> Array:
         return self._reader.start(self._whole.values(solution.original, solution.user_values, solution.plan))[0]

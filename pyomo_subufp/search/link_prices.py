@@ -41,8 +41,8 @@ class CongestionPrices:
         self._routing = routing
         self._step = step
         self._cut_levels = cut_levels
-        self._log_weight = np.zeros(routing.graph.links)
-        self._direction = np.zeros(routing.graph.links)
+        self._log_weight: Array = np.zeros(routing.graph.links)
+        self._direction: Array = np.zeros(routing.graph.links)
         self._steps = 0
 
     def _flow(self, price: Array, amount: Array) -> Array:

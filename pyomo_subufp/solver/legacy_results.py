@@ -15,7 +15,7 @@ from .result import Result
 
 
 class CountedFromZero(SolutionSet):
-    """Pyomo calls its set of solutions with numbers from 0, although that counts from 1, and so loads the last first."""
+    """`load_from` calls this with numbers from 0. Pyomo's own set counts from 1, and would give the last first."""
 
     def __call__(self, i: int = 0) -> Any:
         return self[i]

@@ -309,7 +309,7 @@ def highest(case, name, option):
 
 
 def value_of(case, taken, height):
-    """The objective of an option or None for each task, with all other variables at their best. None if infeasible."""
+    """The objective for an option or None for each task, with the other variables at their best; or None."""
     x = Counter({name: 1 for name, option in taken.items() if option})
     loads = [Counter() for _ in range(case.resources)]
     for name, (resource, load) in itertools.product(x, enumerate(loads)):

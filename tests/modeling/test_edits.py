@@ -51,9 +51,9 @@ def replace_demand(net):
     ],
 )
 def test_refused_when_the_block_is_next_used(edit, message):
-    """A rule that returns a block leaves its parts on a plain one, which cannot watch its attributes."""
+    """A rule that returns a built block leaves its parts on a plain one, which cannot watch its attributes."""
     m = pyo.ConcreteModel()
-    m.outer = pyo.Block(rule=lambda _: su.SAPTreeBlock(instance=TODAY))
+    m.outer = pyo.Block(rule=lambda _: su.SAPTreeBlock(instance=TODAY, concrete=True))
     edit(m.outer)
     before = snapshot(m)
     for use in (solve, lambda m: m.outer.selected(), lambda m: transform("subufp.restrict_heights", m)):

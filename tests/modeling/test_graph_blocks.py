@@ -177,6 +177,20 @@ def test_the_least_congestion_is_proved_by_the_search_and_the_bound_alone(monkey
     assert max(load.values()) == m.peak.value
 
 
+@pytest.mark.parametrize("routes", [3, "any"])
+def test_a_callable_over_many_options_is_searched_and_counted(routes, monkeypatch):
+    only(monkeypatch, "candidates", "marginals", "relaxation")
+    m, _ = grid_model(su.UFPGraphBlock, routes)
+    m.net.x.unfix()
+    m.net.capacity.store_values(4)
+    calls = []
+    m.f = su.SubmodularFunction(lambda chosen: calls.append(1) or len({i * i % 41 for i in chosen}), monotone=True)
+    m.obj.set_value(m.f(m.net.x))
+    results = solve(m, time_limit=1.5, rel_gap=0)
+    assert results.solver.function_calls == len(calls)
+    assert results.problem.lower_bound == pyo.value(m.obj) > 10 and m.net.violations() == []
+
+
 def test_one_seed_gives_one_routing_on_any_number_of_threads():
     found = []
     for threads in (1, 2):

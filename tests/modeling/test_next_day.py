@@ -80,6 +80,16 @@ def test_a_member_of_an_indexed_block_that_was_linearized():
     assert (pyo.value(m.obj), m.net[2].violations()) == (5 + 13, [])
 
 
+@pytest.mark.parametrize("index", [(), ([1],)])
+def test_a_block_that_another_blocks_rule_has_returned(index):
+    m = pyo.ConcreteModel()
+    m.outer = pyo.Block(*index, rule=lambda *_: su.SAPTreeBlock(instance=day("ab")))
+    (net,) = m.outer.values()
+    m.obj = pyo.Objective(expr=net.total_profit, sense=pyo.maximize)
+    net.instance = day("bcd")
+    assert solve(m.clone()).problem.lower_bound == 13
+
+
 def matrix_term(m):
     m.f = su.SubmodularFunction(su.FacilityLocation(np.eye(3)))
     m.obj.set_value(m.f(m.net.x))

@@ -104,6 +104,7 @@ def test_version_3_as_it_is_stored():
     for damaged, message in [
         ((edges.replace("subufp 3", "subufp 4"), tasks), "upgrade"),
         ((edges.replace("1,2,5", "1,2,five"), tasks), "line 2: 'five'"),
+        ((edges, tasks.replace(",2,-1.5", ',"1,200",-1.5')), "line 2: '1,200' is ambiguous"),
         ((edges, tasks + tasks.splitlines()[1]), "line 3: the id '=a' is repeated"),
         ((edges, tasks.replace("1,2,3", "1,4,3")), "task '=a'.*no node"),
     ]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,7 +70,8 @@ class CandidateRoutes(Operator):
             restricted.best.submit_original(restricted.start_from(best.solution), self.name)
         start = restricted.best.solution
         seconds = max(call.budget - call.spent(), call.budget / 2)
-        work = context.solve_part(restricted.best, call, seconds)
+        with closing(restricted):
+            work = context.solve_part(restricted.best, call, seconds)
         if (found := restricted.best.solution) is not None and found is not start:
             x, plan = restricted.in_whole_model(found)
             best.submit_original(x, self.name, plan=plan)

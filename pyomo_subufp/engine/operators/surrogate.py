@@ -82,7 +82,7 @@ class SurrogateSearch(Operator):
 
     def prepare(self) -> bool:
         problem = self.context.problem
-        seconds = max((getattr(term.function, "seconds", 0) for term in problem.terms), default=0)
+        seconds = max((oracle.seconds for oracle in problem.oracles), default=0)
         self._surrogate = _Surrogate(self.context.search.singleton_gain.copy(), np.zeros(problem.n_cols), seconds)
         return problem.black_box and problem.packing
 

@@ -56,3 +56,11 @@ def currencies(cells: Iterable[str]) -> set[str]:
     matches = (_CURRENCY.search(cell) for cell in cells if not cell.isdigit() and len(cell) < 300)
     signs = {(match[2] or match[3]).upper() for match in matches if match}
     return {_CODE_OF_SIGN.get(sign, sign) for sign in signs}
+
+
+def rewritten(text: str, delimiter: str) -> Any:
+    """A number of a file that we wrote with commas and points, and that a spreadsheet may have saved again."""
+    found = readings(text)
+    if len(set(found.values())) > 1 and (delimiter != "," or "," in text):
+        raise ValueError(f"{text!r} is ambiguous: it is {found['.']} or {found[',']}. Save it without grouping digits")
+    return found.get(".", found.get(","))
