@@ -91,6 +91,8 @@ class _Filter:
     def sentence(self) -> str | None:
         if (text := self._without_route()) is not None:
             return text
+        if not self._is_infeasible(self._kept):  # It may take too long, or the objective's domain may be the cause.
+            return None
         self._drop(self._rows)
         self._drop(self._held)
         rows = [suspect for suspect in self._rows if suspect in self._kept]

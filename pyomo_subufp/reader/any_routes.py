@@ -57,7 +57,7 @@ class ListedRouteReader(OptionReader):
     def _loading_columns(self) -> Array:
         self._choice_rows = [self.block._parts.routing] * len(self.task_columns)
         self._sums = {}
-        self._tied = np.zeros(len(self._arcs), bool)
+        self._may_rise = np.zeros(len(self._arcs), bool)
         return self._columns.add_private(len(self._arcs), (0, 1, True))
 
     def _rows_that_define_loads(self) -> list[Any]:

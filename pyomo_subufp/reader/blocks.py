@@ -301,6 +301,9 @@ class BlockReader:
             drawn = np.array([(value_of(y) or 0) > 0.5 for y in self._record.y], dtype=bool)
             x[self._rectangles[entry[drawn]]] = height[drawn]
 
+    def take_chosen_copies(self, values: Array) -> None:
+        """Give each column that `rewrite` has copied for the options the value of the chosen option's copy."""
+
     def _heights(self, x: Array) -> Array:
         """Each task's height in a solution, in the unit of the rectangles."""
         return x[self._rectangles]

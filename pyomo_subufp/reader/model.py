@@ -204,6 +204,9 @@ class ModelReader:
     def values(self, x: Array, checked: Array, plan: Plan = ()) -> ComponentMap:
         """A value for each free variable that the active model mentions, or that its bounds force to move."""
         integral = self.problem.integer.tolist()
+        checked = checked.copy()
+        for reader in self.readers:
+            reader.take_chosen_copies(checked)
         full = checked.tolist()
         pairs = [(v, round(at) if exact else at) for v, at, exact in zip(self._columns.variables, full, integral)]
         for reader in self.readers:

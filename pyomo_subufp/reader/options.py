@@ -6,7 +6,6 @@ drop or swap an option in one step, and a packing model stays one. In SAP each o
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -25,6 +24,7 @@ from ..network.options import Options
 from ..problem.data import Auxiliary, ProblemBlock, Term
 from .blocks import BlockReader
 from .columns import domain_of
+from .height_rows import HeightRows
 from .objective import ObjectiveReader
 from .rows import RowList
 
@@ -43,7 +43,9 @@ class OptionReader(BlockReader):
         parts = self.block._parts
         self._choice_rows = [row for row, _ in parts.choices] if all(is_intact(*m) for m in parts.choices) else []
         self._sums: dict[int, list[int]] = {}  # by the column of an x that is replaced
-        self._tied = np.zeros(len(self._options.task), bool)  # the options whose heights may reach their task's highest
+        self._may_rise = np.zeros(
+            len(self._options.task), bool
+        )  # by option: whether its height may pass its own bottleneck
         return self._binary_columns(parts.option.values())
 
     def claimed(self) -> Iterator[Any]:
@@ -67,6 +69,7 @@ class OptionReader(BlockReader):
 
     def rewrite(self, rows: RowList, goal: ObjectiveReader) -> None:
         self._idle_heights: list[int] = []  # of the tasks without any option
+        self._copies: list[tuple[int, int, int]] = []  # an option, a column of the user's, and the option's copy of it
         if self._stores:
             self._rewrite_heights(rows, goal)
         for i, (var, source) in enumerate(zip(self.block._parts.x.values(), self._choice_rows)):
@@ -102,60 +105,27 @@ class OptionReader(BlockReader):
         return replace(term, function=OverOptions(term.function, task), columns=np.concatenate(columns))
 
     def _rewrite_heights(self, rows: RowList, goal: ObjectiveReader) -> None:
-        """Make every row on a height hold for the height of the chosen option.
-
-        If a task's rows only keep its height down, such as those under a peak, each option gets a copy of them, and the
-        options that are not chosen rest at the bottom. Otherwise the heights of all its options are made equal.
-        """
+        """Make every row on a height hold for the height of the chosen option."""
         assert self._rectangles is not None
         parts = self.block._parts
         heights = list(parts.height.values())
         own = self._columns.of(heights)
-        task_of = {column: i for i, column in enumerate(own)}
-        rows_of = defaultdict(list)
-        is_tied = [bool(goal.gains.get(column)) for column in own]
-        for k, columns in enumerate(rows.columns):
-            if tasks := [task_of[j] for j in columns if j in task_of]:
-                coefficient = dict(zip(columns, rows.coefficients[k]))
-                for i in tasks:
-                    rows_of[i].append(k)
-                    is_tied[i] |= (
-                        len(tasks) > 1 or min(coefficient[own[i]], coefficient.get(self.task_columns[i], 0)) < 0
-                    )
+        on_heights = HeightRows(rows, goal, self._columns, own, self.task_columns.tolist())
         lifted = self.block._lifted()
         widest = bottlenecks(self._data, lifted)
         narrowest = bottlenecks(self._data, lifted, by_option=True)
         for i, var in enumerate(heights):
-            options = self._options.of_task(i)
-            if not options:
+            if not (options := self._options.of_task(i)):
                 self._idle_heights.append(own[i])
+                continue
             for k in options:
-                height, chosen = int(self._rectangles[k]), int(self.x[k])
                 most, room = (max(limit - self._data.demand[i], 0) for limit in (widest[i], narrowest[k]))
-                self._tied[k] = is_tied[i] or room < as_typed(max(domain_of(var)[0], 0))
-                if self._tied[k] and room < most:
-                    rows.add(parts.no_overlap, [height, chosen], [1, most - room], most)
-                if k != options[0] and is_tied[i]:
-                    rows.equalities.append(len(rows.limits))
-                    rows.add(parts.no_overlap, [height, own[i]], [1, -1], 0)
-                    rows.add(parts.no_overlap, [height, own[i]], [-1, 1], 0)
-            for row in rows_of[i] if options and not is_tied[i] else ():
-                self._copy_row(rows, row, own[i], i)
-
-    def _copy_row(self, rows: RowList, row: int, own_height: int, i: int) -> None:
-        """Write a row on task i's height for each of its options."""
-        assert self._rectangles is not None
-        entries = list(zip(rows.columns[row], rows.coefficients[row]))
-        options = self._options.of_task(i)
-        for k in options:
-            stand_in = {own_height: int(self._rectangles[k]), int(self.task_columns[i]): int(self.x[k])}
-            total: dict[int, Exact] = defaultdict(int)
-            for j, coefficient in entries:
-                total[stand_in.get(j, j)] += coefficient
-            if k == options[0]:
-                rows.rewrite(row, total, rows.limits[row])
-            else:
-                rows.add(rows.sources[row], list(total), list(total.values()), rows.limits[row])
+                self._may_rise[k] = on_heights.is_raised[i] or room < as_typed(max(domain_of(var)[0], 0))
+                if self._may_rise[k] and room < most:
+                    rows.add(parts.no_overlap, [int(self._rectangles[k]), int(self.x[k])], [1, most - room], most)
+            of_options = self._rectangles[options[0] : options[-1] + 1].tolist()
+            copies = on_heights.apply_to_options(i, of_options, self._options_of(i), parts.no_overlap)
+            self._copies += [(options[k], original, copy) for k, original, copy in copies]
 
     @property
     def zero_columns(self) -> Array:
@@ -163,7 +133,7 @@ class OptionReader(BlockReader):
 
     def _ceilings(self, network: Network) -> Array:
         own = self._data.narrowest(network.capacity, network.data.ceiling)
-        return np.where(self._tied, super()._ceilings(network)[self._options.task], own)
+        return np.where(self._may_rise, super()._ceilings(network)[self._options.task], own)
 
     def problem_block(self, first_row: int) -> ProblemBlock:
         is_required = np.array([domain_of(var)[0] > 0 for var in self.block._parts.x.values()], bool)
@@ -187,7 +157,14 @@ class OptionReader(BlockReader):
                 x[options[0]] = is_on > 0.5
         if self._rectangles is not None:
             first = integers(self._options.first)[self._options.task]
-            x[self._rectangles] = x[self._rectangles[first]] * (self._tied | (x[self.x] > 0.5))
+            x[self._rectangles] = x[self._rectangles[first]] * (self._may_rise | (x[self.x] > 0.5))
+        for _, original, copy in self._copies:
+            x[copy] = x[original]
+
+    def take_chosen_copies(self, values: Array) -> None:
+        for option, original, copy in self._copies:
+            if values[self.x[option]] > 0.5:
+                values[original] = values[copy]
 
     def _chosen_options(self, x: Array) -> Array:
         """For each task, the number of its option in a solution; or -1."""

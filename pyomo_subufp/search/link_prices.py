@@ -51,9 +51,9 @@ class CongestionPrices:
     def improve(self, amount: Array, limit: Array, steps: int, clock: Clock) -> Array:
         """The best prices of so many more steps."""
         limit = np.maximum(limit, TINY * limit.max(initial=0) or 1.0)
-        best = -np.inf, 1 / limit
+        best: tuple[float, Array] = -np.inf, 1 / limit
         for _ in clock.steps(steps):
-            price = np.exp(self._log_weight) / limit
+            price: Array = np.exp(self._log_weight) / limit
             flow = self._flow(price, amount)
             ratio = float(flow @ price / (limit @ price))
             best = max(best, (ratio, price), key=lambda pair: pair[0])

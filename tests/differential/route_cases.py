@@ -115,6 +115,7 @@ def _draw_row(rng, case):
             case.kind != "windows" and ("loads", edges, rng.choice(["<=", "<=", ">="]), rng.randint(1, 3)),
             ("covers", _covers(rng, case), rng.randint(1, 2)),
             case.storage and a != b and ("above", a, b),
+            case.storage and ("aligned", a, rng.randint(0, 1)),
             case.storage and ("height", a, rng.choice(["<=", ">=", "==", "bound"]), rng.randint(0, 2)),
             case.kind == "windows" and a != b and ("after", a, b),
         ]
@@ -231,6 +232,9 @@ def _add_row(case, m, k, name, *data):
         m.rows.add(_coverage(m, f"covers{k}", data[0]) >= data[1])
     elif name == "above":
         m.rows.add(net.height[data[0]] >= net.height[data[1]] + 1 - 9 * (2 - net.x[data[0]] - net.x[data[1]]))
+    elif name == "aligned":
+        m.add_component(f"slot{k}", slot := pyo.Var(domain=pyo.NonNegativeIntegers))
+        m.rows.add(net.height[data[0]] == data[1] + 2 * slot)
     elif name == "height" and data[1] == "bound":
         net.height[data[0]].setlb(max(data[2], net.height[data[0]].lb))
     elif name == "height":
@@ -295,7 +299,7 @@ def edges_of(case, option):
 
 
 def highest(case, name, option):
-    """A rejected task may lie as high as its best option lets it. No height passes the largest capacity or the total."""
+    """A rejected task may lie as high as its best option lets it, and no height passes the largest capacity."""
     limits = [limit for (limit,) in case.capacity.values()]
     if case.kind == "windows" and case.tasks:  # The timeline runs from the first task to the last.
         first, last = min(t.source for t in case.tasks.values()), max(t.sink for t in case.tasks.values())
@@ -350,6 +354,8 @@ def _holds(case, x, load, height, route, name, *data):
         return _covered(x, data[0]) >= data[1]
     if name == "above":
         return height[data[0]] >= height[data[1]] + 1 - 9 * (2 - x[data[0]] - x[data[1]])
+    if name == "aligned":
+        return height[data[0]] % 2 == data[1]
     if name == "height":
         return compare(height[data[0]], *data[1:])
     return not (x[data[0]] and x[data[1]]) or route[data[0]][0] >= route[data[1]][-1]

@@ -174,7 +174,10 @@ def edited(rng, case, m):
         case.fixed[name] = rng.randint(0, 1)
         return case, lambda: m.net.x[name].fix(case.fixed[name])
     has_rows_on_height = {
-        part for row in case.rows + case.gains if row[0] in ("above", "height", "heights") for part in row[1:3]
+        part
+        for row in case.rows + case.gains
+        if row[0] in ("above", "aligned", "height", "heights")
+        for part in row[1:3]
     }
     for other in "abcde":
         if other in case.tasks and other not in has_rows_on_height and len(case.tasks) > 1 and rng.random() < 0.3:

@@ -45,6 +45,8 @@ class CandidateRoutes(Operator):
         is_seen = is_task | problem.is_load | problem.dependents.alone | (problem.lower == problem.upper)
         is_seen[problem.storage.height[problem.dependents.resting]] = True
         mixed = problem.mixed
+        is_in_one_row = np.bincount(mixed.column, minlength=problem.n_cols) == 1
+        is_seen &= ~(problem.dependents.alone & problem.integer & is_in_one_row)  # A MILP is better at buying modules.
         has_plain_rows = (problem.rows.matrix.coefficient > 0).all() and not is_task[mixed.column].any()
         has_plain_rows &= (mixed.row_counts(problem.is_load[mixed.column]) <= 1).all()
         self._is_needed = not (is_seen.all() and has_plain_rows) or bool(problem.set_functions)
