@@ -15,7 +15,9 @@ from judge import fault, value
 def row(family: str, tasks: int, seconds: float) -> list[str]:
     """The case, the limit, the seconds to build, to a first solution and to solve, GB, and the share of the bound."""
     product.warm_up(family)
-    case, start = make(family, tasks, 1), time.perf_counter()
+    case = make(family, tasks, 1)
+    del case.paths  # These lists are the generator's own, and would count as the solver's memory.
+    start = time.perf_counter()
     m = product.model(case)
     built = time.perf_counter() - start
     results = pyo.SolverFactory("subufp").solve(m, time_limit=seconds)

@@ -36,8 +36,10 @@ def accurate_sums(group: Array, values: Array, groups: int) -> Array:
     """Like `sum_by` for floats, but right even where large values cancel: their leading digits add up exactly."""
     size = np.bincount(group, np.abs(values), groups)
     anchor = np.ldexp(4.0, np.frexp(size)[1])[group]
-    leading = (values + anchor) - anchor
-    return np.bincount(group, leading, groups) + np.bincount(group, values - leading, groups).astype(float)
+    leading = values + anchor
+    leading -= anchor
+    rest = np.subtract(values, leading, out=anchor)  # in place, since these arrays can be the largest of a solve
+    return np.bincount(group, leading, groups) + np.bincount(group, rest, groups).astype(float)
 
 
 def exact_slices(values: Array) -> Iterator[Array]:

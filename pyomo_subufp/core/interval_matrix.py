@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from .arrays import (
     sum_by,
 )
 
-PIECE = 500_000  # runs
+PIECE = 500_000  # runs that are worked on at once, which limits the memory for intermediate results
 SPARSE = 0.3  # a product skips the zeros of a vector in which under this share is not
 
 
@@ -108,6 +109,8 @@ class IntervalMatrix:
         """For each row, the sum of `per_run` over the runs that cross it. Other runs cost it no accuracy."""
         if per_run.dtype.kind != "f":
             return self._running_sums(per_run)
+        if len(per_run) > PIECE:
+            return reduce(np.add, (piece.row_sums(part) for piece, part in self._in_pieces_with(per_run)))
         long = self.is_long
         total = sum_by(self.start, np.where(long, 0, per_run), self.n_rows)
         for digits in exact_slices(per_run[long]):
@@ -128,6 +131,8 @@ class IntervalMatrix:
 
         Two ranges whose length is a power of two cover each run, and ranges pass their value on to their halves.
         """
+        if len(per_run) > PIECE:
+            return reduce(np.minimum, (piece.row_min(part, default) for piece, part in self._in_pieces_with(per_run)))
         least = np.full(self.n_rows, float(default))
         power = np.frexp(self.stop - self.start)[1] - 1
         for level in range(int(power.max(initial=0)), -1, -1):
@@ -140,6 +145,8 @@ class IntervalMatrix:
 
     def matvec(self, x: Array) -> Array:
         """The product `A x`."""
+        if len(self.column) > PIECE:
+            return reduce(np.add, (piece.matvec(x) for piece in self.in_pieces()))
         used = x != 0
         matrix = self.take(np.flatnonzero(used[self.column])) if np.count_nonzero(used) < SPARSE * len(x) else self
         return matrix.row_sums(matrix.coefficient * x[matrix.column])
@@ -155,20 +162,28 @@ class IntervalMatrix:
 
     def run_sums(self, per_row: Array) -> Array:
         """For each run, the sum of `per_row` over its rows. Other rows cost it no accuracy."""
+        if len(self.column) > PIECE:
+            return np.concatenate([piece.run_sums(per_row) for piece in self.in_pieces()])
         per_row = per_row.astype(float)
         total = per_row[self.start]
         if (long := np.flatnonzero(self.is_long)).size:
             total[long] = range_sums(per_row, self.start[long], self.stop[long])
         return total
 
+    def run_min(self, per_row: Array) -> Array:
+        """For each run, the least of `per_row` over its rows."""
+        return np.concatenate([range_min(per_row, piece.start, piece.stop) for piece in self.in_pieces()])
+
     def rmatvec(self, dual: Array) -> Array:
         """The product `dual A`."""
+        if len(self.column) > PIECE:
+            return reduce(np.add, (piece.rmatvec(dual) for piece in self.in_pieces()))
         return sum_by(self.column, self.coefficient * self.run_sums(dual), self.n_cols)
 
     def column_min(self, per_row: Array, default: float) -> Array:
         """For each column, the least of `per_row` over its rows, and at most `default`."""
         least = np.full(self.n_cols, default, per_row.dtype)
-        np.minimum.at(least, self.column, range_min(per_row, self.start, self.stop))
+        np.minimum.at(least, self.column, self.run_min(per_row))
         return least
 
     def take(self, runs: Array) -> IntervalMatrix:
@@ -188,6 +203,9 @@ class IntervalMatrix:
             fields = self.column[piece], self.start[piece], self.stop[piece], self.coefficient[piece]
             yield IntervalMatrix(self.n_rows, self.n_cols, *fields)
 
+    def _in_pieces_with(self, per_run: Array) -> Iterator[tuple[IntervalMatrix, Array]]:
+        return zip(self.in_pieces(), np.split(per_run, range(PIECE, len(per_run), PIECE)))
+
     def by_column(self) -> IntervalMatrix:
         """The same matrix with its runs sorted by column."""
         return self if (self.column[1:] >= self.column[:-1]).all() else self.take(stable_order(self.column))
@@ -197,9 +215,9 @@ class IntervalMatrix:
         if keep.all():
             return self
         number = np.concatenate([[0], np.cumsum(keep)]).astype(np.int64)
-        start = number[self.start]
-        stop = number[self.stop]
-        return replace(self, n_rows=int(number[-1]), start=start, stop=stop).take(start < stop)
+        is_left = np.concatenate([number[piece.start] < number[piece.stop] for piece in self.in_pieces()])
+        left = self.take(is_left)
+        return replace(left, n_rows=int(number[-1]), start=number[left.start], stop=number[left.stop])
 
     def select_rows(self, rows: Array) -> IntervalMatrix:
         """The rows of these numbers, which may repeat. Each descent in `rows` costs a pass over the long runs."""

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.arrays import Array, integers, offsets, range_min, stable_order
+from ..core.arrays import Array, integers, offsets, stable_order
 from ..core.clock import Clock
 from ..core.interval_matrix import IntervalMatrix
 from ..kernels.cliques import CliqueSearch
@@ -29,7 +29,7 @@ class Conflicts:
         matrix = rows.matrix.take((rows.matrix.coefficient > 0) & (lower < upper)[rows.matrix.column])
         largest = -matrix.row_min(-matrix.coefficient.astype(float), 0)
         harmless = np.where(2 * largest > slack, slack - largest, np.inf)  # A smaller coefficient has no conflict.
-        matrix = matrix.take(matrix.coefficient > range_min(harmless, matrix.start, matrix.stop))
+        matrix = matrix.take(matrix.coefficient > matrix.run_min(harmless))
         length = matrix.row_counts() * (harmless < np.inf)
         by_length = stable_order(length)
         is_kept = length > 1

@@ -37,7 +37,8 @@ def _first_steps(program: Program, start: tuple[Array, Array] | None) -> tuple[P
     size = runs if (runs.coefficient > 0).all() else replace(runs, coefficient=np.abs(runs.coefficient))
     span = np.where(is_free, program.upper - program.lower, 0)
     # Steps follow Pock and Chambolle's diagonal rule, after each row is scaled by its root mean square.
-    row_unit = _inverse(np.sqrt(np.maximum(replace(runs, coefficient=runs.coefficient**2).matvec(span**2), 0)))
+    squares = sum(piece.row_sums((piece.coefficient * span[piece.column]) ** 2) for piece in runs.in_pieces())
+    row_unit = _inverse(np.sqrt(np.maximum(squares, 0)))
     primal_step = span / np.maximum(size.rmatvec(row_unit), 1e-9 / np.maximum(span, math.sqrt(TINY)))
     x, y = start or (np.zeros(program.n_cols), np.zeros(runs.n_rows))
     primal = Iterate(np.clip(x, program.lower, program.upper), primal_step)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import range_min, sum_by
+from ..core.arrays import sum_by
 from ..problem.float_rows import ROUNDING
 from ..problem.problem import Infeasible, Problem
 
@@ -59,9 +59,7 @@ def fix_forced_binaries(problem: Problem) -> tuple[Problem, None]:
         slack = rows.rhs + rows.slack - rows.least_activities(lower, upper)
         if (slack < 0).any():
             raise Infeasible(*(row for row in [int(rows.origin[slack.argmin()])] if row >= 0))
-        stuck = (np.abs(matrix.coefficient) > range_min(slack, matrix.start, matrix.stop)) & (lower < upper)[
-            matrix.column
-        ]
+        stuck = (np.abs(matrix.coefficient) > matrix.run_min(slack)) & (lower < upper)[matrix.column]
         if not stuck.any():
             break
         upper[matrix.column[stuck & (matrix.coefficient > 0)]] = 0

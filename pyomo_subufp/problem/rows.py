@@ -64,11 +64,11 @@ class Rows:
         return np.isin(signature, -signature) & (signature != 0)
 
     def least_activities(self, lower: Array, upper: Array) -> Array:
-        matrix = self.matrix
-        return matrix.row_sums(
-            matrix.coefficient
-            * np.where(matrix.coefficient > 0, integers(lower[matrix.column]), integers(upper[matrix.column]))
-        )
+        total = np.zeros(len(self.rhs), np.int64)
+        for piece in self.matrix.in_pieces():
+            least = np.where(piece.coefficient > 0, integers(lower[piece.column]), integers(upper[piece.column]))
+            total += piece.row_sums(piece.coefficient * least)
+        return total
 
     def reduced(self, lower: Array, upper: Array) -> Rows:
         """The same condition on `lower <= x <= upper`, without fixed columns and rows that say nothing more."""

@@ -152,11 +152,28 @@ class LocalSearch:
     ) -> Array:
         """The best point of one annealing run, which ends with its `work` or with the `clock`."""
         space = self.space
+        points, marginal = self._last_points(start, lp, params, rng, clock, work, stop)
+        if self.pool.size:
+            points = [self.repaired(x, lp, marginal) for x in points]
+        return max(points, key=lambda x: (space.holds(x), space.problem.value(x))) if len(points) > 1 else points[0]
+
+    def _last_points(
+        self,
+        start: Array,
+        lp: LPSolution,
+        params: AnnealingParams,
+        rng: np.random.Generator,
+        clock: Clock,
+        work: float,
+        stop: Callable[[], bool],
+    ) -> tuple[list[Array], Array | None]:
+        """A run's points and marginal gains. Its state is freed on return, before their repair needs another."""
+        space = self.space
         setup = Clock()
         state = State(space)
         state.force(start)
         if not self.pool.size:
-            return state.point()
+            return [state.point()], None
         has_duals = lp.mixed_dual is not None and space.problem.mixed.n_rows
         prices = Prices(space, self.singleton_gain, lp.mixed_dual) if has_duals else self._prices_without_duals
         marginal = self.singleton_gain if space.problem.black_box else space.problem.marginals(state.point())
@@ -166,5 +183,4 @@ class LocalSearch:
         run.cool(work, seconds, self._move_cost, lambda: clock.over() or stop())
         points = run.last_points(may_repair=clock.over() or not stop())
         clock.charge(run.work_done)
-        points = [self.repaired(x, lp, run.marginal) for x in points]
-        return max(points, key=lambda x: (space.holds(x), space.problem.value(x))) if len(points) > 1 else points[0]
+        return points, run.marginal
