@@ -43,9 +43,9 @@ def tasks(m: Any, rng: random.Random) -> None:
     new = dict(old)
     for name in rng.sample(list(old), len(old) // 20):
         like = old[rng.choice(list(old))]
-        del new[name]
-        new_id = name if hasattr(m, "f") else len(old) + name
-        new[new_id] = su.Task(like.source, like.sink, like.demand, like.profit, old[name].bag)
+        new[name] = su.Task(like.source, like.sink, like.demand, like.profit, old[name].bag)
+        if not hasattr(m, "f"):
+            new[len(old) + name] = new.pop(name)
     m.net.instance = su.Instance(m.net.instance.tree, new)
 
 

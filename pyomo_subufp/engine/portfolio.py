@@ -182,7 +182,7 @@ def _annealing_from_the_lp(has_rectangles: bool) -> list[Operator]:
         hot = _settings(0.5, 0.04, dual_weight=0.3, screening_margin=1.0)
         raced = [_settings(0.1, 0.007), _settings(0.3, 0.015), hot, _settings(0.05, 0.005)]
         cold = _settings(0.012, 0.005, dual_weight=0.95, penalty_factor=0.05)
-        evolved = [_settings(0.06, 0.005), cold, _settings(0.2, 0.04, dual_weight=0.4, screening_margin=1.0)]
+        evolved = [_settings(0.04, 0.007), cold, _settings(0.2, 0.04, dual_weight=0.4, screening_margin=1.0)]
     ever_longer = ScheduleParams(growth=2.0, parallel=True, restarts=True)
     return [
         Anneal(
@@ -210,9 +210,9 @@ def _annealing_from_the_lp(has_rectangles: bool) -> list[Operator]:
             schedule=ScheduleParams(parallel=True, restarts=True),
             start=RandomRounding(),
             tuner=Evolution(evolved),
-            least_sweeps=350,
+            least_sweeps=90,
             most_sweeps=10_000,
-            least_work_range=(0.1, math.inf),
+            least_work_range=(0.03, math.inf),
         ),
         Anneal(
             name="balances",

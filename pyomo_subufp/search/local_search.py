@@ -115,6 +115,16 @@ class LocalSearch:
         state.fill(order)
         return state.point()
 
+    def favouring_large(self, x: Array, power: float) -> Array:
+        """A fractional x, with each column scaled by this power of its size: its singleton gain over the mean in x.
+
+        A rounding of the result inserts a large column with a fraction of 0.6 before small ones with 1. After them it
+        would not fit, and annealing seldom makes room for it later, since that takes many ejections at once.
+        """
+        gain = np.maximum(self.singleton_gain, 0)
+        mean = float(gain @ x / x.sum()) if gain @ x > 0 else 1.0
+        return x * np.clip(gain / mean, *self.space.params.size_range) ** power
+
     def _insertion_order(self, x: Array, dual_cost: Array) -> Array:
         free = self.space.free
         ratio = self.singleton_gain / (np.maximum(dual_cost, 0) + NEGLIGIBLE * mean_size(dual_cost))

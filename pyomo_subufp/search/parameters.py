@@ -212,6 +212,8 @@ class SearchParams:
         Up to so many columns, a black box is annealed call by call, although a linear surrogate could be.
     rounded_up_from
         The fraction from which a general integer is rounded up.
+    size_range
+        The range of sizes, as multiples of the mean, by which a rounding may favour large columns.
     signed_passes
         The passes of a rounding under negative coefficients, where a column may have had to wait for another.
     grace_seconds
@@ -225,5 +227,6 @@ class SearchParams:
     most_neighbours: int = 200
     most_direct_columns: int = 40
     rounded_up_from: float = 0.2
+    size_range: tuple[float, float] = (0.3, 30)
     signed_passes: int = 3
     grace_seconds: float = 0.4

@@ -26,6 +26,7 @@ from ..support import (
     families,
     milp_value,
     model_of,
+    one_edge,
     only,
     random_instance,
     solve,
@@ -112,6 +113,15 @@ def test_tasks_that_must_be_stored_are_placed():
     solve(m, rel_gap=0.1)
     assert Checker(instance, storage=True).accepts(m.net)
     assert set(m.net.selected()) >= set(first.net.selected()[::2])
+
+
+@pytest.mark.parametrize(("power", "value"), [(0, 44), (0.3, 99)])
+def test_a_rounding_can_insert_a_large_task_before_the_small_ones(power, value):
+    """The LP takes the four small tasks, and two thirds of the large one. Only one small task fits beside all of it."""
+    problem = ModelReader(model_of(one_edge(100, [90, 10, 10, 10, 10], [88, 11, 11, 11, 11]))).problem
+    search = LocalSearch(Space(problem, problem.origin), problem.marginals(problem.origin))
+    guide = search.favouring_large(np.array([2 / 3, 1, 1, 1, 1]), power)
+    assert problem.value(search.rounded(guide, np.zeros(5))) == value
 
 
 @pytest.mark.parametrize("name", FAMILIES)

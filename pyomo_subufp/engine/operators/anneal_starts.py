@@ -75,12 +75,15 @@ class RoundedLp(Start):
         The priority where sub-MIPs can move such columns.
     peak_variation
         A run cannot move a peak, so each multiplies it by 2 to a normal power with this standard deviation.
+    size_power
+        How strongly the rounding favours large columns, under packing rows.
     """
 
     unguided_share: float = 0.1
     incumbent_share: float = 0.5
     beside_sub_mips: float = 0.3
     peak_variation: float = 0.1
+    size_power: float = 0.3
 
     def priority(self, snapshot: Snapshot) -> float:
         context = self.context
@@ -96,7 +99,8 @@ class RoundedLp(Start):
             search = search.at(x)
         else:
             search = search.at(self._with_varied_peaks(call))
-            x = search.rounded(lp.x, lp.dual_cost)
+            guide = search.favouring_large(lp.x, self.size_power) if self.context.problem.packing else lp.x
+            x = search.rounded(guide, lp.dual_cost)
         share = min(self.unguided_share * call.horizon / call.budget, 1) if call.lp is None else 1
         return StartingPoint(search, x, call.clock.part(share), share * call.work, share)
 
@@ -113,10 +117,13 @@ class RoundedLp(Start):
 
 @dataclass
 class RandomRounding(Start):
-    """The LP solution, rounded after up to `noise` is added to each fraction above `unused`. It needs packing rows."""
+    """A random rounding of the LP solution. It needs packing rows.
+
+    It favours large columns by a power from the range `size_powers`, and varies each fraction by the share `noise`.
+    """
 
     noise: float = 0.3
-    unused: float = 0.01
+    size_powers: tuple[float, float] = (0.1, 0.5)
 
     def prepare(self, context: Context) -> bool:
         return super().prepare(context) and context.problem.packing and not context.problem.black_box
@@ -124,7 +131,8 @@ class RandomRounding(Start):
     def find(self, call: Call, sweeps: float) -> StartingPoint:
         search = self.context.search
         lp = call.lp_or_zero
-        x = search.rounded(lp.x + self.noise * call.rng.random(len(lp.x)) * (lp.x > self.unused), lp.dual_cost)
+        guide = search.favouring_large(lp.x, call.rng.uniform(*self.size_powers))
+        x = search.rounded(guide * call.rng.uniform(1 - self.noise, 1 + self.noise, len(guide)), lp.dual_cost)
         return StartingPoint(search, x, call.clock, call.work)
 
 
@@ -139,6 +147,8 @@ class LargeTasksFirst(Start):
     ----------
     first_size, last_size, tiers
         The range from which the least size of the first tier is drawn, the least size of the last, and their number.
+    size_power
+        How strongly the first rounding favours large columns.
     share
         The share of a call that the tiers take.
     params
@@ -150,6 +160,7 @@ class LargeTasksFirst(Start):
     first_size: tuple[float, float] = (1.8, 3.5)
     last_size: float = 0.3
     tiers: int = 3
+    size_power: float = 0.3
     share: float = 0.65
     params = AnnealingParams(start_temperature=0.14, end_temperature=0.035, dual_weight=0.0, screening_margin=0.4)
     most_nonzeros: int = 3_000_000
@@ -163,7 +174,7 @@ class LargeTasksFirst(Start):
         search = self.context.search
         problem = self.context.problem
         lp = call.lp_or_zero
-        x = search.rounded(lp.x, lp.dual_cost)
+        x = search.rounded(search.favouring_large(lp.x, self.size_power), lp.dual_cost)
         is_free = problem.lower < problem.upper
         is_chosen = is_free & (x > 0)
         marginal = np.abs(problem.marginals(x)[is_chosen]).mean() if is_chosen.any() else 0.0
