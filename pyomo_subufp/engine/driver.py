@@ -119,6 +119,9 @@ class Driver:
             gains = problem.linear + np.isin(np.arange(problem.n_cols), arguments)
             best.submit_solution(LocalSearch(space.for_linear_objective(gains), gains).greedy(), "greedy")
         search = LocalSearch(space, problem.marginals(problem.origin, problem.lower < problem.upper))
+        if method == "auto" and has_greedy and not search.moves_directly:
+            # Lazy greedy needs several calls for each task, and its solution is poor until it has finished.
+            best.submit_solution(search.by_singleton_gains(np.random.default_rng(self._seeds.spawn(1)[0])), "search")
         if has_greedy:
             for x in search.greedy_solutions() if oracles or method == "greedy" else [search.greedy()]:
                 best.submit_solution(x, "greedy")

@@ -100,6 +100,15 @@ class LocalSearch:
         if len(np.unique(self.size[self.space.free])) > 1:
             yield self.greedy(self.size**2)
 
+    def by_singleton_gains(self, rng: np.random.Generator) -> Array:
+        """A solution that needs no call of the objective: a short annealing run, as if the singleton gains added up."""
+        params = self.space.params
+        search = LocalSearch(self.space.for_linear_objective(self.singleton_gain), self.singleton_gain)
+        start = search.greedy(search.size**2)
+        clock = self.space.clock.part(params.singleton_share)
+        work = search.work(params.singleton_sweeps)
+        return search.anneal(start, LPSolution.zero(len(start)), params.singleton_run, rng, clock, work)
+
     def rounded(self, x: Array, dual_cost: Array) -> Array:
         """Round a fractional x: insert by falling x, and then by gain for dual cost, skipping what does not fit."""
         problem = self.space.problem

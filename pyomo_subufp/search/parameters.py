@@ -210,6 +210,8 @@ class SearchParams:
         With more rectangles on one resource, a whole selection is placed by `FirstFit`, which sorts no neighbours.
     most_direct_columns
         Up to so many columns, a black box is annealed call by call, although a linear surrogate could be.
+    singleton_run, singleton_sweeps, singleton_share
+        The settings, the length and the largest share of the time of the run on a black box's singleton gains.
     rounded_up_from
         The fraction from which a general integer is rounded up.
     size_range
@@ -226,6 +228,9 @@ class SearchParams:
     effort: EffortParams = EffortParams()
     most_neighbours: int = 200
     most_direct_columns: int = 40
+    singleton_run: AnnealingParams = AnnealingParams(start_temperature=0.1, end_temperature=0.007)
+    singleton_sweeps: int = 30
+    singleton_share: float = 0.2
     rounded_up_from: float = 0.2
     size_range: tuple[float, float] = (0.3, 30)
     signed_passes: int = 3

@@ -9,7 +9,7 @@ import pytest
 
 import pyomo_subufp as su
 
-from ..support import one_edge, only, snapshot, solve
+from ..support import model_of, one_edge, only, snapshot, solve
 
 
 def kernel(sites=60):
@@ -55,6 +55,27 @@ def test_the_default_method_passes_greedy():
 def test_replacements_alone_pass_greedy(monkeypatch):
     only(monkeypatch, "replacement")
     assert solve(choose(information)).problem.lower_bound > 1.002 * plain_greedy(information, 60, 8)
+
+
+def test_a_good_solution_comes_before_lazy_greedy_has_finished():
+    """The profits add up, so one call for each booking tells all that there is to know."""
+    rng = random.Random(0)
+    bookings = {}
+    for i in range(150):
+        start, days, rooms = rng.randrange(40), rng.randint(1, 10), rng.randint(1, 20)
+        bookings[i] = su.Task(start, start + days, rooms, round(days * rooms * rng.uniform(8, 12)))
+    values = []
+
+    def total(chosen):
+        values.append(sum(bookings[i].profit for i in chosen))
+        return values[-1]
+
+    m = model_of(su.Instance.from_intervals(bookings, capacity=50), function=total)
+    greedy = solve(m, method="greedy").problem.lower_bound
+    values.clear()
+    results = solve(m, target=greedy + 1)
+    assert results.problem.lower_bound > greedy
+    assert results.problem.lower_bound in values[: len(bookings) + 5]
 
 
 def test_greedy_keeps_to_an_equality(monkeypatch):
