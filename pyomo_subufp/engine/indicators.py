@@ -21,10 +21,12 @@ def indicators_of(problem: Problem) -> Array:
     inequalities = problem.rows.keep(~problem.rows.equalities()).matrix
     # A column that relieves one side of a balance loads the other, and makes no room.
     one_sided = problem.mixed.keep_rows(~_is_two_sided(problem.mixed))
-    leverage = _leverage(inequalities, span) + _leverage(one_sided, span)
     is_task = np.zeros(problem.n_cols, bool)
     for block in problem.blocks:
         is_task[block.columns] = True
+    # The continuous columns that a task makes room for are its own recipe. Once presolve has substituted one of them,
+    # the task may seem to have a charge, although it is the only source of profit.
+    leverage = _leverage(inequalities, span) + _leverage(one_sided, span) * ~is_task
     leverage[np.concatenate([problem.storage.owner, *(term.columns for term in problem.set_functions)])] = 0
     has_charge = (leverage > 0) & (problem.linear < 0)
     makes_much_room = (leverage >= LEAST_LEVERAGE) & ~(is_task & (problem.linear > 0))

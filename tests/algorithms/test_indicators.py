@@ -35,6 +35,23 @@ def test_a_indicator_is_known_by_its_charge_or_its_leverage():
     assert found == {"y[charged]", "y[lever]"}
 
 
+def test_a_task_with_a_recipe_is_no_indicator():
+    """Presolve substitutes one part of each recipe. If that is the dear one, the task's own coefficient is negative."""
+    m = model_of(one_edge(30, [4] * 12, [100] * 12))
+    price, quality = {0: 12, 1: 5, 2: 13}, {0: 3, 1: -2, 2: 5}
+    m.use = pyo.Var(m.net.TASKS, list(price), bounds=(0, None))
+    m.rows = pyo.ConstraintList()
+    for i in m.net.TASKS:
+        m.rows.add(sum(m.use[i, part] for part in price) == 10 * m.net.x[i])
+        m.rows.add(sum(quality[part] * m.use[i, part] for part in price) >= 0)
+    for part in price:
+        m.rows.add(sum(m.use[i, part] for i in m.net.TASKS) <= 40)
+    m.obj.expr -= sum(price[part] * use for (_, part), use in m.use.items())
+    problem = presolve(ModelReader(m).problem).problem
+    assert (problem.linear[problem.binary] < 0).any()
+    assert not indicators_of(problem).any()
+
+
 def with_sites(seed, sites=14):
     """A task needs one of its two sites, each of which costs about what a few tasks earn."""
     rng = random.Random(seed)
