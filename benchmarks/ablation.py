@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import itertools
+import math
 import random
 import statistics
 from collections.abc import Callable, Iterable, Iterator
@@ -72,6 +73,19 @@ def priced_heights(seed: int) -> pyo.ConcreteModel:
     return m
 
 
+def set_union(seed: int) -> pyo.ConcreteModel:
+    """The set-union knapsack: each item needs a tenth of the elements, and 75% of their weight may be used."""
+    rng = random.Random(seed)
+    weights = [rng.randint(1, 350) for _ in range(400)]
+    needs = {i: {k for k in range(len(weights)) if rng.random() < 0.1} for i in range(400)}
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(list(needs), domain=pyo.Binary)
+    m.union = su.SubmodularFunction(su.Coverage(needs, weights))
+    m.limit = pyo.Constraint(expr=m.union(m.x) <= 0.75 * sum(weights))
+    m.obj = pyo.Objective(expr=sum(rng.randint(1, 500) * x for x in m.x.values()), sense=pyo.maximize)
+    return m
+
+
 CASES: dict[str, tuple[Build, list[str]]] = {
     "linear-tree": (generated("linear-tree"), ["tiers", "restarts", "sub-MIP", "rounding", "proof"]),
     "bag": (generated("bag"), ["large tasks"]),
@@ -88,6 +102,7 @@ CASES: dict[str, tuple[Build, list[str]]] = {
     "berths": (larger("berths"), ["scheduling"]),
     "wagons": (larger("wagons"), ["balances"]),
     "corpus": (larger("corpus"), ["limit"]),
+    "set-union": (set_union, ["limit"]),
     "many-resources": (many_resources, ["swaps"]),
     "separate-networks": (separate_networks, ["parts"]),
     "tkp-U73": (published("tkp-U73"), ["beam", "windows"]),
@@ -119,8 +134,18 @@ def solve(model: pyo.ConcreteModel, without: str | None, seconds: float, seed: i
 
 
 def summary(outcomes: list[Outcome]) -> str:
-    gap, seconds = (statistics.mean(getattr(outcome, name) for outcome in outcomes) for name in ("gap", "seconds"))
+    """The mean gap and time of the solves that found a solution."""
+    solved = [outcome for outcome in outcomes if math.isfinite(outcome.value)]
+    if not solved:
+        return ""
+    gap, seconds = (statistics.mean(getattr(outcome, name) for outcome in solved) for name in ("gap", "seconds"))
     return f"{gap:.2%}, {seconds:.1f} s"
+
+
+def change(without: Outcome, full: Outcome) -> str:
+    if not math.isfinite(without.value):
+        return "no solution" if math.isfinite(full.value) else "none either way"
+    return f"{(without.value - full.value) / abs(full.value):+.2%}" if math.isfinite(full.value) else "a solution"
 
 
 def rows(names: Iterable[str], seconds: float, seeds: Iterable[int]) -> Iterator[list[str]]:
@@ -133,8 +158,7 @@ def rows(names: Iterable[str], seconds: float, seeds: Iterable[int]) -> Iterator
             for seed, (without, found) in itertools.product(seeds, outcomes.items()):
                 found.append(solve(build(seed), without, seconds, seed))
             for without in operators:
-                pairs = zip(outcomes[without], outcomes[None])
-                changes = ", ".join(f"{(one.value - full.value) / abs(full.value):+.2%}" for one, full in pairs)
+                changes = ", ".join(map(change, outcomes[without], outcomes[None]))
                 yield [name, f"`{without}`", changes, summary(outcomes[None]), summary(outcomes[without])]
 
 
