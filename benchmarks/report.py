@@ -1,6 +1,6 @@
 """Measure the manual's tables and its chart, and write them into its pages: python benchmarks/report.py [table ...]
 
-All of them take about an hour and a quarter, with nothing else running. A table stands between the comments `<!-- table: name -->`
+All of them take over an hour, with nothing else running. A table stands between the comments `<!-- table: name -->`
 and `<!-- end -->`. The published instances, apricot and submodlib are left out where they are not installed.
 """
 
