@@ -24,8 +24,8 @@ def indicators_of(problem: Problem) -> Array:
     is_task = np.zeros(problem.n_cols, bool)
     for block in problem.blocks:
         is_task[block.columns] = True
-    # The continuous columns that a task makes room for are its own recipe. Once presolve has substituted one of them,
-    # the task may seem to have a charge, although it is the only source of profit.
+    # Rows with continuous columns do not count for a task. Those columns are usually its own, like the parts of a
+    # blend. Once presolve has substituted one of them, a profitable task can have a negative objective coefficient.
     leverage = _leverage(inequalities, span) + _leverage(one_sided, span) * ~is_task
     leverage[np.concatenate([problem.storage.owner, *(term.columns for term in problem.set_functions)])] = 0
     has_charge = (leverage > 0) & (problem.linear < 0)

@@ -125,10 +125,11 @@ class LocalSearch:
         return state.point()
 
     def favouring_large(self, x: Array, power: float) -> Array:
-        """A fractional x, with each column scaled by this power of its size: its singleton gain over the mean in x.
+        """Scale a fractional x so that `rounded` inserts large columns earlier.
 
-        A rounding of the result inserts a large column with a fraction of 0.6 before small ones with 1. After them it
-        would not fit, and annealing seldom makes room for it later, since that takes many ejections at once.
+        Each column is multiplied by `(its singleton gain / the mean gain in x) ** power`. So a large column with a
+        fraction of 0.6 can come before small ones with 1. After them it would not fit, and annealing seldom makes room
+        for it later, since that takes many ejections at once.
         """
         gain = np.maximum(self.singleton_gain, 0)
         mean = float(gain @ x / x.sum()) if gain @ x > 0 else 1.0
