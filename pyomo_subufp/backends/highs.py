@@ -199,8 +199,8 @@ class _Session:
             return worn or (limits.enough is not None and limits.enough(-state.mip_dual_bound))
 
         def poll(event: Any) -> None:
-            if limits.clock.over() or (is_milp and is_enough(event.data_out)):
-                event.interrupt()
+            # HiGHS keeps the flag from one run to the next, so each poll has to set it anew.
+            event.interrupt(bool(limits.clock.over() or (is_milp and is_enough(event.data_out))))
 
         hooks = [highs.cbMipInterrupt] if is_milp else [highs.cbSimplexInterrupt] * (len(self._all) > POLLED_COLUMNS)
         return [(hook, poll) for hook in hooks]

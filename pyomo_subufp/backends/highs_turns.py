@@ -111,8 +111,7 @@ class Turns:
                 pass
             self._resumed.clear()
             ended = self._abandoned or limits.clock.over()
-        if ended:
-            event.interrupt()
+        event.interrupt(bool(ended))
 
     def _note(self, event: Any) -> None:
         x = np.array(event.data_out.mip_solution)

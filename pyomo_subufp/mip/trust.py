@@ -33,7 +33,10 @@ FAINT_COEFFICIENT = 1e-6  # a solver may take a gain for zero if it is under thi
 FAINT_RESCALED_COEFFICIENT = 1e-8
 
 # Cutoffs, least improvements, loose optimality tolerances, and thresholds under which entries are dropped.
-_SKIPPING = re.compile("^(cuto|inc|objectivebound|dualt|dualfeas|optimalitytol|smallmatrix|numerics/|objl|obju)|cutoff")
+# Also HiGHS's scales of the user's own, under which its callbacks report scaled bounds.
+_SKIPPING = re.compile(
+    "^(cuto|inc|objectivebound|dualt|dualfeas|optimalitytol|smallmatrix|numerics/|objl|obju|user.*scale)|cutoff"
+)
 
 
 def can_prove(options: Iterable[str]) -> bool:

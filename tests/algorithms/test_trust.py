@@ -5,9 +5,11 @@ import math
 import numpy as np
 import pytest
 
+from pyomo_subufp.backends.highs import Highs
+from pyomo_subufp.core.clock import Clock
 from pyomo_subufp.core.interval_matrix import IntervalMatrix
 from pyomo_subufp.mip import trust
-from pyomo_subufp.mip.backend import Outcome
+from pyomo_subufp.mip.backend import Matrix, Outcome, SolveLimits
 
 GRID = 2**18
 
@@ -136,3 +138,23 @@ def test_a_bound_that_does_not_count_leaves_the_solution(status, bound, sound):
 def test_a_bound_is_raised_by_the_margin_and_the_rounding_of_the_offset(status):
     found = trust.believed(Outcome(status, bound=5), True, 0.5, 2.0**51)
     assert (found.bound, found.margin) == (6.5, 1.5)
+
+
+def knapsacks():
+    """A session with four knapsack rows, which takes HiGHS several polls; and its objective."""
+    rows = np.random.default_rng(0).integers(1, 100, (4, 22)).astype(float)
+    ones = np.ones(22)
+    starts, columns = 22 * np.arange(5), np.tile(np.arange(22), 4)
+    matrix = Matrix(0 * ones, ones, ones > 0, starts, columns, rows.ravel(), np.full(4, -np.inf), rows.sum(1) // 3)
+    return Highs({}).load(matrix), rows.sum(0)
+
+
+def test_an_interrupt_ends_one_run_of_highs_and_not_the_next():
+    session, objective = knapsacks()
+    assert session.solve(objective, SolveLimits(Clock(), enough=lambda bound: True), None).status == "stopped"
+    assert session.solve(objective, SolveLimits(Clock()), None).status == "optimal"
+
+
+@pytest.mark.parametrize("option", ["user_objective_scale", "user_cost_scale", "user_bound_scale"])
+def test_no_bound_is_believed_under_a_scale_of_the_users(option):
+    assert not trust.can_prove([option])
