@@ -109,7 +109,23 @@ pyo.SolverFactory("subufp").solve(m)
     assert "does not work with Pyomo" in run.stderr and "NoDualsError" in run.stderr
 
 
-def test_starting_a_solve_does_not_import_scipy():
-    """Pyomo then imports most of it, which takes about a second that no time limit counts."""
-    code = "import sys, pyomo_subufp.solver.job; sys.exit('scipy' in sys.modules)"
+def test_a_solve_does_not_import_scipy():
+    """Pyomo would then import most of it, which takes about a second of the time limit."""
+    code = """
+import sys
+import pyomo.environ as pyo
+import pyomo_subufp as su
+tasks = {i: su.Task(i // 20 * 10, i // 20 * 10 + 5 + i % 3, 2 + i % 5, 3 + i % 7, duration=3) for i in range(40)}
+m = pyo.ConcreteModel()
+m.net = su.UFPTreeBlock(instance=su.Instance.from_intervals(tasks, 17))
+m.obj = pyo.Objective(expr=m.net.total_profit, sense=pyo.maximize)
+pyo.SolverFactory("subufp").solve(m)
+sys.exit("scipy" in sys.modules)
+"""
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_only_graphs_with_cycles_need_scipy():
+    """Their instances import it when they are made or unpickled, and so before any solve."""
+    users = {module[-1] for module in FILES if any(name.startswith("scipy") for name in imported_libraries(module))}
+    assert users == {"digraph", "candidates"}

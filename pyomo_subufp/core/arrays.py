@@ -117,3 +117,18 @@ def exact_products(a: Array, b: Array) -> Array:
         high = np.ldexp(np.rint(np.ldexp(fraction, 26)), power - 26)
         halves.append((high, factor - high))
     return np.concatenate([p * q for p in halves[0] for q in halves[1]])
+
+
+def connected_components(nodes: int, tail: Array, head: Array) -> Array:
+    """Each node's component in an undirected graph. Components are numbered in the order of their first nodes.
+
+    SciPy has this too. But once Pyomo is loaded, importing SciPy takes about a second of a solve's time limit.
+    """
+    root = np.arange(nodes, dtype=tail.dtype)
+    while (is_between_trees := tail != head).any():
+        tail, head = tail[is_between_trees], head[is_between_trees]
+        np.minimum.at(root, np.maximum(tail, head), np.minimum(tail, head))
+        while not np.array_equal(root[root], root):
+            root = root[root]
+        tail, head = root[tail], root[head]
+    return np.unique(root, return_inverse=True)[1]

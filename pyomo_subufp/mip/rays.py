@@ -47,18 +47,34 @@ def _leads_to_ray(problem: Problem, direction: Array) -> bool:
     """A solver may print eight digits, so a direction that misses its tight rows is first moved onto them."""
     if _is_ray(problem, direction):
         return True
-    from scipy.sparse import coo_array  # slow to import, and seldom needed
-    from scipy.sparse.linalg import lsqr
-
     rows = problem.mixed
     rows = replace(rows, coefficient=rows.coefficient * direction[rows.column])
     load = rows.row_sums(rows.coefficient)
     size = rows.row_sums(np.abs(rows.coefficient))
     tight = (size > 0) & (np.abs(load) <= TIGHT * size)
     rows = replace(rows, coefficient=rows.coefficient / np.where(tight, size, 1)[rows.start]).keep_rows(tight)
-    matrix = coo_array((rows.coefficient, (rows.start, rows.column)), shape=(rows.n_rows, rows.n_cols))
-    change = lsqr(matrix, -load[tight] / size[tight], atol=0, btol=NOISE)[0] if rows.n_rows else 0
+    change = _least_squares(rows, -load[tight] / size[tight])
     return _is_ray(problem, direction * np.maximum(1 + change, 0))
+
+
+def _least_squares(matrix: IntervalMatrix, target: Array) -> Array:
+    """The shortest x that brings `matrix @ x` closest to the target, by conjugate gradients (CGLS)."""
+    x = np.zeros(matrix.n_cols)
+    residual = target
+    step = gradient = matrix.rmatvec(residual)
+    size = gradient @ gradient
+    small_enough = NOISE**2 * size
+    for _ in range(2 * matrix.n_cols):
+        image = matrix.matvec(step)
+        if size <= small_enough or not image.any():
+            break
+        length = size / (image @ image)
+        x = x + length * step
+        residual = residual - length * image
+        gradient = matrix.rmatvec(residual)
+        size, earlier_size = gradient @ gradient, size
+        step = gradient + size / earlier_size * step
+    return x
 
 
 def _is_ray(problem: Problem, direction: Array) -> bool:

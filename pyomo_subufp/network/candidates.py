@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from .data import InstanceData
+from .digraph import import_scipy
 from .graphs import amount, edge_attribute, label, shown
 from .options import Option, Options, Route, check_count
 
@@ -26,7 +27,7 @@ def candidate_routes(graph: nx.Graph, data: InstanceData, routes: Any, length: A
     if isinstance(routes, str) and routes == "any":
         if protected:
             raise ValueError('protected=True takes a number of pairs or your own routes, not routes="any"')
-        data.digraph.matrix(np.ones(len(data.links)))  # This imports SciPy now, so that the first solve need not.
+        import_scipy()
         return None
     if isinstance(routes, Mapping):
         return _own_routes(data, routes, protected)

@@ -15,6 +15,11 @@ from ..core.arrays import Array, integers, offsets, spans, stable_order
 MOST_DISTANCES = 4_000_000  # in one table of shortest paths; more sources are taken a few at a time
 
 
+def import_scipy() -> None:
+    """Pyomo makes this take about a second. An instance with any routes pays for it, so that no time limit has to."""
+    import scipy.sparse.csgraph  # noqa: F401
+
+
 @dataclass(frozen=True, eq=False)
 class Routes:
     """A list of routes. Route k follows the `arcs` from position `first[k]` up to `first[k + 1]`."""

@@ -15,6 +15,7 @@ from ..core.numbers import Exact, plain
 from .candidates import candidate_routes, listed_options
 from .checking import checked_data
 from .data import InstanceData
+from .digraph import import_scipy
 from .graphs import node_positions, shown
 from .options import Options
 from .readers import intervals, tables, timeline
@@ -367,6 +368,8 @@ class Instance:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         object.__setattr__(self, "_state", InstanceData(*state))
+        if self._data.has_any_route:
+            import_scipy()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Instance) and self._meaning() == other._meaning()

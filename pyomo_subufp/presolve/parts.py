@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Array, integers, split_by
+from ..core.arrays import Array, connected_components, integers, split_by
 from ..core.interval_matrix import IntervalMatrix
 from ..problem.data import Precision
 from ..problem.problem import Problem
@@ -20,9 +20,6 @@ def independent_parts(problem: Problem) -> list[Array]:
     free = problem.lower < problem.upper
     if free.sum() < 2 * LEAST_PART or problem.black_box:
         return []
-    from scipy.sparse import coo_array  # slow to import
-    from scipy.sparse.csgraph import connected_components
-
     storage = problem.storage
     resources = storage.resources.spread(storage.height, problem.n_cols)
     links = IntervalMatrix.stack([problem.rows.matrix, problem.mixed, resources], problem.n_cols)
@@ -32,12 +29,10 @@ def independent_parts(problem: Problem) -> list[Array]:
     pairs += [(storage.owner, storage.height)]
     pairs += [(term.columns[1:], term.columns[:-1]) for term in problem.set_functions]
     pairs += [(term.columns[:1], integers([term.column])[: len(term.columns)]) for term in problem.auxiliaries]
-    ends = tuple(np.concatenate(side, dtype=np.int32) for side in zip(*pairs))
+    tail, head = (np.concatenate(side, dtype=np.int32) for side in zip(*pairs))
     del pairs
-    nodes = problem.n_cols + links.n_rows
-    graph = coo_array((np.ones(len(ends[0]), bool), ends), shape=(nodes, nodes))
-    count, label = connected_components(graph, directed=False)
-    label = label[: problem.n_cols]
+    label = connected_components(problem.n_cols + links.n_rows, tail, head)[: problem.n_cols]
+    count = int(label.max()) + 1
     size = np.bincount(label, free, count)
     weight = size + np.bincount(label[links.column], (links.stop - links.start) * free[links.column], count)
     if weight.max() > LARGEST_PART * weight.sum():

@@ -1,9 +1,11 @@
 """The interval matrix against a dense one, also when it is worked on in pieces as a huge matrix is."""
 
+import networkx as nx
 import numpy as np
 import pytest
 
 from pyomo_subufp.core import interval_matrix
+from pyomo_subufp.core.arrays import connected_components
 from pyomo_subufp.core.interval_matrix import IntervalMatrix
 
 
@@ -35,3 +37,13 @@ def test_products_minima_and_subsets(seed, piece, monkeypatch):
     assert (matrix.row_min(per_run, 2) == np.where(crosses, per_run[:, None], 2).min(axis=0)).all()
     assert (matrix.run_min(dual) == np.where(crosses, dual, 2).min(axis=1)).all()
     assert (dense(matrix.keep_rows(keep)) == dense(matrix)[keep]).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_connected_components(seed):
+    tail, head = np.random.default_rng(seed).integers(60, size=(2, 3 * seed))
+    graph = nx.empty_graph(60)
+    graph.add_edges_from(zip(tail.tolist(), head.tolist()))
+    label = connected_components(60, tail, head)
+    found = [set(np.flatnonzero(label == k).tolist()) for k in range(label.max() + 1)]
+    assert found == sorted(nx.connected_components(graph), key=min)
