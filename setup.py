@@ -2,9 +2,14 @@
 
 import os
 import platform
+import re
 import runpy
 import shutil
+import sys
 import sysconfig
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from setuptools import Extension, setup
@@ -20,6 +25,7 @@ MODULES = sorted(path.stem for path in FOLDER.glob("*.pxd"))
 REORDERED = {"incremental", "incremental_dense", "limits", "pdhg", "rectangles", "rows", "swaps"}
 # These are built a second time with AVX2, for the processors that have it.
 VECTORISED = REORDERED | {"profiles"}
+MOST_PROCESSES = 61  # Windows cannot wait for more
 DIRECTIVES = {
     "language_level": 3,
     "annotation_typing": False,  # Annotations are for mypy. The C types are in the .pxd files.
@@ -54,27 +60,59 @@ def flags(module: str, build: str, compiler: str) -> list[str]:
     ]
 
 
+@contextmanager
+def recorded_output(lines: list[str]) -> Iterator[None]:
+    """Also add to `lines` what the compiler prints, since pip hides the output of a build that succeeds."""
+    with tempfile.TemporaryFile("w+", errors="replace") as log:
+        originals = {stream: os.dup(stream) for stream in (1, 2)}
+        for stream in originals:
+            os.dup2(log.fileno(), stream)
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+            for stream, original in originals.items():
+                os.dup2(original, stream)
+                os.close(original)
+            log.seek(0)
+            lines += log.read().splitlines()
+            print(*lines, sep="\n")
+
+
+def cause_of(error: Exception, output: list[str]) -> str:
+    """Why a build failed: the compiler's first error, if it ran at all."""
+    if isinstance(error, PlatformError) or "No such file" in str(error):
+        return f"no C compiler was found at install time ({error})"
+    said = next((line.strip() for line in output if re.search(r"\berror\b.*:", line)), error)
+    return f"the C compiler failed at install time ({said})"
+
+
 class BuildKernels(build_ext):
     """Builds all the kernels or none, since a compiled one cannot use an uncompiled one."""
 
     def run(self) -> None:
-        self.parallel = self.parallel or os.cpu_count()
+        self.parallel = min(self.parallel or os.cpu_count() or 1, MOST_PROCESSES)
         self.force = True
         root = FOLDER if self.inplace or getattr(self, "editable_mode", False) else Path(self.build_lib, FOLDER)
         self.remove_builds(root)
         for build in {extension.name.split(".")[-2] for extension in self.extensions}:
             (root / build).mkdir(parents=True)
+        records = runpy.run_path(str(FOLDER / "build_records.py"))
+        output: list[str] = []
         try:
-            super().run()
+            with recorded_output(output):
+                super().run()
         except (CCompilerError, ExecError, PlatformError, OSError) as error:
             if os.environ.get("CIBUILDWHEEL"):  # A wheel that is published must have its kernels.
                 raise
-            self.warn(f"the kernels could not be compiled, and will run as Python: {error}")
+            cause = cause_of(error, output)
+            self.warn(f"the kernels could not be compiled, and will run as Python: {cause}")
             self.remove_builds(root)
+            (root / "_portable").mkdir()
+            (root / "_portable" / records["ERROR_FILE"]).write_text(cause, encoding="utf-8")
             self.extensions = []
             return
-        source = runpy.run_path(str(FOLDER / "fingerprint.py"))
-        (root / "_portable" / source["FINGERPRINT_FILE"].format(source["fingerprint"](FOLDER))).touch()
+        (root / "_portable" / records["FINGERPRINT_FILE"].format(records["fingerprint"](FOLDER))).touch()
 
     def remove_builds(self, root: Path) -> None:
         for build in ("_portable", "_avx2"):
@@ -96,13 +134,16 @@ class BuildKernels(build_ext):
             compiler_directives=DIRECTIVES,
             build_dir="build/cython",
             nthreads=self.parallel,
+            force=True,  # Cython goes by time stamps, which a checkout or a copy can set back.
             quiet=True,
         )
         c_file = {extension.name.split(".")[-1]: extension.sources[0] for extension in translated}
         for extension in self.extensions:
             build, name = extension.name.split(".")[-2:]
-            # Each build gets a copy of the C file, so that their object files differ.
-            extension.sources = [shutil.copy(c_file[name], os.path.join(self.build_temp, f"{name}{build}.c"))]
+            # Each build gets a folder with a copy of the C file, so that their object files and libraries differ.
+            folder = Path(self.build_temp, build)
+            folder.mkdir(exist_ok=True)
+            extension.sources = [str(shutil.copy(c_file[name], folder))]
             extension.extra_compile_args = flags(name, build, self.compiler.compiler_type)
         super().build_extensions()
 

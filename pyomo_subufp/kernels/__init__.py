@@ -14,7 +14,7 @@ import os
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
-from .fingerprint import FINGERPRINT_FILE, fingerprint
+from .build_records import ERROR_FILE, FINGERPRINT_FILE, fingerprint
 
 _HERE = Path(__file__).parent
 
@@ -25,10 +25,13 @@ def _why_not_compiled() -> str | None:
     is_checkout = (_HERE.parents[1] / "setup.py").exists()
     if os.environ.get("SUBUFP_KERNELS") == "python":
         return "SUBUFP_KERNELS is set to 'python'. Unset it"
+    if (built / ERROR_FILE).exists():
+        cause = (built / ERROR_FILE).read_text(encoding="utf-8")
+        return f"{cause}. Mend that, and then reinstall with `--no-cache-dir`"
     if not any((built / f"annealing{suffix}").exists() for suffix in EXTENSION_SUFFIXES):
         if is_checkout:
             return "the package is imported from an unbuilt checkout. With a C compiler, run `pip install -e .` there"
-        return "no C compiler was found at install time. Install one, and then reinstall with `--no-cache-dir`"
+        return "they were not built for this Python. With a C compiler, reinstall with `--no-cache-dir`"
     if is_checkout and not (built / FINGERPRINT_FILE.format(fingerprint(_HERE))).exists():
         return "they have been edited since they were built. Run `pip install -e .` in the checkout again"
     return None

@@ -125,3 +125,19 @@ def test_a_checkout_never_runs_machine_code_of_other_source(change, remedy, tmp_
         shutil.rmtree(folder / "_portable")
     said = run(code, folder=tmp_path)
     assert remedy in said and "pip install -e ." in said and "rows.py'" in said
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the stand-in for the compiler is a shell script")
+@pytest.mark.parametrize(
+    ("compiler", "cause"),
+    [("broken", "failed at install time (probe.c:1: fatal error: Python.h is missing)"), ("absent", "no C compiler")],
+)
+def test_a_failed_build_says_why_at_the_first_solve(compiler, cause, tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "pyomo_subufp")
+    for name in ("setup.py", "setup.cfg", "README.md"):
+        shutil.copy(ROOT / name, tmp_path)
+    (tmp_path / "broken").write_text("#!/bin/sh\necho 'probe.c:1: fatal error: Python.h is missing' >&2\nexit 1\n")
+    (tmp_path / "broken").chmod(0o755)
+    command = [sys.executable, "setup.py", "build_ext", "--inplace"]
+    subprocess.run(command, env=os.environ | {"CC": str(tmp_path / compiler)}, cwd=tmp_path, check=True)
+    assert cause in run("from pyomo_subufp import kernels; print(kernels.WHY_NOT_COMPILED)", folder=tmp_path)

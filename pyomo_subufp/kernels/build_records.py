@@ -1,5 +1,6 @@
-"""A hash of the kernels' source, so that a checkout never runs machine code that was built from other source.
+"""What the build leaves beside the kernels: the compiler's error, or else a hash of their source.
 
+With the hash, a checkout never runs machine code that was built from other source.
 `setup.py` runs this file too, so it imports nothing from the package.
 """
 
@@ -8,6 +9,7 @@ from __future__ import annotations
 import hashlib
 from pathlib import Path
 
+ERROR_FILE = "build-error.txt"
 FINGERPRINT_FILE = "built-from-{}"
 
 
