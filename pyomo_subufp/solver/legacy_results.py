@@ -7,7 +7,7 @@ from typing import Any
 
 from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
-from pyomo.environ import Constraint, NumericLabeler, minimize
+from pyomo.environ import Constraint, NumericLabeler, Var, minimize
 from pyomo.opt import results as legacy
 from pyomo.opt.results.solution import SolutionSet
 
@@ -33,9 +33,41 @@ class SeveralResults(legacy.SolverResults):
             super().__setattr__(name, value)
 
 
+class SeveralSolutions(ModelSolutions):
+    """Pyomo's `store_to` gives every solution the variables' present values. This one stores each with its own."""
+
+    def store_to(self, results: Any, cuid: bool = False, skip_stale_vars: bool = False) -> None:
+        solutions, selected = self.solutions, self.index
+        present = [(var, var.value) for var in self._instance().component_data_objects(Var)]
+        stored = []
+        try:
+            for number, solution in enumerate(solutions):
+                own = [(var, entry["Value"]) for var, entry in solution._entry["variable"].values() if not var.fixed]
+                _load(present if number == selected else own)
+                self.solutions = [solution]
+                super().store_to(results, cuid, skip_stale_vars)
+                stored.append(results.solution[0])
+        finally:
+            self.solutions = solutions
+            _load(present)
+        results.__dict__.pop("_smap", None)  # The stored solutions go by the components' names.
+        results.solution.clear()
+        results.solution.__class__ = CountedFromZero
+        for solution in stored:
+            results.solution.insert(solution)
+
+
+def _load(values: list[tuple[Any, float | None]]) -> None:
+    """Set the values, and leave the variables as stale or fresh as they are."""
+    for var, value in values:
+        var._value = value
+
+
 def legacy_results(model: Any, result: Result) -> legacy.SolverResults:
     results = SeveralResults() if result.further else legacy.SolverResults()
     results._smap_id = None
+    if result.further and type(getattr(model, "solutions", None)) is ModelSolutions:
+        model.solutions.__class__ = SeveralSolutions
     problem = results.problem
     solver = results.solver
     problem.name = model.name

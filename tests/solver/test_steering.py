@@ -1,9 +1,13 @@
 """Callbacks, stop rules, several solutions and warm re-solves, through both of Pyomo's interfaces."""
 
 import itertools
+import json
 import pickle
 import random
+import subprocess
+import sys
 import threading
+from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
@@ -158,3 +162,22 @@ def test_a_warm_start_is_no_solution_if_a_height_has_no_room():
     m = model_of(su.Instance.from_intervals({"a": su.Task(0, 1, 1)}, 2), "sap")
     m.net.height["a"].setlb(2)
     assert str(solve(m, warmstart=True).solver.termination_condition) == "infeasible"
+
+
+def test_each_of_several_solutions_is_stored_with_its_own_values(tmp_path):
+    tasks = {"a": su.Task(0, 2, 3, 9), "b": su.Task(1, 3, 3, 6), "c": su.Task(2, 3, 1, 1)}
+    m = model_of(su.Instance.from_intervals(tasks, 4))
+    results = solve(m, solutions=3)
+    m.solutions.select(1)
+    m.solutions.store_to(results)
+    assert [solution.objective["obj"]["Value"] for solution in results.solution] == [10, 9, 7]
+    assert m.net.selected() == ["a"]
+    m.solutions.load_from(results, select=2)
+    assert m.net.selected() == ["b", "c"]
+
+    folder = Path(__file__).parents[2] / "models"
+    options = ["--solver=subufp", "--solver-options=solutions=3", "--results-format=json", "--save-results=saved.json"]
+    command = [sys.executable, "-m", "pyomo.scripting.pyomo_main", "solve", *options]
+    subprocess.run([*command, folder / "ufp_tree.py", folder / "ufp_tree.dat"], cwd=tmp_path, check=True)
+    saved = json.loads((tmp_path / "saved.json").read_text())["Solution"][1:]
+    assert len({json.dumps(solution["Variable"]) for solution in saved}) == 3
