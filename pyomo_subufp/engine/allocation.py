@@ -93,7 +93,7 @@ class Allocation:
         promised = sum(stats.promised for stats in self.statistics)
         return (self._params.work_limit - self._spent - promised / 2) / self._slots
 
-    def start_next(
+    def next_call(
         self, snapshot: Snapshot, horizon: float, solver_is_free: bool
     ) -> tuple[OperatorStatistics, float] | None:
         """Pick the operator to call next, and its budget. None if none can start now."""
@@ -109,10 +109,11 @@ class Allocation:
         if not ready or horizon <= 0:
             return None
         stats = min(ready, key=lambda stats: self._place_in_queue(stats, weights[stats], shares[stats], horizon))
-        budget = self._budget(stats, shares[stats], horizon)
+        return stats, self._budget(stats, shares[stats], horizon)
+
+    def start(self, stats: OperatorStatistics, budget: float) -> None:
         stats.running += 1
         stats.promised += budget
-        return stats, budget
 
     def _weight(self, stats: OperatorStatistics, snapshot: Snapshot) -> float:
         operator = stats.operator

@@ -199,6 +199,8 @@ class Operator(ABC):
         The share of the work that it gets from the start, whatever it gains.
     goes_first
         Whether its first call comes before all others, and runs alone.
+    is_greedy
+        Whether its first call builds the solve's greedy solution. That call is made even if the time has run out.
     retired
         Set this when it has nothing more to give.
     """
@@ -210,6 +212,7 @@ class Operator(ABC):
     most_work: float = math.inf
     least_share: float = 0.0
     goes_first: bool = False
+    is_greedy: bool = False
     retired: bool = field(default=False, init=False)
     context: Context = field(init=False, repr=False)
 

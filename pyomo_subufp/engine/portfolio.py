@@ -117,19 +117,19 @@ def _any_routes(problem: Problem, options: SolveOptions) -> list[Operator]:
     bound = RouteBound(name="prices", schedule=ScheduleParams(prior=1.5, uses_solver=True), least_share=0.2)
     if options.method != "auto":
         once = ScheduleParams(prior=1e3, time_share=0.8, uses_solver=True)
-        alone = CandidateRoutes(name="candidates", schedule=once, is_alone=True)
+        alone = CandidateRoutes(name="candidates", schedule=once, is_alone=True, is_greedy=options.method == "greedy")
         return [alone, bound] if options.method == "cr" else [alone]
     searches = [_routes(problem.block_of(routing), number) for number, routing in enumerate(problem.routings)]
     growing = ScheduleParams(prior=6.0, growth=0.5, parallel=True, uses_solver=True)
-    return [*searches, bound, CandidateRoutes(name="candidates", schedule=growing)]
+    return [*searches, bound, CandidateRoutes(name="candidates", schedule=growing, is_greedy=not IS_COMPILED)]
 
 
 def _routes(block: ProblemBlock, number: int | None) -> Operator:
     """The search over a block's routes. Over listed options, it stands beside many other operators."""
     schedule = ScheduleParams(prior=30.0 if number is None else 6.0, growth=1.0, parallel=True)
     if block.storage is None:
-        return Reroute(name="rerouting", schedule=schedule, block=block, number=number)
-    return AssignSlots(name="slots", schedule=schedule, block=block, number=number)
+        return Reroute(name="rerouting", schedule=schedule, block=block, number=number, is_greedy=number is not None)
+    return AssignSlots(name="slots", schedule=schedule, block=block, number=number, is_greedy=number is not None)
 
 
 def _cr(problem: Problem, options: SolveOptions) -> list[Operator]:

@@ -105,14 +105,25 @@ class Scheduler:
                 self._clock.stop()
                 for job in [job for job in self._jobs if job.future is not None]:
                     self._finish(job)
+            if self._is_timed:
+                self._make_up_for_greedy_calls()
+
+    def _make_up_for_greedy_calls(self) -> None:
+        """Every solve gets a greedy solution. These calls have no time to search on from theirs."""
+        for stats in self.statistics:
+            if stats.operator.is_greedy and not (stats.calls or self._best.is_final or self._clock.interrupted):
+                job = self._job(stats, budget=0.0, horizon=0.0)
+                self._jobs.append(job)
+                self._finish(job)
 
     def _plan(self) -> _Job | None:
         horizon = self._clock.left() if self._is_timed else self._allocation.work_left()
         is_solver_busy = any(job.stats.operator.schedule.uses_solver for job in self._jobs)
-        planned = self._allocation.start_next(self._snapshot, horizon, self._backend.concurrent or not is_solver_busy)
-        if planned is None:
-            return None
-        stats, budget = planned
+        planned = self._allocation.next_call(self._snapshot, horizon, self._backend.concurrent or not is_solver_busy)
+        return None if planned is None else self._job(*planned, horizon)
+
+    def _job(self, stats: OperatorStatistics, budget: float, horizon: float) -> _Job:
+        self._allocation.start(stats, budget)
         call = Call(
             best=self._best.copy(),
             lp=self._snapshot.lp,

@@ -238,3 +238,11 @@ def test_windows_in_dates(block):
     bars = {bars.get_label(): len(bars.get_paths()) for bars in plot.schedule(m.net).collections}
     assert bars == {"window": 2, "running": 2, "rejected": 1}
     assert block is su.UFPTreeBlock or len(plot.rectangles(m.net).collections[0].get_paths()) == 2
+
+
+@pytest.mark.parametrize("method", ["auto", "greedy"])
+@pytest.mark.parametrize("block", BLOCKS)
+def test_there_is_a_greedy_solution_even_if_the_time_is_up(routes, block, method):
+    tasks = {i: su.Task(0, 1, 1) for i in range(300)}
+    solve(m := model(routes, block, tasks=tasks), time_limit=1e-9, method=method)
+    assert (m.net.edge_table()[0]["slack"], m.net.violations()) == (0, [])  # The direct link is full.

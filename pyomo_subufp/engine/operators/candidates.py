@@ -40,6 +40,7 @@ class CandidateRoutes(Operator):
         problem = self.context.problem
         work = self.work_per_task * sum(len(routing.columns) for routing in problem.routings)
         self.least_work += work
+        self._has_run = False
         self._reading_work = work / 2  # It cannot be cut short, and so does not start in the last moment.
         is_task = np.isin(np.arange(problem.n_cols), np.concatenate([routing.columns for routing in problem.routings]))
         is_seen = is_task | problem.is_load | problem.dependents.alone | (problem.lower == problem.upper)
@@ -60,7 +61,11 @@ class CandidateRoutes(Operator):
         context = self.context
         assert context.restrict is not None and context.solve_part is not None
         best = call.best
-        if call.solve_clock.left() < self._reading_work and best.x is not None:
+        if (
+            call.solve_clock.left() < self._reading_work
+            and best.x is not None
+            and (self._has_run or not self.is_greedy)
+        ):
             return Report(0.0, detail=True)
         plan = context.problem.empty_plan if best.solution is None else best.solution.plan
         prices = call.lp_or_zero.link_prices or [None] * len(plan)
@@ -100,4 +105,5 @@ class CandidateRoutes(Operator):
         ]
 
     def learn(self, choice: None, report: Report) -> None:
+        self._has_run = True
         self.retired = self.is_alone or bool(report.detail)

@@ -86,7 +86,8 @@ class AssignSlots(RouteSearch):
         order = np.lexsort((-area, -tasks.profit / area, ~tasks.is_required))
         order = integers(order[tasks.is_allowed[order]])
         for piece in np.array_split(order, len(order) // 100 + 1):
-            call.solve_clock.check()
+            if self._has_run or not self.is_greedy or call.solve_clock.interrupted:
+                call.solve_clock.check()
             search.first_fit(piece, self.detour)
 
     def _improve(self, call: Call, search: SlotSearch, guide: Guide, tasks: Tasks, x: Array, plan: Plan) -> None:
