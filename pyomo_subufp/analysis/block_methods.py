@@ -7,9 +7,9 @@ from typing import Any
 
 import networkx as nx
 
+from ..core.values import shown
 from ..modeling.labels import index_of
 from ..modeling.routes import loaded_option
-from ..network.graphs import shown
 from . import report
 from .blockers import COLUMNS, blocking
 from .closest import closest_options

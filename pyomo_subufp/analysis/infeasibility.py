@@ -17,13 +17,13 @@ from ..core.arrays import Array
 from ..core.clock import Clock
 from ..core.numbers import Exact, plain
 from ..core.quiet import muted
+from ..core.values import shown
 from ..engine.driver import Driver
 from ..engine.incumbent import Incumbent
 from ..engine.options import SolveOptions
 from ..mip.backend import Backend
 from ..modeling.origins import origin_of
 from ..modeling.parts import is_tree_block
-from ..network.graphs import shown
 from ..problem.problem import Problem
 from ..reader.model import ModelReader, has_no_value
 from .report import edge_capacities

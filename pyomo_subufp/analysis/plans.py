@@ -11,10 +11,10 @@ from datetime import date, datetime
 from typing import Any
 
 from ..core.numbers import plain
+from ..core.values import shown
 from ..modeling.routes import ROUTING_FORM
 from ..network.data import InstanceData
 from ..network.export import protected, write_csv
-from ..network.graphs import shown
 from ..network.options import Route
 from ..network.readers import numerals, text
 from ..network.readers.choices import fold

@@ -13,10 +13,10 @@ from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from ..core.arrays import Array
 from ..core.numbers import plain
 from ..core.quiet import muted
+from ..core.values import shown
 from ..modeling.affine import read_affine
 from ..modeling.blackbox import box_of
 from ..modeling.expressions import summands
-from ..network.graphs import shown
 from .admission import Admission, placing_variables
 from .blockers import blocking
 from .places import drawing_places, storage_places

@@ -9,10 +9,10 @@ from pyomo.environ import Constraint
 
 from ..core.arrays import Array
 from ..core.numbers import plain
+from ..core.values import shown, some
 from ..modeling.blackbox import INTEGRALITY_TOLERANCE
 from ..modeling.origins import enforced
 from ..modeling.storage import height_faults
-from ..network.graphs import shown, some
 from .report import chosen, edge_capacities, edge_limits, exact_loads, stacks, unlimited
 from .routed import RoutedBlock, routed
 from .side_rows import ROW_TOLERANCE, CannotJudge, SideRow, side_rows

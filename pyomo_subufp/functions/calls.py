@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
-from ..network.graphs import shown, some
+from ..core.values import shown, some
 
 
 def _add_note(error: Exception, name: str, chosen: frozenset[Any]) -> None:

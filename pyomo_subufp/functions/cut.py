@@ -10,9 +10,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
+from ..core.values import amount
 from ..kernels.incremental import Incremental, IncrementalPairs
 from ..kernels.incremental_dense import DensePairs
-from ..network.graphs import amount
 from .base import Family, Linearization
 from .reading import read_square
 from .table import DenseTable, Table

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..network.graphs import shown, some
+from ..core.values import shown, some
 from .base import SetFunction
 from .calls import call_on_each, checked_call, checked_gains
 

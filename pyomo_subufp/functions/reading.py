@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, integers, sum_by
-from ..network.graphs import label, shown
+from ..core.values import label, shown
 from .table import BLOCK, DOUBLE_NOISE, DenseTable, Found, Table, floats
 
 SINGLE_NOISE = 16 * float(np.finfo(np.float32).eps)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, offsets
-from ..network.graphs import shown
+from ..core.values import shown
 
 DOUBLE_NOISE = 1e-9
 BLOCK = 2**16  # entries of a dense table that are worked on at once, so that they stay in the cache

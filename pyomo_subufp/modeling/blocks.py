@@ -12,7 +12,7 @@ from pyomo.core.base.global_set import UnindexedComponent_index, UnindexedCompon
 from pyomo.core.base.initializer import Initializer
 from pyomo.environ import BuildAction
 
-from ..network.graphs import shown
+from ..core.values import shown
 from ..network.instance import Instance
 from . import components, rectangles
 from .block_data import CARRIED_METHODS, TreeBlockData

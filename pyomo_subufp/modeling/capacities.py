@@ -10,7 +10,7 @@ from pyomo.environ import NonNegativeIntegers, NonNegativeReals
 from pyomo.gdp.disjunct import DisjunctData
 
 from ..core.numbers import Exact, plain
-from ..network.graphs import amount, shown
+from ..core.values import amount, shown
 from .labels import EdgeParam
 from .pairwise import linear_form
 from .parts import Limit

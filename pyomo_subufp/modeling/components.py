@@ -17,8 +17,8 @@ from pyomo.environ import Binary, Constraint, Expression, NonNegativeIntegers, N
 
 from ..core.memory import require_memory
 from ..core.numbers import plain
+from ..core.values import some
 from ..network.data import InstanceData
-from ..network.graphs import some
 from ..network.instance import Instance
 from .capacities import CapacityParam
 from .declarations import Declarations

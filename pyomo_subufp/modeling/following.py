@@ -15,8 +15,8 @@ from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.expr.numeric_expr import LinearExpression
 from pyomo.gdp import Disjunct
 
+from ..core.values import shown
 from ..functions.base import Family
-from ..network.graphs import shown
 from .blackbox import box_of
 from .declarations import KEEPERS, Declarations
 from .labels import index_of

@@ -12,7 +12,7 @@ from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.base.param import IndexedParam
 from pyomo.core.expr.numvalue import NumericValue
 
-from ..network.graphs import shown
+from ..core.values import shown
 from .edits import FrozenSet
 
 

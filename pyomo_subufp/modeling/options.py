@@ -7,17 +7,16 @@ routing      with any routes: each chosen task has a simple path, and each load 
 
 from __future__ import annotations
 
-from datetime import date
 from typing import Any
 
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.environ import Binary, Block, Constraint, Expression, RangeSet, Var
 
 from ..core.numbers import as_typed, plain
+from ..core.values import shown
 from ..network.data import InstanceData
-from ..network.graphs import shown
 from ..network.options import Options
-from ..network.windows import elapsed, in_steps, instant
+from ..network.windows import CLOCK_TIMES, elapsed, in_steps, instant
 from .declarations import Declarations
 from .labels import indices_of, option_key
 from .parts import Parts
@@ -65,7 +64,7 @@ def _by_route(data: InstanceData, values: list[Any]) -> dict[Any, Any]:
 def _declare_times(declare: Declarations, data: InstanceData) -> None:
     block = declare.block
     parts = block._parts
-    are_dates = isinstance(data.nodes[0], date)
+    are_dates = isinstance(data.nodes[0], CLOCK_TIMES)
     if data.step is not None and (not are_dates or parts.time_scale is None):
         declare.assign(parts, time_scale=(data.nodes[0], data.step) if are_dates else None)
     options = data.options or Options.of([[((task.source, task.sink),)] for task in data.tasks.values()])

@@ -7,8 +7,8 @@ from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
 
+from ..core.values import some
 from ..network.data import InstanceData
-from ..network.graphs import some
 from ..network.instance import Instance
 from . import components
 from .arc_flows import arc_flow_form

@@ -12,8 +12,8 @@ from pyomo.environ import Block, Constraint, Objective, Transformation, Transfor
 from pyomo.gdp import Disjunct
 
 from ..core.arrays import Array, integers
+from ..core.values import real, shown, some
 from ..network.drawing import Drawing, HeightRule
-from ..network.graphs import real, shown, some
 from . import rectangles
 from .edits import check_unedited
 from .parts import is_tree_block, states_no_overlap

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..core.arrays import Array, integers
 from ..core.numbers import Exact, as_typed, plain, sum_tolerance
+from ..core.values import shown
 from ..network.data import InstanceData
-from ..network.graphs import shown
 from ..network.overlap import overlaps
 from .blackbox import BlackBox
 from .parts import Parts

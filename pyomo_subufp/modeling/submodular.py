@@ -9,9 +9,9 @@ import numpy as np
 from pyomo.core.base.block import ScalarBlock
 from pyomo.core.base.component import ModelComponentFactory
 
+from ..core.values import shown
 from ..functions.base import Family
 from ..functions.calls import checked_call
-from ..network.graphs import shown
 from .blackbox import BlackBox
 from .labels import index_of
 from .parts import is_tree_block

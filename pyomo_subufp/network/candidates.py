@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import itertools
+import math
 import numbers
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.values import amount, label, shown
 from .data import InstanceData
 from .digraph import import_scipy
-from .graphs import amount, edge_attribute, label, shown
+from .graphs import edge_attribute
 from .options import Option, Options, Route, check_count
 
 FEWER_ROUTES = 'Ask for fewer routes, or pass routes="any", which lists none'
+MOST_ROUTES = 1000  # for each task. Beyond that, Yen's algorithm spends its time on comparing routes with each other.
+LEAST_BACKUPS = 10  # Route number k gets `count / k` backups, or this many, so that the work is linear in `count`.
+MOST_GENERATED = 10_000  # routes of one task that are taken from an iterator, which may never end
 Path = tuple[int, ...]  # the numbers of its nodes
 
 
@@ -34,6 +39,8 @@ def candidate_routes(graph: nx.Graph, data: InstanceData, routes: Any, length: A
     if isinstance(routes, bool) or not isinstance(routes, numbers.Integral) or routes < 1:
         raise ValueError(f'routes must be a positive integer, "any", or a mapping from task to routes, not {routes!r}')
     count = int(routes)
+    if count > MOST_ROUTES:
+        raise ValueError(f"routes= is past the limit of {MOST_ROUTES:,} for each task. {FEWER_ROUTES}")
     check_count(count * len(data.tasks), "candidate routes", FEWER_ROUTES)
     finder = _Finder(data, _lengths(graph, data, length))
     by_ends: dict[tuple[int, int], list[Option]] = {}
@@ -91,10 +98,11 @@ class _Finder:
             return [((source,), (source,))]
         routes = [route for (route,) in self.singles(source, sink, count)]
         found = self._shortest_pair(routes[0]) if routes else []
-        for route in routes if found else ():
+        for k, route in enumerate(routes if found else (), 1):
             matrix = self._matrix.copy()
             matrix.data[[self._position[arc] for arc in _both_ways(route) if arc in self._position]] = np.inf
-            backups = self.singles(source, sink, count, _without_infinite_lengths(matrix))
+            wanted = min(max(count // k, LEAST_BACKUPS), count)
+            backups = self.singles(source, sink, wanted, _without_infinite_lengths(matrix))
             found += [(route, backup) for (backup,) in backups]
         distinct = {tuple(sorted(pair, key=lambda route: (self._length_of(route), route))) for pair in found}
         return sorted(distinct, key=lambda pair: (sum(map(self._length_of, pair)), pair))[:count]
@@ -141,18 +149,25 @@ def _own_routes(data: InstanceData, routes: Mapping[Any, Any], protected: bool) 
     for name in routes:
         if name not in data.tasks:
             raise ValueError(f"routes has an entry for {shown(name)}, which is no task")
-    by_task = []
+    given: dict[Hashable, list[Any]] = {}
+    count = 0
     for name in data.tasks:
         if name not in routes:
             raise ValueError(f"routes has no entry for task {shown(name)}; give it [] if it has no route")
-        given = _as_list(routes[name], name, "its routes must be a list of lists of nodes")
-        if not protected:
-            options: list[Option] = [(checked_route(data, name, route),) for route in given]
-        else:
-            options = _own_pairs(data, name, [_as_list(entry, name, "a route must be a list") for entry in given])
-        by_task.append(list(dict.fromkeys(options)))
-    check_count(sum(map(len, by_task)), "candidate routes", FEWER_ROUTES)
-    return Options.of(by_task)
+        given[name] = own = _as_list(routes[name], name, "its routes must be a list of lists of nodes")
+        count += math.comb(len(own), 2) if protected and _are_single_routes(data, own[:1]) else len(own)
+        check_count(count, f"candidate routes or pairs of them, up to task {shown(name)}", FEWER_ROUTES)
+    by_task = (
+        _own_pairs(data, name, own) if protected else [(checked_route(data, name, route),) for route in own]
+        for name, own in given.items()
+    )
+    return Options.of([list(dict.fromkeys(options)) for options in by_task])
+
+
+def _are_single_routes(data: InstanceData, given: list[Any]) -> bool:
+    """Whether the entries start with a node, as opposed to a route."""
+    firsts = (next(iter(entry), None) if isinstance(entry, Collection) else None for entry in given)
+    return all(isinstance(first, Hashable) and first in data.position for first in firsts)
 
 
 def listed_options(data: InstanceData, options: Mapping[Any, Any]) -> Options:
@@ -170,9 +185,10 @@ def listed_options(data: InstanceData, options: Mapping[Any, Any]) -> Options:
 
 def _own_pairs(data: InstanceData, name: Hashable, given: list[list[Any]]) -> list[Option]:
     """The pairs that are given; or, from a list of single routes, every two that share no link."""
-    if all(entry and isinstance(entry[0], Hashable) and entry[0] in data.position for entry in given):
-        routes = [checked_route(data, name, route) for route in given]
-        return [(a, b) for a, b in itertools.combinations(routes, 2) if _both_ways(a).isdisjoint(_both_ways(b))]
+    given = [_as_list(entry, name, "a route must be a list") for entry in given]
+    if _are_single_routes(data, given):
+        arcs = {route: _both_ways(route) for route in (checked_route(data, name, route) for route in given)}
+        return [(a, b) for a, b in itertools.combinations(arcs, 2) if arcs[a].isdisjoint(arcs[b])]
     pairs = [tuple(checked_route(data, name, route) for route in entry) for entry in given]
     for pair in pairs:
         if len(pair) != 2 or not _both_ways(pair[0]).isdisjoint(_both_ways(pair[1])):
@@ -183,7 +199,12 @@ def _own_pairs(data: InstanceData, name: Hashable, given: list[list[Any]]) -> li
 def _as_list(given: Any, name: Hashable, rule: str) -> list[Any]:
     if not isinstance(given, Iterable) or isinstance(given, (str, bytes)):
         raise ValueError(f"task {shown(name)}: {rule}, not {given!r}")
-    return list(given)
+    if isinstance(given, Collection):
+        return list(given)
+    entries = list(itertools.islice(given, MOST_GENERATED + 1))
+    if len(entries) > MOST_GENERATED:
+        raise ValueError(f"task {shown(name)}: its iterator gives more than {MOST_GENERATED:,} routes. {FEWER_ROUTES}")
+    return entries
 
 
 def checked_route(data: InstanceData, name: Hashable, given: Any) -> Route:

@@ -9,8 +9,9 @@ from typing import Any
 
 import networkx as nx
 
+from ..core.values import LARGEST, label, real, shown
 from .data import InstanceData
-from .graphs import edge_attribute, label, network_links, real, shown, tree_links, twin_hint
+from .graphs import edge_attribute, network_links, tree_links, twin_hint
 from .resources import capacities_of, demands_of, is_by_resource, resources_of
 from .task import Task, check_tasks
 
@@ -28,7 +29,7 @@ def checked_data(
     data.resources.extend(resources_of(list(given.values()), checked))
     for arc in data.arcs:
         value = given.get(arc, 0)
-        if arc not in given or (type(value) is int and value >= 0 and data.copies == 1):
+        if arc not in given or (type(value) is int and 0 <= value <= LARGEST and data.copies == 1):
             data.capacity.extend([value] * data.copies)
         else:
             what = f"the capacity (attribute {capacity!r}) of edge {shown(arc)}"
@@ -43,7 +44,8 @@ def _checked(name: Hashable, task: Task, tree: nx.Graph, kind: str) -> Task:
             raise ValueError(
                 f"task {shown(name)}: its {end} {shown(node)} is not a node of the {kind}{twin_hint(tree, node)}"
             )
-    if type(task.profit) is not int and not math.isfinite(real(task.profit, f"the profit of task {shown(name)}")):
+    is_plain = type(task.profit) is int and abs(task.profit) <= LARGEST
+    if not is_plain and not math.isfinite(real(task.profit, f"the profit of task {shown(name)}")):
         raise ValueError(f"the profit of task {shown(name)} is infinite")
     bag = task.bag if task.bag is None else label(task.bag)
     if bag is not None and (not isinstance(bag, Hashable) or (bag == bag) is not True):  # NaN and NA equal nothing

@@ -15,8 +15,8 @@ from ..core.arrays import Array, integers
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import Approximate, Exact, sum_tolerance, uncertainty_of
 from ..core.scaling import scale_data
+from ..core.values import label
 from .digraph import Digraph
-from .graphs import label
 from .network import Network, crossings
 from .options import Option, Options, Route
 from .task import Task

@@ -1,65 +1,22 @@
-"""Checking a user's graph: that it is simple or a tree, and that its numbers are numbers."""
+"""Checking a user's graph: that it is simple, or a tree."""
 
 from __future__ import annotations
 
-import math
-import numbers
-from collections.abc import Hashable, Iterable
-from datetime import date, time, timedelta
-from decimal import Decimal
-from itertools import islice
+from collections.abc import Hashable
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from ..core.numbers import Exact, as_typed
+from ..core.values import label, shown, some
 
 ROUTES = 'For any other network, pass routes=4 for the four shortest routes of each task, or routes="any"'
-
-
-def shown(value: Any) -> str:
-    """A label for a message: its `repr`, except that dates and times are written as in a table, also in a tuple."""
-    if type(value) is tuple:
-        return "(" + ", ".join(map(shown, value)) + "," * (len(value) == 1) + ")"
-    return str(value) if isinstance(value, (date, time, timedelta, np.datetime64)) else repr(value)
-
-
-def some(items: Iterable[Any], most: int = 8) -> str:
-    """The first few items, for a message."""
-    texts = [shown(item) for item in islice(items, most + 1)]
-    return ", ".join(texts[:most]) + (", ..." if len(texts) > most else "")
 
 
 def twin_hint(tree: nx.Graph, node: Any) -> str:
     """For a node that is missing, a remark on one that is written the same."""
     twin = next((v for v in tree if str(v) == str(node)), None)
     return "" if twin is None else f" (it has {shown(twin)}, of type {type(twin).__name__})"
-
-
-def label(value: Any) -> Any:
-    """A numpy scalar as the Python value it equals; any other label as it is."""
-    if type(value) in (int, str):
-        return value
-    return value.item() if isinstance(value, (np.number, np.str_, np.bool_)) else value
-
-
-def real(value: Any, what: str) -> Any:
-    """Return `value` if it is a number; `what` names it in the error."""
-    if value is None:
-        raise ValueError(f"{what} is missing")
-    if isinstance(value, bool) or not isinstance(value, (numbers.Real, Decimal)):
-        raise ValueError(f"{what} must be a number, not {value!r}")
-    if value != value:
-        raise ValueError(f"{what} is missing (NaN)")
-    return value
-
-
-def amount(value: Any, what: str) -> Exact | None:
-    """A non-negative number as typed, or None if it is infinite."""
-    if real(value, what) < 0:
-        raise ValueError(f"{what} is negative: {value}")
-    return None if value == math.inf else as_typed(value)
 
 
 def simple_links(graph: Any, duplex: bool, rule: str = "simple") -> list[tuple[Hashable, Hashable]]:
@@ -90,8 +47,18 @@ def simple_links(graph: Any, duplex: bool, rule: str = "simple") -> list[tuple[H
 
 def network_links(graph: Any, duplex: bool) -> list[tuple[Hashable, Hashable]]:
     """The links of a network with routes. Under `duplex`, each direction that the graph has is a link."""
+    if not duplex and isinstance(graph, nx.DiGraph) and not _is_forest_with_arrows(graph):
+        raise ValueError(
+            "the network is a directed graph, which could mean two things. If each arc is one-way, with a capacity of "
+            "its own, pass duplex=True. If routes may use a link either way, pass graph.to_undirected()"
+        )
     edges = simple_links(graph, duplex)
     return [arc for u, v in edges for arc in ((u, v), (v, u))] if duplex and not graph.is_directed() else edges
+
+
+def _is_forest_with_arrows(graph: nx.DiGraph) -> bool:
+    """Without cycles there is no route to choose, so the arrows can only be a way of drawing it."""
+    return not len(graph) or nx.is_forest(graph)
 
 
 def tree_links(graph: Any, duplex: bool = False) -> list[tuple[Hashable, Hashable]]:

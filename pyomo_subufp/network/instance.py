@@ -12,11 +12,12 @@ from typing import Any
 import networkx as nx
 
 from ..core.numbers import Exact, plain
+from ..core.values import shown
 from .candidates import candidate_routes, listed_options
 from .checking import checked_data
 from .data import InstanceData
 from .digraph import import_scipy
-from .graphs import node_positions, shown
+from .graphs import node_positions
 from .options import Options
 from .readers import intervals, tables, timeline
 from .readers.tables import Settings

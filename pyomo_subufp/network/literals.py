@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..core.numbers import Approximate, as_typed
-from .graphs import label, shown
+from ..core.values import label, shown
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _FRACTION = re.compile(r"-?\d+/\d+")

@@ -45,4 +45,5 @@ class Options:
 def check_count(count: int, what: str, remedy: str) -> None:
     """Refuse too many options before any of them is made."""
     if count > MOST_OPTIONS:
-        raise ValueError(f"the tasks have {count:,} {what}, which is past the limit of {MOST_OPTIONS:,}. {remedy}")
+        amount = f"{count:,}" if count < 10**15 else "over 10^15"
+        raise ValueError(f"the tasks have {amount} {what}, which is past the limit of {MOST_OPTIONS:,}. {remedy}")

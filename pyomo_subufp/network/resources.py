@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from ..core.numbers import Exact
-from .graphs import amount, label, shown, some
+from ..core.values import LARGEST, amount, label, shown, some
 from .task import Task
 
 
@@ -62,7 +62,7 @@ def demands_of(tasks: Mapping[Any, Task], resources: list[Hashable]) -> list[Exa
 
 
 def _demand(value: Any, task_id: Hashable, resource: Hashable) -> Exact:
-    if type(value) is int and value >= 0:
+    if type(value) is int and 0 <= value <= LARGEST:
         return value
     what = f"the demand of task {shown(task_id)}" + ("" if resource is None else f" for {resource!r}")
     demand = amount(value, what)

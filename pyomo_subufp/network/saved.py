@@ -17,9 +17,9 @@ from typing import Any
 import networkx as nx
 
 from ..core.numbers import Exact, as_typed, plain
+from ..core.values import shown
 from .data import InstanceData
 from .export import write_csv
-from .graphs import shown
 from .literals import are_plain_text, from_literal, literal
 from .readers import numerals, text
 from .readers.choices import fold

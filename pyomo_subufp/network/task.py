@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .graphs import shown
+from ..core.values import shown
 
 MOST_TASKS = 5_000_000
 

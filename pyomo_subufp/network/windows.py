@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Hashable, Mapping
 from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
@@ -13,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from ..core.numbers import Exact, as_typed, plain
-from .graphs import shown
+from ..core.values import amount, real, shown
 from .options import Option, Options, check_count
 from .task import Task
 
 DAY = timedelta(days=1)
+SOME_DAY = date(2000, 1, 1)
+CLOCK_TIMES = date, time, np.datetime64  # the times that are no numbers
 MICROSECOND = timedelta(microseconds=1)
 FLOAT_NOISE = Fraction(1, 10**9)  # of a step; a window that is this much too short for a further start still has it
 
@@ -55,39 +56,52 @@ def check_window(name: Hashable, task: Task) -> None:
 
 def _length(given: Any, task: Task, name: Hashable, what: str) -> Any:
     """A duration or a step, as an exact number or a timedelta, whichever the task's times call for."""
-    where = f"task {shown(name)}: the {what} {shown(given)}"
-    if isinstance(task.source, (np.datetime64, time)):
-        raise ValueError(f"{where} needs times that are numbers, dates or datetimes, not {task.source!r}")
-    if isinstance(task.source, date):
-        given = given.astype("timedelta64[us]").item() if isinstance(given, np.timedelta64) else given
-        if not isinstance(given, timedelta):
-            raise ValueError(f"{where} must be a timedelta, since the times are dates")
-        if not isinstance(task.source, datetime) and given % DAY:
-            raise ValueError(f"{where} must be a number of days, since the times are dates; or give datetimes")
-    elif isinstance(given, (bool, np.timedelta64)) or not isinstance(given, (numbers.Real, Decimal)):
-        raise ValueError(f"{where} must be a number, since the times are numbers")
-    elif not math.isfinite(given):
-        raise ValueError(f"{where} must be finite")
-    if given < 0 * given:
+    where = f"task {shown(name)}: the {what}"
+    if not isinstance(task.source, CLOCK_TIMES):
+        if isinstance(given, (timedelta, np.timedelta64)):
+            raise ValueError(f"{where} {shown(given)} must be a number, since the times are numbers")
+        if (length := amount(given, where)) is None:
+            raise ValueError(f"{where} must be finite")
+        return length
+    where += f" {shown(given)}"
+    if not isinstance(given, (timedelta, np.timedelta64)) or given != given:
+        raise ValueError(f"{where} must be a timedelta, since the times are dates or times of day")
+    span = _as_timedelta(given)
+    if span != given or getattr(given, "nanoseconds", 0):
+        raise ValueError(f"{where} must be a number of microseconds. For finer times, give integers")
+    if type(task.source) is date and span % DAY:
+        raise ValueError(f"{where} must be a number of days, since the times are dates; or give datetimes")
+    if span < timedelta(0):
         raise ValueError(f"{where} is negative")
-    return given if isinstance(given, timedelta) else as_typed(given)
+    return span
+
+
+def _as_timedelta(length: Any) -> timedelta:
+    return length.astype("timedelta64[us]").item() if isinstance(length, np.timedelta64) else length
+
+
+def is_day(moment: Any) -> bool:
+    """Whether a time is a date without a time of day."""
+    return type(moment) is date or (isinstance(moment, np.datetime64) and moment.dtype == "datetime64[D]")
 
 
 def _default_step(tasks: Mapping[Any, Task], durations: Mapping[Any, Any]) -> Any:
     sources: list[Any] = [task.source for task in tasks.values()]
-    if all(isinstance(source, date) and not isinstance(source, datetime) for source in sources):
+    if all(map(is_day, sources)):
         return DAY
-    if not isinstance(sources[0], date) and all(number % 1 == 0 for number in (*sources, *durations.values())):
+    are_numbers = not isinstance(sources[0], CLOCK_TIMES)
+    if are_numbers and all(number % 1 == 0 for number in (*sources, *durations.values())):
         return 1
-    example = "timedelta(minutes=15)" if isinstance(sources[0], date) else "0.25"
+    example = "0.25" if are_numbers else "timedelta(minutes=15)"
     raise ValueError(
         f"task {shown(next(iter(tasks)))} has a duration, so say how far apart its starts are: step={example}"
     )
 
 
 def _count(name: Hashable, task: Task, duration: Any, step: Any) -> int:
-    if not isinstance(task.source, date) and not math.isfinite(task.sink - task.source):  # type: ignore[operator]
-        raise ValueError(f"task {shown(name)} has a duration, so its window must be finite")
+    for end in () if isinstance(task.source, CLOCK_TIMES) else (task.source, task.sink):
+        if math.isinf(real(end, f"task {shown(name)}: an end of its window")):
+            raise ValueError(f"task {shown(name)} has a duration, so its window must be finite")
     spare = in_steps(elapsed(task.source, task.sink) - duration, step) + FLOAT_NOISE
     if spare < 0:
         raise ValueError(
@@ -108,7 +122,14 @@ def elapsed(first: Any, second: Any) -> Any:
     """The time from one to the other. Across a change of the clocks, that is not the difference of their faces."""
     if isinstance(first, datetime) and first.tzinfo is not None:
         return second.astimezone(timezone.utc) - first.astimezone(timezone.utc)
-    return second - first if isinstance(first, date) else as_typed(second) - as_typed(first)
+    if isinstance(first, time):
+        return elapsed(_on_some_day(first), _on_some_day(second))
+    return _as_timedelta(second - first) if isinstance(first, CLOCK_TIMES) else as_typed(second) - as_typed(first)
+
+
+def _on_some_day(moment: time) -> datetime:
+    """The day's last microsecond stands for 24:00, which `time` cannot hold."""
+    return datetime.combine(SOME_DAY, moment) + MICROSECOND * (moment.replace(tzinfo=None) == time.max)
 
 
 def later(moment: Any, length: Any) -> Any:
@@ -119,6 +140,12 @@ def later(moment: Any, length: Any) -> Any:
         return instant((moment.astimezone(timezone.utc) + length).astimezone(moment.tzinfo))
     if isinstance(moment, date):
         return moment + length
+    if isinstance(moment, time):
+        then = _on_some_day(moment) + length
+        return then.timetz() if then.date() == SOME_DAY else time.max.replace(tzinfo=moment.tzinfo)
+    if isinstance(moment, np.datetime64):  # Equal times in two units may hash differently, and so be two nodes.
+        exact = moment + np.timedelta64(length)
+        return exact.astype(moment.dtype) if exact.astype(moment.dtype) == exact else exact
     total = as_typed(moment) + length
     return total if type(total) is int or isinstance(moment, (Fraction, Decimal)) else plain(total)
 

@@ -7,7 +7,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ..network.graphs import shown
+from ..core.values import shown
 from ._canvas import AS_TYPED, abscissae, check_block, check_tree
 from ._tree import longest_path
 

@@ -13,7 +13,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.transforms import Bbox
 
 from ..analysis.routed import routed
-from ..network.graphs import shown
+from ..core.values import shown
 from ._canvas import abscissae, add_labels, axes, check_block, check_tree
 from ._tree import longest_path
 

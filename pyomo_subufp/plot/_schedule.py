@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import PolyCollection
 
-from ..network.graphs import shown
+from ..core.values import shown
 from ._canvas import abscissae, axes, check_block, name_rows, rows_height
 
 

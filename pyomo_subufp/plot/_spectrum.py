@@ -12,7 +12,7 @@ from matplotlib.transforms import Bbox
 
 from ..analysis.report import chosen
 from ..analysis.routed import routed
-from ..network.graphs import shown
+from ..core.values import shown
 from ._canvas import AS_TYPED, add_labels, axes, check_block, name_rows, rows_height
 
 

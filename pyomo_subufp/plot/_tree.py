@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import PercentFormatter
 
-from ..network.graphs import shown
+from ..core.values import shown
 from ._canvas import add_labels, axes, check_block, check_tree
 
 FEW_NODES = 40

@@ -15,10 +15,10 @@ from ..core.arrays import Array, integers, objects
 from ..core.exact_rows import with_tolerance
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import Exact, as_typed, plain, reciprocal
+from ..core.values import shown
 from ..modeling.parts import is_intact, states_no_overlap
 from ..network.data import InstanceData
 from ..network.drawing import Drawing
-from ..network.graphs import shown
 from ..network.network import Network
 from ..problem.data import ProblemBlock
 from ..problem.float_rows import ROW_TOLERANCE

@@ -18,6 +18,7 @@ from pyomo.repn import generate_standard_repn
 
 from ..core.arrays import integers
 from ..core.numbers import Exact
+from ..core.values import some
 from ..functions.base import Family
 from ..functions.coverage import Coverage
 from ..functions.cut import PairPenalties
@@ -30,7 +31,6 @@ from ..modeling.affine import exact_value, read_affine
 from ..modeling.blackbox import box_of
 from ..modeling.expressions import is_constant, summands
 from ..modeling.submodular import Application
-from ..network.graphs import some
 from ..problem.data import Term
 from .applications import binary_columns, read_application
 from .columns import Columns

@@ -20,13 +20,13 @@ from ..analysis.infeasibility import explain
 from ..backends import backend_for
 from ..core.clock import Clock
 from ..core.memory import require_memory
+from ..core.values import some
 from ..engine.driver import Driver
 from ..engine.incumbent import Incumbent, Solution
 from ..engine.options import SolveOptions
 from ..kernels import WHY_NOT_COMPILED
 from ..mip.backend import Guarded
 from ..mip.program import Program
-from ..network.graphs import some
 from ..reader.model import ModelReader
 from ..reader.relaxation import given_relaxation
 from ..reader.restricted import RestrictedModel

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..network.graphs import shown, some
+from ..core.values import shown, some
 from ..network.roots import conflict, upward_roots
 from ..reader.model import ModelReader
 

@@ -1,5 +1,6 @@
 """Candidate routes and time windows as data: against networkx, from tables, and their errors."""
 
+import datetime as dt
 import io
 import itertools
 import random
@@ -9,6 +10,7 @@ from zoneinfo import ZoneInfo
 import networkx as nx
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
@@ -171,3 +173,68 @@ def test_other_durations_in_tables():
 def test_bad_durations_in_a_table(cell, message):
     with pytest.raises(ValueError, match=f"line 2: .*{message}"):
         with_duration("Takes", cell)
+
+
+def clique(nodes=12):
+    graph = nx.complete_graph(nodes)
+    nx.set_edge_attributes(graph, 1, "capacity")
+    return graph
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"routes": 10**6}, "routes= is past the limit of 1,000"),
+        ({"routes": 10**400, "protected": True}, "routes= is past the limit of 1,000"),
+        ({"routes": {"a": itertools.repeat([0, 1])}}, "task 'a': its iterator gives more than 10,000"),
+        ({"routes": {"a": [[0, "no node", 1]] * 3000}, "protected": True}, "4,498,500 .* up to task 'a'"),
+    ],
+)
+def test_too_many_routes_are_refused_before_any_is_made(options, message):
+    with pytest.raises(ValueError, match=message):
+        su.Instance(clique(), {"a": su.Task(0, 1, 1)}, **options)
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        su.Task(0, 4, 10**400),
+        su.Task(0, 4, 1, -(10**400)),
+        su.Task(0, 4, 1, duration=10**400),
+        su.Task(0, 10**400, 1, duration=1),
+    ],
+)
+def test_a_number_past_the_range_of_floats(task):
+    with pytest.raises(ValueError, match=r"task 'big'.* past the limit"):
+        su.Instance.from_intervals({"big": task}, 1)
+
+
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.MultiDiGraph])
+def test_arrows_count_only_where_there_is_a_route_to_choose(kind):
+    ring, tasks = kind([(0, 1), (1, 2), (2, 0)]), {"a": su.Task(1, 0, 1)}
+    nx.set_edge_attributes(ring, 10, "capacity")
+    with pytest.raises(ValueError, match=r"one-way.*duplex=True.*to_undirected"):
+        su.Instance(ring, tasks, routes=2)
+    assert su.Instance(ring, tasks, routes=2, duplex=True)._data.options.routes == [((1, 2, 0),)]
+    ring.remove_edge(2, 0)
+    assert su.Instance(ring, tasks, routes=2)._data.options.routes == [((1, 0),)]
+
+
+@pytest.mark.parametrize(
+    "at",
+    [
+        lambda hour: dt.time(hour) if hour < 24 else dt.time.max,
+        lambda hour: np.datetime64("2030-03-04T00", "m") + np.timedelta64(hour, "h"),
+        lambda hour: np.datetime64("2030-03-04T00", "ns") + np.timedelta64(hour, "h"),
+    ],
+)
+@pytest.mark.parametrize("hour", [dt.timedelta(hours=1), np.timedelta64(1, "h")])
+def test_windows_in_times_of_day_and_numpys_datetimes(at, hour):
+    tasks = {name: su.Task(at(20), at(24), 1, duration=2 * hour) for name in "ab"}
+    m = pyo.ConcreteModel()
+    m.net = su.UFPTreeBlock(instance=su.Instance.from_intervals(tasks, 1, step=hour))
+    m.net.x.fix(1)
+    m.order = pyo.Constraint(expr=m.net.end["b"] <= m.net.time_of(at(23)))
+    pyo.SolverFactory("subufp").solve(m)
+    assert [(row["start"], row["end"]) for row in m.net.task_table()] == [(at(22), at(24)), (at(20), at(22))]
+    assert list(m.net.NODES) == [at(k) for k in range(20, 25)]

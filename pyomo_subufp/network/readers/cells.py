@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..graphs import real, some
+from ...core.values import real, some
 from . import numerals
 from .choices import Column, name_of
 from .headings import Located

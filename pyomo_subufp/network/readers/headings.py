@@ -9,7 +9,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..graphs import some
+from ...core.values import some
 from .choices import BY_RESOURCE, Choice, Column, date_of, fold, name_of
 from .contents import Content
 

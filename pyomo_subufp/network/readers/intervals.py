@@ -9,7 +9,7 @@ from collections.abc import Hashable, Mapping
 from datetime import date, datetime, time
 from typing import Any
 
-from ..graphs import shown
+from ...core.values import shown
 from ..task import Task, check_tasks
 from ..windows import check_window, instant
 from . import numerals

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
 
-from ..graphs import label
+from ...core.values import label
 from . import text, workbooks
 from .cells import NUMBERS, Table
 from .choices import fold, name_of

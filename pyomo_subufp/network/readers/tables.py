@@ -11,7 +11,8 @@ from typing import Any
 
 import networkx as nx
 
-from ..graphs import amount, network_links, real, shown, tree_links, twin_hint
+from ...core.values import amount, real, shown
+from ..graphs import network_links, tree_links, twin_hint
 from ..resources import is_by_resource
 from ..task import Task
 from .cells import Table, read_numbers

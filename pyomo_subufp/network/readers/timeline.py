@@ -10,7 +10,7 @@ from typing import Any
 
 import networkx as nx
 
-from ..graphs import amount, shown
+from ...core.values import amount, shown
 from ..options import Options
 from ..resources import is_by_resource
 from ..task import Task, check_tasks
