@@ -12,6 +12,7 @@ import pyomo_subufp
 ROOT = Path(pyomo_subufp.__file__).parent
 LAYERS = [
     "core",
+    "io",
     "network",
     "kernels",
     "functions",

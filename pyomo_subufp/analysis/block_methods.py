@@ -8,6 +8,7 @@ from typing import Any
 import networkx as nx
 
 from ..core.values import shown
+from ..modeling.blackbox import is_one
 from ..modeling.labels import index_of
 from ..modeling.routes import loaded_option
 from . import report
@@ -36,7 +37,7 @@ def _number_of(block: Any, task: Hashable) -> int:
 def route(block: Any, task: Hashable) -> list[Any] | None:
     data = block.instance._data
     i = _number_of(block, task)
-    if (block._parts.x[index_of(task)].value or 0) <= 0.5:
+    if not is_one(block._parts.x[index_of(task)].value):
         return None
     if not data.is_graph:
         ends = data.tasks[task].source, data.tasks[task].sink

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.numbers import Exact, as_typed, plain, sum_tolerance, uncertainty_of
-from ..modeling.blackbox import INTEGRALITY_TOLERANCE
+from ..modeling.blackbox import INTEGRALITY_TOLERANCE, is_one
 from ..modeling.origins import enforced
 from ..modeling.routes import ROUTING_FORM, as_routed, loaded_options
 from ..network.data import InstanceData
@@ -20,7 +20,7 @@ Records = tuple[list[str], list[tuple[Any, ...]]]
 
 
 def chosen(block: Any) -> Array:
-    return np.array([(x.value or 0) > 0.5 for x in block._parts.x.values()], dtype=bool)
+    return np.array([is_one(x.value) for x in block._parts.x.values()], dtype=bool)
 
 
 def unlimited(block: Any) -> Array:

@@ -26,6 +26,24 @@ def has_solution(block: Any) -> bool:
     return not free or any(value is not None for value in free)
 
 
+def why_no_plan(block: Any) -> str | None:
+    """Why the loaded values are no plan, as opposed to a plan that violates a constraint."""
+    parts = block._parts
+    if not has_solution(block):
+        return NO_SOLUTION
+    if parts.added and all(x.value is None for x in parts.added):
+        return f"{NO_SOLUTION}. {parts.added[0].name} has had none since the new instance"
+    mask = chosen(block)
+    for x, on in zip(parts.x.values(), mask):
+        if abs((x.value or 0) - on) > INTEGRALITY_TOLERANCE:
+            return f"{x.name} is {x.value}, not 0 or 1"
+    view = routed(block)
+    faults = list(_option_faults(view, mask))
+    if stacks(block) and not any(heights := [h.value for h in parts.height.values()]):  # as before the first solve
+        faults += height_faults(block, view.instance._data, mask, heights, unlimited(block))
+    return f"{faults[0]}. Solve the model first" if faults else None
+
+
 def violations(block: Any) -> list[str]:
     """A sentence for each fault, and for each row that cannot be judged."""
     if not has_solution(block):

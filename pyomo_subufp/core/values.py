@@ -45,7 +45,8 @@ def real(value: Any, what: str) -> Any:
         raise ValueError(f"{what} must be a number, not {value!r}")
     if value != value:
         raise ValueError(f"{what} is missing (NaN)")
-    if not isinstance(value, (float, np.floating)) and LARGEST < abs(value) < math.inf:
+    size: Any = abs(value)
+    if not isinstance(value, (float, np.floating)) and LARGEST < size < math.inf:
         raise ValueError(f"{what} is past the limit of {LARGEST:.0e}")
     return value
 

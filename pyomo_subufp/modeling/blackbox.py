@@ -17,6 +17,11 @@ INTEGRALITY_TOLERANCE = 1e-5  # how far from 0 or 1 a solver may leave a binary
 _PRINTING_WRITERS = ("pyomo.repn.plugins.gams_writer", "pyomo.repn.plugins.baron_writer")
 
 
+def is_one(value: float | None) -> bool:
+    """Whether a binary is on. A fraction, as in the solution of a relaxation, is not."""
+    return value is not None and value >= 1 - INTEGRALITY_TOLERANCE
+
+
 class BlackBox:
     """What Pyomo needs of the function in an `ExternalFunctionExpression`."""
 

@@ -14,6 +14,8 @@ import numpy as np
 from pyomo.core.base.block import BlockData
 
 from ..core.arrays import Array
+from ..io.arguments import ReadOptions
+from ..io.files import File
 from ..network.drawing import Drawing, HeightRule, TooLarge
 from ..network.instance import Instance
 from .options import time_of
@@ -61,7 +63,7 @@ class TreeBlockData(BlockData):
         Returns
         -------
         list
-            Their ids, in the instance's order.
+            Their ids, in the instance's order. A task whose ``x`` is a fraction is not among them.
         """
         return _analysis().selected(self)
 
@@ -178,30 +180,39 @@ class TreeBlockData(BlockData):
         """
         return _analysis().blockers(self, task, frame, removal)
 
-    def to_csv(self, target: Any) -> None:
+    def to_csv(self, target: File) -> None:
         """Write `task_table` as a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe.
 
         Parameters
         ----------
         target : path or open text file
-            Where to write.
+            Where to write. If the write fails, a path keeps what it had.
+
+        Raises
+        ------
+        ValueError
+            If no solution is loaded, or a fractional one.
         """
         _analysis().to_csv(self, target)
 
-    def read_csv(self, source: Any) -> None:
+    def read_csv(
+        self, source: File, *, encoding: str | None = None, dayfirst: bool | None = None, sheet: str | None = None
+    ) -> None:
         """Load a plan that `to_csv` wrote into the block's variables, so that `violations` can check it.
 
         Parameters
         ----------
         source : path or open file
-            The plan.
+            The plan. A spreadsheet may have saved it again, as text or as a workbook.
+        encoding, dayfirst, sheet : optional
+            As for `Instance.from_intervals`.
 
         Raises
         ------
         ValueError
             With the line and the task, if the plan does not match the instance. Nothing is loaded then.
         """
-        _analysis().read_csv(self, source)
+        _analysis().read_csv(self, source, ReadOptions(encoding=encoding, dayfirst=dayfirst, sheet=sheet))
 
     def _lifted(self) -> Array:
         """The mask of numbered edges whose limit is deactivated."""

@@ -56,6 +56,8 @@ class Parts:
         What each row of `one_per_bag` said when it was made.
     time_scale
         If the times are dates: the time that `start` counts from, and the length of its unit.
+    added
+        The `x` of the tasks that the latest instance has brought.
     token
         Marks the submodular terms that were applied to the whole of `x`.
     """
@@ -70,6 +72,7 @@ class Parts:
     bag_expressions: Sequence[Any] = ()
     time_scale: tuple[Any, Any] | None = None
     token: str | None = None
+    added: Sequence[Any] = ()
     x: Any
     capacity_limit: Any
     one_per_bag: Any

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..network.data import InstanceData
 from ..network.options import Option
-from .blackbox import BlackBox
+from .blackbox import BlackBox, is_one
 from .labels import index_of, option_key
 from .parts import Parts
 
@@ -53,7 +53,7 @@ def loaded_option(block: Any, i: int) -> Option | None:
     task = index_of(data.ids[i])
     if data.options is not None:
         numbers = data.options.of_task(i)
-        taken = (k for k in numbers if (parts.option[option_key(task, k - numbers[0])].value or 0) > 0.5)
+        taken = (k for k in numbers if is_one(parts.option[option_key(task, k - numbers[0])].value))
         return next((data.options.routes[k] for k in taken), None)
     graph = data.digraph
     node = int(data.task_ends[0][i])
@@ -63,7 +63,7 @@ def loaded_option(block: Any, i: int) -> Option | None:
     arcs: list[int] = []
     while len(arcs) < graph.nodes:
         leaving = range(graph.first_arc[node], graph.first_arc[node + 1])
-        used = [arc for arc in leaving if (i, arc) in form.uses and (form.uses[i, arc].value or 0) > 0.5]
+        used = [arc for arc in leaving if (i, arc) in form.uses and is_one(form.uses[i, arc].value)]
         if not used:
             break
         arcs.append(used[0])

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import fields, replace
 from types import MappingProxyType
 from typing import Any
@@ -13,17 +12,23 @@ import networkx as nx
 
 from ..core.numbers import Exact, plain
 from ..core.values import shown
+from ..io.arguments import ReadOptions
+from ..io.files import File
+from ..io.sheets import is_frame
+from ..io.table import find_sheet
 from .candidates import candidate_routes, listed_options
 from .checking import checked_data
 from .data import InstanceData
 from .digraph import import_scipy
+from .graph_tables import Links, edge_finder, read_network
 from .graphs import node_positions
 from .options import Options
-from .readers import intervals, tables, timeline
-from .readers.tables import Settings
+from .periods import Ends
 from .resources import demands_of
-from .saved import Saved, read_instance, with_mark, write_instance
+from .saved import Saved, is_saved, read_instance, write_instance
 from .task import Task
+from .timeline import path_of
+from .timeline_tables import read_timeline
 
 
 class Instance:
@@ -34,8 +39,8 @@ class Instance:
     Parameters
     ----------
     tree : networkx.Graph
-        A tree or, with ``routes``, any network. Directed graphs, and multigraphs without parallel edges, are read as
-        undirected unless ``duplex`` is set.
+        A tree or, with ``routes``, any network. A tree that is drawn with arrows is read as undirected unless
+        ``duplex`` is set. Any other directed graph needs ``duplex``.
     tasks : mapping
         From each id to its `Task`.
     capacity : str or mapping, default "capacity"
@@ -154,8 +159,8 @@ class Instance:
     @classmethod
     def from_csv(
         cls,
-        edges: str | os.PathLike[str],
-        tasks: str | os.PathLike[str],
+        edges: File,
+        tasks: File,
         columns: Mapping[str, Any] | None = None,
         *,
         encoding: str | None = None,
@@ -164,6 +169,9 @@ class Instance:
         routes: int | str | Mapping[Any, Any] | None = None,
         length: str | None = None,
         protected: bool = False,
+        one_way: bool | None = None,
+        sheet: str | Collection[str] | None = None,
+        as_written: str | Collection[str] = (),
     ) -> Instance:
         r"""Read an instance from two delimited text files or .xlsx workbooks, as people save them.
 
@@ -174,7 +182,7 @@ class Instance:
         edges : path
             A table with the columns ``u``, ``v`` and ``capacity``.
         tasks : path
-            A table with ``id``, ``source``, ``sink``, ``demand``, and optionally ``profit`` and ``bag``.
+            A table with ``source``, ``sink``, ``demand``, and optionally ``id``, ``profit`` and ``bag``.
         columns : mapping, optional
             From our name of a column to your heading, to a number for every row, or to None for no column. For
             ``capacity`` and ``demand`` it may be a mapping of such by resource.
@@ -186,6 +194,13 @@ class Instance:
             Whether each direction has its own capacity. An edge that is listed once has that capacity both ways.
         routes, length, protected : optional
             As for `Instance`. ``length`` is the heading of a column of the edges.
+        one_way : bool, optional
+            With True, each row of the edges is one direction, and no other exists. With False, an edge that is listed
+            once serves both directions. It is needed only where the table suggests one-way arcs.
+        sheet : str or list of str, optional
+            The sheets to read, if several in a workbook have such a table.
+        as_written : {"units", "labels", "times", "cells"} or a list of those, optional
+            What to take just as the table has it, where it would otherwise be converted or refused.
 
         Returns
         -------
@@ -208,31 +223,41 @@ class Instance:
         ...     su.Instance.from_csv(edges, tasks).tasks["pump"].source
         '007'
         """
-        edges, is_saved = with_mark(edges)
-        if is_saved and columns is None and length is None:
-            return cls._from_saved(read_instance(edges, tasks, encoding), duplex, routes, protected)
-        graph, found = tables.read_files(
-            edges, tasks, encoding, Settings(columns, decimal, duplex, routes is not None, length)
-        )
-        return cls(graph, found, duplex=duplex, routes=routes, length=length and "length", protected=protected)
+        options = ReadOptions(columns=columns, encoding=encoding, decimal=decimal, sheet=sheet, as_written=as_written)
+        if one_way not in (None, True, False):
+            raise TypeError(f"one_way must be True or False, not {one_way!r}")
+        links = Links(duplex=duplex or bool(one_way), one_way=one_way, has_routes=routes is not None, length=length)
+        edge_sheet = find_sheet(edges, "edges", edge_finder(links, options), options)
+        arguments: dict[str, Any] = {
+            "duplex": links.duplex,
+            "routes": routes,
+            "length": length and "length",
+            "protected": protected,
+        }
+        if is_saved(edge_sheet):
+            return cls._from_saved(read_instance(edge_sheet, tasks, length, options), arguments)
+        graph, found = read_network(edge_sheet, tasks, links, options)
+        return cls(graph, found, **arguments)
 
     @classmethod
-    def _from_saved(cls, saved: Saved, duplex: bool, routes: Any, protected: bool) -> Instance:
-        """The arguments that the user has given count over the files' own."""
+    def _from_saved(cls, saved: Saved, arguments: dict[str, Any]) -> Instance:
+        """The `arguments` that the user has given for the constructor count over the files' own."""
+        given = {name: value for name, value in arguments.items() if value is not None and value is not False}
         if saved.kind == "timeline":
-            steps = {min(edge): capacity for *edge, capacity in saved.graph.edges(data="capacity")}
-            return cls.from_intervals(
-                saved.tasks, list(steps.items()) or dict.fromkeys(saved.graph, 0), step=saved.step
-            )
-        any_route = "any" if saved.kind == "graph" else None
-        duplex = duplex or saved.duplex
-        instance = cls(saved.graph, saved.tasks, duplex=duplex, routes=routes or any_route, protected=protected)
-        if routes is not None or saved.routes is None:
+            for name in given:
+                raise ValueError(f"the files hold a timeline, which takes no {name}=")
+            steps = [(min(edge), capacity) for *edge, capacity in saved.graph.edges(data="capacity")]
+            return cls.from_intervals(saved.tasks, steps or dict.fromkeys(saved.graph, 0), step=saved.step)
+        own: dict[str, Any] = {"duplex": saved.duplex, "routes": "any" if saved.kind == "graph" else None}
+        instance = cls(saved.graph, saved.tasks, **(own | given))
+        if "routes" in given or saved.routes is None:
             return instance
         return cls._of(replace(instance._data, options=listed_options(instance._data, saved.routes)))
 
-    def to_csv(self, edges: Any, tasks: Any) -> None:
+    def to_csv(self, edges: File, tasks: File) -> None:
         """Write two files, from which `from_csv` reads an equal instance, of whatever kind.
+
+        If either cannot be written, both keep what they had.
 
         Parameters
         ----------
@@ -269,6 +294,8 @@ class Instance:
         routes: int | str | Mapping[Any, Any] | None = None,
         length: str | None = None,
         protected: bool = False,
+        one_way: bool | None = None,
+        as_written: str | Collection[str] = (),
     ) -> Instance:
         """Read an instance from two pandas DataFrames. Labels keep their types.
 
@@ -280,7 +307,7 @@ class Instance:
             As for `from_csv`.
         decimal : {".", ","}, optional
             The decimal mark, where the numbers do not settle it.
-        duplex, routes, length, protected : optional
+        duplex, routes, length, protected, one_way, as_written : optional
             As for `from_csv`.
 
         Returns
@@ -302,8 +329,11 @@ class Instance:
         >>> list(su.Instance.from_frames(edges, tasks).tasks)
         ['pump']
         """
-        graph, found = tables.read_frames(edges, tasks, Settings(columns, decimal, duplex, routes is not None, length))
-        return cls(graph, found, duplex=duplex, routes=routes, length=length and "length", protected=protected)
+        for name, frame in (("edges", edges), ("tasks", tasks)):
+            if not is_frame(frame):
+                raise TypeError(f"{name} must be a pandas DataFrame, not {type(frame).__name__}")
+        links: dict[str, Any] = {"duplex": duplex, "routes": routes, "length": length, "protected": protected}
+        return cls.from_csv(edges, tasks, columns, decimal=decimal, one_way=one_way, as_written=as_written, **links)
 
     @classmethod
     def from_intervals(
@@ -316,6 +346,10 @@ class Instance:
         encoding: str | None = None,
         decimal: str | None = None,
         step: Any = None,
+        inclusive: bool | None = None,
+        overlap: str | None = None,
+        sheet: str | Collection[str] | None = None,
+        as_written: str | Collection[str] = (),
     ) -> Instance:
         """Make a timeline: a path whose nodes are the times at which something changes.
 
@@ -332,11 +366,16 @@ class Instance:
             As for `from_csv`. A list of two headings joins a column of dates and one of times of day.
         dayfirst : bool, optional
             Whether 01/02/2030 is in February, where the dates do not settle it.
-        encoding, decimal : str, optional
+        encoding, decimal, sheet, as_written : optional
             As for `from_csv`.
         step : number or timedelta, optional
             A task with a ``duration`` starts at its ``source``, or a multiple of this later. The default is 1 for
             integers, and a day for dates. In a table, name the column: ``columns={"duration": "Hours"}``.
+        inclusive : bool, optional
+            Whether a task, or a row of the capacity table, still holds on its last day or step. Without it, ends are
+            exclusive, but a table that suggests otherwise is refused.
+        overlap : {"last"}, optional
+            Where rows of the capacity table overlap in part, let the one that starts last hold.
 
         Returns
         -------
@@ -355,8 +394,11 @@ class Instance:
         >>> sorted(instance.tree)
         [0, 2, 5, 9]
         """
-        tasks, capacity = intervals.read(tasks, capacity, columns, dayfirst, encoding, decimal)
-        return cls._timeline(*timeline.path_of(tasks, capacity, step))
+        options = ReadOptions(
+            columns=columns, encoding=encoding, decimal=decimal, dayfirst=dayfirst, sheet=sheet, as_written=as_written
+        )
+        tasks, capacity = read_timeline(tasks, capacity, Ends(inclusive, step, overlap), options)
+        return cls._timeline(*path_of(tasks, capacity, step))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("an Instance is immutable; make a new one")

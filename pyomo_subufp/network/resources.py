@@ -15,6 +15,15 @@ def is_by_resource(value: Any) -> bool:
     return type(value) is not int and hasattr(value, "items") and not hasattr(value, "is_indexed")
 
 
+def check_amounts(value: Any, what: str, finite: bool) -> None:
+    """Refuse a number, or one of a mapping by resource, that is negative or no number."""
+    for resource, number in value.items() if is_by_resource(value) else [(None, value)]:
+        if type(number) is not int or number < 0:
+            named = what if resource is None else f"{what} for {resource!r}"
+            if amount(number, named) is None and finite:
+                raise ValueError(f"{named} must be finite")
+
+
 def resources_of(capacities: list[Any], tasks: Mapping[Any, Task]) -> list[Hashable]:
     """The names that capacities use, in the order in which they first appear; or else those that demands use."""
 

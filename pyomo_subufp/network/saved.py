@@ -6,31 +6,31 @@ arguments to be read, and labels get their types back.
 
 from __future__ import annotations
 
-import io
 import json
 import math
 import numbers
-from collections.abc import Callable, Hashable, Iterator
+import re
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
 
-from ..core.numbers import Exact, as_typed, plain
 from ..core.values import shown
+from ..io import numerals
+from ..io.arguments import TREE_NAMES, Choice, Column, ReadOptions, fold
+from ..io.files import File, write_csv
+from ..io.literals import are_plain_text, from_literal, literal
+from ..io.sheets import Sheet, having, open_sheet
 from .data import InstanceData
-from .export import write_csv
-from .literals import are_plain_text, from_literal, literal
-from .readers import numerals, text
-from .readers.choices import fold
 from .task import Task
 
 MARK = "subufp 3"
-_ANY_VERSION = "subufp "
+_ANY_MARK = re.compile(r"subufp \d+ ")
 
 
-def write_instance(data: InstanceData, edges: Any, tasks: Any) -> None:
-    """Nothing is written unless every label can be."""
+def write_instance(data: InstanceData, edges: File, tasks: File) -> None:
     groups = {"nodes": data.nodes, "ids": data.ids, "bags": list(data.bags)}
     settings = {
         "kind": "timeline" if data.is_timeline else "graph" if data.is_graph else "tree",
@@ -41,9 +41,9 @@ def write_instance(data: InstanceData, edges: Any, tasks: Any) -> None:
     }
     write = {name: _literal_cell if name in settings["typed"] else _text_cell for name in groups}  # type: ignore[operator]
     edge_columns, edge_rows = _edge_table(data, write["nodes"])
-    task_table = _task_table(data, write)
-    write_csv(edges, [*edge_columns, f"{MARK} {json.dumps(settings)}"], [(*row, None) for row in edge_rows])
-    write_csv(tasks, *task_table)
+    task_columns, task_rows = _task_table(data, write)
+    edge_rows = [(*edge_columns, f"{MARK} {json.dumps(settings)}"), *((*row, None) for row in edge_rows)]
+    write_csv((edges, edge_rows), (tasks, [task_columns, *task_rows]))
 
 
 def _text_cell(label: str) -> str:
@@ -58,18 +58,13 @@ def _literal_cell(value: Any) -> Any:
     )  # A number is no formula.
 
 
-def _as_given(number: Exact) -> Any:
-    """A capacity as the float that stands for it, if there is one."""
-    return plain(number) if as_typed(plain(number)) == number else number
-
-
 def _names(name: str, resources: list[Hashable]) -> list[str]:
     return [f"{name}_{resource}" for resource in resources] or [name]
 
 
 def _edge_table(data: InstanceData, node: Callable[[Any], Any]) -> tuple[list[str], list[tuple[Any, ...]]]:
     """A node without edges has a row of its own, with no `v`."""
-    capacity: list[Any] = [literal(math.inf if u is None else _as_given(u)) for u in data.capacity]
+    capacity: list[Any] = [literal(math.inf if u is None else numerals.scaled(u, 1)) for u in data.capacity]
     on_edges = {end for arc in data.arcs for end in arc}
     pairs: list[Any] = [*data.arcs, *((v, None) for v in data.nodes if v not in on_edges)]
     rows = []
@@ -110,43 +105,48 @@ class Saved:
     routes: dict[Hashable, Any] | None
 
 
-def with_mark(source: Any) -> tuple[Any, bool]:
-    """A file that can be read again, and whether it has the mark of some version."""
-    name, data = text.read_file(source)
-    top = data[:20_000] if isinstance(data, str) else data[:20_000].replace(b"\0", b"").decode("latin-1")
-    again: Any = io.StringIO(data, newline="") if isinstance(data, str) else io.BytesIO(data)
-    again.name = name
-    return again, _ANY_VERSION in top and '"kind"' in top
+def is_saved(edges: Sheet) -> bool:
+    """Whether a table has the mark of some version."""
+    return any(_ANY_MARK.match(str(heading)) for heading in edges.header)
 
 
-def read_instance(edges: Any, tasks: Any, encoding: str | None) -> Saved:
-    edge_file = _File(edges, encoding, ("u", "v"))
-    settings = edge_file.settings()
+def read_instance(edges: Sheet, tasks: Any, length: str | None, options: ReadOptions) -> Saved:
+    """Nothing is guessed. `columns=` and `length=` may name columns that the user has added."""
+    choices = options.choices(TREE_NAMES) | ({} if length is None else {"length": Choice(fold(length))})
+    settings = _settings(edges)
     resources = list(from_literal(settings["resources"]))
     read = {name: from_literal if name in settings["typed"] else str for name in ("nodes", "ids", "bags")}
     graph = nx.DiGraph() if settings["duplex"] else nx.Graph()
-    for row in edge_file.rows():
+    for row in _rows(edges, choices):
         with row:
             _add_edge(graph, row, read["nodes"], resources)
     found: dict[Hashable, Task] = {}
     routes: dict[Hashable, Any] = {}
-    task_file = _File(tasks, encoding, ("id", "source", "sink"))
-    for row in task_file.rows():
+    task_sheet = open_sheet(tasks, "tasks", [having("id", "source", "sink")], options)
+    has_routes = "routes" in map(fold, task_sheet.header)
+    for row in _rows(task_sheet, choices):
         with row:
             name = row.cell("id", read["ids"])
             if name in found:
                 raise ValueError(f"the id {shown(name)} is repeated")
             found[name] = _task(row, read, resources)
-            routes[name] = row.cell("routes", from_literal) if "routes" in task_file.header else None
-    has_routes = "routes" in task_file.header
-    return Saved(
-        settings["kind"],
-        settings["duplex"],
-        from_literal(settings["step"]),
-        graph,
-        found,
-        routes if has_routes else None,
-    )
+            routes[name] = row.cell("routes", from_literal, may_be_empty=not has_routes)
+    step = from_literal(settings["step"])
+    return Saved(settings["kind"], settings["duplex"], step, graph, found, routes if has_routes else None)
+
+
+def _settings(edges: Sheet) -> dict[str, Any]:
+    heading = next(str(heading) for heading in edges.header if _ANY_MARK.match(str(heading)))
+    if not heading.startswith(MARK + " "):
+        raise ValueError(
+            f"{edges.where}: this is not format {MARK!r}. If a later version wrote it, upgrade pyomo_subufp"
+        )
+    with suppress(ValueError, TypeError, KeyError):
+        settings = json.loads(heading.removeprefix(MARK))
+        tuple(from_literal(settings["resources"])), from_literal(settings["step"]), list(settings["typed"])
+        if settings["kind"] in ("tree", "graph", "timeline") and settings["duplex"] in (True, False):
+            return dict(settings)
+    raise ValueError(f"{edges.where}: the settings in the heading {MARK!r} are damaged")
 
 
 def _add_edge(graph: nx.Graph, row: _Row, node: Callable[[str], Any], resources: list[Any]) -> None:
@@ -159,7 +159,8 @@ def _add_edge(graph: nx.Graph, row: _Row, node: Callable[[str], Any], resources:
         if graph.has_edge(*ends):
             raise ValueError(f"the edge {shown(ends)} is repeated")
         limits = row.amounts("capacity", resources, may_be_empty=False)
-        graph.add_edge(*ends, capacity=dict(zip(resources, limits)) if resources else limits[0])
+        length = row.cell("length", row.number) if "length" in row.choices else None
+        graph.add_edge(*ends, capacity=dict(zip(resources, limits)) if resources else limits[0], length=length)
 
 
 def _task(row: _Row, read: dict[str, Any], resources: list[Any]) -> Task:
@@ -169,85 +170,60 @@ def _task(row: _Row, read: dict[str, Any], resources: list[Any]) -> Task:
         source,
         sink,
         {name: d for name, d in zip(resources, demands) if d is not None} if resources else demands[0],
-        row.cell("profit", row.number),
+        1 if row.choices.get("profit") == Choice(None) else row.cell("profit", row.number),
         row.cell("bag", read["bags"], may_be_empty=True),
         row.cell("duration", from_literal, may_be_empty=True),
     )
 
 
-def _number(cell: str, delimiter: str) -> Any:
-    """As it was written, or as a spreadsheet has saved it."""
-    number = from_literal(cell) if "/" in cell else numerals.rewritten(cell, delimiter)
-    if isinstance(number, bool) or not isinstance(number, numbers.Number) or number != number:
-        raise ValueError(f"{cell!r} is not a number")
-    return number
-
-
-class _File:
-    def __init__(self, source: Any, encoding: str | None, first_headings: tuple[str, ...]) -> None:
-        self.name, data = text.read_file(source)
-        self._content = text.text_of(self.name, data, encoding)
-        wanted = set(first_headings)
-        found = text.find_header(self._content, lambda cells: len(wanted & set(map(fold, cells))) / len(wanted))
-        score, self._top, self._delimiter, header = found
-        self.header = [heading if heading.startswith(_ANY_VERSION) else fold(heading) for heading in header]
-        if score < 1:
-            raise ValueError(f"{self.name}: the headings {', '.join(first_headings)} are missing")
-
-    def settings(self) -> dict[str, Any]:
-        heading = next((heading for heading in self.header if heading.startswith(_ANY_VERSION)), "")
-        where = f"{self.name}, line {self._top}"
-        if not heading.startswith(MARK + " "):
-            raise ValueError(f"{where}: this is not format {MARK!r}. If a later version wrote it, upgrade pyomo_subufp")
-        try:
-            settings = json.loads(heading.removeprefix(MARK))
-            tuple(from_literal(settings["resources"])), from_literal(settings["step"]), list(settings["typed"])
-            if settings["kind"] in ("tree", "graph", "timeline") and settings["duplex"] in (True, False):
-                return dict(settings)
-        except (ValueError, TypeError, KeyError):
-            pass
-        raise ValueError(f"{where}: the settings in the heading {MARK!r} are damaged")
-
-    def rows(self) -> Iterator[_Row]:
-        for line, cells in text.rows_below(self.name, self._content, self._top, self._delimiter):
-            if any(cell.strip() for cell in cells[len(self.header) :]):
-                raise ValueError(f"{self.name}, line {line}: {len(cells)} cells under {len(self.header)} headings")
-            yield _Row(f"{self.name}, line {line}", self.header, [cell.strip() for cell in cells], self._delimiter)
+def _rows(sheet: Sheet, choices: dict[Column, Choice]) -> Iterator[_Row]:
+    headings = list(map(fold, sheet.header))
+    return (_Row(sheet, headings, choices, line, cells) for line, cells in sheet.rows)
 
 
 @dataclass(frozen=True)
 class _Row:
     """As a context, it puts its place before the message of any `ValueError`."""
 
-    place: str
-    header: list[str]
-    cells: list[str]
-    delimiter: str
+    sheet: Sheet
+    headings: list[str]
+    choices: dict[Column, Choice]
+    line: int
+    cells: Sequence[Any]
 
     def __enter__(self) -> None:
         pass
 
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
         if isinstance(error, ValueError):
-            raise ValueError(f"{self.place}: {error}") from None
+            raise ValueError(f"{self.sheet.name}, line {self.line}: {error}") from None
 
     def number(self, cell: str) -> Any:
-        return _number(cell, self.delimiter)
+        """As it was written, or as a spreadsheet has saved it."""
+        number = from_literal(cell) if "/" in cell else numerals.rewritten(cell, self.sheet.delimiter)
+        if isinstance(number, bool) or not isinstance(number, numbers.Number):
+            raise ValueError(f"{cell!r} is not a number")
+        return number
 
-    def _at(self, k: int, read: Callable[[str], Any], may_be_empty: bool, column: str) -> Any:
-        if not (cell := self.cells[k] if 0 <= k < len(self.cells) else "") and not may_be_empty:
+    def cell(self, column: Column, read: Callable[[str], Any], may_be_empty: bool = False, k: int | None = None) -> Any:
+        """The cell under a column's heading, or else cell number k."""
+        choice = self.choices.get(column, Choice(column if isinstance(column, str) else None))
+        if k is None or column in self.choices:
+            k = self.headings.index(choice.heading) if choice.heading in self.headings else None
+        if k is None and choice.constant is not None:
+            return choice.constant
+        cell = None if k is None else self.sheet.cell(self.line, self.cells, k)
+        if cell is None and not may_be_empty:
             raise ValueError(f"the cell for {column!r} is empty or missing")
-        return read(cell.removeprefix("'")) if cell else None
-
-    def cell(self, column: str, read: Callable[[str], Any], may_be_empty: bool = False) -> Any:
-        return self._at(self.header.index(column) if column in self.header else -1, read, may_be_empty, column)
+        return None if cell is None else read(str(cell).removeprefix("'"))
 
     def amounts(self, name: str, resources: list[Any], may_be_empty: bool) -> list[Any]:
         """A number for each resource. Their columns go by their order, since two names may be written alike."""
-        places = [k for k, heading in enumerate(self.header) if heading.partition("_")[0] == name]
-        if len(places) != max(len(resources), 1):
-            raise ValueError(f"there are {len(places)} columns for the {name}, not {max(len(resources), 1)}")
-        found = [self._at(k, self.number, may_be_empty, name) for k in places]
+        columns: list[Column] = [(name, resource) for resource in resources] or [name]
+        places = [k for k, heading in enumerate(self.headings) if heading.partition("_")[0] == name]
+        if len(places) != len(columns) and self.choices.keys().isdisjoint(columns):
+            raise ValueError(f"there are {len(places)} columns for the {name}, not {len(columns)}")
+        found = [self.cell(column, self.number, may_be_empty, k) for column, k in zip(columns, [*places, None])]
         if any(number is not None and number < 0 for number in found):
             raise ValueError(f"the {name} is negative")
         return found

@@ -28,9 +28,16 @@ def start_times(tasks: Mapping[Any, Task], step: Any) -> tuple[Options | None, A
     flexible = {name: task for name, task in tasks.items() if task.duration is not None}
     if not flexible:
         return None, None
-    durations = {name: _length(task.duration, task, name, "duration") for name, task in flexible.items()}
+    durations = {
+        name: length_of(task.duration, task.source, f"task {shown(name)}: the duration")
+        for name, task in flexible.items()
+    }
     name, task = next(iter(flexible.items()))
-    step = _default_step(flexible, durations) if step is None else _length(step, task, name, "step")
+    step = (
+        _default_step(flexible, durations)
+        if step is None
+        else length_of(step, task.source, f"task {shown(name)}: the step")
+    )
     if not step:
         raise ValueError("step must be more than zero")
     counts = {name: _count(name, task, durations[name], step) for name, task in flexible.items()}
@@ -50,14 +57,13 @@ def start_times(tasks: Mapping[Any, Task], step: Any) -> tuple[Options | None, A
 def check_window(name: Hashable, task: Task) -> None:
     """Raise `ValueError` unless the task has no duration, or one that fits into its window."""
     if task.duration is not None:
-        duration = _length(task.duration, task, name, "duration")
+        duration = length_of(task.duration, task.source, f"task {shown(name)}: the duration")
         _count(name, task, duration, duration or (DAY if isinstance(duration, timedelta) else 1))
 
 
-def _length(given: Any, task: Task, name: Hashable, what: str) -> Any:
-    """A duration or a step, as an exact number or a timedelta, whichever the task's times call for."""
-    where = f"task {shown(name)}: the {what}"
-    if not isinstance(task.source, CLOCK_TIMES):
+def length_of(given: Any, moment: Any, where: str) -> Any:
+    """A duration or a step as an exact number or a timedelta, whichever suits times like `moment`."""
+    if not isinstance(moment, CLOCK_TIMES):
         if isinstance(given, (timedelta, np.timedelta64)):
             raise ValueError(f"{where} {shown(given)} must be a number, since the times are numbers")
         if (length := amount(given, where)) is None:
@@ -67,9 +73,9 @@ def _length(given: Any, task: Task, name: Hashable, what: str) -> Any:
     if not isinstance(given, (timedelta, np.timedelta64)) or given != given:
         raise ValueError(f"{where} must be a timedelta, since the times are dates or times of day")
     span = _as_timedelta(given)
-    if span != given or getattr(given, "nanoseconds", 0):
+    if span != given or getattr(given, "nanoseconds", None):
         raise ValueError(f"{where} must be a number of microseconds. For finer times, give integers")
-    if type(task.source) is date and span % DAY:
+    if type(moment) is date and span % DAY:
         raise ValueError(f"{where} must be a number of days, since the times are dates; or give datetimes")
     if span < timedelta(0):
         raise ValueError(f"{where} is negative")
@@ -134,7 +140,7 @@ def _on_some_day(moment: time) -> datetime:
 
 def later(moment: Any, length: Any) -> Any:
     """The time that comes `length` after a moment."""
-    if not length:
+    if not length or (isinstance(moment, float) and math.isinf(moment)):
         return moment
     if isinstance(moment, datetime) and moment.tzinfo is not None:
         return instant((moment.astimezone(timezone.utc) + length).astimezone(moment.tzinfo))

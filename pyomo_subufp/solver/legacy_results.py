@@ -36,6 +36,8 @@ class SeveralResults(legacy.SolverResults):
 class SeveralSolutions(ModelSolutions):
     """Pyomo's `store_to` gives every solution the variables' present values. This one stores each with its own."""
 
+    solutions: list[ModelSolution]
+
     def store_to(self, results: Any, cuid: bool = False, skip_stale_vars: bool = False) -> None:
         solutions, selected = self.solutions, self.index
         present = [(var, var.value) for var in self._instance().component_data_objects(Var)]

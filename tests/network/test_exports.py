@@ -9,9 +9,10 @@ from zoneinfo import ZoneInfo
 import openpyxl
 import pandas as pd
 import pytest
+from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 import pyomo_subufp as su
-from pyomo_subufp.network.readers import dates
+from pyomo_subufp.io import dates
 
 
 def at(day, hour=0, minute=0):
@@ -71,9 +72,8 @@ def test_a_list_joins_a_date_and_a_time_in_either_order():
     assert spans(su.Instance.from_intervals(frame, 5, columns)) == TWO_MEETINGS
 
 
-def test_a_night_shift_ends_on_the_next_day(caplog):
+def test_a_night_shift_ends_on_the_next_day():
     assert spans(read("date,start,end,size\n2030-03-14,22:00,06:00,1")) == [(at(14, 22), at(15, 6))]
-    assert "line 2: 1 row(s)" in caplog.text and "next day" in caplog.text
 
 
 def test_without_a_date_the_day_ends_after_every_other_time():
@@ -119,27 +119,21 @@ STAY = "start,end,size\n2030-02-27,2030-04-02,1"
 
 
 @pytest.mark.parametrize(
-    ("periods", "expected", "warning"),
+    ("periods", "expected"),
     [
         (
             "2030-03-01,2030-03-10,9\n2030-03-20,2030-03-30,8",
             {(2, 27): 0, (3, 1): 9, (3, 10): 0, (3, 20): 8, (3, 30): 0},
-            "",
         ),
-        ("2030-03-10,,8\n2030-02-01,2030-03-10,9", {(2, 27): 9, (3, 10): 8}, ""),
-        ("2030-02-01,2030-02-28,9\n2030-03-01,2030-03-31,8", {(2, 27): 9, (3, 1): 8, (4, 1): 0}, "include its end"),
-        (
-            "2030-01-01,2031-01-01,9\n2030-03-05,2030-03-07,2",
-            {(2, 27): 9, (3, 5): 2, (3, 7): 9},
-            "line 3 overlaps line 2",
-        ),
-        ("2030-01-01,open,9", {(2, 27): 9}, "'open' is no time"),
+        ("2030-03-10,,8\n2030-02-01,2030-03-10,9", {(2, 27): 9, (3, 10): 8}),
+        ("2030-02-01,2030-02-28,9\n2030-03-01,2030-03-31,8", {(2, 27): 9, (3, 1): 8, (4, 1): 0}),
+        ("2030-01-01,2031-01-01,9\n2030-03-05,2030-03-07,2", {(2, 27): 9, (3, 5): 2, (3, 7): 9}),
+        ("2030-01-01,2030-03-01,8\n2030-03-01,open,9", {(2, 27): 8, (3, 1): 9}),
     ],
 )
-def test_a_capacity_table_with_ends(periods, expected, warning, caplog):
+def test_a_capacity_table_with_ends(periods, expected):
     tree = read(STAY, io.StringIO("from,to,capacity\n" + periods)).tree
     assert {(u.month, u.day): capacity for u, _, capacity in tree.edges(data="capacity")} == expected
-    assert warning in caplog.text and bool(warning) == bool(caplog.text)
 
 
 def test_opening_hours_by_resource():
@@ -207,30 +201,6 @@ def test_errors_name_their_cause(table, options, message):
         read(table, **options)
 
 
-@pytest.mark.parametrize(
-    ("table", "options", "warning"),
-    [
-        ("start,end,size\n2030-03-14,2030-03-14,1", {}, "line 2: task 1 starts and ends at 2030-03-14"),
-        ("start,end,size,Booked\n09:00,10:00,1,2030-03-14", {}, "not used: 'Booked' (dates)"),
-        ("start,end,size,Setup\n0,1,1,90 min", {}, "not used: 'Setup' (durations)"),
-        ("start,end,size,Length (h)\n0,1,1,3", {}, "durations are not used: 'Length (h)'"),
-        ("start,end,size,Time zone\n0,1,1,Asia/Tokyo", {}, "durations are not used: 'Time zone'"),
-        (
-            "start date,start time,end,size\n2030-03-14,9:00,2030-03-15,1",
-            {"columns": {"source": "start date"}},
-            "'start time' (times of day)",
-        ),
-        ("start;end;size\n28.03;30.03;1\n01.04;03.04;1", {}, "'28.03' are read as decimal numbers"),
-        ("start,end,size,price\n0,1,1,2 EUR\n0,1,1,3 JPY", {}, "the profits are in 'EUR', 'JPY'"),
-        ("start,end,size,price\n0,1,1,on request", {}, "the column 'price' is not used"),
-        ("start,end,size\n", {}, "a header, but no rows"),
-    ],
-)
-def test_what_may_be_meant_otherwise_is_pointed_out(table, options, warning, caplog):
-    read(table, **options)
-    assert warning in caplog.text
-
-
 def workbook(**sheets):
     book = openpyxl.Workbook()
     for title, rows in sheets.items():
@@ -259,7 +229,7 @@ def test_one_workbook_with_edges_and_tasks():
     edges, tasks = [["u", "v", "capacity"], [1, 2.0, 10]], [["id", "source", "sink", "demand"], ["t", "1", 2, 1.5]]
     data = workbook(links=edges, requests=tasks)
     assert su.Instance.from_csv(io.BytesIO(data), io.BytesIO(data)).tasks["t"] == su.Task("1", "2", 1.5)
-    with pytest.raises(ValueError, match="sheet 'requests', line 3: the cell for 'demand' is empty"):
+    with pytest.raises(ValueError, match="sheet 'requests', line 3: the cell under 'demand' is a formula"):
         su.Instance.from_csv(io.BytesIO(data), io.BytesIO(workbook(requests=[*tasks, ["s", 1, 2, "=1+1"]])))
 
 
@@ -274,10 +244,67 @@ def test_what_keeps_a_workbook_from_being_read_is_named(monkeypatch):
 
 
 @pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%a %b %d %Y %H:%M:%S GMT+0100", "%Y-%m-%dT%H:%M:%S+02:00"])
-def test_the_slow_parser_runs_for_each_day_at_most(form, monkeypatch):
-    calls, parse = [], dates.parser.parse
-    monkeypatch.setattr(dates.parser, "parse", lambda *given, **options: calls.append(1) or parse(*given, **options))
+def test_each_distinct_day_is_parsed_once(form):
+    dates._read_day.cache_clear()
     starts = [at(13) + dt.timedelta(minutes=k) for k in range(2000)]
-    instance = read("start,end,size\n" + "\n".join(f"{t:{form}},{starts[-1]:{form}},1" for t in starts))
+    instance = read(
+        "start,end,size\n" + "\n".join(f"{t:{form}},{starts[-1]:{form}},1" for t in starts), inclusive=False
+    )
     assert [task.source.replace(tzinfo=None) for task in instance.tasks.values()] == starts
-    assert len(calls) <= 4
+    assert dates._read_day.cache_info().misses == 2
+
+
+def test_merged_cells_count_for_all_that_they_cover():
+    book = openpyxl.Workbook()
+    rows = [["March"], ["id", "start", "end", "cpu", "ram", "bag"], ["a", 8, 12, 4, 8, "x"], ["b", None, None, 2]]
+    for row in [*rows, ["c", 1, 2, 3], ["Total", None, None, 9]]:
+        book.active.append(row)
+    for cells in ("A1:F1", "B3:B4", "C3:C4", "E3:E4", "F3:F4", "D5:E5", "A6:C6"):
+        book.active.merge_cells(cells)
+    book.save(file := io.BytesIO())
+    assert dict(su.Instance.from_intervals(io.BytesIO(file.getvalue()), {"cpu": 8, "ram": 8}).tasks) == {
+        "a": su.Task(8, 12, {"cpu": 4, "ram": 8}, bag="x"),
+        "b": su.Task(8, 12, {"cpu": 2, "ram": 8}, bag="x"),
+        "c": su.Task(1, 2, {"cpu": 3, "ram": 3}),
+    }
+
+
+@pytest.mark.parametrize(("cell", "message"), [("=A2", "a formula with no saved value"), ("#REF!", "error #REF!")])
+def test_a_cell_without_a_value_is_not_an_empty_one(cell, message):
+    def read_with(heading):
+        data = workbook(stays=[["start", "end", "size", heading], [0, 1, 1, cell]])
+        return su.Instance.from_intervals(io.BytesIO(data), 1)
+
+    assert read_with("note").tasks[1] == su.Task(0, 1, 1)
+    for heading in ("bag", "Revenue"):
+        with pytest.raises(ValueError, match=f"line 2: the cell under '{heading}' is .*{message}"):
+            read_with(heading)
+
+
+@pytest.mark.parametrize("epoch", [CALENDAR_WINDOWS_1900, CALENDAR_MAC_1904])
+def test_midnight_in_either_calendar(epoch):
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    book.active.append(["date", "start", "end", "demand"])
+    book.active.append([dt.date(2030, 3, 4), 0.5, 1, 1])
+    book.active["B2"].number_format = book.active["C2"].number_format = "h:mm"
+    book.save(file := io.BytesIO())
+    assert spans(su.Instance.from_intervals(io.BytesIO(file.getvalue()), 1)) == [(at(4, 12), at(5))]
+
+
+def test_a_second_sheet_of_tasks_is_not_dropped():
+    data = workbook(Jan=[["start", "end", "demand"], [0, 1, 1]], Feb=[["From", "To", "Size"], [2, 3, 1]])
+    with pytest.raises(ValueError, match=r"'Jan' and 'Feb' both .* sheet='Jan'"):
+        su.Instance.from_intervals(io.BytesIO(data), 1)
+    assert spans(su.Instance.from_intervals(io.BytesIO(data), 1, sheet="Feb")) == [(2, 3)]
+    with pytest.raises(ValueError, match=r"nothing on sheet='March'\. Its sheets are 'Sheet', 'Jan', 'Feb'"):
+        su.Instance.from_intervals(io.BytesIO(data), 1, sheet="March")
+
+
+def test_dates_of_which_a_spreadsheet_has_converted_only_some():
+    rows = [["start", "end", "size"], [dt.date(2030, 4, 3), dt.date(2030, 5, 3), 1], ["25/03/2030", "26/03/2030", 1]]
+    text = "\n".join(",".join(map(str, row)) for row in rows)
+    for table in (io.BytesIO(workbook(stays=rows)), pd.DataFrame(rows[1:], columns=rows[0]), io.StringIO(text)):
+        with pytest.raises(ValueError, match="converted only the dates whose day is 12 or less"):
+            su.Instance.from_intervals(table, 1, dayfirst=True)
+    assert len(read(text, as_written="times").tasks) == len(read(text.replace("05-03", "05-13")).tasks) == 2

@@ -2,12 +2,17 @@
 
 import csv
 import io
+import itertools
 import math
+import os
+import re
 from datetime import date, datetime, timedelta
 from fractions import Fraction
 from zoneinfo import ZoneInfo
 
 import networkx as nx
+import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
@@ -159,3 +164,124 @@ def test_a_plan_that_matches_but_is_infeasible(routes):
     m.net.x["b"].fix(0)
     with pytest.raises(ValueError, match=r"line 3: task 'b'.*fixed at 0"):
         m.net.read_csv(io.StringIO(PLAN))
+
+
+def plan_of(m):
+    m.net.to_csv(plan := io.StringIO())
+    return plan.getvalue()
+
+
+def reloaded(m, plan, **options):
+    other = model(m.net.instance)
+    other.net.read_csv(io.StringIO(plan) if isinstance(plan, str) else plan, **options)
+    return other.net.task_table()
+
+
+@pytest.mark.parametrize("routes", [3, "any"])
+@pytest.mark.parametrize("middle", [("a > b", "a", "b"), (1, "1", "x"), ("a", " a", "")])
+def test_routes_come_back_whatever_the_nodes_are_called(routes, middle):
+    graph = nx.Graph()
+    nx.add_path(graph, ["s", middle[0], "t"], capacity=1)
+    nx.add_path(graph, ["s", *middle[1:], "t"], capacity=1)
+    solve(m := model(su.Instance(graph, dict.fromkeys("pq", su.Task("s", "t", 1)), routes=routes)))
+    assert reloaded(m, plan_of(m)) == m.net.task_table() and len(m.net.selected()) == 2
+    if middle[0] == "a > b":
+        with pytest.raises(ValueError, match=r"line 2: task 'p': .*several"):
+            reloaded(m, "id,selected,route\np,True,s > a > b > t\nq,False,\n")
+
+
+@pytest.mark.parametrize(
+    ("now", "unit"),
+    [
+        (1_900_000_000_000_000_001, 1),
+        (pd.Timestamp("2030-03-04 08:00:00.000000001"), timedelta(microseconds=1)),
+        (np.datetime64("2030-03-04T08:00:00.000000001"), timedelta(microseconds=1)),
+    ],
+)
+def test_times_in_nanoseconds_come_back(now, unit):
+    end = now + (np.timedelta64(4 * unit) if isinstance(now, np.datetime64) else 4 * unit)
+    solve(
+        m := model(
+            su.Instance.from_intervals(dict.fromkeys("ab", su.Task(now, end, 1, duration=2 * unit)), 1, step=unit)
+        )
+    )
+    assert reloaded(m, plan_of(m)) == m.net.task_table() and len(m.net.selected()) == 2
+
+
+def test_a_plan_that_a_spreadsheet_has_saved_again():
+    tasks = dict.fromkeys(["007", "b"], su.Task(date(2030, 3, 1), date(2030, 3, 5), 1 / 3, duration=timedelta(2)))
+    solve(m := model(su.Instance.from_intervals(tasks, 0.5)))
+    american = re.sub(r"2030-03-0(\d)", r"3/\1/2030", plan_of(m)).replace("007", "7").replace("True", "TRUE")
+    german = re.sub(r"2030-03-0(\d)", r"0\1.03.30", plan_of(m)).replace("True", "WAHR").replace(",", ";")
+    m.net.task_table(frame=True).to_excel(workbook := io.BytesIO(), index=False)
+    for plan in (american, german.replace(str(1 / 3), "0,333333333"), io.BytesIO(workbook.getvalue())):
+        assert reloaded(m, plan) == m.net.task_table()
+    with pytest.raises(ValueError, match="line 2: task '007': its source is '3/1/2030'"):
+        reloaded(m, american, dayfirst=True)
+
+
+def test_a_plan_whose_dates_fit_both_ways():
+    task = su.Task(date(2030, 1, 1), date(2030, 12, 12), 1, duration=timedelta(1))
+    m = model(su.Instance.from_intervals({"a": task}, 1))
+    with pytest.raises(ValueError, match="Pass dayfirst="):
+        reloaded(m, "id,selected,start\na,True,2/3/2030\n")
+    assert reloaded(m, "id,selected,start\na,True,2/3/2030\n", dayfirst=True)[0]["start"] == date(2030, 3, 2)
+
+
+@pytest.mark.parametrize(
+    ("routes", "prepare", "message"),
+    [
+        (None, lambda m: None, "no solution is loaded"),
+        (None, lambda m: m.net.x.fix(1), "'a' and 'b' overlap"),
+        (None, lambda m: m.net.x["a"].set_value(0.6, skip_validation=True), r"x\[a\] is 0.6"),
+        (2, lambda m: m.net.x.fix(1), "task 'a' is accepted, but has no route"),
+        ("any", lambda m: m.net.x.fix(1), "task 'a' is accepted, but has no route"),
+    ],
+)
+def test_a_block_without_a_solution_writes_no_plan(routes, prepare, message, tmp_path):
+    m = small(routes) if routes else model(su.Instance.from_intervals(dict.fromkeys("ab", su.Task(0, 1, 1)), 2), True)
+    prepare(m)
+    (plan := tmp_path / "plan.csv").write_text("yesterday")
+    with pytest.raises(ValueError, match=message):
+        m.net.to_csv(plan)
+    assert plan.read_text() == "yesterday"
+
+
+@pytest.mark.parametrize(("step", "number"), [("fsync", 1), ("fsync", 2), ("replace", 1), ("replace", 2)])
+@pytest.mark.parametrize("exists", [False, True])
+def test_both_files_are_replaced_or_neither(step, number, exists, tmp_path, monkeypatch):
+    paths = tmp_path / "edges.csv", tmp_path / "tasks.csv"
+    if exists:
+        INSTANCES["days"]().to_csv(*paths)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    real, calls = getattr(os, step), itertools.count(1)
+
+    def failing(*arguments):
+        if next(calls) == number:
+            raise OSError(28, "No space left on device")
+        real(*arguments)
+
+    monkeypatch.setattr(os, step, failing)
+    with pytest.raises(OSError, match="No space"):
+        INSTANCES["windows"]().to_csv(*paths)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links and modes are those of POSIX")
+def test_a_file_keeps_its_link_and_its_mode(tmp_path):
+    (real := tmp_path / "real.csv").touch(0o600)
+    (link := tmp_path / "link.csv").symlink_to(real)
+    INSTANCES["days"]().to_csv(link, os.devnull)
+    assert (link.is_symlink(), real.stat().st_mode & 0o777, "subufp 3" in real.read_text()) == (True, 0o600, True)
+    with pytest.raises(ValueError, match="one file"):
+        INSTANCES["days"]().to_csv(link, real)
+
+
+def test_a_saved_instance_means_the_same_under_other_arguments():
+    instance = labelled([1, 2, 3, 4, 5], routes=2)
+    instance.to_csv(edges := io.StringIO(), tasks := io.StringIO())
+    with_lengths = "".join(f"{line},{'km' if k == 0 else 1}\n" for k, line in enumerate(edges.getvalue().splitlines()))
+    again = su.Instance.from_csv(
+        io.StringIO(with_lengths), io.StringIO(tasks.getvalue()), {"bag": "bag"}, routes=2, length="km"
+    )
+    assert again == instance

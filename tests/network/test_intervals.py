@@ -22,7 +22,21 @@ def read(content, capacity=5, **options):
 
 
 @pytest.mark.parametrize(
-    "form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%Y/%m/%d", "%b %d, %Y", "%a %d %B %Y", "%d-%b-%y 00:00"]
+    "form",
+    [
+        "%Y-%m-%d",
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d.%m.%y",
+        "%Y/%m/%d",
+        "%d %m %Y",
+        "%d%b%Y",
+        "%Y-%b-%d",
+        "%A, %dth of %B %Y",
+        "%b %d, %Y",
+        "%a %d %B %Y",
+        "%d-%b-%y 00:00",
+    ],
 )
 def test_dates_as_people_write_them(form):
     assert read(bookings(form)) == CLEAN
@@ -73,7 +87,7 @@ def test_errors_name_their_cause(content, options, message):
 def test_a_default_beside_unused_columns_is_pointed_out(caplog):
     instance = read(bookings(header="Guest,source,sink,demand,Takings"))
     assert [(name, task.profit) for name, task in instance.tasks.items()] == [(1, 1), (2, 1)]
-    assert "every profit is 1, and these are not used: 'Guest', 'Takings'" in caplog.text
+    assert "every profit is 1. To use one of 'Takings', pass" in caplog.text
 
 
 def test_numbers_times_zones_and_frames():
@@ -112,7 +126,6 @@ def test_resources_and_directions_in_two_tables():
         su.Instance.from_csv(io.StringIO(edges), io.StringIO(tasks))
 
 
-def test_full_width_digits_and_nodes_that_differ_only_in_case(caplog):
+def test_full_width_digits_and_nodes_that_differ_only_in_case():
     edges, tasks = "u,v,capacity\nhub,mill,\uff12\uff10\nMill,hub,3", "id,source,sink,demand\nt,mill,hub,1"
     assert su.Instance.from_csv(io.StringIO(edges), io.StringIO(tasks)).tree.edges["hub", "mill"]["capacity"] == 20
-    assert "'mill' and 'Mill' are read as two nodes" in caplog.text

@@ -89,7 +89,7 @@ def test_the_check_of_a_route(route, is_path):
         ({"routes": 0}, "positive integer"),
         ({"routes": 3, "length": "km"}, "length.*of edge"),
         ({"routes": "any", "protected": True}, "protected=True"),
-        ({"routes": 3_000_000}, '3,000,000 candidate routes.*routes="any"'),
+        ({"routes": 3_000_000}, 'past the limit of 1,000 .*routes="any"'),
     ],
 )
 def test_bad_routes(arguments, message):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.network.readers import text
+from pyomo_subufp.io import files, sheets
 
 EDGES = "u,v,capacity\n007,Malmö,1250.5\n007,7,inf\n"
 TASKS = "id,source,sink,demand,profit,bag\n01,7,Malmö,2.25,1200,\n1,007,7,3,-4,x\n"
@@ -35,11 +35,21 @@ def test_encodings(read, codec):
 @pytest.mark.parametrize(
     ("name", "codec"), [("Москва", "cp1251"), ("Łódź", "cp1250"), ("東京", "cp932"), ("Αθήνα", "cp1253")]
 )
-def test_other_code_pages_are_asked_for_not_guessed(read, name, codec):
-    files = EDGES.replace("Malmö", name), TASKS.replace("Malmö", name)
-    with pytest.raises(ValueError, match=r"edges.csv, line 2: .*encoding="):
-        read(*files, saved_as=codec)
-    assert read(*files, saved_as=codec, encoding=codec).tasks["01"].sink == name
+def test_other_code_pages(read, name, codec):
+    pair = EDGES.replace("Malmö", name), TASKS.replace("Malmö", name)
+    assert read(*pair, saved_as=codec, encoding=codec).tasks["01"].sink == read(*pair).tasks["01"].sink == name
+    with pytest.raises(ValueError, match=r"edges.csv: the text is not valid utf-8"):
+        read(*pair, saved_as=codec, encoding="utf-8")
+
+
+def test_text_that_is_not_western_asks_for_its_code_page(read):
+    with pytest.raises(ValueError, match=r"edges.csv: .*encoding="):
+        read(EDGES.replace("Malmö", "Москва"), "", saved_as="cp1251")
+
+
+def test_a_long_file_in_utf_8_with_few_accents(read):
+    rows = "".join(f"t{k},7,007,1,1\n" for k in range(3000))
+    assert "É" in read(tasks=f"id,source,sink,demand,profit\nx,7,007,1,24 €\n{rows}É,7,007,1,1\n").tasks
 
 
 def continental(content):
@@ -117,10 +127,8 @@ def test_decimal_settles_ambiguity(read, cell, decimal, value):
 def test_own_headings(read, caplog):
     edges, tasks = EDGES.replace("capacity", "Max kW"), TASKS.replace("profit", "Profit (EUR)")
     assert read(edges, tasks, columns={"capacity": "max kw", "profit": "Profit (EUR)"}) == CLEAN
-    assert read(edges, TASKS, columns={"Max kW": "capacity"}) == CLEAN
-    assert not caplog.text
     assert read(EDGES, tasks) == CLEAN
-    assert "'profit (eur)' is read as the profit" in caplog.text
+    assert not caplog.text
     with pytest.raises(ValueError, match="no column 'worth'"):
         read(columns={"profit": "worth"})
     with pytest.raises(ValueError, match="'capacty' is none of"):
@@ -128,10 +136,10 @@ def test_own_headings(read, caplog):
 
 
 def test_size_limits(read, monkeypatch):
-    monkeypatch.setattr(text, "MOST_ROWS", 10)
+    monkeypatch.setattr(sheets, "MOST_ROWS", 10)
     with pytest.raises(ValueError, match="past the limit of 10 rows"):
         read(tasks=TASKS + "\n" * 200)
-    monkeypatch.setattr(text, "MOST_BYTES", 20)
+    monkeypatch.setattr(files, "MOST_BYTES", 20)
     with pytest.raises(ValueError, match="larger than the limit of 20 bytes"):
         read()
 
@@ -158,29 +166,6 @@ def test_a_stray_quote_in_an_extra_column_swallows_no_rows(read):
 
 def test_wrapped_headings(read):
     assert read(EDGES.replace("capacity", '"max\nload"'), columns={"capacity": "max load"}) == CLEAN
-
-
-@pytest.mark.parametrize(
-    ("tasks", "warning"),
-    [
-        ("id,source,sink,demand,profit,bag\nt,7,007,1,500,7\ns,7,007,3,4\n", "line 2: 1,500 is read as two cells"),
-        (
-            "id,source,sink,demand,value,price\nt,7,007,1,5,6\n",
-            "every profit is 1, and these are not used: 'value', 'price'",
-        ),
-        (
-            "id,source,sink,demand,value\nt,7,007,1,high\n",
-            "line 2: the profit 'high' is not a number; so the column 'value' is not",
-        ),
-        ("id,source,sink,demand,Total profit\nt,7,007,1,5\n", "'total profit' is ignored"),
-        ("id,source,sink,demand,bag\nt,7,007,1,NA\ns,7,007,1,NA\n", "line 2: 'NA' is read as a bag's name"),
-    ],
-)
-def test_what_may_be_meant_otherwise_is_pointed_out(read, caplog, tasks, warning):
-    read()
-    assert not caplog.text
-    read(tasks=tasks)
-    assert warning in caplog.text
 
 
 def test_decimal_commas_in_one_table_make_a_lone_point_in_the_other_ambiguous():

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
+from ..core.numbers import Exact, as_typed, plain
+
 _INFINITE = {"inf", "+inf", "infinity", "+infinity", "\u221e"}
 _FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in "0123456789.,+-"}
 _CODES = (
@@ -46,6 +48,14 @@ def readings(text: str) -> dict[str, Any]:
     return found
 
 
+def scaled(number: Any, factor: Exact) -> Any:
+    """The exact product, as an int or a float if one stands for it."""
+    if number == math.inf:
+        return number
+    product = as_typed(number) * factor
+    return plain(product) if as_typed(plain(product)) == product else product
+
+
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell can only be read with."""
     return {next(iter(found)) for cell in cells if not cell.isdigit() and len(found := readings(cell)) == 1}
@@ -58,9 +68,9 @@ def currencies(cells: Iterable[str]) -> set[str]:
     return {_CODE_OF_SIGN.get(sign, sign) for sign in signs}
 
 
-def rewritten(text: str, delimiter: str) -> Any:
+def rewritten(text: str, delimiter: str | None) -> Any:
     """A number of a file that we wrote with commas and points, and that a spreadsheet may have saved again."""
     found = readings(text)
-    if len(set(found.values())) > 1 and (delimiter != "," or "," in text):
+    if len(set(found.values())) > 1 and (delimiter not in (",", None) or "," in text):
         raise ValueError(f"{text!r} is ambiguous: it is {found['.']} or {found[',']}. Save it without grouping digits")
     return found.get(".", found.get(","))

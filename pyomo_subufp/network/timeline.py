@@ -10,12 +10,11 @@ from typing import Any
 
 import networkx as nx
 
-from ...core.values import amount, shown
-from ..options import Options
-from ..resources import is_by_resource
-from ..task import Task, check_tasks
-from ..windows import instant, start_times
-from .tables import check_amounts
+from ..core.values import amount, shown
+from .options import Options
+from .resources import check_amounts, is_by_resource
+from .task import Task, check_tasks
+from .windows import instant, start_times
 
 _LIKE_A_TIME = re.compile(r"^\W*\d|\b\d{4}\b")
 

@@ -1,1 +1,0 @@
-"""CSV files, DataFrames, numerals and dates."""
