@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import unicodedata
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -87,7 +88,7 @@ def listed(given: Any) -> list[Any]:
 
 def fold(heading: Any) -> str:
     """A heading without its case, padding and line breaks."""
-    return " ".join(tidy(str(heading)).casefold().split())
+    return " ".join(tidy(unicodedata.normalize("NFKC", str(heading))).casefold().split())
 
 
 def name_of(column: Column) -> str:

@@ -18,6 +18,7 @@ from .quantities import Numbers, convert, convert_units
 from .table import NUMBERS, SAMPLE_ROWS, Table
 
 NO_END = "open", "ongoing", "none", "null", "na", "n/a", "-", "\u2013"  # as a capacity's row says that it has no end
+_SERIAL_DATE = re.compile(r"[45]\d{4}([.,]\d+)?")
 _DATE_WITHOUT_A_PART = re.compile(r"(0?[1-9]|[12]\d|3[01])\.(0[1-9]|1[0-2])\.?|(0[1-9]|1[0-2])\.(19|20)\d\d")
 
 
@@ -63,13 +64,16 @@ def _locate(columns: list[tuple[Table, str]], cell: Any) -> str:
 
 
 def _check_no_dates(columns: list[tuple[Table, str]], cells: list[Any], options: ReadOptions) -> None:
-    """Refuse numbers that may be dates: 05.03 would come before 28.02, and 20300331 is not a day before 20300401."""
-    has_durations = any("duration" in table.columns for table, _ in columns)
+    """Refuse numbers that may be dates, where that matters.
+
+    05.03 would come before 28.02. And a duration in hours cannot be added to 20300331, or to a spreadsheet's 47573.
+    """
+    durations = [table.headings.get("duration", "") for table, _ in columns if "duration" in table.columns]
+    forms = [_DATE_WITHOUT_A_PART] if all(isinstance(cell, str) for cell in cells) else []
+    forms += [COMPACT_DATE] if durations else []
+    forms += [_SERIAL_DATE] if any(units.time_unit_of(heading) for heading in durations) else []
     is_open = options.doubts("times") and options.decimal is None and bool(cells)
-    if is_open and (
-        all(isinstance(cell, str) and _DATE_WITHOUT_A_PART.fullmatch(cell) for cell in cells)
-        or (has_durations and all(COMPACT_DATE.fullmatch(str(cell)) for cell in cells))
-    ):
+    if is_open and any(all(form.fullmatch(str(cell)) for cell in cells) for form in forms):
         raise ValueError(
             f"{_locate(columns, cells[0])}: times such as {cells[0]!r} may be dates or numbers. Write dates like "
             "2030-03-28, or pass decimal='.' if they are numbers"

@@ -40,6 +40,13 @@ def limits(instance):
         (timeline, "start,end,size,bag\n0,2,6,NA\n0,2,6,NA", {}, "line 2: 'NA' may be", {"as_written": "labels"}),
         (timeline, "start,end,size,price\n0,1,1,2 EUR\n0,1,1,3 JPY", {}, "'EUR', 'JPY'", {"as_written": "units"}),
         (timeline, "start,end,size\n05.03,05.04,6", {}, "'05.03' may be dates", {"decimal": "."}),
+        (
+            timeline,
+            "start,end,size,Hours\n47556,47560,1,2",
+            {"columns": {"duration": "Hours"}},
+            "may be dates",
+            {"decimal": "."},
+        ),
         (timeline, "start,end,size\n04 03 2030,05 03 2030,6", {}, "ambiguous", {"dayfirst": True}),
         (timeline, "start,end,size\n2030-03-01,2030-03-01,6", {}, "line 2: .*no capacity", {"inclusive": False}),
         (timeline, "start,end,size,Duration\n0,9,1,3", {}, "'Duration' is not", {"columns": {"duration": None}}),
@@ -129,6 +136,7 @@ def test_one_way_arcs_are_kept_or_doubled_as_asked():
     [
         ("Capacity (Mbit/s)", "Demand (Gbit/s)", 1500),
         ("Capacity [Mbps]", "Demand (Gb/s)", 1500),
+        ("CAPACITY (MBIT/S)", "Demand\uff08Gbit/s\uff09", 1500),
         ("capacity_mbps", "demand_gbps", 1500),
         ("Capacity (kW)", "Load (W)", 0.0015),
         ("Capacity (MW)", "Load (mW)", 1.5e-9),
