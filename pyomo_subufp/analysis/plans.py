@@ -14,7 +14,7 @@ from ..io.arguments import ReadOptions, fold
 from ..io.files import File, write_csv
 from ..io.plan_cells import TRUTHS, are_told_apart, is_exactly, key_of, route_texts, stands_for
 from ..io.sheets import Sheet, having, open_sheet
-from ..modeling.routes import ROUTING_FORM
+from ..modeling.routes import ROUTING_FORM, words_of
 from ..network.data import InstanceData
 from ..network.options import Route
 from . import report
@@ -100,7 +100,6 @@ class _Loader:
         self._x = list(parts.x.values())
         self._height = list(parts.height.values()) if parts.is_storage else []
         self._options = parts.loading if self._data.options else []
-        self._codes = list(parts.route_code.values()) if self._data.has_any_route else []
         self.values: Loading = []
         self._arcs: set[tuple[int, int]] = set()
 
@@ -128,7 +127,7 @@ class _Loader:
             values += [(self._options[k], int(k == taken)) for k in numbers]
         elif self._data.has_any_route:
             arcs = self._data.arcs_of(self._any_route(i, row["route"])) if is_on else []
-            values.append((self._codes[i], self._data.digraph.encode(arcs)))
+            values += zip(words_of(self._data, self._parts.route_words, i), self._data.encode(arcs))
             self._arcs.update((i, arc) for arc in arcs)
         if self._height and is_on:
             values.append((self._height[i], _number(row["height"], self._sheet.delimiter)))

@@ -78,7 +78,7 @@ def check_unedited(block: Any) -> None:
     for name, component in parts.data_components.items():
         if (now := block.component(name)) is not None and now is not component:
             raise ValueError(f"{now.name} was replaced, but the block's rows were built from the old one. {REBUILD}")
-    for component in (parts.x, parts.height, parts.route_code, parts.data_components["profit"]):
+    for component in (parts.x, parts.height, parts.data_components["profit"]):
         if component is not None and len(component) != len(parts.instance.tasks):
             raise ValueError(
                 f"an entry of {component.name} was deleted, but the block's rows still use it. To rule a task out, "

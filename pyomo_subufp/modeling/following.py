@@ -24,7 +24,7 @@ from .submodular import Application
 from .targets import inside
 
 WITH_FORMULAS = pyo.Constraint, pyo.Objective, pyo.Expression, pyo.LogicalConstraint
-PRIVATE = "_EDGE_RESOURCES", "_TASK_RESOURCES", "_route", "_running", "_routing_form", "_no_overlap_form"
+PRIVATE = "_EDGE_RESOURCES", "_TASK_RESOURCES", "_running", "_routing_form", "_no_overlap_form"
 REMEDY = "Delete it, and declare it again afterwards"
 
 

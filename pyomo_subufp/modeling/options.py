@@ -7,6 +7,7 @@ routing      with any routes: each chosen task has a simple path, and each load 
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
@@ -20,7 +21,7 @@ from ..network.windows import CLOCK_TIMES, elapsed, in_steps, instant
 from .declarations import Declarations
 from .labels import indices_of, option_key
 from .parts import Parts
-from .routes import RoutingFaults, loaded_options
+from .routes import RoutingFaults, loaded_options, words_of
 
 
 def declare_options(declare: Declarations, data: InstanceData, before: InstanceData | None) -> None:
@@ -96,17 +97,17 @@ def declare_routing(declare: Declarations, data: InstanceData, old_routes: dict[
     loads = declare.add("_running", Block())
     loads.EDGES = RangeSet(0, len(data.edges) - 1)
     loads.flow = Var(loads.EDGES, bounds={e: (0, most[e // len(data.links)]) for e in loads.EDGES}, initialize=0)
-    code = declare.indexed("_route", Var, block.TASKS, initialize=0)
-    for name, var in zip(data.ids, code.values()) if declare.is_rebuild else ():
+    loads.route = Var(RangeSet(0, count * data.route_words - 1), initialize=0)
+    words = list(loads.route.values())
+    for i, (name, task) in enumerate(data.tasks.items()):
         route = old_routes.get(name, ())
-        is_there = route[:1] == (data.tasks[name].source,) and all(
-            arc in data.link_number for arc in zip(route, route[1:])
-        )
-        declare.assign(var, _value=data.digraph.encode(data.arcs_of(route)) if is_there else 0)
+        if route[:1] == (task.source,) and all(arc in data.link_number for arc in pairwise(route)):
+            for var, word in zip(words_of(data, words, i), data.encode(data.arcs_of(route))):
+                var.set_value(word)
     flows = list(loads.flow.values())
-    faults = RoutingFaults(parts).applied_to([*block.x.values(), *code.values(), *flows])
+    faults = RoutingFaults(parts).applied_to([*block.x.values(), *words, *flows])
     row = declare.scalar("routing", Constraint, faults <= 0)
-    declare.assign(parts, route_code=code, routing=row, routing_expression=row.expr, flows=flows)
+    declare.assign(parts, route_words=words, routing=row, routing_expression=row.expr, flows=flows)
     return flows
 
 

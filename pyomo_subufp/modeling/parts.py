@@ -50,8 +50,8 @@ class Parts:
         The variable for each numbered edge's load, if it has one: a running sum, or the load under any routes.
     option, choices
         The binaries of the tasks' options, and each row of `one_option` with its expression.
-    route_code, routing, routing_expression
-        If tasks may take any route: the variable that holds it, and the constraint that ties the loads to it.
+    route_words, routing, routing_expression
+        If tasks may take any route: the variables that hold the routes, and the row that ties the loads to them.
     bag_expressions
         What each row of `one_per_bag` said when it was made.
     time_scale
@@ -66,7 +66,7 @@ class Parts:
     takes_graphs = False
     option: Any = None
     choices: Sequence[tuple[Any, Any]] = ()
-    route_code: Any = None
+    route_words: Sequence[Any] = ()
     routing: Any = None
     routing_expression: Any = None
     bag_expressions: Sequence[Any] = ()

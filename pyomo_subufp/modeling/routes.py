@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,17 @@ LOAD_TOLERANCE = 1e-9  # of a load
 
 def route_variables(parts: Parts) -> list[Any]:
     """The variables that say which option each task takes."""
-    component = parts.route_code if parts.option is None else parts.option
-    return [] if component is None else list(component.values())
+    return list(parts.route_words if parts.option is None else parts.option.values())
+
+
+def words_of(data: InstanceData, values: Sequence[Any], i: int) -> Sequence[Any]:
+    """Task i's part of the `route_variables` under any routes, or of their values."""
+    return values[i * data.route_words : (i + 1) * data.route_words]
+
+
+def route_values(block: Any, routes: Iterable[Sequence[int]]) -> Iterator[tuple[Any, int]]:
+    """Those variables with the values that give each task its route, which is a list of arcs."""
+    return zip(block._parts.route_words, chain.from_iterable(map(block.instance._data.encode, routes)))
 
 
 def option_numbers(data: InstanceData, values: Sequence[float | None]) -> Array:
@@ -37,8 +47,8 @@ def options_of(data: InstanceData, values: Sequence[Any]) -> list[Option | None]
     """Each task's option under these values of the `route_variables`; None if they name no valid one."""
     if data.options is not None:
         return [None if k < 0 else data.options.routes[k] for k in option_numbers(data, values).tolist()]
-    sources = data.task_ends[0].tolist()
-    return [_valid(data, i, data.digraph.decode(code or 0, sources[i])) for i, code in enumerate(values)]
+    sources = enumerate(data.task_ends[0].tolist())
+    return [_valid(data, i, data.digraph.decode(words_of(data, values, i), source)) for i, source in sources]
 
 
 def _valid(data: InstanceData, i: int, arcs: Sequence[int]) -> Option | None:
@@ -59,7 +69,7 @@ def loaded_option(block: Any, i: int) -> Option | None:
     node = int(data.task_ends[0][i])
     form = block.component(ROUTING_FORM)
     if form is None or parts.routing.active:
-        return _valid(data, i, graph.decode(parts.route_code[task].value or 0, node))
+        return _valid(data, i, graph.decode([var.value for var in words_of(data, parts.route_words, i)], node))
     arcs: list[int] = []
     while len(arcs) < graph.nodes:
         leaving = range(graph.first_arc[node], graph.first_arc[node + 1])
@@ -92,7 +102,9 @@ class RoutingFaults(BlackBox):
         data = self._parts.current._data
         count = len(data.tasks)
         chosen = self.chosen(values[:count])
-        options = options_of(data, values[count : 2 * count])
+        options = options_of(data, values[count : count * (1 + data.route_words)])
         loads = np.array(as_routed(data, options).exact_loads(chosen), float)
-        differs = ~np.isclose(np.array(values[2 * count :], float), loads, rtol=LOAD_TOLERANCE, atol=0)
+        differs = ~np.isclose(
+            np.array(values[count * (1 + data.route_words) :], float), loads, rtol=LOAD_TOLERANCE, atol=0
+        )
         return sum(option is None for option, on in zip(options, chosen) if on) + int(differs.sum())

@@ -22,6 +22,8 @@ from .options import Option, Options, Route
 from .task import Task
 from .tree import TreeIndex
 
+LONGEST_DETOUR = 8, 64  # this multiple of the hops of the longest shortest route, plus so many
+
 
 @dataclass(frozen=True, eq=False)
 class InstanceData:
@@ -141,6 +143,15 @@ class InstanceData:
         """Each task's source and sink, as nodes of the `digraph`."""
         ends = integers([(self.position[task.source], self.position[task.sink]) for task in self.tasks.values()])
         return ends.reshape(-1, 2)[:, 0], ends.reshape(-1, 2)[:, 1]
+
+    @cached_property
+    def route_words(self) -> int:
+        """How many variables hold a task's route, if it may take any. They have room for any sensible detour."""
+        hops = self.digraph.distances(np.ones(len(self.links)), *self.task_ends)
+        return self.digraph.words_for(LONGEST_DETOUR[0] * int(hops[hops < np.inf].max(initial=0)) + LONGEST_DETOUR[1])
+
+    def encode(self, arcs: Sequence[int]) -> list[int]:
+        return self.digraph.encode(arcs, self.route_words)
 
     def route_along(self, i: int, arcs: Sequence[int]) -> Route:
         """The nodes that task i passes on these arcs of the `digraph`."""

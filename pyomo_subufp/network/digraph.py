@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array, integers, offsets, spans, stable_order
 
+WORD_BITS = 48  # of a float's 53, so that scaling a word and scaling it back loses nothing
 MOST_DISTANCES = 4_000_000  # in one table of shortest paths; more sources are taken a few at a time
 
 
@@ -194,18 +195,28 @@ class Digraph:
         is_connected = np.array_equal(self.tail[routes.arcs], expected_tails) and np.array_equal(last, sink)
         return is_connected and len(np.unique(visits)) == len(visits)
 
-    def encode(self, arcs: Sequence[int]) -> int:
-        """A route as one integer, so that a variable can hold it. Each digit says which arc leaves the next node."""
+    def words_for(self, hops: int) -> int:
+        """How many words `encode` needs for any route of so many hops."""
+        bits = np.sort(np.log2(np.diff(self.first_arc) + 1))[::-1][:hops].sum()
+        return int(bits // WORD_BITS) + 1
+
+    def encode(self, arcs: Sequence[int], words: int) -> list[int]:
+        """A route as a few integers that floats hold exactly, so that variables keep it through Pyomo's steps.
+
+        Together they are one number, each of whose digits says which arc leaves the next node. The last word takes
+        all that is left. Each is stored plus 1, since a results file leaves out the variables that are 0.
+        """
         code = 0
         for arc in reversed(arcs):
             leaving = self._leaving[self.tail[arc]]
             code = code * (len(leaving) + 1) + int(arc) - leaving[0][0] + 1
-        return code
+        low_words = [(code >> k * WORD_BITS) % 2**WORD_BITS for k in range(words - 1)]
+        return [word + 1 for word in (*low_words, code >> (words - 1) * WORD_BITS)]
 
-    def decode(self, code: float, source: int) -> list[int]:
-        """The arcs that a code names from `source` on, as far as it makes sense."""
+    def decode(self, words: Sequence[float | None], source: int) -> list[int]:
+        """The arcs that the words name from `source` on, as far as they make sense."""
         arcs: list[int] = []
-        rest = int(code) if 0 < code < math.inf else 0
+        rest = sum(round(word - 1) << k * WORD_BITS for k, word in enumerate(words) if word and 1 < word < math.inf)
         while rest:
             leaving = self._leaving[source]
             rest, digit = divmod(rest, len(leaving) + 1)

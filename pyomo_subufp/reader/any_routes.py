@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Array, integers, objects, sum_by
 from ..core.numbers import NOISE, plain
 from ..modeling.parts import states_routing
-from ..modeling.routes import options_of
+from ..modeling.routes import options_of, route_values
 from ..network.digraph import Routes
 from ..problem.routing import Routing
 from .blocks import BlockReader
@@ -36,7 +36,7 @@ def reader_for(block: Any, columns: Columns, candidates: Candidates | None = Non
         if parts.is_storage and parts.no_overlap.active:
             raise ValueError(f"{parts.no_overlap.name} needs {block.name}.routing, which was deactivated or rewritten")
         return BlockReader(block, columns)
-    for var in (*parts.flows, *parts.route_code.values()):
+    for var in (*parts.flows, *parts.route_words):
         if var.fixed:
             raise ValueError(
                 f"{var.name} is fixed, but the routes decide it. Unfix it, and fix x or write a row on load"
@@ -64,7 +64,7 @@ class ListedRouteReader(OptionReader):
         return [self.block._parts.routing]
 
     def read_start(self, x: Array, value_of: Callable[[Any], Any]) -> None:
-        codes = [value_of(var) for var in self.block._parts.route_code.values()]
+        codes = [value_of(var) for var in self.block._parts.route_words]
         given = options_of(self.block.instance._data, codes)
         is_given = [option == given[i] for option, i in zip(self._options.routes, self._options.task.tolist())]
         x[self.x[: len(is_given)]] = is_given
@@ -72,8 +72,7 @@ class ListedRouteReader(OptionReader):
 
     def derived_values(self, x: Array) -> Iterator[tuple[Any, float]]:
         yield from super().derived_values(x)
-        for var, k in zip(self.block._parts.route_code.values(), self._chosen_options(x).tolist()):
-            yield var, self._data.digraph.encode(self._arcs[k]) if k >= 0 else 0
+        yield from route_values(self.block, (self._arcs[k] if k >= 0 else [] for k in self._chosen_options(x).tolist()))
 
 
 class AnyRouteReader(BlockReader):
@@ -123,14 +122,14 @@ class AnyRouteReader(BlockReader):
 
     def start_routes(self, x: Array, value_of: Callable[[Any], Any]) -> Routes:
         """The routes that the variables hold for the tasks that x accepts."""
-        given = options_of(self._data, [value_of(var) for var in self.block._parts.route_code.values()])
+        given = options_of(self._data, [value_of(var) for var in self.block._parts.route_words])
         chosen = (x[self.task_columns] > 0.5).tolist()
         return Routes.of([self._data.arcs_of(option[0]) if option and on else [] for option, on in zip(given, chosen)])
 
     def routed_values(self, routes: Routes) -> Iterator[tuple[Any, float]]:
         """Values for the variables that hold the routes, and the exact loads."""
         data = self._data
-        yield from zip(self.block._parts.route_code.values(), map(data.digraph.encode, routes.as_lists()))
+        yield from route_values(self.block, routes.as_lists())
         link = data.digraph.link[routes.arcs]
         by_resource = np.split(objects(data.demand), data.copies)
         loads = np.concatenate([sum_by(link, demand[routes.owner], data.digraph.links) for demand in by_resource])

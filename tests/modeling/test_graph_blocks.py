@@ -11,6 +11,7 @@ import networkx as nx
 import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunct, Disjunction
+from pyomo.opt import SolverResults
 
 import pyomo_subufp as su
 from pyomo_subufp import plot
@@ -246,3 +247,30 @@ def test_there_is_a_greedy_solution_even_if_the_time_is_up(routes, block, method
     tasks = {i: su.Task(0, 1, 1) for i in range(300)}
     solve(m := model(routes, block, tasks=tasks), time_limit=1e-9, method=method)
     assert (m.net.edge_table()[0]["slack"], m.net.violations()) == (0, [])  # The direct link is full.
+
+
+def test_a_long_route_survives_scaling_and_a_results_file(tmp_path):
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 60))
+    nx.set_edge_attributes(grid, 5, "capacity")
+    m, other = (model("any", graph=grid, tasks={"a": su.Task(0, 239, 3)}) for _ in range(2))
+    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.scaling_factor[m.obj] = 2.0
+    scaling = pyo.TransformationFactory("core.scale_model")
+    solve(scaled := scaling.create_using(m))
+    scaling.propagate_solution(scaled, m)
+    assert len(m.net.route("a")) >= 63 and m.net.violations() == []
+
+    results = solve(m)
+    m.solutions.store_to(results)
+    results.write(filename=str(tmp_path / "results.json"), format="json")
+    (saved := SolverResults()).read(filename=str(tmp_path / "results.json"), format="json")
+    saved.solution[0]._cuid = False  # which Pyomo needs, and does not write
+    other.solutions.load_from(saved, default_variable_value=0)
+    assert other.net.route("a") == m.net.route("a")
+
+
+def test_a_fraction_is_not_accepted(routes):
+    m = model(routes)
+    solve(m)
+    m.net.x["a"].set_value(0.9, skip_validation=True)
+    assert (m.net.selected(), m.net.route("a"), m.net.task_table()[0]["selected"]) == (["b"], None, False)

@@ -67,7 +67,7 @@ def test_all_routes_the_widest_and_their_codes(seed):
         assert sorted(list(data.route_along(i, arcs)) for arcs in found[i]) == sorted(paths)
         widths = [min(graph.edges[arc]["capacity"] for arc in itertools.pairwise(path)) for path in paths]
         assert widest[i] == max(widths, default=-1)
-        assert all(data.digraph.decode(data.digraph.encode(arcs), data.position[ends[0]]) == arcs for arcs in found[i])
+        assert all(data.digraph.decode(data.encode(arcs), data.position[ends[0]]) == arcs for arcs in found[i])
 
 
 @pytest.mark.parametrize(("route", "is_path"), [("abc", True), ("ab", False), ("bc", False), ("ababc", False)])
