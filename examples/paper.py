@@ -26,7 +26,8 @@ m = pyo.ConcreteModel()
 m.net = su.UFPTreeBlock(instance=su.Instance(tree, tasks))
 m.seen = su.SubmodularFunction(su.Coverage({k: rng.sample(range(20), task.demand) for k, task in tasks.items()}))
 m.obj = pyo.Objective(expr=m.seen(m.net.x), sense=pyo.maximize)
-paper = pyo.TransformationFactory("subufp.restrict_heights").create_using(m).net.rectangles  # Lemmas 1, 2 and 6
+# Lemmas 1, 2 and 6
+paper = pyo.TransformationFactory("subufp.restrict_heights").create_using(m, scope="model").net.rectangles
 
 results = pyo.SolverFactory("subufp").solve(m, method="cr", relaxation="rectangle", seed=1)
 levels = results.passes[0]["levels"]  # the first pass gives each level all the capacity, as the paper does

@@ -22,6 +22,7 @@ from ..engine.driver import Driver
 from ..engine.incumbent import Incumbent
 from ..engine.options import SolveOptions
 from ..mip.backend import Backend
+from ..modeling.edits import unchecked
 from ..modeling.origins import origin_of
 from ..modeling.parts import is_tree_block
 from ..problem.problem import Problem
@@ -146,7 +147,7 @@ class _Filter:
 
     def _solve(self, kept: set[_Suspect], gains: Callable[[ModelReader], Array]) -> Incumbent | None:
         try:
-            with muted("pyomo_subufp"), self._only(kept):
+            with muted("pyomo_subufp"), unchecked(), self._only(kept):
                 model_reader = ModelReader(self._model, self._clock)
         except ValueError:  # a row is linear only while its variable is fixed
             return None

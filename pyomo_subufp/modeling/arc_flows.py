@@ -10,6 +10,7 @@ from pyomo.environ import Binary, Block, ConstraintList, RangeSet, Var
 from ..core.numbers import plain
 from .edits import check_unedited
 from .labels import ordered_set
+from .tolerances import why_inexact
 
 MOST_BINARIES = 2_000_000
 
@@ -29,6 +30,12 @@ def arc_flow_form(block: Any) -> Block:
             f"{block._parts.routing.name}: the arc flows would take {count:,} binaries, past the limit of "
             f"{MOST_BINARIES:,}. Give the Instance a number of candidate routes instead"
         )
+    for copy in range(data.copies):
+        if (reason := why_inexact(data.demand[copy * len(data.tasks) :][: len(data.tasks)])) is not None:
+            raise ValueError(
+                f"{block._parts.routing.name} has no MILP that other solvers keep exactly, since its demands {reason}. "
+                "Give them in a coarser unit, or solve the model as it is with SolverFactory('subufp')"
+            )
     ends = list(zip(*(end.tolist() for end in data.task_ends)))
     keys = [(i, a) for i, (s, t) in enumerate(ends) for a, (u, v) in arcs if s != t and v != s and u != t]
     form = Block(concrete=True)

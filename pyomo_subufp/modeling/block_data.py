@@ -30,7 +30,7 @@ def _analysis() -> Any:
 class TreeBlockData(BlockData):
     """One network of a model: a scalar block, or a member of an indexed one. Its methods read the loaded solution.
 
-    Assigning to ``instance``, or to an entry of ``demand``, rebuilds the block in place. Tasks that keep their id keep
+    Assigning to ``instance``, ``capacity`` or ``demand`` rebuilds the block in place. Tasks that keep their id keep
     their variables. What cannot follow raises `ValueError`, and leaves the model as it was.
 
     Examples
@@ -49,13 +49,10 @@ class TreeBlockData(BlockData):
     instance: Instance
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name == "instance" and name in self.__dict__ and value is not self._parts.current:
-            self._assign_instance(value)
+        if name == "instance" and name in self.__dict__ and value is not self._parts.instance:
+            rebuild(self, value)
         else:
             super().__setattr__(name, value)
-
-    def _assign_instance(self, instance: Instance) -> None:
-        rebuild(self, instance)
 
     def selected(self) -> list[Any]:
         """The accepted tasks.
@@ -99,7 +96,7 @@ class TreeBlockData(BlockData):
         Returns
         -------
         float
-            A number is itself. A date is counted in steps from the first time of the block's first instance.
+            A number is itself. A date is counted on the block's ``time_scale``.
         """
         return time_of(self._parts, moment)
 
@@ -242,5 +239,5 @@ class TreeBlockData(BlockData):
 
 CARRIED_METHODS = (
     *("selected", "violations", "task_table", "edge_table", "blockers", "to_csv", "read_csv"),
-    *("_lifted", "_drawing", "_assign_instance"),
+    *("_lifted", "_drawing"),
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any, ClassVar
 
 from pyomo.common.gc_manager import PauseGC
@@ -17,7 +18,9 @@ from ..network.instance import Instance
 from . import components, rectangles
 from .block_data import CARRIED_METHODS, TreeBlockData
 from .declarations import Declarations
+from .options import checked_time_scale
 from .parts import CarriedMethod, Parts
+from .rebuild import assign
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class _Recipe:
     formulation: str
     storage: bool
     takes_graphs: bool = False
+    time_scale: tuple[Any, Any] | None = None
 
     def instance(self, block: Any, index: Any) -> Instance:
         instance = self.instance_rule(block.parent_block(), index)
@@ -42,6 +46,9 @@ class _Recipe:
         block.del_component("_pending")
         block._parts = Parts(instance, self.storage)
         block._parts.takes_graphs = self.takes_graphs
+        block._parts.assign = assign
+        block._parts.time_scale = self.time_scale
+        block._parts.has_own_time_scale = self.time_scale is not None
         kind = type(block) if isinstance(block, TreeBlockData) else TreeBlockData
         has_windows = instance._data.step is not None
         for name in (*CARRIED_METHODS, *["route"] * self.takes_graphs, *["time_of"] * has_windows):
@@ -78,12 +85,21 @@ class TreeBlock(Block):
             return object.__new__(cls)
         return object.__new__(cls._kinds[bool(index) and index[0] is not UnindexedComponent_set])
 
-    def __init__(self, *index: Any, instance: Any, formulation: str = "capacity", **options: Any) -> None:
+    def __init__(
+        self,
+        *index: Any,
+        instance: Any,
+        formulation: str = "capacity",
+        time_scale: tuple[Any, timedelta] | None = None,
+        **options: Any,
+    ) -> None:
         if formulation not in ("capacity", "rectangle"):
             raise ValueError(f"formulation must be 'capacity' or 'rectangle', not {formulation!r}")
         if not (isinstance(instance, Instance) or callable(instance) or (index and hasattr(instance, "items"))):
             raise TypeError(f"instance must be an Instance or a rule that returns one, not {type(instance).__name__}")
-        self._recipe = _Recipe(Initializer(instance), formulation, self._stores, self._takes_graphs)
+        self._recipe = _Recipe(
+            Initializer(instance), formulation, self._stores, self._takes_graphs, checked_time_scale(time_scale)
+        )
         if isinstance(self, BlockData):
             BlockData.__init__(self, component=self)
         Block.__init__(self, *index, **options)
@@ -140,6 +156,9 @@ class UFPTreeBlock(TreeBlock):
         The data: one `Instance`, a mapping by index, or a rule that returns one.
     formulation : {"capacity", "rectangle"}, default "capacity"
         With ``"rectangle"`` the block also holds the Rectangle-LP, as ``rectangles``.
+    time_scale : tuple of a time and a timedelta, optional
+        If the times are dates: the time that ``start`` and ``end`` count from, and their unit. The default is the
+        first time and the step of the block's first instance. Blocks whose times meet in a row need the same scale.
     **options
         As for any Pyomo block. A ``rule`` runs after the block is built.
 
@@ -180,6 +199,9 @@ class BagUFPBlock(TreeBlock):
         The data: one `Instance`, a mapping by index, or a rule that returns one.
     formulation : {"capacity", "rectangle"}, default "capacity"
         With ``"rectangle"`` the block also holds the Rectangle-LP, as ``rectangles``.
+    time_scale : tuple of a time and a timedelta, optional
+        If the times are dates: the time that ``start`` and ``end`` count from, and their unit. The default is the
+        first time and the step of the block's first instance. Blocks whose times meet in a row need the same scale.
     **options
         As for any Pyomo block. A ``rule`` runs after the block is built.
 
@@ -226,6 +248,9 @@ class SAPTreeBlock(TreeBlock):
         The data: one `Instance`, a mapping by index, or a rule that returns one.
     formulation : {"capacity", "rectangle"}, default "capacity"
         With ``"rectangle"`` the block also holds the Rectangle-LP, as ``rectangles``.
+    time_scale : tuple of a time and a timedelta, optional
+        If the times are dates: the time that ``start`` and ``end`` count from, and their unit. The default is the
+        first time and the step of the block's first instance. Blocks whose times meet in a row need the same scale.
     **options
         As for any Pyomo block. A ``rule`` runs after the block is built.
 

@@ -12,20 +12,22 @@ import math
 from collections.abc import Hashable, Iterable
 from typing import Any
 
+from pyomo.core.base.param import ParamData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
-from pyomo.environ import Binary, Constraint, Expression, NonNegativeIntegers, NonNegativeReals, Param, Reals, Var
+from pyomo.environ import Binary, Constraint, Expression, NonNegativeIntegers, NonNegativeReals, Reals
 
 from ..core.memory import require_memory
 from ..core.numbers import plain
 from ..core.values import some
 from ..network.data import InstanceData
 from ..network.instance import Instance
-from .capacities import CapacityParam
-from .declarations import Declarations
-from .edits import freeze_data
-from .labels import DemandParam, EdgeConstraint, EdgeExpression, indices_of
+from .checks import check_block
+from .declarations import FREE_BINARY, GONE_BINARY, Declarations
+from .edits import Checks, freeze_data
+from .labels import EdgeConstraint, EdgeExpression, indices_of
 from .loads import load_expressions
 from .options import declare_options, declare_routing, loaded_routes
+from .parameters import CapacityParam, DemandParam, ProfitParam
 from .parts import Limit
 from .routes import route_variables
 from .storage import NoOverlap
@@ -59,13 +61,11 @@ def build(declare: Declarations, instance: Instance, storage: bool) -> None:
         indices_of([*dict.fromkeys([*data.links, *((v, u) for u, v in data.links)])], "the edges")
     if storage and data.copies > 1:
         raise ValueError(f"{block.name}: storage allocation takes one resource, not {some(data.resources)}")
-    before = parts.current._data if declare.is_rebuild else None
     old_routes = loaded_routes(block) if declare.is_rebuild and data.has_any_route else {}
-    if before is not None:
-        _keep_loads_of_turned_edges(declare, edges)
+    edited = {e: limit for e, limit in enumerate(parts.limits) if limit.is_edited}  # only if the network is the same
     declare.assign(block, instance=instance)
     parts.forget_edges()
-    declare.assign(parts, instance=instance, current=instance, flows=[], balances=[], relaxation_drawing=None)
+    declare.assign(parts, instance=instance, flows=[], balances=[], relaxation_drawing=None)
     declare.set("NODES", indices_of(data.nodes, "the nodes"), "nodes")
     limited = declare.set("EDGES", edges if data.copies == 1 else indices_of(data.arcs, "the edges"), "edges (u, v)", 2)
     demanded = declare.set("TASKS", tasks, "tasks")
@@ -80,22 +80,15 @@ def build(declare: Declarations, instance: Instance, storage: bool) -> None:
     _fill(declare, declare.indexed("demand", DemandParam, demanded), zip(demands, map(plain, data.demand)))
     _declare_choice(declare, data, tasks)
     if data.options is not None or parts.option is not None:
-        declare_options(declare, data, before)
+        declare_options(declare, data)
     loads = declare_routing(declare, data, old_routes) if data.has_any_route else load_expressions(declare, data)
-    _limit_loads(declare, edges, loads, capacity)
+    _limit_loads(declare, edges, loads, capacity, edited)
     _limit_bags(declare)
     if storage:
         _stack(declare)
+    if declare.is_new("_checks"):
+        declare.add("_checks", Checks(check_block))
     freeze_data(block)
-
-
-def _keep_loads_of_turned_edges(declare: Declarations, edges: list[Hashable]) -> None:
-    """An edge that the new instance names in the other direction keeps its load and its limit."""
-    block = declare.block
-    turned = block._parts.turned_edges
-    for component in (block.load, block.capacity_limit):
-        renamed = {turned[key]: key for key in edges if turned.get(key) in component._data}
-        declare.set_entries(component, {renamed.get(key, key): entry for key, entry in component._data.items()})
 
 
 def _fill(declare: Declarations, parameter: Any, entries: Iterable[tuple[Hashable, float]]) -> None:
@@ -108,34 +101,39 @@ def _declare_choice(declare: Declarations, data: InstanceData, tasks: list[Hasha
     """`profit`, `x` and `total_profit`."""
     block = declare.block
     profits = dict(zip(tasks, (plain(task.profit) for task in data.tasks.values())))
-    profit = declare.indexed("profit", Param, block.TASKS, mutable=True, within=Reals)
+    profit = declare.indexed("profit", ProfitParam, block.TASKS, mutable=True, within=Reals)
     profit.construct()
-    for entry in profit._data.values():
-        declare.assign(entry, _value=None)
-    profit.store_values(profits, check=False)
-    for task, entry in profit.items():
-        entry._index = task  # which Pyomo leaves out when it skips its check
-    old = {} if declare.is_new("x") else dict(block.x._data)
-    x = block._parts.x = declare.indexed("x", Var, block.TASKS, domain=Binary, doc="1 if the task is accepted")
+    for task, value in profits.items():
+        if (entry := profit._data.get(task)) is None:
+            entry = profit._data[task] = ParamData(profit)
+            entry._index, entry._value = task, value
+        else:
+            declare.assign(entry, _value=value)
+    doc = "1 if the task is accepted"
+    x = block._parts.x = declare.variables("x", block.TASKS, FREE_BINARY, GONE_BINARY, domain=Binary, doc=doc)
     if declare.is_rebuild:
-        for task in old.keys() - profits.keys():
-            declare.assign(old[task], _lb=0, _ub=0, _value=0, _fixed=True)
-        for task in profits.keys() - old.keys():  # It may have been there before, and then was held at 0.
-            declare.assign(x[task], _lb=None, _ub=None, _value=None, _fixed=False)
+        declare.assign(block._parts, added=[var for var in x.values() if var.value is None])
     worth = [MonomialTermExpression(pair) for pair in zip(profit.values(), x.values())]
-    declare.scalar("total_profit", Expression, LinearExpression(worth))
+    total = declare.scalar("total_profit", Expression, LinearExpression(worth))
+    declare.assign(block._parts, total_profit=(total, total.expr))
 
 
-def _limit_loads(declare: Declarations, edges: list[Hashable], loads: list[Any], capacity: list[float]) -> None:
+def _limit_loads(
+    declare: Declarations, edges: list[Hashable], loads: list[Any], capacity: list[float], edited: dict[int, Limit]
+) -> None:
+    """The `edited` limits, which the user has rewritten or deleted, stay so."""
     block = declare.block
     numbers = block.instance._data.edge_number.tolist()
     load = declare.indexed("load", EdgeExpression, block.capacity.index_set())
     rows = declare.indexed("capacity_limit", EdgeConstraint, block.capacity.index_set())
-    entries = list(declare.formulas(load, zip(edges, map(loads.__getitem__, numbers))))
-    formulas = (entry <= limit for entry, limit in zip(entries, capacity))
+    entries = declare.formulas(load, zip(edges, map(loads.__getitem__, numbers)))
     limits: list[Any] = [None] * len(edges)  # by edge number, to tell whether the user changed one
-    for e, entry, row in zip(numbers, entries, declare.formulas(rows, zip(edges, formulas))):
-        limits[e] = Limit(row, row.expr, entry, entry.expr)
+    for key, e, entry, limit in zip(edges, numbers, entries, capacity):
+        if e in edited:
+            limits[e] = edited[e]._replace(load_expression=entry.expr)
+        else:
+            (row,) = declare.formulas(rows, [(key, entry <= limit)])
+            limits[e] = Limit(row, row.expr, entry, entry.expr)
     declare.assign(block._parts, capacity_limit=rows, limits=limits)
 
 
@@ -159,11 +157,9 @@ def _stack(declare: Declarations) -> None:
     is_integer = all(v is None or v.denominator == 1 for v in (*data.demand, *data.capacity))
     domain = NonNegativeIntegers if is_integer else NonNegativeReals
     bound = scaled.in_user_units(scaled.ceiling)
-    old = {} if declare.is_new("height") else dict(block.height._data)
-    height = declare.indexed("height", Var, block.TASKS, domain=domain, bounds=(0, bound), initialize=0)
-    for task, var in height.items() if declare.is_rebuild else ():
-        if task not in old:
-            declare.assign(var, _lb=0, _ub=bound, _domain=domain, _value=0, _fixed=False)
+    fresh = {"_lb": 0, "_ub": bound, "_domain": domain, "_value": 0, "_fixed": False}
+    height = declare.variables("height", block.TASKS, fresh, {}, domain=domain, bounds=(0, bound), initialize=0)
+    for var in height.values() if declare.is_rebuild else ():
         if var.ub == parts.height_bound:
             declare.assign(var, _ub=bound)
         if var.domain is (NonNegativeIntegers if block._integer else NonNegativeReals):

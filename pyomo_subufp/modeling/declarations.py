@@ -3,16 +3,38 @@
 from __future__ import annotations
 
 import weakref
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
 
-from .labels import dimension_of, ordered_set
+from .labels import TaskVar, dimension_of, option_meanings, ordered_set
+from .rules import is_entry
 
 # The components that keep the entries of tasks and edges that are gone, for as long as an expression uses them.
+# There, an entry goes by its component's name, its last key, and what it stands for.
 KEEPERS = {pyo.Var: "_gone_variables", pyo.Expression: "_gone_expressions", pyo.Param: "_gone_parameters"}
+FREE_BINARY = {"_lb": None, "_ub": None, "_fixed": False}
+GONE_BINARY = {"_lb": 0, "_ub": 0, "_value": 0, "_fixed": True}
+
+
+class _WithGoneEntries(dict[Hashable, Any]):
+    """A component's `_data`, which also finds the `gone` entries. Without those, it finds 0 for what is no index."""
+
+    def __init__(self, component: Any, gone: Mapping[Hashable, Any] | None) -> None:
+        super().__init__(component._data)
+        self._component = component
+        self._gone = gone
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        if key in self or self._gone is not None:
+            return super().get(key, (self._gone or {}).get(key, default))
+        try:
+            return self[self._component._validate_index(key)]
+        except KeyError:
+            return 0
 
 
 class Declarations:
@@ -23,6 +45,11 @@ class Declarations:
         self.is_rebuild = undo is not None
         self._undo = undo or ExitStack()
         self._declared: set[str] = set()
+        parts = block._parts
+        self.options: dict[Hashable, Any]
+        self.options = self._old_options = option_meanings(parts.instance._data) if self.is_rebuild else {}
+        variables = [block.x, parts.option, parts.height] if self.is_rebuild else []
+        self._shared_settings = {var.local_name: var.shared_settings() for var in variables if var is not None}
 
     def is_new(self, name: str) -> bool:
         """Whether the block had no component of that name before."""
@@ -38,6 +65,7 @@ class Declarations:
         self.remove(name)
         self.block.add_component(name, component)
         self._declared.add(name)
+        self.assign(self.block._parts, names=self.block._parts.names | {name})
         self._undo.callback(self.block.del_component, component)
         return component
 
@@ -60,53 +88,101 @@ class Declarations:
         if self.is_new(name):
             return self.add(name, ordered_set(keys, doc, dimension))
         component = self.block.component(name)
-        self._undo.callback(component.replace_members, list(component), component.dimen)
-        component.replace_members(keys, dimension_of(keys, dimension))
+        if list(component) != list(keys):  # The user may be iterating over it.
+            self._undo.callback(component.replace_members, list(component), component.dimen)
+            component.replace_members(keys, dimension_of(keys, component.dimen or dimension))
         return component
 
     def indexed(self, name: str, kind: type, index_set: Any, **options: Any) -> Any:
-        """A component over one of the block's sets. One that exists loses the entries of the keys that are gone."""
+        """A component over one of the block's sets. One that exists keeps the entries of the members that stay."""
         if self.is_new(name):
             return self.add(name, kind(index_set, **options))
         component = self.block.component(name)
         self.follow_index_set(component)
-        for key in index_set if component.ctype is pyo.Var else ():
-            component[key]  # which makes a missing entry
+        return component
+
+    def variables(
+        self, name: str, index_set: Any, fresh: Mapping[str, Any], when_gone: Mapping[str, Any], **options: Any
+    ) -> Any:
+        """A Var of the block. An entry that is new or that returns gets the attributes `fresh`."""
+        if self.is_new(name):
+            return self.add(name, TaskVar(index_set, **options))
+        component = self.block.component(name)
+        before = {id(var): var for var in component._data.values()}
+        fresh = {**fresh, **self._shared_settings[name]}
+        self.follow_index_set(component)
+        for key in index_set:
+            has_returned = key in component._data
+            if before.pop(id(var := component[key]), None) is None:
+                # A persistent solver evaluates its old rows, in which a variable that returns is still fixed.
+                self.assign(var, **{"_value": 0 if has_returned else None} | fresh)
+        for var in before.values():
+            self.assign(var, **when_gone)
         return component
 
     def follow_index_set(self, component: Any) -> None:
-        """Drop the entries whose keys have left the index set, and take back those whose keys have returned."""
-        keys = dict.fromkeys(component.index_set())
+        """Keep each entry with what it stands for, whose key may change. It waits in a keeper while that is gone."""
+        name = self._name_of(component)
         keeper = self.block.component(KEEPERS.get(component.ctype, ""))
-        name = component.name
-        returned = {
-            entry[1]: data for entry, data in (keeper._data if keeper is not None else {}).items() if entry[0] == name
+        waiting = {index[2]: entry for index, entry in (keeper._data if keeper else {}).items() if index[0] == name}
+        known = waiting | {
+            self._meaning(component, key, self._old_options): entry for key, entry in component._data.items()
         }
-        known = returned | component._data
-        self.set_entries(component, {key: known[key] for key in keys if key in known})
+        meanings = ((key, self._meaning(component, key, self.options)) for key in component.index_set())
+        self.set_entries(component, {key: known[meaning] for key, meaning in meanings if meaning in known})
+
+    def _name_of(self, component: Any) -> str:
+        return str(component.local_name if component.parent_block() is self.block else component.name)
+
+    def _meaning(self, component: Any, key: Any, options: Mapping[Hashable, Hashable]) -> Hashable:
+        """An option stands for its task and its routes, whatever its number. An edge may be named either way round."""
+        if component is self.block._parts.option:
+            return options[key]
+        sets = self.block.component("EDGES"), self.block.component("_EDGE_RESOURCES")
+        if component.index_set() is not sets[0] and component.index_set() is not sets[1]:
+            return key
+        end = len(key) - (component.index_set() is sets[1])
+        turned = (*key[end // 2 : end], *key[: end // 2], *key[end:])
+        return key if self.block._parts.instance._data.duplex else min(key, turned, key=repr)
 
     def set_entries(self, component: Any, entries: Mapping[Hashable, Any]) -> None:
         """Give a component these of its entries, under these keys. The others go to a keeper."""
         kept = set(map(id, entries.values()))
-        gone = {key: data for key, data in component._data.items() if id(data) not in kept}
+        gone = {key: data for key, data in component._data.items() if id(data) not in kept and data is not component}
         self._move(component, entries)
         if component.ctype not in KEEPERS or (component.ctype is pyo.Param and not component.mutable):
-            return self._detach(gone.values() if component.ctype is pyo.Constraint else ())
+            return self._detach(gone.values() if component.ctype is not pyo.Param else ())
         keeper = self.block.component(KEEPERS[component.ctype])
         if keeper is None and gone:
             options = {pyo.Var: {"dense": False}, pyo.Param: {"mutable": True, "within": pyo.Any}}
             keeper = self.add(KEEPERS[component.ctype], component.ctype(pyo.Any, **options.get(component.ctype, {})))
         if keeper is not None:
-            staying = {key: data for key, data in keeper._data.items() if id(data) not in kept}
-            for key, data in gone.items():
-                while (component.name, key) in staying:  # An option's number may have had another route before.
-                    key = (key, "later")
-                staying[component.name, key] = data
-            self._move(keeper, staying)
+            name = self._name_of(component)
+            staying = {index: data for index, data in keeper._data.items() if id(data) not in kept}
+            self._move(
+                keeper,
+                staying | {(name, k, self._meaning(component, k, self._old_options)): data for k, data in gone.items()},
+            )
+
+    @contextmanager
+    def showing_gone_entries(self) -> Iterator[None]:
+        """Within this, the block's components also answer to the last keys of the entries in its keepers."""
+        keepers = [keeper for name in KEEPERS.values() if (keeper := self.block.component(name)) is not None]
+        gone: dict[str, dict[Any, Any]] = defaultdict(dict)
+        for (name, key, _), entry in (pair for keeper in keepers for pair in keeper._data.items()):
+            gone[name][key] = entry
+        if not self.block._parts.instance._data.duplex:
+            gone["load"] |= {(key[1], key[0], *key[2:]): entry for key, entry in gone["load"].items()}
+        with ExitStack() as restore:
+            for name in (*gone, "capacity", "demand"):
+                if (component := self.block.component(name)) is not None:
+                    restore.callback(setattr, component, "_data", component._data)
+                    component._data = _WithGoneEntries(component, gone.get(name))
+            yield
 
     def _move(self, component: Any, entries: Mapping[Hashable, Any]) -> None:
         for key, data in entries.items():
-            if component._data.get(key) is not data:
+            if component._data.get(key) is not data and data is not component and is_entry(data):
                 self.assign(data, _component=weakref.ref(component), _index=key)
         self.assign(component, _data=dict(entries))
 
@@ -116,7 +192,15 @@ class Declarations:
             if self.is_rebuild and key in component._data:
                 yield self.rewrite(component._data[key], formula)
             else:
-                yield component._setitem_when_not_present(key, formula)
+                yield self._new_entry(component, key, formula)
+
+    def _new_entry(self, component: Any, key: Hashable, formula: Any) -> Any:
+        entry = component._setitem_when_not_present(key, formula)
+        if component.ctype is pyo.Objective:
+            entry.set_sense(component._init_sense(component.parent_block(), key))
+        if self.is_rebuild and component.ctype is not pyo.Expression and not component.active:
+            entry.deactivate()
+        return entry
 
     def rewrite(self, entry: Any, formula: Any) -> Any:
         self._undo.callback(entry.set_value, entry.expr)

@@ -2,11 +2,49 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
+from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.set import OrderedScalarSet
 
 REBUILD = "Assign a new Instance to the block's `instance` instead"
+
+
+_is_checking = ContextVar("is_checking", default=True)
+
+
+class Checks(IndexedConstraint):
+    """A Constraint without rows, by which any solver refuses a model whose rows no longer mean what the user wrote.
+
+    Every solver and writer asks each Constraint whether it is active. This one first calls `check` on its block.
+    """
+
+    def __init__(self, check: Callable[[Any], None]) -> None:
+        super().__init__([], doc="no rows; it refuses a model that has been edited into a wrong one")
+        self._check = check
+
+    @property
+    def active(self) -> bool:
+        if _is_checking.get() and self._constructed and self.parent_block() is not None:
+            with unchecked():
+                self._check(self.parent_block())
+        return bool(self._active)
+
+    def _pprint(self) -> Any:
+        with unchecked():
+            return super()._pprint()
+
+
+@contextmanager
+def unchecked() -> Iterator[None]:
+    token = _is_checking.set(False)
+    try:
+        yield
+    finally:
+        _is_checking.reset(token)
 
 
 class FrozenSet(OrderedScalarSet):
@@ -70,7 +108,7 @@ def freeze_data(block: Any) -> None:
 def check_unedited(block: Any) -> None:
     """Raise `ValueError` after an edit that could not be refused when it was made."""
     parts = block._parts
-    if getattr(block, "instance", None) is not parts.current:
+    if getattr(block, "instance", None) is not parts.instance:
         raise ValueError(
             f"{block.name}.instance cannot be assigned to, since Pyomo made it a plain Block when a rule returned it. "
             "Let the rule return it without concrete=True"
@@ -79,7 +117,7 @@ def check_unedited(block: Any) -> None:
         if (now := block.component(name)) is not None and now is not component:
             raise ValueError(f"{now.name} was replaced, but the block's rows were built from the old one. {REBUILD}")
     for component in (parts.x, parts.height, parts.data_components["profit"]):
-        if component is not None and len(component) != len(parts.instance.tasks):
+        if component is not None and len(component) != len(parts.data_components["TASKS"]):
             raise ValueError(
                 f"an entry of {component.name} was deleted, but the block's rows still use it. To rule a task out, "
                 "fix its x at 0"

@@ -33,6 +33,8 @@ class UFPGraphBlock(TreeBlock):
         The data: one `Instance`, a mapping by index, or a rule that returns one.
     formulation : {"capacity", "rectangle"}, default "capacity"
         The Rectangle-LP needs an instance without ``routes``.
+    time_scale : tuple of a time and a timedelta, optional
+        As for `UFPTreeBlock`.
     **options
         As for any Pyomo block. A ``rule`` runs after the block is built.
 
@@ -73,6 +75,8 @@ class SAPGraphBlock(TreeBlock):
         The data: one `Instance`, a mapping by index, or a rule that returns one.
     formulation : {"capacity", "rectangle"}, default "capacity"
         The Rectangle-LP needs an instance without ``routes``.
+    time_scale : tuple of a time and a timedelta, optional
+        As for `UFPTreeBlock`.
     **options
         As for any Pyomo block. A ``rule`` runs after the block is built.
 

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from typing import Any
 
+from pyomo.common.modeling import NOTSET
 from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.expression import IndexedExpression
 from pyomo.core.base.indexed_component import normalize_index
-from pyomo.core.base.param import IndexedParam
-from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.base.var import IndexedVar
 
 from ..core.values import shown
+from ..network.data import InstanceData
 from .edits import FrozenSet
+from .rules import signature
 
 
 def index_of(label: Hashable) -> Hashable:
@@ -22,6 +23,12 @@ def index_of(label: Hashable) -> Hashable:
 
 def option_key(task: Hashable, k: int) -> Hashable:
     return (task, k) if type(task) in (int, str) else index_of((task, k))
+
+
+def option_meanings(data: InstanceData) -> dict[Hashable, Hashable]:
+    """By the key of each option, its task's key and its routes."""
+    by_task = zip(map(index_of, data.ids), data.options.by_task() if data.options is not None else ())
+    return {option_key(task, k): (task, option) for task, options in by_task for k, option in enumerate(options)}
 
 
 def indices_of(labels: Sequence[Hashable], what: str) -> list[Hashable]:
@@ -46,7 +53,7 @@ def dimension_of(keys: Sequence[Hashable], default: int) -> int | None:
     return lengths.pop() if len(lengths) == 1 else None
 
 
-class _ByEdge:
+class ByEdge:
     """Lets an edge be named against its stored direction."""
 
     parent_block: Any
@@ -64,50 +71,44 @@ class _ByEdge:
         return super().__contains__(self._stored(index))  # type: ignore[misc]
 
 
-class EdgeParam(_ByEdge, IndexedParam):
-    """Its entries are plain numbers, as those of any Param that is not mutable, and yet can be assigned to."""
-
-    def _setitem_impl(self, index: Hashable, obj: Any, value: Any) -> Any:
-        if not self._constructed:
-            return super()._setitem_impl(index, obj, value)
-        self.store_values({index: value})
-        return self._data[index]
-
-    def _assignments(self, new_values: Any) -> dict[Hashable, Any]:
-        """The argument of `store_values` as numbers by key. It is a mapping, or one number for all."""
-        given = new_values.items() if hasattr(new_values, "items") else [(key, new_values) for key in self]
-        return {
-            self._validate_index(key): value() if isinstance(value, NumericValue) else value for key, value in given
-        }
-
-
-class DemandParam(EdgeParam):
-    """With one resource, its name may follow the task's. Assigning to it rebuilds the block."""
-
-    def store_values(self, new_values: Any, check: bool = True) -> None:
-        """Assign to several tasks with one rebuild. On an error none is changed."""
-        block = self.parent_block()
-        data = block.instance._data
-        position = {key: k for k, key in enumerate(self.index_set())}
-        tasks = dict(data.tasks)
-        for key, number in self._assignments(new_values).items():
-            resource, i = divmod(position[key], len(tasks))
-            task = tasks[data.ids[i]]
-            if data.resources and isinstance(task.demand, dict):
-                number = task.demand | {data.resources[resource]: number}
-            tasks[data.ids[i]] = replace(task, demand=number)
-        block._assign_instance(block.instance._with_demands(tasks))
-
-    def _stored(self, index: Any) -> Any:
-        resources = self.parent_block()._parts.instance._data.resources
-        if len(resources) == 1 and isinstance(index, tuple) and index[-1:] == (resources[0],):
-            return index if IndexedParam.__contains__(self, index) else index_of(index[:-1])
-        return index
-
-
-class EdgeExpression(_ByEdge, IndexedExpression):
+class EdgeExpression(ByEdge, IndexedExpression):
     pass
 
 
-class EdgeConstraint(_ByEdge, IndexedConstraint):
+class EdgeConstraint(ByEdge, IndexedConstraint):
     pass
+
+
+class TaskVar(IndexedVar):
+    """Remembers what was done to all of its entries at once, as by `x.fix(1)`, so that new entries get that too."""
+
+    def __init__(self, *index: Any, **options: Any) -> None:
+        super().__init__(*index, **options)
+        self._for_all: dict[str, dict[str, Any]] = {}
+
+    def fix(self, value: Any = NOTSET, skip_validation: bool = False) -> None:
+        super().fix(value, skip_validation)
+        self._for_all["fix"] = {} if value is NOTSET else {"_fixed": True, "_value": value}
+
+    def unfix(self) -> None:
+        super().unfix()
+        self._for_all["fix"] = {}
+
+    def setlb(self, value: Any) -> None:
+        super().setlb(value)
+        self._for_all["setlb"] = {"_lb": value}
+
+    def setub(self, value: Any) -> None:
+        super().setub(value)
+        self._for_all["setub"] = {"_ub": value}
+
+    def shared_settings(self) -> dict[str, Any]:
+        """The attributes for a new entry. A setting that has since been undone for every entry no longer counts."""
+
+        def holds(setting: dict[str, Any]) -> bool:
+            return not self._data or any(
+                all(signature(getattr(var, n)) == signature(v) for n, v in setting.items()) for var in self.values()
+            )
+
+        self._for_all = {name: setting for name, setting in self._for_all.items() if holds(setting)}
+        return {name: value for setting in self._for_all.values() for name, value in setting.items()}

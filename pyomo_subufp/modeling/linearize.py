@@ -15,10 +15,11 @@ from ..functions.base import Family, Linearization
 from .affine import Affine, exact_value, read_affine
 from .arc_flows import arc_flow_form
 from .blackbox import box_of, boxes_in
+from .edits import Checks
 from .expressions import summands
 from .loads import row_expressions
 from .origins import enforced
-from .pairwise import linear_form
+from .pairwise import OVERLAP_FORM, linear_form
 from .parts import is_tree_block, states_no_overlap, states_routing
 from .routes import ROUTING_FORM, RoutingFaults
 from .storage import NoOverlap
@@ -109,7 +110,7 @@ def _linear_forms(block: Any) -> list[tuple[Any, str, Any]]:
         elif parts.routing is not None and routing_form is None:
             raise ValueError(f"{NAME}: {row.name} needs {parts.routing.name}, which was deactivated or rewritten")
         else:
-            forms.append((row, "_no_overlap_form", linear_form(block, routing_form)))
+            forms.append((row, OVERLAP_FORM, linear_form(block, routing_form)))
     return forms
 
 
@@ -121,15 +122,14 @@ def _pushed(row: Any) -> tuple[Any, set[int]]:
     return body, {sign for sign, bound in ((1, low), (-1, high)) if bound is not None}
 
 
-def check_linearizations(blocks: list[Any], objective: Any) -> None:
-    """Refuse a linearisation in `blocks` that is now a mere relaxation, since a weight or a sense changed sign."""
-    forms = [block for block in blocks if getattr(block, "_witness", None) is not None]
+def check_linearizations(parent: Any) -> None:
+    """Refuse a linearisation in a block that is now a mere relaxation, since a weight or a sense changed sign."""
+    forms = parent.component_data_objects(Block, active=True, descend_into=False)
+    objectives = list(parent.model().component_data_objects(Objective, active=True))
     bodies: dict[int, Affine] = {}
-    for form in forms:
+    for form in (form for form in forms if getattr(form, "_witness", None) is not None):
         name, term_row, z, gain = form._witness
-        for row in [objective] * (objective is not None) + [term_row] * (
-            term_row.ctype is Constraint and enforced(term_row)
-        ):
+        for row in objectives + [term_row] * (term_row.ctype is Constraint and enforced(term_row)):
             body, wanted = _pushed(row)
             if id(row) not in bodies:
                 bodies[id(row)] = _linear_part(body)
@@ -181,12 +181,15 @@ def _checked_pieces(row: Any) -> list[tuple[Any, Any]]:
 
 def _rewrite(row: Any, pieces: list[tuple[Any, Any]]) -> None:
     parent = row.parent_block()
+    if parent.component("_subufp_checks") is None:
+        parent._subufp_checks = Checks(check_linearizations)
     written = _pushed(row)[0]
     body = 0
     for factor, piece in pieces:
         if box_of(piece):
             block = Block()
             parent.add_component(unique_component_name(parent, "_subufp_form"), block)
+            block._witness = None
             box = piece._fcn
             form = piece._fcn.function.linearization()
             piece = _expand(block, form, list(piece.args))

@@ -7,6 +7,7 @@ routing      with any routes: each chosen task has a simple path, and each load 
 
 from __future__ import annotations
 
+from datetime import timedelta
 from itertools import pairwise
 from typing import Any
 
@@ -17,34 +18,32 @@ from ..core.numbers import as_typed, plain
 from ..core.values import shown
 from ..network.data import InstanceData
 from ..network.options import Options
-from ..network.windows import CLOCK_TIMES, elapsed, in_steps, instant
-from .declarations import Declarations
-from .labels import indices_of, option_key
+from ..network.windows import CLOCK_TIMES, elapsed, in_steps, instant, length_of
+from .declarations import FREE_BINARY, GONE_BINARY, Declarations
+from .labels import indices_of, option_key, option_meanings
 from .parts import Parts
 from .routes import RoutingFaults, loaded_options, words_of
 
 
-def declare_options(declare: Declarations, data: InstanceData, before: InstanceData | None) -> None:
+def declare_options(declare: Declarations, data: InstanceData) -> None:
     """`option` and `one_option`. In a rebuild, an option that a task keeps has its variable, whatever its number."""
     block = declare.block
     parts = block._parts
     options = data.options or Options.of([[]] * len(data.tasks))
     keys = [option_key(task, k) for i, task in enumerate(block.TASKS) for k in range(len(options.of_task(i)))]
-    old = _by_route(before, list(parts.option.values())) if before is not None and parts.option is not None else {}
+    if parts.option is not None:
+        old, declare.options = declare.options, option_meanings(data)
+        staying = set(declare.options.values())
+        for key, var in parts.option._data.items():
+            task, routes = old[key]
+            if old[key] not in staying and task in block.TASKS and (var.value if var.fixed else var.lb):
+                raise ValueError(
+                    f"{var.name} is fixed at 1, but task {shown(task)} no longer has {shown(routes[0])}. Unfix it first"
+                )
     index_set = declare.set("OPTIONS", indices_of(keys, "the options"), "(task, number of its option)", 2)
-    if old:
-        entries = {key: old.pop(route) for route, key in _by_route(data, keys).items() if route in old}
-        for (task, option), var in old.items():
-            if task in data.tasks and (var.value if var.fixed else var.lb):
-                raise ValueError(f"{var.name} is fixed at 1, but task {shown(task)} no longer has {shown(option[0])}")
-            declare.assign(var, _lb=0, _ub=0, _value=0, _fixed=True)
-        declare.set_entries(parts.option, entries)
-        for key in keys:
-            parts.option[key]  # which makes a missing entry
-    elif declare.is_new("option"):
-        declare.add("option", Var(index_set, domain=Binary, doc="1 if the task takes this route or start time"))
-    option = block.option
-    y = [option[key] for key in keys] if declare.is_rebuild else list(option.values())
+    doc = "1 if the task takes this route or start time"
+    option = declare.variables("option", index_set, FREE_BINARY, GONE_BINARY, domain=Binary, doc=doc)
+    y = list(option.values())
     rows = declare.indexed("one_option", Constraint, block.TASKS)
     if data.options is None:
         declare.set_entries(rows, {})
@@ -55,18 +54,13 @@ def declare_options(declare: Declarations, data: InstanceData, before: InstanceD
         _declare_times(declare, data)
 
 
-def _by_route(data: InstanceData, values: list[Any]) -> dict[Any, Any]:
-    """A value for each option, by its task's id and its routes."""
-    if data.options is None:
-        return {}
-    return dict(zip(zip(map(data.ids.__getitem__, data.options.task.tolist()), data.options.routes), values))
-
-
 def _declare_times(declare: Declarations, data: InstanceData) -> None:
     block = declare.block
     parts = block._parts
     are_dates = isinstance(data.nodes[0], CLOCK_TIMES)
     if data.step is not None and (not are_dates or parts.time_scale is None):
+        if parts.has_own_time_scale:
+            raise ValueError(f"{block.name}: time_scale= is for dates, and its times are numbers")
         declare.assign(parts, time_scale=(data.nodes[0], data.step) if are_dates else None)
     options = data.options or Options.of([[((task.source, task.sink),)] for task in data.tasks.values()])
     try:
@@ -80,8 +74,18 @@ def _declare_times(declare: Declarations, data: InstanceData) -> None:
         list(declare.formulas(declare.indexed(name, Expression, block.TASKS), zip(block.TASKS, sums)))
 
 
+def checked_time_scale(given: Any) -> tuple[Any, timedelta] | None:
+    if given is None:
+        return None
+    if not isinstance(given, (tuple, list)) or len(given) != 2 or not isinstance(given[0], CLOCK_TIMES):
+        raise ValueError(f"time_scale must be a pair of a date or a time and a timedelta, not {given!r}")
+    if not (unit := length_of(given[1], given[0], "time_scale: the unit")):
+        raise ValueError("time_scale: the unit must be more than zero")
+    return instant(given[0]), unit
+
+
 def time_of(parts: Parts, moment: Any) -> float:
-    """A time as a number: itself or, if the times are dates, the steps since the block's first time."""
+    """A time as a number: itself or, if the times are dates, the units since the origin of the block's scale."""
     if parts.time_scale is None:
         return moment if isinstance(moment, float) else plain(as_typed(moment))
     origin, step = parts.time_scale

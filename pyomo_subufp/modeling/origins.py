@@ -73,6 +73,13 @@ def enforced(constraint: Any) -> bool:
         return False
 
 
+def is_transformed(row: Any) -> bool:
+    """Whether a GDP or logical transformation has made copies of a row, or would have if the row had been there."""
+    disjuncts = (block for block in _ancestors(row) if isinstance(block, DisjunctData))
+    is_logical = row.ctype is LogicalConstraint and not row.active
+    return is_logical or any(disjunct.transformation_block is not None for disjunct in disjuncts)
+
+
 def undecided_disjunct(constraint: Any) -> Any:
     """A Disjunct around the constraint that is neither chosen nor ruled out, or None."""
     disjuncts = (block for block in _ancestors(constraint) if isinstance(block, DisjunctData))

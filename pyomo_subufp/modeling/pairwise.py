@@ -14,12 +14,15 @@ from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import Exact, plain
 from ..network.formulations import pairwise_rows
 from ..network.overlap import meeting_pairs
+from .checks import user_of_heights
 from .edits import check_unedited
 from .labels import index_of, ordered_set
 from .loads import row_expressions
 from .routes import ROUTING_FORM
 from .storage import bottlenecks, height_limits
+from .tolerances import why_inexact
 
+OVERLAP_FORM = "_no_overlap_form"
 MOST_PAIRS = 1_000_000
 
 
@@ -30,7 +33,7 @@ def linear_form(block: Any, routing_form: Any = None) -> Block:
     """
     check_unedited(block)
     data = block.instance._data
-    b = bottlenecks(data, block._lifted())
+    b, lets_heights_fall = _reaches(block)
     d = data.demand
     x = list(block._parts.x.values())
     height = list(block._parts.height.values())
@@ -43,6 +46,7 @@ def linear_form(block: Any, routing_form: Any = None) -> Block:
     pairs = np.unique(task[meeting], axis=0)
     form = Block(concrete=True)
     form._lifted = block._lifted()
+    form._lets_heights_fall = lets_heights_fall
     form.TASKS = ordered_set([index_of(name) for name in data.ids], "tasks")
     form.PAIRS = ordered_set([(i, j) for i, j in pairs.tolist()], "positions of tasks that share an edge", 2)
     form.ORDERS = ordered_set([pair for i, j in form.PAIRS for pair in ((i, j), (j, i))], "pairs, both ways", 2)
@@ -73,6 +77,27 @@ def linear_form(block: Any, routing_form: Any = None) -> Block:
         for key, total in zip(form.PAIRS, row_expressions(ordered, variables)):
             form.ordered[key] = total <= 1
     return form
+
+
+def _reaches(block: Any) -> tuple[list[Exact], bool]:
+    """How high each task's top may lie, which is the big-M of its rows; and whether that is under its bottleneck.
+
+    If nothing depends on the heights, no task need lie higher than all of them stacked.
+    """
+    demand = block.instance._data.demand
+    reach = bottlenecks(block.instance._data, block._lifted())
+    sizes = [size for size, room in zip(demand, reach) if size <= room]
+    may_fall = block.component("rectangles") is None and user_of_heights(block) is None
+    if is_lowered := may_fall and why_inexact([*sizes, *reach]) is not None:
+        total = sum(sizes)
+        reach = [min(room, total) for room in reach]
+    if (reason := why_inexact([*sizes, *reach])) is not None:
+        raise ValueError(
+            f"{block._parts.no_overlap.name} has no MILP that other solvers keep exactly, since its demands and "
+            f"capacities {reason}. Give the least capacity that is enough (all tasks stacked take "
+            f"{plain(sum(sizes)):.12g}) and a coarser unit, or solve the model as it is with SolverFactory('subufp')"
+        )
+    return reach, is_lowered
 
 
 def _ways(block: Any, routing_form: Any) -> tuple[Array, list[Any], IntervalMatrix]:

@@ -14,12 +14,20 @@ from typing import Any, NamedTuple
 from pyomo.core.expr.numvalue import value
 
 from ..core.numbers import reciprocal
+from ..network.data import InstanceData
 from ..network.instance import Instance
 from .affine import Affine, read_affine
 from .blackbox import box_of
-from .edits import check_unedited
+from .edits import check_unedited, unchecked
 from .expressions import summands
 from .labels import index_of
+from .readings import Readings
+
+ALWAYS_THERE = (
+    *("NODES", "EDGES", "TASKS", "BAGS", "RESOURCES", "capacity", "demand", "profit"),
+    *("x", "total_profit", "load", "capacity_limit", "one_per_bag"),
+)
+FORMS = "rectangles", "_routing_form", "_no_overlap_form"  # the sub-blocks that transformations make
 
 
 class Limit(NamedTuple):
@@ -30,16 +38,26 @@ class Limit(NamedTuple):
     load: Any
     load_expression: Any
 
+    @property
+    def is_edited(self) -> bool:
+        return self.constraint.parent_block() is None or self.constraint.expr is not self.constraint_expression
+
 
 class Parts:
     """All of a block's private state: its data, the components that it made, and what those said when they were made.
 
     Attributes
     ----------
-    instance, current
-        The instance that the block was built from, and the same with any capacities that were changed since.
+    instance
+        The one record of the block's data, with every assignment that has been made.
+    readings
+        Which entries of `capacity` and `demand` the user has read.
+    run, runs_beside
+        The run of assignments that is under way in this block, if any, and all those in its model.
     is_storage
         Whether it is a SAP block.
+    names
+        Those of the components that it has made.
     limits
         The capacity row of each numbered edge.
     balances
@@ -64,6 +82,9 @@ class Parts:
 
     relaxation_drawing: Any = None
     takes_graphs = False
+    run: Any = None
+    runs_beside: Sequence[Any] = ()
+    has_own_time_scale = False
     option: Any = None
     choices: Sequence[tuple[Any, Any]] = ()
     route_words: Sequence[Any] = ()
@@ -76,10 +97,14 @@ class Parts:
     x: Any
     capacity_limit: Any
     one_per_bag: Any
+    total_profit: tuple[Any, Any]
+    assign: Callable[..., None]  # `rebuild.assign`, which lies above the components that call it
 
     def __init__(self, instance: Instance, is_storage: bool) -> None:
-        self.instance = self.current = instance
+        self.instance = instance
+        self.readings = Readings()
         self.is_storage = is_storage
+        self.names: set[str] = set()
         self.token = uuid.uuid4().hex
         self.limits: list[Limit] = []
         self.data_components: dict[str, Any] = {}
@@ -98,17 +123,18 @@ class Parts:
     @property
     def loading(self) -> list[Any]:
         """The binaries that load the network: the options', or else the tasks' own."""
-        return list((self.x if self.current._data.options is None else self.option).values())
+        return list((self.x if self.instance._data.options is None else self.option).values())
 
-    def set_instance(self, instance: Instance) -> None:
-        """Give the block an instance that differs in its capacities alone."""
-        self.current = instance
-        self.block.instance = instance
+    def has_made(self, component: Any) -> bool:
+        """Whether a component is the block's own or lies in one, as opposed to having been added by the user."""
+        block = self.block
+        while component is not None and component.parent_block() is not block:
+            component = component.parent_block()
+        return component is not None and component.parent_component().local_name in (*self.names, *FORMS)
 
     def forget_edges(self) -> None:
         """For a rebuild: drop what was worked out from the old instance's edges."""
-        for name in ("turned_edges", "edge_position"):
-            self.__dict__.pop(name, None)
+        self.__dict__.pop("turned_edges", None)
 
     @cached_property
     def turned_edges(self) -> dict[Hashable, Hashable]:
@@ -124,9 +150,13 @@ class Parts:
             if way < 0 or ending
         }
 
-    @cached_property
-    def edge_position(self) -> dict[Hashable, int]:
-        return {index_of(edge): k for k, edge in enumerate(self.instance._data.edges)}
+
+def own_names(parts: Parts, data: InstanceData) -> list[str]:
+    """The public components that the block has made, or would make for `data`."""
+    names = [*ALWAYS_THERE, *["height", "no_overlap"] * parts.is_storage, *["routing"] * data.has_any_route]
+    if data.options is not None or parts.option is not None:
+        names += ["OPTIONS", "option", "one_option", *["start", "end"] * data.is_timeline]
+    return names
 
 
 class CarriedMethod:
@@ -141,7 +171,8 @@ class CarriedMethod:
         if self._parts.block is None:
             raise ValueError(f"{self.__wrapped__.__name__}() cannot read a block whose x was deleted or replaced")
         check_unedited(self._parts.block)
-        return self.__wrapped__(self._parts.block, *args, **kwargs)
+        with unchecked():  # A report says what is wrong with a model, and need not refuse it.
+            return self.__wrapped__(self._parts.block, *args, **kwargs)
 
 
 def is_tree_block(block: Any) -> bool:

@@ -7,14 +7,13 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from pyomo.common.config import ConfigDict, ConfigValue, In
-from pyomo.core.expr.visitor import identify_variables
-from pyomo.environ import Block, Constraint, Objective, Transformation, TransformationFactory
-from pyomo.gdp import Disjunct
+from pyomo.environ import Transformation, TransformationFactory
 
 from ..core.arrays import Array, integers
 from ..core.values import real, shown, some
 from ..network.drawing import Drawing, HeightRule
 from . import rectangles
+from .checks import user_of_heights
 from .edits import check_unedited
 from .parts import is_tree_block, states_no_overlap
 from .storage import exact_height
@@ -41,9 +40,10 @@ class RestrictHeights(Transformation):
     heights : {"polynomial", "lossless"} or callable, default "polynomial"
         The paper's set, which can cut off solutions; a set that cannot; or a function of a task's id, demand
         and bottleneck that returns heights.
-    scope : {"model", "relaxation"}, default "model"
+    scope : {"model", "relaxation"}, optional
         With ``"model"`` every solution must use these heights, so the optimum may fall. With ``"relaxation"`` only the
         LP of continuous greedy does, as in the paper: a new ``rectangles`` is deactivated, and no solution is cut off.
+        The default is ``"relaxation"`` for the paper's heights, and otherwise ``"model"``.
 
     Raises
     ------
@@ -78,9 +78,9 @@ class RestrictHeights(Transformation):
     CONFIG.declare(
         "scope",
         ConfigValue(
-            default="model",
             domain=In(["model", "relaxation"]),
-            description="'model' restricts the solutions, and 'relaxation' only the LP of continuous greedy.",
+            description="'model' restricts the solutions, and 'relaxation' only the LP of continuous greedy. "
+            "The default is 'relaxation' for the paper's heights, and otherwise 'model'.",
         ),
     )
 
@@ -90,12 +90,14 @@ class RestrictHeights(Transformation):
         blocks = [b for b in targeted(model, config.targets, NAME) if is_tree_block(b)]
         if not blocks and config.targets is not None:
             raise ValueError(f"{NAME}: the targets hold no active UFPTreeBlock, BagUFPBlock or SAPTreeBlock")
-        if config.scope == "relaxation":
+        if config.scope == "relaxation" or (config.scope is None and config.heights == "polynomial"):
             return _restrict_relaxations(blocks, config.heights)
         for block, drawing in [(block, _plan(block, config.heights)) for block in blocks]:
             if _is_for_relaxation(block):
                 block.del_component("rectangles")
             rectangles.draw(block, drawing)
+            if config.heights == "lossless" and block._parts.is_storage:
+                block.rectangles._lets_heights_fall = True
             fits = (drawing.network.demand <= drawing.network.bottleneck)[drawing.task]
             if lost := sorted(
                 {i for i, ok, h in zip(drawing.task.tolist(), fits, drawing.heights) if ok and not len(h)}
@@ -135,7 +137,7 @@ def _plan(block: Any, heights: Any) -> Drawing:
     renamed = old is not None and old.component("y") is None
     if renamed or (block._parts.is_storage and block._parts.no_overlap.active and not states_no_overlap(block)):
         raise ValueError(f"{NAME}: {block.name} was rewritten by another transformation; apply {NAME} first")
-    if heights == "lossless" and block._parts.is_storage and (user := _user_of_heights(block)):
+    if heights == "lossless" and block._parts.is_storage and (user := user_of_heights(block)):
         raise ValueError(
             f"{NAME}: 'lossless' heights could cut off solutions, because {user} depends on {block._parts.height.name}"
         )
@@ -172,21 +174,3 @@ def _in_integer_units(block: Any, heights: Callable[..., Any]) -> HeightRule:
         return integers(in_units)
 
     return rule
-
-
-def _user_of_heights(block: Any) -> str | None:
-    """The name of something of the user's that depends on the block's heights."""
-    for height in block._parts.height.values():
-        if height.fixed or height.bounds != (0, block._parts.height_bound):
-            return f"the value or bounds given to {height.name}"
-    generated = [block.component(name) for name in ("rectangles", "_no_overlap_form")]
-    for row in block.model().component_data_objects(
-        (Constraint, Objective), active=True, descend_into=(Block, Disjunct)
-    ):
-        if row is block._parts.no_overlap or row.parent_component() is block._parts.capacity_limit:
-            continue
-        if not any(row.parent_block() is b for b in generated) and any(
-            var.parent_component() is block._parts.height for var in identify_variables(row.expr)
-        ):
-            return row.name
-    return None

@@ -59,7 +59,7 @@ def _valid(data: InstanceData, i: int, arcs: Sequence[int]) -> Option | None:
 def loaded_option(block: Any, i: int) -> Option | None:
     """The option of task i in the loaded values. After `subufp.linearize`, any route is read from the arc flows."""
     parts = block._parts
-    data = parts.current._data
+    data = parts.instance._data
     task = index_of(data.ids[i])
     if data.options is not None:
         numbers = data.options.of_task(i)
@@ -99,7 +99,7 @@ class RoutingFaults(BlackBox):
         self._parts = parts
 
     def evaluate(self, values: Sequence[float]) -> float:
-        data = self._parts.current._data
+        data = self._parts.instance._data
         count = len(data.tasks)
         chosen = self.chosen(values[:count])
         options = options_of(data, values[count : count * (1 + data.route_words)])

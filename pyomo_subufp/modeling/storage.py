@@ -66,7 +66,7 @@ def height_faults(
     """`data` has each task's route. A rejected task's height lies under the bottleneck of its widest route."""
     room = bottlenecks(data, lifted)
     if data.has_choice:
-        widest = bottlenecks(block._parts.current._data, lifted)
+        widest = bottlenecks(block._parts.instance._data, lifted)
         room = [own if on else best for own, best, on in zip(room, widest, chosen)]
     scaled = data.storage_network.data
     ids = data.ids

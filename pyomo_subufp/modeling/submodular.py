@@ -128,12 +128,16 @@ class SubmodularFunction(ScalarBlock):
         function = self._template.function
         by_id = _by_id(self.name, variables)
         if isinstance(function, Family) and function.ids is not None:
-            flat = {index_of(name): var for name, var in by_id.items()}
-            if unknown := [name for name in function.ids if index_of(name) not in flat]:
+            flat = (
+                variables._data
+                if _block_of(variables) is not None
+                else {index_of(name): var for name, var in by_id.items()}
+            )
+            if unknown := [name for name in function.ids if flat.get(index_of(name)) is None]:
                 raise ValueError(
                     f"{self.name} has data for {shown(unknown[0])}, which is not among the ids it is applied to"
                 )
-            by_id = {name: flat[index_of(name)] for name in function.ids}
+            by_id = {name: flat.get(index_of(name)) for name in function.ids}
         elif isinstance(function, Family) and function.size != len(by_id):
             raise ValueError(f"{self.name} has a matrix of {function.size} rows, but is applied to {len(by_id)} tasks")
         application = Application(self.name, function, self._template.monotone, self._template.check, list(by_id))

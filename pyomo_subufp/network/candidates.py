@@ -6,6 +6,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Collection, Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import networkx as nx
@@ -16,7 +17,7 @@ from ..core.values import amount, label, shown
 from .data import InstanceData
 from .digraph import import_scipy
 from .graphs import edge_attribute
-from .options import Option, Options, Route, check_count
+from .options import Option, Options, Route, RouteRule, check_count
 
 FEWER_ROUTES = 'Ask for fewer routes, or pass routes="any", which lists none'
 MOST_ROUTES = 1000  # for each task. Beyond that, Yen's algorithm spends its time on comparing routes with each other.
@@ -25,45 +26,49 @@ MOST_GENERATED = 10_000  # routes of one task that are taken from an iterator, w
 Path = tuple[int, ...]  # the numbers of its nodes
 
 
-def candidate_routes(graph: nx.Graph, data: InstanceData, routes: Any, length: Any, protected: bool) -> Options | None:
-    """The options that `Instance`'s arguments describe; None if the tasks may take any route."""
+def with_routes(graph: nx.Graph, data: InstanceData, routes: Any, length: Any, protected: bool) -> InstanceData:
+    """The data with the options that `Instance`'s arguments describe. There are none if tasks may take any route."""
     if length is not None and not isinstance(routes, numbers.Integral):
         raise ValueError("length= ranks the shortest routes, so it needs a number of them, such as routes=4")
     if isinstance(routes, str) and routes == "any":
         if protected:
             raise ValueError('protected=True takes a number of pairs or your own routes, not routes="any"')
         import_scipy()
-        return None
+        return data
     if isinstance(routes, Mapping):
-        return _own_routes(data, routes, protected)
+        return replace(data, options=_own_routes(data, routes, protected))
     if isinstance(routes, bool) or not isinstance(routes, numbers.Integral) or routes < 1:
         raise ValueError(f'routes must be a positive integer, "any", or a mapping from task to routes, not {routes!r}')
     count = int(routes)
     if count > MOST_ROUTES:
         raise ValueError(f"routes= is past the limit of {MOST_ROUTES:,} for each task. {FEWER_ROUTES}")
     check_count(count * len(data.tasks), "candidate routes", FEWER_ROUTES)
-    finder = _Finder(data, _lengths(graph, data, length))
+    data = replace(data, route_rule=RouteRule(count, _lengths(graph, data, length), protected))
+    return replace(data, options=shortest_options(data))
+
+
+def shortest_options(data: InstanceData) -> Options:
+    """The options under the data's `route_rule`. A link without any capacity is left out, so as to waste none."""
+    rule = data.route_rule
+    assert rule is not None
+    finder = _Finder(data, np.where(data.is_dark, np.inf, rule.lengths))
     by_ends: dict[tuple[int, int], list[Option]] = {}
     all_ends = [(data.position[task.source], data.position[task.sink]) for task in data.tasks.values()]
     for source, sink in dict.fromkeys(all_ends):
         if not data.duplex and (sink, source) in by_ends:
             by_ends[source, sink] = [tuple(route[::-1] for route in option) for option in by_ends[sink, source]]
             continue
-        found = (finder.pairs if protected else finder.singles)(source, sink, count)
+        found = (finder.pairs if rule.is_protected else finder.singles)(source, sink, rule.count)
         by_ends[source, sink] = [tuple(tuple(data.nodes[v] for v in path) for path in option) for option in found]
     return Options.of([by_ends[ends] for ends in all_ends])
 
 
 def _lengths(graph: nx.Graph, data: InstanceData, attribute: Any) -> Array:
-    """Each link's length. That of a link without any capacity is infinite, so that it wastes no candidate."""
     lengths = np.ones(len(data.links))
-    for k, link in enumerate(data.links):
-        if attribute is not None:
-            what = f"the length (attribute {attribute!r}) of edge {shown(link)}"
-            given = amount(edge_attribute(graph, *link, attribute), what)
-            lengths[k] = np.inf if given is None else given
-        if all(capacity == 0 for capacity in data.capacity[k * data.copies : (k + 1) * data.copies]):
-            lengths[k] = np.inf
+    for k, link in enumerate(data.links if attribute is not None else ()):
+        what = f"the length (attribute {attribute!r}) of edge {shown(link)}"
+        given = amount(edge_attribute(graph, *link, attribute), what)
+        lengths[k] = np.inf if given is None else given
     return lengths
 
 

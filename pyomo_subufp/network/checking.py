@@ -15,6 +15,10 @@ from .graphs import edge_attribute, network_links, tree_links, twin_hint
 from .resources import capacities_of, demands_of, is_by_resource, resources_of
 from .task import Task, check_tasks
 
+CAPACITY_WITHOUT_EDGES = (
+    "subufp capacity"  # A timeline that has no edges names its resources under this graph attribute.
+)
+
 
 def checked_data(
     tree: nx.Graph, tasks: Mapping[Any, Task], capacity: str | Mapping[Any, str], duplex: bool, is_graph: bool
@@ -26,7 +30,7 @@ def checked_data(
     }
     data = InstanceData([label(v) for v in tree], links, [], checked, [], [], duplex, is_graph)
     given = {arc: _capacity(tree, arc, capacity) for arc in data.arcs if not duplex or tree.has_edge(*arc)}
-    data.resources.extend(resources_of(list(given.values()), checked))
+    data.resources.extend(resources_of(list(given.values()) or [tree.graph.get(CAPACITY_WITHOUT_EDGES)], checked))
     for arc in data.arcs:
         value = given.get(arc, 0)
         if arc not in given or (type(value) is int and 0 <= value <= LARGEST and data.copies == 1):

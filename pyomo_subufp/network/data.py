@@ -18,7 +18,7 @@ from ..core.scaling import scale_data
 from ..core.values import label
 from .digraph import Digraph
 from .network import Network, crossings
-from .options import Option, Options, Route
+from .options import Option, Options, Route, RouteRule
 from .task import Task
 from .tree import TreeIndex
 
@@ -42,6 +42,8 @@ class InstanceData:
         Whether it was made of intervals; and the time between a task's starts, if any task has a duration.
     positions
         Where to draw the nodes, if the user's graph said so.
+    route_rule
+        How the candidate routes were found, if they were. They are found again when a link is lit or goes dark.
     """
 
     nodes: list[Hashable]
@@ -56,6 +58,12 @@ class InstanceData:
     is_timeline: bool = False
     step: Any = None
     positions: dict[Hashable, Any] = field(default_factory=dict)
+    route_rule: RouteRule | None = None
+
+    @property
+    def is_dark(self) -> Array:
+        """The mask of `links` without any capacity."""
+        return np.asarray(np.array([u == 0 for u in self.capacity], bool).reshape(-1, self.copies).all(axis=1))
 
     @property
     def has_any_route(self) -> bool:

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields, replace
 from types import MappingProxyType
 from typing import Any
 
 import networkx as nx
 
-from ..core.numbers import Exact, plain
-from ..core.values import shown
+from ..core.numbers import plain
+from ..core.values import amount, shown
 from ..io.arguments import ReadOptions
 from ..io.files import File
 from ..io.sheets import is_frame
 from ..io.table import find_sheet
-from .candidates import candidate_routes, listed_options
+from .candidates import listed_options, shortest_options, with_routes
 from .checking import checked_data
 from .data import InstanceData
 from .digraph import import_scipy
@@ -76,7 +77,7 @@ class Instance:
     """
 
     __slots__ = ("_state",)
-    _state: InstanceData | tuple[Instance, int, Exact | None]  # or another instance, and one capacity that differs
+    _state: InstanceData | tuple[Instance, int, float]  # or another instance, and one task's other profit
 
     def __init__(
         self,
@@ -100,8 +101,7 @@ class Instance:
                 f"task {shown(task_id)} has a duration, which needs a timeline: use Instance.from_intervals"
             )
         if routes is not None:
-            options = candidate_routes(tree, data, routes, length, protected)
-            data = replace(data, options=options, positions=node_positions(tree))
+            data = replace(with_routes(tree, data, routes, length, protected), positions=node_positions(tree))
         object.__setattr__(self, "_state", data)
 
     @classmethod
@@ -120,23 +120,37 @@ class Instance:
         state = self._state
         if isinstance(state, InstanceData):
             return state
-        changes: dict[int, Exact | None] = {}
+        profits: dict[int, float] = {}
         while not isinstance(state, InstanceData):
-            changes.setdefault(state[1], state[2])
+            profits.setdefault(state[1], state[2])
             state = state[0]._state
-        data = replace(state, capacity=[changes.get(k, old) for k, old in enumerate(state.capacity)])
+        data = copy.copy(state)  # with all that it has worked out, none of which depends on a profit
+        changed = {state.ids[i]: replace(state.tasks[state.ids[i]], profit=profit) for i, profit in profits.items()}
+        object.__setattr__(data, "tasks", state.tasks | changed)
         object.__setattr__(self, "_state", data)
         return data
 
-    def _with_capacity(self, k: int, capacity: Exact | None) -> Instance:
-        """A copy with entry k of the capacities changed. It takes constant time until it is used."""
+    def _with_profit(self, i: int, profit: float) -> Instance:
+        """A copy in which task number i has this profit. It takes constant time until it is used."""
         changed = object.__new__(Instance)
-        object.__setattr__(changed, "_state", (self, k, capacity))
+        object.__setattr__(changed, "_state", (self, i, profit))
         return changed
 
-    def _with_demands(self, tasks: dict[Hashable, Task]) -> Instance:
-        """A copy with tasks that differ in their demands alone."""
-        return self._of(replace(self._data, tasks=tasks, demand=demands_of(tasks, self._data.resources)))
+    def _with_values(self, capacity: Mapping[int, Any], demand: Mapping[int, Any]) -> Instance:
+        """A copy with other numbers at these positions of its data's `capacity` and `demand`."""
+        old = self._data
+        tasks = dict(old.tasks)
+        for position, number in demand.items():
+            resource, i = divmod(position, len(tasks))
+            task = tasks[old.ids[i]]
+            if old.resources and isinstance(task.demand, dict):
+                number = task.demand | {old.resources[resource]: number}
+            tasks[old.ids[i]] = replace(task, demand=number)
+        limits = [amount(capacity[k], "a capacity") if k in capacity else u for k, u in enumerate(old.capacity)]
+        data = replace(old, tasks=tasks, demand=demands_of(tasks, old.resources), capacity=limits)
+        if data.route_rule is not None and (data.is_dark != old.is_dark).any():
+            data = replace(data, options=shortest_options(data))
+        return self._of(data)
 
     @property
     def tasks(self) -> Mapping[Any, Task]:
@@ -247,7 +261,9 @@ class Instance:
             for name in given:
                 raise ValueError(f"the files hold a timeline, which takes no {name}=")
             steps = [(min(edge), capacity) for *edge, capacity in saved.graph.edges(data="capacity")]
-            return cls.from_intervals(saved.tasks, steps or dict.fromkeys(saved.graph, 0), step=saved.step)
+            return cls.from_intervals(
+                saved.tasks, steps or [(time, saved.no_capacity) for time in saved.graph], step=saved.step
+            )
         own: dict[str, Any] = {"duplex": saved.duplex, "routes": "any" if saved.kind == "graph" else None}
         instance = cls(saved.graph, saved.tasks, **(own | given))
         if "routes" in given or saved.routes is None:

@@ -18,6 +18,15 @@ MOST_OPTIONS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
+class RouteRule:
+    """Each task gets the `count` shortest routes, or protected pairs, under these `lengths` of the links."""
+
+    count: int
+    lengths: Array
+    is_protected: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Options:
     """Option k belongs to task number `task[k]`, and loads the `routes[k]`. They are sorted by task."""
 

@@ -103,6 +103,7 @@ class Saved:
     graph: nx.Graph
     tasks: dict[Hashable, Task]
     routes: dict[Hashable, Any] | None
+    no_capacity: Any  # 0, or 0 for each resource
 
 
 def is_saved(edges: Sheet) -> bool:
@@ -132,7 +133,15 @@ def read_instance(edges: Sheet, tasks: Any, length: str | None, options: ReadOpt
             found[name] = _task(row, read, resources)
             routes[name] = row.cell("routes", from_literal, may_be_empty=not has_routes)
     step = from_literal(settings["step"])
-    return Saved(settings["kind"], settings["duplex"], step, graph, found, routes if has_routes else None)
+    return Saved(
+        settings["kind"],
+        settings["duplex"],
+        step,
+        graph,
+        found,
+        routes if has_routes else None,
+        dict.fromkeys(resources, 0) or 0,
+    )
 
 
 def _settings(edges: Sheet) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import Any
 import networkx as nx
 
 from ..core.values import amount, shown
+from .checking import CAPACITY_WITHOUT_EDGES
 from .options import Options
 from .resources import check_amounts, is_by_resource
 from .task import Task, check_tasks
@@ -52,9 +53,14 @@ def path_of(
     ordered = sorted(times) or next(iter(changes.values()))[:1]
     path = nx.Graph()
     path.add_nodes_from(ordered)
-    for start, end in zip(ordered, ordered[1:]):
-        now = {name: steps[name][given[bisect_right(given, start) - 1]] for name, given in changes.items()}
-        path.add_edge(start, end, capacity=now.get(None, now))
+
+    def capacity_at(time: Any) -> Any:
+        now = {name: steps[name][given[bisect_right(given, time) - 1]] for name, given in changes.items()}
+        return now.get(None, now)
+
+    path.add_edges_from((start, end, {"capacity": capacity_at(start)}) for start, end in zip(ordered, ordered[1:]))
+    firsts = {name: steps[name][given[0]] for name, given in changes.items()}
+    path.graph[CAPACITY_WITHOUT_EDGES] = firsts.get(None, firsts)
     return path, tasks, options, step
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -15,7 +14,6 @@ from ..core.arrays import Array, integers, objects
 from ..core.exact_rows import with_tolerance
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import Exact, as_typed, plain, reciprocal
-from ..core.values import shown
 from ..modeling.parts import is_intact, states_no_overlap
 from ..network.data import InstanceData
 from ..network.drawing import Drawing
@@ -28,8 +26,6 @@ from .columns import Columns, acts_as_binary, domain_of
 from .objective import ObjectiveReader
 from .rows import RowList
 from .running_sums import RunningSums
-
-logger = logging.getLogger("pyomo_subufp")
 
 FINER = 10**6  # continuous heights that the user's rows or objective depend on get a unit at least this much finer
 
@@ -71,7 +67,6 @@ class BlockReader:
         if self._record is not None:  # A y that is held at 0 only takes one height away.
             self._forbidden_y = [y for y in self._record.y if domain_of(y)[1] == 0]
             self._record = self._record.without(self._forbidden_y) if self._forbidden_y else self._record
-        self._warn_of_stale_linearizations()
         self._storage_network = self._data.storage_network if self._stores else None
         self._rectangles: Array | None = None
         self._continuous = False
@@ -95,18 +90,6 @@ class BlockReader:
         running = self.block.component("_running")
         is_active = running is not None and running.active and not any(flow.fixed for flow in parts.flows)
         return [row for row, _ in parts.balances] if is_active and all(is_intact(*m) for m in parts.balances) else []
-
-    def _warn_of_stale_linearizations(self) -> None:
-        """Rectangles and linearized heights have the capacities built in that were active when they were made."""
-        block = self.block
-        for form in (block.component("rectangles"), block.component("_no_overlap_form")):
-            if form is not None and form.active and hasattr(form, "_lifted"):
-                for e in np.flatnonzero(form._lifted != block._lifted())[:1]:
-                    logger.warning(
-                        "%s was built while the limit of edge %s was %s, and still reflects that. "
-                        "Switch limits on or off on the capacity form, before any transformation.",
-                        form.name, shown(self._data.numbered_edges[e]), "off" if form._lifted[e] else "on",
-                    )  # fmt: skip
 
     def claimed(self) -> Iterator[Any]:
         yield from (limit.constraint for limit, kept in zip(self.block._parts.limits, self._limited) if kept)

@@ -17,7 +17,6 @@ from ..core.clock import Clock
 from ..core.numbers import Exact, common_step, rounding_error
 from ..mip.backend import Backend
 from ..modeling.edits import check_unedited
-from ..modeling.linearize import check_linearizations
 from ..modeling.parts import is_tree_block
 from ..problem.data import Precision
 from ..problem.problem import Problem
@@ -76,7 +75,6 @@ class ModelReader:
             if id(constraint) not in claimed:
                 rows.read(constraint, self._columns)
         goal = ObjectiveReader(self.objective, self._columns, rows)
-        check_linearizations(blocks, self.objective)
         for reader in self.readers:
             reader.release_rectangles(rows)
             reader.add_heights()

@@ -118,7 +118,7 @@ def test_the_compact_lp_lies_inside_the_papers():
     instance = one_edge(5000, [3, 40, 90, 200, 310, 900, 2600] * 2)
     ((columns, _, lp),) = levels_of(model_of(instance))[1]
     x = Solver(lp.program, Highs({})).solve(SolveLimits(Clock()), np.arange(1.0, 15)).x
-    r = transform("subufp.restrict_heights", model_of(instance)).net.rectangles
+    r = transform("subufp.restrict_heights", model_of(instance), scope="model").net.rectangles
     for (i, _, path), y in r.y.items():
         y.set_value(x[list(columns).index(i)] / len(r.HEIGHTS[i, path]), skip_validation=True)
     assert 0.5 < max(pyo.value(row.body) for row in r.disjoint.values()) <= 1 + 1e-9

@@ -78,7 +78,7 @@ def test_a_level_has_only_the_capacity_that_fixed_tasks_leave():
 def test_levels_share_out_the_tasks_with_their_own_data(kind, is_restricted):
     instance = random_instance(5, "path", nodes=9, tasks=14, top=40)
     m = model_of(instance, kind)
-    problem = problem_of(transform("subufp.restrict_heights", m) if is_restricted else m)
+    problem = problem_of(transform("subufp.restrict_heights", m, scope="model") if is_restricted else m)
     levels, checker, ids = list(problem_levels(problem)), Checker(instance), list(instance.tasks)
     assert sorted(j for _, columns, _ in levels for j in columns) == np.flatnonzero(problem.upper[:14]).tolist()
     assert len(levels) > 2 and [own[0] for own in problem_levels(problem, 1)] == [1]

@@ -11,7 +11,7 @@ import traceback
 import warnings
 from functools import partial
 
-from . import cases, check, geometry, layers, magnitudes, medium, patterns, routes, timetables
+from . import cases, check, days, geometry, layers, magnitudes, medium, patterns, routes, timetables
 
 
 def draw_any(seed):
@@ -59,7 +59,7 @@ def main():
     checker = partial(check.check, draw=geometry.draw) if options.geometry else checker
     checker = partial(check.check, draw=timetables.draw) if options.timetables else checker
     checker = partial(check.check, draw=draw_any) if options.all else checker
-    checker = routes.check if options.routes else routes.check_days if options.days else checker
+    checker = routes.check if options.routes else days.check if options.days else checker
     jobs = [(checker, seed) for seed in range(options.first, options.first + options.count)]
     with multiprocessing.Pool(options.jobs) as pool:
         for seed, outcome, detail, seconds in pool.imap_unordered(attempt, jobs, 1 if options.medium else 10):

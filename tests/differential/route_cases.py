@@ -15,15 +15,18 @@ import pyomo.environ as pyo
 
 import pyomo_subufp as su
 
+from . import rule_rows
+
 HORIZON = 6
 
 
 @dataclass
 class Case:
-    """`kind` is "tree", "any", "listed", "protected" or "windows". Numbers are multiples of `unit`.
+    """`kind` is "tree", "any", "listed", "shortest", "protected" or "windows". Numbers are multiples of `unit`.
 
     `capacity` goes by edge and `demand` by task, each with an entry for every resource. A timeline has the edges
     (t, t + 1). `rows` and `gains` are tuples that start with a name, which `model_of` and `value_of` both know.
+    `rules` has those of `rule_rows`.
     """
 
     kind: str
@@ -38,11 +41,13 @@ class Case:
     fixed: dict = field(default_factory=dict)
     rows: list = field(default_factory=list)
     gains: list = field(default_factory=list)
+    rules: dict = field(default_factory=dict)
+    is_turned: bool = False  # whether the graph names its edges the other way round
 
     @property
     def graph(self):
         graph = nx.DiGraph() if self.duplex else nx.Graph()
-        graph.add_nodes_from(range(self.nodes))
+        graph.add_nodes_from(sorted(range(self.nodes), reverse=self.is_turned))
         graph.add_edges_from(self.capacity)
         return graph
 
@@ -173,7 +178,7 @@ def instance_of(case):
         return su.Instance.from_intervals(tasks, [(u, _typed(case, limit)) for (u, _), limit in case.capacity.items()])
     graph = case.graph
     nx.set_edge_attributes(graph, {edge: _typed(case, limit) for edge, limit in case.capacity.items()}, "capacity")
-    routes = {"tree": None, "any": "any"}.get(case.kind, {name: case.routes[name] for name in tasks})
+    routes = {"tree": None, "any": "any", "shortest": 20}.get(case.kind, {name: case.routes[name] for name in tasks})
     return su.Instance(graph, tasks, duplex=case.duplex, routes=routes, protected=case.kind == "protected")
 
 
@@ -189,7 +194,8 @@ def model_of(case):
     m.rows = pyo.ConstraintList()
     for k, row in enumerate(case.rows):
         _add_row(case, m, k, *row)
-    m.obj = pyo.Objective(expr=sum(_gain(case, m, *gain) for gain in case.gains) + m.zero, sense=pyo.maximize)
+    gains = [*(_gain(case, m, *gain) for gain in case.gains), rule_rows.declare(m, case)]
+    m.obj = pyo.Objective(expr=sum(gains) + m.zero, sense=pyo.maximize)
     return m
 
 
@@ -288,6 +294,9 @@ def options_of(case, name):
         length = task.sink - task.source if task.duration is None else task.duration
         return [(tuple(range(start, start + length + 1)),) for start in range(task.source, task.sink - length + 1)]
     routes = [tuple(route) for route in (_paths(case, task) if case.kind in ("any", "tree") else case.routes[name])]
+    if case.kind == "shortest":  # All of them, but for those over a link without any capacity.
+        lit = (path for path in _paths(case, task) if all(any(case.capacity[e]) for e in edges_of(case, [path])))
+        return [(tuple(path),) for path in lit]
     if case.kind != "protected":
         return [(route,) for route in routes]
     links = {route: set(map(frozenset, itertools.pairwise(route))) for route in routes}
@@ -336,9 +345,10 @@ def value_of(case, taken, height):
         if max(cells.values(), default=0) > 1:
             return None
     state = case, x, loads[0], height, {name: taken[name][0] for name in x}
-    if not all(_holds(*state, *row) for row in case.rows):
+    by_rules = rule_rows.worth(case, taken, loads, options_of)
+    if by_rules is None or not all(_holds(*state, *row) for row in case.rows):
         return None
-    return sum(_worth(*state, *gain) for gain in case.gains)
+    return by_rules + sum(_worth(*state, *gain) for gain in case.gains)
 
 
 def _covered(x, covers):

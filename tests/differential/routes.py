@@ -1,10 +1,8 @@
-"""Checks of models with routes or time windows against brute force: solves, reports, files, and days of edits."""
+"""Checks of models with routes or time windows against brute force: solves, reports and files."""
 
-import copy
 import io
 import math
 import random
-from dataclasses import replace
 from unittest import mock
 
 import pyomo.environ as pyo
@@ -155,64 +153,3 @@ def check(seed):
     elif extra == "several":
         check_several(case, m, best, rng.randint(1, 2))
     return outcome
-
-
-def edited(rng, case, m):
-    """The next day's case, and a function that makes the same change to the model."""
-    case = copy.deepcopy(case)
-    name, edge = rng.choice(list(case.tasks)), rng.choice(list(case.capacity))
-    edit = rng.choice(["demand", "capacity", "fix", "instance", "instance", "instance"])
-    key = (*edge, "p")[: 1 + case.resources]
-    if edit == "demand":
-        demand = (rng.randint(0, 3), *case.tasks[name].demand[1:])
-        case.tasks[name] = replace(case.tasks[name], demand=demand)
-        return case, lambda: m.net.demand.__setitem__((name, "p")[: case.resources], float(demand[0] * case.unit))
-    if edit == "capacity" and case.kind != "windows":
-        case.capacity[edge] = (rng.randint(0, 4), *case.capacity[edge][1:])
-        return case, lambda: m.net.capacity.__setitem__(key, float(case.capacity[edge][0] * case.unit))
-    if edit == "fix":
-        case.fixed[name] = rng.randint(0, 1)
-        return case, lambda: m.net.x[name].fix(case.fixed[name])
-    has_rows_on_height = {
-        part
-        for row in case.rows + case.gains
-        if row[0] in ("above", "aligned", "height", "heights")
-        for part in row[1:3]
-    }
-    for other in "abcde":
-        if other in case.tasks and other not in has_rows_on_height and len(case.tasks) > 1 and rng.random() < 0.3:
-            del case.tasks[other]
-            case.fixed.pop(other, None)
-        elif (other in case.tasks or len(case.tasks) < 4 - case.storage) and rng.random() < 0.3:
-            cases.add_task(rng, case, other)
-    case.tasks = dict(rng.sample(list(case.tasks.items()), len(case.tasks)))
-    case.capacity[edge] = cases.draw_capacity(rng, case)
-    if case.kind not in ("tree", "windows") and len(case.capacity) > 1 and rng.random() < 0.3:
-        del case.capacity[edge]
-        for other in case.tasks:
-            cases.draw_routes(rng, case, other)
-    return case, lambda: setattr(m.net, "instance", cases.instance_of(case))
-
-
-def check_days(seed):
-    """A model that is edited in place must have the optimum of brute force, and of a model that is built afresh."""
-    rng = random.Random(f"days {seed}")
-    case = cases.draw(seed, ("tree", "tree", "any", "listed", "protected", "windows"))
-    m = cases.model_of(case)
-    outcomes = []
-    for _ in range(3):
-        kept = {name: m.net.x[name] for name in case.tasks}
-        values = {name: var.value for name, var in kept.items()}
-        tomorrow, change = edited(rng, case, m)
-        change()
-        case = tomorrow
-        for name in kept.keys() & case.tasks.keys():
-            assert m.net.x[name] is kept[name] and (name in case.fixed or m.net.x[name].value == values[name])
-        best = cases.best_by_selection(case)
-        outcomes.append(check_solve(case, m, best, warmstart=rng.random() < 0.5))
-        assert check_solve(case, cases.model_of(case), best) == outcomes[-1]
-        if can_linearize(case) and rng.random() < 0.3:
-            check_linearized(case, m, best)
-        if outcomes[-1] == "proved":
-            check_files(case, m)
-    return "proved" if "open" not in outcomes else "open"

@@ -6,7 +6,7 @@ from fractions import Fraction as F
 import pytest
 
 from ..support import need
-from . import check, geometry, layers, magnitudes, patterns, route_cases, routes, timetables
+from . import check, days, geometry, layers, magnitudes, patterns, route_cases, routes, timetables
 from .cases import Case, Row, Variable, draw
 from .reference import optimum
 
@@ -128,7 +128,7 @@ def test_routes_and_time_windows(first):
 
 @pytest.mark.parametrize("first", range(0, 80, 40))
 def test_days_of_edits(first):
-    assert [routes.check_days(seed) for seed in range(first, first + 40)].count("open") <= 1
+    assert [days.check(seed) for seed in range(first, first + 40)].count("open") <= 1
 
 
 def test_the_check_of_routes_notices_a_route_that_is_missing_from_the_search(monkeypatch):

@@ -149,8 +149,8 @@ def test_what_has_the_old_capacity_built_in_refuses_by_name():
     either.choice = Disjunction(expr=list(either.side.values()))
     for m, value, message in [
         (model_of(instance, formulation="rectangle"), 9, "net.rectangles was built from it"),
-        (edited, 9, "net.capacity_limit was rewritten"),
-        (transform("gdp.bigm", either).side[0], 9, r"Disjunct side\[0\] was transformed"),
+        (edited, 9, "net.capacity_limit for edge .* was rewritten"),
+        (transform("gdp.bigm", either).side[0], 9, r"side\[0\].net .* a Disjunct that was transformed"),
         (model_of(instance), -1, r"edge \('a', 'b'\) is negative"),
         (model_of(instance), "9", "must be a number"),
     ]:

@@ -104,7 +104,7 @@ def failing_rule(m):
     [
         (matrix_term, "f in obj matches the rows of a matrix"),
         (failing_rule, "the rule of own fails for 'd'"),
-        (lambda m: m.add_component("late", pyo.Var(m.net.TASKS)), "late is indexed by its sets"),
+        (lambda m: m.add_component("late", pyo.Block(m.net.TASKS)), "late is indexed by its sets"),
         (lambda m: transform("subufp.restrict_heights", m), "net.rectangles was built from it"),
         (lambda m: m.net.capacity_limit["p", "q"].set_value(m.net.x["a"] <= 1), "net.capacity_limit was rewritten"),
         (lambda m: m.net.one_per_bag["x"].set_value(m.net.x["a"] <= 1), r"net.one_per_bag\[x\] was rewritten"),

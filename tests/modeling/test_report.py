@@ -32,22 +32,13 @@ def test_a_fixed_variable_a_height_bound_and_a_missing_height_block():
     m.net.height[0].fix(0)
     m.net.height[1].setub(1)
     assert blocking(m, 1) == [("net.no_overlap", 3)]
-    assert blocking(transform("subufp.restrict_heights", two_tasks()), 1) == [("net.rectangles", 1)]
+    assert blocking(transform("subufp.restrict_heights", two_tasks(), scope="model"), 1) == [("net.rectangles", 1)]
 
 
 def test_a_fractional_solution_has_its_own_loads():
     m = transform("core.relax_integer_vars", model_of(one_edge(5, [4, 3], [5, 2])))
     pyo.SolverFactory("highs").solve(m)
     assert m.net.edge_table()[0]["load"] == pytest.approx(5)
-
-
-def test_a_limit_indicatored_after_it_was_built_in_is_pointed_out(caplog):
-    m = two_tasks(formulation="rectangle")
-    solve(m)
-    assert "was built while" not in caplog.text
-    m.net.capacity_limit.deactivate()
-    solve(m)
-    assert "net.rectangles was built while the limit of edge ('a', 'b') was on" in caplog.text
 
 
 def test_a_task_that_loses_all_heights_is_named(caplog):

@@ -58,7 +58,7 @@ def test_lemma_6_a_feasible_set_at_one_64th_lies_in_the_restricted_lp(seed, kind
     instance = random_instance(seed, tasks=12, top=10**6, spread=True)
     plain = model_of(instance, kind)
     solve(plain)
-    m = transform("core.relax_integer_vars", transform(RESTRICT, model_of(instance, kind)))
+    m = transform("core.relax_integer_vars", transform(RESTRICT, model_of(instance, kind), scope="model"))
     if kind == "sap":
         m.net.no_overlap.deactivate()
     for name in instance.tasks:

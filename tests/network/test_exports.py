@@ -166,7 +166,7 @@ def test_totals_of_a_frame_and_of_edges():
     assert list(su.Instance.from_csv(io.StringIO(edges), io.StringIO(tasks)).tree) == ["Total", "Sum"]
 
 
-def test_constants_and_columns_that_are_indicatored_off(caplog):
+def test_constants_and_columns_that_are_switched_off(caplog):
     table = "name,start,end,price,1\na,0,1,7,3\na,0,1,8,4"
     instance = read(table, columns={"demand": 2.5, "profit": None, "id": None})
     assert dict(instance.tasks) == {1: su.Task(0, 1, 2.5), 2: su.Task(0, 1, 2.5)}

@@ -89,15 +89,15 @@ def test_a_y_that_is_fixed_at_0_takes_that_height_away():
 
 
 @pytest.mark.parametrize("kind", ["ufp", "sap"])
-def test_only_the_default_scope_cuts_off_solutions_and_says_so(kind):
+def test_only_the_scope_model_cuts_off_solutions_and_says_so(kind):
     """The paper's heights hang each of these tasks from the ceiling, so only one fits."""
     instance = one_edge(12, [4, 4, 4], [5, 6, 7])
-    restricted = solve(transform("subufp.restrict_heights", model_of(instance, kind)))
+    restricted = solve(transform("subufp.restrict_heights", model_of(instance, kind), scope="model"))
     assert restricted.problem.upper_bound == 7
     assert "optimum is that of the restricted model" in restricted.solver.termination_message
     assert "scope='relaxation'" in restricted.solver.termination_message
     for formulation in ("capacity", "rectangle"):
-        m = transform("subufp.restrict_heights", model_of(instance, kind, formulation=formulation), scope="relaxation")
+        m = transform("subufp.restrict_heights", model_of(instance, kind, formulation=formulation))
         m.few = pyo.Constraint(expr=sum(m.net.x.values()) <= 2)
         results = solve(m, method="cr", relaxation="rectangle")
         assert results.problem.lower_bound == 13 and "restricted" not in results.solver.termination_message
