@@ -17,11 +17,13 @@ from .closest import closest_options
 from .plans import read_csv, write_plan
 from .removal import cheap_removal
 from .routed import routed
+from .side_rows import CannotJudge
 from .violations import NO_SOLUTION, has_solution, violations
 
 __all__ = ["blockers", "edge_table", "read_csv", "route", "selected", "task_table", "to_csv", "violations"]
 
 NO_ROUTE = "no route"
+UNDECIDED = "removal undecided"
 
 
 def selected(block: Any) -> list[Any]:
@@ -66,9 +68,15 @@ def blockers(block: Any, task: Hashable, frame: bool, removal: bool) -> Any:
     if not has_solution(block):
         raise ValueError(f"{block.name}: {NO_SOLUTION}")
     columns = [*COLUMNS, *report.option_columns(data)]
+    rows: list[Any]
     view, rows = _blocking_of_closest_option(block, i) if data.has_choice else (block, blocking(block, i))
     if removal and rows:
-        remove = view and cheap_removal(view, i)
+        try:
+            remove = view and cheap_removal(view, i)
+        except CannotJudge:
+            remove = None
+            if all(row[COLUMNS.index("excess")] is not None for row in rows):  # Else a row says so already.
+                rows.append((UNDECIDED, *[None] * (len(columns) - 1)))
         rows = [(*row, remove) for row in rows]
     return report.table(columns + ["remove"] * removal, rows, frame)
 

@@ -53,11 +53,11 @@ def blocking(block: Any, i: int, removed: Sequence[int] = ()) -> list[Record]:
     rows = list(side_rows(block))
     placing = placing_variables(block, i, rows) if places else {}
     placed = [row for row in rows if row.mentions(placing)]
-    if placed:
-        values |= _best_placing(block, i, removed, placing, placed, places)
-    for row in rows:
-        if row.mentions(changed) or row.mentions(placing):
-            records += _judged(row, values)
+    best_values, is_best = _best_placing(block, i, removed, placing, placed, places) if placed else ({}, True)
+    values |= best_values
+    for row in (row for row in rows if row.mentions(changed) or row.mentions(placing)):
+        is_sure = is_best or not row.mentions(placing)  # If not, another height may keep the row.
+        records += [(name, edge, excess if is_sure else None) for name, edge, excess in _judged(row, values)]
     records += _rows_on_drawing(block, i, rows)
     return list(dict.fromkeys(records))
 
@@ -98,8 +98,8 @@ def _missing_gap(block: Any, i: int, mask: Array) -> float:
 
 def _best_placing(
     block: Any, i: int, removed: Sequence[int], placing: dict[int, Any], rows: list[SideRow], places: list[Place]
-) -> Values:
-    """Values for the `placing` variables, with the height in a free place, that violate `rows` by the least in all."""
+) -> tuple[Values, bool]:
+    """Values for the `placing` variables, with the height in a free place; and whether none violate `rows` less."""
     admission = Admission(block, i, removed, placing)
     admission.model.kept.fix(0)
     admission.add_places(places)
@@ -110,9 +110,8 @@ def _best_placing(
             miss.setlb(0)
             admission.add_limit(body + miss, row.constraint.lb, None)
             admission.add_limit(body - miss, None, row.constraint.ub)
-    if admission.solve(misses, PLACING_SECONDS) != "optimal" or len(misses) < len(rows):
-        logger.warning("%s: blockers may have missed the height that suits the rows on it best", block.name)
-    return admission.placing_values()
+    is_best = admission.solve(misses, PLACING_SECONDS) == "optimal" and len(misses) == len(rows)
+    return admission.placing_values(), is_best
 
 
 def _judged(row: SideRow, values: Values) -> list[Record]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import time
 from typing import Any
 
@@ -13,7 +12,6 @@ from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from ..core.arrays import Array
 from ..core.numbers import plain
 from ..core.quiet import muted
-from ..core.values import shown
 from ..modeling.affine import read_affine
 from ..modeling.blackbox import box_of
 from ..modeling.expressions import summands
@@ -22,9 +20,7 @@ from .blockers import blocking
 from .places import drawing_places, storage_places
 from .report import chosen, edge_capacities, edge_limits, stacks, unlimited
 from .routed import option_variables
-from .side_rows import side_rows
-
-logger = logging.getLogger("pyomo_subufp")
+from .side_rows import CannotJudge, side_rows
 
 SECONDS = 2.0
 LEAST_SECONDS = 0.5  # for any one solve
@@ -35,7 +31,7 @@ def cheap_removal(block: Any, i: int) -> list[Any] | None:
     """The ids of tasks of the block to remove for task i, with all other variables as loaded; None if none will do.
 
     Rows that a solve cannot take, such as nonlinear or logical ones, are checked afterwards. A set that violates one
-    is excluded, and the search goes on. If it ends undecided, that is logged.
+    is excluded, and the search goes on. If it ends undecided, it raises `CannotJudge`.
     """
     data = block.instance._data
     x = list(block._parts.x.values())
@@ -59,7 +55,7 @@ def cheap_removal(block: Any, i: int) -> list[Any] | None:
             break
         admission.model.rows.add(sum(1 - kept[j] if kept[j].value else kept[j] for j in movable) >= 1)
     if status != "infeasible":
-        logger.warning("%s: cannot tell whether removing other tasks would let %s in", block.name, shown(data.ids[i]))
+        raise CannotJudge("the search for tasks to remove has ended undecided")
     return None
 
 

@@ -21,20 +21,21 @@ GONE_BINARY = {"_lb": 0, "_ub": 0, "_value": 0, "_fixed": True}
 
 
 class _WithGoneEntries(dict[Hashable, Any]):
-    """A component's `_data`, which also finds the `gone` entries. Without those, it finds 0 for what is no index."""
+    """A component's `_data`, which also finds the `gone` entries, and notes in `found` those that were asked for."""
 
-    def __init__(self, component: Any, gone: Mapping[Hashable, Any] | None) -> None:
-        super().__init__(component._data)
-        self._component = component
+    def __init__(
+        self, entries: Mapping[Hashable, Any], gone: Mapping[Hashable, Any], found: dict[Hashable, Any]
+    ) -> None:
+        super().__init__(entries)
         self._gone = gone
+        self._found = found
+
+    def __missing__(self, key: Hashable) -> Any:
+        self._found[key] = self._gone[key]
+        return self._gone[key]
 
     def get(self, key: Any, default: Any = None) -> Any:
-        if key in self or self._gone is not None:
-            return super().get(key, (self._gone or {}).get(key, default))
-        try:
-            return self[self._component._validate_index(key)]
-        except KeyError:
-            return 0
+        return self[key] if key in self or key in self._gone else default
 
 
 class Declarations:
@@ -48,6 +49,7 @@ class Declarations:
         parts = block._parts
         self.options: dict[Hashable, Any]
         self.options = self._old_options = option_meanings(parts.instance._data) if self.is_rebuild else {}
+        self.old_numbers = {name: block.component(name)._data for name in parts.last_numbers if self.is_rebuild}
         variables = [block.x, parts.option, parts.height] if self.is_rebuild else []
         self._shared_settings = {var.local_name: var.shared_settings() for var in variables if var is not None}
 
@@ -166,18 +168,19 @@ class Declarations:
 
     @contextmanager
     def showing_gone_entries(self) -> Iterator[None]:
-        """Within this, the block's components also answer to the last keys of the entries in its keepers."""
+        """Within this, the block's components also answer to the last keys of the entries that are gone."""
         keepers = [keeper for name in KEEPERS.values() if (keeper := self.block.component(name)) is not None]
-        gone: dict[str, dict[Any, Any]] = defaultdict(dict)
+        last_numbers = self.block._parts.last_numbers
+        gone = defaultdict(dict, {name: last_numbers[name] | old for name, old in self.old_numbers.items()})
         for (name, key, _), entry in (pair for keeper in keepers for pair in keeper._data.items()):
             gone[name][key] = entry
-        if not self.block._parts.instance._data.duplex:
-            gone["load"] |= {(key[1], key[0], *key[2:]): entry for key, entry in gone["load"].items()}
+        for name in () if self.block._parts.instance._data.duplex else ("load", "capacity"):
+            gone[name] |= {(key[1], key[0], *key[2:]): entry for key, entry in gone[name].items()}
         with ExitStack() as restore:
-            for name in (*gone, "capacity", "demand"):
+            for name, entries in gone.items():
                 if (component := self.block.component(name)) is not None:
                     restore.callback(setattr, component, "_data", component._data)
-                    component._data = _WithGoneEntries(component, gone.get(name))
+                    component._data = _WithGoneEntries(component._data, entries, last_numbers.get(name, {}))
             yield
 
     def _move(self, component: Any, entries: Mapping[Hashable, Any]) -> None:

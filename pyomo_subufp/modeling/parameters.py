@@ -13,7 +13,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from ..core.numbers import plain
 from ..core.values import amount, real, shown
 from .labels import ByEdge, index_of
-from .readings import note_reading
+from .readings import is_listening, note_reading
 
 
 class DataParam(IndexedParam):
@@ -24,7 +24,7 @@ class DataParam(IndexedParam):
 
     def __getitem__(self, index: Any) -> Any:
         found = IndexedComponent.__getitem__(self, index)
-        if isinstance(found, (int, float)):
+        if isinstance(found, (int, float)) and is_listening():
             note_reading(self.parent_block(), self.quantity, self._validate_index(index))
         return found
 
@@ -58,10 +58,9 @@ class DemandParam(DataParam):
     quantity, owner = "demand", "task"
 
     def _validate_index(self, index: Any) -> Any:
-        if index not in self._data if isinstance(index, tuple) and slice not in map(type, index) else False:
-            resources = self.parent_block()._parts.instance._data.resources
-            index = index_of(index[:-1]) if len(resources) == 1 and index[-1:] == (resources[0],) else index
-        return super()._validate_index(index)
+        resources = self.parent_block()._parts.instance._data.resources
+        has_resource = isinstance(index, tuple) and len(resources) == 1 and index[-1:] == (resources[0],)
+        return super()._validate_index(index_of(index[:-1]) if has_resource and index not in self else index)
 
 
 class ProfitParam(IndexedParam):

@@ -52,6 +52,8 @@ class Parts:
         The one record of the block's data, with every assignment that has been made.
     readings
         Which entries of `capacity` and `demand` the user has read.
+    last_numbers
+        The capacities and demands that are gone, and that a rule still reads.
     run, runs_beside
         The run of assignments that is under way in this block, if any, and all those in its model.
     is_storage
@@ -103,6 +105,7 @@ class Parts:
     def __init__(self, instance: Instance, is_storage: bool) -> None:
         self.instance = instance
         self.readings = Readings()
+        self.last_numbers: dict[str, dict[Hashable, float]] = {"capacity": {}, "demand": {}}
         self.is_storage = is_storage
         self.names: set[str] = set()
         self.token = uuid.uuid4().hex

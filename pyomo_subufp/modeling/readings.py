@@ -77,9 +77,11 @@ def not_listening() -> Iterator[None]:
         _is_listening.reset(token)
 
 
+def is_listening() -> bool:
+    return _is_listening.get()
+
+
 def note_reading(block: Any, name: str, key: Hashable) -> None:
-    if not _is_listening.get():
-        return
     caller = sys._getframe(2)
     if (component := _under_construction(caller)) is not None:
         notes_on(component, block).reads.add(name)

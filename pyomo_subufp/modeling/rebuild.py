@@ -131,7 +131,7 @@ def _rebuild(block: Any, instance: Instance, is_same_network: bool) -> tuple[Use
             declare = Declarations(block, undo)
             users = UserComponents(declare)
             refusals = _refusals(block, users)
-            old = {name: block.component(name)._data for name in ("capacity", "demand")}
+            old = declare.old_numbers
             components.build(declare, instance, parts.is_storage)
             now = {(name, key): _key_now(block, name, key) for name, numbers in old.items() for key in numbers}
             changed = {

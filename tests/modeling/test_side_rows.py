@@ -9,6 +9,7 @@ import pytest
 from pyomo.gdp import Disjunction
 
 import pyomo_subufp as su
+from pyomo_subufp.analysis.admission import Admission
 from pyomo_subufp.modeling import loads
 
 from ..support import model_of, one_edge, solve, subsets, transform
@@ -95,7 +96,12 @@ def test_a_row_that_cannot_be_judged_is_named(caplog):
     assert m.net.violations() == ["the constraint few cannot be judged: spare has no value"]
     assert why(m, 1) == [("few", None, None)]
     assert "cannot judge the constraint few: spare has no value" in caplog.text
-    assert "cannot tell whether removing other tasks would let 1 in" in caplog.text
+
+
+def test_a_removal_that_is_undecided_is_not_taken_for_none(monkeypatch):
+    monkeypatch.setattr(Admission, "solve", lambda *_: "maxTimeLimit")
+    m = loaded(one_edge(1, [1, 1]), "ufp", [0])
+    assert why(m, 1) == [("net.capacity_limit[a,b]", 1, None), ("removal undecided", None, None)]
 
 
 def test_without_a_solution():

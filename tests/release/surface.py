@@ -5,6 +5,7 @@ import json
 import sys
 from pathlib import Path
 
+import networkx as nx
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 
@@ -15,7 +16,7 @@ from ..support import BLOCKS, model_of, one_edge, solve, transform
 
 RESOURCES = {"cpu": 3, "ram": 1}
 METHODS = {
-    "Instance": ["from_csv", "from_frames", "from_intervals"],
+    "Instance": ["from_csv", "from_frames", "from_intervals", "to_csv"],
     "SubmodularFunction": ["__call__"],
     "Coverage": ["__call__"],
 }
@@ -31,7 +32,17 @@ def signatures():
     block = model_of(one_edge(1, [1])).net
     found = {name: getattr(su, name).__init__ for name in su.__all__}
     found |= {f"{kind}.{name}": getattr(getattr(su, kind), name) for kind, names in METHODS.items() for name in names}
-    for name in ("selected", "violations", "task_table", "edge_table", "blockers", "to_csv"):
+    for name in (
+        "selected",
+        "violations",
+        "task_table",
+        "edge_table",
+        "blockers",
+        "to_csv",
+        "read_csv",
+        "route",
+        "time_of",
+    ):
         found[f"block.{name}"] = getattr(type(block), name)
     found |= {f"plot.{name}": getattr(plot, name) for name in plot.__all__}
     return {name: signature(function) for name, function in found.items()}
@@ -66,6 +77,27 @@ def names():
     rejected = next(task for task in resources.tasks if task not in m.net.selected())
     tables = m.net.task_table(), m.net.edge_table(duals=True), m.net.blockers(rejected, removal=True)
     found["columns with resources"] = [f"{k}: {column}" for k, table in enumerate(tables) for column in table[0]]
+    ring = nx.Graph([(u, v, {"capacity": 1}) for u, v in ("ab", "bc", "ca")])
+    for name, block, instance_with_options in (
+        (
+            "candidates",
+            su.UFPGraphBlock,
+            su.Instance(ring, dict.fromkeys("pq", su.Task("a", "b", 1)), routes=1, protected=True),
+        ),
+        ("any routes", su.SAPGraphBlock, su.Instance(ring, dict.fromkeys("pqr", su.Task("a", "b", 1)), routes="any")),
+        ("windows", su.UFPTreeBlock, su.Instance.from_intervals(dict.fromkeys("pq", su.Task(0, 3, 1, duration=2)), 1)),
+    ):
+        m = pyo.ConcreteModel()
+        m.net = block(instance=instance_with_options)
+        m.net.x["p"].fix(0)
+        m.net.x["q"].fix(1)
+        solve(m)
+        components = [c for c in m.net.component_objects() if not c.local_name.startswith("_")]
+        found[f"components with {name}"] = [f"{c.name}: {c.ctype.__name__}" for c in components]
+        tables = m.net.task_table(), m.net.blockers("p")
+        found[f"columns with {name}"] = [f"{k}: {column}" for k, table in enumerate(tables) for column in table[0]]
+    steering = "abs_gap target stall_time stop callback explain solutions min_distance"
+    found["options for steering"] = [f"{name}={config[name]!r}" for name in steering.split()]
     found["attributes"] = [name for name in ("tree", "tasks") if hasattr(instance, name)]
     return found
 

@@ -13,19 +13,22 @@ import pyomo_subufp as su
 
 from ..support import model_of, solve
 from . import surface
+from . import version_3_cases as version_3
 
 VERSION_1 = Path(__file__).with_name("version_1")
 VERSION_2 = Path(__file__).with_name("version_2")
+VERSION_3 = Path(__file__).with_name("version_3")
+CHANGED = {"scope='model'"}  # on purpose, with the upgrade step in CHANGELOG.md
 MODELS = Path(__file__).parents[2] / "models"
 
 
-@pytest.mark.parametrize("release", ["8294bae", "2d16e8f"])
+@pytest.mark.parametrize("release", ["8294bae", "2d16e8f", "c617884"])
 def test_released_names_and_signatures_still_hold(release):
     pinned = json.loads(Path(__file__).with_name(f"{release}.json").read_text(encoding="utf-8"))
     signatures, names = surface.signatures(), surface.names()
     for name, released in pinned.items():
         if name in names:
-            assert set(released) <= set(names[name]), name
+            assert set(released) - CHANGED <= set(names[name]), name
             continue
         now = signatures[name]
         by_position = [p for p in released if p[1].startswith("POSITIONAL")]
@@ -93,3 +96,24 @@ def test_version_2_of_the_file_that_to_csv_writes():
 def test_version_2_of_the_dat_layout_with_resources():
     m = runpy.run_path(str(MODELS / "resources_ufp.py"))["model"].create_instance(str(VERSION_2 / "resources_ufp.dat"))
     assert solve(m).problem.lower_bound == 18
+
+
+@pytest.mark.parametrize("kind", version_3.CASES)
+def test_version_3_of_saved_instances_and_plans(kind):
+    block, instance, plan = version_3.CASES[kind]
+    edges, tasks, plan_file = (VERSION_3 / f"{kind}_{name}.csv" for name in ("edges", "tasks", "plan"))
+    stored = su.Instance.from_csv(edges, tasks)
+    assert stored == instance and dict(stored.tasks) == dict(instance.tasks)
+    net = block(instance=stored, concrete=True)
+    net.read_csv(plan_file)
+    rows = [row for row in net.task_table() if row["selected"]]
+    assert {row["id"]: {column: row[column] for column in plan[row["id"]]} for row in rows} == plan
+    assert (len(rows), net.violations()) == (len(plan), [])
+
+
+def test_version_3_of_lengths_and_durations():
+    instance = su.Instance.from_csv(VERSION_3 / "fibres.csv", VERSION_3 / "circuits.csv", routes=1, length="km")
+    assert instance == su.Instance(instance.tree, {"t": su.Task("a", "c", 2, 5)}, routes={"t": [["a", "b", "c"]]})
+    hour = dt.timedelta(hours=1)
+    cars = su.Instance.from_intervals(VERSION_3 / "cars.csv", 11, {"duration": "Length (h)"}, step=hour)
+    assert [task.duration for task in cars.tasks.values()] == [2.5 * hour, 1.5 * hour, 1.25 * hour, None]
