@@ -51,6 +51,11 @@ class FrozenSet(OrderedScalarSet):
     """One of a block's sets, whose members cannot change once it `is_frozen`."""
 
     is_frozen = False
+    iterations = 0  # by which a rule that goes over the set is told from one that goes over a copy of it
+
+    def __iter__(self) -> Iterator[Any]:
+        self.iterations += 1
+        return super().__iter__()
 
     def _refuse_change(self) -> None:
         if self.is_frozen:

@@ -48,9 +48,11 @@ class _Rule:
 
     `kept` has the keys whose rows are not what the rule gives, since something has rewritten or deleted them. Each has
     the signature of what it does give. `named` has the other rows' entries, where the rule now gives other rows.
+    If it `sees_members`, it goes over one of the block's sets or its instance, and so finds new members by itself.
     """
 
     component: Any
+    sees_members: bool = False
     kept: dict[Hashable, Signature] = field(default_factory=dict)
     named: dict[Hashable, list[Any]] = field(default_factory=dict)
 
@@ -78,6 +80,9 @@ class UserComponents:
         written: list[tuple[Any, Any]] = [(c, list(c._data)) for c in formulas if not has_rule(c)]
         written += [(rule.component, rule.kept.keys() & rule.component._data.keys()) for rule in self._rules]
         self.written = WrittenRows(block, written, [c for c in formulas if c.is_indexed() and id(c) not in self._keys])
+        for rule in (rule for rule in self._rules if not rule.sees_members and id(rule.component) not in self._keys):
+            for key in rule.component._data:
+                self.written.judge_members(rule.component, key)
         self._used: dict[int, Any] = {}
 
     def _is_indexed_by_block(self, component: Any) -> bool:
@@ -100,8 +105,9 @@ class UserComponents:
             return None
         is_from_loop = (loop := loop_of(component)) is not None and len(self._loops[loop]) > 1
         has_new_data = not is_from_loop and reads_other_data(component)
-        rule = _Rule(component)
-        for key in component.index_set() if component.index_set().isfinite() else list(component._data):
+        rule, keys = _Rule(component), _keys_of(component)
+        iterations = self._iterations()
+        for key in keys:
             row = component._data.get(key)
             try:
                 given = signature(self._run(component, key))
@@ -117,7 +123,12 @@ class UserComponents:
                 rule.named[key] = [] if row is None else list(filter(is_entry, nodes_of(row.expr)))
             else:
                 rule.kept[key] = given
+        rule.sees_members = self._iterations() > iterations or "instance" in names_in(function_of(component._rule))
         return rule
+
+    def _iterations(self) -> int:
+        sets = self._block.component_objects(pyo.Set, descend_into=False)
+        return sum(getattr(one, "iterations", 0) for one in sets)
 
     def _run(self, component: Any, key: Hashable) -> Any:
         """A rule that already has a row may name a task or an edge that is gone, as a written row may."""
@@ -218,7 +229,7 @@ class UserComponents:
     def _follow_rule(self, rule: _Rule) -> None:
         component = rule.component
         rows = {}
-        for key in component.index_set() if component.index_set().isfinite() else list(component._data):
+        for key in _keys_of(component):
             formula, row = self._run(component, key), component._data.get(key)
             if key in rule.kept:
                 is_lost = signature(formula) != rule.kept[key]
@@ -286,6 +297,10 @@ class UserComponents:
             for known in (notes.rows, notes.covers):
                 for key in known.keys() - component._data.keys() - {...}:
                     del known[key]
+
+
+def _keys_of(component: Any) -> list[Hashable]:
+    return list(component.index_set() if component.index_set().isfinite() else component._data)
 
 
 def _is_made_by_us(component: Any) -> bool:

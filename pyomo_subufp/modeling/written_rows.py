@@ -91,7 +91,8 @@ class WrittenRows:
         self._index_readings()
         for component, keys in rows:
             for key in keys:
-                self._judge_row(component, key)
+                self.judge_members(component, key)
+                self._judge_numbers(component, key)
         for component in per_member:
             self._judge_component(component)
 
@@ -104,7 +105,8 @@ class WrittenRows:
                 self._read[member].append(((name, key), tick))
             self._read[parameter._data[key]].append(((name, key), tick))
 
-    def _judge_row(self, component: Any, key: Hashable) -> None:
+    def judge_members(self, component: Any, key: Hashable) -> None:
+        """Note the sets of which a row names every member."""
         row, notes = component._data[key], notes_on(component, self._block)
         if (
             notes.covers.get(key, (None,))[0] is not row.expr
@@ -113,7 +115,11 @@ class WrittenRows:
             named = [pair for side in sides for pair in self._members.in_formula(side).items()]
             notes.covers[key] = row.expr, {name for (of, name), found in named if self._is_all(row, of, name, found)}
         self._complete += [(row, name) for name in notes.covers[key][1]]
+
+    def _judge_numbers(self, component: Any, key: Hashable) -> None:
+        """Note the numbers that a row may hold."""
         if self._read:
+            row, notes = component._data[key], notes_on(component, self._block)
             nodes = list(nodes_of(row.expr))
             constants = {abs(node) for node in nodes if isinstance(node, numbers.Real)}
             members = {member for node in nodes if is_entry(node) for member in self._members.of_entry(node)}
@@ -151,6 +157,8 @@ class WrittenRows:
         """Once the block has changed, refuse a row that covered a set and lacks one of its members now."""
         now = Members(self._block) if self._complete else self._members
         for owner, name in self._complete:
+            if owner.parent_component() is None or (not owner.is_indexed() and not len(owner.parent_component())):
+                continue  # Its rule no longer gives this row.
             if owner.is_indexed():
                 if now.of_set[name] != self._members.of_set[name]:
                     raise ValueError(
@@ -161,4 +169,7 @@ class WrittenRows:
                 named = (found for (_, of), found in now.in_formula(owner.expr).items() if of == name)
                 if now.of_set[name] - set().union(*named):
                     what = f"its {name}" if isinstance(name, str) else f"{name[0]} {shown(name[1])}"  # type: ignore[index]
-                    raise ValueError(f"{owner.name} names all of {what}, and would lack the new ones. {AS_A_RULE}")
+                    raise ValueError(
+                        f"{owner.name} names all of {what}, and would lack the new ones. Write it as a rule over the "
+                        "block's own set"
+                    )

@@ -38,6 +38,7 @@ def by_list(m):
         lambda m: pyo.Constraint(expr=m.y == sum(2 * m.net.x[i] for i in "abc")),
         lambda m: pyo.Expression(expr=sum(m.per_task.values())),
         lambda m: pyo.Constraint(list("abc"), rule=lambda m, i: m.net.x[i] <= m.y),
+        lambda m: pyo.Constraint(rule=lambda m: sum(m.net.x[i] for i in "abc") <= 2),
         by_list,
     ],
 )
