@@ -76,7 +76,7 @@ def blockers(block: Any, task: Hashable, frame: bool, removal: bool) -> Any:
         except CannotJudge:
             remove = None
             if all(row[COLUMNS.index("excess")] is not None for row in rows):  # Else a row says so already.
-                rows.append((UNDECIDED, *[None] * (len(columns) - 1)))
+                rows += [(UNDECIDED, None, None, *report.option_cells(data, None))]
         rows = [(*row, remove) for row in rows]
     return report.table(columns + ["remove"] * removal, rows, frame)
 
