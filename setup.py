@@ -16,15 +16,18 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CCompilerError, ExecError, PlatformError
 
-PACKAGE = "pyomo_subufp.kernels"
-FOLDER = Path("pyomo_subufp/kernels")
+PACKAGE = "pyomo_subufp"
+FOLDER = Path(PACKAGE)
 SHARED = "_cython"  # Cython's own helper code, which would otherwise be compiled into every module
-MODULES = sorted(path.stem for path in FOLDER.glob("*.pxd"))
+# By the last part of its name, which no two kernels share
+SOURCES = {path.stem: path.with_suffix(".py") for path in sorted(FOLDER.rglob("*.pxd"))}
 # These only guide the search, so their sums may be reordered, which lets loops vectorise. They never see an infinity.
 # A module that computes a bound or checks a solution must not be listed here.
-REORDERED = {"incremental", "incremental_dense", "limits", "pdhg", "rectangles", "rows", "swaps"}
+REORDERED = {
+    f"{name}_kernel" for name in ("incremental", "dense", "upper_limit", "pdhg", "rectangles", "slacks", "tabu_swaps")
+}
 # These are built a second time with AVX2, for the processors that have it.
-VECTORISED = REORDERED | {"profiles"}
+VECTORISED = REORDERED | {"profile_dp_kernel"}
 MOST_PROCESSES = 61  # Windows cannot wait for more
 DIRECTIVES = {
     "language_level": 3,
@@ -97,7 +100,7 @@ class BuildKernels(build_ext):
         self.remove_builds(root)
         for build in {extension.name.split(".")[-2] for extension in self.extensions}:
             (root / build).mkdir(parents=True)
-        records = runpy.run_path(str(FOLDER / "build_records.py"))
+        records = runpy.run_path(str(FOLDER / "core" / "build_records.py"))
         output: list[str] = []
         try:
             with recorded_output(output):
@@ -127,7 +130,7 @@ class BuildKernels(build_ext):
         probe.write_text("#include <Python.h>\n")
         self.compiler.compile([str(probe)], output_dir=self.build_temp)
 
-        modules = [Extension(f"{PACKAGE}.{name}", [str(FOLDER / f"{name}.py")]) for name in MODULES]
+        modules = [Extension(".".join(source.with_suffix("").parts), [str(source)]) for source in SOURCES.values()]
         translated = cythonize(
             [*modules, Extension(f"{PACKAGE}.{SHARED}", [])],
             shared_utility_qualified_name=f"{PACKAGE}.{SHARED}",
@@ -149,6 +152,6 @@ class BuildKernels(build_ext):
 
 
 if __name__ == "__main__":
-    names = [f"_portable.{name}" for name in (SHARED, *MODULES)]
-    names += [f"_avx2.{name}" for name in MODULES if name in VECTORISED and is_x86()]
+    names = [f"_portable.{name}" for name in (SHARED, *SOURCES)]
+    names += [f"_avx2.{name}" for name in SOURCES if name in VECTORISED and is_x86()]
     setup(ext_modules=[Extension(f"{PACKAGE}.{name}", []) for name in names], cmdclass={"build_ext": BuildKernels})

@@ -8,7 +8,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 import pyomo_subufp as su
-from pyomo_subufp import kernels
+from pyomo_subufp.core import compiled
 
 
 def model(block: type) -> pyo.ConcreteModel:
@@ -26,7 +26,7 @@ def model(block: type) -> pyo.ConcreteModel:
 def main(is_compiled: bool) -> None:
     package = Path(su.__file__).parent
     assert "site-packages" in package.parts and (package / "py.typed").exists(), package
-    assert is_compiled == kernels.IS_COMPILED, kernels.WHY_NOT_COMPILED
+    assert is_compiled == compiled.IS_COMPILED, compiled.WHY_NOT_COMPILED
     warnings = []
     logging.getLogger("pyomo_subufp").addFilter(lambda record: warnings.append(record.getMessage()))
     for block in (su.UFPTreeBlock, su.SAPTreeBlock):

@@ -23,7 +23,7 @@ import pyomo.environ as pyo
 from cases import make
 
 import pyomo_subufp as su
-from pyomo_subufp.engine import portfolio
+from pyomo_subufp.algorithms import portfolio
 
 Build = Callable[[int], pyo.ConcreteModel]
 

@@ -10,7 +10,7 @@ import public
 import pyomo.environ as pyo
 from cases import Case, path
 
-from pyomo_subufp.approximation.upward.scheme import Scheme
+from pyomo_subufp.algorithms.paper.upward.scheme import Scheme
 from pyomo_subufp.core.clock import Clock
 
 SECONDS = 20

@@ -10,11 +10,11 @@ from .functions.logdet import LogDeterminant
 from .functions.mutual_information import MutualInformation
 from .functions.probabilistic import ProbabilisticCoverage
 from .functions.saturated import SaturatedCoverage
-from .modeling import linearize as _linearize  # noqa: F401
-from .modeling import restrict as _restrict  # noqa: F401
 from .modeling.blocks import BagUFPBlock, SAPTreeBlock, UFPTreeBlock
 from .modeling.graph_blocks import SAPGraphBlock, UFPGraphBlock
 from .modeling.submodular import SubmodularFunction
+from .modeling.transformations import linearize as _linearize  # noqa: F401
+from .modeling.transformations import restrict_heights as _restrict  # noqa: F401
 from .network.instance import Instance
 from .network.task import Task
 from .solver.registration import register_solver as _register_solver

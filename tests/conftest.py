@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from pyomo_subufp import kernels
+from pyomo_subufp.core import compiled
 
 
 @pytest.fixture(autouse=True)
@@ -24,5 +24,5 @@ def ctrl_c_is_heard():
 
 def pytest_sessionstart(session):
     """Uncompiled, the tests would take hours, and an edited kernel would not be the one that users get."""
-    if not kernels.IS_COMPILED and os.environ.get("SUBUFP_KERNELS") != "python":
-        pytest.exit(f"The kernels are not compiled, because {kernels.WHY_NOT_COMPILED}.", returncode=1)
+    if not compiled.IS_COMPILED and os.environ.get("SUBUFP_KERNELS") != "python":
+        pytest.exit(f"The kernels are not compiled, because {compiled.WHY_NOT_COMPILED}.", returncode=1)

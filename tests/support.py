@@ -13,10 +13,10 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.engine import portfolio
-from pyomo_subufp.functions import outer_approximation, reading
-from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.algorithms import portfolio
+from pyomo_subufp.functions import outer_approximation, table_shapes
+from pyomo_subufp.problem.presolve import presolve
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 SHAPES = ["path", "star", "caterpillar", "spider", "binary", "random"]
 LP_SOLVERS = ["highs", "glpk", "cbc"]
@@ -239,7 +239,7 @@ FAMILIES = list(families(random.Random(0), [0, 1]))
 
 def as_if_dense():
     """Keep every table that may be one as a matrix."""
-    return mock.patch.multiple(reading, LEAST_DENSE_ENTRIES=1, LEAST_DENSITY=0)
+    return mock.patch.multiple(table_shapes, LEAST_DENSE_ENTRIES=1, LEAST_DENSITY=0)
 
 
 def by_outer_approximation():

@@ -14,20 +14,13 @@ LAYERS = [
     "core",
     "io",
     "network",
-    "kernels",
     "functions",
     "problem",
-    "presolve",
     "mip",
-    "dp",
-    "placement",
-    "search",
-    "approximation",
-    "engine",
-    "modeling",
     "backends",
-    "reader",
-    "analysis",
+    "engine",
+    "algorithms",
+    "modeling",
     "solver",
     "plot",
 ]
@@ -83,7 +76,7 @@ def test_no_modules_or_folders_import_each_other():
 
 def test_the_algorithms_know_nothing_of_pyomo():
     for module in FILES:
-        if module[0] in LAYERS[: LAYERS.index("modeling")]:
+        if module[0] in LAYERS[: LAYERS.index("modeling")] and module[0] != "backends":
             assert not any(name.split(".")[0] == "pyomo" for name in imported_libraries(module)), module
 
 

@@ -18,8 +18,8 @@ import pytest
 import pyomo_subufp
 from pyomo_subufp import plot
 from pyomo_subufp.modeling.block_data import TreeBlockData
-from pyomo_subufp.modeling.linearize import Linearize
-from pyomo_subufp.modeling.restrict import RestrictHeights
+from pyomo_subufp.modeling.transformations.linearize import Linearize
+from pyomo_subufp.modeling.transformations.restrict_heights import RestrictHeights
 from pyomo_subufp.solver.plugin import Subufp
 
 from .support import Checker, need, violated_constraints

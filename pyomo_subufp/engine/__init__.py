@@ -1,1 +1,1 @@
-"""The solve driver, and the operators that it schedules to improve the incumbent and the bound."""
+"""The scheduler, the incumbent and the solution pool, and the interface of the operators that they serve."""

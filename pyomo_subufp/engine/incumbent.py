@@ -14,8 +14,8 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.numbers import EPSILON
-from ..presolve import Presolved
 from ..problem.float_rows import ROW_TOLERANCE
+from ..problem.presolve import Presolved
 from ..problem.problem import Problem
 from ..problem.routing import Plan
 

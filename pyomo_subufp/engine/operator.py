@@ -16,7 +16,6 @@ from ..mip.backend import Metered
 from ..mip.cutting_planes import LPSolution
 from ..problem.problem import Problem
 from ..problem.routing import Plan
-from ..search.local_search import LocalSearch
 from .incumbent import Incumbent, Solution
 from .pool import SolutionPool
 
@@ -76,8 +75,8 @@ class Context:
 
     Attributes
     ----------
-    problem, search
-        The presolved problem, and the local search on it.
+    problem
+        The presolved problem.
     horizon, is_timed
         The length of the solve: in seconds if it has a time limit, and otherwise in work for each call that is under
         way.
@@ -93,7 +92,6 @@ class Context:
     """
 
     problem: Problem
-    search: LocalSearch
     horizon: float
     is_timed: bool = False
     warm_start: Array | None = None

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..core.arrays import Array, offsets, stable_order
 from ..core.numbers import EXACT_INTEGERS
-from ..kernels.incremental import Incremental, IncrementalCoverage
-from ..kernels.limits import CoverageMarginals, Marginals
+from .incremental_kernel import Incremental, IncrementalCoverage
+from .marginals_kernel import CoverageMarginals, Marginals
 from .probabilistic import expected_cover, expected_cover_gradient
-from .reading import read_table
 from .saturated import SaturatedCoverage
+from .table_shapes import read_table
 
 
 class Coverage(SaturatedCoverage):

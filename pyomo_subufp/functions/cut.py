@@ -11,11 +11,11 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
 from ..core.values import amount
-from ..kernels.incremental import Incremental, IncrementalPairs
-from ..kernels.incremental_dense import DensePairs
-from .base import Family, Linearization
-from .reading import read_square
-from .table import DenseTable, Table
+from .dense_kernel import DensePairs
+from .family import Family, Linearization
+from .incremental_kernel import Incremental, IncrementalPairs
+from .item_table import DenseTable, Table
+from .table_shapes import read_square
 
 PAIR_NOISE = 1e-9
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
-from ..kernels.incremental import Incremental
-from .base import Family, Linearization
-from .reading import read_table
+from .family import Family, Linearization
+from .incremental_kernel import Incremental
+from .item_table import DenseTable
 from .service import DenseService, RankedService
-from .table import DenseTable
+from .table_shapes import read_table
 
 
 class FacilityLocation(Family):

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..kernels.incremental import Incremental, IncrementalConcaveSums
-from ..kernels.incremental_dense import DenseConcaveSums
-from .reading import read_table
-from .sums import ConcaveSums
-from .table import DenseTable
+from .concave_sums import ConcaveSums
+from .dense_kernel import DenseConcaveSums
+from .incremental_kernel import Incremental, IncrementalConcaveSums
+from .item_table import DenseTable
+from .table_shapes import read_table
 
 KNOTS = 8192
 

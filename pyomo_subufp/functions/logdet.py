@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..kernels.incremental import Incremental
-from ..kernels.incremental_dense import FeatureLogDeterminant, KernelLogDeterminant
-from .base import Family
-from .reading import read_square, read_table
-from .table import DOUBLE_NOISE
+from .dense_kernel import FeatureLogDeterminant, KernelLogDeterminant
+from .family import Family
+from .incremental_kernel import Incremental
+from .item_table import DOUBLE_NOISE
+from .table_shapes import read_square, read_table
 
 PANEL = 256  # rows of a Cholesky factor that are made at once
 TYPICAL_CHOICE = 40  # stands for the number of chosen tasks in the cost of an incremental evaluation

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..kernels.incremental import Incremental
-from ..kernels.incremental_dense import IncrementalMean
-from .base import Family
+from .dense_kernel import IncrementalMean
+from .family import Family
+from .incremental_kernel import Incremental
 from .logdet import LogDeterminant
-from .reading import read_square
+from .table_shapes import read_square
 
 LARGEST_CONDITION = 1e10  # of the kernel; beyond it the inverse has too few correct digits
 NOISE_PER_CONDITION = 1e-15  # the share by which a value can be off, for each unit of the condition number

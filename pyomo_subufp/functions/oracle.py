@@ -13,8 +13,8 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.values import shown, some
-from .base import SetFunction
 from .calls import call_on_each, checked_call, checked_gains
+from .family import SetFunction
 
 CACHE_SIZE = 200_000
 BATCH = 256

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array
-from ..kernels.incremental import Incremental
-from ..kernels.limits import Marginals
-from .base import Family, SetFunction
+from .family import Family, SetFunction
+from .incremental_kernel import Incremental
+from .marginals_kernel import Marginals
 
 MOST_NONZEROS = 1_000_000  # nonzeros
 MOST_NONZEROS_EACH = 25  # for each element; a linearisation within either limit is written out

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..core.arrays import Array, offsets, spans
 from ..core.interval_matrix import IntervalMatrix
-from ..kernels.incremental import Incremental
-from ..kernels.incremental_options import IncrementalOptions
-from .base import Linearization, SetFunction
+from .family import Linearization, SetFunction
+from .incremental_kernel import Incremental
+from .over_options_kernel import IncrementalOptions
 
 
 class OverOptions(SetFunction):

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..kernels.incremental import Incremental, IncrementalProbabilities
-from .reading import read_table
-from .sums import ConcaveSums
-from .table import Table
+from .concave_sums import ConcaveSums
+from .incremental_kernel import Incremental, IncrementalProbabilities
+from .item_table import Table
+from .table_shapes import read_table
 
 CERTAIN = 40.0  # stands for -log(1 - 1): 1 - exp(-40) is 1 in floats
 

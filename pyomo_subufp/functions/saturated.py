@@ -9,12 +9,12 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.interval_matrix import IntervalMatrix
-from ..kernels.incremental import Incremental, IncrementalSaturation
-from ..kernels.incremental_dense import DenseSaturation
-from .base import Linearization
-from .reading import read_table
-from .sums import ConcaveSums
-from .table import DenseTable, Table
+from .concave_sums import ConcaveSums
+from .dense_kernel import DenseSaturation
+from .family import Linearization
+from .incremental_kernel import Incremental, IncrementalSaturation
+from .item_table import DenseTable, Table
+from .table_shapes import read_table
 
 
 class SaturatedCoverage(ConcaveSums):

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array, offsets, range_sums
-from ..kernels.incremental import Incremental, IncrementalFacilities
-from ..kernels.incremental_dense import DenseFacilities
+from .dense_kernel import DenseFacilities
+from .incremental_kernel import Incremental, IncrementalFacilities
+from .item_table import BLOCK, DenseTable, Table
 from .probabilistic import log_misses
-from .table import BLOCK, DenseTable, Table
 
 SERVED = 0.5, 1.5  # an item's price is the mean worth of its best tasks between these totals of their fractions
 MOST_SUPPORT = 6  # tasks that prices are taken from, for each unit of x

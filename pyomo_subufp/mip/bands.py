@@ -20,8 +20,8 @@ from ..core.arrays import Array, integers, offsets, spans
 from ..core.clock import Clock
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import EPSILON
-from ..kernels.bands import BandPricing
 from ..problem.problem import Problem
+from .bands_kernel import BandPricing
 from .program import Program
 
 HEIGHTS = 33  # in a row of `height_cost`

@@ -10,8 +10,8 @@ import numpy as np
 from ..core.arrays import Array, integers, offsets, stable_order
 from ..core.clock import Clock
 from ..core.interval_matrix import IntervalMatrix
-from ..kernels.cliques import CliqueSearch
-from ..problem.rows import Rows
+from ..problem.integer_rows import Rows
+from .cliques_kernel import CliqueSearch
 
 MOST_ENTRIES = 3_000_000
 MOST_CANDIDATES = 400  # for one clique

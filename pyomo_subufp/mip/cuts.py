@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array, integers, offsets, sum_by
 from ..core.interval_matrix import IntervalMatrix
-from ..problem.rows import Rows
+from ..problem.integer_rows import Rows
 
 DIVISORS = 4
 MOST_ENTRIES = 3_000_000

@@ -10,18 +10,18 @@ import numpy as np
 
 from ..core.arrays import Array, integers
 from ..core.clock import Clock
+from ..core.compiled import IS_COMPILED
 from ..core.numbers import EXACT_INTEGERS
-from ..kernels import IS_COMPILED
+from ..problem.integer_rows import Rows
 from ..problem.problem import Infeasible, Problem
-from ..problem.rows import Rows
 from .backend import Backend, Outcome, SolveLimits
 from .bands import BandSolution
 from .conditioning import boxed
+from .linear_relaxation import constraints, integer_rows, with_terms
+from .loaded_program import Solver
 from .pdhg import pdhg
 from .program import Program
-from .relaxation import constraints, integer_rows, with_terms
 from .separation import Separator
-from .solver import Solver
 from .tangents import TangentPoints
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.clock import Clock
-from ..kernels.pdhg import Iterate, PdhgSteps
 from .backend import Outcome
+from .pdhg_kernel import Iterate, PdhgSteps
 from .program import Program
 
 FIRST_RESTART = 40  # steps; later restarts come after a quarter of all steps so far

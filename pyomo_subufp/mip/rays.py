@@ -11,8 +11,8 @@ from ..core.clock import Clock
 from ..core.interval_matrix import IntervalMatrix
 from ..problem.problem import Problem
 from .backend import Backend, SolveLimits
+from .loaded_program import Solver
 from .program import Program
-from .solver import Solver
 
 NOISE = 1e-12  # of a row's terms along a ray
 LEAST_COEFFICIENT = 1e-9  # of the objective's terms along a ray

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.clock import Clock
+from ..core.compiled import IS_COMPILED
 from ..core.interval_matrix import IntervalMatrix
-from ..kernels import IS_COMPILED
+from ..problem.integer_rows import Rows
 from ..problem.problem import Problem
-from ..problem.rows import Rows
 from .claws import claws
 from .cliques import Conflicts
 from .cuts import rounding_cuts
-from .relaxation import storage_rows
+from .linear_relaxation import storage_rows
 
 LEAST_VIOLATION = 1e-4  # of a claw's row, as a share of its right-hand side
 MOST_UNCOMPILED_RUNS = 20_000  # for which cliques are sought when the kernels run as Python

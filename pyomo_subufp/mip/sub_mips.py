@@ -10,14 +10,14 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.clock import Clock
 from ..core.interval_matrix import IntervalMatrix
-from ..presolve import restricted
+from ..problem.presolve import restricted
 from ..problem.problem import Infeasible, Problem
 from .backend import Backend, Outcome, SolveLimits
-from .geometry import with_geometry
+from .linear_relaxation import constraints, with_terms
+from .loaded_program import Solver
+from .overlap_rows import with_geometry
 from .program import Program
-from .relaxation import constraints, with_terms
-from .repair import repaired
-from .solver import Solver
+from .refinement import repaired
 
 CLEANING_NODES = 100
 LINEARIZATION_DEPTH = 3  # the most rows between a column and a continuous column of its linearisation

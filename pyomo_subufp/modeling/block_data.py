@@ -1,8 +1,4 @@
-"""The methods of a block, which read its loaded solution.
-
-They are carried out in the layer `analysis`, which may call the solver and so lies above this one. `_analysis` is the
-one place where a lower layer reaches a higher one.
-"""
+"""The methods of a block, which read its loaded solution. `reports/` works out their answers."""
 
 from __future__ import annotations
 
@@ -18,13 +14,9 @@ from ..io.arguments import ReadOptions
 from ..io.files import File
 from ..network.drawing import Drawing, HeightRule, TooLarge
 from ..network.instance import Instance
-from .options import time_of
-from .rebuild import rebuild
-
-
-def _analysis() -> Any:
-    """The module with a function for each public method of a block. It is imported at the first call."""
-    return importlib.import_module("..analysis.block_methods", __package__)
+from .edits.rebuild import rebuild
+from .option_components import time_of
+from .reports import plans, solution_tables, task_answers, violations
 
 
 class TreeBlockData(BlockData):
@@ -62,7 +54,7 @@ class TreeBlockData(BlockData):
         list
             Their ids, in the instance's order. A task whose ``x`` is a fraction is not among them.
         """
-        return _analysis().selected(self)
+        return task_answers.selected(self)
 
     def route(self, task: Hashable) -> list[Any] | None:
         """The route of an accepted task.
@@ -83,7 +75,7 @@ class TreeBlockData(BlockData):
         ValueError
             If there is no such task.
         """
-        return _analysis().route(self, task)
+        return task_answers.route(self, task)
 
     def time_of(self, moment: Any) -> float:
         """A time in the unit of ``start`` and ``end``, for rows on deadlines and lateness.
@@ -109,7 +101,7 @@ class TreeBlockData(BlockData):
             A sentence for each fault and for each row that cannot be judged, or one that says that no solution is
             loaded. It is empty if the solution is feasible.
         """
-        return _analysis().violations(self)
+        return violations.violations(self)
 
     def task_table(self, frame: bool = False) -> Any:
         """A record for each task.
@@ -125,7 +117,7 @@ class TreeBlockData(BlockData):
             Its data and ``selected``. As far as they apply, also ``route`` and ``backup``, ``start`` and ``end``, and
             ``height``.
         """
-        return _analysis().task_table(self, frame)
+        return solution_tables.table(*solution_tables.task_records(self), frame)
 
     def edge_table(self, frame: bool = False, duals: bool = False) -> Any:
         """A record for each edge.
@@ -148,7 +140,9 @@ class TreeBlockData(BlockData):
         ValueError
             If duals are asked for, and the relaxation has no optimum.
         """
-        return _analysis().edge_table(self, frame, duals)
+        # Duals need the solver, which lies above the blocks. This is the one place where a layer reaches upwards.
+        prices = importlib.import_module("..solver.duals", __package__).edge_duals(self) if duals else None
+        return solution_tables.table(*solution_tables.edge_records(self, prices), frame)
 
     def blockers(self, task: Hashable, frame: bool = False, removal: bool = False) -> Any:
         """A record for each constraint that a rejected task would violate if it were simply added.
@@ -175,7 +169,7 @@ class TreeBlockData(BlockData):
         ValueError
             If there is no such task, or no solution is loaded.
         """
-        return _analysis().blockers(self, task, frame, removal)
+        return task_answers.blockers(self, task, frame, removal)
 
     def to_csv(self, target: File) -> None:
         """Write `task_table` as a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe.
@@ -190,7 +184,7 @@ class TreeBlockData(BlockData):
         ValueError
             If no solution is loaded, or a fractional one.
         """
-        _analysis().to_csv(self, target)
+        plans.write_plan(self, target)
 
     def read_csv(
         self, source: File, *, encoding: str | None = None, dayfirst: bool | None = None, sheet: str | None = None
@@ -209,7 +203,7 @@ class TreeBlockData(BlockData):
         ValueError
             With the line and the task, if the plan does not match the instance. Nothing is loaded then.
         """
-        _analysis().read_csv(self, source, ReadOptions(encoding=encoding, dayfirst=dayfirst, sheet=sheet))
+        plans.read_csv(self, source, ReadOptions(encoding=encoding, dayfirst=dayfirst, sheet=sheet))
 
     def _lifted(self) -> Array:
         """The mask of numbered edges whose limit is deactivated."""

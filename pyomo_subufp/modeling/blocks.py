@@ -15,12 +15,12 @@ from pyomo.environ import BuildAction
 
 from ..core.values import shown
 from ..network.instance import Instance
-from . import components, rectangles
+from . import components, rectangle_lp
 from .block_data import CARRIED_METHODS, TreeBlockData
+from .block_state import CarriedMethod, Parts
 from .declarations import Declarations
-from .options import checked_time_scale
-from .parts import CarriedMethod, Parts
-from .rebuild import assign
+from .edits.rebuild import assign
+from .option_components import checked_time_scale
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class _Recipe:
         with PauseGC():  # collections would rescan the growing model again and again
             components.build(Declarations(block), instance, self.storage)
             if self.formulation == "rectangle":
-                rectangles.draw(block, block._drawing("all"))
+                rectangle_lp.draw(block, block._drawing("all"))
 
 
 class MovedScalarBlock(TreeBlockData, ScalarBlock):

@@ -10,9 +10,9 @@ from pyomo.environ import Block, Constraint, Objective, Var
 from pyomo.gdp import Disjunct
 
 from ..core.values import shown
-from .edits import check_unedited
+from .block_state import FORMS, is_tree_block
+from .guards import check_unedited
 from .origins import is_transformed
-from .parts import FORMS, is_tree_block
 from .rules import is_entry, nodes_of
 
 

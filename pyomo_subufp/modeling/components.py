@@ -16,21 +16,21 @@ from pyomo.core.base.param import ParamData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.environ import Binary, Constraint, Expression, NonNegativeIntegers, NonNegativeReals, Reals
 
-from ..core.memory import require_memory
+from ..core.memory_limit import require_memory
 from ..core.numbers import plain
 from ..core.values import some
-from ..network.data import InstanceData
 from ..network.instance import Instance
+from ..network.instance_data import InstanceData
+from .block_state import Limit
 from .checks import check_block
 from .declarations import FREE_BINARY, GONE_BINARY, Declarations
-from .edits import Checks, freeze_data
-from .labels import EdgeConstraint, EdgeExpression, indices_of
+from .guards import Checks, freeze_data
+from .indices import EdgeConstraint, EdgeExpression, indices_of
+from .loaded_routes import route_variables
 from .loads import load_expressions
-from .options import declare_options, declare_routing, loaded_routes
+from .no_overlap import NoOverlap
+from .option_components import declare_options, declare_routing, loaded_routes
 from .parameters import CapacityParam, DemandParam, ProfitParam
-from .parts import Limit
-from .routes import route_variables
-from .storage import NoOverlap
 
 BYTES_PER_TASK = 900  # that the components take, at least
 BYTES_PER_EDGE = 900

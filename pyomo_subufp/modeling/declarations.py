@@ -10,7 +10,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from .labels import TaskVar, dimension_of, option_meanings, ordered_set
+from .indices import TaskVar, dimension_of, option_meanings, ordered_set
 from .rules import is_entry
 
 # The components that keep the entries of tasks and edges that are gone, for as long as an expression uses them.

@@ -11,7 +11,7 @@ from pyomo.environ import Block, Constraint, RangeSet, Var
 from ..core.arrays import Array, objects, split_by
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import plain
-from ..network.data import InstanceData
+from ..network.instance_data import InstanceData
 from .declarations import Declarations
 
 PLAIN_TERMS_EACH = 40  # for each node and task

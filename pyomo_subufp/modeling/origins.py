@@ -13,7 +13,7 @@ from pyomo.gdp.disjunct import DisjunctData
 from pyomo.gdp.util import get_src_constraint, get_src_disjunction, get_transformed_constraints
 
 from ..core.quiet import muted
-from .parts import is_tree_block
+from .block_state import is_tree_block
 
 
 def _ancestors(component: Any) -> Iterator[Any]:

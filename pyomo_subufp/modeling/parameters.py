@@ -12,7 +12,7 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from ..core.numbers import plain
 from ..core.values import amount, real, shown
-from .labels import ByEdge, index_of
+from .indices import ByEdge, index_of
 from .readings import is_listening, note_reading
 
 

@@ -10,11 +10,11 @@ from pyomo.core.base.block import ScalarBlock
 from pyomo.core.base.component import ModelComponentFactory
 
 from ..core.values import shown
-from ..functions.base import Family
 from ..functions.calls import checked_call
+from ..functions.family import Family
 from .blackbox import BlackBox
-from .labels import index_of
-from .parts import is_tree_block
+from .block_state import is_tree_block
+from .indices import index_of
 
 
 class Application(BlackBox):

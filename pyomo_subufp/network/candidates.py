@@ -14,9 +14,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.values import amount, label, shown
-from .data import InstanceData
 from .digraph import import_scipy
 from .graphs import edge_attribute
+from .instance_data import InstanceData
 from .options import Option, Options, Route, RouteRule, check_count
 
 FEWER_ROUTES = 'Ask for fewer routes, or pass routes="any", which lists none'

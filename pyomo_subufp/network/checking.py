@@ -10,8 +10,8 @@ from typing import Any
 import networkx as nx
 
 from ..core.values import LARGEST, label, real, shown
-from .data import InstanceData
 from .graphs import edge_attribute, network_links, tree_links, twin_hint
+from .instance_data import InstanceData
 from .resources import capacities_of, demands_of, is_by_resource, resources_of
 from .task import Task, check_tasks
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array, integers, spans
 from ..core.interval_matrix import IntervalMatrix
-from . import heights as choices
+from . import drawing_heights as choices
 from .formulations import disjoint_rows
 from .levels import centroid_levels
 from .network import Network

@@ -19,10 +19,10 @@ from ..io.sheets import is_frame
 from ..io.table import find_sheet
 from .candidates import listed_options, shortest_options, with_routes
 from .checking import checked_data
-from .data import InstanceData
 from .digraph import import_scipy
 from .graph_tables import Links, edge_finder, read_network
 from .graphs import node_positions
+from .instance_data import InstanceData
 from .options import Options
 from .periods import Ends
 from .resources import demands_of

@@ -23,7 +23,7 @@ from ..io.arguments import TREE_NAMES, Choice, Column, ReadOptions, fold
 from ..io.files import File, write_csv
 from ..io.literals import are_plain_text, from_literal, literal
 from ..io.sheets import Sheet, having, open_sheet
-from .data import InstanceData
+from .instance_data import InstanceData
 from .task import Task
 
 MARK = "subufp 3"

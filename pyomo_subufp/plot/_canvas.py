@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.transforms import offset_copy
 
-from ..modeling.parts import is_tree_block
+from ..modeling.block_state import is_tree_block
 
 AS_TYPED = {"parse_math": False, "usetex": False}
 MOST_TRIED = 400

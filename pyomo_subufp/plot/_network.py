@@ -9,9 +9,9 @@ import networkx as nx
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from ..analysis.block_methods import route as route_of
 from ..core.values import shown
-from ..modeling.routes import loaded_option
+from ..modeling.loaded_routes import loaded_option
+from ..modeling.reports.task_answers import route as route_of
 from ._canvas import AS_TYPED, add_labels, axes, check_block
 from ._tree import FEW_NODES, PAPER, TIGHT, Places, draw_edges, fullest_rows, utilisation
 

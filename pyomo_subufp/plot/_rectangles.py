@@ -12,8 +12,8 @@ from matplotlib import colormaps
 from matplotlib.collections import PolyCollection
 from matplotlib.transforms import Bbox
 
-from ..analysis.routed import routed
 from ..core.values import shown
+from ..modeling.reports.routed_block import routed
 from ._canvas import abscissae, add_labels, axes, check_block, check_tree
 from ._tree import longest_path
 

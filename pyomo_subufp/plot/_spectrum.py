@@ -10,9 +10,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
-from ..analysis.report import chosen
-from ..analysis.routed import routed
 from ..core.values import shown
+from ..modeling.reports.routed_block import routed
+from ..modeling.reports.solution_tables import chosen
 from ._canvas import AS_TYPED, add_labels, axes, check_block, name_rows, rows_height
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.numbers import EPSILON
-from .data import ProblemData
+from .problem_data import ProblemData
 
 INTEGER_NOISE = 4 * EPSILON  # of a row's terms, which an integer dependent variable need not make up for
 

@@ -14,11 +14,11 @@ from ..core.arrays import Array, exact_products, integers, sum_by
 from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import EPSILON, EXACT_INTEGERS, rounding_error
 from ..network.digraph import Routes
-from .data import Precision, ProblemData
 from .dependents import Dependents
 from .float_rows import ROUNDING, SET_FUNCTION_ROUNDING, FloatRows, scaled_accuracy
+from .integer_rows import Rows
+from .problem_data import Precision, ProblemData
 from .routing import Plan
-from .rows import Rows
 from .storage import Storage
 
 

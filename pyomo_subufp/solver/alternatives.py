@@ -8,15 +8,15 @@ from functools import partial
 
 import numpy as np
 
+from ..algorithms.driver import Driver
 from ..core.arrays import Array, integers
 from ..core.clock import Clock
 from ..core.interval_matrix import IntervalMatrix
-from ..engine.driver import Driver
 from ..engine.incumbent import Incumbent, Solution
+from ..problem.integer_rows import Rows
 from ..problem.problem import Problem
-from ..problem.rows import Rows
-from ..reader.model import ModelReader
-from ..reader.restricted import RestrictedModel
+from .reading.model_reader import ModelReader
+from .reading.restricted_model import RestrictedModel
 
 FIRST_SHARE = 0.55  # of the time, for the best solution, if further ones are wanted
 EXACT_SHARE = 0.25  # of a further solution's time, for the solve that can prove it the best

@@ -15,27 +15,27 @@ from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
 
-from ..analysis.duals import is_lp, lp_duals
-from ..analysis.infeasibility import explain
+from ..algorithms.driver import Driver
+from ..algorithms.solve_options import SolveOptions
 from ..backends import backend_for
 from ..core.clock import Clock
-from ..core.memory import require_memory
+from ..core.compiled import WHY_NOT_COMPILED
+from ..core.memory_limit import require_memory
 from ..core.values import some
-from ..engine.driver import Driver
 from ..engine.incumbent import Incumbent, Solution
-from ..engine.options import SolveOptions
-from ..kernels import WHY_NOT_COMPILED
 from ..mip.backend import Guarded
 from ..mip.program import Program
-from ..reader.model import ModelReader
-from ..reader.relaxation import given_relaxation
-from ..reader.restricted import RestrictedModel
 from .alternatives import FIRST_SHARE, several_solutions
-from .passes import level_records, pass_records
+from .duals import is_lp, lp_duals
+from .infeasibility import explain
+from .pass_records import level_records, pass_records
 from .progress import Progress
+from .reading.model_reader import ModelReader
+from .reading.relaxation_reader import given_relaxation
+from .reading.restricted_model import RestrictedModel
 from .result import Result
 from .steering import Steering
-from .upward import upward_root
+from .upward_root import upward_root
 from .version import VERSION
 from .warm_start import WarmStart
 

@@ -31,8 +31,8 @@ from ..backends.contrib import (
     TerminationCondition,
     clear_import_suffixes,
 )
+from .config import SubufpConfig, configured
 from .legacy_results import attach_solution, legacy_results, remember_solution
-from .options import SubufpConfig, configured
 from .result import Result
 from .version import VERSION
 

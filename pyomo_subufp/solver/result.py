@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..analysis.duals import Duals
+    from .duals import Duals
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.clock import Clock
 from ..engine.incumbent import Incumbent, Solution
-from ..reader.model import ModelReader
+from .reading.model_reader import ModelReader
 
 
 @dataclass(frozen=True, eq=False)

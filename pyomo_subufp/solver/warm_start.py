@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, integers
-from ..engine.memory import Memory
-from ..reader.model import ModelReader
+from ..engine.warm_memory import Memory
+from .reading.model_reader import ModelReader
 
 
 class WarmStart:

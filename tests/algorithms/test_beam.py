@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.dp.profile_dp import ProfileDP
-from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.algorithms.exact.profile_dp import ProfileDP
+from pyomo_subufp.problem.presolve import presolve
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import Checker, milp_value, model_of, one_edge, random_instance, solve
 

@@ -14,12 +14,12 @@ from pyomo_subufp.core.numbers import as_typed
 from pyomo_subufp.mip import lowering
 from pyomo_subufp.mip.backend import SolveLimits
 from pyomo_subufp.mip.cuts import rounding_cuts
+from pyomo_subufp.mip.linear_relaxation import constraints, with_terms
+from pyomo_subufp.mip.loaded_program import Solver
 from pyomo_subufp.mip.pdhg import pdhg
 from pyomo_subufp.mip.program import Program
-from pyomo_subufp.mip.relaxation import constraints, with_terms
-from pyomo_subufp.mip.solver import Solver
-from pyomo_subufp.problem.rows import Rows
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.problem.integer_rows import Rows
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import families, milp_value, model_of, one_edge, only, random_instance, solve, transform
 

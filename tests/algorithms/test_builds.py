@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import pyomo_subufp
-from pyomo_subufp import kernels
+from pyomo_subufp.core import compiled
 
 ROOT = Path(__file__).parents[2]
 PACKAGE = Path(pyomo_subufp.__file__).parent
@@ -21,19 +21,19 @@ import json, random
 import numpy as np
 import pyomo_subufp as su
 from pyomo_subufp.core.clock import Clock
-from pyomo_subufp.dp.knapsack import Knapsack
-from pyomo_subufp.dp.profile_dp import ProfileDP
-from pyomo_subufp.kernels import rows
+from pyomo_subufp.algorithms.exact.knapsack import Knapsack
+from pyomo_subufp.algorithms.exact.profile_dp import ProfileDP
+from pyomo_subufp.algorithms.selection import slacks_kernel
 from pyomo_subufp.mip.cutting_planes import LPSolution
 from pyomo_subufp.mip.pdhg import pdhg
-from pyomo_subufp.mip.relaxation import constraints
-from pyomo_subufp.placement.pair_orders import pack_by_orders
-from pyomo_subufp.placement.skyline import pack
-from pyomo_subufp.placement.squeaky_wheel import SqueakyWheel
-from pyomo_subufp.search.local_search import LocalSearch
-from pyomo_subufp.search.parameters import AnnealingParams
-from pyomo_subufp.search.space import Space
-from pyomo_subufp.search.swaps import Swaps
+from pyomo_subufp.mip.linear_relaxation import constraints
+from pyomo_subufp.algorithms.positions.pair_orders import pack_by_orders
+from pyomo_subufp.algorithms.positions.skyline import pack
+from pyomo_subufp.algorithms.positions.squeaky_wheel import SqueakyWheel
+from pyomo_subufp.algorithms.selection.local_search import LocalSearch
+from pyomo_subufp.algorithms.selection.search_params import AnnealingParams
+from pyomo_subufp.algorithms.selection.space import Space
+from pyomo_subufp.algorithms.selection.tabu_swaps import Swaps
 from tests.support import FAMILIES, as_if_dense, families, model_of, one_edge, presolved, random_instance, solve
 
 found, never, rng = {}, lambda: False, np.random.default_rng
@@ -66,7 +66,7 @@ problem = presolved(model_of(one_edge(100, [38, 18, 30, 16, 19, 53, 53, 48], [7,
 found["knapsack"] = Knapsack(problem).solve(8, 4, 0, never)[1]
 swaps = Swaps(problem, problem.origin, np.arange(8), np.ones(1), rng(0))
 found["swaps"] = swaps.walk(8, 50)[0] * problem.value(swaps.point)
-print(json.dumps([rows.__file__, found]))
+print(json.dumps([slacks_kernel.__file__, found]))
 """
 
 SMALL_MODELS = """
@@ -94,13 +94,13 @@ def run(code, build="", folder=ROOT):
 @pytest.mark.parametrize("build", ["portable", "python"])
 def test_each_build_gives_the_same_results(build):
     (file, found), (_, expected) = (json.loads(run(EVERY_KERNEL, name)) for name in (build, ""))
-    assert Path(file).parent.name == {"portable": "_portable", "python": "kernels"}[build]
+    assert Path(file).parent.name == {"portable": "_portable", "python": "selection"}[build]
     assert all(expected.values()) and found == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_avx2_build_is_used_just_where_the_processor_has_it():
-    code = "from pyomo_subufp.kernels import rows; print(rows.__file__)"
-    assert ("_avx2" in run(code)) == (kernels._has_avx2() and (PACKAGE / "kernels" / "_avx2").exists())
+    code = "from pyomo_subufp.algorithms.selection import slacks_kernel; print(slacks_kernel.__file__)"
+    assert ("_avx2" in run(code)) == (compiled._has_avx2() and (PACKAGE / "_avx2").exists())
     assert "_portable" in run("import numpy._core._multiarray_umath as m; m.__cpu_features__['AVX2'] = False; " + code)
 
 
@@ -114,17 +114,16 @@ def test_without_compiled_code_small_models_are_solved_and_it_is_said_once():
 def test_a_checkout_never_runs_machine_code_of_other_source(change, remedy, tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "pyomo_subufp")
     (tmp_path / "setup.py").touch()
-    folder = tmp_path / "pyomo_subufp" / "kernels"
-    code = (
-        "from pyomo_subufp import kernels; from pyomo_subufp.kernels import rows; print(kernels.WHY_NOT_COMPILED, rows)"
-    )
+    folder = tmp_path / "pyomo_subufp"
+    code = "from pyomo_subufp.core import compiled, random_kernel; print(compiled.WHY_NOT_COMPILED, random_kernel)"
     assert run(code, folder=tmp_path).startswith("None")
     if change == "edit":
-        (folder / "members.py").write_text((folder / "members.py").read_text() + "\n# edited\n")
+        source = folder / "functions" / "dense_kernel.py"
+        source.write_text(source.read_text() + "\n# edited\n")
     else:
         shutil.rmtree(folder / "_portable")
     said = run(code, folder=tmp_path)
-    assert remedy in said and "pip install -e ." in said and "rows.py'" in said
+    assert remedy in said and "pip install -e ." in said and "random_kernel.py'" in said
 
 
 @pytest.mark.skipif(os.name == "nt", reason="the stand-in for the compiler is a shell script")
@@ -140,4 +139,4 @@ def test_a_failed_build_says_why_at_the_first_solve(compiler, cause, tmp_path):
     (tmp_path / "broken").chmod(0o755)
     command = [sys.executable, "setup.py", "build_ext", "--inplace"]
     subprocess.run(command, env=os.environ | {"CC": str(tmp_path / compiler)}, cwd=tmp_path, check=True)
-    assert cause in run("from pyomo_subufp import kernels; print(kernels.WHY_NOT_COMPILED)", folder=tmp_path)
+    assert cause in run("from pyomo_subufp.core import compiled; print(compiled.WHY_NOT_COMPILED)", folder=tmp_path)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.dp import decomposition
+from pyomo_subufp.algorithms.exact import decomposition
 
 from ..support import Checker, milp_value, model_of, only, random_instance, solve
 from .test_beam import presolved

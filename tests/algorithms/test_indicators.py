@@ -6,15 +6,15 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_subufp.engine.indicators import indicators_of
+from pyomo_subufp.algorithms.selection.annealing import AnnealingRun
+from pyomo_subufp.algorithms.selection.search_params import AnnealingParams, BreakoutParams, SearchParams
+from pyomo_subufp.algorithms.selection.search_scales import Prices
+from pyomo_subufp.algorithms.selection.space import Space
+from pyomo_subufp.algorithms.selection.state import State
 from pyomo_subufp.mip.cutting_planes import LPSolution
-from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import ModelReader
-from pyomo_subufp.search.annealing import AnnealingRun
-from pyomo_subufp.search.parameters import AnnealingParams, BreakoutParams, SearchParams
-from pyomo_subufp.search.prices import Prices
-from pyomo_subufp.search.space import Space
-from pyomo_subufp.search.state import State
+from pyomo_subufp.problem.indicators import indicators_of
+from pyomo_subufp.problem.presolve import presolve
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import milp_value, model_of, one_edge, only, random_instance, solve, violated_constraints
 

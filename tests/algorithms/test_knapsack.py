@@ -6,7 +6,7 @@ import random
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_subufp.dp import knapsack
+from pyomo_subufp.algorithms.exact import knapsack
 
 from ..support import model_of, one_edge, only, solve, subsets
 from .test_beam import presolved

@@ -10,11 +10,11 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from pyomo_subufp.engine import portfolio
-from pyomo_subufp.engine.operators import large_tasks
-from pyomo_subufp.engine.operators.anneal_starts import Region
-from pyomo_subufp.engine.options import SolveOptions
-from pyomo_subufp.presolve import parts
+from pyomo_subufp.algorithms import portfolio
+from pyomo_subufp.algorithms.neighbourhoods import large_tasks
+from pyomo_subufp.algorithms.selection.annealing_starts import Region
+from pyomo_subufp.algorithms.solve_options import SolveOptions
+from pyomo_subufp.problem.presolve import independent_parts
 from pyomo_subufp.problem.problem import Problem
 
 from ..differential import cases, patterns, timetables
@@ -63,7 +63,7 @@ def small_models_suffice():
     with (
         mock.patch.multiple(large_tasks, LEAST_COUNT=1, LEAST_RATIO=1),
         tuned("large tasks", first_count=2, cut_rounds=0),
-        mock.patch.object(parts, "LEAST_PART", 1),
+        mock.patch.object(independent_parts, "LEAST_PART", 1),
         tuned("windows", first_length=1),
         tuned("regions", start=Region(sizes=(2, 3), least_regions=1)),
         tuned("swaps", rows=(1, 30), least_density=0.01),

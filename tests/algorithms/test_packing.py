@@ -6,11 +6,11 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.placement.conflicts import conflict_cuts, place_or_refute
-from pyomo_subufp.placement.pair_orders import pack_by_orders
-from pyomo_subufp.placement.skyline import IMPOSSIBLE, PACKED, pack
-from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.algorithms.positions.conflict_cuts import conflict_cuts, place_or_refute
+from pyomo_subufp.algorithms.positions.pair_orders import pack_by_orders
+from pyomo_subufp.algorithms.positions.skyline import IMPOSSIBLE, PACKED, pack
+from pyomo_subufp.problem.presolve import presolve
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import Checker, model_of, random_instance, solve, subsets
 

@@ -12,18 +12,17 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.approximation import algorithm, contention
-from pyomo_subufp.approximation.greedy import Extension, continuous_greedy
-from pyomo_subufp.approximation.levels import problem_levels
-from pyomo_subufp.approximation.rounding import Rounder
-from pyomo_subufp.approximation.staircases import RectangleLP, Staircases
+from pyomo_subufp.algorithms.paper import contention, level_passes, paper_operators
+from pyomo_subufp.algorithms.paper.continuous_greedy import Extension, continuous_greedy
+from pyomo_subufp.algorithms.paper.level_rounding import Rounder
+from pyomo_subufp.algorithms.paper.problem_levels import problem_levels
+from pyomo_subufp.algorithms.paper.staircases import RectangleLP, Staircases
 from pyomo_subufp.backends.highs import Highs
 from pyomo_subufp.core.clock import Clock
-from pyomo_subufp.engine.operators import paper
 from pyomo_subufp.mip.backend import SolveLimits
-from pyomo_subufp.mip.solver import Solver
-from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.mip.loaded_program import Solver
+from pyomo_subufp.problem.presolve import presolve
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import (
     FAMILIES,
@@ -192,8 +191,8 @@ def test_theorem_5_the_proved_rounding_keeps_its_share(monkeypatch):
     """Without larger rates or a fill, a level's survivors earn at least F(x) / 8K in the mean."""
     draws, proved = [], Rounder.proved
     monkeypatch.setattr(Rounder, "proved", lambda *given: draws.append(proved(*given)) or draws[-1])
-    monkeypatch.setattr(algorithm, "LARGER_RATES", (0.01,))
-    monkeypatch.setattr(paper, "PASSES", algorithm.PASSES[:1])
+    monkeypatch.setattr(level_passes, "LARGER_RATES", (0.01,))
+    monkeypatch.setattr(paper_operators, "PASSES", level_passes.PASSES[:1])
     instance = random_instance(2, "spider", nodes=9, tasks=40, top=300, spread=True)
     family = families(random.Random(0), list(instance.tasks), 30)["coverage"][0]
     with tuned("cr", draws=300):
@@ -229,7 +228,7 @@ def test_passes_say_what_the_scheme_did(kind):
     instance = random_instance(3, nodes=20, tasks=120, top=3000, spread=True, bags=True)
     family, f = families(random.Random(0), list(instance.tasks), 60)["facility"]
     results, checker = solve(model_of(instance, kind, family), method="cr"), Checker(instance)
-    assert [(own["relaxation"], own["order"]) for own in results.passes] == algorithm.PASSES
+    assert [(own["relaxation"], own["order"]) for own in results.passes] == level_passes.PASSES
     assert results.problem.lower_bound == max(own["value"] for own in results.passes) > results.passes[0]["value"]
     for own in results.passes:
         kept = set()

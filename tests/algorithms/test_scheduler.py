@@ -16,8 +16,8 @@ from pyomo_subufp.engine.allocation import SchedulerParams
 from pyomo_subufp.engine.incumbent import Incumbent
 from pyomo_subufp.engine.operator import Operator, Report, ScheduleParams
 from pyomo_subufp.engine.scheduler import Scheduler
-from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.problem.presolve import presolve
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..differential.cases import draw
 from ..differential.check import build

@@ -8,11 +8,11 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
+from pyomo_subufp.algorithms.positions.reinsertion import ReinsertionParams, Schedule
 from pyomo_subufp.backends import backend_for
 from pyomo_subufp.core.clock import Clock
 from pyomo_subufp.mip.backend import SolveLimits
 from pyomo_subufp.mip.sub_mips import heights_in_order
-from pyomo_subufp.search.scheduling import ReinsertionParams, Schedule
 
 from ..differential import timetables
 from ..differential.cases import Case

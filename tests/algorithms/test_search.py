@@ -7,17 +7,18 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
+from pyomo_subufp.algorithms.selection.annealing_kernel import MoveSearch
+from pyomo_subufp.algorithms.selection.annealing_starts import LargeTasksFirst, Region
+from pyomo_subufp.algorithms.selection.local_search import LocalSearch
+from pyomo_subufp.algorithms.selection.search_operator import SearchContext
+from pyomo_subufp.algorithms.selection.space import Space
+from pyomo_subufp.algorithms.selection.state import State
 from pyomo_subufp.core.clock import Clock
 from pyomo_subufp.engine.incumbent import Incumbent
-from pyomo_subufp.engine.operator import Call, Context
-from pyomo_subufp.engine.operators.anneal_starts import LargeTasksFirst, Region
-from pyomo_subufp.kernels.annealing import MoveSearch
+from pyomo_subufp.engine.operator import Call
 from pyomo_subufp.mip.cutting_planes import LPSolution
-from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import ModelReader
-from pyomo_subufp.search.local_search import LocalSearch
-from pyomo_subufp.search.space import Space
-from pyomo_subufp.search.state import State
+from pyomo_subufp.problem.presolve import presolve
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import (
     FAMILIES,
@@ -135,7 +136,7 @@ def test_tiers_keep_the_rows_and_beat_a_poor_start(name):
     nothing = np.zeros(problem.n_cols)
     lp = LPSolution(x=np.linspace(0, 0.4, problem.n_cols), dual=np.zeros(len(problem.rows.rhs)), dual_cost=nothing)
     tiers = LargeTasksFirst()
-    assert tiers.prepare(Context(problem=problem, search=search, horizon=1))
+    assert tiers.prepare(SearchContext(problem=problem, search=search, horizon=1))
     call = Call(
         best=Incumbent(problem, 0),
         lp=lp,

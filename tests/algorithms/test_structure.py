@@ -7,13 +7,13 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
+from pyomo_subufp.algorithms.selection.search_params import SearchParams
+from pyomo_subufp.algorithms.selection.space import Space
+from pyomo_subufp.algorithms.selection.state import State
 from pyomo_subufp.mip.conditioning import boxed
-from pyomo_subufp.mip.relaxation import constraints
-from pyomo_subufp.presolve.parts import independent_parts
-from pyomo_subufp.reader.model import ModelReader
-from pyomo_subufp.search.parameters import SearchParams
-from pyomo_subufp.search.space import Space
-from pyomo_subufp.search.state import State
+from pyomo_subufp.mip.linear_relaxation import constraints
+from pyomo_subufp.problem.presolve.independent_parts import independent_parts
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..differential.check import proof_only_in_parts
 from ..support import (

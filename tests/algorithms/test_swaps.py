@@ -6,8 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_subufp.reader.model import ModelReader
-from pyomo_subufp.search.swaps import Swaps
+from pyomo_subufp.algorithms.selection.tabu_swaps import Swaps
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import milp_value, only, solve, violated_constraints
 

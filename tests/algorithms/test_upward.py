@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.approximation.upward import groups, scheme
-from pyomo_subufp.approximation.upward.profiles import Table, Tasks
+from pyomo_subufp.algorithms.paper.upward import groups, scheme
+from pyomo_subufp.algorithms.paper.upward.profiles import Table, Tasks
 from pyomo_subufp.core.clock import Clock
 
 from ..support import SHAPES, Checker, milp_value, model_of, one_edge, only, random_tree, solve

@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 import pyomo_subufp as su
-from pyomo_subufp.approximation.algorithm import IN_STAGES, Algorithm, Pass
-from pyomo_subufp.approximation.greedy import Extension
-from pyomo_subufp.approximation.relaxations import rectangle_levels
-from pyomo_subufp.approximation.rounding import Fractional
-from pyomo_subufp.approximation.staircases import Staircases
+from pyomo_subufp.algorithms.paper.continuous_greedy import Extension
+from pyomo_subufp.algorithms.paper.level_passes import IN_STAGES, Algorithm, Pass
+from pyomo_subufp.algorithms.paper.level_relaxations import rectangle_levels
+from pyomo_subufp.algorithms.paper.level_rounding import Fractional
+from pyomo_subufp.algorithms.paper.staircases import Staircases
+from pyomo_subufp.algorithms.selection.space import Space
 from pyomo_subufp.backends.highs import Highs
 from pyomo_subufp.core.clock import Clock
-from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import ModelReader
-from pyomo_subufp.search.space import Space
+from pyomo_subufp.problem.presolve import presolve
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import model_of, one_edge
 

@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.approximation import greedy
-from pyomo_subufp.approximation.greedy import Extension, continuous_greedy, in_equal_steps
+from pyomo_subufp.algorithms.paper.continuous_greedy import Extension, continuous_greedy, in_equal_steps
 from pyomo_subufp.core.clock import Clock, OutOfTime
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import model_of, one_edge
 from .helpers import COVERAGE, extension_of
@@ -56,7 +55,7 @@ def test_continuous_greedy_halves_a_step_that_gains_too_little():
 
 def test_a_sampled_extension_is_near_the_true_one_on_its_own_columns(monkeypatch):
     """The function is the root of the number chosen among tasks 1 and 2. Task 0 is no argument of it."""
-    monkeypatch.setattr(greedy, "BLACK_BOX_SAMPLES", 1500)
+    monkeypatch.setattr("pyomo_subufp.algorithms.paper.continuous_greedy.BLACK_BOX_SAMPLES", 1500)
     m = model_of(one_edge(3, [1] * 3, [7, 0, 0]))
     m.f = su.SubmodularFunction(lambda chosen: len(chosen) ** 0.5)
     m.obj.expr += m.f({i: m.net.x[i] for i in (1, 2)})

@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.approximation.levels import problem_levels
-from pyomo_subufp.approximation.relaxations import capacity_levels
-from pyomo_subufp.approximation.staircases import RectangleLP, Staircases
+from pyomo_subufp.algorithms.paper.level_relaxations import capacity_levels
+from pyomo_subufp.algorithms.paper.problem_levels import problem_levels
+from pyomo_subufp.algorithms.paper.staircases import RectangleLP, Staircases
 
 from ..support import Checker, model_of, one_edge, random_instance, transform
 from .helpers import holds, problem_of, staircases

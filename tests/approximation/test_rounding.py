@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.approximation import algorithm, contention
-from pyomo_subufp.approximation.algorithm import APART, DOWNWARDS, IN_STAGES, UPWARDS
-from pyomo_subufp.approximation.relaxations import rectangle_levels
-from pyomo_subufp.approximation.rounding import Rounder
+from pyomo_subufp.algorithms.paper import contention, level_passes
+from pyomo_subufp.algorithms.paper.level_passes import APART, DOWNWARDS, IN_STAGES, UPWARDS
+from pyomo_subufp.algorithms.paper.level_relaxations import rectangle_levels
+from pyomo_subufp.algorithms.paper.level_rounding import Rounder
 from pyomo_subufp.core.clock import Clock, OutOfTime
 
 from ..support import model_of, one_edge
@@ -53,7 +53,7 @@ def test_the_proved_pass_is_not_trapped_by_groups_of_alike_tasks():
     )
     level = replace(level, program=replace(level.program, rows=one_row, rhs=np.array([6.0])))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(algorithm, "rectangle_levels", lambda *arguments: [level])
+        patch.setattr(level_passes, "rectangle_levels", lambda *arguments: [level])
         assert one_pass(m, APART).levels[0].fractional.value >= 0.9 * 12 * (1 - (1 - 1 / 12) ** 6)
 
 
@@ -80,7 +80,7 @@ def test_the_proved_draw_samples_at_a_quarter_and_keeps_the_heights_that_it_drew
 
 
 def test_the_proved_draw_is_kept_where_it_is_the_best(monkeypatch):
-    monkeypatch.setattr(algorithm, "LARGER_RATES", (0.0,))
+    monkeypatch.setattr(level_passes, "LARGER_RATES", (0.0,))
     monkeypatch.setattr(Rounder, "filled", lambda self, rounded, columns: rounded)
     (level,) = one_pass(model_of(one_edge(10, [4, 3])), APART, draws=30).levels
     assert (level.rate, level.value) == (0.25, 4)
@@ -112,7 +112,7 @@ def test_stages_decide_a_share_each_and_the_fill_goes_by_gain(monkeypatch):
     assert [len(level.sample) for level in levels] == [2, 2, 2, 2, 1, 1]
     assert [level.fractional.level.number for level in levels] == list(range(6))
     assert levels[0].sample.tolist() == [10, 11] and levels[-1].value == sum(range(3, 13))
-    monkeypatch.setattr(algorithm, "STAGE_SHARES", (0.2,))
+    monkeypatch.setattr(level_passes, "STAGE_SHARES", (0.2,))
     assert one_pass(m, IN_STAGES).value == sum(range(3, 13))
 
 
@@ -131,17 +131,19 @@ def test_a_pass_ends_with_its_allowance_or_its_clock(settings):
 def test_a_task_that_a_stage_rejects_is_in_no_later_stage(monkeypatch):
     """The first stage samples all three and takes task 0. Task 1 then gains nothing, though it still fits."""
     covers = su.Coverage({0: {"a"}, 1: {"a"}, 2: {"b"}}, {"a": 9, "b": 1})
-    monkeypatch.setattr(algorithm, "STAGE_SHARES", (0.6, 1.0))
+    monkeypatch.setattr(level_passes, "STAGE_SHARES", (0.6, 1.0))
     first, second = one_pass(model_of(one_edge(9, [1] * 3), function=covers), IN_STAGES).levels
     assert (first.sample.tolist(), len(first.survivors)) == ([0, 1], 1)
     assert second.fractional.level.columns.tolist() == [2]
 
 
-@pytest.mark.parametrize(("order", "lps"), [(APART, 10), (DOWNWARDS, algorithm.STEPS), (IN_STAGES, algorithm.STEPS)])
+@pytest.mark.parametrize(
+    ("order", "lps"), [(APART, 10), (DOWNWARDS, level_passes.STEPS), (IN_STAGES, level_passes.STEPS)]
+)
 def test_only_the_proved_pass_checks_its_steps(order, lps, monkeypatch):
-    solves, solve = [], algorithm.Solver.solve
-    monkeypatch.setattr(algorithm.Solver, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
-    monkeypatch.setattr(algorithm, "STAGE_SHARES", (1.0,))
+    solves, solve = [], level_passes.Solver.solve
+    monkeypatch.setattr(level_passes.Solver, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
+    monkeypatch.setattr(level_passes, "STAGE_SHARES", (1.0,))
     one_pass(model_of(one_edge(10, [6, 7]), function=su.Coverage({0: {"a"}, 1: {"b"}})), order)
     assert len(solves) == lps
 
@@ -150,13 +152,13 @@ def test_each_rate_gets_the_number_of_draws_that_was_asked_for(monkeypatch):
     rates, sample = [], contention.sample
     monkeypatch.setattr(contention, "sample", lambda x, rate, rng: rates.append(rate) or sample(x, rate, rng))
     one_pass(model_of(one_edge(10, [4, 3])), APART, draws=3)
-    assert rates == np.repeat([0.25, *algorithm.LARGER_RATES], 3).tolist()
+    assert rates == np.repeat([0.25, *level_passes.LARGER_RATES], 3).tolist()
 
 
 def test_the_fill_goes_by_the_gain_over_what_is_chosen(monkeypatch):
     """The stage takes task 0. Alone, task 1 is worth more than task 2, but beside task 0 it is worth less."""
     covers = su.Coverage({0: {"a", "d"}, 1: {"a", "b"}, 2: {"c"}}, {"a": 9, "b": 1, "c": 2, "d": 50})
-    monkeypatch.setattr(algorithm, "STAGE_SHARES", (0.1,))
+    monkeypatch.setattr(level_passes, "STAGE_SHARES", (0.1,))
     assert one_pass(model_of(one_edge(2, [1] * 3), function=covers), IN_STAGES).levels[-1].x.tolist() == [1, 0, 1]
 
 

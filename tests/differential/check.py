@@ -13,17 +13,16 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
 import pyomo_subufp as su
-from pyomo_subufp.analysis import infeasibility
-from pyomo_subufp.engine.operators import large_tasks
-from pyomo_subufp.engine.options import SolveOptions
+from pyomo_subufp.algorithms.neighbourhoods import large_tasks
+from pyomo_subufp.algorithms.positions import conflict_cuts
+from pyomo_subufp.algorithms.positions.skyline import OPEN
+from pyomo_subufp.algorithms.selection.search_params import SearchParams
+from pyomo_subufp.algorithms.solve_options import SolveOptions
 from pyomo_subufp.mip.cutting_planes import RelaxationParams
 from pyomo_subufp.modeling import loads
-from pyomo_subufp.placement import conflicts
-from pyomo_subufp.placement.skyline import OPEN
-from pyomo_subufp.presolve import parts
-from pyomo_subufp.reader import chains, running_sums
-from pyomo_subufp.search.parameters import SearchParams
-from pyomo_subufp.solver import job
+from pyomo_subufp.problem.presolve import independent_parts
+from pyomo_subufp.solver import infeasibility, job
+from pyomo_subufp.solver.reading import chains, running_sums
 
 from ..support import BLOCKS, as_if_dense, by_outer_approximation, snapshot, solve, transform, tuned, with_operators
 from .cases import draw
@@ -163,7 +162,7 @@ def as_if_large():
         tuned("windows", first_length=1),
         tuned("knapsack", first_length=2),
         mock.patch.object(job, "SolveOptions", partial(SolveOptions, search=SearchParams(most_neighbours=0))),
-        mock.patch.object(conflicts, "pack_by_orders", lambda problem, x, *rest: (OPEN, x)),
+        mock.patch.object(conflict_cuts, "pack_by_orders", lambda problem, x, *rest: (OPEN, x)),
     ):
         yield
 
@@ -195,7 +194,7 @@ def check(seed, draw=draw):
         as_if_large() if seed % 3 == 2 else contextlib.nullcontext(),
         mock.patch.multiple(large_tasks, LEAST_COUNT=1, LEAST_RATIO=1),
         tuned("large tasks", first_count=2, cut_rounds=1),
-        mock.patch.object(parts, "LEAST_PART", case.least_part),
+        mock.patch.object(independent_parts, "LEAST_PART", case.least_part),
         contextlib.nullcontext() if case.has_proof else with_operators(proof_only_in_parts),
         with_operators(lambda found, *_: [one for one in found if one.name in (case.operators or [one.name])]),
     ):

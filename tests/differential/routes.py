@@ -8,7 +8,7 @@ from unittest import mock
 import pyomo.environ as pyo
 
 import pyomo_subufp as su
-from pyomo_subufp.reader import any_routes
+from pyomo_subufp.solver.reading import any_route_reader
 
 from . import route_cases as cases
 
@@ -52,7 +52,7 @@ def check_solve(case, m, best, searches=False, **options):
     """Returns the outcome's name. `best` is what brute force has found."""
     optimum = max(best.values(), default=None)
     options |= {"time_limit": SEARCH_SECONDS} if searches else {}
-    with mock.patch.object(any_routes, "MOST_STEPS", 0 if searches else any_routes.MOST_STEPS):
+    with mock.patch.object(any_route_reader, "MOST_STEPS", 0 if searches else any_route_reader.MOST_STEPS):
         results = pyo.SolverFactory("subufp").solve(m, rel_gap=0, explain=options.pop("explain", False), **options)
     status = str(results.solver.termination_condition)
     assert status not in ("unbounded", "error") and (status != "infeasible" or optimum is None), status

@@ -15,7 +15,7 @@ from pyomo.opt import SolverResults
 
 import pyomo_subufp as su
 from pyomo_subufp import plot
-from pyomo_subufp.reader import any_routes
+from pyomo_subufp.solver.reading import any_route_reader
 
 from ..support import only, solve, transform
 
@@ -34,7 +34,7 @@ BLOCKS = su.UFPGraphBlock, su.SAPGraphBlock
 @pytest.fixture(params=["listed", "any", "searched"])
 def routes(request, monkeypatch):
     if request.param == "searched":
-        monkeypatch.setattr(any_routes, "MOST_STEPS", 0)
+        monkeypatch.setattr(any_route_reader, "MOST_STEPS", 0)
     return 2 if request.param == "listed" else "any"
 
 

@@ -13,11 +13,11 @@ import pytest
 from pyomo.gdp import Disjunct, Disjunction
 
 import pyomo_subufp as su
-from pyomo_subufp.approximation import contention
-from pyomo_subufp.approximation.relaxations import rectangle_levels
+from pyomo_subufp.algorithms.paper import contention
+from pyomo_subufp.algorithms.paper.level_relaxations import rectangle_levels
 from pyomo_subufp.modeling import loads
-from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.problem.presolve import presolve
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import (
     SHAPES,

@@ -9,8 +9,8 @@ import pytest
 from pyomo.gdp import Disjunction
 
 import pyomo_subufp as su
-from pyomo_subufp.analysis.admission import Admission
 from pyomo_subufp.modeling import loads
+from pyomo_subufp.modeling.reports.admission import Admission
 
 from ..support import model_of, one_edge, solve, subsets, transform
 

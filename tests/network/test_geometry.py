@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from pyomo_subufp.network.drawing import Drawing
-from pyomo_subufp.network.heights import polynomial_heights
+from pyomo_subufp.network.drawing_heights import polynomial_heights
 from pyomo_subufp.network.levels import centroid_levels
 from pyomo_subufp.network.overlap import meeting_pairs, overlaps
 from pyomo_subufp.network.roots import conflict, upward_roots

@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 
 import pyomo_subufp as su
 from pyomo_subufp.core.clock import Clock
-from pyomo_subufp.presolve import presolve
-from pyomo_subufp.presolve.substitution import Definitions
-from pyomo_subufp.reader.model import ModelReader
-from pyomo_subufp.reader.rows import RowList
+from pyomo_subufp.problem.presolve import presolve
+from pyomo_subufp.problem.presolve.substitution import Definitions
+from pyomo_subufp.solver.reading.model_reader import ModelReader
+from pyomo_subufp.solver.reading.row_reader import RowList
 
 from ..support import model_of, one_edge
 

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.presolve import aggregation, presolve
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.problem.presolve import aggregation, presolve
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import model_of, one_edge
 from .helpers import ends, equivalent, read

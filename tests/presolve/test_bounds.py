@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_subufp.core.clock import Clock
-from pyomo_subufp.presolve import bounds, presolve, restricted
+from pyomo_subufp.problem.presolve import bound_tightening, presolve, restricted
 from pyomo_subufp.problem.problem import Infeasible
 
 from .helpers import INTEGER, REAL, ends, equivalent, read
@@ -26,7 +26,7 @@ from .helpers import INTEGER, REAL, ends, equivalent, read
 )
 def test_a_row_with_one_free_column_becomes_a_bound(rows, kind, expected):
     problem = read(lambda x, y: rows(y), (), [kind, (kind[0], (2, 2))])
-    reduced, _ = bounds.singleton_rows_to_bounds(problem)
+    reduced, _ = bound_tightening.singleton_rows_to_bounds(problem)
     assert (reduced.lower[0], reduced.upper[0]) == pytest.approx(expected, rel=1e-15)
     assert reduced.mixed.n_rows == len(reduced.mixed_rhs) == 0 and reduced.lower[0] <= reduced.upper[0]
     assert ends(problem) == ([-3, 2], [9, 2])
@@ -41,13 +41,13 @@ def test_bounds_that_cross_prove_infeasibility_at_any_magnitude(origin, domain, 
 
 def test_rows_fix_binaries_one_after_another():
     problem = read(lambda x, y: [x[0] >= 1, 3 * x[0] + 2 * x[1] + x[2] <= 4, x[1] + x[3] >= 1, x[3] + x[4] <= 2])
-    assert ends(equivalent(problem, bounds.fix_forced_binaries)) == ([1, 0, 0, 1, 0], [1, 0, 1, 1, 1])
+    assert ends(equivalent(problem, bound_tightening.fix_forced_binaries)) == ([1, 0, 0, 1, 0], [1, 0, 1, 1, 1])
     assert len(equivalent(problem).rows.rhs) == 0
 
 
 def test_a_row_that_cannot_hold_is_named():
     with pytest.raises(Infeasible) as proof:
-        bounds.fix_forced_binaries(read(lambda x, y: [x[0] <= 1, x[0] + x[1] >= 3]))
+        bound_tightening.fix_forced_binaries(read(lambda x, y: [x[0] <= 1, x[0] + x[1] >= 3]))
     assert proof.value.args == (1,)
 
 
@@ -56,7 +56,7 @@ def test_a_binary_stays_free_if_only_rounded_data_exclude_it(limit, slack, upper
     """Where data were rounded inwards, the true row may have `slack` more room, and a proof must allow for that."""
     problem = read(lambda x, y: [5 * x[0] + x[1] <= 4])
     rows = replace(problem.rows, rhs=np.array([limit]), slack=np.array([slack]))
-    assert bounds.fix_forced_binaries(replace(problem, rows=rows))[0].upper[0] == upper
+    assert bound_tightening.fix_forced_binaries(replace(problem, rows=rows))[0].upper[0] == upper
 
 
 def test_narrower_bounds_leave_only_the_rows_that_can_still_bind():
@@ -90,4 +90,4 @@ def test_the_scale_of_a_row_does_not_move_the_bound_that_it_gives(scale):
     problem = read(lambda x, y: [y[0] + y[1] <= 9], others=[INTEGER, (pyo.Reals, (math.pi, math.pi))])
     mixed = replace(problem.mixed, coefficient=problem.mixed.coefficient * scale)
     problem = replace(problem, mixed=mixed, mixed_rhs=problem.mixed_rhs * scale)
-    assert bounds.singleton_rows_to_bounds(problem)[0].upper[5] == 5
+    assert bound_tightening.singleton_rows_to_bounds(problem)[0].upper[5] == 5

@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.presolve import bounds, heights, presolve, restricted
+from pyomo_subufp.problem.presolve import bound_tightening, height_rules, presolve, restricted
 from pyomo_subufp.problem.problem import Infeasible
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import model_of, one_edge
 from .helpers import equivalent, solutions, storage_problem
@@ -33,16 +33,16 @@ from .helpers import equivalent, solutions, storage_problem
     ],
 )
 def test_an_alignment_becomes_a_step_and_a_phase(rows, slot_bounds, expected):
-    reduced = equivalent(storage_problem(rows, slot_bounds), heights.align_heights)
+    reduced = equivalent(storage_problem(rows, slot_bounds), height_rules.align_heights)
     assert (reduced.storage.step[0], reduced.storage.phase[0], reduced.lower[2], reduced.upper[2]) == expected
     assert (reduced.mixed.n_rows == 0) == (reduced.lower[3] == reduced.upper[3]) == (expected[0] > 1)
 
 
 def test_an_alignment_stays_if_its_slot_has_a_price_and_may_leave_no_height():
     problem = storage_problem(lambda x, h, k: [h[0] == 2 * k], objective=lambda h, k: -k)
-    assert equivalent(problem, heights.align_heights).mixed.n_rows == 2
+    assert equivalent(problem, height_rules.align_heights).mixed.n_rows == 2
     with pytest.raises(Infeasible):
-        heights.align_heights(storage_problem(lambda x, h, k: [h[0] == 4 * k], (2, 3)))
+        height_rules.align_heights(storage_problem(lambda x, h, k: [h[0] == 4 * k], (2, 3)))
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_an_alignment_stays_if_its_slot_has_a_price_and_may_leave_no_height():
 )
 def test_a_window_becomes_the_bounds_of_a_chosen_task(rows, gain, expected):
     problem = storage_problem(rows, objective=gain)
-    reduced = presolve(problem, [heights.read_windows])
+    reduced = presolve(problem, [height_rules.read_windows])
     own = reduced.problem
     assert (own.lower[0], own.upper[0], own.lower[2], own.upper[2], own.mixed.n_rows) == expected
     before, after = solutions(problem), solutions(own, reduced.postsolve)
@@ -72,7 +72,7 @@ def test_a_window_becomes_the_bounds_of_a_chosen_task(rows, gain, expected):
 
 def test_windows_that_leave_a_task_no_state():
     with pytest.raises(Infeasible):
-        heights.read_windows(storage_problem(lambda x, h, k: [h[0] >= 7 * x[0], h[0] + 7 * x[0] >= 9]))
+        height_rules.read_windows(storage_problem(lambda x, h, k: [h[0] >= 7 * x[0], h[0] + 7 * x[0] >= 9]))
 
 
 @pytest.mark.parametrize(
@@ -99,27 +99,27 @@ def test_a_peak_keeps_its_own_lower_bound_if_that_is_above_the_load():
 
 
 def test_a_bound_on_an_aligned_height_moves_inwards_to_the_alignment():
-    problem = heights.align_heights(storage_problem(lambda x, h, k: [h[0] == 2 * k, h[0] >= 1, h[0] <= 5]))[0]
-    reduced = equivalent(problem, bounds.singleton_rows_to_bounds)
+    problem = height_rules.align_heights(storage_problem(lambda x, h, k: [h[0] == 2 * k, h[0] >= 1, h[0] <= 5]))[0]
+    reduced = equivalent(problem, bound_tightening.singleton_rows_to_bounds)
     assert (reduced.lower[2], reduced.upper[2]) == (2, 4)
 
 
 def test_a_window_of_an_aligned_height_moves_inwards_to_the_alignment():
     problem = storage_problem(lambda x, h, k: [h[0] == 2 * k, h[0] >= 3 * x[0], h[0] + 3 * x[0] <= 8])
-    reduced = presolve(problem, [heights.align_heights, heights.read_windows]).problem
+    reduced = presolve(problem, [height_rules.align_heights, height_rules.read_windows]).problem
     assert (reduced.lower[2], reduced.upper[2], reduced.mixed.n_rows) == (4, 4, 0)
     assert (reduced.lower[0], reduced.upper[0]) == (0, 1), "one height is enough to be chosen"
 
 
 def test_a_window_counts_the_fixed_columns_of_its_row():
     problem = storage_problem(lambda x, h, k: [h[0] >= 3 * x[0] + k, h[0] <= 5 * x[0] + k], (1, 1))
-    reduced = heights.read_windows(problem)[0]
+    reduced = height_rules.read_windows(problem)[0]
     assert (reduced.lower[0], reduced.lower[2], reduced.upper[2]) == (0, 4, 6)
 
 
 def test_a_row_of_a_height_its_task_and_another_task_is_no_window():
     problem = storage_problem(lambda x, h, k: [h[0] >= 3 * x[0] + x[1]])
-    assert heights.read_windows(problem)[0] is problem
+    assert height_rules.read_windows(problem)[0] is problem
 
 
 def test_bounds_on_a_continuous_height_are_rounded_outwards_to_its_grid():
@@ -130,7 +130,7 @@ def test_bounds_on_a_continuous_height_are_rounded_outwards_to_its_grid():
     problem = ModelReader(m).problem
     column = problem.storage.height[0]
     steps = problem.storage.size[0] / 2
-    reduced = bounds.singleton_rows_to_bounds(problem)[0]
+    reduced = bound_tightening.singleton_rows_to_bounds(problem)[0]
     assert (reduced.lower[column], reduced.upper[column]) == (math.floor(steps / 3), math.ceil(14 * steps / 3))
 
 
@@ -147,7 +147,7 @@ def test_a_resource_goes_if_its_neighbour_holds_every_task_that_can_be_chosen():
 def test_a_fixed_column_in_an_alignment_shifts_its_phase():
     problem = storage_problem(lambda x, h, k: [h[0] == 2 * k + x[1]])
     problem = replace(problem, lower=np.array([0.0, 1, 0, 0, 0]))
-    assert equivalent(problem, heights.align_heights).storage.phase[0] == 1
+    assert equivalent(problem, height_rules.align_heights).storage.phase[0] == 1
 
 
 def test_each_alignment_is_judged_on_its_own():
@@ -156,7 +156,7 @@ def test_each_alignment_is_judged_on_its_own():
     m.k = pyo.Var(range(3), domain=pyo.Integers, bounds=lambda _, i: [(1, 2), (2, 3), (0, 4)][i])
     h = m.net.height
     m.rows = pyo.ConstraintList(rule=[h[0] == 2 * m.k[0], h[1] == 3 * m.k[1] + 1, 2 * h[2] == 3 * m.k[2]])
-    reduced = heights.align_heights(ModelReader(m).problem)[0]
+    reduced = height_rules.align_heights(ModelReader(m).problem)[0]
     own = reduced.storage.height
     assert (reduced.storage.step.tolist(), reduced.storage.phase.tolist()) == ([2, 3, 1], [0, 1, 0])
     assert (reduced.lower[own].tolist(), reduced.upper[own].tolist()) == ([2, 7, 0], [4, 10, 11])

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from pyomo_subufp.core.clock import Clock
-from pyomo_subufp.presolve import substitution
-from pyomo_subufp.presolve.substitution import CONSTANT, Definitions
-from pyomo_subufp.reader.rows import RowList
+from pyomo_subufp.problem.presolve import substitution
+from pyomo_subufp.problem.presolve.substitution import CONSTANT, Definitions
+from pyomo_subufp.solver.reading.row_reader import RowList
 
 from .helpers import defined
 

@@ -15,7 +15,7 @@ from pyomo_subufp.backends import highs
 from pyomo_subufp.core import clock
 from pyomo_subufp.engine.incumbent import Incumbent
 from pyomo_subufp.mip.backend import Outcome, Overrun
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..differential.cases import draw
 from ..differential.check import check_case

@@ -14,10 +14,10 @@ from pyomo_subufp.core.clock import Clock
 from pyomo_subufp.core.interval_matrix import IntervalMatrix
 from pyomo_subufp.engine.incumbent import Incumbent
 from pyomo_subufp.mip.backend import SolveLimits
+from pyomo_subufp.mip.loaded_program import Solver
 from pyomo_subufp.mip.program import Program
-from pyomo_subufp.mip.repair import repaired
-from pyomo_subufp.mip.solver import Solver
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.mip.refinement import repaired
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import LP_SOLVERS, model_of, need, one_edge, solve, violated_constraints
 

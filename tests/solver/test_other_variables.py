@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.problem.presolve import presolve
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import (
     LP_SOLVERS,

@@ -14,7 +14,7 @@ from pyomo.solvers.tests.models.base import all_models
 
 import pyomo_subufp as su
 from pyomo_subufp.modeling import loads
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import BLOCKS, model_of, need, one_edge, random_instance, solve, transform
 

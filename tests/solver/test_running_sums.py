@@ -8,9 +8,9 @@ import pytest
 import pyomo_subufp as su
 from pyomo_subufp.engine import scheduler
 from pyomo_subufp.modeling import loads
-from pyomo_subufp.presolve import presolve
-from pyomo_subufp.reader import chains, running_sums
-from pyomo_subufp.reader.model import ModelReader
+from pyomo_subufp.problem.presolve import presolve
+from pyomo_subufp.solver.reading import chains, running_sums
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
 from ..support import milp_value, model_of, only, solve, violated_constraints
 

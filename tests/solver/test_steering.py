@@ -14,7 +14,7 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import pyomo_subufp as su
-from pyomo_subufp.engine.driver import Driver
+from pyomo_subufp.algorithms.driver import Driver
 from pyomo_subufp.solver import job
 
 from ..support import Checker, model_of, random_instance, snapshot, solve

@@ -1,0 +1,1 @@
+"""Bounds and proofs: the LP relaxation, dynamic programs, independent components, and the full MILP."""

@@ -1,0 +1,1 @@
+"""Choosing routes or start times: rerouting, spectrum assignment, and bounds by link prices."""

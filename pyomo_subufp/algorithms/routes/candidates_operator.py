@@ -1,0 +1,109 @@
+"""Where tasks may take any route: solving the model over a few candidate routes, with all the other operators."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...engine.operator import Call, Operator, Report, Snapshot
+from ...network.digraph import Routes
+from ...problem.routing import Routing
+
+
+@dataclass(eq=False, kw_only=True)
+class CandidateRoutes(Operator):
+    """It takes every kind of row and objective, which the searches over routes do not. It gives no bound.
+
+    Each call has new candidates: the incumbent's routes, and shortest paths under the links' prices and random factors.
+
+    Attributes
+    ----------
+    routes, spread
+        How many routes it generates for each task, and the standard deviation of the factors' logarithms.
+    is_alone
+        Whether it is the only search, and has just one call.
+    low_priority
+        Its priority if there is a solution, and the searches over routes see all that the model says.
+    """
+
+    routes: int = 4
+    spread: float = 0.7
+    is_alone: bool = False
+    low_priority: float = 0.03
+    least_work: float = 0.05
+    work_per_task: float = 6e-4
+
+    def prepare(self) -> bool:
+        problem = self.context.problem
+        work = self.work_per_task * sum(len(routing.columns) for routing in problem.routings)
+        self.least_work += work
+        self._has_run = False
+        self._reading_work = work / 2  # It cannot be cut short, and so does not start in the last moment.
+        is_task = np.isin(np.arange(problem.n_cols), np.concatenate([routing.columns for routing in problem.routings]))
+        is_seen = is_task | problem.is_load | problem.dependents.alone | (problem.lower == problem.upper)
+        is_seen[problem.storage.height[problem.dependents.resting]] = True
+        mixed = problem.mixed
+        is_in_one_row = np.bincount(mixed.column, minlength=problem.n_cols) == 1
+        is_seen &= ~(problem.dependents.alone & problem.integer & is_in_one_row)  # A MILP is better at buying modules.
+        has_plain_rows = (problem.rows.matrix.coefficient > 0).all() and not is_task[mixed.column].any()
+        has_plain_rows &= (mixed.row_counts(problem.is_load[mixed.column]) <= 1).all()
+        self._is_needed = not (is_seen.all() and has_plain_rows) or bool(problem.set_functions)
+        self._is_needed |= bool((problem.linear[problem.is_load] > 0).any())
+        return self.context.restrict is not None and self.context.solve_part is not None
+
+    def priority(self, snapshot: Snapshot) -> float:
+        return 1.0 if self._is_needed or self.is_alone or snapshot.best.x is None else self.low_priority
+
+    def run(self, call: Call, choice: None) -> Report:
+        context = self.context
+        assert context.restrict is not None and context.solve_part is not None
+        best = call.best
+        if (
+            call.solve_clock.left() < self._reading_work
+            and best.x is not None
+            and (self._has_run or not self.is_greedy)
+        ):
+            return Report(0.0, detail=True)
+        plan = context.problem.empty_plan if best.solution is None else best.solution.plan
+        prices = call.lp_or_zero.link_prices or [None] * len(plan)
+        by_block = zip(context.problem.routings, plan, prices)
+        restricted = context.restrict(
+            [self._candidates(*of_block, call.rng) for of_block in by_block], call.solve_clock
+        )
+        if best.solution is not None:
+            restricted.best.submit_original(restricted.start_from(best.solution), self.name)
+        start = restricted.best.solution
+        seconds = max(call.budget - call.spent(), call.budget / 2)
+        with closing(restricted):
+            work = context.solve_part(restricted.best, call, seconds)
+        if (found := restricted.best.solution) is not None and found is not start:
+            x, plan = restricted.in_whole_model(found)
+            best.submit_original(x, self.name, plan=plan)
+        return Report(self.least_work + work)
+
+    def _candidates(
+        self, routing: Routing, current: Routes, price: Array | None, rng: np.random.Generator
+    ) -> list[list[list[int]]]:
+        graph = routing.graph
+        capacity = routing.data.capacity.reshape(routing.resources, -1)
+        length = 1 + (price / price.mean() if price is not None and price.any() else np.zeros(graph.links))
+        demand = routing.data.demand.reshape(routing.demand.shape)
+        found = [current.as_lists()]
+        for k in range(
+            self.routes if demand.size else 0
+        ):  # Later routes avoid the links that are too narrow for ever larger tasks.
+            is_narrow = (capacity < np.quantile(demand, k / max(self.routes - 1, 1), axis=1)[:, None]).any(axis=0)
+            perturbed = length * rng.lognormal(0, self.spread * (k > 0), graph.links) * (1 + graph.nodes * is_narrow)
+            found.append(graph.shortest_routes(perturbed, routing.source, routing.sink)[1].as_lists())
+        stays = (routing.source == routing.sink).tolist()
+        return [
+            [list(route) for route in dict.fromkeys(map(tuple, routes)) if route or is_in_place]
+            for is_in_place, *routes in zip(stays, *found)
+        ]
+
+    def learn(self, choice: None, report: Report) -> None:
+        self._has_run = True
+        self.retired = self.is_alone or bool(report.detail)

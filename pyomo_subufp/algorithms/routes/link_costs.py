@@ -1,0 +1,147 @@
+"""What the user's rows and objective make of each load where tasks may take any route: a limit, and a cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Array, integers
+from ...problem.problem import Problem
+from ...problem.routing import Routing
+
+NOISE = 1e-9  # of a load
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinkCosts:
+    """By link and resource, in the integer unit of the demands.
+
+    A load costs `unit_cost` for each unit, and `price` for each unit beyond `free_load`. Where there is a `module`,
+    what lies beyond is bought in multiples of that.
+
+    Attributes
+    ----------
+    demand, size
+        By task: its demand for each resource, and one number for them all, whose mean is 1.
+    penalty
+        By resource, for each unit above the `capacity`.
+    """
+
+    demand: Array
+    size: Array
+    capacity: Array
+    free_load: Array
+    price: Array
+    module: Array
+    unit_cost: Array
+    penalty: Array
+
+    @classmethod
+    def of_capacities(cls, demand: Array, capacity: Array) -> LinkCosts:
+        """Load is free up to the capacity. The arguments go by resource first."""
+        mean = np.maximum(demand.mean(axis=1), NOISE)
+        nothing = np.zeros(capacity.T.shape)
+        return cls(
+            demand=demand.T,
+            size=np.maximum((demand.T / mean).mean(axis=1), NOISE),
+            capacity=capacity.T,
+            free_load=nothing + np.inf,
+            price=nothing,
+            module=nothing,
+            unit_cost=nothing,
+            penalty=1 / mean,
+        )
+
+    @property
+    def typical_cost(self) -> float:
+        """What a task of mean size pays on a link that is full; 0 if load is free."""
+        rate = ((self.price + self.unit_cost) * self.demand.mean(axis=0)).sum(axis=1)
+        return float(np.median(rate[rate > 0])) if (rate > 0).any() else 0.0
+
+
+class LoadRows:
+    """The rows that limit one load. Others are left to the check of each solution, and to the candidate routes.
+
+    In such a row, a *slack* is a column that stands nowhere else and makes room at a cost: an excess, or capacity that
+    is bought. A *peak* is a dependent variable with a cost that makes room in several, such as the highest utilisation.
+    """
+
+    def __init__(self, problem: Problem, routing: Routing) -> None:
+        self._problem = problem
+        self._routing = routing
+        mixed = problem.mixed
+        edge_of = np.full(problem.n_cols, -1)
+        edge_of[routing.load_columns] = np.arange(len(routing.load_columns))
+        is_single = mixed.row_counts(problem.is_load[mixed.column]) == 1
+        loads = mixed.take((edge_of[mixed.column] >= 0) & (mixed.coefficient > 0) & is_single[mixed.start])
+        self._row, self._edge, self._coefficient = loads.start, edge_of[loads.column], loads.coefficient
+        number = np.full(mixed.n_rows, -1)
+        number[self._row] = np.arange(len(self._row))
+        makes_room = (mixed.coefficient < 0) & (number[mixed.start] >= 0) & ~mixed.is_long
+        is_slack = (np.bincount(mixed.column, minlength=problem.n_cols) == 1) & (problem.linear <= 0)
+        is_slack &= np.isfinite(problem.lower) & ~problem.is_height & ~problem.is_auxiliary
+        for elsewhere in (
+            problem.rows.matrix.column,
+            *(part.columns for part in (*problem.blocks, *problem.set_functions)),
+        ):
+            is_slack[elsewhere] = False
+        slacks = mixed.take(makes_room & is_slack[mixed.column])
+        slacks = slacks.take(np.unique(slacks.start, return_index=True)[1])
+        self._slack, self._slack_row, self._slack_gives = slacks.column, number[slacks.start], -slacks.coefficient
+        is_peak = problem.dependents.alone & ~is_slack & (problem.linear < 0)
+        self.peaks = np.unique(mixed.column[makes_room & is_peak[mixed.column]])
+
+    def _room(self, x: Array) -> Array:
+        """For each row, the load that it allows while its slack is at its least."""
+        problem = self._problem
+        x = x.copy()
+        x[self._routing.load_columns] = 0
+        x[self._slack] = problem.lower[self._slack]
+        is_endless = np.isinf(x)
+        room = problem.mixed.slacks(problem.mixed_rhs, np.where(is_endless, 0, x))
+        room[problem.mixed.row_counts(is_endless[problem.mixed.column]) > 0] = np.inf
+        return room[self._row] / self._coefficient
+
+    def with_slacks(self, x: Array) -> Array:
+        """x with each slack as high as its load needs."""
+        problem = self._problem
+        k = self._slack_row
+        beyond = (
+            (x[self._routing.load_columns[self._edge]] - self._room(x))[k] * self._coefficient[k] / self._slack_gives
+        )
+        needed = np.where(problem.integer[self._slack], np.ceil(beyond - NOISE), beyond)
+        x = x.copy()
+        x[self._slack] = np.minimum(problem.lower[self._slack] + np.maximum(needed, 0), problem.upper[self._slack])
+        return x
+
+    def costs(self, x: Array) -> LinkCosts:
+        """With the other columns as in x, where a peak may be infinite."""
+        problem, routing = self._problem, self._routing
+        scale = float(routing.data.scale)
+        room = self._room(x)
+        k, column = self._slack_row, self._slack
+        gives = self._slack_gives / self._coefficient[k]
+        most = room.copy()
+        most[k] += gives * (problem.upper - problem.lower)[column]
+        limit = problem.upper[routing.load_columns].copy()
+        np.minimum.at(limit, self._edge, most)
+        free_load, price, module = np.full(len(limit), np.inf), np.zeros(len(limit)), np.zeros(len(limit))
+        order = np.argsort(-room[k], kind="stable")  # Of two slacks for one load, the one that is needed first counts.
+        edge = self._edge[k][order]
+        price[edge] = (-problem.linear[column] / gives)[order]
+        free_load[edge] = np.where(price[edge] > 0, room[k][order], np.inf)
+        module[edge] = (gives * problem.integer[column])[order]
+        capacity = np.clip(np.floor(limit * scale * (1 + NOISE)), 0, routing.data.capacity)
+
+        def by_link(values: Array) -> Array:
+            return values.reshape(routing.resources, -1).T
+
+        capacity = np.minimum(integers(capacity), routing.data.capacity).reshape(routing.resources, -1)
+        return replace(
+            LinkCosts.of_capacities(routing.data.demand.reshape(routing.demand.shape), capacity),
+            free_load=by_link(free_load * scale),
+            price=by_link(price / scale),
+            module=by_link(module * scale),
+            unit_cost=by_link(np.maximum(-problem.linear[routing.load_columns], 0) / scale),
+        )

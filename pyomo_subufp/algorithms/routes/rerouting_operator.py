@@ -1,0 +1,187 @@
+"""Simulated annealing over the routes or start times of UFP."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array, integers
+from ...engine.operator import Call, Report, Snapshot
+from ...problem.presolve.independent_parts import independent_parts
+from ...problem.routing import Plan
+from .block_routes import Guide, Tasks
+from .link_costs import LinkCosts
+from .rerouting_kernel import Rerouting
+from .route_search import RouteSearch
+
+
+@dataclass(frozen=True)
+class Settings:
+    """In units of what is at stake in a move: a typical profit or, if all tasks are required, a typical cost.
+
+    Attributes
+    ----------
+    start_temperature, end_temperature
+        Of a call.
+    length_weight
+        What a task of mean size pays for a unit of length. For profit, 1 is what the last task to fit can pay.
+    swap_share, noise
+        The share of the moves that are swaps, and that by which lengths are perturbed.
+    samples
+        The most tasks that are compared to pick one to insert, and one to eject.
+    """
+
+    start_temperature: float
+    end_temperature: float
+    length_weight: float
+    swap_share: float
+    noise: float = 0.3
+    samples: tuple[int, int] = (1, 1)
+
+
+@dataclass(eq=False, kw_only=True)
+class Reroute(RouteSearch):
+    """Each call anneals from the incumbent. If a peak over the loads costs, most calls try to bring it lower.
+
+    Attributes
+    ----------
+    for_profit, for_cost
+        The settings that a call draws from if some tasks may be left out, and if none may.
+    spread
+        A call's temperatures are off by a random factor of up to this, either way.
+    penalty
+        For overloading a link by a task of mean size, where that is no row's own cost.
+    first_cut
+        The share by which a call first tries to lower a peak. It is halved after each failure.
+    """
+
+    for_profit: tuple[Settings, ...] = (
+        Settings(0.09, 0.015, 0.55, 0.0, 0.2, (10, 4)),
+        Settings(0.05, 0.01, 0.75, 0.0, 0.05),
+    )
+    for_cost: tuple[Settings, ...] = (Settings(0.015, 0.002, 0.01, 0.8), Settings(0.006, 0.001, 0.005, 0.8))
+    price_share: float = 0.8
+    spread: float = 1.5
+    penalty: float = 5.0
+    first_cut: float = 0.1
+    lowering_share: float = 0.5
+    lowering_steps: int = 10
+
+    def prepare(self) -> bool:
+        is_plain = self.block.rectangles is None and super().prepare()
+        if not is_plain or (self.number is None and not self._routes.sees_everything):
+            return False
+        parts = independent_parts(self.context.problem) if self.number is None else []
+        self._part = np.zeros(self.context.problem.n_cols, np.int64)
+        for number, columns in enumerate(parts):
+            self._part[columns] = number
+        return True
+
+    def priority(self, snapshot: Snapshot) -> float:
+        """Over listed options it waits for the LP's duals, since greedy has a first solution at once."""
+        return float(self.number is not None or snapshot.lp is not None)
+
+    def _costs(self, limits: Array) -> LinkCosts:
+        if self.number is not None:
+            return self._load_rows[self.number].costs(limits)
+        network, routes = self.block.network, self._routes
+        demand = [
+            routes.by_task(of_resource[routes.options]) for of_resource in np.split(network.demand, network.resources)
+        ]
+        return LinkCosts.of_capacities(np.array(demand), network.capacity.reshape(network.resources, -1))
+
+    def run(self, call: Call, choice: bool) -> Report:
+        x, plan = self.start(call, choice)
+        tasks = self._routes.tasks(call.best.x)
+        peaks = integers([]) if self.number is None else self._load_rows[self.number].peaks
+        guide = self.guide(call)
+        can_lower = call.best.x is not None and (x[peaks] > self.context.problem.lower[peaks]).any()
+        if can_lower and not choice and (not tasks.typical_profit or call.rng.random() < self.lowering_share):
+            self._lower_peaks(call, guide, tasks, peaks)
+        else:
+            steps = 0 if call.best.x is None and peaks.size else self.steps(call)
+            self._anneal(call, guide, tasks, self._costs(self.other_peaks(call, x, peaks)), x, plan, steps)
+        return Report(call.budget)
+
+    def _lower_peaks(self, call: Call, guide: Guide, tasks: Tasks, peaks: Array) -> None:
+        """Keep the tasks, and look for routes under the capacities that lower peaks would leave."""
+        problem = self.context.problem
+        cut, steps, steps_left = self.first_cut, self.lowering_steps, self.steps(call)
+        while steps_left > 0 and not call.is_over():
+            x, plan = self.start(call, False)
+            limits = x.copy()
+            lowered = x - cut * np.abs(x)
+            limits[peaks] = np.maximum(np.where(problem.integer, np.floor(lowered), lowered), problem.lower)[peaks]
+            held = tasks.holding(self.state_of(x, plan)[0] >= 0)
+            steps_left -= steps
+            if not self._anneal(call, guide, held, self._costs(limits), x, plan, steps):
+                cut, steps = cut / 2, math.ceil(steps * 1.3)
+
+    def _anneal(
+        self, call: Call, guide: Guide, tasks: Tasks, costs: LinkCosts, x: Array, plan: Plan, steps: float
+    ) -> bool:
+        """Anneal from x. Returns whether the capacities were kept, which ends it if nothing else is at stake."""
+        stake = tasks.typical_profit or costs.typical_cost
+        variants = self.for_profit if tasks.typical_profit else self.for_cost
+        settings = variants[call.rng.integers(len(variants))]
+        penalty = self.penalty * max(stake, costs.typical_cost) or 1.0
+        search = self._search(call, guide, tasks, replace(costs, penalty=penalty * costs.penalty), settings, x, plan)
+        submitted = -math.inf
+        temperature = (stake or 1.0) * self.spread ** call.rng.uniform(-1, 1) * settings.start_temperature
+        for step, progress in enumerate(call.clock.steps(steps)):
+            if call.best.is_final or (not stake and search.best_value > -math.inf):
+                break
+            if step % self.steps_per_submission == 0 and search.best_value > submitted:
+                submitted = search.best_value
+                self._submit(
+                    call, x, plan, (search.best_route, search.best_steps, search.best_place), call.best.x is None
+                )
+            if step % self.steps_per_submission == 0 and progress > 0.5:
+                self._submit_better_parts(call, search)
+            fall = (settings.end_temperature / settings.start_temperature) ** progress
+            search.anneal(temperature * fall, self.effort_per_step)
+        self._submit_better_parts(call, search)
+        if is_feasible := bool(search.best_value > -math.inf):
+            self._submit(call, x, plan, (search.best_route, search.best_steps, search.best_place), True)
+        else:  # A peak may be lower all the same.
+            self._submit(call, x, plan, (search.route, search.steps, search.place), False)
+        return is_feasible
+
+    def _search(
+        self, call: Call, guide: Guide, tasks: Tasks, costs: LinkCosts, settings: Settings, x: Array, plan: Plan
+    ) -> Rerouting:
+        """Load the routes of x. Then insert the required tasks, large ones first, and the others by their density."""
+        option, routes = self.state_of(x, plan)
+        search = Rerouting(*guide.kernel_arguments(tasks, routes, call.rng), costs)
+        density = tasks.profit / (costs.size * (guide.distance + 1e-3))
+        is_optional = tasks.is_allowed & ~tasks.is_required
+        unit = costs.typical_cost or 1.0
+        if is_optional.any():  # The density at which the tasks would run out of room, if they went in by density.
+            accepted = (option >= 0)[is_optional].mean() or 0.5
+            unit = float(np.quantile(density[is_optional], 1 - accepted, method="lower"))
+        search.length_weight = settings.length_weight * unit
+        search.swap_share = settings.swap_share * (self.number is not None)
+        search.noise = settings.noise
+        search.samples, search.ejection_samples = settings.samples
+        order = np.lexsort((-costs.size, -density, ~tasks.is_required))
+        order = integers(order[tasks.is_allowed[order]])
+        search.load(
+            order[option[order] >= 0], routes.first, routes.arcs, integers(np.column_stack([0 * option, option]))
+        )
+        search.insert_all(order)
+        return search
+
+    def _submit_better_parts(self, call: Call, search: Rerouting) -> None:
+        """Where the problem falls apart, as the days of a timeline do, take each part in which the search is ahead."""
+        if (x := call.best.x) is not None and self._part.any() and not (search.overloads or search.missing):
+            current = self._routes.point(x, search.route, search.steps, search.place)[0]
+            gain = np.bincount(self._part, self.context.problem.linear * (current - x))
+            if (gain > 0).any():
+                call.best.submit_solution(np.where(gain[self._part] > 0, current, x), self.name)
+
+    def _submit(self, call: Call, x: Array, plan: Plan, tables: tuple[Any, Any, Any], may_use_solver: bool) -> None:
+        x, _, routes = self._routes.point(x, *tables)
+        self.submit(call, x, plan, routes, may_use_solver)

@@ -1,1 +1,0 @@
-"""The approximation algorithm of Adamaszek, Chalermsook, Ene and Wiese."""

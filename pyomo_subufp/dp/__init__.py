@@ -1,1 +1,0 @@
-"""Dynamic programs for linear packing problems, and the bounds that they give."""

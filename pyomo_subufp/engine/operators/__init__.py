@@ -1,1 +1,0 @@
-"""The operators. `engine/portfolio.py` configures them, and lists those of each method."""

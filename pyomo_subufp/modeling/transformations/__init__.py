@@ -1,0 +1,1 @@
+"""The transformations `subufp.linearize` and `subufp.restrict_heights`."""

@@ -1,0 +1,138 @@
+"""Storage allocation's no-overlap condition as an exact MILP, with a binary for each order of two tasks that meet."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Binary, Block, Constraint, ConstraintList, Var
+
+from ...core.arrays import Array, integers, objects
+from ...core.interval_matrix import IntervalMatrix
+from ...core.numbers import Exact, plain
+from ...network.formulations import pairwise_rows
+from ...network.overlap import meeting_pairs
+from ..checks import user_of_heights
+from ..guards import check_unedited
+from ..indices import index_of, ordered_set
+from ..loaded_routes import ROUTING_FORM
+from ..loads import row_expressions
+from ..no_overlap import bottlenecks, height_limits
+from .tolerances import why_inexact
+
+OVERLAP_FORM = "_no_overlap_form"
+MOST_PAIRS = 1_000_000
+
+
+def linear_form(block: Any, routing_form: Any = None) -> Block:
+    """Each height keeps its task under its bottleneck, and `pairwise_rows` keep the tasks apart.
+
+    With any routes, it is written over the arc flows of `routing_form`, or of the one that the block has.
+    """
+    check_unedited(block)
+    data = block.instance._data
+    b, lets_heights_fall = _reaches(block)
+    d = data.demand
+    x = list(block._parts.x.values())
+    height = list(block._parts.height.values())
+    task, binary, paths = _ways(block, routing_form or block.component(ROUTING_FORM))
+    fits = np.array([0 < size <= room for size, room in zip(d, b)], dtype=bool)
+    meeting = meeting_pairs(paths.take(fits[task[paths.column]]), 10 * MOST_PAIRS)
+    if meeting is None or len(meeting) > MOST_PAIRS:
+        raise ValueError(f"{block._parts.no_overlap.name}: more than {MOST_PAIRS:,} pairs of tasks share an edge")
+    meeting = meeting[task[meeting[:, 0]] != task[meeting[:, 1]]]
+    pairs = np.unique(task[meeting], axis=0)
+    form = Block(concrete=True)
+    form._lifted = block._lifted()
+    form._lets_heights_fall = lets_heights_fall
+    form.TASKS = ordered_set([index_of(name) for name in data.ids], "tasks")
+    form.PAIRS = ordered_set([(i, j) for i, j in pairs.tolist()], "positions of tasks that share an edge", 2)
+    form.ORDERS = ordered_set([pair for i, j in form.PAIRS for pair in ((i, j), (j, i))], "pairs, both ways", 2)
+    form.below = Var(form.ORDERS, domain=Binary)
+    form.ceiling = Constraint(form.TASKS)
+    form.apart = Constraint(form.ORDERS)
+    for i, key in enumerate(form.TASKS):
+        form.ceiling[key] = height[i] <= plain(max(b[i] - d[i], 0))
+    form._ceilings = list(form.ceiling.values())
+    variables = [*x, *height, *form.below.values()]
+    apart, limits, ordered = pairwise_rows(
+        pairs=pairs,
+        x=np.arange(len(x)),
+        height=len(x) + np.arange(len(x)),
+        below=2 * len(x) + np.arange(pairs.size),
+        size=objects(d),
+        reach=objects(b)[pairs.ravel()],
+        n_cols=len(variables),
+    )
+    for key, total, limit in zip(form.ORDERS, row_expressions(apart, variables), limits):
+        form.apart[key] = total <= plain(limit)
+    if data.has_choice:
+        form.ordered = ConstraintList()
+        for row in (*_ordered_rows(form, task, binary, meeting), *_ceiling_rows(block, b, task, binary, paths)):
+            form.ordered.add(row)
+    else:
+        form.ordered = Constraint(form.PAIRS)
+        for key, total in zip(form.PAIRS, row_expressions(ordered, variables)):
+            form.ordered[key] = total <= 1
+    return form
+
+
+def _reaches(block: Any) -> tuple[list[Exact], bool]:
+    """How high each task's top may lie, which is the big-M of its rows; and whether that is under its bottleneck.
+
+    If nothing depends on the heights, no task need lie higher than all of them stacked.
+    """
+    demand = block.instance._data.demand
+    reach = bottlenecks(block.instance._data, block._lifted())
+    sizes = [size for size, room in zip(demand, reach) if size <= room]
+    may_fall = block.component("rectangles") is None and user_of_heights(block) is None
+    if is_lowered := may_fall and why_inexact([*sizes, *reach]) is not None:
+        total = sum(sizes)
+        reach = [min(room, total) for room in reach]
+    if (reason := why_inexact([*sizes, *reach])) is not None:
+        raise ValueError(
+            f"{block._parts.no_overlap.name} has no MILP that other solvers keep exactly, since its demands and "
+            f"capacities {reason}. Give the least capacity that is enough (all tasks stacked take "
+            f"{plain(sum(sizes)):.12g}) and a coarser unit, or solve the model as it is with SolverFactory('subufp')"
+        )
+    return reach, is_lowered
+
+
+def _ways(block: Any, routing_form: Any) -> tuple[Array, list[Any], IntervalMatrix]:
+    """The binaries that put a task on edges, sorted by task: each one's task, the binaries, and edges by binaries."""
+    data = block.instance._data
+    if data.has_any_route:
+        task, arc = integers(list(routing_form.uses)).reshape(-1, 2).T
+        k = np.arange(len(task))
+        paths = IntervalMatrix.of_entries(len(data.links), len(k), data.digraph.link[arc], k, 0 * k + 1)
+        return task, list(routing_form.uses.values()), paths
+    task = np.arange(len(data.tasks)) if data.options is None else data.options.task
+    return task, block._parts.loading, data.network.crossings(0 * task + 1)
+
+
+def _ordered_rows(form: Any, task: Array, binary: list[Any], meeting: Array) -> Iterator[Any]:
+    """If a task takes a way that meets the way of another, then one of the two lies below the other."""
+    met: dict[tuple[int, int], list[Any]] = defaultdict(list)
+    for way, other in meeting.tolist():
+        met[way, int(task[other])].append(binary[other])
+    for (way, j), others in met.items():
+        i = int(task[way])
+        yield binary[way] + sum(others) - form.below[i, j] - form.below[j, i] <= 1
+
+
+def _ceiling_rows(
+    block: Any, widest: list[Exact], task: Array, binary: list[Any], paths: IntervalMatrix
+) -> Iterator[Any]:
+    """A way that is narrower than the task's widest keeps its height lower."""
+    data = block.instance._data
+    capacity, ceiling = height_limits(data, block._lifted())
+    least = [ceiling] * len(binary)
+    for edge, way in zip(*(part.tolist() for part in paths.entries()[:2])):
+        least[way] = min(least[way], capacity[edge])
+    height = list(block._parts.height.values())
+    for i, var, bottleneck in zip(task.tolist(), binary, least):
+        most, room = (max(limit - data.demand[i], 0) for limit in (widest[i], bottleneck))
+        if room < most:
+            yield height[i] + plain(most - room) * var <= plain(most)

@@ -1,1 +1,0 @@
-"""Finding heights for a given selection of rectangles, or proving that there are none."""

@@ -1,0 +1,79 @@
+"""Presolve: a list of exact reductions, each with its postsolve.
+
+A reduction keeps the value of every selection, and the columns keep their numbers. It raises `Infeasible` if it finds
+that there is no solution. `substitution` runs before these, on the rows while they are still fractions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from ...core.arrays import Array
+from ...core.clock import Clock
+from ..problem import Problem
+from .aggregation import aggregate_equal_binaries
+from .binary_sums import substitute_sums
+from .bound_tightening import fix_forced_binaries, singleton_rows_to_bounds
+from .dependent_values import recompute_dependents
+from .height_rules import align_heights, read_windows
+from .implied_rows import drop_redundant_rows
+from .peak_bounds import raise_peaks_to_loads
+from .precedences import raise_peaks_by_precedences
+
+Postsolve = Callable[[Array], Array]
+Reduction = Callable[[Problem], tuple[Problem, Postsolve | None]]
+
+IN_PLACE: list[Reduction] = [singleton_rows_to_bounds, fix_forced_binaries, drop_redundant_rows]  # no postsolve
+FOR_A_MILP: list[Reduction] = [*IN_PLACE, aggregate_equal_binaries]  # substituted sums would weaken a solver's cuts
+REDUCTIONS: list[Reduction] = [
+    *FOR_A_MILP,
+    substitute_sums,
+    align_heights,
+    read_windows,
+    raise_peaks_to_loads,
+    raise_peaks_by_precedences,
+    recompute_dependents,
+]
+# Where tasks may take any route, the columns of tasks and loads have to keep their meaning.
+BESIDE_ANY_ROUTES: list[Reduction] = [*IN_PLACE, align_heights, read_windows, recompute_dependents]
+ESSENTIAL: list[Reduction] = [
+    *IN_PLACE,
+    raise_peaks_to_loads,
+    recompute_dependents,
+]  # each takes a few passes over the rows
+
+
+@dataclass(frozen=True, eq=False)
+class Presolved:
+    """A reduced problem, and the way back from its solutions."""
+
+    problem: Problem
+    postsolves: tuple[Postsolve, ...] = ()
+
+    def postsolve(self, x: Array) -> Array:
+        """A solution of the reduced problem, as one of the original."""
+        for undo in reversed(self.postsolves):
+            x = undo(x)
+        return x
+
+
+def presolve(problem: Problem, reductions: Sequence[Reduction] = REDUCTIONS, clock: Clock | None = None) -> Presolved:
+    """Apply each reduction in turn. One that changes the columns is followed by those that work in place.
+
+    Once the `clock` has run out, only the reductions without which the search finds little are still applied.
+    """
+    postsolves = []
+    for reduction in reductions:
+        if clock is not None and clock.over() and reduction not in ESSENTIAL:
+            continue
+        reduced, undo = reduction(problem)
+        if undo is not None:
+            postsolves.append(undo)
+        problem = reduced if undo is None or reduced is problem else presolve(reduced, IN_PLACE).problem
+    return Presolved(problem, tuple(postsolves))
+
+
+def restricted(problem: Problem, lower: Array, upper: Array) -> Problem:
+    """The problem on narrower bounds, with what they decide taken out of its rows."""
+    return presolve(replace(problem, lower=lower, upper=upper), IN_PLACE).problem

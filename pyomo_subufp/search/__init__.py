@@ -1,1 +1,0 @@
-"""Local search: rounding, greedy insertion and simulated annealing. The inner loops are in `kernels`."""
