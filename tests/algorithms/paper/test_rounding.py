@@ -13,7 +13,7 @@ from pyomo_subufp.algorithms.paper.level_relaxations import rectangle_levels
 from pyomo_subufp.algorithms.paper.level_rounding import Rounder
 from pyomo_subufp.core.clock import Clock, OutOfTime
 
-from ..support import model_of, one_edge
+from ...support import model_of, one_edge
 from .helpers import fractional_of, one_pass, problem_of, staircases, two_levels
 
 

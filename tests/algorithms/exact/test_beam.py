@@ -12,7 +12,7 @@ from pyomo_subufp.algorithms.exact.profile_dp import ProfileDP
 from pyomo_subufp.problem.presolve import presolve
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ..support import Checker, milp_value, model_of, one_edge, random_instance, solve
+from ...support import Checker, milp_value, model_of, one_edge, random_instance, solve
 
 
 def presolved(model):

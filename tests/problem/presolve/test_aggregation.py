@@ -11,7 +11,7 @@ import pyomo_subufp as su
 from pyomo_subufp.problem.presolve import aggregation, presolve
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ..support import model_of, one_edge
+from ...support import model_of, one_edge
 from .helpers import ends, equivalent, read
 
 

@@ -12,7 +12,7 @@ from pyomo_subufp.algorithms.paper.upward import groups, scheme
 from pyomo_subufp.algorithms.paper.upward.profiles import Table, Tasks
 from pyomo_subufp.core.clock import Clock
 
-from ..support import SHAPES, Checker, milp_value, model_of, one_edge, only, random_tree, solve
+from ...support import SHAPES, Checker, milp_value, model_of, one_edge, only, random_tree, solve
 
 
 def upward_instance(seed, nodes=7, count=11, top=400):

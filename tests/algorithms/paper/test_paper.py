@@ -24,7 +24,7 @@ from pyomo_subufp.mip.loaded_program import Solver
 from pyomo_subufp.problem.presolve import presolve
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ..support import (
+from ...support import (
     FAMILIES,
     LP_SOLVERS,
     SHAPES,
@@ -244,7 +244,7 @@ def test_passes_say_what_the_scheme_did(kind):
 
 
 def test_the_manual_names_tests_that_exist():
-    root = Path(__file__).parents[2]
+    root = Path(__file__).parents[3]
     code = "".join(path.read_text(encoding="utf-8") for path in (root / "tests").rglob("*.py"))
     named = re.findall(r"`(test_\w+)`", (root / "docs" / "algorithms.md").read_text(encoding="utf-8"))
     assert len(named) > 8

@@ -8,7 +8,7 @@ import pytest
 
 from pyomo_subufp.algorithms.exact import knapsack
 
-from ..support import model_of, one_edge, only, solve, subsets
+from ...support import model_of, one_edge, only, solve, subsets
 from .test_beam import presolved
 
 

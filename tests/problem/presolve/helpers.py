@@ -12,7 +12,7 @@ from pyomo_subufp.problem.presolve.substitution import Definitions
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 from pyomo_subufp.solver.reading.row_reader import RowList
 
-from ..support import model_of, one_edge
+from ...support import model_of, one_edge
 
 
 def read(rows, gains=(1, 2, 4, 8, 16), others=(), term=None):

@@ -16,7 +16,7 @@ from pyomo_subufp.problem.indicators import indicators_of
 from pyomo_subufp.problem.presolve import presolve
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ..support import milp_value, model_of, one_edge, only, random_instance, solve, violated_constraints
+from ...support import milp_value, model_of, one_edge, only, random_instance, solve, violated_constraints
 
 
 def test_a_indicator_is_known_by_its_charge_or_its_leverage():

@@ -20,7 +20,7 @@ from pyomo_subufp.mip.cutting_planes import LPSolution
 from pyomo_subufp.problem.presolve import presolve
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ..support import (
+from ...support import (
     FAMILIES,
     Checker,
     as_if_dense,

@@ -8,7 +8,7 @@ import pytest
 import pyomo_subufp as su
 from pyomo_subufp.algorithms.exact import decomposition
 
-from ..support import Checker, milp_value, model_of, only, random_instance, solve
+from ...support import Checker, milp_value, model_of, only, random_instance, solve
 from .test_beam import presolved
 
 

@@ -10,7 +10,7 @@ import pyomo_subufp as su
 from pyomo_subufp.problem.presolve import independent_parts, presolve
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ..support import model_of
+from ...support import model_of
 from .helpers import read, solutions
 
 

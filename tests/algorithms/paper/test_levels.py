@@ -11,7 +11,7 @@ from pyomo_subufp.algorithms.paper.level_relaxations import capacity_levels
 from pyomo_subufp.algorithms.paper.problem_levels import problem_levels
 from pyomo_subufp.algorithms.paper.staircases import RectangleLP, Staircases
 
-from ..support import Checker, model_of, one_edge, random_instance, transform
+from ...support import Checker, model_of, one_edge, random_instance, transform
 from .helpers import holds, problem_of, staircases
 
 

@@ -12,7 +12,7 @@ from pyomo_subufp.problem.presolve import bound_tightening, height_rules, presol
 from pyomo_subufp.problem.problem import Infeasible
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ..support import model_of, one_edge
+from ...support import model_of, one_edge
 from .helpers import equivalent, solutions, storage_problem
 
 

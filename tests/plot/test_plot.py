@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist
 import pyomo_subufp as su
 from pyomo_subufp import plot
 
-from .support import model_of, one_edge, random_instance, solve, transform
+from ..support import model_of, one_edge, random_instance, solve, transform
 
 
 @pytest.fixture

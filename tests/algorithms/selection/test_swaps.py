@@ -9,7 +9,7 @@ import pytest
 from pyomo_subufp.algorithms.selection.tabu_swaps import Swaps
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ..support import milp_value, only, solve, violated_constraints
+from ...support import milp_value, only, solve, violated_constraints
 
 
 def knapsack(seed, items, rows, unit=1):

@@ -16,7 +16,7 @@ from pyomo_subufp.core.clock import Clock
 from pyomo_subufp.problem.presolve import presolve
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ..support import model_of, one_edge
+from ...support import model_of, one_edge
 
 
 def problem_of(model):

@@ -14,11 +14,11 @@ from pyomo_subufp.core.clock import Clock
 from pyomo_subufp.mip.backend import SolveLimits
 from pyomo_subufp.mip.sub_mips import heights_in_order
 
-from ..differential import timetables
-from ..differential.cases import Case
-from ..differential.check import build
-from ..differential.reference import optimum
-from ..support import model_of, one_edge, only, presolved, solve, violated_constraints
+from ...differential import timetables
+from ...differential.cases import Case
+from ...differential.check import build
+from ...differential.reference import optimum
+from ...support import model_of, one_edge, only, presolved, solve, violated_constraints
 
 
 def job_shop(jobs, machines, seed=0, unit=1):

@@ -9,7 +9,7 @@ from pyomo_subufp.algorithms.paper.continuous_greedy import Extension, continuou
 from pyomo_subufp.core.clock import Clock, OutOfTime
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ..support import model_of, one_edge
+from ...support import model_of, one_edge
 from .helpers import COVERAGE, extension_of
 
 

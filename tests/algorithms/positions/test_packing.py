@@ -12,7 +12,7 @@ from pyomo_subufp.algorithms.positions.skyline import IMPOSSIBLE, PACKED, pack
 from pyomo_subufp.problem.presolve import presolve
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ..support import Checker, model_of, random_instance, solve, subsets
+from ...support import Checker, model_of, random_instance, solve, subsets
 
 
 def tight_instance(seed):
