@@ -20,6 +20,7 @@ from .integer_rows import Rows
 from .problem_data import Precision, ProblemData
 from .routing import Plan
 from .storage import Storage
+from .structure import Structure
 
 
 class Infeasible(Exception):
@@ -56,6 +57,10 @@ class Problem(ProblemData):
     @cached_property
     def dependents(self) -> Dependents:
         return Dependents(self)
+
+    @cached_property
+    def structure(self) -> Structure:
+        return Structure(self, self.dependents)
 
     def with_linear_objective(self, linear: Array) -> Problem:
         """The same constraints under a linear objective."""

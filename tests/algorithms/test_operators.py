@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from pyomo_subufp.algorithms import portfolio
-from pyomo_subufp.algorithms.neighbourhoods import large_tasks
 from pyomo_subufp.algorithms.selection.annealing_starts import Region
 from pyomo_subufp.algorithms.solve_options import SolveOptions
+from pyomo_subufp.problem import structure
 from pyomo_subufp.problem.presolve import independent_parts
 from pyomo_subufp.problem.problem import Problem
 
@@ -61,7 +61,7 @@ class NotOfUse(Exception):
 @contextlib.contextmanager
 def small_models_suffice():
     with (
-        mock.patch.multiple(large_tasks, LEAST_COUNT=1, LEAST_RATIO=1),
+        mock.patch.multiple(structure, LEAST_LARGE_TASKS=1, LARGE_RATIO=1),
         tuned("large tasks", first_count=2, cut_rounds=0),
         mock.patch.object(independent_parts, "LEAST_PART", 1),
         tuned("windows", first_length=1),

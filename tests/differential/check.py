@@ -13,13 +13,13 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.neighbourhoods import large_tasks
 from pyomo_subufp.algorithms.positions import conflict_cuts
 from pyomo_subufp.algorithms.positions.skyline import OPEN
 from pyomo_subufp.algorithms.selection.search_params import SearchParams
 from pyomo_subufp.algorithms.solve_options import SolveOptions
 from pyomo_subufp.mip.cutting_planes import RelaxationParams
 from pyomo_subufp.modeling import loads
+from pyomo_subufp.problem import structure
 from pyomo_subufp.problem.presolve import independent_parts
 from pyomo_subufp.solver import infeasibility, job
 from pyomo_subufp.solver.reading import chains, running_sums
@@ -192,7 +192,7 @@ def check(seed, draw=draw):
         by_outer_approximation() if is_approximated else contextlib.nullcontext(),
         as_running_sums(seed) if case.has_running_sums else contextlib.nullcontext(),
         as_if_large() if seed % 3 == 2 else contextlib.nullcontext(),
-        mock.patch.multiple(large_tasks, LEAST_COUNT=1, LEAST_RATIO=1),
+        mock.patch.multiple(structure, LEAST_LARGE_TASKS=1, LARGE_RATIO=1),
         tuned("large tasks", first_count=2, cut_rounds=1),
         mock.patch.object(independent_parts, "LEAST_PART", case.least_part),
         contextlib.nullcontext() if case.has_proof else with_operators(proof_only_in_parts),

@@ -11,7 +11,6 @@ from ...engine.operator import Call, Report, Snapshot
 from ...mip.backend import SolveLimits
 from ...mip.sub_mips import cleaned
 from ...problem.presolve import FOR_A_MILP, presolve
-from ..neighbourhoods.large_tasks import largest_tasks
 from ..selection.completion import complete
 from ..selection.search_operator import SearchOperator
 from .prover import Prover
@@ -102,7 +101,7 @@ class FullMilp(SearchOperator):
         elif self._progress.is_in_turns and self.large_root <= root_work <= self.packing_horizon * context.horizon:
             self.least_share = self.packing_share
         self._is_affordable = self.least_share > 0
-        if len(largest_tasks(context)) >= self.many_large_tasks:
+        if len(context.problem.structure.large_tasks) >= self.many_large_tasks:
             self.least_share = 0.0
         self._kept_share = self.least_share
         if root_work <= self.small_root and problem.storage.crowd <= self.small_crowd:

@@ -18,7 +18,6 @@ from ...mip.linear_relaxation import constraints, with_terms
 from ...mip.loaded_program import Solver
 from ...mip.program import Program
 from ...mip.sub_mips import solve_near
-from ...problem.indicators import indicators_of
 from ...problem.presolve import restricted
 from ...problem.problem import Infeasible, Problem
 from ..selection.completion import complete
@@ -120,7 +119,7 @@ class Diving(SearchOperator):
     most_calls: int = 10
 
     def prepare(self) -> bool:
-        self._indicators = np.flatnonzero(indicators_of(self.context.problem))
+        self._indicators = np.flatnonzero(self.context.problem.structure.indicators)
         self._calls = self._failures = 0
         self.least_work = self.rest.work(self.context)
         self.most_work = self.most_calls * self.least_work
@@ -191,7 +190,7 @@ class IndicatorsAlone(Neighbourhood):
     most_failures: int = 3
 
     def prepare(self, context: SearchContext) -> bool:
-        self._is_indicator = indicators_of(context.problem)
+        self._is_indicator = context.problem.structure.indicators
         return super().prepare(context) and bool(self._is_indicator.any())
 
     def work(self) -> float:

@@ -12,7 +12,6 @@ from ...core.arrays import Array
 from ...engine.operator import Call, Snapshot
 from ...mip.backend import SolveLimits
 from ...mip.sub_mips import cleaned, solve_near
-from ...problem.indicators import indicators_of
 from ...problem.presolve import FOR_A_MILP, presolve
 from ...problem.problem import Problem
 from ..selection.completion import complete
@@ -142,7 +141,7 @@ class DiffersFromLp(Neighbourhood):
     work_per_run: float = 1e-5
 
     def prepare(self, context: SearchContext) -> bool:
-        self._has_indicators = bool(indicators_of(context.problem).any())
+        self._has_indicators = bool(context.problem.structure.indicators.any())
         return super().prepare(context) and not context.problem.packing
 
     def work(self) -> float:

@@ -13,7 +13,6 @@ from ...engine.operator import Call, Report, Snapshot
 from ...mip.backend import SolveLimits
 from ...mip.linear_relaxation import constraints, with_terms
 from ...mip.loaded_program import Solver
-from ...problem.indicators import indicators_of
 from ...problem.presolve import restricted
 from ...problem.problem import Infeasible
 from ..selection.search_operator import SearchOperator
@@ -63,7 +62,7 @@ class IndicatorFlips(SearchOperator):
 
     def prepare(self) -> bool:
         problem = self.context.problem
-        self._indicators = np.flatnonzero(indicators_of(problem))
+        self._indicators = np.flatnonzero(problem.structure.indicators)
         self._descent = _Descent()
         self._step_work = self.lp_work + self.work_per_run * problem.runs
         pass_work = len(self._indicators) * self._step_work

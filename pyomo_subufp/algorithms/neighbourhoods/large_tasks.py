@@ -7,29 +7,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...engine.operator import Call, Report, Snapshot
 from ...mip.backend import SolveLimits
 from ...mip.linear_relaxation import constraints
 from ...mip.loaded_program import Solver
-from ..selection.search_operator import SearchContext, SearchOperator
+from ..selection.search_operator import SearchOperator
 from ..selection.search_params import AnnealingParams
 from .fixed_charges import SearchUnderIndicators
-
-LEAST_RATIO = 3.0  # of a large task's profit to the median
-MOST_SHARE = 0.4  # of all tasks, that count as large
-LEAST_COUNT = 20
-
-
-def largest_tasks(context: SearchContext) -> Array:
-    """The large tasks of a linear packing problem, by falling profit. It is empty if there are too few."""
-    problem = context.problem
-    free = context.search.space.free
-    if not (problem.packing and problem.is_milp and free.size) or problem.terms:
-        return free[:0]
-    large = free[problem.linear[free] > LEAST_RATIO * np.median(np.abs(problem.linear[free]))]
-    large = large[np.argsort(-problem.linear[large], kind="stable")][: int(MOST_SHARE * len(free))]
-    return large if len(large) >= LEAST_COUNT else large[:0]
 
 
 def _search_of_the_rest() -> SearchUnderIndicators:
@@ -72,7 +56,7 @@ class LargeTasksMilp(SearchOperator):
     least_share: float = 0.25
 
     def prepare(self) -> bool:
-        self._largest = largest_tasks(self.context)
+        self._largest = self.context.problem.structure.large_tasks
         self._count = min(self.first_count, math.ceil(len(self._largest) / 2))
         self.least_work = self.work_per_nonzero * self.context.problem.rows.matrix.nonzeros + self.rest.work(
             self.context

@@ -13,7 +13,6 @@ from ...core.numbers import NOISE
 from ...engine.operator import Call, Report, Snapshot
 from ...mip.cutting_planes import LPSolution
 from ...problem.problem import Problem
-from ...problem.scheduling import is_scheduling
 from ..selection.completion import complete
 from ..selection.height_ranges import height_ranges
 from ..selection.search_operator import SearchOperator
@@ -21,17 +20,13 @@ from .skyline import IMPOSSIBLE, OPEN, PACKED, nodes_for, pack, suits_packing
 from .squeaky_wheel import SqueakyWheel
 
 
-def _peaks(problem: Problem) -> Array:
-    return np.unique(problem.dependents.peak_rows.peak)
-
-
 def _has_fixed_selection(problem: Problem) -> bool:
     """Whether some tasks must be stored, or lie under a peak. Finding their heights is then a job of its own.
 
     Where rows tie the heights together, that job is scheduling, and a packing that ignores them is of no use.
     """
-    is_fixed = bool((problem.lower[problem.storage.owner] > 0).any()) or _peaks(problem).size > 0
-    return is_fixed and not (IS_COMPILED and is_scheduling(problem))
+    is_fixed = bool((problem.lower[problem.storage.owner] > 0).any()) or problem.structure.peaks.size > 0
+    return is_fixed and not (IS_COMPILED and problem.structure.is_scheduling)
 
 
 @dataclass(eq=False)
@@ -70,7 +65,7 @@ class FirstFitOrders(SearchOperator):
         wheel = self._stack_for(snapshot).wheel
         if wheel is not None and wheel.is_done:
             return 0.0
-        return self.urgency if snapshot.best.x is None else float(_peaks(self.context.problem).size > 0)
+        return self.urgency if snapshot.best.x is None else float(self.context.problem.structure.peaks.size > 0)
 
     def choose(self, call: Call) -> _Stack:
         return self._stack_for(call)
@@ -158,7 +153,7 @@ class PeakReduction(SearchOperator):
     def prepare(self) -> bool:
         problem = self.context.problem
         storage = problem.storage
-        peaks = _peaks(problem)
+        peaks = problem.structure.peaks
         self._peaks = peaks[problem.linear[peaks] != 0]
         self._calls = 0
         # A failure proves something only if the heights, and at most one peak, are all that there is to decide.

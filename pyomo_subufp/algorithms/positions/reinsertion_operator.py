@@ -9,11 +9,9 @@ from ...core.arrays import Array
 from ...engine.operator import Call, Report, Snapshot
 from ...mip.backend import SolveLimits
 from ...mip.sub_mips import heights_in_order
-from ...problem.scheduling import is_scheduling
 from ..selection.completion import complete
 from ..selection.search_operator import SearchOperator
 from .reinsertion import ReinsertionParams, Schedule
-from .timetable import lp_only_columns
 
 
 @dataclass(eq=False, kw_only=True)
@@ -50,7 +48,7 @@ class Scheduling(SearchOperator):
         self.least_work += self.work_per_rectangle * len(problem.storage.owner)
         self.most_work = self.most_work_per_rectangle * len(problem.storage.owner)
         self._calls = 0
-        return is_scheduling(problem)
+        return problem.structure.is_scheduling
 
     def priority(self, snapshot: Snapshot) -> float:
         return self.urgency if snapshot.best.x is None and not self._calls else 1.0
@@ -71,7 +69,7 @@ class Scheduling(SearchOperator):
         if (x := schedule.point()) is not None:
             call.best.submit_solution(x, self.name, ties=True)
             clock = call.solve_clock.part(min(self.lp_share * call.budget / call.horizon, 1))
-            needs_lp = lp_only_columns(problem).any()
+            needs_lp = problem.structure.beyond_timetable.any()
             y = heights_in_order(problem, x, call.backend, SolveLimits(call.solve_clock if needs_lp else clock))
             solutions = complete(x if y is None else y, self.name, self.context, call, is_lp_optimal=not needs_lp)
         return Report(schedule.work_done if math.isfinite(call.work) else 0.0, solutions)

@@ -9,22 +9,17 @@ import numpy as np
 from ...core.arrays import Array, integers, offsets, spans, stable_order
 from ...core.interval_matrix import IntervalMatrix
 from ...problem.problem import Problem
-from ...problem.scheduling import MOST_ENTRIES
+from ...problem.structure import MOST_TIMETABLE_ENTRIES
 from ..selection.layout import Arguments, rectangle_arguments
 from ..selection.search_rows import implied_by_storage
 
 SHORT_ROW = 4  # The rectangles in a row with no more than so many are partners.
 
 
-def lp_only_columns(problem: Problem) -> Array:
-    """The mask of the free columns that a timetable cannot set. An LP or a sub-MIP sets them afterwards."""
-    return problem.others & ~problem.is_height & ~problem.dependents.alone
-
-
 class TimetableLayout:
     """The heights, and those owners that nothing but rows depends on, with all other decisions as in `base`.
 
-    Dependent variables follow. A row with one of the `lp_only_columns` is left out.
+    Dependent variables follow. A row with a column that is `beyond_timetable` is left out.
 
     Attributes
     ----------
@@ -38,7 +33,7 @@ class TimetableLayout:
         in_functions = np.concatenate([integers([]), *(term.columns for term in problem.set_functions)])
         self.is_optional = (problem.lower < problem.upper)[storage.owner] & ~np.isin(storage.owner, in_functions)
         self.is_optional &= np.bincount(storage.owner)[storage.owner] == 1
-        self.is_optional &= problem.rows.keep(~implied_by_storage(problem)).matrix.nonzeros <= MOST_ENTRIES
+        self.is_optional &= problem.rows.keep(~implied_by_storage(problem)).matrix.nonzeros <= MOST_TIMETABLE_ENTRIES
         self._problem = problem
         self._lowest, self._highest = (integers(bound[storage.height]) for bound in (problem.lower, problem.upper))
         self._is_there = base[storage.owner] > 0.5
@@ -80,7 +75,7 @@ class TimetableLayout:
         still = np.where(dependents.alone, unused, base * ~moves)
         excess = all_rows.matvec(still) - np.append(problem.mixed_rhs, exact.rhs)
         is_kept = (all_rows.row_counts(moves[all_rows.column]) > 0) & (
-            all_rows.row_counts(lp_only_columns(problem)[all_rows.column]) == 0
+            all_rows.row_counts(problem.structure.beyond_timetable[all_rows.column]) == 0
         )
         of_dependents = all_rows.take(dependents.alone[all_rows.column] & is_kept[all_rows.start])
         of_dependents = of_dependents.take(stable_order(of_dependents.column))

@@ -42,20 +42,11 @@ class CandidateRoutes(Operator):
         self.least_work += work
         self._has_run = False
         self._reading_work = work / 2  # It cannot be cut short, and so does not start in the last moment.
-        is_task = np.isin(np.arange(problem.n_cols), np.concatenate([routing.columns for routing in problem.routings]))
-        is_seen = is_task | problem.is_load | problem.dependents.alone | (problem.lower == problem.upper)
-        is_seen[problem.storage.height[problem.dependents.resting]] = True
-        mixed = problem.mixed
-        is_in_one_row = np.bincount(mixed.column, minlength=problem.n_cols) == 1
-        is_seen &= ~(problem.dependents.alone & problem.integer & is_in_one_row)  # A MILP is better at buying modules.
-        has_plain_rows = (problem.rows.matrix.coefficient > 0).all() and not is_task[mixed.column].any()
-        has_plain_rows &= (mixed.row_counts(problem.is_load[mixed.column]) <= 1).all()
-        self._is_needed = not (is_seen.all() and has_plain_rows) or bool(problem.set_functions)
-        self._is_needed |= bool((problem.linear[problem.is_load] > 0).any())
         return self.context.restrict is not None and self.context.solve_part is not None
 
     def priority(self, snapshot: Snapshot) -> float:
-        return 1.0 if self._is_needed or self.is_alone or snapshot.best.x is None else self.low_priority
+        is_needed = self.is_alone or snapshot.best.x is None or not self.context.problem.structure.only_routes_matter
+        return 1.0 if is_needed else self.low_priority
 
     def run(self, call: Call, choice: None) -> Report:
         context = self.context

@@ -12,7 +12,6 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.clock import Clock
 from ...engine.operator import Call, Snapshot
-from ...problem.indicators import count_balances
 from .local_search import LocalSearch, fills_lazily
 from .nearby_columns import Neighbourhoods
 from .search_operator import SearchContext
@@ -108,7 +107,7 @@ class RoundedLp(Start):
     def _with_varied_peaks(self, call: Call) -> Array:
         problem = self.context.problem
         x = problem.rounded(call.lp_or_zero.x)
-        peaks = np.unique(problem.dependents.peak_rows.peak)
+        peaks = problem.structure.peaks
         if not peaks.size:
             return x
         near = x if call.best.x is None or call.rng.random() < 0.5 else call.best.x
@@ -213,7 +212,7 @@ class NearestToLp(Start):
     def prepare(self, context: SearchContext) -> bool:
         problem = context.problem
         is_plain = not (problem.set_functions or len(problem.storage.owner) or context.search.has_lp_only_columns)
-        return super().prepare(context) and is_plain and count_balances(problem) >= self.least_balances
+        return super().prepare(context) and is_plain and problem.structure.balances >= self.least_balances
 
     def find(self, call: Call, sweeps: float) -> StartingPoint:
         x = self.context.problem.rounded(call.lp_or_zero.x)

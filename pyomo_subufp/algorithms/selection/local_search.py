@@ -13,7 +13,6 @@ from ...core.arrays import Array
 from ...core.clock import Clock
 from ...mip.cutting_planes import LPSolution
 from ...problem.problem import Problem
-from ...problem.scheduling import is_scheduling
 from .annealing import AnnealingRun
 from .oracle_selection import lazy_greedy
 from .search_params import AnnealingParams
@@ -63,7 +62,7 @@ class LocalSearch:
     @property
     def only_schedules(self) -> bool:
         """Whether it is scheduling with no other decision that this search could make."""
-        return not self.space.free.size and is_scheduling(self.space.problem)
+        return not self.space.free.size and self.space.problem.structure.is_scheduling
 
     def at(self, x: Array) -> LocalSearch:
         """The search that leaves what it cannot move as it is in x."""

@@ -11,7 +11,6 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.buffers import as_int8
 from ...core.clock import Clock
-from ...problem.problem import Problem
 from ...problem.problem_data import Auxiliary
 from .space import Space
 from .state import State
@@ -38,20 +37,6 @@ class LimitParams:
     end_temperature: float = 0.15
     slack_weight: float = 1.5
     noise: float = 0.0
-
-
-def limited_function(problem: Problem) -> Auxiliary | None:
-    """A set function whose only use is one upper limit, in a row that has no other column than binaries."""
-    mixed = problem.mixed
-    for auxiliary in problem.auxiliaries:
-        own = mixed.take(mixed.column == auxiliary.column)
-        is_limited = len(own.column) == 1 and own.coefficient[0] > 0 and not problem.linear[auxiliary.column]
-        if is_limited and len(np.unique(auxiliary.columns)) == len(auxiliary.columns):
-            row = mixed.keep_rows(np.arange(mixed.n_rows) == own.start[0])
-            others = row.column[(problem.lower < problem.upper)[row.column] & (row.column != auxiliary.column)]
-            if np.isin(others, auxiliary.columns).all():
-                return auxiliary
-    return None
 
 
 class Limited:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from ...engine.operator import Call, Report, Snapshot
 from .completion import complete
 from .search_operator import SearchOperator
-from .upper_limit import Limited, LimitParams, limited_function
+from .upper_limit import Limited, LimitParams
 
 
 @dataclass(eq=False, kw_only=True)
@@ -36,7 +36,7 @@ class UnderLimit(SearchOperator):
 
     def prepare(self) -> bool:
         problem = self.context.problem
-        auxiliary = limited_function(problem)
+        auxiliary = problem.structure.limited_function
         if auxiliary is None:
             return False
         function = auxiliary.function

@@ -12,7 +12,6 @@ from pyomo_subufp.algorithms.selection.search_scales import Prices
 from pyomo_subufp.algorithms.selection.space import Space
 from pyomo_subufp.algorithms.selection.state import State
 from pyomo_subufp.mip.cutting_planes import LPSolution
-from pyomo_subufp.problem.indicators import indicators_of
 from pyomo_subufp.problem.presolve import presolve
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
@@ -31,7 +30,7 @@ def test_a_indicator_is_known_by_its_charge_or_its_leverage():
     m.rows.add(m.y["plain cost"] + x[9] + x[10] <= 2)
     m.obj.expr -= m.y["charged"] + m.y["plain cost"]
     reading = ModelReader(m)
-    found = {reading.variable(j).name for j in np.flatnonzero(indicators_of(reading.problem))}
+    found = {reading.variable(j).name for j in np.flatnonzero(reading.problem.structure.indicators)}
     assert found == {"y[charged]", "y[lever]"}
 
 
@@ -49,7 +48,7 @@ def test_a_task_with_a_recipe_is_no_indicator():
     m.obj.expr -= sum(price[part] * use for (_, part), use in m.use.items())
     problem = presolve(ModelReader(m).problem).problem
     assert (problem.linear[problem.binary] < 0).any()
-    assert not indicators_of(problem).any()
+    assert not problem.structure.indicators.any()
 
 
 def with_sites(seed, sites=14):
