@@ -22,7 +22,7 @@ from ..mip.cutting_planes import LPSolution
 from ..mip.rays import has_ray
 from ..problem.presolve import BESIDE_ANY_ROUTES, REDUCTIONS, presolve
 from ..problem.problem import Infeasible, Problem, Unbounded
-from ..problem.routing import Plan
+from ..problem.routing import Point
 from . import portfolio
 from .selection.local_search import LocalSearch
 from .selection.search_operator import SearchContext
@@ -67,17 +67,17 @@ class Driver:
         """The operators' fields for the results."""
         return {name: value for stats in self.statistics for name, value in stats.operator.details().items()}
 
-    def solve(self, warm_start: Array | None = None, warm_plan: Plan = ()) -> None:
+    def solve(self, warm_start: Point | None = None) -> None:
         """Solve until the gap is closed, or the time or the work runs out. An infeasible `warm_start` is repaired."""
         best = self.best
         try:
-            if warm_start is not None and best.submit_original(warm_start, "start", plan=warm_plan) > -math.inf:
+            if warm_start is not None and best.submit_original(warm_start, "start") > -math.inf:
                 warm_start = None
             if not best.is_presolved:
                 reductions = BESIDE_ANY_ROUTES if best.problem.routings else REDUCTIONS
                 best.reduce_to(presolve(best.problem, reductions, self.clock.for_setup()))
             if not best.is_final:
-                self._search(best.presolved.problem, warm_start, warm_plan)
+                self._search(best.presolved.problem, warm_start)
             if best.is_refuted:
                 best.drop_refuted()
                 self.solve()
@@ -87,7 +87,7 @@ class Driver:
         except Unbounded:
             self.is_unbounded = True
 
-    def _search(self, problem: Problem, warm_start: Array | None, warm_plan: Plan) -> None:
+    def _search(self, problem: Problem, warm_start: Point | None) -> None:
         if has_ray(problem, self.backend, self.clock):
             return self._settle_ray(problem)
         oracles = problem.oracles
@@ -96,7 +96,7 @@ class Driver:
         try:
             with suppress(OutOfTime):
                 search = self._first_solutions(problem, oracles)
-                self._schedule(replace(self._context(search, warm_start), warm_plan=warm_plan))
+                self._schedule(self._context(search, warm_start))
         finally:
             for oracle in oracles:
                 oracle.check = lambda: None
@@ -139,14 +139,15 @@ class Driver:
         if self.best.problem.bag_rows.size:
             self.best.update_bound(self.best.problem.plain_bound(), "start")
 
-    def _context(self, search: LocalSearch, warm_start: Array | None) -> SearchContext:
+    def _context(self, search: LocalSearch, warm_start: Point | None) -> SearchContext:
         """The operators' context. A warm start is first made to fit, as far as dropping tasks can do that."""
         problem = search.space.problem
         params = self.options.scheduler
         if warm_start is not None and self.options.method == "auto":
-            warm_start = problem.rounded(warm_start)
+            x = problem.rounded(warm_start.x)
+            warm_start = replace(warm_start, x=x)
             if not problem.routings:
-                repaired = search.at(warm_start).repaired(warm_start, self._remembered_lp(problem))
+                repaired = search.at(x).repaired(x, self._remembered_lp(problem))
                 self.best.submit_solution(repaired, "repair")
         return SearchContext(
             problem=problem,

@@ -14,10 +14,11 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.numbers import EPSILON
+from ..network.digraph import Routes
 from ..problem.float_rows import ROW_TOLERANCE
 from ..problem.presolve import Presolved
 from ..problem.problem import Problem
-from ..problem.routing import Plan
+from ..problem.routing import Point
 
 logger = logging.getLogger("pyomo_subufp")
 
@@ -50,8 +51,8 @@ class Solution:
         Its value without the objective's offset, and by how much that may exceed the value of any exactly feasible one.
     is_strict
         Whether it satisfies the rows to their strict tolerance.
-    plan
-        The routes of the tasks that may take any.
+    routes
+        Those of the tasks that may take any.
     """
 
     x: Array
@@ -60,7 +61,15 @@ class Solution:
     value: float
     tolerance: float
     is_strict: bool
-    plan: Plan = ()
+    routes: tuple[Routes, ...]
+
+    @property
+    def point(self) -> Point:
+        return Point(self.x, self.routes)
+
+    @property
+    def original_point(self) -> Point:
+        return Point(self.original, self.routes)
 
 
 class Incumbent:
@@ -187,15 +196,17 @@ class Incumbent:
             self._accept(found, stage)
         self.update_bound(other._bounds[-1][0], stage)
 
-    def submit_solution(self, x: Array, stage: str, ties: bool = False, plan: Plan = ()) -> float:
+    def submit_solution(self, x: Array | Point, stage: str, ties: bool = False) -> float:
         """Keep x if it is better (or, with `ties`, as good). Returns its value: minus infinity if it is infeasible."""
-        return self.submit_original(self.presolved.postsolve(x), stage, ties, plan)
+        point = self.problem.point(x)
+        return self.submit_original(replace(point, x=self.presolved.postsolve(point.x)), stage, ties)
 
-    def submit_original(self, x: Array, stage: str, ties: bool = False, plan: Plan = ()) -> float:
+    def submit_original(self, candidate: Array | Point, stage: str, ties: bool = False) -> float:
         """The same for a point in the columns of `problem`."""
         rows = self.problem.float_rows
-        x = rows.nudged(x)
-        if not self.problem.feasible(x, plan):
+        point = self.problem.point(candidate)
+        x = rows.nudged(point.x)
+        if not self.problem.feasible(replace(point, x=x)):
             return -math.inf
         value = self.problem.value(x)
         if value < self.value or (value == self.value and not ties):
@@ -213,7 +224,7 @@ class Incumbent:
                 value=value,
                 tolerance=tolerance,
                 is_strict=is_strict,
-                plan=plan or self.problem.empty_plan,
+                routes=point.routes,
             ),
             stage,
         )
@@ -245,7 +256,7 @@ class Incumbent:
             self.solution = None
             self._takes_only_strict = True
             if self._last_strict is not None:
-                self.submit_original(self._last_strict.original, "proof", plan=self._last_strict.plan)
+                self.submit_original(self._last_strict.original_point, "proof")
 
     def update_bound(self, bound: float, stage: str) -> None:
         """Take a proved bound, if it is better. Minus infinity says that there is no solution."""

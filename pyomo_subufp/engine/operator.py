@@ -15,7 +15,7 @@ from ..core.clock import Clock
 from ..mip.backend import Metered
 from ..mip.cutting_planes import LPSolution
 from ..problem.problem import Problem
-from ..problem.routing import Plan
+from ..problem.routing import Point
 from .incumbent import Incumbent, Solution
 from .pool import SolutionPool
 
@@ -63,7 +63,7 @@ class Restricted(Protocol):
 
     def start_from(self, solution: Solution) -> Array: ...
 
-    def in_whole_model(self, solution: Solution) -> tuple[Array, Plan]: ...
+    def in_whole_model(self, solution: Solution) -> Point: ...
 
 
 Restrict = Callable[[list[list[list[list[int]]]], Clock], Restricted]  # by block and task, routes as lists of arcs
@@ -80,8 +80,8 @@ class Context:
     horizon, is_timed
         The length of the solve: in seconds if it has a time limit, and otherwise in work for each call that is under
         way.
-    warm_start, warm_plan
-        A warm start that turned out to be infeasible, and its routes.
+    warm_start
+        A warm start that turned out to be infeasible.
     solver_pauses
         Whether the LP solver can interrupt a MILP and go on with it later.
     solve_part
@@ -94,8 +94,7 @@ class Context:
     problem: Problem
     horizon: float
     is_timed: bool = False
-    warm_start: Array | None = None
-    warm_plan: Plan = ()
+    warm_start: Point | None = None
     solver_pauses: bool = False
     solve_part: Callable[[Incumbent, Call, float], float] | None = None
     restrict: Restrict | None = None

@@ -18,7 +18,7 @@ from .dependents import Dependents
 from .float_rows import ROUNDING, SET_FUNCTION_ROUNDING, FloatRows, scaled_accuracy
 from .integer_rows import Rows
 from .problem_data import Precision, ProblemData
-from .routing import Plan
+from .routing import Point
 from .storage import Storage
 from .structure import Structure
 
@@ -163,23 +163,29 @@ class Problem(ProblemData):
             most=np.where(in_integers, 0.5, np.inf),
         )
 
-    def with_loads(self, x: Array, plan: Plan) -> Array:
-        """x with the loads of these routes."""
-        x = x.copy()
-        for routing, routes in zip(self.routings, plan):
-            columns = routing.load_columns
-            x[columns] = np.clip(routing.loads(routes), self.lower[columns], self.upper[columns])
-        return x
+    def point(self, x: Array | Point) -> Point:
+        """An array as a point in which no task has a route."""
+        return x if isinstance(x, Point) else Point(x, self._no_routes)
 
     @cached_property
-    def empty_plan(self) -> Plan:
+    def _no_routes(self) -> tuple[Routes, ...]:
         return tuple(Routes.empty(len(routing.columns)) for routing in self.routings)
 
-    def feasible(self, x: Array, plan: Plan = ()) -> bool:
+    def with_loads(self, point: Point) -> Point:
+        """The point with the loads of its routes."""
+        x = point.x.copy()
+        for routing, routes in zip(self.routings, point.routes):
+            columns = routing.load_columns
+            x[columns] = np.clip(routing.loads(routes), self.lower[columns], self.upper[columns])
+        return replace(point, x=x)
+
+    def feasible(self, candidate: Array | Point) -> bool:
+        point = self.point(candidate)
+        x = point.x
         return (
             bool((np.isfinite(x) & (x == self.rounded(x)) & (x >= self.lower)).all())
             and bool((self.rows.matrix.matvec(integers(np.where(self.binary, x, 0))) <= self.rows.rhs).all())
             and not self.float_rows.violated(x).any()
             and self.storage.holds(x)
-            and all(routing.holds(x, routes) for routing, routes in zip(self.routings, plan or self.empty_plan))
+            and all(routing.holds(x, routes) for routing, routes in zip(self.routings, point.routes))
         )

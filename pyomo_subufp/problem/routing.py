@@ -11,7 +11,16 @@ from ..core.numbers import NOISE
 from ..core.scaling import Scaled
 from ..network.digraph import Digraph, Routes
 
-Plan = tuple[Routes, ...]  # for each `Routing` of a problem, a route for each task; that of a rejected task is empty
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Values for the columns and, for each `Routing` of the problem, a route for each task. A rejected task's is empty.
+
+    Where no task has a route, the array `x` alone stands for the point.
+    """
+
+    x: Array
+    routes: tuple[Routes, ...]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -56,7 +56,7 @@ def several_solutions(
             return found, best.infeasible
         found = sorted([*found, best.solution], key=lambda solution: -solution.value)
         if found[0] is best.solution:
-            first.best.submit_original(found[0].original, "further", plan=found[0].plan)
+            first.best.submit_original(found[0].original_point, "further")
     return found, False
 
 
@@ -84,7 +84,7 @@ def _next_solution(first: Driver, reader: ModelReader, found: list[Solution], di
             options=replace(first.options, method="auto", given=None, relaxation="capacity", scheduler=scheduler),
             restrict=partial(RestrictedModel, reader, problem_of, first.backend),
         )
-        driver.solve(found[0].original, found[0].plan)
+        driver.solve(found[0].original_point)
         driver.best.drop_refuted()
         return driver.best
 
@@ -93,5 +93,5 @@ def _next_solution(first: Driver, reader: ModelReader, found: list[Solution], di
         can_drop = reader.problem.packing or bool(reader.problem.routings)
         other = (solve(-(-distance // 2), False, 1) if can_drop else solve(distance, True, 1)).solution
         if other is not None:
-            best.submit_original(other.original, "further", plan=other.plan)
+            best.submit_original(other.original_point, "further")
     return best

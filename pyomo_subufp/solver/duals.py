@@ -110,7 +110,7 @@ def _over_generated_routes(whole: ModelReader, backend: Backend) -> ModelReader:
     It starts from the loaded routes, and adds each task's shortest path under the duals.
     """
     routings = whole.problem.routings
-    loaded = whole.start()[1]
+    loaded = whole.start().routes
     routes = [[{tuple(route): None} if route else {} for route in of_block.as_lists()] for of_block in loaded]
     prices = [np.ones((routing.resources, routing.graph.links)) for routing in routings]
     rng = np.random.default_rng(0)

@@ -147,7 +147,7 @@ class _Job:
             self._driver.memory = warm_start.recall(self._model_reader)
         try:
             with _stopping_on_ctrl_c(self._clock):
-                self._driver.solve(*self._model_reader.start() if config.warmstart else ())
+                self._driver.solve(self._model_reader.start() if config.warmstart else None)
                 self._driver.best.drop_refuted()
                 self._is_out_of_time = self._driver.clock.over()
                 if config.solutions > 1 and not self._driver.is_unbounded:
@@ -203,7 +203,7 @@ class _Job:
         )
 
     def _values(self, solution: Solution) -> Any:
-        return self._model_reader.values(solution.original, solution.user_values, solution.plan)
+        return self._model_reader.values(solution.original_point, solution.user_values)
 
     def _status(self) -> tuple[str, str]:
         """The termination condition, and its message."""

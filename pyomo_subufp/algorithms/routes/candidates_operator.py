@@ -58,9 +58,9 @@ class CandidateRoutes(Operator):
             and (self._has_run or not self.is_greedy)
         ):
             return Report(0.0, detail=True)
-        plan = context.problem.empty_plan if best.solution is None else best.solution.plan
-        prices = call.lp_or_zero.link_prices or [None] * len(plan)
-        by_block = zip(context.problem.routings, plan, prices)
+        routes = (best.solution or context.problem.point(context.problem.origin)).routes
+        prices = call.lp_or_zero.link_prices or [None] * len(routes)
+        by_block = zip(context.problem.routings, routes, prices)
         restricted = context.restrict(
             [self._candidates(*of_block, call.rng) for of_block in by_block], call.solve_clock
         )
@@ -71,8 +71,7 @@ class CandidateRoutes(Operator):
         with closing(restricted):
             work = context.solve_part(restricted.best, call, seconds)
         if (found := restricted.best.solution) is not None and found is not start:
-            x, plan = restricted.in_whole_model(found)
-            best.submit_original(x, self.name, plan=plan)
+            best.submit_original(restricted.in_whole_model(found), self.name)
         return Report(self.least_work + work)
 
     def _candidates(

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Array, integers
 from ...engine.operator import Call, Report, Snapshot
 from ...problem.presolve.independent_parts import independent_parts
-from ...problem.routing import Plan
+from ...problem.routing import Point
 from .block_routes import Guide, Tasks
 from .link_costs import LinkCosts
 from .rerouting_kernel import Rerouting
@@ -94,7 +94,8 @@ class Reroute(RouteSearch):
         return LinkCosts.of_capacities(np.array(demand), network.capacity.reshape(network.resources, -1))
 
     def run(self, call: Call, choice: bool) -> Report:
-        x, plan = self.start(call, choice)
+        start = self.start(call, choice)
+        x = start.x
         tasks = self._routes.tasks(call.best.x)
         peaks = integers([]) if self.number is None else self._load_rows[self.number].peaks
         guide = self.guide(call)
@@ -103,7 +104,7 @@ class Reroute(RouteSearch):
             self._lower_peaks(call, guide, tasks, peaks)
         else:
             steps = 0 if call.best.x is None and peaks.size else self.steps(call)
-            self._anneal(call, guide, tasks, self._costs(self.other_peaks(call, x, peaks)), x, plan, steps)
+            self._anneal(call, guide, tasks, self._costs(self.other_peaks(call, x, peaks)), start, steps)
         return Report(call.budget)
 
     def _lower_peaks(self, call: Call, guide: Guide, tasks: Tasks, peaks: Array) -> None:
@@ -111,24 +112,23 @@ class Reroute(RouteSearch):
         problem = self.context.problem
         cut, steps, steps_left = self.first_cut, self.lowering_steps, self.steps(call)
         while steps_left > 0 and not call.is_over():
-            x, plan = self.start(call, False)
+            start = self.start(call, False)
+            x = start.x
             limits = x.copy()
             lowered = x - cut * np.abs(x)
             limits[peaks] = np.maximum(np.where(problem.integer, np.floor(lowered), lowered), problem.lower)[peaks]
-            held = tasks.holding(self.state_of(x, plan)[0] >= 0)
+            held = tasks.holding(self.state_of(start)[0] >= 0)
             steps_left -= steps
-            if not self._anneal(call, guide, held, self._costs(limits), x, plan, steps):
+            if not self._anneal(call, guide, held, self._costs(limits), start, steps):
                 cut, steps = cut / 2, math.ceil(steps * 1.3)
 
-    def _anneal(
-        self, call: Call, guide: Guide, tasks: Tasks, costs: LinkCosts, x: Array, plan: Plan, steps: float
-    ) -> bool:
-        """Anneal from x. Returns whether the capacities were kept, which ends it if nothing else is at stake."""
+    def _anneal(self, call: Call, guide: Guide, tasks: Tasks, costs: LinkCosts, start: Point, steps: float) -> bool:
+        """Anneal from `start`. Returns whether the capacities were kept, which ends it if nothing else is at stake."""
         stake = tasks.typical_profit or costs.typical_cost
         variants = self.for_profit if tasks.typical_profit else self.for_cost
         settings = variants[call.rng.integers(len(variants))]
         penalty = self.penalty * max(stake, costs.typical_cost) or 1.0
-        search = self._search(call, guide, tasks, replace(costs, penalty=penalty * costs.penalty), settings, x, plan)
+        search = self._search(call, guide, tasks, replace(costs, penalty=penalty * costs.penalty), settings, start)
         submitted = -math.inf
         temperature = (stake or 1.0) * self.spread ** call.rng.uniform(-1, 1) * settings.start_temperature
         for step, progress in enumerate(call.clock.steps(steps)):
@@ -137,7 +137,7 @@ class Reroute(RouteSearch):
             if step % self.steps_per_submission == 0 and search.best_value > submitted:
                 submitted = search.best_value
                 self._submit(
-                    call, x, plan, (search.best_route, search.best_steps, search.best_place), call.best.x is None
+                    call, start, (search.best_route, search.best_steps, search.best_place), call.best.x is None
                 )
             if step % self.steps_per_submission == 0 and progress > 0.5:
                 self._submit_better_parts(call, search)
@@ -145,16 +145,16 @@ class Reroute(RouteSearch):
             search.anneal(temperature * fall, self.effort_per_step)
         self._submit_better_parts(call, search)
         if is_feasible := bool(search.best_value > -math.inf):
-            self._submit(call, x, plan, (search.best_route, search.best_steps, search.best_place), True)
+            self._submit(call, start, (search.best_route, search.best_steps, search.best_place), True)
         else:  # A peak may be lower all the same.
-            self._submit(call, x, plan, (search.route, search.steps, search.place), False)
+            self._submit(call, start, (search.route, search.steps, search.place), False)
         return is_feasible
 
     def _search(
-        self, call: Call, guide: Guide, tasks: Tasks, costs: LinkCosts, settings: Settings, x: Array, plan: Plan
+        self, call: Call, guide: Guide, tasks: Tasks, costs: LinkCosts, settings: Settings, start: Point
     ) -> Rerouting:
-        """Load the routes of x. Then insert the required tasks, large ones first, and the others by their density."""
-        option, routes = self.state_of(x, plan)
+        """Load the routes of `start`. Then insert the required tasks, large ones first, and the others by their density."""
+        option, routes = self.state_of(start)
         search = Rerouting(*guide.kernel_arguments(tasks, routes, call.rng), costs)
         density = tasks.profit / (costs.size * (guide.distance + 1e-3))
         is_optional = tasks.is_allowed & ~tasks.is_required
@@ -182,6 +182,6 @@ class Reroute(RouteSearch):
             if (gain > 0).any():
                 call.best.submit_solution(np.where(gain[self._part] > 0, current, x), self.name)
 
-    def _submit(self, call: Call, x: Array, plan: Plan, tables: tuple[Any, Any, Any], may_use_solver: bool) -> None:
-        x, _, routes = self._routes.point(x, *tables)
-        self.submit(call, x, plan, routes, may_use_solver)
+    def _submit(self, call: Call, start: Point, tables: tuple[Any, Any, Any], may_use_solver: bool) -> None:
+        x, _, routes = self._routes.point(start.x, *tables)
+        self.submit(call, start, x, routes, may_use_solver)

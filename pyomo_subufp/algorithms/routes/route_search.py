@@ -13,7 +13,7 @@ from ...mip.backend import SolveLimits
 from ...mip.sub_mips import cleaned, solve_near
 from ...network.digraph import Routes
 from ...problem.problem_data import ProblemBlock
-from ...problem.routing import Plan
+from ...problem.routing import Point
 from .block_routes import BlockRoutes, Guide
 from .link_costs import LoadRows
 
@@ -59,12 +59,12 @@ class RouteSearch(Operator):
         is_first, self._has_tried_warm_start = not self._has_tried_warm_start, True
         return is_first and self.context.warm_start is not None
 
-    def start(self, call: Call, repairs: bool) -> tuple[Array, Plan]:
+    def start(self, call: Call, repairs: bool) -> Point:
         problem = self.context.problem
         if repairs and self.context.warm_start is not None:
-            return self.context.warm_start, self.context.warm_plan or problem.empty_plan
+            return self.context.warm_start
         solution = call.best.solution
-        return (problem.origin, problem.empty_plan) if solution is None else (solution.x, solution.plan)
+        return problem.point(problem.origin) if solution is None else solution.point
 
     def guide(self, call: Call) -> Guide:
         lp = call.lp_or_zero
@@ -76,8 +76,8 @@ class RouteSearch(Operator):
         dual = np.bincount(edge[is_own], lp.plain_dual[is_own], len(network.capacity)).reshape(network.resources, -1)
         return self._routes.guide(network.demand.reshape(network.resources, -1).mean(axis=1) @ dual, self.price_share)
 
-    def state_of(self, x: Array, plan: Plan) -> tuple[Array, Routes]:
-        return self._routes.state_of(x, None if self.number is None else plan[self.number])
+    def state_of(self, point: Point) -> tuple[Array, Routes]:
+        return self._routes.state_of(point.x, None if self.number is None else point.routes[self.number])
 
     def other_peaks(self, call: Call, x: Array, peaks: Array) -> Array:
         """x with these peaks somewhat higher or lower, to trade them against profit; or at first without a limit."""
@@ -90,14 +90,14 @@ class RouteSearch(Operator):
     def steps(self, call: Call) -> float:
         return math.ceil(call.work * self.steps_per_work) if call.work < math.inf else math.inf
 
-    def submit(self, call: Call, x: Array, plan: Plan, routes: Routes, may_use_solver: bool) -> float:
-        """Submit x, with the block's `routes` in the plan. The solver may set the columns that nothing else decides."""
+    def submit(self, call: Call, start: Point, x: Array, routes: Routes, may_use_solver: bool) -> float:
+        """Submit `start` with a new x and the block's new routes. The solver may set what nothing else decides."""
         problem = self.context.problem
-        plan = tuple(routes if number == self.number else old for number, old in enumerate(plan))
-        x = problem.with_loads(x, plan)
+        all_routes = tuple(routes if number == self.number else old for number, old in enumerate(start.routes))
+        x = problem.with_loads(Point(x, all_routes)).x
         for load_rows in self._load_rows:
             x = load_rows.with_slacks(x)
-        value = call.best.submit_solution(x, self.name, plan=plan)
+        value = call.best.submit_solution(Point(x, all_routes), self.name)
         is_held = problem.is_load | problem.is_height
         is_held[np.concatenate([block.columns for block in problem.blocks])] = True
         is_free = ~is_held & (problem.lower < problem.upper)
@@ -110,4 +110,5 @@ class RouteSearch(Operator):
         found = solve_near(held, x, is_free, call.backend, SolveLimits(clock, self.completion_nodes))
         if found.x is None:
             return value
-        return max(value, call.best.submit_solution(cleaned(held, found.x, call.backend, clock), self.name, plan=plan))
+        x = cleaned(held, found.x, call.backend, clock)
+        return max(value, call.best.submit_solution(Point(x, all_routes), self.name))

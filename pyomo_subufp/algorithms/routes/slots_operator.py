@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array, integers
+from ...core.arrays import integers
 from ...engine.operator import Call, Report, Snapshot
-from ...problem.routing import Plan
+from ...problem.routing import Point
 from .block_routes import Guide, Tasks
 from .route_search import RouteSearch
 from .slots import SlotTable
@@ -56,8 +56,9 @@ class AssignSlots(RouteSearch):
     def run(self, call: Call, choice: bool) -> Report:
         table = self._table
         guide = self.guide(call)
-        x, plan = self.start(call, choice)
-        option, routes = self.state_of(x, plan)
+        start = self.start(call, choice)
+        x = start.x
+        option, routes = self.state_of(start)
         tasks = self._routes.tasks(call.best.x)
         is_lowering = not choice and self._can_lower(call)
         if is_lowering := is_lowering and (not tasks.typical_profit or call.rng.random() < self.lowering_share):
@@ -71,7 +72,7 @@ class AssignSlots(RouteSearch):
             search.load(np.flatnonzero(tasks.is_allowed & (option >= 0)), routes.first, routes.arcs, place)
         if not is_lowering:
             self._first_fit(call, search, guide, tasks)
-        self._improve(call, search, guide, tasks, x, plan)
+        self._improve(call, search, guide, tasks, start)
         return Report(call.budget)
 
     def _can_lower(self, call: Call) -> bool:
@@ -90,7 +91,7 @@ class AssignSlots(RouteSearch):
                 call.solve_clock.check()
             search.first_fit(piece, self.detour)
 
-    def _improve(self, call: Call, search: SlotSearch, guide: Guide, tasks: Tasks, x: Array, plan: Plan) -> None:
+    def _improve(self, call: Call, search: SlotSearch, guide: Guide, tasks: Tasks, start: Point) -> None:
         table = self._table
         stake = tasks.typical_profit
         submitted = -math.inf
@@ -100,8 +101,8 @@ class AssignSlots(RouteSearch):
             is_new, submitted = search.best_value > max(submitted, -1e99), search.best_value
             if not is_new:
                 return -math.inf
-            point, routes = table.point(search, x)
-            return self.submit(call, point, plan, routes, is_last or not stake or call.best.x is None)
+            x, routes = table.point(search, start.x)
+            return self.submit(call, start, x, routes, is_last or not stake or call.best.x is None)
 
         submit(False)
         is_annealing = False

@@ -249,8 +249,8 @@ class WarmStart(Start):
         return super().prepare(context) and context.warm_start is not None
 
     def find(self, call: Call, sweeps: float) -> StartingPoint:
-        x = self.context.warm_start
-        assert x is not None
+        assert self.context.warm_start is not None
+        x = self.context.warm_start.x
         work = self.work(sweeps)
         return StartingPoint(self.context.search.at(x), x, call.clock, work, work / call.budget)
 

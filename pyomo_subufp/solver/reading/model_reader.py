@@ -21,7 +21,7 @@ from ...modeling.guards import check_unedited
 from ...problem.integer_rows import Rows
 from ...problem.problem import Problem
 from ...problem.problem_data import Precision
-from ...problem.routing import Plan
+from ...problem.routing import Point
 from ...problem.storage import Storage
 from .any_route_reader import AnyRouteReader, Candidates, reader_for
 from .columns import Columns, domain_of
@@ -177,8 +177,8 @@ class ModelReader:
             return f"the constraint {(self._mixed_sources or [self.row_sources[negative[0]]])[0].name}"
         return next((f"the variable {self.variable(j).name}" for j in np.flatnonzero(others).tolist()), None)
 
-    def start(self, values: Any = None) -> tuple[Array, Plan]:
-        """The point and the routes of `values`, or of the model's current values; the nearest to zero where none is."""
+    def start(self, values: Any = None) -> Point:
+        """The point of `values`, or of the model's current values; the nearest to zero where none is."""
 
         def value_of(var: Any) -> Any:
             return var.value if values is None else values.get(var, var.value)
@@ -188,8 +188,8 @@ class ModelReader:
         for reader in self.readers:
             reader.read_start(x, value_of)
         x = self.problem.rounded(x)
-        plan = tuple(reader.start_routes(x, value_of) for reader in self.any_route_readers)
-        return self.problem.with_loads(x, plan), plan
+        routes = tuple(reader.start_routes(x, value_of) for reader in self.any_route_readers)
+        return self.problem.with_loads(Point(x, routes))
 
     def last_check(self, x: Array, backend: Backend, clock: Clock) -> Array | None:
         """Each column's value in the user's terms, if a solution of the problem keeps the rows as they were written."""
@@ -199,7 +199,7 @@ class ModelReader:
         """How much more the values that `last_check` made of x are worth than x is in the problem."""
         return self._substitution.drift(x * self.unit, checked)
 
-    def values(self, x: Array, checked: Array, plan: Plan = ()) -> ComponentMap:
+    def values(self, point: Point, checked: Array) -> ComponentMap:
         """A value for each free variable that the active model mentions, or that its bounds force to move."""
         integral = self.problem.integer.tolist()
         checked = checked.copy()
@@ -208,8 +208,8 @@ class ModelReader:
         full = checked.tolist()
         pairs = [(v, round(at) if exact else at) for v, at, exact in zip(self._columns.variables, full, integral)]
         for reader in self.readers:
-            pairs.extend(reader.derived_values(x))
-        for reader, routes in zip(self.any_route_readers, plan or self.problem.empty_plan):
+            pairs.extend(reader.derived_values(point.x))
+        for reader, routes in zip(self.any_route_readers, point.routes):
             pairs.extend(reader.routed_values(routes))
         found = ComponentMap((var, at) for var, at in pairs if var is not None and not var.fixed)
         for var in self.model.component_data_objects(Var, active=True):

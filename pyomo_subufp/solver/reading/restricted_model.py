@@ -9,7 +9,7 @@ from ...core.clock import Clock
 from ...engine.incumbent import Incumbent, Solution
 from ...mip.backend import Backend
 from ...problem.problem import Problem
-from ...problem.routing import Plan
+from ...problem.routing import Point
 from .any_route_reader import Candidates
 from .model_reader import ModelReader
 
@@ -42,7 +42,7 @@ class RestrictedModel:
             oracle.calls += own.calls
 
     def start_from(self, solution: Solution) -> Array:
-        return self._reader.start(self._whole.values(solution.original, solution.user_values, solution.plan))[0]
+        return self._reader.start(self._whole.values(solution.original_point, solution.user_values)).x
 
-    def in_whole_model(self, solution: Solution) -> tuple[Array, Plan]:
-        return self._whole.start(self._reader.values(solution.original, solution.user_values))
+    def in_whole_model(self, solution: Solution) -> Point:
+        return self._whole.start(self._reader.values(solution.original_point, solution.user_values))
