@@ -165,7 +165,7 @@ def test_presolve_keeps_every_solution_and_its_value():
         solutions = {tuple(x): problem.value(x) for x in points if problem.feasible(x)}
         found = {tuple(reduced.postsolve(x)): reduced.problem.value(x) for x in points if reduced.problem.feasible(x)}
         assert found == pytest.approx(solutions, rel=1e-12, abs=1e-18)
-        merged += bool(reduced.postsolves)
+        merged += bool(reduced.postsolve.steps)
     assert merged >= 10
 
 

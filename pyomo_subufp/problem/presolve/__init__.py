@@ -1,13 +1,14 @@
 """Presolve: a list of exact reductions, each with its postsolve.
 
 A reduction keeps the value of every selection, and the columns keep their numbers. It raises `Infeasible` if it finds
-that there is no solution. `substitution` runs before these, on the rows while they are still fractions.
+that there is no solution. `substitution` runs before these, on the rows while they are still fractions, and is undone
+by a stack of the same kind.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ...core.arrays import Array
 from ...core.clock import Clock
@@ -19,9 +20,9 @@ from .dependent_values import recompute_dependents
 from .height_rules import align_heights, read_windows
 from .implied_rows import drop_redundant_rows
 from .peak_bounds import raise_peaks_to_loads
+from .postsolve import Postsolve, PostsolveStack
 from .precedences import raise_peaks_by_precedences
 
-Postsolve = Callable[[Array], Array]
 Reduction = Callable[[Problem], tuple[Problem, Postsolve | None]]
 
 IN_PLACE: list[Reduction] = [singleton_rows_to_bounds, fix_forced_binaries, drop_redundant_rows]  # no postsolve
@@ -49,13 +50,7 @@ class Presolved:
     """A reduced problem, and the way back from its solutions."""
 
     problem: Problem
-    postsolves: tuple[Postsolve, ...] = ()
-
-    def postsolve(self, x: Array) -> Array:
-        """A solution of the reduced problem, as one of the original."""
-        for undo in reversed(self.postsolves):
-            x = undo(x)
-        return x
+    postsolve: PostsolveStack = field(default_factory=PostsolveStack)
 
 
 def presolve(problem: Problem, reductions: Sequence[Reduction] = REDUCTIONS, clock: Clock | None = None) -> Presolved:
@@ -63,15 +58,15 @@ def presolve(problem: Problem, reductions: Sequence[Reduction] = REDUCTIONS, clo
 
     Once the `clock` has run out, only the reductions without which the search finds little are still applied.
     """
-    postsolves = []
+    stack = PostsolveStack()
     for reduction in reductions:
         if clock is not None and clock.over() and reduction not in ESSENTIAL:
             continue
         reduced, undo = reduction(problem)
         if undo is not None:
-            postsolves.append(undo)
+            stack = stack.pushed(undo)
         problem = reduced if undo is None or reduced is problem else presolve(reduced, IN_PLACE).problem
-    return Presolved(problem, tuple(postsolves))
+    return Presolved(problem, stack)
 
 
 def restricted(problem: Problem, lower: Array, upper: Array) -> Problem:

@@ -165,8 +165,10 @@ class Definitions:
                     elif i != CONSTANT and self._loose[i]:
                         self._users[i].add(row)
 
-    def fill_in(self, x: Array) -> None:
-        """Put the values of the defined columns into x."""
+    def postsolve(self, x: Array) -> Array:
+        """x with the values of the defined columns."""
+        x = x.copy()
         for j, columns, coefficients, constant, low, high in reversed(self._defined):
             value = math.fsum([*constant, *(coefficients * x[columns]).tolist()])
             x[j] = min(max(float(as_typed(value)) if abs(value) < LARGEST_TIDIED else value, low), high)
+        return x

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...core.numbers import Exact
 from ...mip.backend import Backend
 from ...mip.refinement import repaired
 from ...problem.float_rows import ROUNDING, ROW_TOLERANCE, SET_FUNCTION_ROUNDING, FloatRows
+from ...problem.presolve.postsolve import PostsolveStack
 from ...problem.presolve.substitution import CONSTANT, Definitions
 from .chains import find_chains
 from .row_reader import RowList
@@ -44,6 +46,12 @@ def written_rows(rows: RowList, lower: Array, upper: Array, integer: Array, is_d
     )
 
 
+def _with_sums(sums: RunningSums, lower: Array, upper: Array, x: Array) -> Array:
+    x = x.copy()
+    x[sums.columns] = np.clip(sums.values(x), lower[sums.columns], upper[sums.columns])
+    return x
+
+
 class Substitution:
     """Rewrites `rows` without the running sums and the other defined variables, whose bounds it sets to 0.
 
@@ -63,6 +71,7 @@ class Substitution:
     ) -> None:
         lower, upper, integer = domains
         loose = ~keep & (lower < upper)
+        bounds = lower.copy(), upper.copy()
         integral = integer.copy()
         self._written_gains = gains
         self.gains = dict(gains)
@@ -75,9 +84,10 @@ class Substitution:
         chains = find_chains(rows, lower, upper, integer, binary, loose)
         loose[chains.columns] = False
         integral[chains.integer_columns()] = True
-        self._definitions = [explicit, Definitions(rows, self.gains, lower, upper, integral, loose, clock)]
+        general = Definitions(rows, self.gains, lower, upper, integral, loose, clock)
         self.constant = self.gains.pop(CONSTANT, 0)
-        self._sums = sums = RunningSums.join([*loads, chains], len(lower))
+        sums = RunningSums.join([*loads, chains], len(lower))
+        self._postsolve = PostsolveStack((explicit.postsolve, general.postsolve, partial(_with_sums, sums, *bounds)))
         self.gains, constant = sums.written_out(self.gains)
         self.constant += constant
         if not sums.columns or sums.substitute(rows, binary):
@@ -87,11 +97,7 @@ class Substitution:
 
     def checked(self, x: Array, written: FloatRows, backend: Backend, clock: Clock) -> Array | None:
         """x with the values of the substituted variables, if it keeps the `written` rows or can be repaired to."""
-        x = x.copy()
-        sums = self._sums.columns
-        x[sums] = np.clip(self._sums.values(x), written.lower[sums], written.upper[sums])
-        for definitions in reversed(self._definitions):
-            definitions.fill_in(x)
+        x = self._postsolve(x)
         if not written.violated(x).any():
             return x
         gain = np.zeros(len(x))

@@ -21,7 +21,7 @@ def test_a_definition_leaves_its_bounds_and_is_filled_in():
     assert rows == [({0: F(1, 3), 1: 2}, F(148, 3)), ({0: F(-1, 3), 1: -2}, F(17, 3)), ({1: 6}, 5)]
     assert (gains, row_list.equalities) == ({0: 2, 1: 13, CONSTANT: 4}, [])
     for x, expected in (([1, 1, 0], 3), ([0, 99, 0], 50), ([0, -99, 0], -5), ([0.7, 0, 0], 0.9)):
-        found.fill_in(x := np.array(x, float))
+        x = found.postsolve(np.array(x, float))
         assert x[2] == expected
 
 
@@ -53,7 +53,7 @@ def test_nested_definitions_keep_rows_and_objective_exact(seed):
     equalities = [({j: rng.choice([1, -2]), j - 1: 1, rng.randrange(j - 1): 1}, rng.randint(0, 2)) for j in range(2, 6)]
     row, gain = ({j: rng.randint(1, 5) for j in range(6)} for _ in range(2))
     found, rows, gains, _ = defined(rng.sample(equalities, 4), [(row, 9)], gain)
-    found.fill_in(x := np.array([0.25, 0.5, 0, 0, 0, 0]))
+    x = found.postsolve(np.array([0.25, 0.5, 0, 0, 0, 0]))
 
     def total(coefficients):
         return sum(a * (1 if j == CONSTANT else F(x[j])) for j, a in coefficients.items())
@@ -85,5 +85,5 @@ def test_a_definition_without_bounds_leaves_no_row():
 def test_only_a_small_defined_value_is_made_a_short_decimal(value, expected):
     found, *_ = defined([({2: 1, 0: -3}, 0)])
     found._defined[0] = found._defined[0]._replace(high=math.inf)
-    found.fill_in(x := np.array([value, 0, 0]))
+    x = found.postsolve(np.array([value, 0, 0]))
     assert x[2] == expected
