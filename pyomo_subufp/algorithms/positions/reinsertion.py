@@ -11,6 +11,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.buffers import as_doubles, as_int8, as_int64
 from ...core.clock import Clock
+from ...engine.cooling import cooling
 from ...problem.problem import Problem
 from ..selection.members_kernel import MemberLists
 from ..selection.rectangles_kernel import Rectangles
@@ -103,15 +104,14 @@ class Schedule:
         visits, change = np.asarray(moves.visits), np.asarray(moves.change)
         step = max(params.visits_per_call, 100 * len(self._problem.storage.owner))
         penalty_factor = 1.0
-        for progress in clock.steps(math.inf if work == math.inf else math.ceil(work * params.visits_per_work / step)):
-            if stop():
-                break
+        temperatures = params.start_temperature, params.end_temperature
+        steps = work * params.visits_per_work / step
+        for stage in cooling(temperatures, seconds=clock.left(), effort=steps, stage_efforts=(1, 1), stop=stop):
             rate = change / np.maximum(visits, 1) + math.ulp(0)
             shift_share = np.clip(rate[1] / rate.sum(), params.least_share, 1 - params.least_share)
             visits *= 0.9
             change *= 0.9
-            temperature = params.start_temperature * (params.end_temperature / params.start_temperature) ** progress
-            moves.run(int(step), temperature, shift_share, penalty_factor)
+            moves.run(int(step), stage.temperature, shift_share, penalty_factor)
             penalty_factor = np.clip(penalty_factor * params.penalty_steps[bool(moves.missing)], *params.penalty_range)
 
     def point(self) -> Array | None:

@@ -130,19 +130,18 @@ class Reroute(RouteSearch):
         penalty = self.penalty * max(stake, costs.typical_cost) or 1.0
         search = self._search(call, guide, tasks, replace(costs, penalty=penalty * costs.penalty), settings, start)
         submitted = -math.inf
-        temperature = (stake or 1.0) * self.spread ** call.rng.uniform(-1, 1) * settings.start_temperature
-        for step, progress in enumerate(call.clock.steps(steps)):
-            if call.best.is_final or (not stake and search.best_value > -math.inf):
+        unit = (stake or 1.0) * self.spread ** call.rng.uniform(-1, 1)
+        for stage, may_submit in self.stages(call, (settings.start_temperature, settings.end_temperature), steps):
+            if not stake and search.best_value > -math.inf:
                 break
-            if step % self.steps_per_submission == 0 and search.best_value > submitted:
+            if may_submit and search.best_value > submitted:
                 submitted = search.best_value
                 self._submit(
                     call, start, (search.best_route, search.best_steps, search.best_place), call.best.x is None
                 )
-            if step % self.steps_per_submission == 0 and progress > 0.5:
+            if may_submit and stage.progress > 0.5:
                 self._submit_better_parts(call, search)
-            fall = (settings.end_temperature / settings.start_temperature) ** progress
-            search.anneal(temperature * fall, self.effort_per_step)
+            search.anneal(unit * stage.temperature, self.effort_per_step)
         self._submit_better_parts(call, search)
         if is_feasible := bool(search.best_value > -math.inf):
             self._submit(call, start, (search.best_route, search.best_steps, search.best_place), True)
@@ -153,7 +152,7 @@ class Reroute(RouteSearch):
     def _search(
         self, call: Call, guide: Guide, tasks: Tasks, costs: LinkCosts, settings: Settings, start: Point
     ) -> Rerouting:
-        """Load the routes of `start`. Then insert the required tasks, large ones first, and the others by their density."""
+        """Load `start`. Then insert the required tasks, large ones first, and the others by their density."""
         option, routes = self.state_of(start)
         search = Rerouting(*guide.kernel_arguments(tasks, routes, call.rng), costs)
         density = tasks.profit / (costs.size * (guide.distance + 1e-3))

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...engine.cooling import Stage, cooling
 from ...engine.operator import Call, Operator
 from ...mip.backend import SolveLimits
 from ...mip.sub_mips import cleaned, solve_near
@@ -89,6 +91,11 @@ class RouteSearch(Operator):
 
     def steps(self, call: Call) -> float:
         return math.ceil(call.work * self.steps_per_work) if call.work < math.inf else math.inf
+
+    def stages(self, call: Call, temperatures: tuple[float, float], steps: float) -> Iterator[tuple[Stage, bool]]:
+        """The stages of a run of so many steps, each with whether to submit an improvement before it."""
+        stages = cooling(temperatures, seconds=call.clock.left(), effort=steps, stage_efforts=(1, 1), stop=call.is_over)
+        return ((stage, step % self.steps_per_submission == 0) for step, stage in enumerate(stages))
 
     def submit(self, call: Call, start: Point, x: Array, routes: Routes, may_use_solver: bool) -> float:
         """Submit `start` with a new x and the block's new routes. The solver may set what nothing else decides."""

@@ -106,17 +106,14 @@ class AssignSlots(RouteSearch):
 
         submit(False)
         is_annealing = False
-        for step, progress in enumerate(call.clock.steps(self.steps(call))):
-            if call.best.is_final:
-                break
+        for stage, may_submit in self.stages(call, self.temperatures, self.steps(call)):
             if search.missing:
                 search.place_required(self.growth, self.effort_per_step)
             elif stake:
                 if not is_annealing:
                     is_annealing = True
                     self._weigh_by_profit(search, guide, tasks)
-                first, last = self.temperatures
-                search.anneal(stake * first * (last / first) ** progress, self.effort_per_step)
+                search.anneal(stake * stage.temperature, self.effort_per_step)
             else:
                 search.place_required(self.growth, 0)  # which notes the state as the best
                 submit(False)
@@ -126,7 +123,7 @@ class AssignSlots(RouteSearch):
                 submitted = -math.inf
                 if not search.missing:
                     break
-            if stake and step % self.steps_per_submission == 0:
+            if stake and may_submit:
                 submit(False)
         submit(True)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.buffers import as_doubles, as_floats, as_int64
-from ...core.clock import Clock
+from ...engine.cooling import TEMPERATURES, Stage, cooling
 from ...mip.cutting_planes import LPSolution
 from .annealing_kernel import MoveSearch
 from .search_params import AnnealingParams
@@ -78,26 +78,21 @@ class AnnealingRun:
         shared = self._shared
         moves, sweep = self._plan(work, seconds, move_cost)
         most_work = max(work, math.ulp(1)) if seconds == math.inf else math.inf
-        timer = Clock()
+        shortest = shared.shortest_call * self._state.space.params.effort.moves_per_work / move_cost
         next_draw = 0
-        sweeps = 1
-        while seconds and not stop():
-            done = self._moves.move_number
-            progress = max(done / moves, self.work_done / most_work, timer.elapsed() / seconds)
-            if progress >= 1:
-                break
-            grow, shrink, least_penalty = self._set_progress(progress)
-            if done >= next_draw:
+        for stage in cooling(
+            (self._params.start_temperature, self._params.end_temperature),
+            seconds=seconds,
+            effort=moves / sweep,
+            stage_efforts=(max(int(shortest / sweep), 1), shared.moves_per_call // sweep),
+            stop=stop,
+            share_spent=lambda: self.work_done / most_work,
+        ):
+            grow, shrink, least_penalty = self._set_stage(stage)
+            if self._moves.move_number >= next_draw:
                 pool = self._weighted_pool()
-                next_draw = done + max(5 * shared.moves_per_call, 20 * len(self._pool))
-            began = timer.elapsed()
-            self._sweep(pool, sweeps, sweep, grow, shrink, least_penalty)
-            # The next call may be twice as long, as far as that leaves enough different temperatures.
-            by_time = sweeps * seconds / 2 / max(timer.elapsed() - began, math.ulp(1))
-            by_work = most_work * self._moves.move_number / sweep / max(self.work_done, math.ulp(1))
-            by_length = min(moves / sweep, by_time, by_work) / shared.least_temperatures
-            shortest = shared.shortest_call * self._state.space.params.effort.moves_per_work / move_cost / sweep
-            sweeps = max(int(min(2 * sweeps, shared.moves_per_call / sweep, by_length)), int(shortest), 1)
+                next_draw = self._moves.move_number + max(5 * shared.moves_per_call, 20 * len(self._pool))
+            self._sweep(pool, stage.effort, sweep, grow, shrink, least_penalty)
 
     def _plan(self, work: float, seconds: float, move_cost: float) -> tuple[float, int]:
         """The moves that the work allows, and those of one sweep. A very short run also gets settings of its own."""
@@ -110,21 +105,21 @@ class AnnealingRun:
         is_plain = space.problem.packing and not len(space.owner) and not (self._params.unit or self._params.samples)
         if seconds * speed < shared.hasty_sweeps * len(self._pool) and is_plain and self._dual_cost.any():
             self._params = shared.hasty
-        longest = max(2 * min(moves, effort.fastest * seconds * speed) / shared.least_temperatures, 1)
+        longest = max(2 * min(moves, effort.fastest * seconds * speed) / TEMPERATURES, 1)
         return moves, int(min(max(len(self._pool), shared.least_sweep), shared.moves_per_call, longest))
 
-    def _set_progress(self, progress: float) -> tuple[float, float, Array]:
-        """Set the kernel up for a share of the way through the run.
+    def _set_stage(self, stage: Stage) -> tuple[float, float, Array]:
+        """Set the kernel up for a stage of the run.
 
         Returns the factors on the penalty of a violated row and of any other, and each row's least penalty. The two
         factors balance when a row is violated for the wanted share of the time.
         """
         params = self._params
         shared = self._shared
+        progress = stage.progress
         quench = 0.0 if params.keeps_duals else max(progress - 1 + shared.quench, 0) / shared.quench
         dual_fall = 0.0 if params.keeps_duals else shared.dual_weight_fall
-        temperature = params.start_temperature * (params.end_temperature / params.start_temperature) ** progress
-        self._moves.temperature = self._unit * temperature * shared.quench_temperature**quench
+        self._moves.temperature = self._unit * stage.temperature * shared.quench_temperature**quench
         self._moves.screening_margin = params.screening_margin
         self._moves.samples = params.samples or self._moves.samples
         self._objective.dual_weight = params.dual_weight * (1 - dual_fall * progress) * (1 - quench)

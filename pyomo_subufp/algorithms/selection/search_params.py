@@ -102,9 +102,9 @@ class RunParams:
     largest_size, size_power, openness, least_openness
         A column is tried more often by this power of its value in temperatures, up to a largest value; and if its
         reduced gain is within `openness` temperatures of zero.
-    least_temperatures, least_sweep, moves_per_call
-        A run has at least so many temperatures. The penalties are updated after a sweep, which has at least so many
-        moves. The clock is read between the calls of the kernel.
+    least_sweep, moves_per_call
+        The penalties are updated after a sweep, which has at least so many moves. And the most moves in one call of the
+        kernel.
     shortest_call
         The least work of such a call, even if that leaves a tiny run fewer temperatures. Setting one up costs as much.
     hasty, hasty_sweeps
@@ -126,7 +126,6 @@ class RunParams:
     size_power: float = 0.7
     openness: float = 6
     least_openness: float = 0.05
-    least_temperatures: int = 100
     least_sweep: int = 50
     moves_per_call: int = 60_000
     shortest_call: float = 1e-4

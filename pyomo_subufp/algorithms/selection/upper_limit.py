@@ -11,12 +11,11 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.buffers import as_int8
 from ...core.clock import Clock
+from ...engine.cooling import cooling
 from ...problem.problem_data import Auxiliary
 from .space import Space
 from .state import State
 from .upper_limit_kernel import LimitSearch
-
-SECONDS_PER_CALL = 0.002  # of the kernel; the clock is read between the calls
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,19 +86,12 @@ class Limited:
         gain = abs(self._rest.value(state.point()) - self._rest.value(problem.origin))
         search.slack_price = params.slack_weight * gain / max(self._limit, math.ulp(1))
         unit = gain / max(search.members, 1)
-        timer = Clock()
-        seconds = clock.left()
-        moves = 1
-        while search.members and not stop():
+        temperatures = params.start_temperature, params.end_temperature
+        effort = most_moves if search.members else 0
+        for stage in cooling(temperatures, seconds=clock.left(), effort=effort, stage_efforts=(1, 10**6), stop=stop):
             marginals.function.check()
             state.raise_errors()
-            progress = max(search.move_number / most_moves, timer.elapsed() / max(seconds, math.ulp(1)))
-            if progress >= 1:
-                break
-            temperature = params.start_temperature * (params.end_temperature / params.start_temperature) ** progress
-            search.run(moves, unit * temperature)
-            by_time = SECONDS_PER_CALL * search.move_number / timer.elapsed() if clock.limited else math.inf
-            moves = int(max(min(2 * moves, by_time, most_moves / 100), 1))
+            search.run(stage.effort, unit * stage.temperature)
         marginals.function.check()
         state.raise_errors()
         return problem.with_auxiliaries(state.point(best=True))
