@@ -88,4 +88,6 @@ class Space:
         slack = self.rows.rhs - self.rows.matrix.matvec(self.axes.steps(x) * self.moves)
         if self.problem.auxiliaries:
             slack = slack - self.rows.matrix.matvec(self.problem.is_auxiliary * (x - self.axes.zero) / self.axes.unit)
-        return bool((slack[: self.rows.hard] >= 0).all())
+        is_kept = bool((slack[: self.rows.hard] >= 0).all())
+        # A dependent variable at its best may lie between two steps of the search, and be rounded past its rows.
+        return is_kept or (bool(self.problem.dependents.alone.any()) and self.problem.feasible(x))
