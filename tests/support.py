@@ -14,6 +14,7 @@ import pytest
 
 import pyomo_subufp as su
 from pyomo_subufp.algorithms import portfolio
+from pyomo_subufp.algorithms.exact.relaxation_operator import Rounding
 from pyomo_subufp.functions import outer_approximation, table_shapes
 from pyomo_subufp.problem.presolve import presolve
 from pyomo_subufp.solver.reading.model_reader import ModelReader
@@ -261,6 +262,17 @@ def only(monkeypatch, *names):
     """Leave every method just the operators with these names."""
     keep = _changed_portfolio(lambda operators, *_: [operator for operator in operators if operator.name in names])
     monkeypatch.setattr(portfolio, "operators_for", keep)
+
+
+def with_only(*names):
+    """The same as a context manager."""
+    return with_operators(lambda operators, *_: [operator for operator in operators if operator.name in names])
+
+
+def value_of_rounded_lp(model):
+    """The best that greedy and the rounded LP solutions reach."""
+    with with_only("relaxation"), with_operators(lambda found, *_: [*found, Rounding(name="rounding")]):
+        return solve(model).problem.lower_bound
 
 
 def tuned(name, **fields):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..functions.oracle import Oracle
 from ..mip.backend import Backend
 from ..mip.cutting_planes import LPSolution
 from ..mip.rays import has_ray
-from ..problem.presolve import BESIDE_ANY_ROUTES, REDUCTIONS, presolve
+from ..problem.presolve import BESIDE_ANY_ROUTES, FOR_A_MILP, REDUCTIONS, presolve
 from ..problem.problem import Infeasible, Problem, Unbounded
 from ..problem.routing import Point
 from . import portfolio
@@ -122,7 +123,7 @@ class Driver:
         search = LocalSearch(space, problem.marginals(problem.origin, problem.lower < problem.upper))
         if method == "auto" and has_greedy and not search.moves_directly:
             # Lazy greedy needs several calls for each task, and its solution is poor until it has finished.
-            best.submit_solution(search.by_singleton_gains(np.random.default_rng(self._seeds.spawn(1)[0])), "search")
+            best.submit_solution(search.by_singleton_gains(np.random.default_rng(self._seeds.spawn(1)[0])), "annealing")
         if has_greedy:
             for x in search.greedy_solutions() if oracles or method == "greedy" else [search.greedy()]:
                 best.submit_solution(x, "greedy")
@@ -142,6 +143,7 @@ class Driver:
     def _context(self, search: LocalSearch, warm_start: Point | None) -> SearchContext:
         """The operators' context. A warm start is first made to fit, as far as dropping tasks can do that."""
         problem = search.space.problem
+        original = self.best.problem
         params = self.options.scheduler
         if warm_start is not None and self.options.method == "auto":
             x = problem.rounded(warm_start.x)
@@ -152,6 +154,7 @@ class Driver:
         return SearchContext(
             problem=problem,
             search=search,
+            for_a_milp=cache(lambda: presolve(original, FOR_A_MILP).problem),
             horizon=self.clock.left() if self.clock.limited else params.work_limit / params.calls_at_once,
             warm_start=warm_start,
             is_timed=self.clock.limited,
@@ -244,7 +247,7 @@ class Driver:
         if self.best.x is not None or any_solution.x is not None:
             raise Unbounded
         if any_solution.infeasible:
-            self.best.update_bound(-math.inf, "proof")
+            self.best.update_bound(-math.inf, "MILP")
 
     def _lower_rectangles(self, problem: Problem) -> None:
         """Put the rectangles as low as they go, if nothing depends on their heights."""

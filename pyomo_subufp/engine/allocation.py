@@ -53,7 +53,7 @@ class SchedulerParams:
     exploration: float = 0.12
     recency: float = 2.0
     bound_weight: float = 0.2
-    longest_call: float = 0.85
+    longest_call: float = 0.92
     stretch: float = 1.5
     slow_growth: float = 0.2
     latest_start: float = 0.4

@@ -256,7 +256,7 @@ class Incumbent:
             self.solution = None
             self._takes_only_strict = True
             if self._last_strict is not None:
-                self.submit_original(self._last_strict.original_point, "proof")
+                self.submit_original(self._last_strict.original_point, "MILP")
 
     def update_bound(self, bound: float, stage: str) -> None:
         """Take a proved bound, if it is better. Minus infinity says that there is no solution."""

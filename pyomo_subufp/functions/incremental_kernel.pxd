@@ -63,13 +63,3 @@ cdef class IncrementalPairs(Incremental):
     cdef double[::1] marginal
     cdef double delta(self, Py_ssize_t element, int sign) noexcept nogil
     cdef void apply(self, Py_ssize_t element, int sign) noexcept nogil
-
-cdef class IncrementalSlackValue(Incremental):
-    cdef const int32_t[::1] first_entry, item
-    cdef const double[::1] load
-    cdef const double[:, ::1] curve
-    cdef double[::1] slack, row_value
-    cdef double largest_slack
-    cdef double delta(self, Py_ssize_t element, int sign) noexcept nogil
-    cdef void apply(self, Py_ssize_t element, int sign) noexcept nogil
-    cdef inline double _value_at(self, Py_ssize_t j, double slack) noexcept nogil

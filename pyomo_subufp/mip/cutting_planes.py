@@ -33,8 +33,9 @@ class RelaxationParams:
     ----------
     simplex_size, simplex_seconds
         Up to this size, and with this much time, simplex goes first.
-    second_chance_size, first_share
-        Up to this size simplex gets a turn if PDHG does not settle in a share of the time.
+    second_chance_size, first_share, simplex_speed
+        Up to this size simplex gets a turn if PDHG does not settle in a share of the time, unless the size is more than
+        this much for each second that is left.
     most_nonzeros
         Up to so many, the runs may be written out for a solver's own bound.
     accuracy, pdhg_runs, least_steps, most_steps
@@ -45,6 +46,7 @@ class RelaxationParams:
     simplex_seconds: float = 0.02
     second_chance_size: int = 400_000
     first_share: float = 0.35
+    simplex_speed: float = 100_000
     most_nonzeros: int = 5_000_000
     accuracy: float = 7e-4
     pdhg_runs: float = 1.5e9
@@ -211,7 +213,7 @@ class CuttingPlanes:
             stepped = pdhg(program, clock.part(self._params.first_share), self._params.accuracy, steps)
         else:
             stepped = pdhg(program, clock, self._params.accuracy, steps, self._start(program), patience)
-        if stepped.status == "optimal" or not second_chance:
+        if stepped.status == "optimal" or not second_chance or self.size > self._params.simplex_speed * clock.left():
             return stepped
         exact = Solver(program, backend).solve(SolveLimits(clock))
         self._simplex_wins = exact.status == "optimal" and exact.dual is not None

@@ -41,11 +41,11 @@ class Progress:
     def tabulate(self, statistics: list[OperatorStatistics], best: Incumbent) -> None:
         """For each operator that ran: its calls, its time on all threads, and what it gained on either side."""
         if used := [stats for stats in statistics if stats.calls]:
-            self.say(f"  {'operator':<11} {'calls':>6} {'time':>9} {'value gain':>13} {'bound gain':>13}")
+            self.say(f"  {'operator':<13} {'calls':>6} {'time':>9} {'value gain':>13} {'bound gain':>13}")
         for stats in used:
             name = stats.operator.name
             credit = best.credits[stats.operator.name]
-            self.say(f"  {name:<11} {stats.calls:6} {stats.seconds:8.2f}s {credit.value:13.6g} {credit.bound:13.6g}")
+            self.say(f"  {name:<13} {stats.calls:6} {stats.seconds:8.2f}s {credit.value:13.6g} {credit.bound:13.6g}")
 
     def note(self, stage: str, best: Incumbent) -> None:
         now = self._clock.elapsed()
@@ -53,7 +53,7 @@ class Progress:
         bound = self.in_model_terms(best.bound)
         self.records.append({"time": now, "stage": stage, "value": value, "bound": bound})
         if not self._shown:
-            self.say(f"{'time':>8}  {'stage':<11} {'value':>16} {'bound':>16} {'gap':>9}")
+            self.say(f"{'time':>8}  {'stage':<13} {'value':>16} {'bound':>16} {'gap':>9}")
         if now - self._shown.get(stage, -math.inf) >= QUIET_SECONDS:
             self._shown[stage] = now
             gap = 0 if best.bound == best.value else (best.bound - best.value) / abs(value or math.nan)
@@ -61,4 +61,4 @@ class Progress:
                 "-" if value is None else f"{value:.10g}",
                 f"{gap:.2%}" if math.isfinite(gap) and value is not None else "-",
             )
-            self.say(f"{now:7.2f}s  {stage:<11} {shown[0]:>16} {bound:>16.10g} {shown[1]:>9}")
+            self.say(f"{now:7.2f}s  {stage:<13} {shown[0]:>16} {bound:>16.10g} {shown[1]:>9}")

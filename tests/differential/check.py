@@ -13,6 +13,8 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
 import pyomo_subufp as su
+from pyomo_subufp.algorithms import portfolio
+from pyomo_subufp.algorithms.neighbourhoods.generators import LargeTasks
 from pyomo_subufp.algorithms.positions import conflict_cuts
 from pyomo_subufp.algorithms.positions.skyline import OPEN
 from pyomo_subufp.algorithms.selection.search_params import SearchParams
@@ -158,9 +160,9 @@ def as_if_large():
     """Take the paths of large models: PDHG, first fit in bulk, the full MILP in turns, windows and merged lists."""
     with (
         tuned("relaxation", params=RelaxationParams(simplex_size=0)),
-        tuned("proof", large_root=0),
-        tuned("windows", first_length=1),
-        tuned("knapsack", first_length=2),
+        tuned("MILP", large_root=0),
+        tuned("decomposition", first_length=1),
+        tuned("knapsack DP", first_length=2),
         mock.patch.object(job, "SolveOptions", partial(SolveOptions, search=SearchParams(most_neighbours=0))),
         mock.patch.object(conflict_cuts, "pack_by_orders", lambda problem, x, *rest: (OPEN, x)),
     ):
@@ -188,12 +190,12 @@ def check(seed, draw=draw):
         no_complaints() as complaints,
         mock.patch.object(infeasibility, "LEAST_SECONDS", 0) if seed % 5 else contextlib.nullcontext(),  # it is slow
         mock.patch.object(infeasibility, "SECONDS_PER_SECOND", 0),
-        tuned("proof", small_root=0) if seed % 4 else contextlib.nullcontext(),  # so that the heuristics go first
+        tuned("MILP", small_root=0) if seed % 4 else contextlib.nullcontext(),  # so that the heuristics go first
         by_outer_approximation() if is_approximated else contextlib.nullcontext(),
         as_running_sums(seed) if case.has_running_sums else contextlib.nullcontext(),
         as_if_large() if seed % 3 == 2 else contextlib.nullcontext(),
         mock.patch.multiple(structure, LEAST_LARGE_TASKS=1, LARGE_RATIO=1),
-        tuned("large tasks", first_count=2, cut_rounds=1),
+        mock.patch.object(portfolio, "LargeTasks", partial(LargeTasks, cut_rounds=1)),
         mock.patch.object(independent_parts, "LEAST_PART", case.least_part),
         contextlib.nullcontext() if case.has_proof else with_operators(proof_only_in_parts),
         with_operators(lambda found, *_: [one for one in found if one.name in (case.operators or [one.name])]),
@@ -204,7 +206,7 @@ def check(seed, draw=draw):
 
 
 def proof_only_in_parts(operators, problem, options):
-    return [operator for operator in operators if operator.name != "proof" or options.is_part]
+    return [operator for operator in operators if operator.name != "MILP" or options.is_part]
 
 
 def check_case(case, best, options):

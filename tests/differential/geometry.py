@@ -10,7 +10,7 @@ from ..support import LP_SOLVERS, families
 from . import patterns
 from .cases import Case, Net, Row, Variable
 
-BOUNDING = ("relaxation", "rounding", "bands", "banded MILP", "large tasks")
+BOUNDING = ("relaxation", "annealing", "banded LP", "banded MILP", "relax-and-fix")
 
 
 def draw(seed):

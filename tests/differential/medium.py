@@ -78,7 +78,7 @@ def check(seed):
     products = (math.prod(x[i] if at else 1 - x[i] for i in names) for names, at in breaches)
     m.obj.expr = sum(p * x[i] for i, p in profit.items()) - penalty * sum(m.slack.values() if as_slacks else products)
     short_turns = {"turn": 0.003, "large_root": 0}  # so that the solver pauses, even on a model this small
-    with no_complaints(), tuned("proof", **short_turns if seed % 3 == 1 else {}):
+    with no_complaints(), tuned("MILP", **short_turns if seed % 3 == 1 else {}):
         results = solve(m, rel_gap=gap, threads=1)
     best = optimum(instance, profit, rows, breaches, penalty)
     status, value, bound = (

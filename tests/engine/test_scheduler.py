@@ -144,7 +144,7 @@ def test_the_log_has_a_table_of_operators():
     at = log.lines.index(["operator", "calls", "time", "value", "gain", "bound", "gain"])
     table = {line[0]: line[1:] for line in log.lines[at + 1 : -2]}
     first = next(record["value"] for record in results.solver.progress if record["stage"] == "greedy")
-    assert "proof" in table and all(int(calls) > 0 for calls, *_ in table.values())
+    assert "MILP" in table and all(int(calls) > 0 for calls, *_ in table.values())
     assert sum(float(row[2]) for row in table.values()) == results.problem.lower_bound - first
 
 

@@ -54,7 +54,7 @@ def test_lazy_greedy_comes_first_and_cuts_bound_it(name, monkeypatch):
 def test_exchanges_beat_greedy_and_the_exact_form_remains(monkeypatch):
     with as_if_dense():
         m = selection(family := su.FacilityLocation(similarities(60)), 6)
-    only(monkeypatch, "relaxation", "exchange")
+    only(monkeypatch, "relaxation", "annealing")
     with by_outer_approximation():
         results = solve(m)
     optimum = milp_value(transform("subufp.linearize", m))

@@ -71,7 +71,7 @@ def bound_with(monkeypatch, instance, *operators):
         return solve(model_of(instance, "sap"), rel_gap=0).problem.upper_bound
 
 
-@pytest.mark.parametrize("operator", ["bands", "banded MILP"])
+@pytest.mark.parametrize("operator", ["banded LP", "banded MILP"])
 def test_bands_tighten_the_bound_of_the_cuts(monkeypatch, operator):
     instance = random_instance(0, "path", nodes=14, tasks=70, top=100)
     tasks = {i: replace(task, profit=task.demand * abs(task.source - task.sink)) for i, task in instance.tasks.items()}

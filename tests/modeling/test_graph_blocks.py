@@ -152,7 +152,7 @@ def grid_model(block, routes, seed=0):
 
 @pytest.mark.parametrize("routes", [6, "any"])
 def test_the_least_spectrum_is_proved_by_the_search_and_the_bound_alone(routes, monkeypatch):
-    only(monkeypatch, "slots", "prices", "relaxation")
+    only(monkeypatch, "slots", "link prices", "relaxation")
     m, tasks = grid_model(su.SAPGraphBlock, routes)
     m.under = pyo.Constraint(m.net.TASKS, rule=lambda m, i: m.net.height[i] + m.net.demand[i] <= m.peak)
     assert pyo.check_optimal_termination(solve(m))
@@ -168,7 +168,7 @@ def test_the_least_spectrum_is_proved_by_the_search_and_the_bound_alone(routes, 
 
 
 def test_the_least_congestion_is_proved_by_the_search_and_the_bound_alone(monkeypatch):
-    only(monkeypatch, "rerouting", "prices")
+    only(monkeypatch, "rerouting", "link prices")
     m, tasks = grid_model(su.UFPGraphBlock, "any")
     m.under = pyo.Constraint(m.net.EDGES, rule=lambda m, u, v: m.net.load[u, v] <= m.peak)
     assert pyo.check_optimal_termination(solve(m))
@@ -180,7 +180,7 @@ def test_the_least_congestion_is_proved_by_the_search_and_the_bound_alone(monkey
 
 @pytest.mark.parametrize("routes", [3, "any"])
 def test_a_callable_over_many_options_is_searched_and_counted(routes, monkeypatch):
-    only(monkeypatch, "candidates", "marginals", "relaxation")
+    only(monkeypatch, "candidates", "surrogate", "relaxation")
     m, _ = grid_model(su.UFPGraphBlock, routes)
     m.net.x.unfix()
     m.net.capacity.store_values(4)

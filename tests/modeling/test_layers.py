@@ -165,7 +165,7 @@ def test_a_warm_start_that_no_longer_fits_is_repaired(monkeypatch):
     for row in sorted(m.net.edge_table(), key=lambda row: -row["load"])[:3]:
         m.net.capacity[row["u"], row["v"]] = row["load"] - 1
     assert len(m.net.violations()) == 3
-    only(monkeypatch, "repair")
+    only(monkeypatch)
     results = solve(m, warmstart=True)
     assert results.problem.lower_bound >= 0.97 * value
     assert "repair" in [record["stage"] for record in results.solver.progress]

@@ -55,7 +55,7 @@ def test_an_aligned_least_peak_is_packed_natively(unit, monkeypatch):
     tasks = buffers(120, unit)
     m = least_peak(tasks, 4)
     assert (presolved(m).storage.step == 4).all()
-    only(monkeypatch, "relaxation", "stacking")
+    only(monkeypatch, "relaxation", "first fit")
     results = solve(m)
     load = max(sum(t.demand for t in tasks.values() if t.source <= now < t.sink) for now in range(70))
     assert load <= results.problem.lower_bound <= m.peak.value <= 1.15 * load
@@ -110,7 +110,7 @@ def with_stock(seed):
     return m
 
 
-@pytest.mark.parametrize("name", ["core", "diving"])
+@pytest.mark.parametrize("name", ["RINS", "relax-and-fix"])
 @pytest.mark.parametrize("seed", range(3))
 def test_balances_stay_as_written_and_sub_mips_move_them(seed, name, monkeypatch):
     m = with_stock(seed)
@@ -147,8 +147,8 @@ def test_the_search_alone_meets_a_cover_of_any_family(name, monkeypatch):
     cost = len(m.net.selected())
     m.target = pyo.Constraint(expr=m.f(m.net.x) >= target)
     m.obj.expr, m.obj.sense = sum(m.net.x.values()), pyo.minimize
-    only(monkeypatch, "search")
-    with tuned("search", most_sweeps=300):
+    only(monkeypatch, "annealing")
+    with tuned("annealing", most_sweeps=300):
         results = solve(m)
     assert plain(frozenset(m.net.selected())) >= target
     assert results.problem.lower_bound <= len(m.net.selected()) <= cost
@@ -161,7 +161,7 @@ def test_the_bounds_of_independent_parts_add(monkeypatch):
     m.obj = pyo.Objective(expr=sum(block.total_profit for block in m.net.values()) + 7, sense=pyo.maximize)
     assert len(independent_parts(presolved(m))) >= 5
     best = milp_value(m.clone())
-    only(monkeypatch, "parts", "proof")
+    only(monkeypatch, "components", "MILP")
     with with_operators(proof_only_in_parts):
         problem = solve(m, rel_gap=0).problem
     assert problem.lower_bound == problem.upper_bound == best

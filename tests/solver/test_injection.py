@@ -127,7 +127,7 @@ def test_the_other_methods_stop_anywhere_too(method, monkeypatch):
 
 def test_a_failure_is_reported(monkeypatch, caplog):
     # Other operators could close the gap before the LP solver is called.
-    only(monkeypatch, "relaxation", "search")
+    only(monkeypatch, "relaxation", "annealing")
     wrap_solver(monkeypatch, fail, lambda k: True)
     m = model_of(one_edge(10, [6, 5, 4], [7, 5, 3]))
     results = solve(m)

@@ -53,7 +53,7 @@ def test_the_default_method_passes_greedy():
 
 
 def test_replacements_alone_pass_greedy(monkeypatch):
-    only(monkeypatch, "replacement")
+    only(monkeypatch, "exchange")
     assert solve(choose(information)).problem.lower_bound > 1.002 * plain_greedy(information, 60, 8)
 
 

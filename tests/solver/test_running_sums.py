@@ -109,6 +109,6 @@ def test_without_a_time_limit_all_work_counts(monkeypatch):
         charged.append((job.stats.cost - before, job.call.clock.work))
 
     monkeypatch.setattr(scheduler.Scheduler, "_finish", watched)
-    only(monkeypatch, "polish", "relaxation")
+    only(monkeypatch, "annealing", "relaxation")
     solve(with_rows(ramps, 60))
     assert all(cost >= work * (1 - 1e-9) for cost, work in charged) and max(work for _, work in charged) > 0

@@ -148,7 +148,7 @@ def test_a_warm_solve_keeps_its_guidance_but_no_bound(monkeypatch):
     m.net.instance = su.Instance.from_intervals(dict(m.net.instance.tasks) | {"new": su.Task(0, 9, 1, 9000)}, 150)
     warm = solver.solve(m, rel_gap=0.05, warmstart=True)
     assert warm.problem.upper_bound >= warm.problem.lower_bound > cold.problem.upper_bound
-    assert memories[0].dual.any() and memories[0].points and "search" in memories[0].settings
+    assert memories[0].dual.any() and memories[0].points and "annealing" in memories[0].settings
     for other, options in (
         (solver, {}),
         (pickle.loads(pickle.dumps(solver)), {"warmstart": True}),

@@ -10,7 +10,6 @@ from ...core.clock import Clock
 from ...engine.operator import Call, Report, Snapshot
 from ...mip.backend import SolveLimits
 from ...mip.sub_mips import cleaned
-from ...problem.presolve import FOR_A_MILP, presolve
 from ..selection.completion import complete
 from ..selection.search_operator import SearchOperator
 from .prover import Prover
@@ -55,8 +54,9 @@ class FullMilp(SearchOperator):
         From this cost of the root node on, it keeps a share of the work.
     general_share, general_horizon
         Beyond packing rows it keeps this share, unless the root node costs over so many times the whole solve.
-    packing_share, packing_horizon
-        The same under packing rows, where the share is for its cuts.
+    packing_share, packing_horizon, small_horizon
+        The same under packing rows, where the share is for its cuts. Within `small_horizon` it may well finish, and
+        keeps the general share.
     many_large_tasks
         With so many it keeps no share under packing rows, since a MILP over those tasks alone gets more from it.
     clique_rounds
@@ -81,6 +81,7 @@ class FullMilp(SearchOperator):
     general_horizon: float = 4.0
     packing_share: float = 0.2
     packing_horizon: float = 0.3
+    small_horizon: float = 0.05
     many_large_tasks: int = 100
     clique_rounds: int = 2
     most_work: float = 6.0
@@ -99,7 +100,8 @@ class FullMilp(SearchOperator):
         if self._is_general:
             self.least_share = self.general_share * (root_work <= self.general_horizon * context.horizon)
         elif self._progress.is_in_turns and self.large_root <= root_work <= self.packing_horizon * context.horizon:
-            self.least_share = self.packing_share
+            is_small = root_work <= self.small_horizon * context.horizon
+            self.least_share = self.general_share if is_small else self.packing_share
         self._is_affordable = self.least_share > 0
         if len(context.problem.structure.large_tasks) >= self.many_large_tasks:
             self.least_share = 0.0
@@ -125,7 +127,7 @@ class FullMilp(SearchOperator):
     def run(self, call: Call, choice: _Progress) -> Report:
         context = self.context
         if choice.prover is None:
-            problem = presolve(call.best.problem, FOR_A_MILP).problem if self._is_general else context.problem
+            problem = context.for_a_milp() if self._is_general else context.problem
             choice.prover = Prover(call.lp_or_zero.with_cuts(problem, only_cliques=True), self.may_pack)
         prover = choice.prover
         solutions: list[tuple[float, Array]] = []

@@ -108,7 +108,7 @@ class Prover:
         x, core = self._placed(problem.rounded(found.points[0]), rng, limits)
         settle(x)
         if problem.all_terms_submodular and _only_tolerance_is_left(problem, best, program, found):
-            best.update_bound(best.value, "proof")
+            best.update_bound(best.value, "MILP")
         if found.status != "optimal" or limits.clock.over():
             return "stopped"
         if not (problem.all_terms_submodular or best.x is None) or (x.tobytes() in self._seen and best.value <= before):
@@ -218,7 +218,7 @@ def _solve(
         # Nothing is known of the points below the cutoff. A bound under it is false if the solution is strict, and is
         # passed on as it is, to be discarded.
         is_false = best.is_strict and best.value >= cutoff
-        best.update_bound(found.bound if is_false else max(found.bound, math.nextafter(cutoff, -math.inf)), "proof")
+        best.update_bound(found.bound if is_false else max(found.bound, math.nextafter(cutoff, -math.inf)), "MILP")
     return found, paused
 
 

@@ -19,8 +19,9 @@ class Relaxation(SearchOperator):
     ----------
     least_progress, most_stalls, most_rounds
         A round that closes less of the gap has stalled. It retires after so many stalls, or so many rounds.
-    early_rounds, early_priority
-        The first rounds improve the guidance of all other operators, and so have this priority until one stalls.
+    early_rounds, least_share
+        The first rounds improve the bound most, and the guidance of all other operators. They keep this share of the
+        work until one stalls.
     most_first_share, most_share
         The share of the rest of the solve that the first round may take if it must, and that a later one may.
     least_round
@@ -32,7 +33,6 @@ class Relaxation(SearchOperator):
     most_stalls: int = 2
     most_rounds: int = 30
     early_rounds: int = 6
-    early_priority: float = 4.0
     most_first_share: float = 0.55
     most_share: float = 0.65
     least_round: float = 0.9
@@ -45,9 +45,6 @@ class Relaxation(SearchOperator):
         self._first_seconds = 0.0
         self._rounds = self._stalls = 0
         return True
-
-    def priority(self, snapshot: Snapshot) -> float:
-        return self.early_priority if self._rounds < self.early_rounds and not self._stalls else 1.0
 
     def choose(self, call: Call) -> CuttingPlanes:
         return self._cutting_planes
@@ -81,6 +78,7 @@ class Relaxation(SearchOperator):
         self._first_seconds = self._first_seconds or seconds
         self._rounds += 1
         self._stalls += has_stalled
+        self.least_share *= self._rounds < self.early_rounds and not self._stalls
         self.retired = is_last or self._stalls >= self.most_stalls or self._rounds >= self.most_rounds
 
 

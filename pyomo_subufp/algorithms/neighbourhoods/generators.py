@@ -1,89 +1,80 @@
-"""Which columns a sub-MIP frees, and what is made of its solution."""
+"""Generators of neighbourhoods. Each says which columns of a sub-MIP are fixed, and which are integer."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...engine.operator import Call, Snapshot
-from ...mip.backend import SolveLimits
-from ...mip.sub_mips import cleaned, solve_near
-from ...problem.presolve import FOR_A_MILP, presolve
 from ...problem.problem import Problem
-from ..selection.completion import complete
-from ..selection.nearby_columns import Neighbourhoods
 from ..selection.search_operator import SearchContext
+from .diving import dive
+from .nearby_columns import NearbyColumns
+
+FRACTIONAL = 0.02  # the least difference from the LP's value that counts
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SubMipResult:
-    """What one call did.
+class Neighbourhood:
+    """A sub-MIP around the point x. Continuous columns are always free.
 
     Attributes
     ----------
-    freed, candidates, is_solved
-        How many columns were free, out of how many that could have been; and whether the sub-MIP ended in time.
-    is_exhaustive
-        Whether no other sub-MIP of this neighbourhood can find more.
-    work, solutions
-        As in `Report`.
-    memory
-        Anything that the next call should be given.
+    is_free, candidates
+        The mask of the integer columns that it decides, and the number of those that it might have.
+    is_fixed
+        The mask of the integer columns that stay as in x, if those are not simply all the others. The rest may then be
+        fractional in the sub-MIP, and are decided by a search afterwards.
+    problem
+        The form of the problem to solve, if it is not the presolved one.
+    is_whole
+        Whether its generator has no larger one.
     """
 
-    freed: int
+    x: Array
+    is_free: Array
     candidates: int
-    is_solved: bool
-    is_exhaustive: bool = False
-    work: float
-    solutions: list[tuple[float, Array]] = field(default_factory=list)
-    memory: Any = None
+    is_fixed: Array | None = None
+    problem: Problem | None = None
+    is_whole: bool = False
 
 
-class Neighbourhood(ABC):
-    """A kind of sub-MIP. `search` runs on a worker thread, and must not change it."""
+class Generator(ABC):
+    """A kind of neighbourhood, with some `variants`. `draw` runs on a worker thread, and must not change it."""
 
     variants: ClassVar[int] = 1
 
     def prepare(self, context: SearchContext) -> bool:
         """Returns whether it applies to the problem."""
         self.context = context
-        self.nearby = Neighbourhoods(context.problem)
+        self.nearby = NearbyColumns(context.problem)
         return context.problem.is_milp
 
-    @abstractmethod
     def work(self) -> float:
-        """What a call should cost."""
+        """What one of its sub-MIPs should cost, in units of about a second."""
+        return 0.03 + 1e-5 * self.context.problem.runs
 
     def priority(self, snapshot: Snapshot) -> float:
         """A factor on its operator's prior, or 0 while it lacks what it needs."""
         return float(snapshot.has_lp_and_solution)
 
     @abstractmethod
-    def search(
-        self, call: Call, stage: str, limits: SolveLimits, variant: int, size: int | None, memory: Any
-    ) -> SubMipResult:
-        """Solve a sub-MIP with about `size` free columns, and submit what it finds."""
+    def draw(self, call: Call, x: Array | None, size: int | None, variant: int) -> Neighbourhood:
+        """A neighbourhood of the solution x, with about `size` free columns; or with as many as suit, for None."""
 
 
-@dataclass
-class NearbyColumns(Neighbourhood):
+class Crossover(Generator):
     """Integer columns that compete for the same rows, around a random one.
 
     The variants take them from: those on which the incumbent differs from one solution of the pool; from any solution
-    of the pool; those too that are further than `fractional` from an integer in the LP; and all.
-    A sub-MIP that takes longer than the call's budget counts as not solved.
+    of the pool; those too that are fractional in the LP; and all.
     """
 
     variants = 4
-    fractional: float = 0.05
-    call_work: float = 0.06
-    work_per_column: float = 1e-5
-    setup_share: float = 0.05
 
     def prepare(self, context: SearchContext) -> bool:
         problem = context.problem
@@ -91,23 +82,16 @@ class NearbyColumns(Neighbourhood):
         return super().prepare(context) or context.search.has_lp_only_columns
 
     def work(self) -> float:
-        return self.call_work + self.work_per_column * self.context.problem.n_cols
+        return 0.06 + 1e-5 * self.context.problem.n_cols
 
-    def search(
-        self, call: Call, stage: str, limits: SolveLimits, variant: int, size: int | None, memory: Any
-    ) -> SubMipResult:
-        problem = self.context.problem
-        x = call.best.x
+    def draw(self, call: Call, x: Array | None, size: int | None, variant: int) -> Neighbourhood:
         assert x is not None and size is not None
         is_candidate = self._is_movable & self._candidates(variant, x, call)
-        is_free = self.nearby.around(is_candidate, size, call.rng)
-        found = solve_near(call.lp_or_zero.with_cuts(problem, only_cliques=True), x, is_free, call.backend, limits)
-        is_solved = found.status == "optimal" and call.spent() < call.budget
-        if found.x is not None:  # An equally good solution is taken too, so that the search drifts across plateaus.
-            call.best.submit_solution(cleaned(problem, found.x, call.backend, call.solve_clock), stage, ties=True)
-        freed, candidates = int(is_free.sum()), int(is_candidate.sum())
-        return SubMipResult(
-            freed=freed, candidates=candidates, is_solved=is_solved, work=self.setup_share * self.work()
+        return Neighbourhood(
+            x=x,
+            is_free=self.nearby.around(is_candidate, size, call.rng),
+            candidates=int(is_candidate.sum()),
+            problem=call.lp_or_zero.with_cuts(self.context.problem, only_cliques=True),
         )
 
     def _candidates(self, variant: int, x: Array, call: Call) -> Array:
@@ -117,73 +101,120 @@ class NearbyColumns(Neighbourhood):
         if variant == 0:
             return pool[call.rng.integers(len(pool))] != x
         lp = call.lp_or_zero.x
-        return (np.array(pool) != x).any(axis=0) | ((np.abs(lp - np.rint(lp)) > self.fractional) & (variant == 2))
+        return (np.array(pool) != x).any(axis=0) | ((np.abs(lp - np.rint(lp)) > FRACTIONAL) & (variant == 2))
 
 
 @dataclass
-class DiffersFromLp(Neighbourhood):
+class Rins(Generator):
     """The integer columns on which the LP differs from the incumbent (RINS), or which it leaves fractional (RENS).
 
     Local search cannot move the columns that only an LP can set, and may find no solution at all. This can do both.
-
-    Attributes
-    ----------
-    fractional
-        The least difference that counts.
-    urgency, beside_local_search
-        The priority while there is no solution, and where local search can move every column.
+    Its priority is `urgency` while there is no solution, and `beside_local_search` where that can move every column.
     """
 
-    fractional: float = 0.02
     urgency: float = 5.0
     beside_local_search: float = 0.25
-    setup_work: float = 0.03
-    work_per_run: float = 1e-5
 
     def prepare(self, context: SearchContext) -> bool:
-        self._has_indicators = bool(context.problem.structure.indicators.any())
         return super().prepare(context) and not context.problem.packing
-
-    def work(self) -> float:
-        return self.setup_work + self.work_per_run * self.context.problem.runs
 
     def priority(self, snapshot: Snapshot) -> float:
         if snapshot.lp is None:
             return 0.0
-        if snapshot.best.x is None and not self._has_indicators:  # Diving decides those better.
+        if snapshot.best.x is None and not self.context.problem.structure.indicators.any():  # Those go first.
             return self.urgency
         return 1.0 if self.context.search.has_lp_only_columns else self.beside_local_search
 
-    def search(
-        self, call: Call, stage: str, limits: SolveLimits, variant: int, size: int | None, memory: Problem | None
-    ) -> SubMipResult:
-        """Its memory is the problem with the user's sums as they were written, which gives the solver better cuts."""
+    def draw(self, call: Call, x: Array | None, size: int | None, variant: int) -> Neighbourhood:
         context = self.context
-        best = call.best
-        problem = memory or presolve(best.problem, FOR_A_MILP).problem
-        lp = np.clip(best.presolved.postsolve(call.lp_or_zero.x), problem.lower, problem.upper)
-        starts_from_lp = size is None and (context.search.has_lp_only_columns or not self._has_indicators)
-        incumbent = None if starts_from_lp else best.solution
-        x = problem.rounded(lp if incumbent is None else incumbent.original)
+        problem = context.for_a_milp()
+        lp = np.clip(call.best.presolved.postsolve(call.lp_or_zero.x), problem.lower, problem.upper)
+        has_indicators = context.problem.structure.indicators.any()
+        starts_from_lp = size is None and (context.search.has_lp_only_columns or not has_indicators)
+        solution = None if starts_from_lp else call.best.solution
+        x = problem.rounded(lp if solution is None else solution.original)
         is_movable = problem.integer & (context.problem.lower < context.problem.upper)
-        is_free = is_movable & (np.abs(lp - x) > self.fractional)
+        is_free = is_movable & (np.abs(lp - x) > FRACTIONAL)
         if size is not None and size > is_free.sum():
             is_free |= self.nearby.around(is_movable & ~is_free, size - int(is_free.sum()), call.rng)
-        elif size is not None and incumbent is not None:
+        elif size is not None and solution is not None:
             is_free = self.nearby.around(is_free, size, call.rng)
-        is_sum = (problem.lower < problem.upper) & problem.integer & ~is_movable
-        found = solve_near(problem, x, is_free | is_sum, call.backend, limits)
-        solutions = []
-        if found.x is not None:
-            y = cleaned(context.problem, found.x, call.backend, call.solve_clock)
-            solutions = complete(y, stage, context, call, is_lp_optimal=True)
-        is_solved = found.status != "stopped"
-        return SubMipResult(
-            freed=int(is_free.sum()),
-            candidates=int(is_movable.sum()),
-            is_solved=is_solved,
-            is_exhaustive=is_solved and is_free.sum() == is_movable.sum(),
-            work=self.setup_work,
-            solutions=solutions,
-            memory=problem,
+        is_sum = (problem.lower < problem.upper) & problem.integer & ~is_movable  # Presolve has substituted these.
+        return Neighbourhood(
+            x=x,
+            is_free=is_free | is_sum,
+            candidates=int((is_movable | is_sum).sum()),
+            problem=problem,
+            is_whole=bool(is_free[is_movable].all()),
         )
+
+
+@dataclass
+class Indicators(Generator):
+    """Some of the indicators, with the others fixed and all tasks fractional.
+
+    An indicator pays off only through many tasks at once, so single moves seldom change it. An LP sees all those tasks.
+    The first variant fixes all indicators by a dive, which may take `diving_share` of the call. Any that is then still
+    fractional becomes 1 from the value `opened_from` on. The second variant frees some around the solution.
+    """
+
+    variants = 2
+    diving_share: float = 0.75
+    opened_from: float = 0.25
+
+    def prepare(self, context: SearchContext) -> bool:
+        return super().prepare(context) and bool(context.problem.structure.indicators.any())
+
+    def priority(self, snapshot: Snapshot) -> float:
+        return float(snapshot.lp is not None)
+
+    def draw(self, call: Call, x: Array | None, size: int | None, variant: int) -> Neighbourhood:
+        assert size is not None
+        problem = self.context.problem
+        is_indicator = problem.structure.indicators
+        count = int(is_indicator.sum())
+        lp = call.lp_or_zero.x
+        around = problem.rounded(lp) if x is None or variant == 0 else x
+        if variant == 0:
+            values = dive(problem, np.flatnonzero(is_indicator), call, call.clock.part(self.diving_share))
+            around[is_indicator] = values > self.opened_from
+            return Neighbourhood(x=around, is_free=np.zeros(len(lp), bool), candidates=0, is_fixed=is_indicator)
+        is_free = is_indicator & (np.abs(lp - around) > FRACTIONAL)
+        if x is None or size > is_free.sum():
+            is_free |= self.nearby.around(is_indicator & ~is_free, max(size - int(is_free.sum()), 0), call.rng)
+        else:
+            is_free = self.nearby.around(is_free if call.rng.integers(2) else is_indicator, size, call.rng)
+        is_fixed = is_indicator & ~is_free
+        is_whole = not is_fixed.any()
+        return Neighbourhood(x=around, is_free=is_free, candidates=count, is_fixed=is_fixed, is_whole=is_whole)
+
+
+@dataclass
+class LargeTasks(Generator):
+    """The most profitable tasks, with nothing fixed and all other tasks fractional.
+
+    Where sizes differ widely, the choice among a hundred large tasks decides most of the gap, and annealing often
+    freezes into the wrong one. The small tasks fill what is left almost as well as their fractions do. It waits for so
+    many `cut_rounds`, and applies if a sub-MIP is expected to take at most the `longest_share` of the solve.
+    """
+
+    cut_rounds: int = 3
+    longest_share: float = 0.35
+
+    def prepare(self, context: SearchContext) -> bool:
+        applies = super().prepare(context) and context.problem.structure.large_tasks.size > 0
+        return applies and self.work() < self.longest_share * context.horizon
+
+    def work(self) -> float:
+        return 0.03 + 2e-5 * self.context.problem.rows.matrix.nonzeros
+
+    def priority(self, snapshot: Snapshot) -> float:
+        lp = snapshot.lp_or_zero
+        return float(snapshot.best.x is not None and lp.rounds >= self.cut_rounds and not lp.is_weak)
+
+    def draw(self, call: Call, x: Array | None, size: int | None, variant: int) -> Neighbourhood:
+        assert x is not None and size is not None
+        large = self.context.problem.structure.large_tasks
+        is_free = np.isin(np.arange(len(x)), large[:size])
+        nothing = np.zeros(len(x), bool)
+        return Neighbourhood(x=x, is_free=is_free, candidates=len(large), is_fixed=nothing, is_whole=size >= len(large))

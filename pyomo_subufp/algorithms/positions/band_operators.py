@@ -31,8 +31,8 @@ class BandedLp(Operator):
         A large problem gets fewer bands, so that its rectangles have no more places than this. It needs so many.
     steps_per_work, step_work
         The inner steps of the kernel in a unit of work, and the work of a step beside those.
-    urgency
-        The priority of the first call.
+    urgency, first_share
+        The priority of the first call. It gets fewer bands if it would take more than this share of the solve.
     """
 
     params: BandParams = field(default_factory=BandParams)
@@ -42,18 +42,23 @@ class BandedLp(Operator):
     most_places: float = 3e6
     steps_per_work: float = 1.5e8
     step_work: float = 1.5e-4
-    urgency: float = 20.0
+    urgency: float = 200.0
+    first_share: float = 0.15
 
     def prepare(self) -> bool:
         problem = self.context.problem
         storage = problem.storage
         self._calls = 0
         self._size = len(storage.owner) + storage.resources.n_rows + len(storage.resources.column) / 4
+        self._first_bands = self.bands[0]
+        while self._work() > self.first_share * self.context.horizon and self._first_bands >= 2 * self.least_bands:
+            self._first_bands = self._first_bands * 3 // 4
         self.least_work = self._work()
         return _has_choice(problem) and self._bands() >= self.least_bands
 
     def _bands(self) -> int:
-        return int(min(self.bands[self._calls], self.most_places / max(self._size, 1)))
+        wanted = self.bands[self._calls] if self._calls else self._first_bands
+        return int(min(wanted, self.most_places / max(self._size, 1)))
 
     def _work(self) -> float:
         return self.steps[self._calls] * (self.step_work + self._bands() * self._size / self.steps_per_work)

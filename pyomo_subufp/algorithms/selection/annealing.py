@@ -42,7 +42,7 @@ class AnnealingRun:
         self._rng = rng
         self._rows = state.selection.rows
         self._objective = state.selection.objective
-        self._unit = params.unit or prices.mean_worth(marginal, np.asarray(state.selection.x))
+        self._unit = prices.mean_worth(marginal, np.asarray(state.selection.x))
         seed = int(rng.integers(2**63))
         self._moves = MoveSearch(state.selection, space.params.move, seed, **space.layout.move_arguments)
         self.marginal = np.asarray(self._moves.marginal)  # for one step, and kept up to date by the moves
@@ -102,7 +102,7 @@ class AnnealingRun:
         samples = self._params.samples or space.params.move.samples
         speed = effort.moves_per_work / (move_cost * (samples / space.params.move.samples) ** effort.sampling_power)
         moves = max(work * speed, 1)
-        is_plain = space.problem.packing and not len(space.owner) and not (self._params.unit or self._params.samples)
+        is_plain = space.problem.packing and not len(space.owner) and not self._params.samples
         if seconds * speed < shared.hasty_sweeps * len(self._pool) and is_plain and self._dual_cost.any():
             self._params = shared.hasty
         longest = max(2 * min(moves, effort.fastest * seconds * speed) / TEMPERATURES, 1)

@@ -3,100 +3,110 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from ...core.arrays import Array
 from ...engine.operator import Call, Report, Snapshot
-from .annealing_starts import Start
-from .annealing_tuners import Tuner
+from .annealing_starts import incumbent, warm_start
+from .annealing_tuner import Recipe, Run, Tuner, recipes_for
 from .completion import complete
 from .search_operator import SearchOperator
 from .search_params import AnnealingParams
 
+REPAIR = AnnealingParams(start_temperature=0.03, end_temperature=0.003, dual_weight=0.25)
+
 
 @dataclass(eq=False, kw_only=True)
 class Anneal(SearchOperator):
-    """Each call makes one annealing run, or a few if its tuner wants to compare settings.
+    """Each call makes one annealing run, or a few if its tuner wants to compare recipes.
 
     Attributes
     ----------
-    start
-        Where a run begins, and which columns it may change.
-    tuner
-        Picks the temperatures and other settings, and learns from the results.
     least_sweeps, longest_sweeps, most_sweeps
-        `least_work`, `longest_work` and `most_work`, in sweeps over the columns.
-    least_work_range
-        The range that `least_work` is kept in.
+        `least_work`, `longest_work` and `most_work`, in sweeps over the columns. Rectangles repay runs of any length.
     urgent_calls, urgency
         For so many calls after the LP is solved, its priority is multiplied by this. What it gained without the LP says
         nothing of what it will gain with it.
-    patience
-        So many calls in a row without an improvement halve its priority.
-    most_calls
-        It retires after these.
+    beside_sub_mips
+        Its priority where there are indicators, or other columns that only a sub-MIP can move.
+    repair, repair_sweeps, repair_share
+        The first run with an LP repairs the user's warm start, if that is infeasible. These are its settings, its
+        length, and its largest share of the time.
     """
 
-    start: Start
-    tuner: Tuner
-    least_sweeps: float
-    longest_sweeps: float = math.inf
+    least_sweeps: float = 30
+    longest_sweeps: float = 2500
     most_sweeps: float
-    least_work_range: tuple[float, float] = (0.0, math.inf)
-    urgent_calls: int = 0
+    urgent_calls: int = 1
     urgency: float = 100.0
-    patience: float = math.inf
-    most_calls: float = math.inf
+    beside_sub_mips: float = 0.3
+    repair: AnnealingParams = REPAIR
+    repair_sweeps: float = 1000
+    repair_share: float = 0.6
+    _remembered: list[Recipe] | None = None
 
     def prepare(self) -> bool:
         search = self.context.search
-        if search.only_schedules or not search.moves_directly or not self.start.prepare(self.context):
+        if search.only_schedules or not search.moves_directly:
             return False
+        recipes = recipes_for(self.context)
+        if [recipe.start for recipe in self._remembered or ()] == [recipe.start for recipe in recipes]:
+            recipes = [replace(recipe) for recipe in self._remembered or ()]
+        self._tuner = Tuner(recipes)
+        self.least_work = search.work(self.least_sweeps)
         self.most_work = search.work(self.most_sweeps)
-        least, most = self.least_work_range
-        least = min(least, self.most_work / 3)  # so that a small problem still gets a few calls
-        self.least_work = min(max(self.start.work(self.least_sweeps), least), most)
-        if self.longest_sweeps < math.inf:
+        if not len(self.context.problem.storage.owner):
             self.longest_work = search.work(self.longest_sweeps)
-        self._calls = self._guided_calls = self._failures = 0
+        self._guided_calls = 0
         return True
 
     def priority(self, snapshot: Snapshot) -> float:
         if snapshot.lp is not None and self._guided_calls < self.urgent_calls:
             return self.urgency
-        return self.start.priority(snapshot) * 0.5 ** (self._failures / self.patience)
+        problem = self.context.problem
+        needs_sub_mips = self.context.search.has_lp_only_columns or problem.structure.indicators.any()
+        return self.beside_sub_mips if needs_sub_mips and problem.is_milp else 1.0
 
-    def choose(self, call: Call) -> list[AnnealingParams]:
-        self._calls += 1
+    def choose(self, call: Call) -> tuple[list[Run], float]:
+        """The runs, and the share of the budget that they take."""
         self._guided_calls += call.lp is not None
-        self.retired = self._calls >= self.most_calls
-        return self.tuner.choose(call, is_shortest=call.budget <= self.least_work)
+        if self.context.warm_start is not None and call.lp is not None and self._guided_calls == 1:
+            return [(Recipe(warm_start, self.repair), self.repair)], 1.0
+        return self._tuner.choose(call, self.least_work)
 
-    def run(self, call: Call, choice: list[AnnealingParams]) -> Report:
+    def run(self, call: Call, choice: tuple[list[Run], float]) -> Report:
+        runs, share = choice
         before = call.best.value
-        start = self.start.find(call, self.least_sweeps)
+        call = replace(call, clock=call.clock.part(share), work=share * call.work, budget=share * call.budget)
+        if runs[0][0].start is warm_start:
+            work = self.context.search.work(self.repair_sweeps)
+            call = replace(call, clock=call.solve_clock.part(self.repair_share), work=work, budget=work)
         solutions = []
         values = []
-        for done, params in enumerate(choice):
-            clock = start.clock.part(1 / (len(choice) - done))
-            work = start.work / len(choice)
-            x = start.search.anneal(start.x, call.lp_or_zero, params, call.rng, clock, work, call.is_over)
-            result = self.start.finish(call, start, x)
-            found = [] if result is None else complete(result, self.name, self.context, call)
-            solutions += found
+        for done, (recipe, params) in enumerate(runs):
+            clock = call.clock.part(1 / (len(runs) - done))
+            found = self._anneal(replace(call, clock=clock, work=call.work / len(runs)), recipe, params)
+            solutions += found * (recipe.start is not incumbent)  # A near copy of the incumbent would crowd the pool.
             values.append(found[0][0] if found else -math.inf)
             if call.is_over():
                 break
-        # A near copy of the incumbent would only crowd the pool.
-        for_pool = [] if self.start.is_incumbent else solutions
-        return Report(start.share * call.budget, for_pool, detail=(values, max(values) > before))
+        return Report(call.budget, solutions, detail=(values, max(values) > before))
 
-    def learn(self, choice: list[AnnealingParams], report: Report) -> None:
+    def _anneal(self, call: Call, recipe: Recipe, params: AnnealingParams) -> list[tuple[float, Array]]:
+        lp = call.lp_or_zero
+        start = recipe.start(self.context, call)
+        if recipe.start is not incumbent:  # A large problem should not wait for the run.
+            call.best.submit_solution(start.x, self.name)
+        clock = call.clock.part(start.share)
+        x = start.search.anneal(start.x, lp, params, call.rng, clock, start.share * call.work, call.is_over)
+        return complete(start.search.repaired(x, lp, fall=True) if start.falls else x, self.name, self.context, call)
+
+    def learn(self, choice: tuple[list[Run], float], report: Report) -> None:
         values, has_improved = report.detail or ([], False)
-        self._failures = 0 if has_improved else self._failures + 1
-        self.tuner.learn(choice, values, has_improved, report.work)
+        self._tuner.learn(choice[0], values, has_improved, report.work)
 
-    def tuned_settings(self) -> Tuner:
-        return self.tuner
+    def tuned_settings(self) -> list[Recipe]:
+        return self._tuner.recipes
 
-    def take_settings(self, settings: Tuner) -> None:
-        self.tuner = settings.for_another_problem()
+    def take_settings(self, settings: list[Recipe]) -> None:
+        self._remembered = settings

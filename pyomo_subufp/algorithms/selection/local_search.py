@@ -29,8 +29,6 @@ def fills_lazily(problem: Problem) -> bool:
 class LocalSearch:
     """The heuristics of one `Space`, given each column's `singleton_gain`. It never changes, so threads can share it.
 
-    Unless it `slides_required`, the rectangles of the tasks that must be chosen stay where they are.
-
     Attributes
     ----------
     pool
@@ -39,13 +37,13 @@ class LocalSearch:
         Whether there are columns that the search leaves as they are, and that only an LP can set.
     """
 
-    def __init__(self, space: Space, singleton_gain: Array, slides_required: bool = True) -> None:
+    def __init__(self, space: Space, singleton_gain: Array) -> None:
         problem = space.problem
         dependents = problem.dependents
         self.space = space
         self.singleton_gain = singleton_gain
         required = np.intersect1d(np.flatnonzero(space.is_required), space.owner)
-        self.pool = np.union1d(space.free, required) if slides_required and required.size else space.free
+        self.pool = np.union1d(space.free, required) if required.size else space.free
         is_lp_only = problem.others & (~space.moves | ~problem.integer) & ~dependents.alone
         is_lp_only[problem.storage.height[dependents.resting]] = False
         self.has_lp_only_columns = bool(is_lp_only.any())
@@ -68,9 +66,9 @@ class LocalSearch:
         """The search that leaves what it cannot move as it is in x."""
         return self.on(self.space.problem, x) if self._depends_on_base else self
 
-    def on(self, problem: Problem, base: Array, slides_required: bool = True) -> LocalSearch:
+    def on(self, problem: Problem, base: Array) -> LocalSearch:
         """The search on a variant of the problem with the same columns."""
-        return LocalSearch(self.space.for_problem(problem, base), self.singleton_gain, slides_required)
+        return LocalSearch(self.space.for_problem(problem, base), self.singleton_gain)
 
     def work(self, sweeps: float) -> float:
         """The work of an annealing run that tries each column so many times."""

@@ -11,9 +11,8 @@ class AnnealingParams:
 
     Attributes
     ----------
-    start_temperature, end_temperature, unit
-        The temperature falls geometrically between these multiples of `unit`. By default that is the mean marginal
-        gain of a chosen column.
+    start_temperature, end_temperature
+        The temperature falls geometrically between these multiples of the mean marginal gain of a chosen column.
     dual_weight
         The share of its dual cost that a column pays, so that freeing capacity is worth something.
     screening_margin
@@ -33,7 +32,6 @@ class AnnealingParams:
 
     start_temperature: float
     end_temperature: float
-    unit: float | None = None
     dual_weight: float = 0.75
     screening_margin: float = 0.3
     penalty_factor: float = 1.0

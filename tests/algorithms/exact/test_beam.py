@@ -41,7 +41,7 @@ def test_a_long_narrow_timeline_is_closed():
     m = model_of(su.Instance.from_intervals(tasks, 100))
     results = solve(m)
     assert pyo.check_optimal_termination(results) and not m.net.violations()
-    assert "beam" in {record["stage"] for record in results.solver.progress}
+    assert "beam search" in {record["stage"] for record in results.solver.progress}
     assert results.problem.lower_bound == round(milp_value(m))
 
 

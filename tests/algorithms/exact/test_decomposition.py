@@ -44,7 +44,7 @@ def test_windows_close_most_of_the_gap_that_cuts_leave(monkeypatch):
     }
     m = model_of(su.Instance.from_intervals(tasks, 250))
     optimum, gaps = milp_value(m), []
-    for extra in ([], ["windows"]):
+    for extra in ([], ["decomposition"]):
         monkeypatch.undo()
         only(monkeypatch, "relaxation", *extra)
         gaps.append(solve(m, warmstart=True, rel_gap=0).problem.upper_bound - round(optimum))

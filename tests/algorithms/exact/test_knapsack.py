@@ -38,7 +38,7 @@ def test_groups_of_nearly_equal_items_are_closed(monkeypatch):
     rng, capacity = random.Random(0), 10**10
     sizes = [capacity // 2**group + 10**6 for group in range(1, 7) for _ in range(20)] + [0] * 20
     weights, profits = ([size + rng.randint(1, 100) for size in sizes] for _ in range(2))
-    only(monkeypatch, "knapsack")
+    only(monkeypatch, "knapsack DP")
     m = model_of(one_edge(capacity, weights, profits))
     results = solve(m, rel_gap=0)
     assert pyo.check_optimal_termination(results) and not m.net.violations()

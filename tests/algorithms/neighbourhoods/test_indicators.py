@@ -15,7 +15,16 @@ from pyomo_subufp.mip.cutting_planes import LPSolution
 from pyomo_subufp.problem.presolve import presolve
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ...support import milp_value, model_of, one_edge, only, random_instance, solve, violated_constraints
+from ...support import (
+    milp_value,
+    model_of,
+    one_edge,
+    only,
+    random_instance,
+    solve,
+    value_of_rounded_lp,
+    violated_constraints,
+)
 
 
 def test_a_indicator_is_known_by_its_charge_or_its_leverage():
@@ -67,10 +76,8 @@ def with_sites(seed, sites=14):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_search_over_indicators_beats_the_rounded_lp(seed, monkeypatch):
     best = milp_value(with_sites(seed))
-    with monkeypatch.context() as patch:
-        only(patch, "relaxation", "rounding")
-        rounded = solve(with_sites(seed)).problem.lower_bound
-    only(monkeypatch, "relaxation", "switches")
+    rounded = value_of_rounded_lp(with_sites(seed))
+    only(monkeypatch, "relaxation", "relax-and-fix")
     problem = solve(m := with_sites(seed)).problem
     assert rounded < 0.9 * best <= problem.lower_bound <= best + 1e-6 <= problem.upper_bound + 2e-6
     assert violated_constraints(m) == []
@@ -98,7 +105,7 @@ def test_the_breakout_method_finds_a_point_that_violates_no_row(seed):
     space = Space(problem, problem.origin, params=SearchParams(breakout=BreakoutParams(sweeps=(6000, 6000))))
     state = State(space)
     state.force(problem.origin)
-    params = AnnealingParams(start_temperature=1, end_temperature=1, unit=5.0)
+    params = AnnealingParams(start_temperature=1, end_temperature=1)
     prices = Prices(space, problem.linear, None)
     run = AnnealingRun(
         state, space.free, prices, problem.linear, LPSolution.zero(problem.n_cols), params, np.random.default_rng(seed)

@@ -50,7 +50,7 @@ def test_list_scheduling_has_a_solution_before_any_move(unit):
 def test_reinsertion_alone_finds_the_least_makespan(monkeypatch, seed):
     proved = solve(job_shop(4, 4, seed), rel_gap=0)
     assert pyo.check_optimal_termination(proved)
-    only(monkeypatch, "scheduling")
+    only(monkeypatch, "ruin-recreate")
     problem = solve(m := job_shop(4, 4, seed)).problem
     assert problem.lower_bound <= problem.upper_bound == pytest.approx(proved.problem.upper_bound)
     assert not violated_constraints(m)
@@ -117,7 +117,7 @@ def test_swaps_under_a_limit_reach_the_optimum(monkeypatch, kind):
     m.f = su.SubmodularFunction((lambda chosen: f(chosen)) if kind == "callable" else f)
     m.limit = pyo.Constraint(expr=m.f(m.net.x) + m.net.x[0] <= 16.5)
     sets = (s for size in range(7) for s in itertools.combinations(covers, size) if f(s) + (0 in s) <= 16.5)
-    only(monkeypatch, "limit")
+    only(monkeypatch, "swap search")
     assert solve(m).problem.lower_bound == max(sum(profit[i] for i in s) for s in sets)
 
 
@@ -132,6 +132,6 @@ def test_balances_are_annealed_from_the_lp(monkeypatch):
             sum(size * ((s == v) - (t == v)) * x for (s, t, size), x in zip(trips, m.net.x.values())) == 0
         ),
     )
-    only(monkeypatch, "relaxation", "balances")
+    only(monkeypatch, "relaxation", "annealing")
     problem = solve(m).problem
     assert problem.lower_bound > 0.93 * problem.upper_bound and not violated_constraints(m)

@@ -8,14 +8,9 @@ import pytest
 
 import pyomo_subufp as su
 from pyomo_subufp.algorithms.selection.annealing_kernel import MoveSearch
-from pyomo_subufp.algorithms.selection.annealing_starts import LargeTasksFirst, Region
 from pyomo_subufp.algorithms.selection.local_search import LocalSearch
-from pyomo_subufp.algorithms.selection.search_operator import SearchContext
 from pyomo_subufp.algorithms.selection.space import Space
 from pyomo_subufp.algorithms.selection.state import State
-from pyomo_subufp.core.clock import Clock
-from pyomo_subufp.engine.incumbent import Incumbent
-from pyomo_subufp.engine.operator import Call
 from pyomo_subufp.mip.cutting_planes import LPSolution
 from pyomo_subufp.problem.presolve import presolve
 from pyomo_subufp.solver.reading.model_reader import ModelReader
@@ -28,12 +23,13 @@ from ...support import (
     milp_value,
     model_of,
     one_edge,
-    only,
     random_instance,
     solve,
     transform,
     tuned,
+    value_of_rounded_lp,
     violated_constraints,
+    with_only,
 )
 
 
@@ -125,35 +121,6 @@ def test_a_rounding_can_insert_a_large_task_before_the_small_ones(power, value):
     assert problem.value(search.rounded(guide, np.zeros(5))) == value
 
 
-@pytest.mark.parametrize("name", FAMILIES)
-def test_tiers_keep_the_rows_and_beat_a_poor_start(name):
-    instance = random_instance(3, "random", 25, tasks=150, top=1000, bags=True, spread=True)
-    m = model_of(instance, "bag", families(random.Random(0), list(instance.tasks), 60)[name][0])
-    m.obj.expr += m.net.total_profit
-    problem = ModelReader(m).problem
-    problem = presolve(problem).problem
-    search = LocalSearch(Space(problem, problem.origin), problem.marginals(problem.origin))
-    nothing = np.zeros(problem.n_cols)
-    lp = LPSolution(x=np.linspace(0, 0.4, problem.n_cols), dual=np.zeros(len(problem.rows.rhs)), dual_cost=nothing)
-    tiers = LargeTasksFirst()
-    assert tiers.prepare(SearchContext(problem=problem, search=search, horizon=1))
-    call = Call(
-        best=Incumbent(problem, 0),
-        lp=lp,
-        pool=None,
-        work=0.1,
-        clock=Clock(),
-        solve_clock=Clock(),
-        budget=0.1,
-        horizon=1,
-        rng=np.random.default_rng(0),
-        backend=None,
-    )
-    start = search.rounded(lp.x, lp.dual_cost)
-    x = tiers.find(call, 0).x
-    assert problem.feasible(x) and problem.value(x) > problem.value(start)
-
-
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(FAMILIES)))
 def test_the_books_balance_when_ejections_are_valued_afresh(seed, name):
     instance = random_instance(seed, "random", 12, tasks=60, top=300, bags=True)
@@ -167,20 +134,34 @@ def test_the_books_balance_when_ejections_are_valued_afresh(seed, name):
 
 
 @pytest.mark.parametrize("kind", ["ufp", "sap"])
-@pytest.mark.parametrize("name", ["regions", "restarts"])
-def test_an_operator_improves_on_the_rounded_lp(name, kind, monkeypatch):
+def test_annealing_improves_on_the_rounded_lp(kind):
     rng = random.Random(4)
     demands = [rng.randint(10, 100) for _ in range(300)]
     tasks = {i: su.Task(i, i + rng.randint(5, 30), d, d + rng.randint(1, 30)) for i, d in enumerate(demands)}
     instance = su.Instance.from_intervals(tasks, 250)
-    values = []
-    for extra in ([], [name]):
-        with (
-            tuned("regions", start=Region(sizes=(20, 40))),
-            tuned("restarts", most_sweeps=1000),
-            monkeypatch.context() as patch,
-        ):
-            only(patch, "relaxation", "rounding", *extra)
-            values.append(solve(m := model_of(instance, kind)).problem.lower_bound)
-    assert values[0] < values[1]
-    assert Checker(instance, kind == "sap").accepts(m.net)
+    rounded = value_of_rounded_lp(model_of(instance, kind))
+    with tuned("annealing", most_sweeps=1000), with_only("relaxation", "annealing"):
+        assert solve(model_of(instance, kind)).problem.lower_bound > 1.01 * rounded
+
+
+def test_a_point_whose_minimum_is_at_its_best_is_not_thrown_away():
+    """The minimum may lie between two steps of the search. Rounded up, it would violate its rows."""
+    instance = random_instance(3, nodes=12, tasks=60, top=20)
+    m = model_of(instance)
+    m.least = pyo.Var(domain=pyo.NonNegativeReals)
+    m.worst = pyo.ConstraintList()
+    for k in range(4):
+        rng = random.Random(k)
+        weights = [rng.randint(1, 9) for _ in range(900)]
+        coverage = su.Coverage({i: rng.sample(range(900), 20) for i in m.net.x}, weights)
+        m.add_component(f"f{k}", f := su.SubmodularFunction(coverage))
+        m.worst.add(m.least <= f(m.net.x))
+    m.obj.set_value(m.least)
+    problem = presolve(ModelReader(m).problem).problem
+    search = LocalSearch(Space(problem, problem.origin), problem.marginals(problem.origin))
+    for seed in range(10):
+        state = State(search.space)
+        state.force(problem.origin)
+        state.fill(np.random.default_rng(seed).permutation(np.flatnonzero(problem.binary))[:12], -np.inf)
+        x = state.point()
+        assert problem.value(search.repaired(x, LPSolution.zero(problem.n_cols))) >= problem.value(x) > 0

@@ -41,12 +41,12 @@ def test_a_walk_finds_only_better_points_that_fit_and_ends_at_the_optimum(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_swaps_alone_reach_the_optimum(seed, monkeypatch):
     optimum = milp_value(knapsack(seed, 40, 4))
-    only(monkeypatch, "relaxation", "swaps")
+    only(monkeypatch, "relaxation", "tabu search")
     assert solve(knapsack(seed, 40, 4), rel_gap=0).problem.lower_bound == round(optimum)
 
 
 def test_weights_beyond_single_precision_are_kept_exactly(monkeypatch):
-    only(monkeypatch, "relaxation", "swaps")
+    only(monkeypatch, "relaxation", "tabu search")
     progress = solve(m := knapsack(0, 30, 4, unit=10**11)).solver.progress
-    assert "swaps" in {record["stage"] for record in progress}
+    assert "tabu search" in {record["stage"] for record in progress}
     assert violated_constraints(m, 0) == []

@@ -18,7 +18,7 @@ TIE_BREAK = 1e-30
 LEAST_LUCK = 0.7  # closeness is multiplied by a draw between this and 1
 
 
-class Neighbourhoods:
+class NearbyColumns:
     """Finds columns that are close, by letting weight spread from one of them through rows and back."""
 
     def __init__(self, problem: Problem) -> None:
