@@ -66,14 +66,14 @@ def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
             is_brief=True,
         ),
         _relaxation(0.0 if len(problem.storage.owner) else 0.4),  # With rectangles, the bands do more than cuts.
-        BandedLp(name="banded LP", schedule=ScheduleParams(prior=1.5, overrun=3)),
+        BandedLp(name="banded LP", schedule=ScheduleParams(prior=3.0, overrun=3)),
         _annealing(3.0, 20_000) if IS_COMPILED else Rounding(name="rounding"),
         TabuSwaps(name="tabu search", schedule=ScheduleParams(prior=6.0, overrun=3, parallel=True)),
         SurrogateSearch(name="surrogate", schedule=ScheduleParams(prior=4.0, time_share=0.33)),
         Replacement(name="exchange", schedule=ScheduleParams(prior=4.0, growth=0.5)),
         UnderLimit(name="swap search", schedule=ScheduleParams(prior=6.0, growth=1.0, parallel=True, restarts=True)),
         *_sub_mips(problem),
-        BeamSearch(name="beam search", schedule=ScheduleParams(prior=0.7, time_share=0.6, restarts=True)),
+        BeamSearch(name="beam search", schedule=ScheduleParams(prior=0.4, time_share=0.6, restarts=True)),
         WindowBounds(name="decomposition", schedule=ScheduleParams(prior=0.25, time_share=0.3)),
         KnapsackLists(name="knapsack DP", schedule=ScheduleParams(prior=3.0, time_share=1.0)),
         PackLpSelection(name="backtracking", schedule=ScheduleParams(prior=8.0, growth=3.0, parallel=True)),
@@ -162,6 +162,7 @@ def _relax_and_fix(problem: Problem) -> Operator:
         milp_time=0.7,
         most_work=4.0,
         least_share=0.25,
+        longest_start=0.5,
     )
 
 
@@ -179,7 +180,7 @@ def _sub_mips(problem: Problem) -> list[Operator]:
         ),
         Lns(
             name="crossover",
-            schedule=ScheduleParams(prior=0.6, overrun=4, parallel=True, uses_solver=True, is_local=True),
+            schedule=ScheduleParams(prior=0.9, overrun=4, parallel=True, uses_solver=True, is_local=True),
             generator=Crossover(),
             size=AdaptiveSize(60, grow=1.15, shrink=0.85, least=8),
             nodes=300,

@@ -195,15 +195,13 @@ class LargeTasks(Generator):
 
     Where sizes differ widely, the choice among a hundred large tasks decides most of the gap, and annealing often
     freezes into the wrong one. The small tasks fill what is left almost as well as their fractions do. It waits for so
-    many `cut_rounds`, and applies if a sub-MIP is expected to take at most the `longest_share` of the solve.
+    many `cut_rounds`.
     """
 
     cut_rounds: int = 3
-    longest_share: float = 0.35
 
     def prepare(self, context: SearchContext) -> bool:
-        applies = super().prepare(context) and context.problem.structure.large_tasks.size > 0
-        return applies and self.work() < self.longest_share * context.horizon
+        return super().prepare(context) and context.problem.structure.large_tasks.size > 0
 
     def work(self) -> float:
         return 0.03 + 2e-5 * self.context.problem.rows.matrix.nonzeros

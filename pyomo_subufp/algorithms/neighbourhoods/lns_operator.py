@@ -75,6 +75,8 @@ class Lns(SearchOperator):
         The limits of a sub-MIP. The last two are multiples of the call's time and work.
     longest_calls, most_calls
         `longest_work` and `most_work`, as multiples of the least work.
+    longest_start
+        It applies only if its least work is under this share of the solve.
     patience
         So many calls in a row without an improvement quarter its priority.
     success_memory, least_odds
@@ -91,6 +93,7 @@ class Lns(SearchOperator):
     milp_work: float = 1.0
     longest_calls: float = math.inf
     most_calls: float = 10
+    longest_start: float = math.inf
     patience: float = math.inf
     success_memory: float = 0.7
     least_odds: float = 0.1
@@ -105,7 +108,7 @@ class Lns(SearchOperator):
         self._success = np.ones(self.generator.variants)
         self._calls = self._failures = 0
         self._promise: _Promise | None = None
-        return True
+        return self.least_work < self.longest_start * self.context.horizon or self.longest_start == math.inf
 
     def priority(self, snapshot: Snapshot) -> float:
         return self.generator.priority(snapshot) / (1 + self._failures / self.patience) ** 2

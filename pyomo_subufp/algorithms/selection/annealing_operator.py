@@ -27,6 +27,8 @@ class Anneal(SearchOperator):
     urgent_calls, urgency
         For so many calls after the LP is solved, its priority is multiplied by this. What it gained without the LP says
         nothing of what it will gain with it.
+    longest_wait
+        The share of the solve for which it makes only short runs, if the banded LP has not been solved.
     beside_sub_mips
         Its priority where there are indicators, or other columns that only a sub-MIP can move.
     repair, repair_sweeps, repair_share
@@ -39,6 +41,7 @@ class Anneal(SearchOperator):
     most_sweeps: float
     urgent_calls: int = 1
     urgency: float = 100.0
+    longest_wait: float = 0.4
     beside_sub_mips: float = 0.3
     repair: AnnealingParams = REPAIR
     repair_sweeps: float = 1000
@@ -72,7 +75,14 @@ class Anneal(SearchOperator):
         self._guided_calls += call.lp is not None
         if self.context.warm_start is not None and call.lp is not None and self._guided_calls == 1:
             return [(Recipe(warm_start, self.repair), self.repair)], 1.0
-        return self._tuner.choose(call, self.least_work)
+        return self._tuner.choose(call, self.least_work, self._is_guided(call))
+
+    def _is_guided(self, call: Call) -> bool:
+        """Whether the duals that a long run needs are there. For rectangles it waits a while for the banded LP's."""
+        problem = self.context.problem
+        has_bands = (problem.lower < problem.upper)[problem.storage.owner].any()
+        may_wait = has_bands and call.horizon > (1 - self.longest_wait) * self.context.horizon
+        return call.lp is not None and (call.lp.banded is not None or not may_wait)
 
     def run(self, call: Call, choice: tuple[list[Run], float]) -> Report:
         runs, share = choice

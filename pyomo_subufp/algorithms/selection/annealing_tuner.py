@@ -58,7 +58,7 @@ def recipes_for(context: SearchContext) -> list[Recipe]:
             recipes.insert(0, _recipe(without_rows_on_heights, 0.4, 0.02))
         return recipes
     recipes = [
-        _recipe(rounded_lp, 0.2, 0.012, penalty_factor=0.8),
+        _recipe(rounded_lp, 0.17, 0.012, dual_weight=0.68, penalty_factor=0.8),
         _recipe(rounded_lp, 0.07, 0.007, penalty_factor=0.5),
         _recipe(rounded_lp, 0.5, 0.04, dual_weight=0.3, screening_margin=1.0),
         _recipe(rounded_lp, 0.015, 0.005, dual_weight=0.95, penalty_factor=0.1),
@@ -87,7 +87,7 @@ class Tuner:
     polishing_shares
         The share of the work that polishing gets if it has lately always failed, and if it has always succeeded.
     unguided_share
-        A run without the LP's duals takes this share of the rest of the solve, or twice that if it is still very short.
+        A run that still waits for its duals takes this share of what is left, or twice that if it is very short.
     """
 
     recipes: list[Recipe]
@@ -102,15 +102,15 @@ class Tuner:
     _longest_run: float = field(default=0.0, init=False)
     _long_runs: int = field(default=0, init=False)
 
-    def choose(self, call: Call, least_work: float) -> tuple[list[Run], float]:
+    def choose(self, call: Call, least_work: float, is_guided: bool) -> tuple[list[Run], float]:
         """The runs of a call, and the share of its budget that they take together."""
-        runs, work = self._runs(call, least_work)
+        runs, work = self._runs(call, least_work, is_guided)
         unguided = max(self.unguided_share * call.horizon, min(least_work, 2 * self.unguided_share * call.horizon))
-        work = min(work, call.budget, math.inf if call.lp is not None else unguided)
+        work = min(work, call.budget, math.inf if is_guided else unguided)
         self._polishing_work += work * (runs[0][0].start is incumbent)
         return runs, work / call.budget
 
-    def _runs(self, call: Call, least_work: float) -> tuple[list[Run], float]:
+    def _runs(self, call: Call, least_work: float, is_guided: bool) -> tuple[list[Run], float]:
         polishing = [recipe for recipe in self.recipes if recipe.start is incumbent]
         ranked = sorted((recipe for recipe in self.recipes if recipe.start is not incumbent), key=lambda r: -r.score)
         if call.best.x is not None:
@@ -119,11 +119,11 @@ class Tuner:
             # A fresh run that is much shorter than an earlier one seldom beats it.
             is_too_short = call.budget < self._longest_run / 2
             is_due = self._polishing_work < odds.max() * self._work
-            if is_too_short or (is_due and (self._longest_run or call.lp is None)):
+            if is_too_short or (is_due and (self._longest_run or not is_guided)):
                 recipe = polishing[call.rng.choice(len(odds), p=odds / odds.sum())]
                 work = call.budget if is_too_short else max(least_work, odds.max() * call.budget / 2)
                 return [(recipe, self._varied(recipe.params, call.rng))], work
-        if call.lp is None:
+        if not is_guided:
             recipe = next(recipe for recipe in ranked if recipe.start is rounded_lp)
             return [(recipe, recipe.params)], call.budget
         is_first = not self._longest_run
