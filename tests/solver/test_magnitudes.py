@@ -74,7 +74,7 @@ def test_the_last_check_is_on_the_rows_as_written():
     at = {id(m.revenue): 2e12, id(m.cost): 2e12, id(m.grant): 5}
     x = np.array([at.get(id(reading.variable(j)), 0) for j in range(reading.problem.n_cols)], float)
     assert reading.problem.feasible(x)
-    for var, value in reading.values(x, reading.last_check(x, Highs({}), Clock())).items():
+    for var, value in reading.values(reading.problem.point(x), reading.last_check(x, Highs({}), Clock())).items():
         var.set_value(value, skip_validation=True)
     assert m.margin.value + m.grant.value >= 5.001 - 1e-6
 

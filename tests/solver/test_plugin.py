@@ -170,7 +170,7 @@ def test_no_time_at_all_still_gives_a_true_solution(method):
 def test_ctrl_c_returns_the_best_solution():
     class Interrupting(io.StringIO):
         def write(self, line):
-            if " search " in line and not self.getvalue():
+            if " annealing " in line and not self.getvalue():
                 super().write(line)
                 signal.raise_signal(signal.SIGINT)
 

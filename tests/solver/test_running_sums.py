@@ -71,7 +71,7 @@ def with_rows(kind, n, unit=1):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_problem_grows_linearly_and_keeps_no_balances(kind, monkeypatch):
-    monkeypatch.setattr("pyomo_subufp.presolve.substitution.FILL_ANYWAY", 0)
+    monkeypatch.setattr("pyomo_subufp.problem.presolve.substitution.FILL_ANYWAY", 0)
     problem = presolve(ModelReader(with_rows(kind, 1000)).problem).problem
     assert len(problem.rows.matrix.column) + len(problem.mixed.column) < 12_000
     assert (problem.others == (problem.dependents.direction != 0)).all()
