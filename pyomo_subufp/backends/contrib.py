@@ -19,6 +19,8 @@ from pyomo.contrib.solver.common.results import (
     legacy_termination_condition_map,
 )
 from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import Component
 from pyomo.environ import Suffix
 
 __all__ = [
@@ -57,7 +59,7 @@ class SolutionLoader(_LoaderBase):
             self.load_import_suffixes()
 
 
-def clear_import_suffixes(model: Any) -> dict[str, Any]:
+def clear_import_suffixes(model: BlockData) -> dict[str, Component]:
     """Empty the suffixes that a solver is to fill, and return them by name. Of two with one name, the outer counts."""
     found: dict[str, Any] = {}
     for suffix in model.component_objects(Suffix, active=True):
@@ -67,7 +69,7 @@ def clear_import_suffixes(model: Any) -> dict[str, Any]:
     return found
 
 
-def load_solution(loader: Any, model: Any) -> None:
+def load_solution(loader: Any, model: BlockData) -> None:
     """Load another solver's solution, and its duals if the model asks for them."""
     if _HAS_NEW_LOADERS:
         return loader.load_solution()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from pyomo.opt import TerminationCondition
 
@@ -21,7 +20,7 @@ class Dialect:
     nodes: str | None = None
     gap: str | None = None
     absolute_gap: str | None = None
-    defaults: dict[str, Any] = field(default_factory=dict)
+    defaults: dict[str, object] = field(default_factory=dict)
     rounding: float = 0.0  # how far it may have rounded an integer column before it reported its bound
     may_lose_solution: bool = False  # Pyomo reads no solution of CBC's whose first value is out of its bounds.
 
@@ -33,7 +32,7 @@ class Dialect:
         """A time limit as the solver takes it."""
         return max(seconds, 0.01)
 
-    def with_defaults(self, options: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    def with_defaults(self, options: dict[str, object], defaults: dict[str, object]) -> dict[str, object]:
         """`options`, and those `defaults` that they do not set under any spelling."""
         given = set(map(_spelling, options))
         return {name: value for name, value in defaults.items() if _spelling(name) not in given} | options
@@ -95,7 +94,7 @@ _DIALECTS = {
 }
 
 
-def dialect_of(solver: Any) -> Dialect:
+def dialect_of(solver: object) -> Dialect:
     """The dialect of a Pyomo solver object, by the names of its classes."""
     names = " ".join(kind.__name__.lower() for kind in type(solver).__mro__ if kind.__module__.startswith("pyomo."))
     return next((dialect for name, dialect in _DIALECTS.items() if name in names), Dialect())

@@ -59,7 +59,7 @@ class Highs:
         self.proves = can_prove(options)
         self._new()
 
-    def _new(self) -> Any:
+    def _new(self) -> highspy.Highs:
         highs = highspy.Highs()
         for name, value in ({"output_flag": False, "threads": 1} | self._options).items():
             if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
@@ -84,13 +84,13 @@ def second_opinion(matrix: Matrix, objective: Array, limits: SolveLimits, option
     return None if found.x is None else found
 
 
-def _require(status: Any, step: str) -> None:
+def _require(status: highspy.HighsStatus, step: str) -> None:
     if status == highspy.HighsStatus.kError:
         raise SolverFailure(f"HiGHS could not {step}")
 
 
 class _Session:
-    def __init__(self, highs: Any, m: Matrix, options: dict[str, Any]) -> None:
+    def __init__(self, highs: highspy.Highs, m: Matrix, options: dict[str, Any]) -> None:
         self._highs = highs
         self._matrix = m
         self._given = options
@@ -165,7 +165,7 @@ class _Session:
             highs.setSolution(len(integral), integral, start[integral])
         return seconds
 
-    def _outcome(self, returned: Any, objective: Array) -> Outcome:
+    def _outcome(self, returned: highspy.HighsStatus, objective: Array) -> Outcome:
         highs = self._highs
         integral = self._integral
         said = highs.getModelStatus()

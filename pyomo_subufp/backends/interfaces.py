@@ -10,6 +10,7 @@ from typing import Any
 
 from pyomo.common.tempfiles import TempfileManager
 from pyomo.contrib.appsi import base as appsi
+from pyomo.core.base.block import BlockData
 from pyomo.opt import SolverStatus, TerminationCondition
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
@@ -28,7 +29,7 @@ class Report:
     duals: Any = field(default_factory=dict)
 
 
-def _is_legacy(solver: Any) -> bool:
+def _is_legacy(solver: object) -> bool:
     """Whether the solver has the interface of `pyomo.environ`."""
     wrapped = isinstance(solver, (LegacySolverWrapper, appsi.LegacySolverInterface))
     return wrapped or not isinstance(solver, (SolverBase, appsi.Solver))
@@ -39,11 +40,11 @@ def is_available(solver: Any) -> bool:
     return bool(solver.available(exception_flag=False) if _is_legacy(solver) else solver.available())
 
 
-def _appsi_options(solver: Any) -> str | None:
+def _appsi_options(solver: object) -> str | None:
     return next((name for name in dir(solver) if name.endswith("_options") and name.count("_") == 1), None)
 
 
-def own_options(solver: Any) -> dict[str, Any]:
+def own_options(solver: object) -> dict[str, Any]:
     """The options that the user has set on a solver object."""
     if isinstance(solver, SolverBase):
         return dict(solver.config.solver_options.items())
@@ -51,7 +52,7 @@ def own_options(solver: Any) -> dict[str, Any]:
     return dict((getattr(solver, name or "options", None) or {}).items())
 
 
-def call(solver: Any, model: Any, options: dict[str, Any], seconds: float, again: bool) -> Report:
+def call(solver: Any, model: BlockData, options: dict[str, Any], seconds: float, again: bool) -> Report:
     """Solve `model` under `options` and a time limit. `again` says that only its objective is new to the solver."""
     if isinstance(solver, PersistentSolver) or (again and hasattr(solver, "set_instance")):
         solver.set_instance(model)
@@ -70,7 +71,7 @@ def call(solver: Any, model: Any, options: dict[str, Any], seconds: float, again
     return _call_legacy(solver, model, options, math.ceil(seconds))
 
 
-def _call_new(solver: Any, model: Any, options: dict[str, Any], seconds: float) -> Report:
+def _call_new(solver: Any, model: BlockData, options: dict[str, object], seconds: float) -> Report:
     results = solver.solve(
         model,
         load_solutions=False,
@@ -84,7 +85,7 @@ def _call_new(solver: Any, model: Any, options: dict[str, Any], seconds: float) 
     return Report(condition, loaded, results.objective_bound, duals=getattr(model, "dual", {}))
 
 
-def _call_legacy(solver: Any, model: Any, options: dict[str, Any], seconds: float) -> Report:
+def _call_legacy(solver: Any, model: BlockData, options: dict[str, Any], seconds: float) -> Report:
     extra = {"save_results": True} if isinstance(solver, PersistentSolver) else {}
     depth = len(TempfileManager._context_stack)
     try:
@@ -104,7 +105,7 @@ def _call_legacy(solver: Any, model: Any, options: dict[str, Any], seconds: floa
     return Report(condition, loaded, results.problem.lower_bound, message, log, getattr(model, "dual", {}))
 
 
-def _call_appsi(solver: Any, model: Any, options: dict[str, Any], seconds: float) -> Report:
+def _call_appsi(solver: Any, model: BlockData, options: dict[str, Any], seconds: float) -> Report:
     config = solver.config
     name = _appsi_options(solver) or "options"
     log = io.StringIO()

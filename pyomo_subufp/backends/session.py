@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.tempfiles import TempfileManager
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.opt import TerminationCondition
 from pyomo.opt.solver import SystemCallSolver
@@ -203,7 +204,7 @@ def _second_opinion(matrix: Matrix, objective: Array, limits: SolveLimits) -> Ou
         return None
 
 
-def _value(var: Any) -> float:
+def _value(var: VarData) -> float:
     """Pyomo does not send a variable that stands in no row; it takes the value nearest to zero."""
     if var.value is not None:
         return var.value

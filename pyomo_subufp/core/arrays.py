@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -104,7 +104,7 @@ def integers(values: Any) -> Array:
     return np.asarray(values, dtype=np.int64)
 
 
-def objects(items: list[Any]) -> Array:
+def objects(items: Sequence[object]) -> Array:
     """An array of fractions or Pyomo objects, which numpy must not convert or look into."""
     return np.fromiter(items, object, len(items))
 

@@ -14,7 +14,7 @@ import numpy as np
 Buffer = Any
 
 
-def _buffer(values: Any, dtype: type) -> Buffer:
+def _buffer(values: object, dtype: type) -> Buffer:
     return np.ascontiguousarray(values, dtype).data
 
 
@@ -22,15 +22,15 @@ def as_int8(values: Any) -> Buffer:
     return _buffer(values, np.int8)
 
 
-def as_int32(values: Any) -> Buffer:
+def as_int32(values: object) -> Buffer:
     return _buffer(values, np.int32)
 
 
-def as_int64(values: Any) -> Buffer:
+def as_int64(values: object) -> Buffer:
     return _buffer(values, np.int64)
 
 
-def as_uint64(values: Any) -> Buffer:
+def as_uint64(values: object) -> Buffer:
     return _buffer(values, np.uint64)
 
 
@@ -38,7 +38,7 @@ def as_floats(values: Any) -> Buffer:
     return _buffer(values, np.float32)
 
 
-def as_doubles(values: Any) -> Buffer:
+def as_doubles(values: object) -> Buffer:
     return _buffer(values, np.float64)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from datetime import date, time, timedelta
 from decimal import Decimal
 from itertools import islice
@@ -24,20 +24,20 @@ def shown(value: Any) -> str:
     return str(value) if isinstance(value, (date, time, timedelta, np.datetime64)) else repr(value)
 
 
-def some(items: Iterable[Any], most: int = 8) -> str:
+def some(items: Iterable[Hashable], most: int = 8) -> str:
     """The first few items, for a message."""
     texts = [shown(item) for item in islice(items, most + 1)]
     return ", ".join(texts[:most]) + (", ..." if len(texts) > most else "")
 
 
-def label(value: Any) -> Any:
+def label(value: object) -> Any:
     """A numpy scalar as the Python value it equals; any other label as it is."""
     if type(value) in (int, str):
         return value
     return value.item() if isinstance(value, (np.number, np.str_, np.bool_)) else value
 
 
-def real(value: Any, what: str) -> Any:
+def real(value: object, what: str) -> Any:
     """Return `value` if it is a number; `what` names it in the error."""
     if value is None:
         raise ValueError(f"{what} is missing")
@@ -51,7 +51,7 @@ def real(value: Any, what: str) -> Any:
     return value
 
 
-def amount(value: Any, what: str) -> Exact | None:
+def amount(value: object, what: str) -> Exact | None:
     """A non-negative number as typed, or None if it is infinite."""
     if real(value, what) < 0:
         raise ValueError(f"{what} is negative: {value}")

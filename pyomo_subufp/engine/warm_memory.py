@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +31,7 @@ class Memory:
     lp_point: Array | None = None
     dual: Array | None = None
     link_prices: tuple[Array, ...] = ()
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, object] = field(default_factory=dict)
 
     def lp_for(self, problem: Problem) -> LPSolution | None:
         """What stands in for the LP solution of the presolved problem until that is known."""

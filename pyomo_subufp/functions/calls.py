@@ -9,7 +9,7 @@ from typing import Any
 from ..core.values import shown, some
 
 
-def _add_note(error: Exception, name: str, chosen: frozenset[Any]) -> None:
+def _add_note(error: Exception, name: str, chosen: frozenset[Hashable]) -> None:
     if hasattr(error, "add_note"):
         error.add_note(f"raised by {name} on the set {{{some(chosen)}}}")
 
@@ -22,11 +22,11 @@ def _number(result: Any) -> float:
         return math.nan
 
 
-def _printed(result: Any) -> str:
+def _printed(result: object) -> str:
     return "NaN" if result != result else repr(result)
 
 
-def checked_call(function: Callable[[frozenset[Any]], Any], name: str, chosen: frozenset[Any]) -> float:
+def checked_call(function: Callable[[frozenset[Hashable]], Any], name: str, chosen: frozenset[Hashable]) -> float:
     try:
         result = function(chosen)
     except Exception as error:
@@ -40,11 +40,11 @@ def checked_call(function: Callable[[frozenset[Any]], Any], name: str, chosen: f
     return value
 
 
-def call_on_each(function: Callable[..., Any], name: str, sets: list[frozenset[Any]]) -> list[float]:
+def call_on_each(function: Callable[..., Any], name: str, sets: list[frozenset[Hashable]]) -> list[float]:
     return [checked_call(function, name, chosen) for chosen in sets]
 
 
-def checked_gains(function: Any, name: str, chosen: frozenset[Any], candidates: list[Hashable]) -> list[float]:
+def checked_gains(function: Any, name: str, chosen: frozenset[Hashable], candidates: list[Hashable]) -> list[float]:
     """The result of `function.gains`, which may be in the order of the candidates or a mapping by candidate."""
     name = f"{name}.gains"
     try:

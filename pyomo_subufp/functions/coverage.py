@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..core.arrays import Array, offsets, stable_order
@@ -43,7 +41,7 @@ class Coverage(SaturatedCoverage):
 
     keeps_marginals = True
 
-    def __init__(self, covers: Any, weights: Any = None) -> None:
+    def __init__(self, covers: object, weights: object = None) -> None:
         table = read_table(covers, "Coverage", sets=True, signed=True, may_be_dense=False)
         table = table.with_values(np.ones(len(table.value)))
         self._saturate(table, np.ones(table.width), table.per_item(weights, "Coverage weights"))

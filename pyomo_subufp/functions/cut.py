@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import networkx as nx
@@ -110,11 +110,11 @@ class GraphCut(PairPenalties):
     3.0
     """
 
-    def __init__(self, graph: Any) -> None:
+    def __init__(self, graph: object) -> None:
         if isinstance(graph, nx.Graph):
             if graph.is_directed():
                 raise ValueError("GraphCut: the graph must be undirected")
-            rows: dict[Any, dict[Any, Any]] = {v: {} for v in graph}
+            rows: dict[Hashable, dict[Hashable, Any]] = {v: {} for v in graph}
             for u, v, weight in graph.edges(data="weight", default=1):
                 amount(weight, f"GraphCut: the weight of edge {(u, v)!r}")
                 rows[u][v] = rows[v][u] = rows[u].get(v, 0) + weight

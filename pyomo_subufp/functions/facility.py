@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -45,7 +44,7 @@ class FacilityLocation(Family):
 
     has_exact_linearization = True
 
-    def __init__(self, similarity: Any, weights: Any = None) -> None:
+    def __init__(self, similarity: object, weights: object = None) -> None:
         table = read_table(similarity, "FacilityLocation")
         self._table = entries = table.scaled(table.per_item(weights, "FacilityLocation weights"))
         self.ids = entries.ids

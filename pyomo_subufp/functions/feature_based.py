@@ -47,7 +47,7 @@ class FeatureBased(ConcaveSums):
     5.0
     """
 
-    def __init__(self, a: Any, weights: Any = None, concave: str | Callable[[float], float] = "sqrt") -> None:
+    def __init__(self, a: object, weights: Any = None, concave: str | Callable[[float], float] = "sqrt") -> None:
         table = read_table(a, "FeatureBased", may_be_dense=not callable(concave))
         super().__init__(table, table.per_item(weights, "FeatureBased weights"))
         if not callable(concave) and concave not in ("sqrt", "log1p"):

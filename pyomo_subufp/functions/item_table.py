@@ -178,7 +178,7 @@ def _name(labels: list[Hashable] | None, k: int) -> Hashable:
     return int(k) if labels is None else labels[k]
 
 
-def floats(data: Any, what: str) -> Array:
+def floats(data: object, what: str) -> Array:
     try:
         return np.array(data, dtype=float, order="C")
     except (TypeError, ValueError) as error:

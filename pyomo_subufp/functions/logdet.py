@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -69,7 +68,7 @@ class LogDeterminant(Family):
     1.3863
     """
 
-    def __init__(self, kernel: Any = None, features: Any = None) -> None:
+    def __init__(self, kernel: object = None, features: object = None) -> None:
         if (kernel is None) == (features is None):
             raise ValueError("LogDeterminant: give either kernel or features")
         if features is None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -46,7 +45,7 @@ class MutualInformation(Family):
 
     monotone = False
 
-    def __init__(self, kernel: Any) -> None:
+    def __init__(self, kernel: object) -> None:
         table = read_square(kernel, "MutualInformation kernel", signed=True)
         self.ids = table.ids
         self.size = table.tasks

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..core.arrays import Array
@@ -42,7 +40,7 @@ class ProbabilisticCoverage(ConcaveSums):
     0.75
     """
 
-    def __init__(self, p: Any, weights: Any = None) -> None:
+    def __init__(self, p: object, weights: object = None) -> None:
         table = read_table(p, "ProbabilisticCoverage", may_be_dense=False)
         table.require(table.value <= 1, "ProbabilisticCoverage", "at most 1")
         with np.errstate(divide="ignore"):

@@ -48,7 +48,7 @@ class SaturatedCoverage(ConcaveSums):
 
     has_exact_linearization = True
 
-    def __init__(self, a: Any, caps: Any, weights: Any = None) -> None:
+    def __init__(self, a: Any, caps: object, weights: Any = None) -> None:
         table = read_table(a, "SaturatedCoverage")
         if caps is None:
             raise ValueError("SaturatedCoverage caps: give a number, or one for each item")

@@ -73,7 +73,9 @@ def _checked(table: Table, what: str, signed: bool) -> Table:
     return table
 
 
-def _from_mapping(data: Mapping[Any, Any], what: str, sets: bool) -> tuple[list[Any], list[Any], Array, Array, Array]:
+def _from_mapping(
+    data: Mapping[Hashable, object], what: str, sets: bool
+) -> tuple[list[Hashable], list[Hashable], Array, Array, Array]:
     number: dict[Hashable, int] = {}
     task = []
     item = []

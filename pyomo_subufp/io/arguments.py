@@ -36,7 +36,7 @@ class Choice:
 class ReadOptions:
     """What the user has settled about the tables. `Instance.from_csv` describes each field."""
 
-    columns: Mapping[str, Any] | None = None
+    columns: Mapping[str, object] | None = None
     encoding: str | None = None
     decimal: str | None = None
     dayfirst: bool | None = None
@@ -81,7 +81,7 @@ class ReadOptions:
         return found
 
 
-def listed(given: Any) -> list[Any]:
+def listed(given: object) -> list[Hashable]:
     """An argument that is one value or several."""
     return list(given) if isinstance(given, Collection) and not isinstance(given, str) else [given]
 
@@ -105,6 +105,6 @@ def resources_in(columns: Collection[Column]) -> list[Hashable]:
     return list(dict.fromkeys(column[1] for column in columns if not isinstance(column, str)))
 
 
-def _choice(given: Any) -> Choice:
+def _choice(given: object) -> Choice:
     is_number = isinstance(given, (numbers.Real, Decimal, timedelta)) and not isinstance(given, bool)
     return Choice(None if given is None else fold(given), given if is_number else None)

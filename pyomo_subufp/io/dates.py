@@ -7,7 +7,7 @@ No library does this job safely: they guess the order of day and month cell by c
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta, timezone
 from functools import lru_cache
@@ -138,7 +138,7 @@ def _read_day(text: str) -> Day | None:
 def read_dates(cells: Iterable[str], locate: Locator, dayfirst: bool | None) -> dict[str, datetime | time]:
     """What each distinct cell means. All of them have the day and the month in the same order."""
 
-    def attempt(step: Callable[..., Any], cell: str, *arguments: Any) -> Any:
+    def attempt(step: Callable[..., Any], cell: str, *arguments: object) -> Any:
         try:
             return step(*arguments)
         except (ValueError, OverflowError) as error:
@@ -170,7 +170,7 @@ def _is_day_first(days: Mapping[str, Day], locate: Locator) -> bool:
     return not month_first
 
 
-def half_converted(cells: Collection[Any]) -> tuple[Any, Any] | None:
+def half_converted(cells: Collection[object]) -> tuple[Hashable, Hashable] | None:
     """A converted date and one that was left as text, if a spreadsheet has converted just those that it could.
 
     One that expects the month first turns 04/03/2030 into 3 April, and leaves 25/03/2030 as text.
@@ -179,13 +179,13 @@ def half_converted(cells: Collection[Any]) -> tuple[Any, Any] | None:
     left = {cell: day for cell, day in days.items() if day is not None and not day.is_clear}
     if not left or any(max(day.first, day.second) <= len(MONTHS) for day in left.values()):
         return None
-    converted: dict[Any, Any] = {cell: day[1:3] for cell, day in days.items() if day is not None and day.is_clear}
+    converted: dict[Hashable, Any] = {cell: day[1:3] for cell, day in days.items() if day is not None and day.is_clear}
     converted |= {cell: (cell.month, cell.day) for cell in cells if isinstance(cell, date)}
     swapped = [cell for cell, (month, day) in converted.items() if month != day]
     return (swapped[0], next(iter(left))) if swapped and all(day <= 12 for _, day in converted.values()) else None
 
 
-def content_of(cells: Iterable[Any]) -> Content | None:
+def content_of(cells: Iterable[object]) -> Content | None:
     """What more than half of the cells that are not empty hold, if that is dates or times."""
     kinds = [_content(as_text(cell)) for cell in cells if cell is not None]
     known = [kind for kind in kinds if kind is not None]
@@ -194,7 +194,7 @@ def content_of(cells: Iterable[Any]) -> Content | None:
     return "dates with times" if "dates with times" in known else max(known, key=known.count)
 
 
-def _content(text: Any) -> Content | None:
+def _content(text: object) -> Content | None:
     if isinstance(text, str) and (COMPACT_DATE.fullmatch(text) or not readings(text)):
         with suppress(ValueError):
             day, clock, zone = split(text)
@@ -202,7 +202,7 @@ def _content(text: Any) -> Content | None:
     return None
 
 
-def as_text(cell: Any) -> Any:
+def as_text(cell: object) -> Any:
     """A date, a time of day or a time since midnight as the text that `split` reads. Other cells stay."""
     if isinstance(cell, datetime):
         return cell.date().isoformat() if cell.time() == time() and cell.tzinfo is None else cell.isoformat(" ")

@@ -25,7 +25,7 @@ _HOURS_FIRST = re.compile(r"\bhh?:m")
 class Durations:
     """Reads the cells of one column. `number` reads a numeral in the way of the rest of the table."""
 
-    def __init__(self, heading: str, cells: list[Any], number: Callable[[str], Any]) -> None:
+    def __init__(self, heading: str, cells: list[object], number: Callable[[str], Any]) -> None:
         self._number = number
         heading = heading.casefold()
         self.unit = None if ":" in heading else time_unit_of(heading)

@@ -12,11 +12,15 @@ import uuid
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
 from charset_normalizer import from_bytes
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 File = str | os.PathLike[str] | IO[Any]  # a path, or an open file
+TableSource: TypeAlias = "File | DataFrame | Iterable[object]"  # also records, or a mapping of tasks
 
 MOST_BYTES = 2**30
 # Where several fit, the first one counts. With more candidates, short files in Windows-1252 are misread.
@@ -52,14 +56,14 @@ def text_of(name: str, data: str | bytes, encoding: str | None) -> str:
     return unicodedata.normalize("NFC", data.lstrip("\ufeff").rstrip("\x1a\x00"))
 
 
-def protected(value: Any) -> str:
+def protected(value: object) -> str:
     """A cell's text. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     text = "" if value is None else str(value)
     is_formula = text.startswith(FORMULA_STARTS) or text.lstrip().startswith(FORMULA_STARTS)
     return "'" + text if is_formula and not isinstance(value, numbers.Number) else text
 
 
-def write_csv(*tables: tuple[File, Iterable[Sequence[Any]]]) -> None:
+def write_csv(*tables: tuple[File, Iterable[Sequence[object]]]) -> None:
     """Write rows to each file. Either every path gets its new content, or each keeps what it had.
 
     A path is written beside its place first, in UTF-8 with the mark by which spreadsheets recognise that.

@@ -6,7 +6,6 @@ import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Any
 
 from ..core.values import some
 from .arguments import BY_RESOURCE, Choice, Column, date_of, fold, name_of
@@ -83,12 +82,12 @@ class Finder:
                     f"columns: {column!r} cannot be None, since it is required; give a heading or a number"
                 )
 
-    def exact_score(self, header: list[Any]) -> float:
+    def exact_score(self, header: list[object]) -> float:
         """The share of the required columns that a row would head with our own names, or with those of `choices`."""
         wanted = {self.choices.get(name, Choice(name)).heading for name in self.layout.required}
         return len(wanted.intersection(map(fold, header))) / len(wanted)
 
-    def score(self, header: list[Any]) -> float:
+    def score(self, header: list[object]) -> float:
         """The same, with synonyms and constants."""
         candidates = self._candidates(header, [None] * len(header))
         found = {name_of(column) for column, places in candidates.items() if places or column in self.constants}
@@ -96,11 +95,11 @@ class Finder:
         return (len(found.intersection(self.layout.required)) - is_foreign / 2) / len(self.layout.required)
 
     @property
-    def constants(self) -> dict[Column, Any]:
+    def constants(self) -> dict[Column, object]:
         """The numbers that the user gave in place of headings."""
         return {column: choice.constant for column, choice in self.choices.items() if choice.constant is not None}
 
-    def locate(self, where: str, header: list[Any], contents: list[Content | None]) -> dict[Column, int]:
+    def locate(self, where: str, header: list[Hashable], contents: list[Content | None]) -> dict[Column, int]:
         """The position of each of our columns that the table has, given what each of its columns holds."""
         position = {}
         for column, places in self._candidates(header, contents).items():
@@ -111,7 +110,7 @@ class Finder:
                 raise ValueError(f"{where}: {self._complaint(column, header, places)}")
         return position
 
-    def _complaint(self, column: Column, header: list[Any], places: list[int]) -> str:
+    def _complaint(self, column: Column, header: list[Hashable], places: list[int]) -> str:
         """Why a column cannot be told: there are several `places` for it, or none."""
         name = name_of(column).removesuffix(date_of(""))
         hint = f"columns={{{name!r}: 'your heading'}}"
@@ -126,7 +125,7 @@ class Finder:
         hint += ", or pass columns={'demand': 1} if each row takes one unit" * (column == "demand")
         return f"there is no column {missing!r} among {some(header, 12) or 'no headings'}; name your own with {hint}"
 
-    def _candidates(self, header: list[Any], contents: list[Content | None]) -> dict[Column, list[int]]:
+    def _candidates(self, header: list[object], contents: list[Content | None]) -> dict[Column, list[int]]:
         """For each of our columns, the positions that it may have."""
         folded = [fold(heading) for heading in header]
         chosen = {column: choice.heading for column, choice in self.choices.items() if column not in self._off}
@@ -181,7 +180,7 @@ class Finder:
         dates = dates or [k for k, h in free.items() if bare(h) in _DATE_ALONE and contents[k] == "dates"]
         return {name: times, date_of(name): dates} if len(dates) == 1 else {name: found[name] or times}
 
-    def _by_resource(self, name: str, header: list[Any], free: dict[int, str]) -> dict[Column, list[int]]:
+    def _by_resource(self, name: str, header: list[object], free: dict[int, str]) -> dict[Column, list[int]]:
         """Columns headed like `demand_cpu` or `CPU demand`, or by the name of a known resource."""
         named = {k: suffix for k in free if (suffix := resource_in(name, header[k]))}
         found: dict[Column, list[int]] = {}
@@ -193,7 +192,7 @@ class Finder:
         return found
 
 
-def resource_in(name: str, heading: Any) -> str | None:
+def resource_in(name: str, heading: object) -> str | None:
     """The `ram` of `demand_ram`, `Demand (ram)` or `RAM demand (GB)`, where `name` is `demand`."""
     text = " ".join(str(heading).split())
     pattern = re.compile(rf"{name}[\W_]+(.*?\w)\W*|(.*?\w)[\W_]+{name}", re.IGNORECASE)

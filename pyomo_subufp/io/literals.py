@@ -7,7 +7,7 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from fractions import Fraction
@@ -23,7 +23,7 @@ _FRACTION = re.compile(r"-?\d+/\d+")
 _TIMES: dict[str, Any] = {"time": time.fromisoformat, "seconds": lambda seconds: timedelta(seconds=seconds)}
 
 
-def are_plain_text(labels: Iterable[Any]) -> bool:
+def are_plain_text(labels: Iterable[Hashable]) -> bool:
     """Whether all are strings that a CSV file keeps as they are."""
     return all(
         isinstance(text, str) and text and text.isprintable() and text == unicodedata.normalize("NFC", text).strip()
@@ -31,7 +31,7 @@ def are_plain_text(labels: Iterable[Any]) -> bool:
     )
 
 
-def literal(value: Any) -> str:
+def literal(value: object) -> str:
     """A number, a date in ISO 8601, or else JSON."""
     tagged = _tagged(value)
     if isinstance(tagged, dict) and tagged.keys() & {"date", "number"}:
@@ -39,7 +39,7 @@ def literal(value: Any) -> str:
     return json.dumps(tagged, separators=(",", ":"))
 
 
-def _tagged(value: Any) -> Any:
+def _tagged(value: object) -> Any:
     value = float(str(value)) if isinstance(value, np.floating) else label(value)
     if value is None or isinstance(value, (bool, int, str)):
         return value
@@ -72,7 +72,7 @@ def from_literal(text: str) -> Any:
         raise ValueError(f"{text[:80]!r} is no number, date or label as to_csv writes them") from None
 
 
-def _untagged(value: Any) -> Any:
+def _untagged(value: object) -> Any:
     if isinstance(value, list):
         return tuple(map(_untagged, value))
     if not isinstance(value, dict):

@@ -5,8 +5,7 @@ from __future__ import annotations
 import difflib
 import logging
 import re
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Collection, Hashable, Mapping
 
 from ..core.values import some
 from .arguments import fold
@@ -23,22 +22,22 @@ ZONE = re.compile(r"\b(time ?zone|tz)\b")
 DIRECTION = re.compile(r"\b(one ?way|(uni|bi)?direct(ed|ion|ional))\b")
 
 
-def is_like(pattern: re.Pattern[str], heading: Any) -> bool:
+def is_like(pattern: re.Pattern[str], heading: object) -> bool:
     return pattern.search(words_of(fold(heading))) is not None
 
 
-def is_like_profit(heading: Any) -> bool:
+def is_like_profit(heading: object) -> bool:
     words = words_of(fold(heading)).split()
     return not set(words).isdisjoint(PROFITS) or bool(difflib.get_close_matches("profit", words, 1, 0.8))
 
 
-def may_matter(heading: Any, missing: Collection[str]) -> bool:
+def may_matter(heading: object, missing: Collection[str]) -> bool:
     """Whether an unused column has to be read to its end, if the table lacks these of our columns."""
     patterns = [DURATION, ZONE, DIRECTION, BAG] if "bag" in missing else [DURATION, ZONE, DIRECTION]
     return ("profit" in missing and is_like_profit(heading)) or any(is_like(pattern, heading) for pattern in patterns)
 
 
-def profit_among(where: str, header: list[Any], unused: Mapping[int, list[Any]]) -> int | None:
+def profit_among(where: str, header: list[Hashable], unused: Mapping[int, list[object]]) -> int | None:
     """The position of the profit, in a table that has no column of that name. A column without a digit is none."""
     like = [
         k
@@ -63,7 +62,7 @@ def profit_among(where: str, header: list[Any], unused: Mapping[int, list[Any]])
     return None
 
 
-def check_no_bag(where: str, header: list[Any], unused: Mapping[int, list[Any]]) -> None:
+def check_no_bag(where: str, header: list[Hashable], unused: Mapping[int, list[object]]) -> None:
     """Refuse a column that is headed like a bag, and that would put two tasks into one."""
     for k, cells in unused.items():
         names = [str(cell) for cell in cells if cell is not None]

@@ -48,7 +48,7 @@ def readings(text: str) -> dict[str, Any]:
     return found
 
 
-def scaled(number: Any, factor: Exact) -> Any:
+def scaled(number: object, factor: Exact) -> Any:
     """The exact product, as an int or a float if one stands for it."""
     if number == math.inf:
         return number

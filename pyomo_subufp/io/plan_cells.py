@@ -24,24 +24,24 @@ SHOWN_PRECISION = 1e-8  # A spreadsheet shows, and saves as text, about nine dig
 STORED_PRECISION = 1e-14  # It keeps 15 digits of any number.
 
 
-def route_texts(route: Sequence[Any]) -> tuple[str, str]:
+def route_texts(route: Sequence[object]) -> tuple[str, str]:
     """A route with arrows, and as a Python list. Only the list is clear whatever the nodes are called."""
     return ARROW.join(map(str, route)), repr(list(route))
 
 
-def are_told_apart(nodes: Collection[Any]) -> bool:
+def are_told_apart(nodes: Collection[object]) -> bool:
     """Whether each route over these nodes has its own text with arrows."""
     names = {key_of(node) for node in nodes if key_of(node) == str(node) != "" and ">" not in str(node)}
     return len(names) == len(nodes)
 
 
-def key_of(value: Any) -> str:
+def key_of(value: object) -> str:
     """A value or a cell, without what writing and reading may add or take: padding, and a protecting apostrophe."""
     cell = tidy(unicodedata.normalize("NFC", "" if value is None else str(value)))
     return cell[1:].strip() if cell.startswith("'") and protected(cell[1:]) == cell else cell
 
 
-def is_exactly(cell: str, value: Any) -> bool:
+def is_exactly(cell: str, value: object) -> bool:
     return cell in map(key_of, route_texts(value) if isinstance(value, list) else [value])
 
 

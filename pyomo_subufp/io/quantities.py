@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -71,7 +71,7 @@ def _is_added_profit(table: Table, column: Column) -> bool:
 def convert(table: Table, column: Column, read: Callable[[Any], Any], only: type = object) -> None:
     """Read each distinct cell of a column once, if it is of the type `only`. An error gets the cell's place."""
     cells = table.columns[column]
-    known: dict[Any, Any] = {}
+    known: dict[Hashable, Any] = {}
     for k, cell in enumerate(cells):
         if cell is not None and isinstance(cell, only):
             try:
@@ -104,7 +104,7 @@ def convert_demands(tasks: Table, capacities: Table, options: ReadOptions) -> No
         resource = None if isinstance(column, str) else column[1]
         target = capacities.headings.get(("capacity", resource)) or capacities.headings.get("capacity", "")
 
-        def unit_of(heading: str, resource: Any = resource) -> str | None:
+        def unit_of(heading: str, resource: Hashable = resource) -> str | None:
             unit = units.unit_of(heading)
             return None if unit is None or fold(unit) == fold(resource) else unit  # as in "Demand (cpu)"
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any
@@ -77,7 +77,7 @@ class Table:
         return f". If {self.headings[column]!r} is not the {column}, pass columns={{{column!r}: None}}"
 
 
-def find_sheet(source: Any, role: str, finder: Finder, options: ReadOptions) -> Sheet:
+def find_sheet(source: object, role: str, finder: Finder, options: ReadOptions) -> Sheet:
     """Exact headings anywhere near the top beat synonyms above them."""
     return open_sheet(source, role, [finder.exact_score, finder.score], options)
 
@@ -121,18 +121,18 @@ def read_table(sheet: Sheet, finder: Finder, options: ReadOptions) -> Table:
     return table
 
 
-def _glance(cells: Sequence[Any], k: int) -> Any:
+def _glance(cells: Sequence[object], k: int) -> Any:
     cell = cells[k] if k < len(cells) else None
     return tidy(cell) or None if isinstance(cell, str) else cell
 
 
-def _says_total(cells: Iterable[Any]) -> bool:
+def _says_total(cells: Iterable[object]) -> bool:
     return any(isinstance(cell, str) and _TOTAL.search(cell) for cell in cells)
 
 
 def _read_columns(
     sheet: Sheet, rows: Iterable[Row], position: dict[Column, int], watched: list[int], ends: Sequence[str]
-) -> tuple[list[Any], dict[int, list[Any]]]:
+) -> tuple[list[Hashable], dict[int, list[object]]]:
     """The rows' places, and the cells of these columns. Rows of totals are left out."""
     places = []
     found: dict[int, list[Any]] = {k: [] for k in (*position.values(), *watched)}
@@ -145,7 +145,7 @@ def _read_columns(
     return places, found
 
 
-def _is_totals_row(ends: list[Any], cells: list[Any]) -> bool:
+def _is_totals_row(ends: list[object], cells: list[object]) -> bool:
     """Whether one of a row's `cells` says "Total", and it lacks the `ends` that a task, an edge or a step has.
 
     Nodes may be called anything, so of two ends one must be empty, or both must be the one merged cell.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from typing import Any
@@ -51,7 +51,7 @@ def read_times(tables: Sequence[Table], options: ReadOptions, needs_hours: bool)
             _check_unused_times(table)
 
 
-def _is_clock_time(cell: Any) -> bool:
+def _is_clock_time(cell: object) -> bool:
     return isinstance(cell, (date, time, timedelta, np.datetime64))
 
 
@@ -59,11 +59,11 @@ def _unit_of_time(heading: str) -> str | None:
     return units.time_unit_of(heading) or units.unit_of(heading)
 
 
-def _locate(columns: list[tuple[Table, str]], cell: Any) -> str:
+def _locate(columns: list[tuple[Table, str]], cell: object) -> str:
     return next(table.at(table.columns[name].index(cell)) for table, name in columns if cell in table.columns[name])
 
 
-def _check_no_dates(columns: list[tuple[Table, str]], cells: list[Any], options: ReadOptions) -> None:
+def _check_no_dates(columns: list[tuple[Table, str]], cells: list[Hashable], options: ReadOptions) -> None:
     """Refuse numbers that may be dates, where that matters.
 
     05.03 would come before 28.02. And a duration in hours cannot be added to 20300331, or to a spreadsheet's 47573.
@@ -106,7 +106,7 @@ def _read_dates(
             table.columns[name] = [_midnight(at) if stamps else at for at in of_column]
 
 
-def _midnight(moment: Any) -> Any:
+def _midnight(moment: object) -> Any:
     return datetime.combine(moment, time()) if type(moment) is date else moment
 
 
@@ -136,7 +136,7 @@ def _join_dates_and_times(table: Table) -> None:
         table.columns[name] = joined
 
 
-def _date_text(day: Any) -> str:
+def _date_text(day: object) -> str:
     """A cell of a column of dates, without the midnight that spreadsheets add."""
     return re.sub(r"[T, ]+(0?0:00(:00(\.0+)?)?|12:00(:00)? ?[aA][mM])$", "", str(as_text(day)))
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.numeric_expr import NumericValue
 from pyomo.core.expr.numvalue import is_potentially_variable, native_types, value
 from pyomo.repn import generate_standard_repn
 
@@ -20,7 +22,7 @@ class Affine:
     coefficients: dict[int, Exact] = field(default_factory=dict)
     variables: dict[int, Any] = field(default_factory=dict)
 
-    def add_variable(self, var: Any, factor: Exact) -> None:
+    def add_variable(self, var: VarData, factor: Exact) -> None:
         key = id(var)
         if var.fixed:
             self.constant += factor * as_typed(value(var))
@@ -36,7 +38,7 @@ class Affine:
             self.add_variable(var, factor * other.coefficients[key])
 
 
-def read_affine(expression: Any) -> Affine | None:
+def read_affine(expression: NumericValue | float) -> Affine | None:
     """The expression's exact coefficients, or None if it is not linear. Raises ValueError if one is not finite."""
     total = Affine()
     work: list[tuple[Exact, Any]] = [(1, expression)]
@@ -68,7 +70,7 @@ def read_affine(expression: Any) -> Affine | None:
     return total
 
 
-def exact_value(constant: Any) -> Exact:
+def exact_value(constant: NumericValue | float) -> Exact:
     """The value of a number, or of an expression without free variables."""
     if type(constant) in native_types:
         return as_typed(constant)
@@ -78,7 +80,7 @@ def exact_value(constant: Any) -> Exact:
     return as_typed(value(constant)) if affine is None else affine.constant
 
 
-def _add_other(total: Affine, factor: Exact, node: Any) -> bool:
+def _add_other(total: Affine, factor: Exact, node: NumericValue) -> bool:
     """Add a node that is linear, if at all, only because some of its variables are fixed."""
     if isinstance(node, nodes.ProductExpression):
         left, right = map(read_affine, node.args)

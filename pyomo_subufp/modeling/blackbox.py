@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr.numeric_expr import ExternalFunctionExpression, LinearExpression
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import ExternalFunctionExpression, LinearExpression, NumericValue
 
 from ..core.arrays import Array
 
@@ -54,7 +55,7 @@ class BlackBox:
     def evaluate(self, values: Sequence[float]) -> float:
         raise NotImplementedError
 
-    def applied_to(self, arguments: Sequence[Any]) -> ExternalFunctionExpression:
+    def applied_to(self, arguments: Sequence[VarData]) -> ExternalFunctionExpression:
         return ExternalFunctionExpression(tuple(arguments), self)
 
     def chosen(self, values: Sequence[float]) -> Array:
@@ -69,7 +70,7 @@ def box_of(node: Any) -> BlackBox | None:
     return node._fcn if isinstance(node, ExternalFunctionExpression) and isinstance(node._fcn, BlackBox) else None
 
 
-def boxes_in(expression: Any) -> Iterator[Any]:
+def boxes_in(expression: Any) -> Iterator[NumericValue]:
     """The black-box nodes of an expression."""
     work = [expression]
     while work:

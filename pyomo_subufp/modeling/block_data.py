@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Hashable
-from typing import Any
+from datetime import date
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from pyomo.core.base.block import BlockData
@@ -17,6 +18,11 @@ from ..network.instance import Instance
 from .edits.rebuild import rebuild
 from .option_components import time_of
 from .reports import plans, solution_tables, task_answers, violations
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Table: TypeAlias = "list[dict[str, Any]] | DataFrame"
 
 
 class TreeBlockData(BlockData):
@@ -46,7 +52,7 @@ class TreeBlockData(BlockData):
         else:
             super().__setattr__(name, value)
 
-    def selected(self) -> list[Any]:
+    def selected(self) -> list[Hashable]:
         """The accepted tasks.
 
         Returns
@@ -56,7 +62,7 @@ class TreeBlockData(BlockData):
         """
         return task_answers.selected(self)
 
-    def route(self, task: Hashable) -> list[Any] | None:
+    def route(self, task: Hashable) -> list[Hashable] | None:
         """The route of an accepted task.
 
         Parameters
@@ -77,7 +83,7 @@ class TreeBlockData(BlockData):
         """
         return task_answers.route(self, task)
 
-    def time_of(self, moment: Any) -> float:
+    def time_of(self, moment: float | date) -> float:
         """A time in the unit of ``start`` and ``end``, for rows on deadlines and lateness.
 
         Parameters
@@ -103,7 +109,7 @@ class TreeBlockData(BlockData):
         """
         return violations.violations(self)
 
-    def task_table(self, frame: bool = False) -> Any:
+    def task_table(self, frame: bool = False) -> Table:
         """A record for each task.
 
         Parameters
@@ -119,7 +125,7 @@ class TreeBlockData(BlockData):
         """
         return solution_tables.table(*solution_tables.task_records(self), frame)
 
-    def edge_table(self, frame: bool = False, duals: bool = False) -> Any:
+    def edge_table(self, frame: bool = False, duals: bool = False) -> Table:
         """A record for each edge.
 
         Parameters
@@ -144,7 +150,7 @@ class TreeBlockData(BlockData):
         prices = importlib.import_module("..solver.duals", __package__).edge_duals(self) if duals else None
         return solution_tables.table(*solution_tables.edge_records(self, prices), frame)
 
-    def blockers(self, task: Hashable, frame: bool = False, removal: bool = False) -> Any:
+    def blockers(self, task: Hashable, frame: bool = False, removal: bool = False) -> Table:
         """A record for each constraint that a rejected task would violate if it were simply added.
 
         Parameters

@@ -11,6 +11,12 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentBase
+from pyomo.core.base.constraint import Constraint, ConstraintData
+from pyomo.core.base.expression import ExpressionData
+from pyomo.core.base.var import Var, VarData
+from pyomo.core.expr.numeric_expr import NumericValue
 from pyomo.core.expr.numvalue import value
 
 from ..core.numbers import reciprocal
@@ -33,10 +39,10 @@ FORMS = "rectangles", "_routing_form", "_no_overlap_form"  # the sub-blocks that
 class Limit(NamedTuple):
     """An edge's capacity row and load, each with the expression that the block gave it, so that an edit is noticed."""
 
-    constraint: Any
-    constraint_expression: Any
-    load: Any
-    load_expression: Any
+    constraint: ConstraintData
+    constraint_expression: NumericValue
+    load: ExpressionData
+    load_expression: NumericValue
 
     @property
     def is_edited(self) -> bool:
@@ -87,19 +93,19 @@ class Parts:
     run: Any = None
     runs_beside: Sequence[Any] = ()
     has_own_time_scale = False
-    option: Any = None
-    choices: Sequence[tuple[Any, Any]] = ()
-    route_words: Sequence[Any] = ()
-    routing: Any = None
-    routing_expression: Any = None
-    bag_expressions: Sequence[Any] = ()
+    option: Var = None
+    choices: Sequence[tuple[ConstraintData, NumericValue]] = ()
+    route_words: Sequence[VarData] = ()
+    routing: ConstraintData = None
+    routing_expression: NumericValue = None
+    bag_expressions: Sequence[NumericValue] = ()
     time_scale: tuple[Any, Any] | None = None
     token: str | None = None
-    added: Sequence[Any] = ()
-    x: Any
-    capacity_limit: Any
-    one_per_bag: Any
-    total_profit: tuple[Any, Any]
+    added: Sequence[ComponentBase] = ()
+    x: Var
+    capacity_limit: Constraint
+    one_per_bag: Constraint
+    total_profit: tuple[ExpressionData, NumericValue]
     assign: Callable[..., None]  # `rebuild.assign`, which lies above the components that call it
 
     def __init__(self, instance: Instance, is_storage: bool) -> None:
@@ -111,24 +117,24 @@ class Parts:
         self.token = uuid.uuid4().hex
         self.limits: list[Limit] = []
         self.data_components: dict[str, Any] = {}
-        self.height: Any = None
+        self.height: Var = None
         self.height_bound: float = 0
         self.no_overlap: Any = None
-        self.no_overlap_expression: Any = None
-        self.flows: list[Any] = []
-        self.balances: list[tuple[Any, Any]] = []
+        self.no_overlap_expression: NumericValue = None
+        self.flows: list[VarData] = []
+        self.balances: list[tuple[ConstraintData, NumericValue]] = []
 
     @property
-    def block(self) -> Any:
+    def block(self) -> BlockData:
         """The block that holds the components now."""
         return self.x.parent_block()
 
     @property
-    def loading(self) -> list[Any]:
+    def loading(self) -> list[VarData]:
         """The binaries that load the network: the options', or else the tasks' own."""
         return list((self.x if self.instance._data.options is None else self.option).values())
 
-    def has_made(self, component: Any) -> bool:
+    def has_made(self, component: ComponentBase) -> bool:
         """Whether a component is the block's own or lies in one, as opposed to having been added by the user."""
         block = self.block
         while component is not None and component.parent_block() is not block:
@@ -178,13 +184,13 @@ class CarriedMethod:
             return self.__wrapped__(self._parts.block, *args, **kwargs)
 
 
-def is_tree_block(block: Any) -> bool:
+def is_tree_block(block: BlockData | None) -> bool:
     """Whether `block` holds the components of a UFP, Bag-UFP or SAP block."""
     parts = getattr(block, "_parts", None)
     return isinstance(parts, Parts) and parts.block is block
 
 
-def is_intact(constraint: Any, expression: Any) -> bool:
+def is_intact(constraint: ConstraintData, expression: NumericValue) -> bool:
     """Whether a constraint is active, and is still the linear `expression` or a positive multiple of it."""
     if not constraint.active or constraint.parent_block() is None:
         return False
@@ -204,7 +210,7 @@ def is_intact(constraint: Any, expression: Any) -> bool:
     return (factor > 0 or (is_equality and factor != 0)) and all(a == factor * b for a, b in pairs)
 
 
-def _difference(left: Any, right: Any) -> Affine | None:
+def _difference(left: NumericValue | float, right: NumericValue | float) -> Affine | None:
     sides = read_affine(left), read_affine(right)
     if sides[0] is None or sides[1] is None:
         return None
@@ -212,17 +218,17 @@ def _difference(left: Any, right: Any) -> Affine | None:
     return sides[0]
 
 
-def states_no_overlap(block: Any) -> bool:
+def states_no_overlap(block: BlockData) -> bool:
     """Whether the block's `no_overlap`, active or not, still says just what it was made to say."""
     return _states(block._parts.no_overlap, block._parts.no_overlap_expression)
 
 
-def states_routing(block: Any) -> bool:
+def states_routing(block: BlockData) -> bool:
     """The same for `routing`."""
     return block._parts.routing is not None and _states(block._parts.routing, block._parts.routing_expression)
 
 
-def _states(row: Any, made: Any) -> bool:
+def _states(row: ConstraintData, made: NumericValue) -> bool:
     if row.parent_block() is None:
         return False
     if row.expr is made:

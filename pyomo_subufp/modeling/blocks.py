@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any, ClassVar
 
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import Block, BlockData, IndexedBlock, ScalarBlock
-from pyomo.core.base.component import ModelComponentFactory
+from pyomo.core.base.component import Component, ComponentBase, ModelComponentFactory
 from pyomo.core.base.global_set import UnindexedComponent_index, UnindexedComponent_set
 from pyomo.core.base.initializer import Initializer
 from pyomo.environ import BuildAction
@@ -33,7 +34,7 @@ class _Recipe:
     takes_graphs: bool = False
     time_scale: tuple[Any, Any] | None = None
 
-    def instance(self, block: Any, index: Any) -> Instance:
+    def instance(self, block: ComponentBase, index: Any) -> Instance:
         instance = self.instance_rule(block.parent_block(), index)
         if not isinstance(instance, Instance):
             raise TypeError(f"the instance rule of {block.name} must return an Instance, not {type(instance).__name__}")
@@ -42,7 +43,7 @@ class _Recipe:
         components.check_size(block, instance)
         return instance
 
-    def build(self, block: Any, instance: Instance) -> None:
+    def build(self, block: BlockData, instance: Instance) -> None:
         block.del_component("_pending")
         block._parts = Parts(instance, self.storage)
         block._parts.takes_graphs = self.takes_graphs
@@ -63,7 +64,7 @@ class MovedScalarBlock(TreeBlockData, ScalarBlock):
     """A plain scalar Block that holds the components of one of ours."""
 
 
-def _build_if_moved(block: Any) -> None:
+def _build_if_moved(block: BlockData) -> None:
     """Build a block that another block's rule returned unconstructed, of which Pyomo keeps only the components."""
     if not isinstance(block, TreeBlock):
         recipe = block._pending.recipe
@@ -80,7 +81,7 @@ class TreeBlock(Block):
     _takes_graphs = False
     _kinds: ClassVar[tuple[type, type]]
 
-    def __new__(cls, *index: Any, **options: Any) -> Any:
+    def __new__(cls, *index: Any, **options: Any) -> Component:
         if issubclass(cls, (ScalarBlock, IndexedBlock)):
             return object.__new__(cls)
         return object.__new__(cls._kinds[bool(index) and index[0] is not UnindexedComponent_set])
@@ -88,9 +89,9 @@ class TreeBlock(Block):
     def __init__(
         self,
         *index: Any,
-        instance: Any,
+        instance: object,
         formulation: str = "capacity",
-        time_scale: tuple[Any, timedelta] | None = None,
+        time_scale: tuple[Hashable, timedelta] | None = None,
         **options: Any,
     ) -> None:
         if formulation not in ("capacity", "rectangle"):
@@ -110,7 +111,7 @@ class TreeBlock(Block):
                 self._pending = BuildAction(rule=_build_if_moved)
                 self._pending.recipe = self._recipe
 
-    def _setitem_when_not_present(self, index: Any, *value: Any) -> Any:
+    def _setitem_when_not_present(self, index: Hashable, *value: object) -> BlockData:
         """Pyomo makes each block here, just before it runs the block's own `rule=` on it."""
         rule = self._recipe.instance_rule
         if rule.contains_indices() and index not in rule.indices():

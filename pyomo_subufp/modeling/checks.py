@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.environ import Block, Constraint, Objective, Var
 from pyomo.gdp import Disjunct
 
@@ -16,7 +18,7 @@ from .origins import is_transformed
 from .rules import is_entry, nodes_of
 
 
-def check_block(block: Any) -> None:
+def check_block(block: BlockData) -> None:
     if not is_tree_block(block):
         return
     check_unedited(block)
@@ -27,7 +29,7 @@ def check_block(block: Any) -> None:
         _check_time_scales(block)
 
 
-def _check_form(block: Any, form: Any) -> None:
+def _check_form(block: BlockData, form: BlockData) -> None:
     """A form has the limits built in that were active when it was made. It may also rest on the heights being free."""
     # Without the whole of `capacity_limit`, the Rectangle-LP is the paper's own.
     stands_alone = form.local_name == "rectangles" and not block._parts.capacity_limit.active
@@ -45,11 +47,11 @@ def _check_form(block: Any, form: Any) -> None:
         )
 
 
-def _active_rows(model: Any) -> Iterator[Any]:
+def _active_rows(model: BlockData) -> Iterator[ConstraintData]:
     return model.component_data_objects((Constraint, Objective), active=True, descend_into=(Block, Disjunct))
 
 
-def user_of_heights(block: Any) -> str | None:
+def user_of_heights(block: BlockData) -> str | None:
     """The name of something of the user's that depends on the block's heights."""
     parts = block._parts
     for height in parts.height.values():
@@ -63,11 +65,11 @@ def user_of_heights(block: Any) -> str | None:
     return None
 
 
-def _has_times(block: Any) -> bool:
+def _has_times(block: BlockData) -> bool:
     return is_tree_block(block) and "start" in block._parts.names and block.component("start") is not None
 
 
-def _check_time_scales(block: Any) -> None:
+def _check_time_scales(block: BlockData) -> None:
     """Refuse rows that compare times on different scales, directly or through a variable such as a makespan."""
     timed: Iterator[Any] = filter(
         _has_times, block.model().block_data_objects(active=True, descend_into=(Block, Disjunct))

@@ -12,8 +12,9 @@ import math
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-from pyomo.core.base.param import ParamData
-from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.core.base.component import ComponentBase
+from pyomo.core.base.param import Param, ParamData
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, NumericValue
 from pyomo.environ import Binary, Constraint, Expression, NonNegativeIntegers, NonNegativeReals, Reals
 
 from ..core.memory_limit import require_memory
@@ -42,7 +43,7 @@ def wrong_kind(data: InstanceData, takes_graphs: bool) -> str | None:
     return None
 
 
-def check_size(block: Any, instance: Instance) -> None:
+def check_size(block: ComponentBase, instance: Instance) -> None:
     data = instance._data
     tasks, edges = len(data.option_demand), len(data.capacity)
     what = "tasks" if data.options is None else "options"
@@ -91,7 +92,7 @@ def build(declare: Declarations, instance: Instance, storage: bool) -> None:
     freeze_data(block)
 
 
-def _fill(declare: Declarations, parameter: Any, entries: Iterable[tuple[Hashable, float]]) -> None:
+def _fill(declare: Declarations, parameter: Param, entries: Iterable[tuple[Hashable, float]]) -> None:
     """Give a Param entries that are known to be right, which spares Pyomo's check of each."""
     parameter.construct()
     declare.assign(parameter, _data=dict(entries))
@@ -119,7 +120,11 @@ def _declare_choice(declare: Declarations, data: InstanceData, tasks: list[Hasha
 
 
 def _limit_loads(
-    declare: Declarations, edges: list[Hashable], loads: list[Any], capacity: list[float], edited: dict[int, Limit]
+    declare: Declarations,
+    edges: list[Hashable],
+    loads: list[NumericValue],
+    capacity: list[float],
+    edited: dict[int, Limit],
 ) -> None:
     """The `edited` limits, which the user has rewritten or deleted, stay so."""
     block = declare.block

@@ -9,6 +9,11 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import Component, ComponentData
+from pyomo.core.base.set import SetData
+from pyomo.core.base.var import Var, VarData
+from pyomo.core.expr.numeric_expr import NumericValue
 
 from .indices import TaskVar, dimension_of, option_meanings, ordered_set
 from .rules import is_entry
@@ -20,28 +25,31 @@ FREE_BINARY = {"_lb": None, "_ub": None, "_fixed": False}
 GONE_BINARY = {"_lb": 0, "_ub": 0, "_value": 0, "_fixed": True}
 
 
-class _WithGoneEntries(dict[Hashable, Any]):
+class _WithGoneEntries(dict[Hashable, ComponentData]):
     """A component's `_data`, which also finds the `gone` entries, and notes in `found` those that were asked for."""
 
     def __init__(
-        self, entries: Mapping[Hashable, Any], gone: Mapping[Hashable, Any], found: dict[Hashable, Any]
+        self,
+        entries: Mapping[Hashable, NumericValue | float],
+        gone: Mapping[Hashable, NumericValue | float],
+        found: dict[Hashable, ComponentData],
     ) -> None:
         super().__init__(entries)
         self._gone = gone
         self._found = found
 
-    def __missing__(self, key: Hashable) -> Any:
+    def __missing__(self, key: Hashable) -> ComponentData:
         self._found[key] = self._gone[key]
         return self._gone[key]
 
-    def get(self, key: Any, default: Any = None) -> Any:
+    def get(self, key: Hashable, default: ComponentData = None) -> ComponentData:
         return self[key] if key in self or key in self._gone else default
 
 
 class Declarations:
     """Makes the components of `block`. With `undo`, those that exist are changed, and closing `undo` restores them."""
 
-    def __init__(self, block: Any, undo: ExitStack | None = None) -> None:
+    def __init__(self, block: BlockData, undo: ExitStack | None = None) -> None:
         self.block = block
         self.is_rebuild = undo is not None
         self._undo = undo or ExitStack()
@@ -57,12 +65,12 @@ class Declarations:
         """Whether the block had no component of that name before."""
         return name in self._declared or self.block.component(name) is None
 
-    def assign(self, owner: Any, **attributes: Any) -> None:
+    def assign(self, owner: object, **attributes: object) -> None:
         for name, value in attributes.items():
             self._undo.callback(object.__setattr__, owner, name, getattr(owner, name, None))
             object.__setattr__(owner, name, value)
 
-    def add(self, name: str, component: Any) -> Any:
+    def add(self, name: str, component: Component) -> Component:
         """Add a component, in place of any of that name."""
         self.remove(name)
         self.block.add_component(name, component)
@@ -81,12 +89,12 @@ class Declarations:
                 else []
             )
 
-    def _detach(self, entries: Iterable[Any]) -> None:
+    def _detach(self, entries: Iterable[ComponentData]) -> None:
         """As Pyomo does with a deleted entry. A stored solution or a Suffix may still hold it, and be cloned."""
         for entry in entries:
             self.assign(entry, _component=None)
 
-    def set(self, name: str, keys: Sequence[Hashable], doc: str, dimension: int = 1) -> Any:
+    def set(self, name: str, keys: Sequence[Hashable], doc: str, dimension: int = 1) -> SetData:
         if self.is_new(name):
             return self.add(name, ordered_set(keys, doc, dimension))
         component = self.block.component(name)
@@ -95,7 +103,7 @@ class Declarations:
             component.replace_members(keys, dimension_of(keys, component.dimen or dimension))
         return component
 
-    def indexed(self, name: str, kind: type, index_set: Any, **options: Any) -> Any:
+    def indexed(self, name: str, kind: type, index_set: SetData, **options: Any) -> Component:
         """A component over one of the block's sets. One that exists keeps the entries of the members that stay."""
         if self.is_new(name):
             return self.add(name, kind(index_set, **options))
@@ -104,8 +112,13 @@ class Declarations:
         return component
 
     def variables(
-        self, name: str, index_set: Any, fresh: Mapping[str, Any], when_gone: Mapping[str, Any], **options: Any
-    ) -> Any:
+        self,
+        name: str,
+        index_set: SetData,
+        fresh: Mapping[str, object],
+        when_gone: Mapping[str, object],
+        **options: Any,
+    ) -> Var:
         """A Var of the block. An entry that is new or that returns gets the attributes `fresh`."""
         if self.is_new(name):
             return self.add(name, TaskVar(index_set, **options))
@@ -122,7 +135,7 @@ class Declarations:
             self.assign(var, **when_gone)
         return component
 
-    def follow_index_set(self, component: Any) -> None:
+    def follow_index_set(self, component: Component) -> None:
         """Keep each entry with what it stands for, whose key may change. It waits in a keeper while that is gone."""
         name = self._name_of(component)
         keeper = self.block.component(KEEPERS.get(component.ctype, ""))
@@ -133,10 +146,10 @@ class Declarations:
         meanings = ((key, self._meaning(component, key, self.options)) for key in component.index_set())
         self.set_entries(component, {key: known[meaning] for key, meaning in meanings if meaning in known})
 
-    def _name_of(self, component: Any) -> str:
+    def _name_of(self, component: Component) -> str:
         return str(component.local_name if component.parent_block() is self.block else component.name)
 
-    def _meaning(self, component: Any, key: Any, options: Mapping[Hashable, Hashable]) -> Hashable:
+    def _meaning(self, component: Component, key: Any, options: Mapping[Hashable, Hashable]) -> Hashable:
         """An option stands for its task and its routes, whatever its number. An edge may be named either way round."""
         if component is self.block._parts.option:
             return options[key]
@@ -147,7 +160,7 @@ class Declarations:
         turned = (*key[end // 2 : end], *key[: end // 2], *key[end:])
         return key if self.block._parts.instance._data.duplex else min(key, turned, key=repr)
 
-    def set_entries(self, component: Any, entries: Mapping[Hashable, Any]) -> None:
+    def set_entries(self, component: Component, entries: Mapping[Hashable, object]) -> None:
         """Give a component these of its entries, under these keys. The others go to a keeper."""
         kept = set(map(id, entries.values()))
         gone = {key: data for key, data in component._data.items() if id(data) not in kept and data is not component}
@@ -183,13 +196,15 @@ class Declarations:
                     component._data = _WithGoneEntries(component._data, entries, last_numbers.get(name, {}))
             yield
 
-    def _move(self, component: Any, entries: Mapping[Hashable, Any]) -> None:
+    def _move(self, component: Component, entries: Mapping[Hashable, object]) -> None:
         for key, data in entries.items():
             if component._data.get(key) is not data and data is not component and is_entry(data):
                 self.assign(data, _component=weakref.ref(component), _index=key)
         self.assign(component, _data=dict(entries))
 
-    def formulas(self, component: Any, formulas: Iterable[tuple[Hashable, Any]]) -> Iterator[Any]:
+    def formulas(
+        self, component: Component, formulas: Iterable[tuple[Hashable, NumericValue]]
+    ) -> Iterator[ComponentData]:
         """Give each key of an Expression or a Constraint its formula, and yield its entry. Entries are reused."""
         for key, formula in formulas:
             if self.is_rebuild and key in component._data:
@@ -197,7 +212,7 @@ class Declarations:
             else:
                 yield self._new_entry(component, key, formula)
 
-    def _new_entry(self, component: Any, key: Hashable, formula: Any) -> Any:
+    def _new_entry(self, component: Component, key: Hashable, formula: object) -> ComponentData:
         entry = component._setitem_when_not_present(key, formula)
         if component.ctype is pyo.Objective:
             entry.set_sense(component._init_sense(component.parent_block(), key))
@@ -205,19 +220,19 @@ class Declarations:
             entry.deactivate()
         return entry
 
-    def rewrite(self, entry: Any, formula: Any) -> Any:
+    def rewrite(self, entry: ComponentData, formula: object) -> ComponentData:
         self._undo.callback(entry.set_value, entry.expr)
         entry.set_value(formula)
         return entry
 
-    def scalar(self, name: str, kind: type, formula: Any) -> Any:
+    def scalar(self, name: str, kind: type, formula: object) -> ComponentData:
         if self.is_new(name):
             return self.add(name, kind(expr=formula))
         component = self.block.component(name)
         self.assign(component, _rule=None)  # which holds on to the first formula
         return self.rewrite(component, formula)
 
-    def reapply(self, node: Any, box: Any, arguments: Iterable[Any]) -> None:
+    def reapply(self, node: NumericValue, box: Any, arguments: Iterable[VarData]) -> None:
         """Change a black-box term in place, since any number of the user's expressions may hold it."""
         self._undo.callback(node.__init__, tuple(node.args), node._fcn)
         node.__init__(tuple(arguments), box)

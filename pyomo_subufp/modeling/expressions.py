@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.numeric_expr import NumericValue
 from pyomo.core.expr.numvalue import is_fixed, is_potentially_variable
 from pyomo.core.expr.visitor import identify_variables
 
 
-def summands(expression: Any) -> Iterator[tuple[Any, Any]]:
+def summands(expression: NumericValue) -> Iterator[tuple[Any, Any]]:
     """Pairs (factor, piece) that add up to `expression`, where no factor holds a free variable.
 
     Factors stay symbolic, and linear sums stay whole.
@@ -36,7 +37,7 @@ def summands(expression: Any) -> Iterator[tuple[Any, Any]]:
             yield factor, node
 
 
-def is_constant(node: Any) -> bool:
+def is_constant(node: NumericValue | float) -> bool:
     """Pyomo's `is_fixed` holds for `0 * x` too, which has no value while x has none."""
     if not is_potentially_variable(node):
         return True

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentBase
 from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.set import OrderedScalarSet
 
@@ -22,7 +24,7 @@ class Checks(IndexedConstraint):
     Every solver and writer asks each Constraint whether it is active. This one first calls `check` on its block.
     """
 
-    def __init__(self, check: Callable[[Any], None]) -> None:
+    def __init__(self, check: Callable[[ComponentBase], None]) -> None:
         super().__init__([], doc="no rows; it refuses a model that has been edited into a wrong one")
         self._check = check
 
@@ -53,7 +55,7 @@ class FrozenSet(OrderedScalarSet):
     is_frozen = False
     iterations = 0  # by which a rule that goes over the set is told from one that goes over a copy of it
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Hashable]:
         self.iterations += 1
         return super().__iter__()
 
@@ -64,7 +66,7 @@ class FrozenSet(OrderedScalarSet):
                 f"{self.name} cannot be changed, since the block's rows were built from it. {REBUILD}{remedy}"
             )
 
-    def replace_members(self, members: Any, dimension: int | None) -> None:
+    def replace_members(self, members: Iterable[Hashable], dimension: int | None) -> None:
         """For the block's own use, when it is rebuilt."""
         was_frozen, self.is_frozen = self.is_frozen, False
         self.clear()
@@ -72,23 +74,23 @@ class FrozenSet(OrderedScalarSet):
         self.update(members)
         self.is_frozen = was_frozen
 
-    def add(self, *values: Any) -> Any:
+    def add(self, *values: Hashable) -> int:
         self._refuse_change()
         return super().add(*values)
 
-    def update(self, values: Any) -> Any:
+    def update(self, values: Iterable[Hashable]) -> None:
         self._refuse_change()
         return super().update(values)
 
-    def remove(self, value: Any) -> None:
+    def remove(self, value: Hashable) -> None:
         self._refuse_change()
         super().remove(value)
 
-    def discard(self, value: Any) -> None:
+    def discard(self, value: object) -> None:
         self._refuse_change()
         super().discard(value)
 
-    def pop(self) -> Any:
+    def pop(self) -> Hashable:
         self._refuse_change()
         return super().pop()
 
@@ -96,12 +98,12 @@ class FrozenSet(OrderedScalarSet):
         self._refuse_change()
         super().clear()
 
-    def set_value(self, values: Any) -> None:
+    def set_value(self, values: Iterable[Hashable]) -> None:
         self._refuse_change()
         super().set_value(values)
 
 
-def freeze_data(block: Any) -> None:
+def freeze_data(block: BlockData) -> None:
     """Once a block is built: freeze its sets, and note the components that hold its data."""
     names = "NODES", "EDGES", "TASKS", "BAGS", "RESOURCES", "capacity", "demand", "profit"
     block._parts.data_components = {name: block.component(name) for name in names}
@@ -110,7 +112,7 @@ def freeze_data(block: Any) -> None:
             component.is_frozen = True
 
 
-def check_unedited(block: Any) -> None:
+def check_unedited(block: BlockData) -> None:
     """Raise `ValueError` after an edit that could not be refused when it was made."""
     parts = block._parts
     if getattr(block, "instance", None) is not parts.instance:

@@ -58,16 +58,16 @@ class ByEdge:
 
     parent_block: Any
 
-    def _stored(self, index: Any) -> Any:
+    def _stored(self, index: Hashable) -> Hashable:
         try:
             return self.parent_block()._parts.turned_edges.get(index_of(index), index)
         except TypeError:  # a slice
             return index
 
-    def _validate_index(self, index: Any) -> Any:
+    def _validate_index(self, index: Hashable) -> Hashable:
         return super()._validate_index(self._stored(index))  # type: ignore[misc]
 
-    def __contains__(self, index: Any) -> bool:
+    def __contains__(self, index: Hashable) -> bool:
         return super().__contains__(self._stored(index))  # type: ignore[misc]
 
 
@@ -86,7 +86,7 @@ class TaskVar(IndexedVar):
         super().__init__(*index, **options)
         self._for_all: dict[str, dict[str, Any]] = {}
 
-    def fix(self, value: Any = NOTSET, skip_validation: bool = False) -> None:
+    def fix(self, value: object = NOTSET, skip_validation: bool = False) -> None:
         super().fix(value, skip_validation)
         self._for_all["fix"] = {} if value is NOTSET else {"_fixed": True, "_value": value}
 
@@ -94,18 +94,18 @@ class TaskVar(IndexedVar):
         super().unfix()
         self._for_all["fix"] = {}
 
-    def setlb(self, value: Any) -> None:
+    def setlb(self, value: object) -> None:
         super().setlb(value)
         self._for_all["setlb"] = {"_lb": value}
 
-    def setub(self, value: Any) -> None:
+    def setub(self, value: object) -> None:
         super().setub(value)
         self._for_all["setub"] = {"_ub": value}
 
-    def shared_settings(self) -> dict[str, Any]:
+    def shared_settings(self) -> dict[str, object]:
         """The attributes for a new entry. A setting that has since been undone for every entry no longer counts."""
 
-        def holds(setting: dict[str, Any]) -> bool:
+        def holds(setting: dict[str, object]) -> bool:
             return not self._data or any(
                 all(signature(getattr(var, n)) == signature(v) for n, v in setting.items()) for var in self.values()
             )

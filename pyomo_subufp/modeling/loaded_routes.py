@@ -7,6 +7,8 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 
 from ..core.arrays import Array
 from ..network.instance_data import InstanceData
@@ -19,7 +21,7 @@ ROUTING_FORM = "_routing_form"
 LOAD_TOLERANCE = 1e-9  # of a load
 
 
-def route_variables(parts: Parts) -> list[Any]:
+def route_variables(parts: Parts) -> list[VarData]:
     """The variables that say which option each task takes."""
     return list(parts.route_words if parts.option is None else parts.option.values())
 
@@ -29,7 +31,7 @@ def words_of(data: InstanceData, values: Sequence[Any], i: int) -> Sequence[Any]
     return values[i * data.route_words : (i + 1) * data.route_words]
 
 
-def route_values(block: Any, routes: Iterable[Sequence[int]]) -> Iterator[tuple[Any, int]]:
+def route_values(block: BlockData, routes: Iterable[Sequence[int]]) -> Iterator[tuple[VarData, int]]:
     """Those variables with the values that give each task its route, which is a list of arcs."""
     return zip(block._parts.route_words, chain.from_iterable(map(block.instance._data.encode, routes)))
 
@@ -56,7 +58,7 @@ def _valid(data: InstanceData, i: int, arcs: Sequence[int]) -> Option | None:
     return (route,) if route[-1] == data.tasks[data.ids[i]].sink and len(set(route)) == len(route) else None
 
 
-def loaded_option(block: Any, i: int) -> Option | None:
+def loaded_option(block: BlockData, i: int) -> Option | None:
     """The option of task i in the loaded values. After `subufp.linearize`, any route is read from the arc flows."""
     parts = block._parts
     data = parts.instance._data
@@ -81,7 +83,7 @@ def loaded_option(block: Any, i: int) -> Option | None:
     return _valid(data, i, arcs)
 
 
-def loaded_options(block: Any) -> list[Option | None]:
+def loaded_options(block: BlockData) -> list[Option | None]:
     return [loaded_option(block, i) for i in range(len(block.instance.tasks))]
 
 

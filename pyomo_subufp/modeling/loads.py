@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, NumericValue
 from pyomo.environ import Block, Constraint, RangeSet, Var
 
 from ..core.arrays import Array, objects, split_by
@@ -18,12 +17,12 @@ PLAIN_TERMS_EACH = 40  # for each node and task
 PLAIN_TERMS_ANYWAY = 200_000
 
 
-def sums(row: Array, terms: Array, rows: int) -> list[Any]:
+def sums(row: Array, terms: Array, rows: int) -> list[NumericValue | float]:
     """The sum of each row's terms."""
     return [LinearExpression(part.tolist()) if len(part) else 0 for part in split_by(row, terms, rows)]
 
 
-def row_expressions(matrix: IntervalMatrix, variables: list[Any]) -> list[Any]:
+def row_expressions(matrix: IntervalMatrix, variables: list[VarData]) -> list[NumericValue]:
     """Each row of a matrix as a sum over `variables`."""
     row, column, amount = matrix.entries()
     terms = [
@@ -33,7 +32,7 @@ def row_expressions(matrix: IntervalMatrix, variables: list[Any]) -> list[Any]:
     return sums(row, objects(terms), matrix.n_rows)
 
 
-def load_expressions(declare: Declarations, data: InstanceData) -> list[Any]:
+def load_expressions(declare: Declarations, data: InstanceData) -> list[NumericValue]:
     """The load of each numbered edge. Where paths are long, this adds running sums to the block."""
     network = data.network
     parts = declare.block._parts

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
 
 from ..core.arrays import Array, integers
 from ..core.numbers import Exact, as_typed, plain, sum_tolerance
@@ -61,7 +61,7 @@ def exact_height(value: float, scale: Exact) -> Exact:
 
 
 def height_faults(
-    block: Any, data: InstanceData, chosen: Array, values: Sequence[float | None], lifted: Array
+    block: BlockData, data: InstanceData, chosen: Array, values: Sequence[float | None], lifted: Array
 ) -> list[str]:
     """`data` has each task's route. A rejected task's height lies under the bottleneck of its widest route."""
     room = bottlenecks(data, lifted)

@@ -7,10 +7,13 @@ routing      with any routes: each chosen task has a simple path, and each load 
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from datetime import timedelta
 from itertools import pairwise
 from typing import Any
 
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.environ import Binary, Block, Constraint, Expression, RangeSet, Var
 
@@ -74,7 +77,7 @@ def _declare_times(declare: Declarations, data: InstanceData) -> None:
         list(declare.formulas(declare.indexed(name, Expression, block.TASKS), zip(block.TASKS, sums)))
 
 
-def checked_time_scale(given: Any) -> tuple[Any, timedelta] | None:
+def checked_time_scale(given: object) -> tuple[Hashable, timedelta] | None:
     if given is None:
         return None
     if not isinstance(given, (tuple, list)) or len(given) != 2 or not isinstance(given[0], CLOCK_TIMES):
@@ -84,7 +87,7 @@ def checked_time_scale(given: Any) -> tuple[Any, timedelta] | None:
     return instant(given[0]), unit
 
 
-def time_of(parts: Parts, moment: Any) -> float:
+def time_of(parts: Parts, moment: object) -> float:
     """A time as a number: itself or, if the times are dates, the units since the origin of the block's scale."""
     if parts.time_scale is None:
         return moment if isinstance(moment, float) else plain(as_typed(moment))
@@ -92,7 +95,7 @@ def time_of(parts: Parts, moment: Any) -> float:
     return plain(in_steps(elapsed(origin, instant(moment)), step))
 
 
-def declare_routing(declare: Declarations, data: InstanceData, old_routes: dict[Any, Any]) -> list[Any]:
+def declare_routing(declare: Declarations, data: InstanceData, old_routes: dict[Any, Any]) -> list[VarData]:
     """The variables for any routes and for the loads, and `routing`. Returns the load of each numbered edge."""
     block = declare.block
     parts = block._parts
@@ -115,6 +118,6 @@ def declare_routing(declare: Declarations, data: InstanceData, old_routes: dict[
     return flows
 
 
-def loaded_routes(block: Any) -> dict[Any, Any]:
+def loaded_routes(block: BlockData) -> dict[Hashable, Hashable]:
     """By task, the routes that a block with any routes has loaded."""
     return {name: option[0] for name, option in zip(block.instance.tasks, loaded_options(block)) if option}

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentBase, ComponentData
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.environ import Block, Constraint, LogicalConstraint
 from pyomo.gdp import Disjunct, GDP_Error
@@ -16,12 +18,12 @@ from ..core.quiet import muted
 from .block_state import is_tree_block
 
 
-def _ancestors(component: Any) -> Iterator[Any]:
+def _ancestors(component: ComponentBase) -> Iterator[BlockData]:
     while (component := component.parent_block()) is not None:
         yield component
 
 
-def origin_of(row: Any) -> Any:
+def origin_of(row: ConstraintData) -> ComponentData | None:
     """The row itself if the user wrote it; else what it was made from, or None if it only defines a variable."""
     if is_tree_block(parent := row.parent_block()) and parent.instance._data.has_choice:
         parts = parent._parts
@@ -45,11 +47,11 @@ def origin_of(row: Any) -> Any:
     return row
 
 
-def _logical_origin(row: Any, block: Any) -> Any:
+def _logical_origin(row: ConstraintData, block: BlockData) -> ComponentData:
     """Pyomo keeps no record of it, so take the logical constraint that shares most of its variables with the row."""
     used = {id(var) for var in identify_variables(row.body)}
 
-    def likeness(logical: Any) -> tuple[int, int]:
+    def likeness(logical: ComponentData) -> tuple[int, int]:
         its_binaries = {id(flag.get_associated_binary()) for flag in identify_variables(logical.expr)}
         return len(its_binaries & used), -len(its_binaries)
 
@@ -57,7 +59,7 @@ def _logical_origin(row: Any, block: Any) -> Any:
     return max((logical for logical in candidates if not logical.active), key=likeness, default=row)
 
 
-def enforced(constraint: Any) -> bool:
+def enforced(constraint: ComponentData) -> bool:
     """Whether a constraint binds: it is active or a GDP transformation stands in for it, and its Disjuncts hold."""
     if constraint.parent_block() is None:
         return False
@@ -73,20 +75,20 @@ def enforced(constraint: Any) -> bool:
         return False
 
 
-def is_transformed(row: Any) -> bool:
+def is_transformed(row: ComponentBase) -> bool:
     """Whether a GDP or logical transformation has made copies of a row, or would have if the row had been there."""
     disjuncts = (block for block in _ancestors(row) if isinstance(block, DisjunctData))
     is_logical = row.ctype is LogicalConstraint and not row.active
     return is_logical or any(disjunct.transformation_block is not None for disjunct in disjuncts)
 
 
-def undecided_disjunct(constraint: Any) -> Any:
+def undecided_disjunct(constraint: ComponentData) -> BlockData | None:
     """A Disjunct around the constraint that is neither chosen nor ruled out, or None."""
     disjuncts = (block for block in _ancestors(constraint) if isinstance(block, DisjunctData))
     return next((disjunct for disjunct in disjuncts if disjunct.indicator_var.value is None), None)
 
 
-def binding_rows(model: Any) -> Iterator[tuple[Any, Any]]:
+def binding_rows(model: BlockData) -> Iterator[tuple[ConstraintData, ComponentData]]:
     """The rows that say what the user has asked of the loaded solution, each with the component that names it."""
     seen = set()
     for row in model.component_data_objects(Constraint, active=True, descend_into=(Block, Disjunct)):

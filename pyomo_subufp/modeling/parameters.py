@@ -7,7 +7,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from pyomo.core.base.indexed_component import IndexedComponent
-from pyomo.core.base.param import IndexedParam
+from pyomo.core.base.param import IndexedParam, ParamData
 from pyomo.core.expr.numvalue import NumericValue
 
 from ..core.numbers import plain
@@ -22,17 +22,17 @@ class DataParam(IndexedParam):
     quantity: str  # the block's name for it
     owner: str  # what an entry belongs to
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: Hashable) -> ParamData:
         found = IndexedComponent.__getitem__(self, index)
         if isinstance(found, (int, float)) and is_listening():
             note_reading(self.parent_block(), self.quantity, self._validate_index(index))
         return found
 
-    def _setitem_impl(self, index: Hashable, obj: Any, value: Any) -> Any:
+    def _setitem_impl(self, index: Hashable, obj: object, value: object) -> Any:
         self.store_values({index: value})
         return self._data[index]
 
-    def store_values(self, new_values: Any, check: bool = True) -> None:
+    def store_values(self, new_values: object, check: bool = True) -> None:
         """Assign to several entries, given as a mapping or as one number for all. On an error none is changed."""
         changes = {}
         for index, value in (
@@ -57,7 +57,7 @@ class DemandParam(DataParam):
 
     quantity, owner = "demand", "task"
 
-    def _validate_index(self, index: Any) -> Any:
+    def _validate_index(self, index: Any) -> Hashable:
         resources = self.parent_block()._parts.instance._data.resources
         has_resource = isinstance(index, tuple) and len(resources) == 1 and index[-1:] == (resources[0],)
         return super()._validate_index(index_of(index[:-1]) if has_resource and index not in self else index)
@@ -66,7 +66,9 @@ class DemandParam(DataParam):
 class ProfitParam(IndexedParam):
     """An ordinary mutable Param, which also keeps the block's `instance` up to date."""
 
-    def _validate_value(self, index: Any, value: Any, validate_domain: bool = True, data: Any = None) -> None:
+    def _validate_value(
+        self, index: object, value: object, validate_domain: bool = True, data: ParamData = None
+    ) -> None:
         super()._validate_value(index, value, validate_domain, data)
         key = data.index() if data is not None else index
         block = self.parent_block()

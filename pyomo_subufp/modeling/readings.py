@@ -16,7 +16,9 @@ from types import FrameType
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import Component
+from pyomo.core.expr.numeric_expr import NumericValue
 from pyomo.gdp import Disjunct
 
 from .rules import WITH_FORMULAS, has_rule
@@ -57,12 +59,12 @@ class Notes:
     rows: dict[Hashable, tuple[Any, int]] = field(default_factory=dict)
     covers: dict[Hashable, tuple[Any, set[Hashable]]] = field(default_factory=dict)
 
-    def came_after(self, key: Hashable, formula: Any, tick: int) -> bool:
+    def came_after(self, key: Hashable, formula: NumericValue, tick: int) -> bool:
         seen = self.rows.get(key)
         return seen is None or seen[0] is not formula or seen[1] > tick
 
 
-def notes_on(component: Any, block: Any) -> Notes:
+def notes_on(component: Component, block: BlockData) -> Notes:
     """The notes live on the component, so that they are cloned and deleted with it."""
     by_block = component.__dict__.setdefault("_subufp_notes", {})
     return by_block.get(block._parts.token) or by_block.setdefault(block._parts.token, Notes())
@@ -81,7 +83,7 @@ def is_listening() -> bool:
     return _is_listening.get()
 
 
-def note_reading(block: Any, name: str, key: Hashable) -> None:
+def note_reading(block: BlockData, name: str, key: Hashable) -> None:
     caller = sys._getframe(2)
     if (component := _under_construction(caller)) is not None:
         notes_on(component, block).reads.add(name)
@@ -93,7 +95,7 @@ def note_reading(block: Any, name: str, key: Hashable) -> None:
     readings.first.setdefault((name, key), readings.lines[line])
 
 
-def _under_construction(frame: FrameType | None) -> Any:
+def _under_construction(frame: FrameType | None) -> Component | None:
     """The component whose rule is running. The rule of a Block only declares other components, and does not count."""
     for _ in range(DEEPEST_RULE):
         if frame is None:
@@ -104,7 +106,7 @@ def _under_construction(frame: FrameType | None) -> Any:
     return None
 
 
-def _note_rows(block: Any, tick: int) -> None:
+def _note_rows(block: BlockData, tick: int) -> None:
     """The rows that are there now were written before this tick's readings."""
     for component in block.model().component_objects(WITH_FORMULAS, descend_into=(pyo.Block, Disjunct)):
         if not has_rule(component) and not block._parts.has_made(component):

@@ -11,10 +11,13 @@ from __future__ import annotations
 
 import copy
 import itertools
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.environ import Binary, Block, Constraint, Param, Set, Var
 
 from ..core.arrays import objects, split_by
@@ -27,12 +30,12 @@ from .loads import row_expressions
 class Record:
     """What `rectangles` was built from, so that the solver can tell whether the user has changed it."""
 
-    def __init__(self, drawing: Drawing, y: list[Any], constraints: list[Any]) -> None:
+    def __init__(self, drawing: Drawing, y: list[VarData], constraints: list[ConstraintData]) -> None:
         self.drawing = drawing
         self.y = y
         self.made = [(constraint, constraint.expr) for constraint in constraints]
 
-    def without(self, forbidden: list[Any]) -> Record:
+    def without(self, forbidden: list[VarData]) -> Record:
         """The record of the same rows, in which these y are 0."""
         is_kept = ~np.isin(list(map(id, self.y)), list(map(id, forbidden)))
         entry, height = self.drawing.rectangles
@@ -43,7 +46,7 @@ class Record:
         return other
 
 
-def draw(block: Any, drawing: Drawing) -> None:
+def draw(block: BlockData, drawing: Drawing) -> None:
     """Build `block.rectangles`, or narrow it in place: a variable that goes is fixed at 0 for whoever still uses it."""
     data = block.instance._data
     units = drawing.network.data.in_user_units
@@ -77,7 +80,7 @@ def draw(block: Any, drawing: Drawing) -> None:
     r._record = Record(drawing, y, _constrain(block, drawing, entries, y))
 
 
-def _constrain(block: Any, drawing: Drawing, entries: list[Any], y: list[Any]) -> list[Any]:
+def _constrain(block: BlockData, drawing: Drawing, entries: list[Hashable], y: list[VarData]) -> list[ConstraintData]:
     r = block.rectangles
     units = drawing.network.data.in_user_units
     x = list(block._parts.x.values()) * drawing.network.resources

@@ -11,7 +11,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import Component
-from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.constraint import Constraint, ConstraintData
 
 from .blackbox import box_of
 
@@ -19,19 +19,19 @@ WITH_FORMULAS = pyo.Constraint, pyo.Objective, pyo.Expression, pyo.LogicalConstr
 Signature = list[Any] | None  # of a formula, or None if there is no row
 
 
-def function_of(rule: Any) -> Any:
+def function_of(rule: object) -> Any:
     """The user's function behind one of Pyomo's initializers; None if that was given as a value."""
     return getattr(getattr(rule, "_initializer", rule), "_fcn", None)
 
 
-def has_rule(component: Any) -> bool:
+def has_rule(component: Component) -> bool:
     """Whether a function gives each row of the component from its key."""
     rule: Any = getattr(component, "_rule", None)
     is_list = isinstance(component, (pyo.ConstraintList, pyo.ObjectiveList, pyo.LogicalConstraintList))
     return function_of(rule) is not None and not is_list and not (component.is_indexed() and rule.constant())
 
 
-def formula_from_rule(component: Any, key: Hashable) -> Any:
+def formula_from_rule(component: Constraint, key: Hashable) -> Any:
     """What the component's rule gives for a key now, as a row would hold it; None if it gives no row."""
     formula = component._rule(component.parent_block(), key)
     if formula is pyo.Constraint.Skip or formula is pyo.Constraint.Feasible:
@@ -55,7 +55,7 @@ def nodes_of(
             work.extend(reversed(node.args))
 
 
-def is_entry(node: Any) -> bool:
+def is_entry(node: object) -> bool:
     """Whether a node is an entry of a component: a variable, a mutable Param or a named Expression."""
     return hasattr(node, "parent_component")
 
@@ -88,7 +88,7 @@ def names_in(function: Any) -> set[str]:
     return names
 
 
-def reads_other_data(component: Any) -> bool:
+def reads_other_data(component: Constraint) -> bool:
     """Whether a rule can see data that may have been updated for a new instance: a dictionary, say, or a Param.
 
     A plain number or a label does not count. If that has changed, its name has more likely been used again.
@@ -105,7 +105,7 @@ def reads_other_data(component: Any) -> bool:
     return any(isinstance(thing, pyo.Param) or not isinstance(thing, inert) for thing in seen)
 
 
-def loop_of(component: Any) -> Hashable:
+def loop_of(component: Constraint) -> Hashable:
     """What the rules have in common that one loop has made, if each now sees the loop's last value; else None."""
     function = function_of(component._rule)
     if not inspect.isfunction(function) or function.__defaults__:

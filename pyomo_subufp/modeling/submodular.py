@@ -6,8 +6,10 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core.base.block import ScalarBlock
+from pyomo.core.base.block import BlockData, ScalarBlock
 from pyomo.core.base.component import ModelComponentFactory
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import NumericValue
 
 from ..core.values import shown
 from ..functions.calls import checked_call
@@ -38,7 +40,7 @@ class Application(BlackBox):
             return self.function.value(chosen)
         return checked_call(self.function, self.name, frozenset(self.ids[k] for k in np.flatnonzero(chosen)))
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Application:
+    def __deepcopy__(self, memo: dict[int, object]) -> Application:
         return self
 
 
@@ -99,13 +101,13 @@ class SubmodularFunction(ScalarBlock):
         self._monotone = monotone
         self._check = check
 
-    def construct(self, data: Any = None) -> None:
+    def construct(self, data: object = None) -> None:
         if not self._constructed and self._function_rule is not None:
             self._template = _template(self._function_rule(self.parent_block()), self._monotone, self._check)
             self._function_rule = None
         super().construct(data)
 
-    def __call__(self, variables: Any) -> Any:
+    def __call__(self, variables: Any) -> NumericValue:
         """The function of the set of ids whose variable is 1.
 
         Parameters
@@ -146,7 +148,7 @@ class SubmodularFunction(ScalarBlock):
         return application.applied_to(list(by_id.values()))
 
 
-def _template(function: Any, monotone: bool, check: bool) -> Application:
+def _template(function: object, monotone: bool, check: bool) -> Application:
     if not callable(function) or isinstance(function, type):
         raise TypeError(f"SubmodularFunction needs a family such as Coverage(...) or a callable, not {function!r}")
     if monotone and isinstance(function, Family) and not function.monotone:
@@ -154,13 +156,13 @@ def _template(function: Any, monotone: bool, check: bool) -> Application:
     return Application("", function, bool(monotone), bool(check), [])
 
 
-def _block_of(variables: Any) -> Any:
+def _block_of(variables: object) -> BlockData | None:
     """The block whose `x` they are, or None."""
-    block: Any = variables.parent_block() if hasattr(variables, "parent_block") else None
+    block: BlockData = variables.parent_block() if hasattr(variables, "parent_block") else None
     return block if is_tree_block(block) and variables is block._parts.x else None
 
 
-def _by_id(name: str, variables: Any) -> dict[Hashable, Any]:
+def _by_id(name: str, variables: Any) -> dict[Hashable, VarData]:
     if not hasattr(variables, "items"):
         raise TypeError(f"{name} is applied to a block's x or a mapping from id to variable, not {variables!r}")
     if not getattr(variables, "_constructed", True):
@@ -173,6 +175,6 @@ def _by_id(name: str, variables: Any) -> dict[Hashable, Any]:
     return dict(variables.items())
 
 
-def is_binary(var: Any) -> bool:
+def is_binary(var: VarData) -> bool:
     low, high = var.bounds
     return var.is_integer() and low is not None and high is not None and low > -1 and high < 2

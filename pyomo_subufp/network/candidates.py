@@ -26,7 +26,7 @@ MOST_GENERATED = 10_000  # routes of one task that are taken from an iterator, w
 Path = tuple[int, ...]  # the numbers of its nodes
 
 
-def with_routes(graph: nx.Graph, data: InstanceData, routes: Any, length: Any, protected: bool) -> InstanceData:
+def with_routes(graph: nx.Graph, data: InstanceData, routes: object, length: Any, protected: bool) -> InstanceData:
     """The data with the options that `Instance`'s arguments describe. There are none if tasks may take any route."""
     if length is not None and not isinstance(routes, numbers.Integral):
         raise ValueError("length= ranks the shortest routes, so it needs a number of them, such as routes=4")
@@ -146,11 +146,11 @@ def _without_infinite_lengths(matrix: Any) -> Any:
     return type(matrix)((matrix.data[is_kept], matrix.indices[is_kept], first), shape=matrix.shape)
 
 
-def _both_ways(route: Route) -> set[tuple[Any, Any]]:
+def _both_ways(route: Route) -> set[tuple[Hashable, Hashable]]:
     return {*itertools.pairwise(route), *itertools.pairwise(route[::-1])}
 
 
-def _own_routes(data: InstanceData, routes: Mapping[Any, Any], protected: bool) -> Options:
+def _own_routes(data: InstanceData, routes: Mapping[Hashable, object], protected: bool) -> Options:
     for name in routes:
         if name not in data.tasks:
             raise ValueError(f"routes has an entry for {shown(name)}, which is no task")
@@ -175,7 +175,7 @@ def _are_single_routes(data: InstanceData, given: list[Any]) -> bool:
     return all(isinstance(first, Hashable) and first in data.position for first in firsts)
 
 
-def listed_options(data: InstanceData, options: Mapping[Any, Any]) -> Options:
+def listed_options(data: InstanceData, options: Mapping[Hashable, Hashable]) -> Options:
     """From each task's options, of which each is a list of one route or of a protected pair."""
     rule = "its routes must be a list of options, each a list of one or two routes"
     by_task = [[_as_list(option, name, rule) for option in _as_list(options[name], name, rule)] for name in data.tasks]
@@ -201,7 +201,7 @@ def _own_pairs(data: InstanceData, name: Hashable, given: list[list[Any]]) -> li
     return pairs
 
 
-def _as_list(given: Any, name: Hashable, rule: str) -> list[Any]:
+def _as_list(given: object, name: Hashable, rule: str) -> list[object]:
     if not isinstance(given, Iterable) or isinstance(given, (str, bytes)):
         raise ValueError(f"task {shown(name)}: {rule}, not {given!r}")
     if isinstance(given, Collection):
@@ -212,7 +212,7 @@ def _as_list(given: Any, name: Hashable, rule: str) -> list[Any]:
     return entries
 
 
-def checked_route(data: InstanceData, name: Hashable, given: Any) -> Route:
+def checked_route(data: InstanceData, name: Hashable, given: object) -> Route:
     """A simple path from the task's source to its sink, or an error that says why it is none."""
     route = tuple(map(label, _as_list(given, name, "each of its routes must be a list of nodes")))
     task = data.tasks[name]

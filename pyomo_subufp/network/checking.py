@@ -21,7 +21,7 @@ CAPACITY_WITHOUT_EDGES = (
 
 
 def checked_data(
-    tree: nx.Graph, tasks: Mapping[Any, Task], capacity: str | Mapping[Any, str], duplex: bool, is_graph: bool
+    tree: nx.Graph, tasks: Mapping[Hashable, Task], capacity: str | Mapping[Hashable, str], duplex: bool, is_graph: bool
 ) -> InstanceData:
     check_tasks(tasks)
     links = (network_links if is_graph else tree_links)(tree, duplex)
@@ -57,7 +57,7 @@ def _checked(name: Hashable, task: Task, tree: nx.Graph, kind: str) -> Task:
     return replace(task, demand=dict(task.demand.items())) if is_by_resource(task.demand) else task  # type: ignore[union-attr]
 
 
-def _capacity(tree: nx.Graph, arc: tuple[Hashable, Hashable], attribute: str | Mapping[Any, str]) -> Any:
+def _capacity(tree: nx.Graph, arc: tuple[Hashable, Hashable], attribute: str | Mapping[Hashable, str]) -> Any:
     if isinstance(attribute, Mapping):
         return {name: edge_attribute(tree, *arc, key) for name, key in attribute.items()}
     return edge_attribute(tree, *arc, attribute)

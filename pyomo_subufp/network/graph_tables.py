@@ -6,7 +6,6 @@ import math
 import unicodedata
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import networkx as nx
 
@@ -42,7 +41,7 @@ def edge_finder(links: Links, options: ReadOptions) -> Finder:
 
 
 def read_network(
-    edge_sheet: Sheet, task_source: Any, links: Links, options: ReadOptions
+    edge_sheet: Sheet, task_source: object, links: Links, options: ReadOptions
 ) -> tuple[nx.Graph, dict[Hashable, Task]]:
     edges = read_table(edge_sheet, edge_finder(links, options), options)
     finder = Finder(TASKS, options.choices(TREE_NAMES), resources_in(edges.columns))

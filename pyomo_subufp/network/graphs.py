@@ -13,13 +13,13 @@ from ..core.values import label, shown, some
 ROUTES = 'For any other network, pass routes=4 for the four shortest routes of each task, or routes="any"'
 
 
-def twin_hint(tree: nx.Graph, node: Any) -> str:
+def twin_hint(tree: nx.Graph, node: Hashable) -> str:
     """For a node that is missing, a remark on one that is written the same."""
     twin = next((v for v in tree if str(v) == str(node)), None)
     return "" if twin is None else f" (it has {shown(twin)}, of type {type(twin).__name__})"
 
 
-def simple_links(graph: Any, duplex: bool, rule: str = "simple") -> list[tuple[Hashable, Hashable]]:
+def simple_links(graph: nx.Graph, duplex: bool, rule: str = "simple") -> list[tuple[Hashable, Hashable]]:
     """The edges of a graph, which may have no loops or parallel edges. Under `duplex`, two directions are two edges."""
     if not isinstance(graph, nx.Graph):
         raise TypeError(f"the tree or network must be a networkx graph, not {type(graph).__name__}")
@@ -45,7 +45,7 @@ def simple_links(graph: Any, duplex: bool, rule: str = "simple") -> list[tuple[H
     return edges
 
 
-def network_links(graph: Any, duplex: bool) -> list[tuple[Hashable, Hashable]]:
+def network_links(graph: nx.Graph, duplex: bool) -> list[tuple[Hashable, Hashable]]:
     """The links of a network with routes. Under `duplex`, each direction that the graph has is a link."""
     if not duplex and isinstance(graph, nx.DiGraph) and not _is_forest_with_arrows(graph):
         raise ValueError(
@@ -61,7 +61,7 @@ def _is_forest_with_arrows(graph: nx.DiGraph) -> bool:
     return not len(graph) or nx.is_forest(graph)
 
 
-def tree_links(graph: Any, duplex: bool = False) -> list[tuple[Hashable, Hashable]]:
+def tree_links(graph: nx.Graph, duplex: bool = False) -> list[tuple[Hashable, Hashable]]:
     """The edges of a tree. Under `duplex`, a directed graph may have one in both directions."""
     edges = simple_links(graph, duplex, "a tree")
     if duplex and graph.is_directed():

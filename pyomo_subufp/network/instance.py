@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import fields, replace
+from datetime import timedelta
 from types import MappingProxyType
 from typing import Any
 
@@ -14,7 +15,7 @@ import networkx as nx
 from ..core.numbers import plain
 from ..core.values import amount, shown
 from ..io.arguments import ReadOptions
-from ..io.files import File
+from ..io.files import File, TableSource
 from ..io.sheets import is_frame
 from ..io.table import find_sheet
 from .candidates import listed_options, shortest_options, with_routes
@@ -86,7 +87,7 @@ class Instance:
         capacity: str | Mapping[Any, str] = "capacity",
         *,
         duplex: bool = False,
-        routes: int | str | Mapping[Any, Any] | None = None,
+        routes: int | str | Mapping[Any, object] | None = None,
         length: str | None = None,
         protected: bool = False,
     ) -> None:
@@ -111,7 +112,7 @@ class Instance:
         return instance
 
     @classmethod
-    def _timeline(cls, path: nx.Graph, tasks: Mapping[Any, Task], options: Options | None, step: Any) -> Instance:
+    def _timeline(cls, path: nx.Graph, tasks: Mapping[Any, Task], options: Options | None, step: object) -> Instance:
         data = checked_data(path, tasks, "capacity", duplex=False, is_graph=False)
         return cls._of(replace(data, options=options, is_timeline=True, step=step))
 
@@ -136,7 +137,7 @@ class Instance:
         object.__setattr__(changed, "_state", (self, i, profit))
         return changed
 
-    def _with_values(self, capacity: Mapping[int, Any], demand: Mapping[int, Any]) -> Instance:
+    def _with_values(self, capacity: Mapping[int, object], demand: Mapping[int, Any]) -> Instance:
         """A copy with other numbers at these positions of its data's `capacity` and `demand`."""
         old = self._data
         tasks = dict(old.tasks)
@@ -173,14 +174,14 @@ class Instance:
     @classmethod
     def from_csv(
         cls,
-        edges: File,
-        tasks: File,
-        columns: Mapping[str, Any] | None = None,
+        edges: TableSource,
+        tasks: TableSource,
+        columns: Mapping[str, object] | None = None,
         *,
         encoding: str | None = None,
         decimal: str | None = None,
         duplex: bool = False,
-        routes: int | str | Mapping[Any, Any] | None = None,
+        routes: int | str | Mapping[Any, object] | None = None,
         length: str | None = None,
         protected: bool = False,
         one_way: bool | None = None,
@@ -301,13 +302,13 @@ class Instance:
     @classmethod
     def from_frames(
         cls,
-        edges: Any,
-        tasks: Any,
-        columns: Mapping[str, Any] | None = None,
+        edges: TableSource,
+        tasks: TableSource,
+        columns: Mapping[str, object] | None = None,
         *,
         decimal: str | None = None,
         duplex: bool = False,
-        routes: int | str | Mapping[Any, Any] | None = None,
+        routes: int | str | Mapping[Any, object] | None = None,
         length: str | None = None,
         protected: bool = False,
         one_way: bool | None = None,
@@ -354,14 +355,14 @@ class Instance:
     @classmethod
     def from_intervals(
         cls,
-        tasks: Any,
+        tasks: TableSource,
         capacity: Any,
         columns: Mapping[str, Any] | None = None,
         *,
         dayfirst: bool | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
-        step: Any = None,
+        step: float | timedelta | None = None,
         inclusive: bool | None = None,
         overlap: str | None = None,
         sheet: str | Collection[str] | None = None,
@@ -419,10 +420,10 @@ class Instance:
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("an Instance is immutable; make a new one")
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Instance:
+    def __deepcopy__(self, memo: dict[int, object]) -> Instance:
         return self
 
-    def __getstate__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> tuple[object, ...]:
         return tuple(getattr(self._data, field.name) for field in fields(InstanceData))
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
@@ -439,7 +440,7 @@ class Instance:
     def __repr__(self) -> str:
         return f"<Instance of {len(self._data.nodes)} nodes and {len(self._data.tasks)} tasks>"
 
-    def _meaning(self) -> tuple[Any, ...]:
+    def _meaning(self) -> tuple[object, ...]:
         data = self._data
         arcs = data.arcs if data.duplex else map(frozenset, data.arcs)
         edges = [(arc, name) for arc in arcs for name in data.resources or [None]]

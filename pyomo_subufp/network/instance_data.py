@@ -111,7 +111,7 @@ class InstanceData:
         return [arc for u, v in self.links for arc in ((u, v), (v, u))] if is_doubled else self.links
 
     @cached_property
-    def edges(self) -> list[tuple[Any, ...]]:
+    def edges(self) -> list[tuple[object, ...]]:
         """The arcs; if there are several resources, as `(u, v, resource)`."""
         return [(*arc, name) for arc in self.arcs for name in self.resources] if self.copies > 1 else [*self.arcs]
 
@@ -207,7 +207,7 @@ class InstanceData:
         return (number[:, None] + len(self.arcs) * np.arange(self.copies)).ravel()
 
     @cached_property
-    def numbered_edges(self) -> list[tuple[Any, ...]]:
+    def numbered_edges(self) -> list[tuple[object, ...]]:
         return [self.edges[k] for k in np.argsort(self.edge_number).tolist()]
 
     @cached_property

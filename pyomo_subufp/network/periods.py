@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
@@ -43,7 +43,7 @@ class Ends:
         if self.overlap not in (None, "last"):
             raise ValueError(f"overlap must be 'last', not {self.overlap!r}")
 
-    def of_tasks(self, tasks: Mapping[Any, Task]) -> Mapping[Any, Task]:
+    def of_tasks(self, tasks: Mapping[Hashable, Task]) -> Mapping[Hashable, Task]:
         """The tasks with exclusive ends."""
         check_tasks(tasks)
         if not self.inclusive or not tasks:
@@ -76,7 +76,7 @@ def _ticks(end: Any) -> list[Any]:
     return [DAY] if is_day(end) else [1] if end in (np.inf, -np.inf) or type(as_typed(end)) is int else []
 
 
-def steps_of(table: Table, periods: list[Period], first_task: Any, ends: Ends) -> list[tuple[Any, Any]]:
+def steps_of(table: Table, periods: list[Period], first_task: Hashable, ends: Ends) -> list[tuple[Hashable, object]]:
     """The capacity from each time on. It is 0 outside all periods, also back to the start of the `first_task`.
 
     Where periods overlap, the one that starts last holds, so that an exception can lie inside a season.

@@ -24,7 +24,7 @@ def check_amounts(value: Any, what: str, finite: bool) -> None:
                 raise ValueError(f"{named} must be finite")
 
 
-def resources_of(capacities: list[Any], tasks: Mapping[Any, Task]) -> list[Hashable]:
+def resources_of(capacities: list[object], tasks: Mapping[Hashable, Task]) -> list[Hashable]:
     """The names that capacities use, in the order in which they first appear; or else those that demands use."""
 
     def names(values: Iterable[Any]) -> list[Hashable]:
@@ -49,7 +49,7 @@ def capacities_of(value: Any, resources: list[Hashable], what: str) -> list[Exac
     return [amount(given[name], f"{what}, resource {shown(name)},") for name in resources]
 
 
-def demands_of(tasks: Mapping[Any, Task], resources: list[Hashable]) -> list[Exact]:
+def demands_of(tasks: Mapping[Hashable, Task], resources: list[Hashable]) -> list[Exact]:
     """Every task's demand for the first resource, then for the next."""
     columns: dict[Hashable, list[Exact]] = {name: [0] * len(tasks) for name in resources or [None]}
     first = next(iter(columns.values()))
@@ -70,7 +70,7 @@ def demands_of(tasks: Mapping[Any, Task], resources: list[Hashable]) -> list[Exa
     return [demand for column in columns.values() for demand in column]
 
 
-def _demand(value: Any, task_id: Hashable, resource: Hashable) -> Exact:
+def _demand(value: object, task_id: Hashable, resource: Hashable) -> Exact:
     if type(value) is int and 0 <= value <= LARGEST:
         return value
     what = f"the demand of task {shown(task_id)}" + ("" if resource is None else f" for {resource!r}")

@@ -51,7 +51,7 @@ def _text_cell(label: str) -> str:
     return "'" + label if label.startswith("'") else label
 
 
-def _literal_cell(value: Any) -> Any:
+def _literal_cell(value: object) -> Any:
     written = literal(value)
     return (
         from_literal(written) if written.startswith("-") and written != "-inf" else written
@@ -62,7 +62,7 @@ def _names(name: str, resources: list[Hashable]) -> list[str]:
     return [f"{name}_{resource}" for resource in resources] or [name]
 
 
-def _edge_table(data: InstanceData, node: Callable[[Any], Any]) -> tuple[list[str], list[tuple[Any, ...]]]:
+def _edge_table(data: InstanceData, node: Callable[[Any], Any]) -> tuple[list[str], list[tuple[Hashable, ...]]]:
     """A node without edges has a row of its own, with no `v`."""
     capacity: list[Any] = [literal(math.inf if u is None else numerals.scaled(u, 1)) for u in data.capacity]
     on_edges = {end for arc in data.arcs for end in arc}
@@ -75,7 +75,7 @@ def _edge_table(data: InstanceData, node: Callable[[Any], Any]) -> tuple[list[st
     return ["u", "v", *_names("capacity", data.resources), *["u_position", "v_position"] * bool(data.positions)], rows
 
 
-def _task_table(data: InstanceData, write: dict[str, Any]) -> tuple[list[str], list[tuple[Any, ...]]]:
+def _task_table(data: InstanceData, write: dict[str, Any]) -> tuple[list[str], list[tuple[Hashable, ...]]]:
     has_routes = data.is_graph and data.options is not None
     options = data.options.by_task() if has_routes and data.options else [None] * len(data.tasks)
     rows = []
@@ -158,7 +158,7 @@ def _settings(edges: Sheet) -> dict[str, Any]:
     raise ValueError(f"{edges.where}: the settings in the heading {MARK!r} are damaged")
 
 
-def _add_edge(graph: nx.Graph, row: _Row, node: Callable[[str], Any], resources: list[Any]) -> None:
+def _add_edge(graph: nx.Graph, row: _Row, node: Callable[[str], Any], resources: list[Hashable]) -> None:
     ends = row.cell("u", node), row.cell("v", node, may_be_empty=True)
     for end, column in zip(ends, ("u_position", "v_position")):
         position = row.cell(column, from_literal, may_be_empty=True)
@@ -198,12 +198,12 @@ class _Row:
     headings: list[str]
     choices: dict[Column, Choice]
     line: int
-    cells: Sequence[Any]
+    cells: Sequence[object]
 
     def __enter__(self) -> None:
         pass
 
-    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
         if isinstance(error, ValueError):
             raise ValueError(f"{self.sheet.name}, line {self.line}: {error}") from None
 

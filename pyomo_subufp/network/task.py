@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 from ..core.values import shown
@@ -44,7 +45,7 @@ class Task:
     demand: float | Mapping[Any, float]
     profit: float = 1
     bag: Hashable | None = None
-    duration: Any = None
+    duration: float | timedelta | None = None
 
     def __repr__(self) -> str:
         names = ["source", "sink", "demand", "profit", "bag", *["duration"] * (self.duration is not None)]

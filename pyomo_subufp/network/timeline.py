@@ -78,7 +78,7 @@ def by_resource(capacity: Any, known: Collection[Hashable]) -> dict[Hashable, An
     return {None: capacity}
 
 
-def step_pairs(capacity: Any) -> list[tuple[Any, ...]] | None:
+def step_pairs(capacity: Any) -> list[tuple[object, ...]] | None:
     """A step function as pairs of a time and a capacity; None if it is one capacity."""
     if hasattr(capacity, "is_indexed") and not capacity.is_indexed():
         raise TypeError(f"the capacity must be a number, not a Pyomo component; pass value({capacity.name})")
@@ -107,7 +107,7 @@ def _steps(capacity: Any, resource: Hashable, like: Any, first: Any) -> dict[Any
     if pairs is None:
         amount(capacity, what)
         return {first: capacity}
-    steps: dict[Any, Any] = {}
+    steps: dict[Hashable, Any] = {}
     for given, value in pairs:
         time = instant(given)
         precedes(time if like is None else like, time, what)

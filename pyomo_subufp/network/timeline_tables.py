@@ -61,12 +61,12 @@ def read_timeline(tasks: Any, capacity: Any, ends: Ends, options: ReadOptions) -
     return tasks, found.get(None, found)
 
 
-def _is_table(source: Any) -> bool:
+def _is_table(source: object) -> bool:
     is_path = isinstance(source, os.PathLike) or (isinstance(source, str) and not numerals.readings(source))
     return is_path or is_frame(source) or hasattr(source, "read")
 
 
-def _as_table(capacity: Any, resource: Hashable) -> Table | Any:
+def _as_table(capacity: object, resource: Hashable) -> Table | object:
     """Steps as a table, so that their times are read like those of the tasks."""
     pairs = step_pairs(capacity)
     if pairs is None:
@@ -116,15 +116,15 @@ def _seconds(length: Any) -> float:
     return length / timedelta(seconds=1) if isinstance(length, timedelta) else float(length)
 
 
-def _are_lengths(rows: list[tuple[Any, float]], heading: str) -> bool:
+def _are_lengths(rows: list[tuple[Hashable, float]], heading: str) -> bool:
     durations = Durations(heading, [], lambda text: next(iter(numerals.readings(text).values()), math.nan))
     with suppress(ValueError):
         return all(math.isclose(durations.seconds(cell), seconds, rel_tol=0.02) for cell, seconds in rows)
     return False
 
 
-def _steps(table: Table, tasks: Mapping[Any, Task], ends: Ends) -> list[tuple[Any, Any]]:
-    seen: dict[Any, int] = {}
+def _steps(table: Table, tasks: Mapping[Hashable, Task], ends: Ends) -> list[tuple[Hashable, Any]]:
+    seen: dict[Hashable, int] = {}
     periods = []
     for k, row in table.rows():
         start = instant(row["time"])

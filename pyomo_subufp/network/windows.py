@@ -23,7 +23,7 @@ MICROSECOND = timedelta(microseconds=1)
 FLOAT_NOISE = Fraction(1, 10**9)  # of a step; a window that is this much too short for a further start still has it
 
 
-def start_times(tasks: Mapping[Any, Task], step: Any) -> tuple[Options | None, Any]:
+def start_times(tasks: Mapping[Hashable, Task], step: Any) -> tuple[Options | None, Any]:
     """The tasks' options, or None if no task has a duration; and the step between a task's starts."""
     flexible = {name: task for name, task in tasks.items() if task.duration is not None}
     if not flexible:
@@ -91,7 +91,7 @@ def is_day(moment: Any) -> bool:
     return type(moment) is date or (isinstance(moment, np.datetime64) and moment.dtype == "datetime64[D]")
 
 
-def _default_step(tasks: Mapping[Any, Task], durations: Mapping[Any, Any]) -> Any:
+def _default_step(tasks: Mapping[Hashable, Task], durations: Mapping[Hashable, Any]) -> Any:
     sources: list[Any] = [task.source for task in tasks.values()]
     if all(map(is_day, sources)):
         return DAY
@@ -104,7 +104,7 @@ def _default_step(tasks: Mapping[Any, Task], durations: Mapping[Any, Any]) -> An
     )
 
 
-def _count(name: Hashable, task: Task, duration: Any, step: Any) -> int:
+def _count(name: Hashable, task: Task, duration: object, step: object) -> int:
     for end in () if isinstance(task.source, CLOCK_TIMES) else (task.source, task.sink):
         if math.isinf(real(end, f"task {shown(name)}: an end of its window")):
             raise ValueError(f"task {shown(name)} has a duration, so its window must be finite")
@@ -156,7 +156,7 @@ def later(moment: Any, length: Any) -> Any:
     return total if type(total) is int or isinstance(moment, (Fraction, Decimal)) else plain(total)
 
 
-def instant(moment: Any) -> Any:
+def instant(moment: object) -> Any:
     """A time in the hour of a change of the clocks, with a fixed offset. Any other time as it is.
 
     Python compares times of one zone by the clock's face. In that hour, it and pandas also hash one instant

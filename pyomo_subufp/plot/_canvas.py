@@ -8,8 +8,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.transforms import offset_copy
+from pyomo.core.base.block import BlockData
 
 from ..modeling.block_state import is_tree_block
 
@@ -17,19 +19,19 @@ AS_TYPED = {"parse_math": False, "usetex": False}
 MOST_TRIED = 400
 
 
-def check_block(block: Any) -> None:
+def check_block(block: BlockData) -> None:
     if not is_tree_block(block):
         raise TypeError(
             f"a plot takes one tree block or graph block, such as model.net[index], not {type(block).__name__}"
         )
 
 
-def check_tree(block: Any, plot: str, remedy: str) -> None:
+def check_tree(block: BlockData, plot: str, remedy: str) -> None:
     if block.instance._data.is_graph:
         raise ValueError(f"plot.{plot} needs a tree, and {block.name} has routes. Use {remedy}")
 
 
-def axes(ax: Any, size: tuple[float, float]) -> Any:
+def axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -37,7 +39,7 @@ def axes(ax: Any, size: tuple[float, float]) -> Any:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def add_labels(ax: Any, labels: Iterable[tuple[Any, float, float, Any]], beside: bool = False, **style: Any) -> None:
+def add_labels(ax: Axes, labels: Iterable[tuple[Any, ...]], beside: bool = False, **style: Any) -> None:
     """Write each (label, x, y, box) in turn, unless it would touch an earlier one or stick out of its data box.
 
     With `beside` it stands a little above its point, and so hides less.
@@ -58,7 +60,7 @@ def add_labels(ax: Any, labels: Iterable[tuple[Any, float, float, Any]], beside:
             taken.append(extent)
 
 
-def abscissae(ax: Any, nodes: list[Any]) -> Any:
+def abscissae(ax: Axes, nodes: list[Any]) -> Any:
     """Rising numbers or times are their own coordinates; other nodes are spaced evenly, and some are named."""
     for kind in (numbers.Real, datetime.date):
         if (
@@ -81,7 +83,7 @@ def rows_height(count: int) -> float:
     return min(1.6 + 0.16 * count, 12)
 
 
-def name_rows(ax: Any, names: list[str], what: str) -> None:
+def name_rows(ax: Axes, names: list[str], what: str) -> None:
     """Rows go downwards from 0. If there are too many to name each, every so many are."""
     inches = ax.get_position().height * ax.figure.get_figheight()
     every = max(-(-len(names) // max(int(inches / 0.12), 1)), 1)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import networkx as nx
 import numpy as np
+from matplotlib.axes import Axes
+from pyomo.core.base.block import BlockData
 
 from ..core.values import shown
 from ._canvas import AS_TYPED, abscissae, check_block, check_tree
@@ -15,7 +17,7 @@ PANEL_HEIGHT = 2.4  # inches
 HEADROOM = 1.1
 
 
-def loads(block: Any, axes: Any = None, path: Any = None) -> list[Any]:
+def loads(block: BlockData, axes: Sequence[Axes] | None = None, path: Sequence[Hashable] | None = None) -> list[Axes]:
     """Draw the load under the capacity over time, with a panel for each resource. Dates stay dates.
 
     Parameters

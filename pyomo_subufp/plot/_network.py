@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import networkx as nx
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from pyomo.core.base.block import BlockData
 
 from ..core.values import shown
 from ..modeling.loaded_routes import loaded_option
@@ -20,8 +22,13 @@ MOST_FOR_STRESS_LAYOUT = 600
 
 
 def network(
-    block: Any, ax: Any = None, task: Any = None, *, positions: Mapping[Any, Any] | None = None, resource: Any = None
-) -> Any:
+    block: BlockData,
+    ax: Axes | None = None,
+    task: Hashable = None,
+    *,
+    positions: Mapping[Any, tuple[float, float]] | None = None,
+    resource: Hashable = None,
+) -> Axes:
     """Draw links coloured by load over capacity, and as wide as their capacity is large.
 
     Tight links have a red halo. A link with several directions or resources is drawn as the fullest.
@@ -96,7 +103,7 @@ def network(
     return ax
 
 
-def _routes(block: Any, task: Any) -> list[Any]:
+def _routes(block: BlockData, task: Hashable) -> list[Any]:
     route = route_of(block, task)
     data = block.instance._data
     if route is None or not data.is_protected:

@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from ._canvas import axes
 
 
-def progress(results: Any, ax: Any = None) -> Any:
+def progress(results: Any, ax: Axes | None = None) -> Axes:
     """Draw the best value and the bound of a solve against time.
 
     Parameters

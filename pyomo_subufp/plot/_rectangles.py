@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import numbers
 from collections import Counter
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import networkx as nx
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.transforms import Bbox
+from pyomo.core.base.block import BlockData
 
 from ..core.values import shown
 from ..modeling.reports.routed_block import routed
@@ -20,7 +23,7 @@ from ._tree import longest_path
 Drawn = list[tuple[int, float, float]]  # a task's number, its height, and how much of it is drawn there
 
 
-def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
+def rectangles(block: BlockData, ax: Axes | None = None, path: Sequence[Hashable] | None = None) -> Axes:
     """Draw a SAP block's chosen tasks, or the ``y`` of a Rectangle-LP (paler where fractional), along one path.
 
     Parameters
@@ -114,7 +117,7 @@ def rectangles(block: Any, ax: Any = None, path: Any = None) -> Any:
     return ax
 
 
-def _staircase(block: Any, path: Any) -> tuple[list[Any], tuple[Any, ...], Drawn]:
+def _staircase(block: BlockData, path: Any) -> tuple[list[Any], tuple[Any, ...], Drawn]:
     """A path's nodes, its resource if there are several, and what is drawn on it."""
     if block.component("rectangles") is None:
         raise ValueError(f"{block.name} has no heights to draw: it is no SAPTreeBlock and has no rectangles")

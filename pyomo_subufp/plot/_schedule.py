@@ -5,13 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from pyomo.core.base.block import BlockData
 
 from ..core.values import shown
 from ._canvas import abscissae, axes, check_block, name_rows, rows_height
 
 
-def schedule(block: Any, ax: Any = None, between: tuple[Any, Any] | None = None) -> Any:
+def schedule(block: BlockData, ax: Axes | None = None, between: tuple[Any, Any] | None = None) -> Axes:
     """Draw a row for each task, in the order of arrival: its window, and in it the time when it runs. Dates stay dates.
 
     Parameters

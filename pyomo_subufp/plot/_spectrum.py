@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
+from pyomo.core.base.block import BlockData
 
 from ..core.values import shown
 from ..modeling.reports.routed_block import routed
@@ -16,7 +18,7 @@ from ..modeling.reports.solution_tables import chosen
 from ._canvas import AS_TYPED, add_labels, axes, check_block, name_rows, rows_height
 
 
-def spectrum(block: Any, ax: Any = None, task: Any = None) -> Any:
+def spectrum(block: BlockData, ax: Axes | None = None, task: Hashable = None) -> Axes:
     """Draw a row for each link, with the slots that each task takes on it. The fullest links come first.
 
     A task has one colour on all its links. What lies above a link's capacity is grey.

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import networkx as nx
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import PercentFormatter
+from pyomo.core.base.block import BlockData
 
 from ..core.values import shown
 from ._canvas import add_labels, axes, check_block, check_tree
@@ -21,10 +24,17 @@ TIGHT_LABELS = 14
 JUNCTION_LABELS = 10
 PAPER = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "0.7", "linewidth": 0.5, "alpha": 0.9}
 
-Places = dict[Any, tuple[float, float]]
+Places = dict[Hashable, tuple[float, float]]
 
 
-def tree(block: Any, ax: Any = None, root: Any = None, *, subtree: Any = None, resource: Any = None) -> Any:
+def tree(
+    block: BlockData,
+    ax: Axes | None = None,
+    root: Hashable = None,
+    *,
+    subtree: Hashable = None,
+    resource: Hashable = None,
+) -> Axes:
     """Draw edges coloured by load over capacity, and as wide as their capacity is large.
 
     Tight edges, which are at least 95% full, have a red halo. A large tree has labels at those and at its main
@@ -90,7 +100,7 @@ def tree(block: Any, ax: Any = None, root: Any = None, *, subtree: Any = None, r
     return ax
 
 
-def fullest_rows(block: Any, graph: nx.Graph, resource: Any) -> list[dict[str, Any]]:
+def fullest_rows(block: BlockData, graph: nx.Graph, resource: Hashable) -> list[dict[str, Any]]:
     """For each edge of `graph`, its fullest row of the edge table. The fullest edges come last, and so lie on top."""
     if resource is not None and resource not in block.instance._data.resources:
         raise ValueError(f"{block.name} has no resource {resource!r}")
@@ -99,7 +109,7 @@ def fullest_rows(block: Any, graph: nx.Graph, resource: Any) -> list[dict[str, A
     return sorted({frozenset((row["u"], row["v"])): row for row in rows}.values(), key=utilisation)
 
 
-def draw_edges(ax: Any, rows: list[dict[str, Any]], at: Places, few: bool) -> list[Any]:
+def draw_edges(ax: Axes, rows: list[dict[str, Any]], at: Places, few: bool) -> list[Any]:
     """Draw the edges, the nodes and the colour bar. Returns what belongs into a legend."""
     used = np.array([utilisation(row) for row in rows])
     size = np.sqrt([row["capacity"] for row in rows])
@@ -125,7 +135,7 @@ def draw_edges(ax: Any, rows: list[dict[str, Any]], at: Places, few: bool) -> li
     return handles
 
 
-def _landmarks(graph: nx.Graph, root: Any, tight: list[dict[str, Any]]) -> list[Any]:
+def _landmarks(graph: nx.Graph, root: Hashable, tight: list[dict[str, Any]]) -> list[Hashable]:
     """The root, the far ends of the tight edges that carry most, and the junctions with most beyond their side arms."""
     above = dict(nx.bfs_predecessors(graph, root))
     size = dict.fromkeys(graph, 1)
@@ -149,7 +159,7 @@ def longest_path(graph: nx.Graph) -> list[Any]:
     return nx.shortest_path(graph, list(nx.single_source_shortest_path_length(graph, end))[-1], end)
 
 
-def _positions(graph: nx.Graph, root: Any, few: bool) -> Places:
+def _positions(graph: nx.Graph, root: Hashable, few: bool) -> Places:
     """Layers from the root for a small tree, rings for a large one, and winding rows for a long one."""
     spine = longest_path(graph)
     if len(spine) > max(2.5 * math.sqrt(len(graph)), 10) or (len(spine) == len(graph) and root is None):
@@ -163,7 +173,7 @@ def _positions(graph: nx.Graph, root: Any, few: bool) -> Places:
     return {v: (r**0.8 * math.cos(turn * slot), r**0.8 * math.sin(turn * slot)) for v, (slot, r) in at.items()}
 
 
-def _layers(graph: nx.Graph, root: Any) -> tuple[Places, int]:
+def _layers(graph: nx.Graph, root: Hashable) -> tuple[Places, int]:
     """Each node's place among the leaves and its depth, in the part that holds `root`; and the number of leaves."""
     depth = nx.single_source_shortest_path_length(graph, root)
     above = nx.dfs_predecessors(graph, root)
@@ -177,7 +187,7 @@ def _layers(graph: nx.Graph, root: Any) -> tuple[Places, int]:
     return {v: ((first[v] + last[v]) / 2, depth[v]) for v in order}, len(leaves)
 
 
-def _winding(graph: nx.Graph, spine: list[Any]) -> Places:
+def _winding(graph: nx.Graph, spine: list[Hashable]) -> Places:
     """The spine runs back and forth in rows, and its branches hang under it."""
     branches = nx.Graph(graph)
     branches.remove_edges_from(zip(spine, spine[1:]))

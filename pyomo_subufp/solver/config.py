@@ -9,7 +9,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo.common.config import Bool, ConfigValue, In
+from pyomo.common.config import Bool, ConfigDict, ConfigValue, In
 from pyomo.core.base.block import Block, BlockData
 
 from ..backends.contrib import SolverConfig
@@ -33,31 +33,31 @@ class _Number:
         return (value if isinstance(value, int) else int(number)) if self.integer else number
 
 
-def _solver(value: Any) -> Any:
+def _solver(value: object) -> Any:
     if not isinstance(value, str) and not hasattr(value, "solve"):
         raise ValueError("expected the name of a solver, or a Pyomo solver object")
     return value
 
 
-def _relaxation(value: Any) -> Any:
+def _relaxation(value: object) -> Any:
     if not isinstance(value, (Block, BlockData)) and value not in ("both", "rectangle", "capacity"):
         raise ValueError("expected 'both', 'rectangle', 'capacity', or a Pyomo Block")
     return value
 
 
-def _event(value: Any) -> Any:
+def _event(value: object) -> Any:
     if not callable(getattr(value, "is_set", None)):
         raise ValueError("expected a threading.Event")
     return value
 
 
-def _callable(value: Any) -> Any:
+def _callable(value: object) -> Any:
     if not callable(value):
         raise ValueError("expected a function of one argument")
     return value
 
 
-def _executor(value: Any) -> Executor:
+def _executor(value: object) -> Executor:
     if not isinstance(value, Executor):
         raise ValueError("expected a concurrent.futures.Executor (for Dask: client.get_executor())")
     return value
@@ -97,7 +97,7 @@ class SubufpConfig(SolverConfig):
         self.get("raise_exception_on_nonoptimal_result").reset()
 
 
-def configured(base: Any, *layers: Mapping[str, Any]) -> Any:
+def configured(base: ConfigDict, *layers: Mapping[str, Any]) -> ConfigDict:
     """A copy of `base` with its own `solver_options` and then each layer applied. An unknown option is an error."""
     config = base()
     for name in config:

@@ -8,10 +8,10 @@ from __future__ import annotations
 import logging
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
+from pyomo.core.base.block import BlockData
 from pyomo.environ import Constraint, Objective
 
 from ..algorithms.routes.link_prices import cheapest_routes
@@ -50,7 +50,7 @@ def is_lp(problem: Problem) -> bool:
     return not (is_discrete or problem.set_functions or len(problem.storage.owner))
 
 
-def lp_duals(model: Any, backend: Backend, clock: Clock) -> Duals | None:
+def lp_duals(model: BlockData, backend: Backend, clock: Clock) -> Duals | None:
     """The duals of a linear model's rows as they were written, without presolve. None if the solver gives none."""
     columns = Columns()
     rows = RowList()
@@ -74,7 +74,7 @@ def lp_duals(model: Any, backend: Backend, clock: Clock) -> Duals | None:
     return Duals(duals, ComponentMap(zip(columns.variables, reduced.tolist())))
 
 
-def edge_duals(block: Any) -> Array:
+def edge_duals(block: BlockData) -> Array:
     """The dual of each of a block's numbered edges, in the LP relaxation of its whole model."""
     backend = backend_for("highs", {})
     model_reader = ModelReader(block.model())

@@ -11,6 +11,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentBase
+from pyomo.core.base.var import VarData
 from pyomo.environ import Constraint, Objective, Var
 
 from ..algorithms.driver import Driver
@@ -40,11 +43,13 @@ LONGEST_ROW = 80  # characters of a constraint that is written out
 class _Suspect:
     """A component of the user's with the rows that stand for it; or a variable that is held at one value."""
 
-    component: Any
+    component: ComponentBase
     rows: list[Any]
 
 
-def explain(model: Any, backend: Backend, options: SolveOptions, clock: Clock, reading_seconds: float) -> str | None:
+def explain(
+    model: BlockData, backend: Backend, options: SolveOptions, clock: Clock, reading_seconds: float
+) -> str | None:
     """A sentence on what cannot hold together in a model that is known to be infeasible. None if there is no time."""
     seconds = min(clock.left() - reading_seconds, max(LEAST_SECONDS, SECONDS_PER_SECOND * clock.elapsed()))
     if seconds < 2 * reading_seconds:
@@ -54,7 +59,7 @@ def explain(model: Any, backend: Backend, options: SolveOptions, clock: Clock, r
 
 
 class _Filter:
-    def __init__(self, model: Any, backend: Backend, options: SolveOptions, clock: Clock) -> None:
+    def __init__(self, model: BlockData, backend: Backend, options: SolveOptions, clock: Clock) -> None:
         self._model = model
         self._backend = backend
         self._options = options
@@ -183,7 +188,7 @@ class _Filter:
         text = " ".join(str(row.expr).split())
         return f"{row.name} is {text}" if len(text) <= LONGEST_ROW else None
 
-    def _least_load(self, block: Any, e: int, capacity: Exact, kept: set[_Suspect]) -> float:
+    def _least_load(self, block: BlockData, e: int, capacity: Exact, kept: set[_Suspect]) -> float:
         data = block.instance._data
         if data.has_any_route:  # Its loads are no sums of binaries.
             return 0.0
@@ -207,7 +212,7 @@ class _Filter:
         return -best.value if best is not None and best.closed else fixed
 
 
-def _held_at(var: Any) -> float:
+def _held_at(var: VarData) -> float:
     return var.value if var.fixed else var.lb
 
 

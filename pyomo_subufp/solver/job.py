@@ -13,7 +13,10 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
+from pyomo.common.collections import ComponentMap
+from pyomo.common.config import ConfigDict
 from pyomo.common.gc_manager import PauseGC
+from pyomo.common.timing import HierarchicalTimer
 
 from ..algorithms.driver import Driver
 from ..algorithms.solve_options import SolveOptions
@@ -49,7 +52,7 @@ WINDING_UP = 1.2e-5  # seconds for each column, to end the search and load the s
 MOST_WINDING_UP = 0.17  # but that gets no more than this share of the limit
 
 
-def solve(model: Any, config: Any, timer: Any, wants_duals: bool, warm_start: WarmStart) -> Result:
+def solve(model: Any, config: ConfigDict, timer: HierarchicalTimer, wants_duals: bool, warm_start: WarmStart) -> Result:
     """Solve `model` under a `SubufpConfig`, timing the steps on a `HierarchicalTimer`."""
     job = _Job(model, config)
     with _timed(timer, "read"):
@@ -62,7 +65,7 @@ def solve(model: Any, config: Any, timer: Any, wants_duals: bool, warm_start: Wa
 class _Job:
     """The three steps of a solve, and what they share."""
 
-    def __init__(self, model: Any, config: Any) -> None:
+    def __init__(self, model: object, config: ConfigDict) -> None:
         self._model = model
         self._config = config
         self._steering = Steering(config)
@@ -202,7 +205,7 @@ class _Job:
             further=further,
         )
 
-    def _values(self, solution: Solution) -> Any:
+    def _values(self, solution: Solution) -> ComponentMap:
         return self._model_reader.values(solution.original_point, solution.user_values)
 
     def _status(self) -> tuple[str, str]:
@@ -306,7 +309,7 @@ def _warn_if_not_compiled() -> None:
 
 
 @contextmanager
-def _timed(timer: Any, step: str) -> Iterator[None]:
+def _timed(timer: HierarchicalTimer, step: str) -> Iterator[None]:
     timer.start(step)
     try:
         yield
@@ -324,7 +327,7 @@ def _stopping_on_ctrl_c(clock: Clock) -> Iterator[None]:
         yield
         return
 
-    def stop(number: int, frame: Any) -> None:
+    def stop(number: int, frame: object) -> None:
         clock.interrupt()
         signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.environ import Constraint, NumericLabeler, Var, minimize
+from pyomo.opt import SolverResults
 from pyomo.opt import results as legacy
 from pyomo.opt.results.solution import SolutionSet
 
@@ -38,7 +41,7 @@ class SeveralSolutions(ModelSolutions):
 
     solutions: list[ModelSolution]
 
-    def store_to(self, results: Any, cuid: bool = False, skip_stale_vars: bool = False) -> None:
+    def store_to(self, results: SolverResults, cuid: bool = False, skip_stale_vars: bool = False) -> None:
         solutions, selected = self.solutions, self.index
         present = [(var, var.value) for var in self._instance().component_data_objects(Var)]
         stored = []
@@ -59,13 +62,13 @@ class SeveralSolutions(ModelSolutions):
             results.solution.insert(solution)
 
 
-def _load(values: list[tuple[Any, float | None]]) -> None:
+def _load(values: list[tuple[VarData, float | None]]) -> None:
     """Set the values, and leave the variables as stale or fresh as they are."""
     for var, value in values:
         var._value = value
 
 
-def legacy_results(model: Any, result: Result) -> legacy.SolverResults:
+def legacy_results(model: BlockData, result: Result) -> legacy.SolverResults:
     results = SeveralResults() if result.further else legacy.SolverResults()
     results._smap_id = None
     if result.further and type(getattr(model, "solutions", None)) is ModelSolutions:
@@ -98,7 +101,7 @@ def _quality(result: Result, number: int) -> tuple[legacy.SolutionStatus, float]
     return status, abs(result.bound - (result.solutions[number][1] or 0.0))
 
 
-def remember_solution(model: Any, result: Result) -> None:
+def remember_solution(model: BlockData, result: Result) -> None:
     """Put the solutions into `model.solutions`, which `store_to` and `pyomo solve` save, and `select` loads from."""
     if isinstance(getattr(model, "solutions", None), ModelSolutions):
         model.solutions.clear(clear_symbol_maps=False)
@@ -110,7 +113,7 @@ def remember_solution(model: Any, result: Result) -> None:
         model.solutions.index = 0
 
 
-def attach_solution(results: legacy.SolverResults, model: Any, result: Result) -> None:
+def attach_solution(results: legacy.SolverResults, model: BlockData, result: Result) -> None:
     """Store the solutions for `model.solutions.load_from(results)`."""
     symbols = SymbolMap(NumericLabeler("x"))
     for number, (values, objective_value) in enumerate(result.solutions):
@@ -127,7 +130,7 @@ def attach_solution(results: legacy.SolverResults, model: Any, result: Result) -
     results._smap_id = id(symbols)
 
 
-def _attach_duals(solution: legacy.Solution, symbols: SymbolMap, model: Any, result: Result) -> None:
+def _attach_duals(solution: legacy.Solution, symbols: SymbolMap, model: BlockData, result: Result) -> None:
     for constraint in model.component_data_objects(Constraint, active=True):
         if constraint.has_lb() or constraint.has_ub():
             symbols.getSymbol(constraint)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def level_records(passes: list[Pass], model_reader: ModelReader) -> list[dict[st
     return levels
 
 
-def pass_records(passes: list[Pass], model_reader: ModelReader) -> list[dict[str, Any]]:
+def pass_records(passes: list[Pass], model_reader: ModelReader) -> list[dict[str, object]]:
     """Every pass, with its levels' figures and tasks."""
     problem = model_reader.problem
     owners = [(r.block.name, r.block.instance._data.ids, r.acceptance(problem.n_cols)) for r in model_reader.readers]
@@ -44,7 +45,7 @@ def pass_records(passes: list[Pass], model_reader: ModelReader) -> list[dict[str
         matrix = IntervalMatrix.of_entries(len(loose), problem.n_cols, np.arange(len(loose)), loose, 0 * loose + 1)
         owners.append((None, [model_reader.variable(j).name for j in loose], matrix))
 
-    def by_task(among: Array, values: Array) -> dict[Any, dict[Any, float]]:
+    def by_task(among: Array, values: Array) -> dict[Hashable, dict[Hashable, float]]:
         """The values of some columns, added up over each task's options."""
         x, is_among = np.zeros((2, problem.n_cols))
         x[among], is_among[among] = values, 1

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import datetime
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
 from pyomo.common.collections import Bunch, ComponentMap
-from pyomo.common.config import ConfigValue
+from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.timing import HierarchicalTimer
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.environ import Suffix
 from pyomo.opt import results as legacy
@@ -56,7 +59,9 @@ class _NothingToLoadError(NoSolutionError, NoOptimalSolutionError):
     """Pyomo's solvers raise either of these when there is nothing to load."""
 
 
-def _solve(solver: Subufp, model: Any, config: Any, wants_duals: bool = True) -> tuple[Result, dict[str, Any]]:
+def _solve(
+    solver: Subufp, model: object, config: ConfigDict, wants_duals: bool = True
+) -> tuple[Result, dict[str, object]]:
     """The result, and the entries of `timing_info`."""
     from .job import solve  # the algorithms load only when a solve starts
     from .warm_start import WarmStart
@@ -74,7 +79,7 @@ def _solve(solver: Subufp, model: Any, config: Any, wants_duals: bool = True) ->
 class _Loader(SolutionLoader):
     """Gives the values and duals of a result, or says that it has none."""
 
-    def __init__(self, model: Any, result: Result) -> None:
+    def __init__(self, model: BlockData, result: Result) -> None:
         self._pyomo_model = model
         self._result = result
         self._solution_id: int | None = None
@@ -83,12 +88,12 @@ class _Loader(SolutionLoader):
     def get_number_of_solutions(self) -> int:
         return len(self._result.solutions)
 
-    def get_solution_ids(self) -> list[Any]:
+    def get_solution_ids(self) -> Sequence[int | None]:
         """The numbers from 0 for the best. A single solution has Pyomo's usual id, None."""
         count = self.get_number_of_solutions()
         return [None] if count == 1 else list(range(count))
 
-    def _set_solution_id(self, solution_id: Any) -> Any:
+    def _set_solution_id(self, solution_id: int | None) -> int | None:
         if solution_id is not None and solution_id not in range(self.get_number_of_solutions()):
             raise ValueError(f"there is no solution {solution_id!r}; the ids are {self.get_solution_ids()}")
         previous, self._solution_id = self._solution_id, solution_id
@@ -106,25 +111,25 @@ class _Loader(SolutionLoader):
         if self._values is None:
             raise NoSolutionError(f"Solver does not currently have a valid solution: {self._message}")
 
-    def load_vars(self, vars_to_load: Any = None) -> None:
+    def load_vars(self, vars_to_load: Sequence[VarData] | None = None) -> None:
         self._require_solution()
         if vars_to_load is None:
             StaleFlagManager.mark_all_as_stale()
         super().load_vars(vars_to_load)
 
-    def get_vars(self, vars_to_load: Any = None) -> ComponentMap:
+    def get_vars(self, vars_to_load: Sequence[VarData] | None = None) -> ComponentMap:
         self._require_solution()
         if vars_to_load is None:
             return ComponentMap(self._values)
         return ComponentMap((var, self._values.get(var, var.value)) for var in vars_to_load)
 
-    def get_duals(self, cons_to_load: Any = None) -> Any:
+    def get_duals(self, cons_to_load: Sequence[ConstraintData] | None = None) -> Any:
         self._require_solution()
         if self._duals is None:
             raise NoDualsError("subufp has duals only for a model that is an LP, at its optimum")
         return {row: self._duals.rows[row] for row in (self._duals.rows if cons_to_load is None else cons_to_load)}
 
-    def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
+    def get_reduced_costs(self, vars_to_load: Sequence[VarData] | None = None) -> ComponentMap:
         self._require_solution()
         if self._duals is None:
             raise NoReducedCostsError("subufp has reduced costs only for a model that is an LP, at its optimum")
@@ -180,7 +185,7 @@ class Subufp(SolverBase):
     def version(self) -> tuple[int, ...]:
         return tuple(map(int, VERSION.split(".")))
 
-    def solve(self, model: Any, **options: Any) -> Results:
+    def solve(self, model: BlockData, **options: Any) -> Results:
         """Solve a model, and load the best solution into it.
 
         Parameters
@@ -275,12 +280,12 @@ class LegacySubufp(LegacySolverWrapper, Subufp):
         return results
 
 
-def _imports_duals(model: Any) -> bool:
+def _imports_duals(model: object) -> bool:
     suffixes = (getattr(model, name, None) for name in ("dual", "rc"))
     return any(isinstance(suffix, Suffix) and suffix.import_enabled() for suffix in suffixes)
 
 
-def _parsed(options: Any) -> dict[str, Any]:
+def _parsed(options: Any) -> dict[str, object]:
     """Options from a mapping, or from text such as `seed=3 method=cr`. Pyomo's older `timelimit` is understood."""
     if isinstance(options, str):
         options = dict(word.partition("=")[::2] for word in shlex.split(options))
@@ -289,7 +294,7 @@ def _parsed(options: Any) -> dict[str, Any]:
     return {"time_limit": seconds} | given if seconds else given
 
 
-def _layers(options: dict[str, Any]) -> list[Mapping[str, Any]]:
+def _layers(options: dict[str, object]) -> list[Mapping[str, object]]:
     """The nested option dictionaries, then the keywords, which win."""
     return [
         *(_parsed(options.pop(name, None)) for name in ("options_string", "solver_options", "options")),

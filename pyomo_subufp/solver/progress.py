@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, TextIO
+from typing import TextIO
 
 from ..core.clock import Clock
 from ..engine.allocation import OperatorStatistics
@@ -17,7 +17,7 @@ class Progress:
     """Writes to `streams` (none unless `tee`), in the direction of the user's objective."""
 
     def __init__(self, streams: list[TextIO], clock: Clock) -> None:
-        self.records: list[dict[str, Any]] = []
+        self.records: list[dict[str, object]] = []
         self.in_model_terms: Callable[[float], float] = float
         self._lines: list[str] = []
         self._streams = streams

@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from pyomo.common.collections import ComponentMap
+from pyomo.core.base.objective import ObjectiveData
+
 if TYPE_CHECKING:
     from .duals import Duals
 
@@ -18,18 +21,18 @@ class Result:
 
     condition: str
     message: str
-    objective: Any
-    values: Any
+    objective: ObjectiveData | None
+    values: ComponentMap | None
     value: float | None
     bound: float
     seconds: float
-    details: dict[str, Any]
-    passes: list[dict[str, Any]]
+    details: dict[str, object]
+    passes: list[dict[str, object]]
     duals: Duals | None
     size: tuple[int, int]  # variables and rows, as the solver read them
     log: str
-    further: list[tuple[Any, float]]
+    further: list[tuple[ComponentMap, float]]
 
     @property
-    def solutions(self) -> list[tuple[Any, Any]]:
+    def solutions(self) -> list[tuple[ComponentMap, Any]]:
         return [] if self.values is None else [(self.values, self.value), *self.further]

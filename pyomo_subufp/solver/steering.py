@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from pyomo.common.config import ConfigDict
+from pyomo.core.base.block import BlockData
 
 from ..core.clock import Clock
 from ..engine.incumbent import Incumbent, Solution
@@ -24,7 +25,7 @@ class Improvement:
     _reader: ModelReader = field(repr=False)
     _solution: Solution = field(repr=False)
 
-    def selected(self, block: Any) -> list[Any]:
+    def selected(self, block: BlockData) -> list[Hashable]:
         """The ids of a block's accepted tasks. The model's variables do not hold the solution yet."""
         for reader in self._reader.readers:
             if reader.block is block:
@@ -46,7 +47,7 @@ class Steering:
         What the callback has raised, if anything.
     """
 
-    def __init__(self, config: Any) -> None:
+    def __init__(self, config: ConfigDict) -> None:
         self._config = config
         self.reason: tuple[str, str] | None = None
         self.error: BaseException | None = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..network.roots import conflict, upward_roots
 from .reading.model_reader import ModelReader
 
 
-def upward_root(model_reader: ModelReader, root: Any) -> int:
+def upward_root(model_reader: ModelReader, root: Hashable) -> int:
     """The number of the root, after refusing by name whatever the scheme does not cover."""
     problem = model_reader.problem
 

@@ -10,13 +10,14 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentBase
 
 
-def defer(work: Callable[[], None], objects: Iterable[Any]) -> None:
+def defer(work: Callable[[], None], objects: Iterable[ComponentBase]) -> None:
     """Do `work` before any of the objects is used. A block still hands out its components and public attributes."""
     watched = {id(thing): (thing, type(thing)) for thing in objects}
 
-    def look_at(thing: Any, name: str) -> Any:
+    def look_at(thing: ComponentBase, name: str) -> Any:
         is_public = not name.startswith("_") and name != "instance"
         if name == "_parts" or (is_public and issubclass(type(thing), BlockData) and name in _attributes(thing)):
             return object.__getattribute__(thing, name)
@@ -32,5 +33,5 @@ def defer(work: Callable[[], None], objects: Iterable[Any]) -> None:
         object.__setattr__(thing, "__class__", stand_ins[kind])
 
 
-def _attributes(block: Any) -> dict[str, Any]:
+def _attributes(block: BlockData) -> dict[str, object]:
     return object.__getattribute__(block, "__dict__")

@@ -13,8 +13,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.component import Component, ComponentBase, ComponentData
+from pyomo.core.base.constraint import Constraint, ConstraintData
 from pyomo.core.base.indexed_component import IndexedComponent
-from pyomo.core.expr.numeric_expr import LinearExpression
+from pyomo.core.base.param import Param
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import LinearExpression, NumericValue
 from pyomo.gdp import Disjunct
 
 from ...core.values import shown
@@ -51,7 +55,7 @@ class _Rule:
     If it `sees_members`, it goes over one of the block's sets or its instance, and so finds new members by itself.
     """
 
-    component: Any
+    component: ComponentBase
     sees_members: bool = False
     kept: dict[Hashable, Signature] = field(default_factory=dict)
     named: dict[Hashable, list[Any]] = field(default_factory=dict)
@@ -85,7 +89,7 @@ class UserComponents:
                 self.written.judge_members(rule.component, key)
         self._used: dict[int, Any] = {}
 
-    def _is_indexed_by_block(self, component: Any) -> bool:
+    def _is_indexed_by_block(self, component: Component) -> bool:
         if not isinstance(component, IndexedComponent) or not component.is_indexed():
             return False
         return any(map(self._block._parts.has_made, component.index_set().subsets(expand_all_set_operators=True)))
@@ -95,7 +99,7 @@ class UserComponents:
         component = node.parent_component() if is_entry(node) else None
         return component is not None and (id(component) in self._keys or self._block._parts.has_made(component))
 
-    def _rule_of(self, component: Any) -> _Rule | None:
+    def _rule_of(self, component: Constraint) -> _Rule | None:
         """Run a rule that may read the block on the old data, to tell which rows are still its own."""
         notes = notes_on(component, self._block)
         nodes = (node for row in component.values() for node in nodes_of(row.expr))
@@ -130,7 +134,7 @@ class UserComponents:
         sets = self._block.component_objects(pyo.Set, descend_into=False)
         return sum(getattr(one, "iterations", 0) for one in sets)
 
-    def _run(self, component: Any, key: Hashable) -> Any:
+    def _run(self, component: Constraint, key: Hashable) -> Any:
         """A rule that already has a row may name a task or an edge that is gone, as a written row may."""
         try:
             try:
@@ -144,14 +148,14 @@ class UserComponents:
             where = f" for {shown(key)}" * (key is not None)
             raise ValueError(f"the rule of {component.name} fails{where} ({error!r}). {REMEDY}") from error
 
-    def has_values_from_block(self, component: Any) -> bool:
+    def has_values_from_block(self, component: Component) -> bool:
         """Whether it is a Param or a Var whose values or bounds come from a rule that may read the block."""
         rule = {pyo.Param: "_rule", pyo.Var: "_rule_bounds"}.get(component.ctype, "")
         if (function := function_of(getattr(component, rule, None))) is None:
             return False
         return bool(notes_on(component, self._block).reads) or not self._names.isdisjoint(names_in(function))
 
-    def _rule_values(self, component: Any) -> list[Hashable]:
+    def _rule_values(self, component: Param) -> list[Hashable]:
         """The keys that still have the value or the bounds from the rule, as opposed to the user's own."""
         keys = []
         for key in list(component._data):
@@ -184,7 +188,7 @@ class UserComponents:
             if row.parent_component() is None or _meaning(row) != meaning:
                 raise ValueError(f"a transformation has built the old data into its copy of {row.name}. Edit first")
 
-    def _follow_index_set(self, component: Any) -> None:
+    def _follow_index_set(self, component: Component) -> None:
         """Drop the entries of members that are gone. A Var or a Param gets entries for the new ones."""
         before, now = self._keys[id(component)], list(component.index_set())
         new = [key for key in now if key not in before]
@@ -208,14 +212,14 @@ class UserComponents:
         except Exception as error:
             raise ValueError(f"{component.name} has nothing for {shown(key)} ({error!r}). {REMEDY}") from error
 
-    def _follow_values(self, component: Any, keys: list[Hashable]) -> None:
+    def _follow_values(self, component: Param, keys: list[Hashable]) -> None:
         for key in (key for key in keys if key in component._data):
             if _marks(_value_from_rule(component, key)) != _marks(_value_at(component, key)):
                 if component.ctype is pyo.Param and not component.mutable:
                     raise ValueError(f"{component.name} would change for {shown(key)}. Declare it with mutable=True")
                 self._set_value(component, key)
 
-    def _set_value(self, component: Any, key: Hashable) -> None:
+    def _set_value(self, component: ComponentBase, key: Hashable) -> None:
         value = _value_from_rule(component, key)
         if component.ctype is pyo.Var:
             self._declare.assign(component._data[key], _lb=value[0], _ub=value[1])
@@ -256,7 +260,7 @@ class UserComponents:
             for row in component.values() if component.ctype in WITH_FORMULAS else ():
                 yield from ((row, node) for node in nodes_of(row.expr))
 
-    def _follow_tasks(self, node: Any, box: Application, row: Any) -> None:
+    def _follow_tasks(self, node: NumericValue, box: Application, row: ComponentData) -> None:
         """A callable that was applied to the block's `x` is applied to the new one. A family knows its own ids."""
         block = self._block
         is_on_old_x = len(node.args) == len(self._old_x) and all(a is b for a, b in zip(node.args, self._old_x))
@@ -299,11 +303,11 @@ class UserComponents:
                     del known[key]
 
 
-def _keys_of(component: Any) -> list[Hashable]:
+def _keys_of(component: Constraint) -> list[Hashable]:
     return list(component.index_set() if component.index_set().isfinite() else component._data)
 
 
-def _is_made_by_us(component: Any) -> bool:
+def _is_made_by_us(component: Component) -> bool:
     """Whether it belongs to another block, or to the MILP of a submodular term. Those do not depend on this block."""
     parent = component.parent_block()
     return hasattr(parent, "_witness") or any(
@@ -311,25 +315,25 @@ def _is_made_by_us(component: Any) -> bool:
     )
 
 
-def _is_linearized(row: Any) -> bool:
+def _is_linearized(row: ConstraintData) -> bool:
     entries = filter(is_entry, nodes_of(None if row is None else row.expr))
     return any(hasattr(entry.parent_block(), "_witness") for entry in entries)
 
 
-def _meaning(row: Any) -> Any:
+def _meaning(row: ConstraintData) -> Any:
     """All that a big-M or a hull depends on: the row written out, and the bounds of what is not binary."""
     variables = (node for node in nodes_of(row.expr, enters_names=True) if getattr(node, "ctype", None) is pyo.Var)
     return signature(row.expr, enters_names=True), [var.bounds for var in variables if not var.is_binary()]
 
 
-def _value_from_rule(component: Any, key: Hashable) -> tuple[Any, ...]:
+def _value_from_rule(component: Param, key: Hashable) -> tuple[Hashable, ...]:
     """A Param's value, or a variable's two bounds."""
     if component.ctype is pyo.Var:
         return tuple(component._rule_bounds(component.parent_block(), key))
     return (pyo.value(component._rule(component.parent_block(), key)),)
 
 
-def _value_at(component: Any, key: Hashable) -> tuple[Any, ...]:
+def _value_at(component: Param, key: Hashable) -> tuple[Hashable, ...]:
     entry = component._data[key]
     return (entry._lb, entry._ub) if component.ctype is pyo.Var else (pyo.value(entry),)
 
@@ -338,11 +342,11 @@ def _marks(values: tuple[Any, ...]) -> list[Signature]:
     return list(map(signature, values))
 
 
-def _settings(var: Any) -> tuple[Any, ...]:
+def _settings(var: VarData) -> tuple[Hashable, ...]:
     return var.fixed, id(var.domain), var.bounds
 
 
-def _overlaps(edge: tuple[Any, ...], times: list[Any]) -> bool:
+def _overlaps(edge: tuple[Hashable, ...], times: list[Any]) -> bool:
     try:
         return len(times) > 1 and bool(edge[0] < times[-1] and times[0] < edge[1])
     except TypeError:

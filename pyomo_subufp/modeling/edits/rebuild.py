@@ -9,6 +9,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.param import Param
 from pyomo.gdp import Disjunct
 
 from ...core.values import shown, some
@@ -43,12 +45,12 @@ class Run:
         For each entry that has been assigned to since: the number that the block was built with, and the new value.
     """
 
-    block: Any
+    block: BlockData
     refusals: dict[Entry, str]
     waiting: dict[Entry, tuple[float, Any]] = field(default_factory=dict)
 
 
-def assign(block: Any, parameter: Any, changes: Mapping[Hashable, tuple[Any, float]]) -> None:
+def assign(block: BlockData, parameter: Param, changes: Mapping[Hashable, tuple[object, float]]) -> None:
     """Give entries of `capacity` or `demand` new values, each of which comes with the number that the Param shows."""
     parts = block._parts
     name = parameter.quantity
@@ -64,7 +66,7 @@ def assign(block: Any, parameter: Any, changes: Mapping[Hashable, tuple[Any, flo
         parts.readings.first.pop((name, key), None)
 
 
-def _start_run(block: Any, values: Mapping[Entry, Any]) -> None:
+def _start_run(block: BlockData, values: Mapping[Entry, object]) -> None:
     """Rebuild at once, so that a refusal comes with its assignment. Later ones wait until the model is used."""
     under_way = block._parts.runs_beside
     model = block.model()  # which ends any runs that are under way
@@ -104,7 +106,7 @@ def _finish_run(run: Run) -> None:
         readings.first |= since  # These are readings of the new numbers.
 
 
-def _with_values(block: Any, values: Mapping[Entry, Any]) -> Instance:
+def _with_values(block: BlockData, values: Mapping[Entry, object]) -> Instance:
     check_unedited(block)
     by_position: dict[str, dict[int, Any]] = {"capacity": {}, "demand": {}}
     for (name, key), value in values.items():
@@ -112,14 +114,14 @@ def _with_values(block: Any, values: Mapping[Entry, Any]) -> Instance:
     return block._parts.instance._with_values(**by_position)
 
 
-def rebuild(block: Any, instance: Any) -> None:
+def rebuild(block: BlockData, instance: object) -> None:
     if not isinstance(instance, Instance):
         raise TypeError(f"{block.name}.instance must be an Instance, not {type(instance).__name__}")
     check_unedited(block)
     _rebuild(block, instance, is_same_network=False)
 
 
-def _rebuild(block: Any, instance: Instance, is_same_network: bool) -> tuple[UserComponents, dict[Entry, str]]:
+def _rebuild(block: BlockData, instance: Instance, is_same_network: bool) -> tuple[UserComponents, dict[Entry, str]]:
     """Returns the user's components, and why any further change of an entry would be refused."""
     parts = block._parts
     try:
@@ -159,18 +161,18 @@ def _rebuild(block: Any, instance: Instance, is_same_network: bool) -> tuple[Use
     return users, refusals
 
 
-def _key_now(block: Any, name: str, key: Hashable) -> Hashable:
+def _key_now(block: BlockData, name: str, key: Hashable) -> Hashable:
     """An entry's key in a Param that has been rebuilt, where an edge may be turned; None if it is gone."""
     numbers = block.component(name)._data
     key = block._parts.turned_edges.get(key) if key not in numbers and name == "capacity" else key
     return key if key in numbers else None
 
 
-def _refusal(block: Any, reason: str) -> ValueError:
+def _refusal(block: BlockData, reason: str) -> ValueError:
     return ValueError(f"{block.name} cannot take the new data, and keeps the old: {reason}")
 
 
-def _refusals(block: Any, users: UserComponents) -> dict[Entry, str]:
+def _refusals(block: BlockData, users: UserComponents) -> dict[Entry, str]:
     refusals = {
         (name, key): f"{row.name} was written after the {name} of {shown(key)} was read, and may hold it. {AS_A_RULE}"
         for (name, key), row in users.written.holders.items()
@@ -183,7 +185,7 @@ def _refusals(block: Any, users: UserComponents) -> dict[Entry, str]:
     return refusals
 
 
-def _obstacle(block: Any, new: InstanceData, is_same_network: bool) -> str | None:
+def _obstacle(block: BlockData, new: InstanceData, is_same_network: bool) -> str | None:
     """Something that cannot be made anew without losing what the user did."""
     parts = block._parts
     old = parts.instance._data
@@ -216,7 +218,7 @@ def _obstacle(block: Any, new: InstanceData, is_same_network: bool) -> str | Non
     return None
 
 
-def _other_kind(block: Any, old: InstanceData, new: InstanceData) -> str | None:
+def _other_kind(block: BlockData, old: InstanceData, new: InstanceData) -> str | None:
     parts = block._parts
     if old.has_any_route != new.has_any_route:
         return 'only one of the two instances has routes="any". Make a new block'

@@ -12,6 +12,9 @@ from collections.abc import Collection, Hashable, Iterable, Iterator
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import Component, ComponentData
+from pyomo.core.base.constraint import Constraint
 
 from ...core.values import shown
 from ..blackbox import box_of
@@ -26,7 +29,7 @@ PRODUCTS = {"OPTIONS": "TASKS", "_TASK_RESOURCES": "TASKS", "_EDGE_RESOURCES": "
 Member = tuple[Hashable, Hashable]  # a set's name, and one of its members. A task's options are a set too.
 
 
-def _follows_x(node: Any) -> bool:
+def _follows_x(node: object) -> bool:
     """Whether it is a submodular term that was applied to the whole of a block's `x`."""
     return getattr(box_of(node), "token", None) is not None
 
@@ -34,7 +37,7 @@ def _follows_x(node: Any) -> bool:
 class Members:
     """What the entries of components stand for: `x["a"]` for a task, say, and `load[u, v, "cpu"]` for an edge."""
 
-    def __init__(self, block: Any) -> None:
+    def __init__(self, block: BlockData) -> None:
         data = block._parts.instance._data
         self._block = block
         self._is_duplex = data.duplex
@@ -53,7 +56,7 @@ class Members:
         half = len(key) // 2 if name == "EDGES" else 0
         yield name, frozenset([key[:half], key[half:]]) if half and not self._is_duplex else key
 
-    def of_entry(self, entry: Any) -> Iterator[Member]:
+    def of_entry(self, entry: ComponentData) -> Iterator[Member]:
         component = entry.parent_component()
         if component is None or not component.is_indexed():
             return
@@ -82,7 +85,9 @@ class WrittenRows:
         By a Param's name and a key: the row that may hold that number.
     """
 
-    def __init__(self, block: Any, rows: Iterable[tuple[Any, Collection[Hashable]]], per_member: Iterable[Any]) -> None:
+    def __init__(
+        self, block: BlockData, rows: Iterable[tuple[Component, Collection[Hashable]]], per_member: Iterable[Constraint]
+    ) -> None:
         """`per_member` are the components that may have a row for each task or edge, by an index of the user's own."""
         self._block = block
         self._members = Members(block)
@@ -105,7 +110,7 @@ class WrittenRows:
                 self._read[member].append(((name, key), tick))
             self._read[parameter._data[key]].append(((name, key), tick))
 
-    def judge_members(self, component: Any, key: Hashable) -> None:
+    def judge_members(self, component: Component, key: Hashable) -> None:
         """Note the sets of which a row names every member."""
         row, notes = component._data[key], notes_on(component, self._block)
         if (
@@ -116,7 +121,7 @@ class WrittenRows:
             notes.covers[key] = row.expr, {name for (of, name), found in named if self._is_all(row, of, name, found)}
         self._complete += [(row, name) for name in notes.covers[key][1]]
 
-    def _judge_numbers(self, component: Any, key: Hashable) -> None:
+    def _judge_numbers(self, component: Component, key: Hashable) -> None:
         """Note the numbers that a row may hold."""
         if self._read:
             row, notes = component._data[key], notes_on(component, self._block)
@@ -130,14 +135,14 @@ class WrittenRows:
                     if entry not in self.holders and notes.came_after(key, row.expr, tick):
                         self.holders[entry] = row
 
-    def _is_all(self, row: Any, component: int, name: Hashable, found: set[Hashable]) -> bool:
+    def _is_all(self, row: ComponentData, component: int, name: Hashable, found: set[Hashable]) -> bool:
         """A set of one member cannot show it. That counts for an option, and for an `x` that is not just held."""
         if len(found) < len(self._members.of_set[name]):
             return False
         is_held = row.ctype is pyo.Constraint and (row.equality or not row.has_ub() or pyo.value(row.upper) == 0)
         return len(found) > 1 or name not in SETS or (component == id(self._block.x) and not is_held)
 
-    def _judge_component(self, component: Any) -> None:
+    def _judge_component(self, component: Constraint) -> None:
         """Note whether each task or edge has a row of its own. Rows that only hold an `x` or an option are promises."""
         notes = notes_on(component, self._block)
         if notes.covers.get(..., (None,))[0] != len(component):

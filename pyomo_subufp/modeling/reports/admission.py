@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import NumericValue
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 
 from ...core.numbers import plain
@@ -15,12 +17,12 @@ from ..affine import read_affine
 from ..blackbox import box_of
 from ..expressions import summands
 from .free_places import Place
-from .routed_block import option_values, option_variables
+from .routed_block import BlockView, option_values, option_variables
 from .side_rows import CannotJudge, SideRow, value_of
 from .solution_tables import chosen
 
 
-def placing_variables(block: Any, i: int, rows: Sequence[SideRow]) -> dict[int, Any]:
+def placing_variables(block: BlockView, i: int, rows: Sequence[SideRow]) -> dict[int, VarData]:
     """By id: the height of SAP task i, and the variables that serve only to constrain it, such as an alignment's slot.
 
     Their loaded values mean nothing, since the task was rejected.
@@ -34,7 +36,7 @@ def placing_variables(block: Any, i: int, rows: Sequence[SideRow]) -> dict[int, 
     return placing | {key: var for key, var in mentioned.items() if key not in elsewhere and not _is_of_a_block(var)}
 
 
-def _is_of_a_block(var: Any) -> bool:
+def _is_of_a_block(var: VarData) -> bool:
     parts = getattr(var.parent_block(), "_parts", None) or getattr(var.parent_block().parent_block(), "_parts", None)
     if parts is None:
         return False
@@ -50,7 +52,7 @@ class Admission:
     The `placing` variables are free too. Every other variable of the user's keeps its loaded value.
     """
 
-    def __init__(self, block: Any, i: int, movable: Sequence[int], placing: dict[int, Any]) -> None:
+    def __init__(self, block: BlockView, i: int, movable: Sequence[int], placing: dict[int, VarData]) -> None:
         self.model = m = pyo.ConcreteModel()
         m.kept = pyo.Var(movable, domain=pyo.Binary, initialize=1)
         m.others = pyo.VarList()
@@ -69,7 +71,7 @@ class Admission:
             self._stand_ins[key] = stand_in = m.others.add()
             stand_in.domain, stand_in.bounds = var.domain, (var.value, var.value) if var.fixed else var.bounds
 
-    def load(self, e: int) -> Any:
+    def load(self, e: int) -> NumericValue:
         """The load of a numbered edge."""
         data = self._block.instance._data
         paths = data.network.paths
@@ -80,12 +82,12 @@ class Admission:
         staying = sum(d for j, d in demand.items() if j not in kept)
         return sum(plain(d) * kept[j] for j, d in demand.items() if j in kept) + plain(staying)
 
-    def add_limit(self, body: Any, low: Any, high: Any) -> None:
+    def add_limit(self, body: NumericValue, low: Any, high: Any) -> None:
         """Add `low <= body <= high`, unless the body is a number: nothing here can change such a row."""
         if not pyo.is_constant(body) and (low, high) != (None, None):
             self.model.rows.add((low, body, high))
 
-    def body_of(self, row: SideRow) -> Any:
+    def body_of(self, row: SideRow) -> NumericValue | None:
         """A row's body in this model. None if a solve cannot take it, or one of its variables has no value."""
         if row.body is None or not all(box_of(piece) or read_affine(piece) for _, piece in summands(row.body)):
             return None
@@ -94,7 +96,7 @@ class Admission:
         except CannotJudge:
             return None
 
-    def _stand_in(self, var: Any) -> Any:
+    def _stand_in(self, var: VarData) -> NumericValue:
         key = id(var)
         if key not in self._stand_ins and key in self._edge_of_flow:
             self._stand_ins[key] = self.load(self._edge_of_flow[key])
@@ -105,7 +107,7 @@ class Admission:
             stand_in.fix(at)
         return self._stand_ins[key]
 
-    def add_choice(self, options: Sequence[Collection[int]]) -> list[Any]:
+    def add_choice(self, options: Sequence[Collection[int]]) -> list[VarData]:
         """A binary for each option. One is chosen, and the tasks that are in its way are not kept."""
         m = self.model
         picks = [m.others.add() for _ in options]
@@ -123,7 +125,7 @@ class Admission:
         self.model.rows.add(height >= sum(plain(place.lowest) * pick for place, pick in zip(places, picks)))
         self.model.rows.add(height <= sum(plain(place.highest) * pick for place, pick in zip(places, picks)))
 
-    def solve(self, costs: Iterable[Any], seconds: float) -> str:
+    def solve(self, costs: Iterable[NumericValue], seconds: float) -> str:
         """Minimise the sum of `costs`. Returns "optimal", "feasible", "infeasible" or "unknown"."""
         m = self.model
         m.del_component("cost")
@@ -135,7 +137,7 @@ class Admission:
             return status
         return "feasible" if results.problem.upper_bound < float("inf") else "unknown"
 
-    def placing_values(self) -> dict[int, Any]:
+    def placing_values(self) -> dict[int, object]:
         """After a solve: the values of the placing variables, by the ids of the user's own."""
         return {
             key: value_of(stand_in, {}) for key in self._placing if (stand_in := self._stand_ins[key]).value is not None

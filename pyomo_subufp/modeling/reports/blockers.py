@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 
 from ...core.arrays import Array
 from ...core.numbers import Exact, plain
 from .admission import Admission, placing_variables
 from .free_places import Place, drawing_places, height_range, neighbours, storage_places
-from .routed_block import option_values, option_variables
+from .routed_block import BlockView, option_values, option_variables
 from .side_rows import CannotJudge, SideRow, Values, side_rows
 from .solution_tables import chosen, edge_capacities, edge_limits, stacks, unlimited
 
@@ -24,7 +26,7 @@ PLACING_SECONDS = 2.0
 Record = tuple[str, Any, float | None]
 
 
-def blocking(block: Any, i: int, removed: Sequence[int] = ()) -> list[Record]:
+def blocking(block: BlockView, i: int, removed: Sequence[int] = ()) -> list[Record]:
     """What is violated with task i and without those `removed`. The task takes the height that suits its rows best."""
     data = block.instance._data
     mask = chosen(block)
@@ -62,7 +64,7 @@ def blocking(block: Any, i: int, removed: Sequence[int] = ()) -> list[Record]:
     return list(dict.fromkeys(records))
 
 
-def _overloaded_edges(block: Any, i: int, loads: list[Exact]) -> list[Record]:
+def _overloaded_edges(block: BlockView, i: int, loads: list[Exact]) -> list[Record]:
     data = block.instance._data
     paths = data.network.paths
     lifted = unlimited(block)
@@ -75,7 +77,7 @@ def _overloaded_edges(block: Any, i: int, loads: list[Exact]) -> list[Record]:
     ]
 
 
-def _lack_of_room(block: Any, i: int, mask: Array, has_no_place: bool) -> list[Record]:
+def _lack_of_room(block: BlockView, i: int, mask: Array, has_no_place: bool) -> list[Record]:
     """`no_overlap` if no gap is wide enough, or else the restricted heights if none of the task's is free."""
     if has_no_place and (short := _missing_gap(block, i, mask)) > 0:
         return [(block._parts.no_overlap.name, None, short)]
@@ -84,7 +86,7 @@ def _lack_of_room(block: Any, i: int, mask: Array, has_no_place: bool) -> list[R
     return []
 
 
-def _missing_gap(block: Any, i: int, mask: Array) -> float:
+def _missing_gap(block: BlockData, i: int, mask: Array) -> float:
     """By how much task i is larger than the widest free interval along its path."""
     demand = block.instance._data.demand
     top, most = height_range(block, i)
@@ -97,7 +99,12 @@ def _missing_gap(block: Any, i: int, mask: Array) -> float:
 
 
 def _best_placing(
-    block: Any, i: int, removed: Sequence[int], placing: dict[int, Any], rows: list[SideRow], places: list[Place]
+    block: BlockData,
+    i: int,
+    removed: Sequence[int],
+    placing: dict[int, VarData],
+    rows: list[SideRow],
+    places: list[Place],
 ) -> tuple[Values, bool]:
     """Values for the `placing` variables, with the height in a free place; and whether none violate `rows` less."""
     admission = Admission(block, i, removed, placing)
@@ -123,7 +130,7 @@ def _judged(row: SideRow, values: Values) -> list[Record]:
     return [(row.name, None, excess)] if excess else []
 
 
-def _rows_on_drawing(block: Any, i: int, rows: list[SideRow]) -> list[Record]:
+def _rows_on_drawing(block: BlockView, i: int, rows: list[SideRow]) -> list[Record]:
     """The user's rows on the y of task i. Which of those would be 1 is not decided here."""
     if (rectangles := block.component("rectangles")) is None or not rectangles.active:
         return []

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.numbers import Exact, as_typed
 from ..no_overlap import bottlenecks, exact_height
+from .routed_block import BlockView
 from .solution_tables import unlimited
 
 
@@ -21,7 +22,7 @@ class Place(NamedTuple):
     in_the_way: frozenset[int]
 
 
-def height_range(block: Any, i: int) -> tuple[Exact, Exact]:
+def height_range(block: BlockView, i: int) -> tuple[Exact, Exact]:
     """The least and the greatest height of task i, by its bounds and its bottleneck. They may cross."""
     height = list(block._parts.height.values())[i]
     low, high = (height.value, height.value) if height.fixed else height.bounds
@@ -29,7 +30,7 @@ def height_range(block: Any, i: int) -> tuple[Exact, Exact]:
     return as_typed(low or 0), most if high is None else min(most, as_typed(high))
 
 
-def neighbours(block: Any, i: int, mask: Array) -> dict[int, Exact]:
+def neighbours(block: BlockView, i: int, mask: Array) -> dict[int, Exact]:
     """The bottoms of the other tasks in `mask` that share an edge with task i."""
     data = block.instance._data
     paths = data.network.paths
@@ -39,7 +40,7 @@ def neighbours(block: Any, i: int, mask: Array) -> dict[int, Exact]:
     return {j: exact_height(heights[j].value or 0, data.storage_network.data.scale) for j in others}
 
 
-def storage_places(block: Any, i: int, mask: Array) -> list[Place]:
+def storage_places(block: BlockView, i: int, mask: Array) -> list[Place]:
     """Places that cover all the heights that SAP task i may take. Within each, the same tasks are in its way."""
     data = block.instance._data
     least, most = height_range(block, i)
@@ -55,7 +56,7 @@ def storage_places(block: Any, i: int, mask: Array) -> list[Place]:
     ]
 
 
-def drawing_places(block: Any, i: int, mask: Array) -> Iterator[list[frozenset[int]]]:
+def drawing_places(block: BlockView, i: int, mask: Array) -> Iterator[list[frozenset[int]]]:
     """For each rectangle of task i under restricted heights: the tasks in `mask` that are in its way at each height."""
     if (drawing := _restricted_drawing(block)) is None:
         return
@@ -71,7 +72,7 @@ def drawing_places(block: Any, i: int, mask: Array) -> Iterator[list[frozenset[i
             yield [frozenset(owner[near & (bottom < top[y]) & (top > bottom[y])].tolist()) for y in of_entry]
 
 
-def _restricted_drawing(block: Any) -> Any:
+def _restricted_drawing(block: BlockView) -> Any:
     """The block's drawing, unless it loses no solution. Then the others can be drawn anew, and only edges block."""
     rectangles = block.component("rectangles")
     is_restricted = rectangles is not None and rectangles.active and not rectangles._record.drawing.lossless

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
+
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 
 from ...core.numbers import plain
 from ...core.values import shown
@@ -21,11 +24,11 @@ from . import solution_tables
 from .violations import why_no_plan
 
 READ = "id", "source", "sink", "selected", "route", "backup", "start", "end", "height"
-Loading = list[tuple[Any, Any]]  # variables with their values
+Loading = list[tuple[VarData, float | None]]  # variables with their values
 Row = dict[str, str]  # cells by heading
 
 
-def write_plan(block: Any, target: File) -> None:
+def write_plan(block: BlockData, target: File) -> None:
     if (reason := why_no_plan(block)) is not None:
         raise ValueError(f"{block.name} has no plan to write: {reason}")
     form = 0 if are_told_apart(block.instance._data.nodes) else 1
@@ -34,7 +37,7 @@ def write_plan(block: Any, target: File) -> None:
     write_csv((target, [columns, *cells]))
 
 
-def read_csv(block: Any, source: File, options: ReadOptions) -> None:
+def read_csv(block: BlockData, source: File, options: ReadOptions) -> None:
     """All of the file is checked before any value is loaded."""
     sheet = open_sheet(source, "plan", [having("id", "selected")], options)
     rows = _rows_by_task(block, sheet)
@@ -57,7 +60,7 @@ class _Mismatch(Exception):
     """Has the message, and the number of rows that matched before it."""
 
 
-def _rows_by_task(block: Any, sheet: Sheet) -> list[tuple[int, int, Row]]:
+def _rows_by_task(block: BlockData, sheet: Sheet) -> list[tuple[int, int, Row]]:
     """Each row's task number, line and cells."""
     data = block.instance._data
     headings = list(map(fold, sheet.header))
@@ -67,7 +70,7 @@ def _rows_by_task(block: Any, sheet: Sheet) -> list[tuple[int, int, Row]]:
             raise ValueError(f"{sheet.where}: there is {count} column {column!r}. A plan is what to_csv writes")
     used = {heading: k for k, heading in enumerate(headings) if heading in READ or heading.startswith("demand")}
     waiting: dict[str, list[int]] = defaultdict(list)  # Ids that are written alike, such as 1 and "1", go by order.
-    by_number: dict[Any, set[str]] = defaultdict(set)  # A spreadsheet saves 007 as 7.
+    by_number: dict[Hashable, set[str]] = defaultdict(set)  # A spreadsheet saves 007 as 7.
     for i in reversed(range(len(data.ids))):
         waiting[key := key_of(data.ids[i])].append(i)
         by_number[numerals.readings(key).get(".")].add(key)
@@ -91,7 +94,7 @@ def _rows_by_task(block: Any, sheet: Sheet) -> list[tuple[int, int, Row]]:
 class _Loader:
     """Collects the values of a block's variables, task by task."""
 
-    def __init__(self, block: Any, sheet: Sheet, dayfirst: bool) -> None:
+    def __init__(self, block: BlockData, sheet: Sheet, dayfirst: bool) -> None:
         self._block = block
         self._sheet = sheet
         self._dayfirst = dayfirst

@@ -18,7 +18,7 @@ from ..expressions import summands
 from .admission import Admission, placing_variables
 from .blockers import blocking
 from .free_places import drawing_places, storage_places
-from .routed_block import option_variables
+from .routed_block import BlockView, option_variables
 from .side_rows import CannotJudge, side_rows
 from .solution_tables import chosen, edge_capacities, edge_limits, stacks, unlimited
 
@@ -27,7 +27,7 @@ LEAST_SECONDS = 0.5  # for any one solve
 LEAST_COST = 1e-6  # of the largest, so that nothing is removed for nothing
 
 
-def cheap_removal(block: Any, i: int) -> list[Any] | None:
+def cheap_removal(block: BlockView, i: int) -> list[Any] | None:
     """The ids of tasks of the block to remove for task i, with all other variables as loaded; None if none will do.
 
     Rows that a solve cannot take, such as nonlinear or logical ones, are checked afterwards. A set that violates one
@@ -59,7 +59,7 @@ def cheap_removal(block: Any, i: int) -> list[Any] | None:
     return None
 
 
-def _admission(block: Any, i: int, mask: Array, movable: list[int]) -> Admission | None:
+def _admission(block: BlockView, i: int, mask: Array, movable: list[int]) -> Admission | None:
     """The model of what must hold with task i. None if tasks that must stay leave it no place."""
     data = block.instance._data
     parts = block._parts
@@ -93,7 +93,7 @@ def _admission(block: Any, i: int, mask: Array, movable: list[int]) -> Admission
     return admission
 
 
-def _losses(block: Any, movable: list[int]) -> dict[int, float]:
+def _losses(block: BlockView, movable: list[int]) -> dict[int, float]:
     """What the objective loses without each task alone. Without an objective, that is its profit."""
     x = list(block._parts.x.values())
     objective = next(block.model().component_data_objects(pyo.Objective, active=True), None)

@@ -8,6 +8,9 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import NumericValue
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.environ import Block, LogicalConstraint, SOSConstraint, value
 from pyomo.gdp import Disjunct
@@ -17,6 +20,7 @@ from ...core.quiet import muted
 from ..affine import Affine, exact_value, read_affine
 from ..blackbox import INTEGRALITY_TOLERANCE
 from ..origins import binding_rows, enforced, undecided_disjunct
+from .routed_block import BlockView
 from .solution_tables import edge_capacities
 
 ROW_TOLERANCE = 1e-6  # of a row with a continuous variable, as in a solve
@@ -34,11 +38,11 @@ class SideRow:
     """An algebraic, logical or SOS `constraint`, which goes by `name`. `body` is None unless it is algebraic."""
 
     name: str
-    constraint: Any
-    body: Any = None
+    constraint: ConstraintData
+    body: NumericValue = None
 
     @cached_property
-    def variables(self) -> list[Any]:
+    def variables(self) -> list[VarData]:
         row = self.constraint
         if self.body is not None:
             return list(identify_variables(self.body))
@@ -47,7 +51,7 @@ class SideRow:
         binaries = (flag.get_associated_binary() for flag in identify_variables(row.expr))
         return [binary for binary in binaries if binary is not None]
 
-    def mentions(self, variables: Mapping[int, Any]) -> bool:
+    def mentions(self, variables: Mapping[int, VarData]) -> bool:
         """Whether it has one of the variables with these ids."""
         return any(id(var) in variables for var in self.variables)
 
@@ -104,7 +108,7 @@ class SideRow:
         return int(not _evaluated(self.constraint.expr, truth))
 
 
-def value_of(var: Any, values: Values) -> Exact:
+def value_of(var: VarData, values: Values) -> Exact:
     """A variable's value as an exact number. An integer's is rounded, if only a solver's noise is in the way."""
     if id(var) in values:
         return values[id(var)]
@@ -117,7 +121,7 @@ def value_of(var: Any, values: Values) -> Exact:
     )
 
 
-def _evaluated(expression: Any, numbers: Values) -> Any:
+def _evaluated(expression: object, numbers: Values) -> Any:
     try:
         with muted():
             return value(replace_expressions(expression, dict(numbers)))
@@ -125,7 +129,7 @@ def _evaluated(expression: Any, numbers: Values) -> Any:
         raise CannotJudge(str(error).splitlines()[0]) from None
 
 
-def side_rows(block: Any) -> Iterator[SideRow]:
+def side_rows(block: BlockView) -> Iterator[SideRow]:
     """Every row of the block's model that binds, except for the edges' limits and `no_overlap`."""
     model = block.model()
     checked_by_block = {

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
 
 from ...core.arrays import Array
 from ...core.numbers import Exact, as_typed, plain, sum_tolerance, uncertainty_of
@@ -15,20 +17,21 @@ from ...network.options import Option
 from ..blackbox import INTEGRALITY_TOLERANCE, is_one
 from ..loaded_routes import ROUTING_FORM, as_routed, loaded_options
 from ..origins import enforced
+from .routed_block import BlockView
 
 Records = tuple[list[str], list[tuple[Any, ...]]]
 
 
-def chosen(block: Any) -> Array:
+def chosen(block: BlockView) -> Array:
     return np.array([is_one(x.value) for x in block._parts.x.values()], dtype=bool)
 
 
-def unlimited(block: Any) -> Array:
+def unlimited(block: BlockView) -> Array:
     """The mask of numbered edges whose limit does not bind."""
     return np.array([not enforced(limit.constraint) for limit in block._parts.limits], dtype=bool)
 
 
-def edge_capacities(block: Any) -> list[Exact | None]:
+def edge_capacities(block: BlockView) -> list[Exact | None]:
     """By numbered edge: the instance's capacity, or the number that the user has put into its limit; else None."""
     found = list(block.instance._data.numbered_capacity)
     for e, (constraint, expression, load, _) in enumerate(block._parts.limits):
@@ -37,7 +40,7 @@ def edge_capacities(block: Any) -> list[Exact | None]:
     return found
 
 
-def edge_limits(block: Any) -> list[Any]:
+def edge_limits(block: BlockView) -> list[Any]:
     """`edge_capacities`, each with the tolerance that long floats get."""
     data = block.instance._data
     by_edge = zip(data.numbered_capacity, data.numbered_limit, edge_capacities(block))
@@ -49,7 +52,7 @@ def edge_limits(block: Any) -> list[Any]:
     ]
 
 
-def stacks(block: Any) -> bool:
+def stacks(block: BlockView) -> bool:
     """Whether no-overlap binds, in its compact or its linearisation."""
     if not block._parts.is_storage:
         return False
@@ -69,7 +72,7 @@ def table(columns: list[str], rows: list[tuple[Any, ...]], frame: bool) -> Any:
     return pd.DataFrame(rows, columns=columns)
 
 
-def task_records(block: Any) -> Records:
+def task_records(block: BlockData) -> Records:
     data = block.instance._data
     demands = [f"demand_{name}" for name in data.resources] if data.copies > 1 else ["demand"]
     columns = ["id", "source", "sink", *demands, "profit", "bag", "selected"]
@@ -98,17 +101,17 @@ def option_columns(data: InstanceData) -> list[str]:
     return ["start", "end"] if data.is_timeline else ["route", "backup"][: 1 + data.is_protected]
 
 
-def option_cells(data: InstanceData, option: Option | None) -> list[Any]:
+def option_cells(data: InstanceData, option: Option | None) -> list[object]:
     if option is None:
         return [None] * len(option_columns(data))
     return [option[0][0], option[0][-1]] if data.is_timeline else [list(route) for route in option]
 
 
-def _demands(demand: Any, resources: list[Any]) -> list[Any]:
+def _demands(demand: object, resources: list[Hashable]) -> list[Hashable]:
     return [demand.get(name, 0) for name in resources] if isinstance(demand, dict) and resources else [demand]
 
 
-def exact_loads(block: Any) -> list[Exact]:
+def exact_loads(block: BlockData) -> list[Exact]:
     """Exact for an integer solution; a fractional one counts with its shares."""
     data = block.instance._data
     x = np.array([var.value or 0 for var in block._parts.loading], dtype=float)
@@ -124,7 +127,7 @@ def exact_loads(block: Any) -> list[Exact]:
     return [as_typed(float(f"{load:.12g}")) for load in loads]
 
 
-def edge_records(block: Any, duals: Array | None) -> Records:
+def edge_records(block: BlockData, duals: Array | None) -> Records:
     data = block.instance._data
     loads = exact_loads(block)
     capacities = edge_capacities(block)

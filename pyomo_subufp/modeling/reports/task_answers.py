@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import networkx as nx
+from pyomo.core.base.block import BlockData
 
 from ...core.values import shown
 from ..blackbox import is_one
@@ -23,17 +24,17 @@ NO_ROUTE = "no route"
 UNDECIDED = "removal undecided"
 
 
-def selected(block: Any) -> list[Any]:
+def selected(block: BlockData) -> list[Hashable]:
     return [name for name, chosen in zip(block.instance.tasks, solution_tables.chosen(block)) if chosen]
 
 
-def _number_of(block: Any, task: Hashable) -> int:
+def _number_of(block: BlockData, task: Hashable) -> int:
     if task not in block.instance.tasks:
         raise ValueError(f"{block.name} has no task {shown(task)}")
     return block.instance._data.number_of[task]
 
 
-def route(block: Any, task: Hashable) -> list[Any] | None:
+def route(block: BlockData, task: Hashable) -> list[Any] | None:
     data = block.instance._data
     i = _number_of(block, task)
     if not is_one(block._parts.x[index_of(task)].value):
@@ -45,7 +46,7 @@ def route(block: Any, task: Hashable) -> list[Any] | None:
     return None if option is None else list(option[0])
 
 
-def blockers(block: Any, task: Hashable, frame: bool, removal: bool) -> Any:
+def blockers(block: BlockData, task: Hashable, frame: bool, removal: bool) -> Any:
     data = block.instance._data
     i = _number_of(block, task)
     if not has_solution(block):
@@ -64,7 +65,7 @@ def blockers(block: Any, task: Hashable, frame: bool, removal: bool) -> Any:
     return solution_tables.table(columns + ["remove"] * removal, rows, frame)
 
 
-def _blocking_of_closest_option(block: Any, i: int) -> tuple[Any, list[Any]]:
+def _blocking_of_closest_option(block: BlockData, i: int) -> tuple[Any, list[Any]]:
     """The block with task i on the option that violates the fewest constraints, and their records."""
     data = block.instance._data
     if solution_tables.chosen(block)[i]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 from pyomo.environ import Constraint
 
 from ...core.arrays import Array
@@ -13,20 +15,20 @@ from ...core.values import shown, some
 from ..blackbox import INTEGRALITY_TOLERANCE
 from ..no_overlap import height_faults
 from ..origins import enforced
-from .routed_block import RoutedBlock, routed
+from .routed_block import BlockView, RoutedBlock, routed
 from .side_rows import ROW_TOLERANCE, CannotJudge, SideRow, side_rows
 from .solution_tables import chosen, edge_capacities, edge_limits, exact_loads, stacks, unlimited
 
 NO_SOLUTION = "no solution is loaded: solve the model first, or give x values"
 
 
-def has_solution(block: Any) -> bool:
+def has_solution(block: BlockData) -> bool:
     """Whether some x that is not fixed has a value. The others then count as 0, since solvers leave unused ones so."""
     free = [x.value for x in block._parts.x.values() if not x.fixed]
     return not free or any(value is not None for value in free)
 
 
-def why_no_plan(block: Any) -> str | None:
+def why_no_plan(block: BlockData) -> str | None:
     """Why the loaded values are no plan, as opposed to a plan that violates a constraint."""
     parts = block._parts
     if not has_solution(block):
@@ -44,7 +46,7 @@ def why_no_plan(block: Any) -> str | None:
     return f"{faults[0]}. Solve the model first" if faults else None
 
 
-def violations(block: Any) -> list[str]:
+def violations(block: BlockData) -> list[str]:
     """A sentence for each fault, and for each row that cannot be judged."""
     if not has_solution(block):
         return [NO_SOLUTION]
@@ -59,7 +61,7 @@ def violations(block: Any) -> list[str]:
     return list(dict.fromkeys([*faults, *_row_faults(block, mask)]))
 
 
-def _variable_faults(block: Any, mask: Array) -> Iterator[str]:
+def _variable_faults(block: BlockData, mask: Array) -> Iterator[str]:
     parts = block._parts
     ids = block.instance._data.ids
     for name, x, on in zip(ids, parts.x.values(), mask):
@@ -73,7 +75,7 @@ def _variable_faults(block: Any, mask: Array) -> Iterator[str]:
             yield f"task {shown(name)} has the height {height.value}, outside its bounds {height.bounds}"
 
 
-def _option_faults(view: Any, mask: Array) -> Iterator[str]:
+def _option_faults(view: BlockView, mask: Array) -> Iterator[str]:
     """An accepted task has one option, and a rejected one has none."""
     if not isinstance(view, RoutedBlock):
         return
@@ -93,12 +95,12 @@ def _option_faults(view: Any, mask: Array) -> Iterator[str]:
             yield f"task {shown(name)} " + (f"has more than one {what}" if on else f"is rejected, but has a {what}")
 
 
-def _is_out_of_bounds(var: Any, value: float) -> bool:
+def _is_out_of_bounds(var: VarData, value: float) -> bool:
     low, high = (None, None) if var.fixed else var.bounds
     return (low is not None and value < low - ROW_TOLERANCE) or (high is not None and value > high + ROW_TOLERANCE)
 
 
-def _edge_faults(block: Any, mask: Array, lifted: Array) -> Iterator[str]:
+def _edge_faults(block: BlockView, mask: Array, lifted: Array) -> Iterator[str]:
     data = block.instance._data
     edges = zip(data.numbered_edges, data.exact_loads(mask), edge_capacities(block), edge_limits(block), lifted)
     for edge, load, capacity, limit, free in edges:
@@ -106,7 +108,7 @@ def _edge_faults(block: Any, mask: Array, lifted: Array) -> Iterator[str]:
             yield f"edge {shown(edge)} carries {plain(load)}, which is {plain(load - capacity)} over its capacity"
 
 
-def _row_faults(block: Any, mask: Array) -> Iterator[str]:
+def _row_faults(block: BlockData, mask: Array) -> Iterator[str]:
     """The bags, the restricted heights, and every row of the user's that has one of the block's variables."""
     parts = block._parts
     data = block.instance._data
@@ -135,7 +137,7 @@ def _row_faults(block: Any, mask: Array) -> Iterator[str]:
             yield f"the constraint {row.name} is violated by {excess:.12g}"
 
 
-def _is_drawn(rectangles: Any) -> bool:
+def _is_drawn(rectangles: BlockData) -> bool:
     """Whether the Rectangle-LP's rows are to be judged. With every height allowed, a selection needs no y."""
     record = rectangles._record
     return not record.drawing.lossless or any(y.value is not None for y in record.y)

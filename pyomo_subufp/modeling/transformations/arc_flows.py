@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Hashable
 from typing import Any
 
+from pyomo.core.base.block import BlockData
 from pyomo.environ import Binary, Block, ConstraintList, RangeSet, Var
 
 from ...core.numbers import plain
@@ -15,7 +17,7 @@ from .tolerances import why_inexact
 MOST_BINARIES = 2_000_000
 
 
-def arc_flow_form(block: Any) -> Block:
+def arc_flow_form(block: BlockData) -> Block:
     """Flow conservation, at most one arc into each node, and the loads.
 
     A row or an objective may reward load, so cycles are ruled out too: a node's `rank` rises along each arc that is
@@ -44,7 +46,7 @@ def arc_flow_form(block: Any) -> Block:
     form.rank = Var(RangeSet(0, len(ends) - 1), RangeSet(0, graph.nodes - 1), bounds=(0, graph.nodes - 1), dense=False)
     form.path = ConstraintList()
     form.loads = ConstraintList()
-    entering, leaving, on_link = (defaultdict[Any, list[Any]](list) for _ in range(3))
+    entering, leaving, on_link = (defaultdict[Hashable, list[Any]](list) for _ in range(3))
     for (i, a), uses in form.uses.items():
         u, v = arcs[a][1]
         leaving[i, u].append(uses)

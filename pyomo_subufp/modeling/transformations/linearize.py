@@ -8,7 +8,10 @@ import numpy as np
 from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import BlockData
-from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, NumericValue
 from pyomo.environ import Block, Constraint, Objective, RangeSet, Transformation, TransformationFactory, Var, value
 
 from ...functions.family import Family, Linearization
@@ -61,7 +64,7 @@ class Linearize(Transformation):
     CONFIG = ConfigDict(NAME)
     CONFIG.declare("targets", ConfigValue(description="Blocks, constraints or objectives (default: the whole model)."))
 
-    def _apply_to(self, model: Any, **options: Any) -> None:
+    def _apply_to(self, model: BlockData, **options: Any) -> None:
         config = self.CONFIG(options.pop("options", {}))
         config.set_value(options)
         rows: dict[int, Any] = {}
@@ -88,7 +91,7 @@ class Linearize(Transformation):
             _rewrite(row, pieces)
 
 
-def _compact_rows(block: Any) -> list[Any]:
+def _compact_rows(block: BlockData) -> list[ConstraintData]:
     """A block's `routing` and `no_overlap`, as far as it has them and they are as it made them."""
     if not is_tree_block(block):
         return []
@@ -98,7 +101,7 @@ def _compact_rows(block: Any) -> list[Any]:
     )
 
 
-def _linear_forms(block: Any) -> list[tuple[Any, str, Any]]:
+def _linear_forms(block: BlockData) -> list[tuple[ConstraintData, str, BlockData]]:
     """Each active compact row, with the name and the Block of its MILP. The one for heights needs the arc flows."""
     parts = block._parts
     forms = []
@@ -114,7 +117,7 @@ def _linear_forms(block: Any) -> list[tuple[Any, str, Any]]:
     return forms
 
 
-def _pushed(row: Any) -> tuple[Any, set[int]]:
+def _pushed(row: ComponentData) -> tuple[NumericValue, set[int]]:
     """The body of an objective or a constraint, and the directions (1 for up) in which the row wants it."""
     if row.ctype is Objective:
         return row.expr, {-int(row.sense)}
@@ -122,7 +125,7 @@ def _pushed(row: Any) -> tuple[Any, set[int]]:
     return body, {sign for sign, bound in ((1, low), (-1, high)) if bound is not None}
 
 
-def check_linearizations(parent: Any) -> None:
+def check_linearizations(parent: BlockData) -> None:
     """Refuse a linearisation in a block that is now a mere relaxation, since a weight or a sense changed sign."""
     forms = parent.component_data_objects(Block, active=True, descend_into=False)
     objectives = list(parent.model().component_data_objects(Objective, active=True))
@@ -141,7 +144,7 @@ def check_linearizations(parent: Any) -> None:
                 )
 
 
-def _linear_part(expression: Any) -> Affine:
+def _linear_part(expression: NumericValue) -> Affine:
     total = Affine()
     for factor, piece in summands(expression):
         if not box_of(piece) and (affine := read_affine(piece)) is not None:
@@ -149,7 +152,7 @@ def _linear_part(expression: Any) -> Affine:
     return total
 
 
-def _checked_pieces(row: Any) -> list[tuple[Any, Any]]:
+def _checked_pieces(row: ComponentData) -> list[tuple[Any, Any]]:
     """The summands of a row, once it is sure that each term's linearisation is exact where it stands."""
     body, wanted = _pushed(row)
     pieces = list(summands(body))
@@ -179,7 +182,7 @@ def _checked_pieces(row: Any) -> list[tuple[Any, Any]]:
     return pieces
 
 
-def _rewrite(row: Any, pieces: list[tuple[Any, Any]]) -> None:
+def _rewrite(row: ComponentData, pieces: list[tuple[Any, Any]]) -> None:
     parent = row.parent_block()
     if parent.component("_subufp_checks") is None:
         parent._subufp_checks = Checks(check_linearizations)
@@ -204,7 +207,7 @@ def _rewrite(row: Any, pieces: list[tuple[Any, Any]]) -> None:
         block._rewrote = row, row.expr, written  # a report judges the row by its terms, since z need not follow x
 
 
-def _expand(block: Any, form: Linearization, x: list[Any]) -> Any:
+def _expand(block: BlockData, form: Linearization, x: list[VarData]) -> NumericValue:
     block.EXTRAS = RangeSet(0, len(form.objective) - 1)
     block.ROWS = RangeSet(0, len(form.rhs) - 1)
     block.z = Var(block.EXTRAS, bounds=dict(enumerate(zip(form.lower.tolist(), form.upper.tolist()))))

@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.environ import Binary, Block, Constraint, ConstraintList, Var
 
 from ...core.arrays import Array, integers, objects
@@ -26,7 +29,7 @@ OVERLAP_FORM = "_no_overlap_form"
 MOST_PAIRS = 1_000_000
 
 
-def linear_form(block: Any, routing_form: Any = None) -> Block:
+def linear_form(block: BlockData, routing_form: BlockData | None = None) -> Block:
     """Each height keeps its task under its bottleneck, and `pairwise_rows` keep the tasks apart.
 
     With any routes, it is written over the arc flows of `routing_form`, or of the one that the block has.
@@ -79,7 +82,7 @@ def linear_form(block: Any, routing_form: Any = None) -> Block:
     return form
 
 
-def _reaches(block: Any) -> tuple[list[Exact], bool]:
+def _reaches(block: BlockData) -> tuple[list[Exact], bool]:
     """How high each task's top may lie, which is the big-M of its rows; and whether that is under its bottleneck.
 
     If nothing depends on the heights, no task need lie higher than all of them stacked.
@@ -100,7 +103,7 @@ def _reaches(block: Any) -> tuple[list[Exact], bool]:
     return reach, is_lowered
 
 
-def _ways(block: Any, routing_form: Any) -> tuple[Array, list[Any], IntervalMatrix]:
+def _ways(block: BlockData, routing_form: Any) -> tuple[Array, list[VarData], IntervalMatrix]:
     """The binaries that put a task on edges, sorted by task: each one's task, the binaries, and edges by binaries."""
     data = block.instance._data
     if data.has_any_route:
@@ -112,7 +115,7 @@ def _ways(block: Any, routing_form: Any) -> tuple[Array, list[Any], IntervalMatr
     return task, block._parts.loading, data.network.crossings(0 * task + 1)
 
 
-def _ordered_rows(form: Any, task: Array, binary: list[Any], meeting: Array) -> Iterator[Any]:
+def _ordered_rows(form: BlockData, task: Array, binary: list[VarData], meeting: Array) -> Iterator[ConstraintData]:
     """If a task takes a way that meets the way of another, then one of the two lies below the other."""
     met: dict[tuple[int, int], list[Any]] = defaultdict(list)
     for way, other in meeting.tolist():
@@ -123,7 +126,7 @@ def _ordered_rows(form: Any, task: Array, binary: list[Any], meeting: Array) -> 
 
 
 def _ceiling_rows(
-    block: Any, widest: list[Exact], task: Array, binary: list[Any], paths: IntervalMatrix
+    block: BlockData, widest: list[Exact], task: Array, binary: list[VarData], paths: IntervalMatrix
 ) -> Iterator[Any]:
     """A way that is narrower than the task's widest keeps its height lower."""
     data = block.instance._data

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from pyomo.common.config import ConfigDict, ConfigValue, In
+from pyomo.core.base.block import BlockData
 from pyomo.environ import Transformation, TransformationFactory
 
 from ...core.arrays import Array, integers
@@ -23,7 +24,7 @@ logger = logging.getLogger("pyomo_subufp")
 NAME = "subufp.restrict_heights"
 
 
-def _choice(heights: Any) -> Any:
+def _choice(heights: object) -> Any:
     if not callable(heights) and heights not in ("polynomial", "lossless"):
         raise ValueError(f"heights must be 'polynomial', 'lossless' or a callable, not {heights!r}")
     return heights
@@ -84,7 +85,7 @@ class RestrictHeights(Transformation):
         ),
     )
 
-    def _apply_to(self, model: Any, **options: Any) -> None:
+    def _apply_to(self, model: BlockData, **options: Any) -> None:
         config = self.CONFIG(options.pop("options", {}))
         config.set_value(options)
         blocks = [b for b in targeted(model, config.targets, NAME) if is_tree_block(b)]
@@ -108,13 +109,13 @@ class RestrictHeights(Transformation):
                 )
 
 
-def _is_for_relaxation(block: Any) -> bool:
+def _is_for_relaxation(block: BlockData) -> bool:
     """Whether the block's `rectangles` were built under `scope="relaxation"`, and are still deactivated."""
     made = block.component("rectangles")
     return made is not None and not made.active and block._parts.relaxation_drawing is not None
 
 
-def _restrict_relaxations(blocks: list[Any], heights: Any) -> None:
+def _restrict_relaxations(blocks: list[BlockData], heights: object) -> None:
     """Give each block the heights of its LP. Rectangles that the model enforces stay as they are."""
     drawings = []
     for block in blocks:
@@ -131,7 +132,7 @@ def _restrict_relaxations(blocks: list[Any], heights: Any) -> None:
         block._parts.relaxation_drawing = drawing
 
 
-def _plan(block: Any, heights: Any) -> Drawing:
+def _plan(block: BlockData, heights: object) -> Drawing:
     check_unedited(block)
     old = None if _is_for_relaxation(block) else block.component("rectangles")
     renamed = old is not None and old.component("y") is None
@@ -150,7 +151,7 @@ def _plan(block: Any, heights: Any) -> Drawing:
     return drawing
 
 
-def _in_integer_units(block: Any, heights: Callable[..., Any]) -> HeightRule:
+def _in_integer_units(block: BlockData, heights: Callable[..., Any]) -> HeightRule:
     data = block.instance._data
     scaled = data.storage_network.data
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
 from pyomo.core.base.componentuid import ComponentUID
 from pyomo.environ import Block
 from pyomo.gdp import Disjunct
 
 
-def targeted(model: Any, targets: Any, name: str) -> list[Any]:
+def targeted(model: BlockData, targets: Any, name: str) -> list[ComponentData]:
     """The active component data that `targets` name, with every active block and Disjunct inside them."""
     if targets is None:
         targets = [model]
@@ -29,7 +30,7 @@ def targeted(model: Any, targets: Any, name: str) -> list[Any]:
     return list(found.values())
 
 
-def inside(component: Any, block: Any) -> bool:
+def inside(component: ComponentData, block: BlockData) -> bool:
     while component is not None and component is not block:
         component = component.parent_block()
     return component is block

@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 
 from ...core.arrays import Array, integers, objects, sum_by
 from ...core.numbers import NOISE, plain
@@ -26,7 +29,7 @@ MOST_STEPS = 30_000
 Candidates = Sequence[Sequence[Sequence[int]]]  # for each task, routes as lists of arcs
 
 
-def reader_for(block: Any, columns: Columns, candidates: Candidates | None = None) -> BlockReader:
+def reader_for(block: BlockData, columns: Columns, candidates: Candidates | None = None) -> BlockReader:
     """The reader that suits a block. A block with any routes is read over the `candidates`, if there are any."""
     data = block.instance._data
     parts = block._parts
@@ -48,7 +51,7 @@ def reader_for(block: Any, columns: Columns, candidates: Candidates | None = Non
 class ListedRouteReader(OptionReader):
     """The routes are options whose binaries the model does not have."""
 
-    def __init__(self, block: Any, columns: Columns, candidates: Candidates) -> None:
+    def __init__(self, block: BlockData, columns: Columns, candidates: Candidates) -> None:
         data = block.instance._data
         self._arcs = [arcs for of_task in candidates for arcs in of_task]
         options = [[(data.route_along(i, arcs),) for arcs in of_task] for i, of_task in enumerate(candidates)]
@@ -60,17 +63,17 @@ class ListedRouteReader(OptionReader):
         self._may_rise = np.zeros(len(self._arcs), bool)
         return self._columns.add_private(len(self._arcs), (0, 1, True))
 
-    def _rows_that_define_loads(self) -> list[Any]:
+    def _rows_that_define_loads(self) -> list[ConstraintData]:
         return [self.block._parts.routing]
 
-    def read_start(self, x: Array, value_of: Callable[[Any], Any]) -> None:
+    def read_start(self, x: Array, value_of: Callable[[VarData], Any]) -> None:
         codes = [value_of(var) for var in self.block._parts.route_words]
         given = options_of(self.block.instance._data, codes)
         is_given = [option == given[i] for option, i in zip(self._options.routes, self._options.task.tolist())]
         x[self.x[: len(is_given)]] = is_given
         super().read_start(x, value_of)
 
-    def derived_values(self, x: Array) -> Iterator[tuple[Any, float]]:
+    def derived_values(self, x: Array) -> Iterator[tuple[VarData, float]]:
         yield from super().derived_values(x)
         yield from route_values(self.block, (self._arcs[k] if k >= 0 else [] for k in self._chosen_options(x).tolist()))
 
@@ -78,7 +81,7 @@ class ListedRouteReader(OptionReader):
 class AnyRouteReader(BlockReader):
     """The loads stay in the problem as columns, and no row ties them to the tasks. `Routing` checks that instead."""
 
-    def _rows_that_define_loads(self) -> list[Any]:
+    def _rows_that_define_loads(self) -> list[ConstraintData]:
         self._load_columns = integers(self._columns.of(self.block._parts.flows))
         return [self.block._parts.routing]
 
@@ -120,13 +123,13 @@ class AnyRouteReader(BlockReader):
             height_columns=self._rectangles,
         )
 
-    def start_routes(self, x: Array, value_of: Callable[[Any], Any]) -> Routes:
+    def start_routes(self, x: Array, value_of: Callable[[VarData], Any]) -> Routes:
         """The routes that the variables hold for the tasks that x accepts."""
         given = options_of(self._data, [value_of(var) for var in self.block._parts.route_words])
         chosen = (x[self.task_columns] > 0.5).tolist()
         return Routes.of([self._data.arcs_of(option[0]) if option and on else [] for option, on in zip(given, chosen)])
 
-    def routed_values(self, routes: Routes) -> Iterator[tuple[Any, float]]:
+    def routed_values(self, routes: Routes) -> Iterator[tuple[VarData, float]]:
         """Values for the variables that hold the routes, and the exact loads."""
         data = self._data
         yield from route_values(self.block, routes.as_lists())

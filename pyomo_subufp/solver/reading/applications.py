@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import NumericValue
 
 from ...core.arrays import Array, integers
 from ...functions.family import Family, SetFunction
@@ -12,7 +14,7 @@ from ...functions.outer_approximation import as_solved
 from .columns import Columns, acts_as_binary
 
 
-def read_application(node: Any, where: str, columns: Columns) -> tuple[SetFunction, Array]:
+def read_application(node: NumericValue, where: str, columns: Columns) -> tuple[SetFunction, Array]:
     """The function of an expression node, and the columns of its elements. `where` names its row in errors."""
     box = node._fcn
     if not all(hasattr(arg, "is_variable_type") and arg.is_variable_type() for arg in node.args):
@@ -26,7 +28,7 @@ def read_application(node: Any, where: str, columns: Columns) -> tuple[SetFuncti
     return set_function, integers(binary_columns(node.args, f"{box.name} in {where}", columns))
 
 
-def binary_columns(variables: Iterable[Any], what: str, columns: Columns) -> list[int]:
+def binary_columns(variables: Iterable[VarData], what: str, columns: Columns) -> list[int]:
     """The columns of the variables of something nonlinear."""
     variables = list(variables)
     for var in variables:

@@ -9,6 +9,9 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 
 from ...core.arrays import Array, integers, objects
 from ...core.exact_rows import with_tolerance
@@ -41,7 +44,7 @@ def _on_grid(bounds: Array, scale: Exact) -> tuple[Array, Array]:
 class BlockReader:
     """Claims the constraints that it stands in for; every other one is read as an ordinary row."""
 
-    def __init__(self, block: Any, columns: Columns, data: InstanceData | None = None) -> None:
+    def __init__(self, block: BlockData, columns: Columns, data: InstanceData | None = None) -> None:
         self.block = block
         self._columns = columns
         self._data = data or block.instance._data
@@ -63,7 +66,7 @@ class BlockReader:
             and all(y.is_binary() and domain_of(y)[0] == 0 for y in self._record.y)
         ):
             self._record = None
-        self._forbidden_y: list[Any] = []
+        self._forbidden_y: list[VarData] = []
         if self._record is not None:  # A y that is held at 0 only takes one height away.
             self._forbidden_y = [y for y in self._record.y if domain_of(y)[1] == 0]
             self._record = self._record.without(self._forbidden_y) if self._forbidden_y else self._record
@@ -71,7 +74,7 @@ class BlockReader:
         self._rectangles: Array | None = None
         self._continuous = False
 
-    def _binary_columns(self, variables: Iterable[Any]) -> Array:
+    def _binary_columns(self, variables: Iterable[VarData]) -> Array:
         variables = list(variables)
         for var in variables:
             if not acts_as_binary(var):
@@ -84,14 +87,14 @@ class BlockReader:
         """The columns that are the tasks of the `Network`."""
         return self.task_columns
 
-    def _rows_that_define_loads(self) -> list[Any]:
+    def _rows_that_define_loads(self) -> list[ConstraintData]:
         """The rows that make the block's load variables what they should be; none if any has been changed."""
         parts = self.block._parts
         running = self.block.component("_running")
         is_active = running is not None and running.active and not any(flow.fixed for flow in parts.flows)
         return [row for row, _ in parts.balances] if is_active and all(is_intact(*m) for m in parts.balances) else []
 
-    def claimed(self) -> Iterator[Any]:
+    def claimed(self) -> Iterator[ConstraintData]:
         yield from (limit.constraint for limit, kept in zip(self.block._parts.limits, self._limited) if kept)
         yield from self._balances
         yield from [self.block._parts.no_overlap] if self._stores else []
@@ -157,7 +160,7 @@ class BlockReader:
         elif self._record is not None and not self._only_stacked(self._record.drawing):
             self._rectangles = self._columns.add_private(len(self._record.drawing.task))
 
-    def _height_columns(self, heights: list[Any]) -> Array:
+    def _height_columns(self, heights: list[VarData]) -> Array:
         return integers(self._columns.of(heights))
 
     def refine_grid(self, rows: RowList) -> None:
@@ -234,7 +237,7 @@ class BlockReader:
         return Rows.of(network.paths.spread(self.x, n_cols), network.capacity, network.slack)
 
     @property
-    def bag_rows(self) -> list[Any]:
+    def bag_rows(self) -> list[ConstraintData]:
         return list(self.block._parts.one_per_bag.values())
 
     def acceptance(self, n_cols: int) -> IntervalMatrix:
@@ -242,7 +245,7 @@ class BlockReader:
         task = np.arange(len(self.task_columns))
         return IntervalMatrix.of_entries(len(task), n_cols, task, self.task_columns, 0 * task + 1)
 
-    def row_sources(self) -> list[Any]:
+    def row_sources(self) -> list[ConstraintData]:
         return [limit.constraint for limit in self.block._parts.limits]
 
     def problem_block(self, first_row: int) -> ProblemBlock:
@@ -261,7 +264,7 @@ class BlockReader:
         record = getattr(rectangles, "_record", None)
         return record is not None and rectangles.active and not record.drawing.lossless
 
-    def rows_of_unenforced_rectangles(self, used: set[int]) -> list[Any]:
+    def rows_of_unenforced_rectangles(self, used: set[int]) -> list[ConstraintData]:
         """The rows of a deactivated Rectangle-LP, if the `id` of one of its y is in `used`."""
         rectangles = self.block.component("rectangles")
         record = getattr(rectangles, "_record", None)
@@ -277,7 +280,7 @@ class BlockReader:
         is_kept = (np.isin(heights, kept) for heights, kept in zip(record.drawing.heights, for_lp.heights))
         return [y for y, kept in zip(record.y, chain.from_iterable(is_kept)) if not kept]
 
-    def read_start(self, x: Array, value_of: Callable[[Any], Any]) -> None:
+    def read_start(self, x: Array, value_of: Callable[[VarData], Any]) -> None:
         """Put into a start what its variables' own values do not say: the heights at which the y draw each task."""
         if self._record is not None and self._rectangles is not None and not self._stores:
             entry, height = self._record.drawing.rectangles
@@ -291,7 +294,7 @@ class BlockReader:
         """Each task's height in a solution, in the unit of the rectangles."""
         return x[self._rectangles]
 
-    def derived_values(self, x: Array) -> Iterator[tuple[Any, float]]:
+    def derived_values(self, x: Array) -> Iterator[tuple[VarData, float]]:
         """Values for the heights, running sums and y that go with a solution."""
         chosen = x[self.x] > 0.5
         if self._flows:

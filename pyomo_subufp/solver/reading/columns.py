@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.var import VarData
 from pyomo.environ import Binary
 
 from ...core.arrays import Array
@@ -20,14 +21,14 @@ class Columns:
     """Variables in the order they were met. A column of the solver's own has no variable."""
 
     def __init__(self) -> None:
-        self.variables: list[Any] = []
+        self.variables: list[VarData] = []
         self._number: dict[int, int] = {}
         self._private_domains: dict[int, Domain] = {}
 
     def __len__(self) -> int:
         return len(self.variables)
 
-    def __contains__(self, var: Any) -> bool:
+    def __contains__(self, var: VarData) -> bool:
         return id(var) in self._number
 
     def copy(self) -> Columns:
@@ -61,13 +62,13 @@ class Columns:
         return found[:, 0].copy(), found[:, 1].copy(), found[:, 2] > 0
 
 
-def acts_as_binary(var: Any) -> bool:
+def acts_as_binary(var: VarData) -> bool:
     if not var.fixed:
         return var.domain is Binary or is_binary(var)
     return domain_of(var)[0] in (0, 1)
 
 
-def domain_of(var: Any) -> Domain:
+def domain_of(var: VarData | None) -> Domain:
     if var is None:
         return 0, 0, False
     integral = var.is_integer()

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from typing import Any
+
+from pyomo.core.base.constraint import ConstraintData
 
 from ...core.numbers import Exact
 from ...modeling.block_state import is_tree_block
@@ -48,7 +49,7 @@ class HeightRows:
         self._uses.update(j for j, gain in goal.gains.items() if gain)
 
     def apply_to_options(
-        self, i: int, heights: list[int], binaries: list[int], source: Any
+        self, i: int, heights: list[int], binaries: list[int], source: ConstraintData
     ) -> list[tuple[int, int, int]]:
         """Returns the other columns that it has copied: each with its option's position, and its copy."""
         rows = self._rows

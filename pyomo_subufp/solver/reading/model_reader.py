@@ -8,7 +8,10 @@ from typing import Any, SupportsIndex
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.kernel.base import ICategorizedObject
 from pyomo.environ import Block, Constraint, Objective, Suffix, Var
 
@@ -160,7 +163,7 @@ class ModelReader:
     def variable(self, column: SupportsIndex) -> Any:
         return self._columns.variables[column]
 
-    def side_constraints(self) -> list[Any]:
+    def side_constraints(self) -> list[ConstraintData]:
         """The constraints that were read as ordinary rows."""
         return (
             self.row_sources[sum(len(problem_block.network.capacity) for problem_block in self.problem.blocks) :]
@@ -177,10 +180,10 @@ class ModelReader:
             return f"the constraint {(self._mixed_sources or [self.row_sources[negative[0]]])[0].name}"
         return next((f"the variable {self.variable(j).name}" for j in np.flatnonzero(others).tolist()), None)
 
-    def start(self, values: Any = None) -> Point:
+    def start(self, values: ComponentMap | None = None) -> Point:
         """The point of `values`, or of the model's current values; the nearest to zero where none is."""
 
-        def value_of(var: Any) -> Any:
+        def value_of(var: VarData) -> Any:
             return var.value if values is None else values.get(var, var.value)
 
         given = np.array([None if var is None else value_of(var) for var in self._columns.variables], float)
@@ -238,7 +241,7 @@ def _precision(
     return Precision(0.0 if cancels else float(constant), Fraction(constant) if cancels else 0, error, step)
 
 
-def _is_relaxed(block: Any) -> bool:
+def _is_relaxed(block: BlockData) -> bool:
     """Whether a UFP block has no integer x left to choose. Its rows are then read like any others."""
     free = (var for var in block._parts.x.values() if not var.fixed)
     first = next(free, None)
@@ -250,7 +253,7 @@ def _is_relaxed(block: Any) -> bool:
     )
 
 
-def has_no_value(var: Any) -> bool:
+def has_no_value(var: VarData) -> bool:
     """Whether no value lies within its bounds."""
     if var.lb is None or var.ub is None or not (var.is_integer() or var.is_continuous()):
         return False
@@ -258,7 +261,7 @@ def has_no_value(var: Any) -> bool:
     return low > high
 
 
-def _idle_value(var: Any) -> float:
+def _idle_value(var: VarData) -> float:
     if not var.is_integer() and not var.is_continuous():
         return var.value if var.value in var.domain else next(iter(var.domain))
     low, high, integral = domain_of(var)
@@ -266,7 +269,7 @@ def _idle_value(var: Any) -> float:
     return round(at) if integral else at
 
 
-def _active_blocks(model: Any) -> list[Any]:
+def _active_blocks(model: Any) -> list[BlockData]:
     if isinstance(model, ICategorizedObject):
         raise TypeError("subufp does not take pyomo.kernel models: build the model with pyomo.environ")
     if not hasattr(model, "block_data_objects"):

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.numeric_expr import NumericValue
 from pyomo.core.expr.numvalue import polynomial_degree, value
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.environ import Var
@@ -77,7 +78,7 @@ class ObjectiveReader:
             raise ValueError(f"the objective {self._objective.name} has a coefficient that is NaN or infinite")
         return Fraction(float(number))
 
-    def _read(self, weight: float, piece: Any) -> None:
+    def _read(self, weight: float, piece: NumericValue) -> None:
         if isinstance(box_of(piece), Application):
             where = f"the objective {self._objective.name}"
             self.terms.append(Term(*read_application(piece, where, self._numbers), weight))
@@ -100,13 +101,13 @@ class ObjectiveReader:
     def _binary(self, variables: Any, where: str) -> list[int]:
         return binary_columns(variables, f"{where} in the objective {self._objective.name}", self._numbers)
 
-    def _affine(self, expression: Any) -> tuple[float, dict[int, float]] | None:
+    def _affine(self, expression: NumericValue) -> tuple[float, dict[int, float]] | None:
         repn = generate_standard_repn(expression, quadratic=False)
         if not repn.is_linear() or not math.isfinite(repn.constant + sum(repn.linear_coefs)):
             return None
         return repn.constant, dict(zip(self._numbers.of(repn.linear_vars), repn.linear_coefs))
 
-    def _concave(self, weight: float, piece: Any) -> bool:
+    def _concave(self, weight: float, piece: NumericValue) -> bool:
         """sqrt, a power below 1, or log, of a non-negative sum."""
         if isinstance(piece, nodes.PowExpression) and is_constant(piece.args[1]) and 0 < value(piece.args[1]) < 1:
             power = value(piece.args[1])
@@ -131,7 +132,7 @@ class ObjectiveReader:
             self._rows.add(self._objective, list(a), [-1] * len(a), -1)
         return True
 
-    def _product(self, weight: float, piece: Any) -> bool:
+    def _product(self, weight: float, piece: NumericValue) -> bool:
         """Minus a product of `1 - p x`, or minus `exp` of minus a non-negative sum."""
         p: dict[int, float] = {}
         work = [piece]
@@ -195,7 +196,7 @@ class ObjectiveReader:
         self.terms.append(Term(as_solved(family), integers(family.ids), weight))
 
 
-def _quadratic(piece: Any) -> Any:
+def _quadratic(piece: NumericValue) -> Any:
     if type(piece) is not nodes.LinearExpression and polynomial_degree(piece) not in (0, 1, 2):
         return None
     repn = generate_standard_repn(piece, quadratic=True)
@@ -214,7 +215,7 @@ def _log(total: float) -> float:
 class _Expression:
     """An expression as a callable on variable names. It works on stand-ins, so the model's values stay as they are."""
 
-    def __init__(self, expression: Any, name: str) -> None:
+    def __init__(self, expression: NumericValue, name: str) -> None:
         self._name = name
         self.variables = list(identify_variables(expression, include_fixed=False))
         self._owner = Var(range(len(self.variables)), initialize=0)

@@ -12,6 +12,8 @@ from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 
 from ...core.arrays import Array, integers
 from ...core.interval_matrix import IntervalMatrix
@@ -48,14 +50,14 @@ class OptionReader(BlockReader):
         )  # by option: whether its height may pass its own bottleneck
         return self._binary_columns(parts.option.values())
 
-    def claimed(self) -> Iterator[Any]:
+    def claimed(self) -> Iterator[ConstraintData]:
         yield from super().claimed()
         yield from self._choice_rows
 
     def _options_of(self, i: int) -> list[int]:
         return self.x[self._options.first[i] : self._options.first[i + 1]].tolist()
 
-    def _height_columns(self, heights: list[Any]) -> Array:
+    def _height_columns(self, heights: list[VarData]) -> Array:
         """The user's height is that of the task's first option."""
         if heights and not self._choice_rows:
             raise ValueError(
@@ -140,7 +142,7 @@ class OptionReader(BlockReader):
         return replace(super().problem_block(first_row), task=self._options.task, is_required=is_required)
 
     @property
-    def bag_rows(self) -> list[Any]:
+    def bag_rows(self) -> list[ConstraintData]:
         return [*super().bag_rows, *self._choice_rows]
 
     def acceptance(self, n_cols: int) -> IntervalMatrix:
@@ -148,7 +150,7 @@ class OptionReader(BlockReader):
         task = np.repeat(np.arange(len(columns)), integers([len(of_task) for of_task in columns]))
         return IntervalMatrix.of_entries(len(columns), n_cols, task, integers([*chain(*columns)]), 0 * task + 1)
 
-    def read_start(self, x: Array, value_of: Callable[[Any], Any]) -> None:
+    def read_start(self, x: Array, value_of: Callable[[VarData], Any]) -> None:
         """An accepted task without an option takes its first, and a rejected one gives up any that it has."""
         for i, var in enumerate(self.block._parts.x.values() if self._choice_rows else ()):
             options = self._options_of(i)
@@ -180,7 +182,7 @@ class OptionReader(BlockReader):
         number = np.where(np.diff(first) == 0, -1, np.where(number < 0, first[:-1], number))
         return np.append(x[self._rectangles], 0)[number]
 
-    def derived_values(self, x: Array) -> Iterator[tuple[Any, float]]:
+    def derived_values(self, x: Array) -> Iterator[tuple[VarData, float]]:
         yield from super().derived_values(x)
         if self._choice_rows:
             yield from zip(self.block._parts.x.values(), integers(self._chosen_options(x) >= 0).tolist())

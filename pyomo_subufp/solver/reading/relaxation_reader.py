@@ -8,10 +8,11 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent, ComponentData
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.environ import Block, Constraint, Objective, Suffix
 
 from ...mip.program import Program
@@ -23,7 +24,7 @@ from .model_reader import ModelReader
 logger = logging.getLogger("pyomo_subufp")
 
 
-def given_relaxation(model_reader: ModelReader, block: Any | None) -> Program:
+def given_relaxation(model_reader: ModelReader, block: BlockData | None) -> Program:
     """The LP, without an objective. Its first columns are those of the problem, in the problem's units."""
     model = model_reader.model
     columns, rows = model_reader.new_rows()
@@ -48,7 +49,7 @@ def given_relaxation(model_reader: ModelReader, block: Any | None) -> Program:
     return Program(0.0, np.zeros(len(columns)), lower / unit, upper / unit, np.zeros(len(columns), bool), matrix, rhs)
 
 
-def _top(component: Any) -> Any:
+def _top(component: ComponentData) -> BlockData:
     while component.parent_block() is not None:
         component = component.parent_block()
     return component
@@ -59,7 +60,7 @@ def _excluded_heights(model_reader: ModelReader, columns: Columns) -> list[int]:
     return columns.of(y for reader in model_reader.readers for y in reader.y_outside_relaxation() if y in columns)
 
 
-def _rows_of_block(block: Any | None, model: Any) -> Iterator[Any]:
+def _rows_of_block(block: BlockData | None, model: BlockData) -> Iterator[ConstraintData]:
     """The active constraints in a Block, which is itself deactivated."""
     if block is None:
         return

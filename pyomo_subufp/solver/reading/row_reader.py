@@ -10,6 +10,9 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.expr.numeric_expr import NumericValue
 
 from ...core.arrays import Array, integers, objects
 from ...core.exact_rows import in_integers, narrowed, over_binaries, with_tolerance
@@ -32,7 +35,7 @@ VISIBLE_ROUNDING = 1e-10  # a limit that loses more than this as a float is roun
 class RowGroup:
     """Rows `matrix x <= limits` in exact numbers, whose binary columns may have long runs. They share one scale."""
 
-    sources: list[Any]
+    sources: list[ComponentData]
     matrix: IntervalMatrix
     limits: list[Exact]
 
@@ -42,17 +45,17 @@ class SplitRows:
     """The `exact` rows hold only 0/1 columns, and the `mixed` ones any other. Each row has its source."""
 
     exact: Rows
-    exact_sources: list[Any]
+    exact_sources: list[ComponentData]
     mixed: IntervalMatrix
     mixed_rhs: Array
-    mixed_sources: list[Any]
+    mixed_sources: list[ComponentData]
 
 
 @dataclass
 class RowList:
     """Rows `coefficients x <= rhs` as they are read, each with the component that it came from."""
 
-    sources: list[Any] = field(default_factory=list)
+    sources: list[ComponentData] = field(default_factory=list)
     columns: list[list[int]] = field(default_factory=list)
     coefficients: list[list[Exact]] = field(default_factory=list)
     limits: list[Exact] = field(default_factory=list)
@@ -61,7 +64,7 @@ class RowList:
     auxiliaries: list[Auxiliary] = field(default_factory=list)
     _auxiliaries: dict[tuple[int, bytes], int] = field(default_factory=dict)  # columns, by function and arguments
 
-    def add(self, source: Any, columns: list[int], coefficients: list[Exact], rhs: Exact) -> None:
+    def add(self, source: ComponentData, columns: list[int], coefficients: list[Exact], rhs: Exact) -> None:
         self.sources.append(source)
         self.columns.append(columns)
         self.coefficients.append(coefficients)
@@ -74,7 +77,7 @@ class RowList:
         """Replace row k by `total x <= rhs`."""
         self.columns[k], self.coefficients[k], self.limits[k] = list(total), list(total.values()), rhs
 
-    def read(self, constraint: Any, columns: Columns) -> None:
+    def read(self, constraint: ConstraintData, columns: Columns) -> None:
         try:
             low, body, high = constraint.to_bounded_expression()
             finite = constraint.to_bounded_expression(evaluate_bounds=True)
@@ -111,7 +114,7 @@ class RowList:
         if low is not None:
             self.add(constraint, numbers, [-a for a in coefficients], affine.constant - low)
 
-    def _auxiliary(self, node: Any, where: str, columns: Columns) -> int:
+    def _auxiliary(self, node: NumericValue, where: str, columns: Columns) -> int:
         """The column that stands for an applied set function. Every use on the same variables shares it."""
         function, arguments = read_application(node, where, columns)
         key = id(node._fcn.function), repr(node._fcn.ids).encode() + arguments.tobytes()
@@ -169,7 +172,7 @@ class _RowCollector:
     """Gathers rows with coefficients of one `kind`: first the single ones, and then the groups."""
 
     def __init__(self, n_cols: int, kind: type) -> None:
-        self.sources: list[Any] = []
+        self.sources: list[ComponentData] = []
         self.limits: list[Any] = []
         self.slacks: list[int] = []
         self._n_cols = n_cols
@@ -177,7 +180,9 @@ class _RowCollector:
         self._singles: list[tuple[list[int], list[Any]]] = []
         self._groups: list[IntervalMatrix] = []
 
-    def add(self, source: Any, columns: list[int], coefficients: list[Any], limits: list[Any], slack: int = 0) -> None:
+    def add(
+        self, source: ComponentData, columns: list[int], coefficients: list[Any], limits: list[Any], slack: int = 0
+    ) -> None:
         self.sources.append(source)
         self.limits += limits
         self.slacks.append(slack)
@@ -205,7 +210,7 @@ def _as_floats(
     return [float(a) for a in numbers[0]], [_float_rhs(rhs) for rhs in numbers[1]]
 
 
-def _with_applications(body: Any) -> tuple[Affine | None, list[tuple[Exact, Any]]]:
+def _with_applications(body: NumericValue) -> tuple[Affine | None, list[tuple[Exact, NumericValue]]]:
     """The linear part of a sum, and its applied set functions with their weights. None if it has anything else."""
     total = Affine()
     applied = []
