@@ -1,4 +1,4 @@
-"""What is lost without each operator: python benchmarks/ablation.py [--seconds 10] [--seeds 1 2 3] [case ...]
+"""What is lost without each operator: python benchmarks/ablation.py [--seconds 2] [--seeds 1 2 3 4 5] [case ...]
 
 Each operator is left out on the models where it does most. The solves with and without it run turn about. A line gives
 the change in the value on each seed, and the mean gap and time. Published cases are skipped if their files are missing.
@@ -28,8 +28,8 @@ from pyomo_subufp.algorithms import portfolio
 Build = Callable[[int], pyo.ConcreteModel]
 
 
-def generated(family: str) -> Build:
-    return lambda seed: product.model(make(family, 2000, seed))
+def generated(family: str, tasks: int) -> Build:
+    return lambda seed: product.model(make(family, tasks, seed))
 
 
 def larger(name: str) -> Build:
@@ -59,20 +59,6 @@ def separate_networks(seed: int) -> pyo.ConcreteModel:
     return m
 
 
-def priced_heights(seed: int) -> pyo.ConcreteModel:
-    """Storage in which each task pays for the distance from its height to a preferred one."""
-    m = product.model(make("sap-path", 200, seed))
-    rng = random.Random(seed)
-    m.distance = pyo.Var(m.net.TASKS, bounds=(0, None))
-    m.at_least = pyo.ConstraintList()
-    for i, height in m.net.height.items():
-        offset = height - rng.uniform(0, height.ub) * m.net.x[i]
-        m.at_least.add(offset <= m.distance[i])
-        m.at_least.add(-offset <= m.distance[i])
-    m.obj.expr -= 0.001 * sum(m.distance.values())
-    return m
-
-
 def set_union(seed: int) -> pyo.ConcreteModel:
     """The set-union knapsack: each item needs a tenth of the elements, and 75% of their weight may be used."""
     rng = random.Random(seed)
@@ -87,27 +73,20 @@ def set_union(seed: int) -> pyo.ConcreteModel:
 
 
 CASES: dict[str, tuple[Build, list[str]]] = {
-    "linear-tree": (generated("linear-tree"), ["tiers", "restarts", "sub-MIP", "rounding", "proof"]),
-    "bag": (generated("bag"), ["large tasks"]),
-    "concave": (generated("concave"), ["tiers", "exchange", "regions"]),
-    "sap-path": (generated("sap-path"), ["search", "restarts", "regions", "polish"]),
-    "oracle": (generated("oracle"), ["marginals", "replacement"]),
-    "cables": (larger("cables"), ["diving", "switches"]),
-    "sites": (larger("sites"), ["flips"]),
-    "stock": (larger("stock"), ["core"]),
-    "memory": (larger("memory"), ["stacking", "squeezing"]),
-    "priced-heights": (priced_heights, ["heights", "scheduling"]),
-    "sap-tree": (generated("sap-tree"), ["bands"]),
-    "small-sap": (lambda seed: product.model(make("sap-tree", 200, seed)), ["banded MILP"]),
-    "berths": (larger("berths"), ["scheduling"]),
-    "wagons": (larger("wagons"), ["balances"]),
-    "corpus": (larger("corpus"), ["limit"]),
-    "set-union": (set_union, ["limit"]),
-    "many-resources": (many_resources, ["swaps"]),
-    "separate-networks": (separate_networks, ["parts"]),
-    "tkp-U73": (published("tkp-U73"), ["beam", "windows"]),
-    "jooken": (published("jooken"), ["knapsack"]),
-    "minimalloc-K": (published("minimalloc-K"), ["packing"]),
+    "linear-path": (generated("linear-path", 400), ["annealing", "crossover", "MILP"]),
+    "bag": (generated("bag", 500), ["relax-and-fix"]),
+    "oracle": (generated("oracle", 300), ["surrogate", "exchange"]),
+    "plants": (larger("plants"), ["relax-and-fix", "RINS"]),
+    "memory": (larger("memory"), ["first fit", "peak search"]),
+    "sap-tree": (generated("sap-tree", 2000), ["banded LP"]),
+    "small-sap": (generated("sap-tree", 60), ["banded MILP"]),
+    "berths": (larger("berths"), ["ruin-recreate"]),
+    "set-union": (set_union, ["swap search"]),
+    "many-resources": (many_resources, ["tabu search"]),
+    "separate-networks": (separate_networks, ["components"]),
+    "tkp-U73": (published("tkp-U73"), ["beam search", "decomposition"]),
+    "jooken": (published("jooken"), ["knapsack DP"]),
+    "minimalloc-K": (published("minimalloc-K"), ["backtracking"]),
 }
 
 
@@ -165,8 +144,8 @@ def rows(names: Iterable[str], seconds: float, seeds: Iterable[int]) -> Iterator
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(CASES))
-    parser.add_argument("--seconds", type=float, default=10)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    parser.add_argument("--seconds", type=float, default=2)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5])
     options = parser.parse_args()
     for row in rows(options.names, options.seconds, options.seeds):
         print(*row, sep=" | ", flush=True)

@@ -144,7 +144,7 @@ def first_solve() -> Rows:
 
 def operators() -> Rows:
     yield ["Model", "Without", "Change in value, by seed", "Gap and time with it", "Without it"]
-    yield from ablation.rows(ablation.CASES, SECONDS, [1, 2, 3])
+    yield from ablation.rows(ablation.CASES, 2, [1, 2, 3, 4, 5])
 
 
 def calls() -> Rows:

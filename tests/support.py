@@ -253,6 +253,11 @@ def _changed_portfolio(change):
     return lambda problem, options: change(operators_for(problem, options), problem, options)
 
 
+def first_of(values, count=1):
+    """Parameters of which the usual run takes the first few. `pytest -m thorough` takes the others."""
+    return [pytest.param(value, marks=[pytest.mark.thorough] * (k >= count)) for k, value in enumerate(values)]
+
+
 def with_operators(change):
     """Within this, a solve uses `change(operators, problem, options)` in place of its operators."""
     return mock.patch.object(portfolio, "operators_for", _changed_portfolio(change))

@@ -159,7 +159,7 @@ class _Session:
     def _options(self, limits: SolveLimits) -> tuple[dict[str, Any], float]:
         """The solver's options, and its time limit: ours, or the user's if that is shorter."""
         dialect = self._backend.dialect
-        given = self._backend.options
+        given: dict[str, Any] = self._backend.options
         seconds = seconds_for(limits.clock, self._matrix)
         ours = dict(dialect.defaults)
         if self._integral:

@@ -5,7 +5,7 @@ from fractions import Fraction as F
 
 import pytest
 
-from ..support import need
+from ..support import first_of, need
 from . import check, days, geometry, layers, magnitudes, patterns, route_cases, routes, timetables
 from .cases import Case, Row, Variable, draw
 from .reference import optimum
@@ -40,7 +40,7 @@ FOUND = [
 ]
 
 
-@pytest.mark.parametrize("first", range(0, 600, 50))
+@pytest.mark.parametrize("first", first_of(range(0, 600, 50), 3))
 def test_small_models(first):
     outcomes = [check.check(seed) for seed in range(first, first + 50)]
     assert outcomes.count("open") <= 2 < outcomes.count("proved")
@@ -51,13 +51,13 @@ def test_a_bound_that_a_row_nearly_implies_beside_a_huge_gain():
 
 
 @pytest.mark.parametrize("generator", [patterns, layers, magnitudes], ids=["patterns", "layers", "magnitudes"])
-@pytest.mark.parametrize("first", range(0, 200, 50))
+@pytest.mark.parametrize("first", first_of(range(0, 200, 50)))
 def test_the_other_generators(first, generator):
     outcomes = [check.check(seed, generator.draw) for seed in range(first, first + 50)]
     assert outcomes.count("open") <= 2 < outcomes.count("proved")
 
 
-@pytest.mark.parametrize("first", range(0, 120, 40))
+@pytest.mark.parametrize("first", first_of(range(0, 120, 40)))
 @pytest.mark.parametrize("generator", [geometry, timetables], ids=["geometry", "timetables"])
 def test_operators_without_the_full_milp(first, generator):
     assert "no proof asked" in [check.check(seed, generator.draw) for seed in range(first, first + 40)]
@@ -96,7 +96,7 @@ def test_models_that_once_failed(seed):
     assert check.check(seed) != "refused"
 
 
-@pytest.mark.parametrize("seed", [*range(20), 2857])
+@pytest.mark.parametrize("seed", first_of([2857, *range(20)], 6))
 def test_medium_models(seed):
     need("scip_direct")
     from . import medium
@@ -120,13 +120,13 @@ def test_a_wrong_optimum_would_be_noticed():
         check.check_case(case, optimum(case)[0] * 2, {})
 
 
-@pytest.mark.parametrize("first", range(0, 160, 40))
+@pytest.mark.parametrize("first", first_of(range(0, 160, 40)))
 def test_routes_and_time_windows(first):
     outcomes = [routes.check(seed) for seed in range(first, first + 40)]
     assert outcomes.count("open") <= 5 < outcomes.count("proved")
 
 
-@pytest.mark.parametrize("first", range(0, 80, 40))
+@pytest.mark.parametrize("first", first_of(range(0, 80, 40)))
 def test_days_of_edits(first):
     assert [days.check(seed) for seed in range(first, first + 40)].count("open") <= 1
 

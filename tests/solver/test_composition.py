@@ -16,6 +16,7 @@ from ..support import (
     LP_SOLVERS,
     Checker,
     families,
+    first_of,
     need,
     random_instance,
     solve,
@@ -198,12 +199,12 @@ def check(seed, monkeypatch, **options):
     assert results.solver.termination_condition == "optimal"
 
 
-@pytest.mark.parametrize("seed", range(240))
+@pytest.mark.parametrize("seed", first_of(range(240), 80))
 def test_random_models(seed, monkeypatch):
     check(seed, monkeypatch)
 
 
-@pytest.mark.parametrize("seed", range(1000, 1025))
+@pytest.mark.parametrize("seed", first_of(range(1000, 1025), 8))
 @pytest.mark.parametrize("lp_solver", LP_SOLVERS[1:])
 def test_random_models_on_other_lp_solvers(seed, lp_solver, monkeypatch):
     need(lp_solver)

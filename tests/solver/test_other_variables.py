@@ -110,6 +110,7 @@ def test_an_unused_variable_with_no_value_is_infeasible():
     assert solve(three_tasks(bounds=(3, 1))).solver.termination_condition == "infeasible"
 
 
+@pytest.mark.thorough
 def test_a_priced_peak_is_no_worse_than_ignoring_it():
     rng = random.Random(0)
     tasks = {i: su.Task(i // 4, i // 4 + rng.randint(1, 9), rng.randint(1, 20), rng.randint(1, 50)) for i in range(130)}
