@@ -65,7 +65,7 @@ def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
             draws=1,
             is_brief=True,
         ),
-        _relaxation(0.0 if len(problem.storage.owner) else 0.4),  # With rectangles, the bands do more than cuts.
+        _relaxation(0.0 if len(problem.storage.owner) else 0.4 if problem.packing else 0.15),
         BandedLp(name="banded LP", schedule=ScheduleParams(prior=3.0, overrun=3)),
         _annealing(3.0, 20_000) if IS_COMPILED else Rounding(name="rounding"),
         TabuSwaps(name="tabu search", schedule=ScheduleParams(prior=6.0, overrun=3, parallel=True)),

@@ -34,8 +34,8 @@ class RelaxationParams:
     simplex_size, simplex_seconds
         Up to this size, and with this much time, simplex goes first.
     second_chance_size, first_share, simplex_speed
-        Up to this size simplex gets a turn if PDHG does not settle in a share of the time, unless the size is more than
-        this much for each second that is left.
+        Up to this size simplex gets a turn if PDHG does not settle in a share of the time. Under packing rows, where
+        no sub-MIP needs a vertex, the size must also be at most this much for each second that is left.
     most_nonzeros
         Up to so many, the runs may be written out for a solver's own bound.
     accuracy, pdhg_runs, least_steps, most_steps
@@ -213,7 +213,8 @@ class CuttingPlanes:
             stepped = pdhg(program, clock.part(self._params.first_share), self._params.accuracy, steps)
         else:
             stepped = pdhg(program, clock, self._params.accuracy, steps, self._start(program), patience)
-        if stepped.status == "optimal" or not second_chance or self.size > self._params.simplex_speed * clock.left():
+        is_too_slow = self._problem.packing and self.size > self._params.simplex_speed * clock.left()
+        if stepped.status == "optimal" or not second_chance or is_too_slow:
             return stepped
         exact = Solver(program, backend).solve(SolveLimits(clock))
         self._simplex_wins = exact.status == "optimal" and exact.dual is not None

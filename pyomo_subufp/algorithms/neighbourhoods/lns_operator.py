@@ -130,7 +130,7 @@ class Lns(SearchOperator):
         if near.is_fixed is not None:
             return self._relax_and_fix(call, near, limits, choice.promise)
         found = solve_near(near.problem or self.context.problem, near.x, near.is_free, call.backend, limits)
-        is_solved = found.status != "stopped" and (near.is_whole or call.spent() < call.budget)
+        is_solved = found.status != "stopped" and (not self.schedule.is_local or call.spent() < call.budget)
         solutions = []
         if found.x is not None:  # An equally good solution is taken too, so that the search drifts across plateaus.
             x = cleaned(self.context.problem, found.x, call.backend, call.solve_clock)

@@ -29,8 +29,8 @@ class Anneal(SearchOperator):
         nothing of what it will gain with it.
     longest_wait
         The share of the solve for which it makes only short runs, if the banded LP has not been solved.
-    beside_sub_mips
-        Its priority where there are indicators, or other columns that only a sub-MIP can move.
+    beside_others
+        Its priority where only a sub-MIP can move some columns, or other operators are far ahead of it.
     repair, repair_sweeps, repair_share
         The first run with an LP repairs the user's warm start, if that is infeasible. These are its settings, its
         length, and its largest share of the time.
@@ -42,7 +42,7 @@ class Anneal(SearchOperator):
     urgent_calls: int = 1
     urgency: float = 100.0
     longest_wait: float = 0.4
-    beside_sub_mips: float = 0.3
+    beside_others: float = 0.3
     repair: AnnealingParams = REPAIR
     repair_sweeps: float = 1000
     repair_share: float = 0.6
@@ -68,7 +68,8 @@ class Anneal(SearchOperator):
             return self.urgency
         problem = self.context.problem
         needs_sub_mips = self.context.search.has_lp_only_columns or problem.structure.indicators.any()
-        return self.beside_sub_mips if needs_sub_mips and problem.is_milp else 1.0
+        is_secondary = (needs_sub_mips and problem.is_milp) or self._tuner.is_outclassed(snapshot.best.value)
+        return self.beside_others if is_secondary else 1.0
 
     def choose(self, call: Call) -> tuple[list[Run], float]:
         """The runs, and the share of the budget that they take."""

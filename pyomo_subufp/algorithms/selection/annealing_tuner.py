@@ -60,6 +60,7 @@ def recipes_for(context: SearchContext) -> list[Recipe]:
     recipes = [
         _recipe(rounded_lp, 0.17, 0.012, dual_weight=0.68, penalty_factor=0.8),
         _recipe(rounded_lp, 0.07, 0.007, penalty_factor=0.5),
+        _recipe(rounded_lp, 0.3, 0.015, dual_weight=0.85),
         _recipe(rounded_lp, 0.5, 0.04, dual_weight=0.3, screening_margin=1.0),
         _recipe(rounded_lp, 0.015, 0.005, dual_weight=0.95, penalty_factor=0.1),
         _recipe(incumbent, 0.03, 0.004),
@@ -86,6 +87,8 @@ class Tuner:
         The standard deviations of a variation. The first two are in doublings.
     polishing_shares
         The share of the work that polishing gets if it has lately always failed, and if it has always succeeded.
+    far_below, second_chance
+        If fresh runs end this share below the incumbent, they get only so many of the turns that would be theirs.
     unguided_share
         A run that still waits for its duals takes this share of what is left, or twice that if it is very short.
     """
@@ -97,6 +100,10 @@ class Tuner:
     dual_weight_step: float = 0.06
     polishing_shares: tuple[float, float] = (0.08, 0.5)
     unguided_share: float = 0.05
+    far_below: float = 0.02
+    second_chance: float = 0.25
+    _fresh_calls: int = field(default=0, init=False)
+    _best_fresh: float = field(default=-math.inf, init=False)
     _work: float = field(default=0.0, init=False)
     _polishing_work: float = field(default=0.0, init=False)
     _longest_run: float = field(default=0.0, init=False)
@@ -119,6 +126,8 @@ class Tuner:
             # A fresh run that is much shorter than an earlier one seldom beats it.
             is_too_short = call.budget < self._longest_run / 2
             is_due = self._polishing_work < odds.max() * self._work
+            if self.is_outclassed(call.best.value) and call.rng.random() > self.second_chance:
+                is_due = True
             if is_too_short or (is_due and (self._longest_run or not is_guided)):
                 recipe = polishing[call.rng.choice(len(odds), p=odds / odds.sum())]
                 work = call.budget if is_too_short else max(least_work, odds.max() * call.budget / 2)
@@ -137,6 +146,10 @@ class Tuner:
         recipe = ranked[1] if self._long_runs % 2 == 0 and ranked[1].score > 0 else ranked[0]
         return [(recipe, self._varied(recipe.params, call.rng))], call.budget
 
+    def is_outclassed(self, best_value: float) -> bool:
+        """Whether runs that start afresh have ended far below what other operators have found."""
+        return self._fresh_calls >= 2 and self._best_fresh < best_value - self.far_below * abs(best_value)
+
     def _varied(self, params: AnnealingParams, rng: np.random.Generator) -> AnnealingParams:
         first, last = 2 ** rng.normal(0, self.temperature_step, 2) * (params.start_temperature, params.end_temperature)
         dual_weight = rng.normal(params.dual_weight, self.dual_weight_step) if params.dual_weight else 0.0
@@ -151,6 +164,9 @@ class Tuner:
     def learn(self, runs: list[Run], values: list[float], has_improved: bool, work: float) -> None:
         """Take note of the values of the runs that were made, and of whether any improved the incumbent."""
         self._work += work
+        if runs[0][0].start is not incumbent:
+            self._fresh_calls += 1
+            self._best_fresh = max([self._best_fresh, *values])
         feasible = [value for value in values if value > -math.inf]
         if len(runs) == 1:
             recipe, params = runs[0]
