@@ -15,7 +15,7 @@ from ..core.values import shown
 from ..modeling.loaded_routes import loaded_option
 from ..modeling.reports.task_answers import route as route_of
 from ._canvas import AS_TYPED, add_labels, axes, check_block
-from ._tree import FEW_NODES, PAPER, TIGHT, Places, draw_edges, fullest_rows, utilisation
+from ._tree import FEW_NODES, PAPER, TIGHT, Places, arrowheads, draw_edges, fullest_rows, utilisation
 
 MOST_NAMED = 70  # nodes; of more, only those at tight links and on the route get a label
 MOST_FOR_STRESS_LAYOUT = 600
@@ -31,7 +31,8 @@ def network(
 ) -> Axes:
     """Draw links coloured by load over capacity, and as wide as their capacity is large.
 
-    Tight links have a red halo. A link with several directions or resources is drawn as the fullest.
+    Tight links have a red halo. A duplex link has a half for each direction, with an arrowhead. A link with several
+    resources is drawn as the fullest.
 
     Parameters
     ----------
@@ -40,7 +41,8 @@ def network(
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
     task : hashable, optional
-        A task whose route is drawn on top, with its backup if it has one. Of a rejected task, the ends are marked.
+        A task whose route is drawn on top, with its backup if it has one. The links are then paler. Of a rejected
+        task, the ends are marked.
     positions : mapping, optional
         From each node to (x, y). The default is the nodes' attributes ``pos``, or ``x`` and ``y``, or ``lon`` and
         ``lat``; and without those, a layout.
@@ -74,22 +76,25 @@ def network(
     check_block(block)
     data = block.instance._data
     graph = nx.Graph(block.instance.tree)
-    rows = fullest_rows(block, graph, resource)
+    rows = fullest_rows(block, block.instance.tree, resource)
     routes = [] if task is None else _routes(block, task)
     at = _positions(graph, data.positions if positions is None else positions)
     few = len(graph) <= FEW_NODES
     ax = axes(ax, (8, 6) if few else (11, 9))
-    handles = draw_edges(ax, rows, at, few)
+    handles = draw_edges(ax, rows, at, few, directed=block.instance.tree.is_directed(), pale=bool(routes))
     ends = [] if task is None else [data.tasks[task].source, data.tasks[task].sink]
     for route, name, style in zip(routes, ("route", "backup"), ("solid", (0, (2, 1.5)))):
         segments = [[at[v] for v in route]]
-        ax.add_collection(LineCollection(segments, colors="white", linewidths=5, zorder=2.4))
-        line = LineCollection(segments, colors="#d81b9a", linewidths=2.6, linestyles=[style], zorder=2.5)
+        ax.add_collection(LineCollection(segments, colors="white", linewidths=7, zorder=2.4))
+        line = LineCollection(segments, colors="black", linewidths=3.5, linestyles=[style], zorder=2.5)
+        nodes = np.array(segments[0])
+        if len(nodes) > 1:
+            arrowheads(ax, (nodes[:-1] + nodes[1:]) / 2, np.diff(nodes, axis=0), 0.2, "black", zorder=2.6)
         line.set_label(f"{name} of {task}")
         handles.append(ax.add_collection(line))
     if ends:
         label = f"ends of {task}" + ", which is rejected" * (not routes)
-        handles.append(ax.scatter(*np.array([at[v] for v in ends]).T, s=110, color="#d81b9a", zorder=3.5, label=label))
+        handles.append(ax.scatter(*np.array([at[v] for v in ends]).T, s=110, color="black", zorder=3.5, label=label))
     if handles:
         legend = ax.legend(handles=handles, loc="upper right", bbox_to_anchor=(1, 0), ncols=2, frameon=False)
         for text in legend.get_texts():

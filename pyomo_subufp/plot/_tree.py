@@ -9,12 +9,14 @@ from typing import Any
 import networkx as nx
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import PercentFormatter
 from pyomo.core.base.block import BlockData
 
+from ..core.arrays import Array
 from ..core.values import shown
 from ._canvas import add_labels, axes, check_block, check_tree
 
@@ -106,17 +108,29 @@ def fullest_rows(block: BlockData, graph: nx.Graph, resource: Hashable) -> list[
         raise ValueError(f"{block.name} has no resource {resource!r}")
     rows = [row for row in block.edge_table() if resource is None or row.get("resource", resource) == resource]
     rows = [row for row in sorted(rows, key=utilisation) if graph.has_edge(row["u"], row["v"])]
-    return sorted({frozenset((row["u"], row["v"])): row for row in rows}.values(), key=utilisation)
+    edge = tuple if graph.is_directed() else frozenset
+    return sorted({edge((row["u"], row["v"])): row for row in rows}.values(), key=utilisation)
 
 
-def draw_edges(ax: Axes, rows: list[dict[str, Any]], at: Places, few: bool) -> list[Any]:
-    """Draw the edges, the nodes and the colour bar. Returns what belongs into a legend."""
+def draw_edges(
+    ax: Axes, rows: list[dict[str, Any]], at: Places, few: bool, directed: bool = False, pale: bool = False
+) -> list[Artist]:
+    """Draw the edges, the nodes and the colour bar. Returns what belongs into a legend.
+
+    A `directed` edge ends in an arrowhead. If there is one in the other direction too, each goes only half the way.
+    """
+    arcs = {(row["u"], row["v"]) for row in rows}
+    tails, heads = (np.array([at[row[end]] for row in rows], float).reshape(-1, 2) for end in "uv")
+    is_half = np.array([directed and (row["v"], row["u"]) in arcs for row in rows], bool)
+    segments = np.stack([tails, np.where(is_half[:, None], (tails + heads) / 2, heads)], axis=1)
+    alpha = 0.35 if pale else 1.0
     used = np.array([utilisation(row) for row in rows])
     size = np.sqrt([row["capacity"] for row in rows])
     size = np.minimum(size / (size[np.isfinite(size)].max(initial=0) or 1), 1)
     colours = ListedColormap(colormaps["viridis_r"](np.linspace(0.08, 1, 256))).with_extremes(over="red")
     edges = LineCollection(
-        [(at[row["u"]], at[row["v"]]) for row in rows],
+        list(segments),
+        alpha=alpha,
         array=used,
         cmap=colours,
         norm=Normalize(0, 1),
@@ -124,15 +138,29 @@ def draw_edges(ax: Axes, rows: list[dict[str, Any]], at: Places, few: bool) -> l
     )
     ax.add_collection(edges)
     handles = []
-    if segments := [(at[row["u"]], at[row["v"]]) for row in rows[::-1] if utilisation(row) >= TIGHT]:
+    if directed and rows:
+        arrowheads(
+            ax, 0.6 * tails + 0.4 * heads, heads - tails, 0.22 if few else 0.13, colours(used), alpha=alpha, zorder=2.2
+        )
+    if tight := list(segments[used >= TIGHT][::-1]):
         style = {"colors": "#ff6f61", "capstyle": "round", "zorder": 1, "label": f"at least {TIGHT:.0%} full"}
-        handles.append(ax.add_collection(LineCollection(segments, linewidths=11 if few else 6.5, **style)))
+        handles.append(
+            ax.add_collection(LineCollection(tight, linewidths=11 if few else 6.5, alpha=alpha**1.5, **style))
+        )
     ax.scatter(*np.array(list(at.values())).T, s=16 if few else 1, color="0.25", zorder=3)
     ax.margins(0.08 if few else 0.04)
     ax.set_axis_off()
     extend = "max" if (used > 1).any() else "neither"
     ax.figure.colorbar(edges, ax=ax, label="load / capacity", format=PercentFormatter(1), shrink=0.7, extend=extend)
     return handles
+
+
+def arrowheads(ax: Axes, places: Array, directions: Array, inches: float, colours: object, **style: float) -> None:
+    """Arrowheads of one size on the page, whatever the lengths of their `directions`."""
+    length = np.hypot(*directions.T)
+    unit = directions / np.where(length > 0, length, 1)[:, None]
+    shape = {"units": "inches", "width": inches / 5, "headwidth": 4.5, "headlength": 5, "headaxislength": 5}
+    ax.quiver(*places.T, *unit.T, color=colours, angles="xy", pivot="mid", scale=1 / inches, **shape, **style)
 
 
 def _landmarks(graph: nx.Graph, root: Hashable, tight: list[dict[str, Any]]) -> list[Hashable]:

@@ -116,3 +116,15 @@ def test_loads_have_a_panel_for_each_resource():
     drawn = transform("subufp.restrict_heights", m, heights="lossless")
     solve(drawn)
     assert plot.rectangles(drawn.net).collections[0].get_paths()
+
+
+def test_a_duplex_network_shows_each_direction_and_a_route_stands_out():
+    ring = nx.cycle_graph(4)
+    nx.set_edge_attributes(ring, 5, "capacity")
+    net = su.UFPGraphBlock(instance=su.Instance(ring, {"a": su.Task(0, 1, 5)}, routes=2, duplex=True), concrete=True)
+    net.x["a"] = net.option["a", 0] = 1
+    positions = {0: (0, 0), 1: (2, 0), 2: (2, 2), 3: (0, 2)}
+    links = plot.network(net, positions=positions).collections[0]
+    drawn = {tuple(map(tuple, segment)): used for segment, used in zip(links.get_segments(), links.get_array())}
+    assert (len(drawn), drawn[(0, 0), (1, 0)], drawn[(2, 0), (1, 0)]) == (8, 1, 0)
+    assert plot.network(net, task="a", positions=positions).collections[0].get_alpha() < links.get_alpha() == 1
