@@ -6,6 +6,8 @@ import pytest
 
 from pyomo_subufp.core import compiled
 
+SLOW_FILES = {"test_builds", "test_differential", "test_injection", "test_lp_solvers", "test_manual"}
+
 
 @pytest.fixture(autouse=True)
 def no_bound_is_discarded(request, caplog):
@@ -20,6 +22,16 @@ def no_bound_is_discarded(request, caplog):
 def ctrl_c_is_heard():
     """A shell starts its background jobs with Ctrl-C ignored."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = set()
+    for item in items:
+        test = item.path, item.originalname
+        if test not in seen and item.path.stem not in SLOW_FILES and not item.get_closest_marker("thorough"):
+            item.add_marker("quick")
+        seen.add(test)
 
 
 def pytest_sessionstart(session):
