@@ -17,7 +17,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import ablation
 import composed
 import deadlines
 import oracles
@@ -84,15 +83,13 @@ def draw(values: dict[str, dict[str, float | None]]) -> None:
 
 
 def larger_models() -> Rows:
-    yield ["Model", "subufp", "HiGHS", "Lead at 10 s", "Lead at 2 s"]
+    yield ["Model", "subufp", "HiGHS", "Lead"]
     composed.warm_up()
     for name in (name for name, build in composed.MODELS.items() if build not in composed.application_models.REWRITTEN):
-        leads = []
-        for seconds in (2, SECONDS):
-            (ours, sign), (theirs, _) = (composed.run(name, solver, seconds, 1, 1) for solver in ("subufp", "highs"))
-            is_comparable = ours.value is not None and theirs.value
-            leads.append(f"{sign * (ours.value - theirs.value) / abs(theirs.value):+.2%}" if is_comparable else "")
-        yield [name + " (min)" * (sign < 0), number(ours.value), number(theirs.value), *leads[::-1]]
+        (ours, sign), (theirs, _) = (composed.run(name, solver, SECONDS, 1, 1) for solver in ("subufp", "highs"))
+        is_comparable = ours.value is not None and theirs.value
+        lead = f"{sign * (ours.value - theirs.value) / abs(theirs.value):+.1%}" if is_comparable else ""
+        yield [name + " (min)" * (sign < 0), number(ours.value), number(theirs.value), lead]
 
 
 def dense_objectives() -> Rows:
@@ -140,11 +137,6 @@ def time_limits() -> Rows:
 def first_solve() -> Rows:
     yield ["What is run", "Alone", "Four processes at once"]
     yield from startup.rows()
-
-
-def operators() -> Rows:
-    yield ["Model", "Without", "Change in value, by seed", "Gap and time with it", "Without it"]
-    yield from ablation.rows(ablation.CASES, 2, [1, 2, 3, 4, 5])
 
 
 def calls() -> Rows:
@@ -214,7 +206,6 @@ TABLES = {
         large_models,
         time_limits,
         first_solve,
-        operators,
     )
 }
 
