@@ -7,7 +7,7 @@ from docutils import nodes
 project = "pyomo_subufp"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "docs/index"
-include_patterns = ["README.md", "solvers.md", "CONTRIBUTING.md", "docs/*.md", "docs/*.rst"]
+include_patterns = ["README.md", "solvers.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/*.md", "docs/*.rst"]
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
 html_theme = "furo"
