@@ -75,6 +75,12 @@ class Structure:
         return np.unique(self._dependents.peak_rows.peak)
 
     @cached_property
+    def has_optional_rectangles(self) -> bool:
+        """Whether some rectangle may be left out. Where all must be placed, the banded LP says little."""
+        problem = self._problem
+        return bool((problem.lower < problem.upper)[problem.storage.owner].any())
+
+    @cached_property
     def is_scheduling(self) -> bool:
         """Whether heights are tied together or carry a cost, so that a lower place is not simply as good as any."""
         problem = self._problem

@@ -54,7 +54,7 @@ class BandedLp(Operator):
         while self._work() > self.first_share * self.context.horizon and self._first_bands >= 2 * self.least_bands:
             self._first_bands = self._first_bands * 3 // 4
         self.least_work = self._work()
-        return _has_choice(problem) and self._bands() >= self.least_bands
+        return problem.structure.has_optional_rectangles and self._bands() >= self.least_bands
 
     def _bands(self) -> int:
         wanted = self.bands[self._calls] if self._calls else self._first_bands
@@ -116,7 +116,7 @@ class BandedMilp(Operator):
         self._round = 0
         self.least_work = self._work()
         is_compact = problem.all_terms_submodular and problem.has_exact_linearizations
-        return _has_choice(problem) and is_compact and self.least_work < self.context.horizon
+        return problem.structure.has_optional_rectangles and is_compact and self.least_work < self.context.horizon
 
     def _work(self) -> float:
         entries = self.rounds[self._round][0] * self.context.problem.storage.resources.nonzeros
@@ -150,11 +150,6 @@ class BandedMilp(Operator):
         if report.detail and not self.retired:
             self._round += 1
         self.least_work = max(self._work(), self.least_work * (1 if report.detail else 3))
-
-
-def _has_choice(problem: Problem) -> bool:
-    """Whether some rectangle may be left out. Where all must be placed, the bands say little."""
-    return bool((problem.lower < problem.upper)[problem.storage.owner].any())
 
 
 def _bands(problem: Problem, call: Call, count: int) -> Bands:

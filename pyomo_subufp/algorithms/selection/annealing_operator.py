@@ -80,8 +80,7 @@ class Anneal(SearchOperator):
 
     def _is_guided(self, call: Call) -> bool:
         """Whether the duals that a long run needs are there. For rectangles it waits a while for the banded LP's."""
-        problem = self.context.problem
-        has_bands = (problem.lower < problem.upper)[problem.storage.owner].any()
+        has_bands = self.context.problem.structure.has_optional_rectangles
         may_wait = has_bands and call.horizon > (1 - self.longest_wait) * self.context.horizon
         return call.lp is not None and (call.lp.banded is not None or not may_wait)
 
