@@ -68,7 +68,7 @@ class Anneal(SearchOperator):
             return self.urgency
         problem = self.context.problem
         needs_sub_mips = self.context.search.has_lp_only_columns or problem.structure.indicators.any()
-        is_secondary = (needs_sub_mips and problem.is_milp) or self._tuner.is_outclassed(snapshot.best.value)
+        is_secondary = (needs_sub_mips and problem.is_milp) or self._tuner.is_outclassed(snapshot.best)
         return self.beside_others if is_secondary else 1.0
 
     def choose(self, call: Call) -> tuple[list[Run], float]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...engine.incumbent import Incumbent
 from ...engine.operator import Call
 from .annealing_starts import (
     Start,
@@ -65,6 +66,9 @@ def recipes_for(context: SearchContext) -> list[Recipe]:
         _recipe(rounded_lp, 0.015, 0.005, dual_weight=0.95, penalty_factor=0.1),
         _recipe(incumbent, 0.03, 0.004),
     ]
+    if not problem.packing:  # A hot run seldom finds its way back into rows that dropping a task does not relieve.
+        recipes.insert(0, recipes.pop(1))
+        recipes[3] = _recipe(rounded_lp, 0.04, 0.004, dual_weight=0.3)
     if fills_lazily(problem) and not search.space.objective_arguments["has_repeats"]:
         # The usual move ejects by remembered gains, and so overlooks a column that can stand in for a similar one.
         recipes.append(_recipe(incumbent, 0.01, 0.0015, dual_weight=0.0, screening_margin=0.0, samples=128))
@@ -88,7 +92,8 @@ class Tuner:
     polishing_shares
         The share of the work that polishing gets if it has lately always failed, and if it has always succeeded.
     far_below, second_chance
-        If fresh runs end this share below the incumbent, they get only so many of the turns that would be theirs.
+        If fresh runs end below the incumbent by these shares of both its value and its gap, they get only so many of
+        the turns that would be theirs.
     unguided_share
         A run that still waits for its duals takes this share of what is left, or twice that if it is very short.
     """
@@ -100,7 +105,7 @@ class Tuner:
     dual_weight_step: float = 0.06
     polishing_shares: tuple[float, float] = (0.08, 0.5)
     unguided_share: float = 0.05
-    far_below: float = 0.02
+    far_below: tuple[float, float] = (0.02, 0.3)
     second_chance: float = 0.25
     _fresh_calls: int = field(default=0, init=False)
     _best_fresh: float = field(default=-math.inf, init=False)
@@ -118,20 +123,27 @@ class Tuner:
         return runs, work / call.budget
 
     def _runs(self, call: Call, least_work: float, is_guided: bool) -> tuple[list[Run], float]:
+        return self._polishing_run(call, least_work, is_guided) or self._fresh_runs(call, least_work, is_guided)
+
+    def _polishing_run(self, call: Call, least_work: float, is_guided: bool) -> tuple[list[Run], float] | None:
+        """A run from the incumbent and its work, if it is the turn of one."""
+        if call.best.x is None:
+            return None
         polishing = [recipe for recipe in self.recipes if recipe.start is incumbent]
+        least, most = self.polishing_shares
+        odds = least + (most - least) * np.array([recipe.score for recipe in polishing])
+        # A fresh run that is much shorter than an earlier one seldom beats it.
+        is_too_short = call.budget < self._longest_run / 2
+        is_due = self._polishing_work < odds.max() * self._work
+        is_due |= self.is_outclassed(call.best) and call.rng.random() > self.second_chance
+        if not (is_too_short or (is_due and (self._longest_run or not is_guided))):
+            return None
+        recipe = polishing[call.rng.choice(len(odds), p=odds / odds.sum())]
+        work = call.budget if is_too_short else max(least_work, odds.max() * call.budget / 2)
+        return [(recipe, self._varied(recipe.params, call.rng))], work
+
+    def _fresh_runs(self, call: Call, least_work: float, is_guided: bool) -> tuple[list[Run], float]:
         ranked = sorted((recipe for recipe in self.recipes if recipe.start is not incumbent), key=lambda r: -r.score)
-        if call.best.x is not None:
-            least, most = self.polishing_shares
-            odds = least + (most - least) * np.array([recipe.score for recipe in polishing])
-            # A fresh run that is much shorter than an earlier one seldom beats it.
-            is_too_short = call.budget < self._longest_run / 2
-            is_due = self._polishing_work < odds.max() * self._work
-            if self.is_outclassed(call.best.value) and call.rng.random() > self.second_chance:
-                is_due = True
-            if is_too_short or (is_due and (self._longest_run or not is_guided)):
-                recipe = polishing[call.rng.choice(len(odds), p=odds / odds.sum())]
-                work = call.budget if is_too_short else max(least_work, odds.max() * call.budget / 2)
-                return [(recipe, self._varied(recipe.params, call.rng))], work
         if not is_guided:
             recipe = next(recipe for recipe in ranked if recipe.start is rounded_lp)
             return [(recipe, recipe.params)], call.budget
@@ -146,9 +158,11 @@ class Tuner:
         recipe = ranked[1] if self._long_runs % 2 == 0 and ranked[1].score > 0 else ranked[0]
         return [(recipe, self._varied(recipe.params, call.rng))], call.budget
 
-    def is_outclassed(self, best_value: float) -> bool:
+    def is_outclassed(self, best: Incumbent) -> bool:
         """Whether runs that start afresh have ended far below what other operators have found."""
-        return self._fresh_calls >= 2 and self._best_fresh < best_value - self.far_below * abs(best_value)
+        gap = best.bound - best.value if best.bound < math.inf else 0.0
+        margin = max(self.far_below[0] * abs(best.value), self.far_below[1] * gap)
+        return self._fresh_calls >= 2 and self._best_fresh < best.value - margin
 
     def _varied(self, params: AnnealingParams, rng: np.random.Generator) -> AnnealingParams:
         first, last = 2 ** rng.normal(0, self.temperature_step, 2) * (params.start_temperature, params.end_temperature)
