@@ -12,7 +12,7 @@ from ...core.arrays import Array
 from ...engine.operator import Call, Snapshot
 from ...problem.problem import Problem
 from ..selection.search_operator import SearchContext
-from .diving import dive
+from .diving import descend, dive
 from .nearby_columns import NearbyColumns
 
 FRACTIONAL = 0.02  # the least difference from the LP's value that counts
@@ -155,11 +155,12 @@ class Indicators(Generator):
 
     An indicator pays off only through many tasks at once, so single moves seldom change it. An LP sees all those tasks.
     The first variant fixes all indicators by a dive, which may take `diving_share` of the call. Any that is then still
-    fractional becomes 1 from the value `opened_from` on. The second variant frees some around the solution.
+    fractional becomes 1 from the value `opened_from` on. The second variant fixes all after flipping some of the
+    solution's, and the third frees some around the solution.
     """
 
-    variants = 2
-    diving_share: float = 0.75
+    variants = 3
+    diving_share: float = 0.65
     opened_from: float = 0.25
 
     def prepare(self, context: SearchContext) -> bool:
@@ -175,9 +176,12 @@ class Indicators(Generator):
         count = int(is_indicator.sum())
         lp = call.lp_or_zero.x
         around = problem.rounded(lp) if x is None or variant == 0 else x
+        clock = call.clock.part(self.diving_share)
         if variant == 0:
-            values = dive(problem, np.flatnonzero(is_indicator), call, call.clock.part(self.diving_share))
-            around[is_indicator] = values > self.opened_from
+            around[is_indicator] = dive(problem, np.flatnonzero(is_indicator), call, clock) > self.opened_from
+        elif variant == 1:
+            around = descend(problem, is_indicator, around, call, clock)
+        if variant < 2:
             return Neighbourhood(x=around, is_free=np.zeros(len(lp), bool), candidates=0, is_fixed=is_indicator)
         is_free = is_indicator & (np.abs(lp - around) > FRACTIONAL)
         if x is None or size > is_free.sum():

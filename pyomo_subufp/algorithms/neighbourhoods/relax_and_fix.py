@@ -14,18 +14,12 @@ from ...mip.cutting_planes import CuttingPlanes, LPSolution
 from ...mip.linear_relaxation import constraints, with_terms
 from ...mip.loaded_program import Solver
 from ...mip.sub_mips import solve_near
-from ...problem.presolve import restricted
 from ...problem.problem import Infeasible, Problem
 from ..selection.completion import complete
 from ..selection.search_operator import SearchContext
 from ..selection.search_params import AnnealingParams
-from .diving import INTEGRALITY
+from .diving import INTEGRALITY, with_fixed
 from .generators import Neighbourhood
-
-
-def _with_fixed(problem: Problem, is_fixed: Array, x: Array) -> Problem:
-    """Presolve takes out the rows that these columns decide, which leaves a far smaller and tighter LP."""
-    return restricted(problem, np.where(is_fixed, x, problem.lower), np.where(is_fixed, x, problem.upper))
 
 
 def solve_relaxed(problem: Problem, near: Neighbourhood, call: Call, limits: SolveLimits) -> tuple[Outcome, float]:
@@ -34,7 +28,7 @@ def solve_relaxed(problem: Problem, near: Neighbourhood, call: Call, limits: Sol
     is_relaxation = not near.is_fixed.any()
     part = call.lp_or_zero.with_cuts(problem)
     try:
-        part = part if is_relaxation else _with_fixed(part, near.is_fixed, near.x)
+        part = part if is_relaxation else with_fixed(part, near.is_fixed, near.x)
     except Infeasible:
         return Outcome("infeasible"), -np.inf
     program = with_terms(constraints(part, coarse=is_relaxation), part, [])
@@ -67,7 +61,7 @@ class SearchOfTheRest:
     ) -> list[tuple[float, Array]]:
         """Submit a solution whose key columns are as in x, if one is found. Returns it as `complete` does."""
         with suppress(Infeasible):
-            problem = _with_fixed(context.problem, is_key, x)
+            problem = with_fixed(context.problem, is_key, x)
             cutting_planes = CuttingPlanes(problem)
             if (lp := cutting_planes.solve(call.backend, call.solve_clock)) is not None:
                 for _ in range(self.cut_rounds):
