@@ -12,6 +12,7 @@ from pyomo.core.expr.numvalue import is_potentially_variable, native_types, valu
 from pyomo.repn import generate_standard_repn
 
 from ..core.numbers import Exact, as_typed, reciprocal
+from .expressions import NO_STAND_INS, StandIns
 
 
 @dataclass
@@ -38,7 +39,7 @@ class Affine:
             self.add_variable(var, factor * other.coefficients[key])
 
 
-def read_affine(expression: NumericValue | float) -> Affine | None:
+def read_affine(expression: NumericValue | float, stand_ins: StandIns = NO_STAND_INS) -> Affine | None:
     """The expression's exact coefficients, or None if it is not linear. Raises ValueError if one is not finite."""
     total = Affine()
     work: list[tuple[Exact, Any]] = [(1, expression)]
@@ -54,7 +55,7 @@ def read_affine(expression: NumericValue | float) -> Affine | None:
         elif not node.is_expression_type():
             total.constant += factor * as_typed(value(node))
         elif node.is_named_expression_type():
-            work.append((factor, node.expr))
+            work.append((factor, stand_ins.get(id(node), node.expr)))
         elif isinstance(node, nodes.SumExpression):
             work.extend((factor, arg) for arg in reversed(node.args))
         elif isinstance(node, nodes.NegationExpression):

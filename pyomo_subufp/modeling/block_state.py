@@ -76,6 +76,8 @@ class Parts:
         The variable for each numbered edge's load, if it has one: a running sum, or the load under any routes.
     option, choices
         The binaries of the tasks' options, and each row of `one_option` with its expression.
+    times
+        Each entry of `start`, and then each of `end`, with its expression.
     route_words, routing, routing_expression
         If tasks may take any route: the variables that hold the routes, and the row that ties the loads to them.
     bag_expressions
@@ -95,6 +97,7 @@ class Parts:
     has_own_time_scale = False
     option: Var = None
     choices: Sequence[tuple[ConstraintData, NumericValue]] = ()
+    times: Sequence[tuple[ExpressionData, NumericValue]] = ()
     route_words: Sequence[VarData] = ()
     routing: ConstraintData = None
     routing_expression: NumericValue = None

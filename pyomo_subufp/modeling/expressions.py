@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from types import MappingProxyType
 from typing import Any
 
 from pyomo.core.expr import numeric_expr as nodes
@@ -10,8 +11,11 @@ from pyomo.core.expr.numeric_expr import NumericValue
 from pyomo.core.expr.numvalue import is_fixed, is_potentially_variable
 from pyomo.core.expr.visitor import identify_variables
 
+StandIns = Mapping[int, NumericValue]  # what to read in place of some named expressions, by their `id`
+NO_STAND_INS: StandIns = MappingProxyType({})
 
-def summands(expression: NumericValue) -> Iterator[tuple[Any, Any]]:
+
+def summands(expression: NumericValue, stand_ins: StandIns = NO_STAND_INS) -> Iterator[tuple[Any, Any]]:
     """Pairs (factor, piece) that add up to `expression`, where no factor holds a free variable.
 
     Factors stay symbolic, and linear sums stay whole.
@@ -22,7 +26,7 @@ def summands(expression: NumericValue) -> Iterator[tuple[Any, Any]]:
         if not is_potentially_variable(node) or not node.is_expression_type() or type(node) is nodes.LinearExpression:
             yield factor, node
         elif node.is_named_expression_type():
-            work.append((factor, node.expr))
+            work.append((factor, stand_ins.get(id(node), node.expr)))
         elif isinstance(node, nodes.SumExpression):
             work.extend((factor, arg) for arg in reversed(node.args))
         elif isinstance(node, nodes.NegationExpression):

@@ -71,10 +71,12 @@ def _declare_times(declare: Declarations, data: InstanceData) -> None:
     except (TypeError, AttributeError):
         raise ValueError(f"times such as {shown(data.nodes[0])} are of another kind than those in `start`") from None
     y = parts.loading
+    times: list[Any] = []
     for name, end in (("start", 0), ("end", -1)):
         terms = [MonomialTermExpression((number[route[end]], var)) for (route,), var in zip(options.routes, y)]
         sums = (LinearExpression(terms[start:stop]) for start, stop in zip(options.first, options.first[1:]))
-        list(declare.formulas(declare.indexed(name, Expression, block.TASKS), zip(block.TASKS, sums)))
+        times += declare.formulas(declare.indexed(name, Expression, block.TASKS), zip(block.TASKS, sums))
+    declare.assign(parts, times=[(entry, entry.expr) for entry in times])
 
 
 def checked_time_scale(given: object) -> tuple[Hashable, timedelta] | None:

@@ -21,6 +21,7 @@ from .network import Network, crossings
 from .options import Option, Options, Route, RouteRule
 from .task import Task
 from .tree import TreeIndex
+from .windows import integer_times
 
 LONGEST_DETOUR = 8, 64  # this multiple of the hops of the longest shortest route, plus so many
 
@@ -122,6 +123,11 @@ class InstanceData:
     @cached_property
     def ids(self) -> list[Hashable]:
         return list(self.tasks)
+
+    @cached_property
+    def integer_times(self) -> Array | None:
+        """The times of a timeline with windows as integers from 0, by the numbers of its nodes, if they allow that."""
+        return integer_times(self.numbered_nodes, self.step)
 
     @cached_property
     def number_of(self) -> dict[Hashable, int]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Array, integers
 from ..core.numbers import Exact, as_typed, plain
 from ..core.values import amount, real, shown
 from .options import Option, Options, check_count
@@ -20,6 +21,7 @@ DAY = timedelta(days=1)
 SOME_DAY = date(2000, 1, 1)
 CLOCK_TIMES = date, time, np.datetime64  # the times that are no numbers
 MICROSECOND = timedelta(microseconds=1)
+LATEST_INTEGER_TIME = 2**40
 FLOAT_NOISE = Fraction(1, 10**9)  # of a step; a window that is this much too short for a further start still has it
 
 
@@ -115,6 +117,20 @@ def _count(name: Hashable, task: Task, duration: object, step: object) -> int:
             f"from {shown(task.source)} to {shown(task.sink)}"
         )
     return math.floor(spare) + 1
+
+
+def integer_times(times: list[Any], step: Any) -> Array | None:
+    """Rising times as integers from 0, in a unit that divides them all. None if those would be huge."""
+    if any(isinstance(time, float) and math.isinf(time) for time in (times[0], times[-1])):
+        return None
+    if set(map(type, times)) == {int}:
+        whole = [time - times[0] for time in times]
+    else:
+        in_units = [in_steps(elapsed(times[0], time), step) for time in times]
+        denominator = math.lcm(*{number.denominator for number in in_units})
+        whole = [number.numerator * (denominator // number.denominator) for number in in_units]
+    unit = math.gcd(*whole) or 1
+    return integers([number // unit for number in whole]) if whole[-1] // unit < LATEST_INTEGER_TIME else None
 
 
 def in_steps(length: Any, step: Any) -> Exact:

@@ -48,7 +48,7 @@ class Dependents:
         entries = np.bincount(matrix.column, minlength=n_cols)
         direction = -np.sign(np.bincount(matrix.column, np.sign(matrix.coefficient), n_cols))
         one_sided = np.abs(np.bincount(matrix.column, np.sign(matrix.coefficient), n_cols)) == entries
-        loose = problem.others & ~problem.is_height & ~problem.is_load
+        loose = problem.others & ~problem.is_height & ~problem.is_load & ~problem.is_delay
         self.direction = np.where(loose & one_sided & (direction * problem.linear <= 0), direction, 0)
         is_dependent = self.direction != 0
         rivals = np.bincount(matrix.start, (is_dependent | (loose & ~problem.integer))[matrix.column], matrix.n_rows)

@@ -187,5 +187,6 @@ class Problem(ProblemData):
             and bool((self.rows.matrix.matvec(integers(np.where(self.binary, x, 0))) <= self.rows.rhs).all())
             and not self.float_rows.violated(x).any()
             and self.storage.holds(x)
+            and all(windows.holds(x) for windows in self.windows)
             and all(routing.holds(x, routes) for routing, routes in zip(self.routings, point.routes))
         )

@@ -18,6 +18,7 @@ from ..network.network import Network
 from .integer_rows import Rows
 from .routing import Routing
 from .storage import Storage
+from .windows import Windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class ProblemBlock:
     `rectangles` are the height columns of its tasks (storage) or of its drawing's entries, if it has either.
     A drawing that is not enforced restricts only the heights of the paper's LP.
     If tasks have listed options, those are the tasks here. Option k belongs to the user's task `task[k]`, and
-    `is_required` says which of those must take one.
+    `is_required` says which of those must take one. If they are the starts of UFP tasks, node n lies at `time[n]`.
     """
 
     network: Network
@@ -61,6 +62,7 @@ class ProblemBlock:
     is_drawing_enforced: bool = True
     task: Array | None = None
     is_required: Array | None = None
+    time: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +110,7 @@ class ProblemData:
     storage: Storage
     bag_rows: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # the blocks' bags, as `rows.origin`
     routings: tuple[Routing, ...] = ()
+    windows: tuple[Windows, ...] = ()
 
     @property
     def n_cols(self) -> int:
@@ -131,6 +134,11 @@ class ProblemData:
         """The columns that the routes of a solution decide."""
         loads = [routing.load_columns for routing in self.routings]
         return np.isin(np.arange(self.n_cols), np.concatenate(loads)) if loads else np.zeros(self.n_cols, bool)
+
+    @cached_property
+    def is_delay(self) -> Array:
+        """The columns that say how late in its window a task starts."""
+        return np.isin(np.arange(self.n_cols), np.concatenate([[], *(windows.delay for windows in self.windows)]))
 
     def block_of(self, routing: Routing) -> ProblemBlock:
         return next(

@@ -139,7 +139,11 @@ class OptionReader(BlockReader):
 
     def problem_block(self, first_row: int) -> ProblemBlock:
         is_required = np.array([domain_of(var)[0] > 0 for var in self.block._parts.x.values()], bool)
-        return replace(super().problem_block(first_row), task=self._options.task, is_required=is_required)
+        time = None
+        if self._data.is_timeline and self._choice_rows and self._rectangles is None:
+            time = self._data.integer_times
+            time = np.arange(len(self._data.nodes)) if time is None else time
+        return replace(super().problem_block(first_row), task=self._options.task, is_required=is_required, time=time)
 
     @property
     def bag_rows(self) -> list[ConstraintData]:
