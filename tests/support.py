@@ -250,7 +250,7 @@ def by_outer_approximation():
 
 def _changed_portfolio(change):
     operators_for = portfolio.operators_for
-    return lambda problem, options: change(operators_for(problem, options), problem, options)
+    return lambda problem, options, *more: change(operators_for(problem, options, *more), problem, options)
 
 
 def first_of(values, count=1):

@@ -21,10 +21,14 @@ from ..functions.oracle import Oracle
 from ..mip.backend import Backend
 from ..mip.cutting_planes import LPSolution
 from ..mip.rays import has_ray
-from ..problem.presolve import BESIDE_ANY_ROUTES, FOR_A_MILP, REDUCTIONS, presolve
+from ..problem.presolve import FOR_A_MILP, KEEPING_COLUMNS, REDUCTIONS, presolve
 from ..problem.problem import Infeasible, Problem, Unbounded
 from ..problem.routing import Point
 from . import portfolio
+from .positions.insertion_operators import first_schedule
+from .positions.schedule import ScheduleData
+from .positions.schedule_bound import schedule_bound
+from .positions.scheduling_problem import scheduling_problem
 from .selection.local_search import LocalSearch
 from .selection.search_operator import SearchContext
 from .selection.space import Space
@@ -62,6 +66,7 @@ class Driver:
         self.statistics: list[OperatorStatistics] = []
         self.is_unbounded = False
         self.impossible_rows: tuple[int, ...] = ()
+        self._schedule_data: ScheduleData | None = None
         self._seeds = np.random.SeedSequence(self.options.seed)
 
     def details(self) -> dict[str, Any]:
@@ -74,8 +79,9 @@ class Driver:
         try:
             if warm_start is not None and best.submit_original(warm_start, "start") > -math.inf:
                 warm_start = None
+            self._first_schedule()
             if not best.is_presolved:
-                reductions = BESIDE_ANY_ROUTES if best.problem.routings else REDUCTIONS
+                reductions = KEEPING_COLUMNS if best.problem.routings or best.problem.windows else REDUCTIONS
                 best.reduce_to(presolve(best.problem, reductions, self.clock.for_setup()))
             if not best.is_final:
                 self._search(best.presolved.problem, warm_start)
@@ -87,6 +93,16 @@ class Driver:
             self.impossible_rows = proof.args
         except Unbounded:
             self.is_unbounded = True
+
+    def _first_schedule(self) -> None:
+        """Where tasks need heights or start times, list scheduling and a planner's bound come even before presolve."""
+        best = self.best
+        self._schedule_data = None
+        if self.options.method == "auto" and (scheduling := scheduling_problem(best.problem)) is not None:
+            if scheduling.is_possible:
+                self._schedule_data = ScheduleData(scheduling)
+                first_schedule(self._schedule_data, best, self.clock, np.random.default_rng(self._seeds.spawn(1)[0]))
+            best.update_bound(schedule_bound(scheduling), "start")
 
     def _search(self, problem: Problem, warm_start: Point | None) -> None:
         if has_ray(problem, self.backend, self.clock):
@@ -114,7 +130,8 @@ class Driver:
         state.force(problem.origin)
         best.submit_solution(state.point(), "start")
         method = self.options.method
-        has_greedy = method != "cr" and not problem.routings  # Greedy gives no routes.
+        is_scheduled = best.x is not None and self._schedule_data is not None and not space.free.size
+        has_greedy = method != "cr" and not (problem.routings or problem.windows or is_scheduled)  # It sees only rows.
         if oracles and not problem.auxiliaries and method == "auto" and has_greedy:
             # Time may run out before each task has been valued once, so first they all count the same.
             arguments = np.concatenate([term.columns for term in problem.set_functions])
@@ -148,7 +165,7 @@ class Driver:
         if warm_start is not None and self.options.method == "auto":
             x = problem.rounded(warm_start.x)
             warm_start = replace(warm_start, x=x)
-            if not problem.routings:
+            if not (problem.routings or problem.windows):
                 repaired = search.at(x).repaired(x, self._remembered_lp(problem))
                 self.best.submit_solution(repaired, "repair")
         return SearchContext(
@@ -167,7 +184,9 @@ class Driver:
         options = self.options
         best = self.best
         operators: list[Operator] = []
-        for operator in portfolio.operators_for(context.problem, options) if not best.is_final else []:
+        for operator in (
+            portfolio.operators_for(context.problem, options, self._schedule_data) if not best.is_final else []
+        ):
             operator.context = context
             if operator.name in self.memory.settings:
                 operator.take_settings(self.memory.settings[operator.name])
@@ -205,7 +224,7 @@ class Driver:
         problem = context.problem
         clock = self.clock.part(REMEMBERING_SHARE)
         found = []
-        for x in self.memory.points if not (problem.routings or self.best.is_final) else ():
+        for x in self.memory.points if not (problem.routings or problem.windows or self.best.is_final) else ():
             if not clock.over():
                 x = problem.rounded(x)
                 x = context.search.at(x).repaired(x, self._remembered_lp(problem))

@@ -15,8 +15,9 @@ from .neighbourhoods.lns_operator import AdaptiveSize, Lns
 from .neighbourhoods.relax_and_fix import SearchOfTheRest
 from .paper.paper_operators import ContentionResolution, UpwardSweep
 from .positions.band_operators import BandedLp, BandedMilp
-from .positions.packing_operators import FirstFitOrders, PackLpSelection, PeakReduction
-from .positions.reinsertion_operator import Scheduling
+from .positions.insertion_operators import GeneticSearch, RuinAndRecreate
+from .positions.packing_operators import PackLpSelection, PeakReduction
+from .positions.schedule import ScheduleData
 from .routes.candidates_operator import CandidateRoutes
 from .routes.link_prices_operator import RouteBound
 from .routes.rerouting_operator import Reroute
@@ -31,7 +32,7 @@ from .solve_options import SolveOptions
 
 # These spend their time in the LP solver, or make few passes of a kernel, and so are of use without compiled code.
 WITHOUT_COMPILED_CODE = {
-    "first fit",
+    "genetic search",
     "cr",
     "relaxation",
     "rounding",
@@ -46,18 +47,22 @@ WITHOUT_COMPILED_CODE = {
 }
 
 
-def operators_for(problem: Problem, options: SolveOptions) -> list[Operator]:
-    """New operators for one solve. Each then says for itself whether it applies."""
+def operators_for(problem: Problem, options: SolveOptions, schedule: ScheduleData | None = None) -> list[Operator]:
+    """New operators for one solve. Each then says for itself whether it applies.
+
+    `schedule` is the problem as one of scheduling, if it is one.
+    """
     of_method = {"auto": _auto, "cr": _cr, "upward": _upward, "greedy": _greedy}[options.method]
-    operators = (_any_routes if problem.routings else of_method)(problem, options)
+    operators = (
+        [_relaxation()] if problem.windows else (_any_routes if problem.routings else of_method)(problem, options)
+    )
+    operators = operators if schedule is None else [*_insertion(schedule), *operators]
     return [operator for operator in operators if IS_COMPILED or operator.name in WITHOUT_COMPILED_CODE]
 
 
 def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
     return [
-        *(_routes(block, None) for block in problem.blocks if block.task is not None),
-        FirstFitOrders(name="first fit", schedule=ScheduleParams(growth=0.5, overrun=10)),
-        Scheduling(name="ruin-recreate", schedule=ScheduleParams(prior=8.0, growth=1.0, parallel=True)),
+        *(_routes(block, None) for block in problem.blocks if _has_listed_routes(block)),
         ContentionResolution(
             name="cr",
             schedule=ScheduleParams(prior=0.1, growth=1.0, time_share=0.02),
@@ -86,6 +91,23 @@ def _auto(problem: Problem, options: SolveOptions) -> list[Operator]:
             may_pack=IS_COMPILED,
         ),
     ]
+
+
+def _insertion(data: ScheduleData) -> list[Operator]:
+    return [
+        RuinAndRecreate(
+            name="ruin-recreate", schedule=ScheduleParams(prior=30.0, growth=1.0, parallel=True), data=data
+        ),
+        GeneticSearch(
+            name="genetic search",
+            schedule=ScheduleParams(prior=30.0, growth=0.2, parallel=True, restarts=True),
+            data=data,
+        ),
+    ]
+
+
+def _has_listed_routes(block: ProblemBlock) -> bool:
+    return block.task is not None and block.rectangles is None and not block.network.is_tree
 
 
 def _any_routes(problem: Problem, options: SolveOptions) -> list[Operator]:

@@ -16,7 +16,6 @@ WIDEST_SPAN = 1e15  # that a column without bounds counts as having
 LARGE_RATIO = 3.0  # of a large task's profit to the median, at least
 LARGE_SHARE = 0.4  # of all tasks, that count as large at most
 LEAST_LARGE_TASKS = 20
-MOST_TIMETABLE_ENTRIES = 10_000_000  # of the rows, or of the resources, when they are written out
 
 
 class Structure:
@@ -86,13 +85,7 @@ class Structure:
         problem = self._problem
         storage = problem.storage
         is_tied = ~self._dependents.resting & (problem.lower < problem.upper)[storage.height]
-        entries = max(storage.resources.nonzeros, problem.mixed.nonzeros)
-        return bool(is_tied.any()) and entries <= MOST_TIMETABLE_ENTRIES
-
-    @cached_property
-    def beyond_timetable(self) -> Array:
-        """The mask of the free columns that no timetable decides. An LP or a sub-MIP sets them afterwards."""
-        return self._problem.others & ~self._problem.is_height & ~self._dependents.alone
+        return bool(is_tied.any())
 
     @cached_property
     def limited_function(self) -> Auxiliary | None:

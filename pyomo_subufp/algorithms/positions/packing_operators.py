@@ -1,4 +1,4 @@
-"""Finding heights for a whole selection of rectangles, by first fit or by backtracking."""
+"""Finding heights for a whole selection of rectangles, by backtracking."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ from ...engine.operator import Call, Report, Snapshot
 from ...mip.cutting_planes import LPSolution
 from ...problem.problem import Problem
 from ..selection.completion import complete
+from ..selection.first_fit import bucket_arguments, first_fit
 from ..selection.height_ranges import height_ranges
 from ..selection.search_operator import SearchOperator
 from .skyline import IMPOSSIBLE, OPEN, PACKED, nodes_for, pack, suits_packing
-from .squeaky_wheel import SqueakyWheel
 
 
 def _has_fixed_selection(problem: Problem) -> bool:
@@ -29,73 +29,29 @@ def _has_fixed_selection(problem: Problem) -> bool:
     return is_fixed and not (IS_COMPILED and problem.structure.is_scheduling)
 
 
-@dataclass(eq=False)
-class _Stack:
-    """What one call hands on to the next: the binaries of a selection, and the search for its heights."""
-
-    selection: Array
-    wheel: SqueakyWheel | None = None
-
-
-@dataclass(eq=False, kw_only=True)
-class FirstFitOrders(SearchOperator):
-    """First fit for the incumbent's selection, or for the tasks that must be stored, in ever better orders.
-
-    It keeps learning for as long as the selection stays the same. `urgency` is its priority while there is no solution.
-    """
-
-    urgency: float = 10.0
-    shortest_call: float = 0.01
-    longest_work: float = 0.3
-    most_work: float = 4.0
-
-    def prepare(self) -> bool:
-        self._stack = _Stack(np.zeros(0))
-        self.least_work = self.shortest_call
-        return self.context.problem.storage.is_unlisted and _has_fixed_selection(self.context.problem)
-
-    def _point(self, snapshot: Snapshot) -> Array:
-        return self.context.problem.origin if snapshot.best.x is None else snapshot.best.x
-
-    def _stack_for(self, snapshot: Snapshot) -> _Stack:
-        selection = self._point(snapshot)[self.context.problem.binary]
-        return self._stack if np.array_equal(selection, self._stack.selection) else _Stack(selection)
-
-    def priority(self, snapshot: Snapshot) -> float:
-        wheel = self._stack_for(snapshot).wheel
-        if wheel is not None and wheel.is_done:
-            return 0.0
-        return self.urgency if snapshot.best.x is None else float(self.context.problem.structure.peaks.size > 0)
-
-    def choose(self, call: Call) -> _Stack:
-        return self._stack_for(call)
-
-    def run(self, call: Call, choice: _Stack) -> Report:
-        problem = self.context.problem
-        wheel = choice.wheel = choice.wheel or SqueakyWheel(problem, self._point(call))
-        passes = max(call.budget // wheel.pass_work, 1)
-        solutions = []
-        # A pass that is cut short is lost, so only the end of the solve stops one.
-        for x in wheel.improvements(call.rng, passes, lambda: call.solve_clock.over() or call.best.is_final):
-            if (x[problem.binary] == choice.selection).all():
-                solutions += complete(x, self.name, self.context, call)
-        return Report(passes * wheel.pass_work, solutions[-1:])
-
-    def learn(self, choice: _Stack, report: Report) -> None:
-        self._stack = choice
-        self.least_work = max(self.shortest_call, choice.wheel.pass_work if choice.wheel else 0.0)
+def _largest_first(problem: Problem, x: Array, call: Call) -> Array:
+    """x with the heights of first fit, by size and a random power of the length, and without what finds no room."""
+    storage = problem.storage.take(np.flatnonzero(x[problem.storage.owner] > 0.5))
+    length = storage.resources.rmatvec(np.ones(storage.resources.n_rows)) / np.maximum(storage.size, 1)
+    order = np.argsort(-storage.size * length ** call.rng.random(), kind="stable")
+    lowest, highest = (integers(bound[storage.height]) for bound in (problem.lower, problem.upper))
+    heights = first_fit(
+        bucket_arguments(storage.resources, storage.size, storage.step), order, lowest, highest, call.is_over
+    )
+    x = x.copy()
+    x[storage.height] = np.maximum(heights, lowest)
+    x[storage.owner[heights < 0]] = 0
+    return x
 
 
 @dataclass(eq=False, kw_only=True)
 class PackLpSelection(SearchOperator):
     """If the LP chooses whole tasks, and better ones than the incumbent's, only their heights are missing.
 
-    An LP value counts as an integer within `integrality`. First fit gets `first_fit_share` of a call, and backtracking
-    the rest.
+    An LP value counts as an integer within `integrality`. First fit is tried before backtracking.
     """
 
     integrality: float = 0.1
-    first_fit_share: float = 0.2
     least_work: float = 0.1
 
     def prepare(self) -> bool:
@@ -121,15 +77,10 @@ class PackLpSelection(SearchOperator):
     def run(self, call: Call, choice: Array) -> Report:
         """The detail says whether the selection is settled: packed, or proved impossible."""
         problem = self.context.problem
-        wheel = SqueakyWheel(problem, choice)
-        passes = max(self.first_fit_share * call.budget // wheel.pass_work, 1)
-        first_fits = [*wheel.improvements(call.rng, passes, call.is_over)]
-        if wheel.is_done:
-            outcome, x = PACKED, first_fits[-1]
-        else:
+        x = _largest_first(problem, choice, call)
+        outcome = PACKED if (x == choice)[problem.storage.owner].all() else OPEN
+        if outcome == OPEN and suits_packing(problem.storage):
             outcome, x = pack(problem, choice, call.rng, nodes_for(problem.storage, call.work), call.is_over)
-            if outcome != PACKED and first_fits and not suits_packing(problem.storage):
-                x = first_fits[-1]
         if outcome != PACKED:
             x = self.context.search.repaired(x, call.lp_or_zero)
         return Report(call.budget, complete(x, self.name, self.context, call), detail=outcome != OPEN)

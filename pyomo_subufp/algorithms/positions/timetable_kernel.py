@@ -1,226 +1,209 @@
-"""Rectangles whose heights are tied together by rows, or carry a cost: taking one out, and finding its cheapest place.
+"""The insertion kernel: taking a task out of a schedule, and putting it back at its cheapest place that is free."""
 
-With such rows SAP is scheduling, and a height is a start time. `reinsertion.py` builds the arrays.
-"""
-
-import cython
 import numpy as np
 
-from ...core.buffers import Buffer, as_doubles, as_int8, as_int32, zeros
-from ..selection.rectangles_kernel import Rectangles
-
-# The states of a rectangle. One that is left out has a height too, since its rows still read that.
-LIFTED = 0
-LEFT_OUT = 1
-PLACED = 2
+from ...core.buffers import Buffer, as_doubles, as_int8, as_int32, as_int64, zeros
+from ...core.random_kernel import Random
+from ..selection.first_fit_kernel import Buckets
+from .profiles_kernel import Profiles
+from .row_costs_kernel import RowCosts
 
 
 class Timetable:
-    """The state and the height of each rectangle, and the `excess` of each row: its activity less its right-hand side.
+    """Each task's `mode` and `position`. A mode of -1 says that it is *lifted*: it has no place, not even an idle one.
 
-    Rectangle p has the entries from `first_entry[p]`. Entry k adds `per_height[k] * height + if_placed[k]` to the row
-    `entry_row[k]`. While p is *lifted*, the entry adds nothing: the constants are shifted so that nothing is the least
-    that it can add. So the rows of lifted rectangles are relaxed, and putting one back can only raise an excess.
+    Task i has the modes from `first_mode[i]`, of which it may take those that are allowed. Of two that cost the same it
+    takes the one that ends first or, with `dislike_noise` from 0 up, the one whose `dislike` is less, give or take that
+    share.
 
-    A row is hard if `row_dependent` is -1, and its excess must then not be positive. Any other row belongs to a
-    dependent variable, whose `level` is the largest excess of its rows, or 0. A unit of that costs its `price`. The
-    rows of dependent v start at `first_row[v]`, and a rectangle's entries are sorted by row.
+    Attributes
+    ----------
+    lifted
+        The first `missing` are the tasks without a place.
+    best_mode, best_position, best_missing, best_cost
+        The best state that `keep_if_best` has seen: that with the fewest missing tasks, and then the least cost.
     """
 
     def __init__(
         self,
+        rows: RowCosts,
+        buckets: Buckets,
+        profiles: Profiles,
+        seed: int,
         *,
-        rectangles: Rectangles,
-        first_entry: Buffer,
-        entry_row: Buffer,
-        per_height: Buffer,
-        if_placed: Buffer,
-        if_left_out: Buffer,
-        least_excess: Buffer,
-        row_dependent: Buffer,
-        first_row: Buffer,
-        price: Buffer,
-        height_price: Buffer,
-        profit: Buffer,
-        may_be_placed: Buffer,
-        may_be_left_out: Buffer,
+        first_mode: Buffer,
+        size: Buffer,
+        area: Buffer,
+        dislike: Buffer,
+        is_rectangle: Buffer,
+        is_idle: Buffer,
+        is_allowed: Buffer,
     ) -> None:
-        self.rectangles = rectangles
-        self.first_entry = as_int32(first_entry)
-        self.entry_row = as_int32(entry_row)
-        self.per_height = as_doubles(per_height)
-        self.if_placed = as_doubles(if_placed)
-        self.if_left_out = as_doubles(if_left_out)
-        self.least_excess = as_doubles(least_excess)
-        self.row_dependent = as_int32(row_dependent)
-        self.first_row = as_int32(first_row)
-        self.price = as_doubles(price)
-        self.height_price = as_doubles(height_price)
-        self.profit = as_doubles(profit)
-        self.may_be_placed = as_int8(may_be_placed)
-        self.may_be_left_out = as_int8(may_be_left_out)
-        self.state = zeros(rectangles.count, np.int8)
-        self.excess = as_doubles(np.array(least_excess))
-        self.level = zeros(len(price))
-        self.is_stale = zeros(len(price), np.int8)  # whether a level may be too high, since a rectangle was lifted
-        self.stale = zeros(len(price), np.int32)
-        self.stale_count = 0
-        self.cost = 0.0
-        self.visits = 0  # to entries and neighbours, as a measure of work
-        self.low = self.high = 0  # see `_find_range`
-        self.recompute()
+        self.rows = rows
+        self.buckets = buckets
+        self.profiles = profiles
+        self.random = Random(seed)
+        self.first_mode = as_int32(first_mode)
+        self.size = as_int64(size)
+        self.area = as_doubles(area)
+        self.dislike = as_doubles(dislike)
+        self.is_rectangle = as_int8(is_rectangle)
+        self.is_idle = as_int8(is_idle)
+        self.is_allowed = as_int8(is_allowed)
+        self.dislike_noise = -1.0
+        self.count = count = len(first_mode) - 1
+        self.mode = zeros(count, np.int32)
+        self.position = zeros(count, np.int64)
+        self.lifted = zeros(count, np.int32)
+        self.place_in_lifted = zeros(count, np.int32)
+        self.changed = zeros(count, np.int32)  # since the best state
+        self.is_changed = zeros(count, np.int8)
+        self.changed_count = 0
+        self.best_mode = as_int32(np.full(count, -1))
+        self.best_position = zeros(count, np.int64)
+        self.forget_best()
+        self.clear()
 
-    def recompute(self) -> None:
-        """Work out the excesses, the levels and the cost anew, so that rounding errors do not add up."""
-        self.cost = 0.0
-        for row in range(self.excess.shape[0]):
-            self.excess[row] = self.least_excess[row]
-        for v in range(self.level.shape[0]):
-            self.level[v] = 0.0
-            self._refresh_level(v)
-        for p in range(self.state.shape[0]):
-            if self.state[p] != LIFTED:
-                self._add_to_rows(p, 1)
+    def effort(self) -> int:
+        """The inner steps so far, as a measure of work."""
+        return self.rows.effort + self.profiles.effort + self.buckets.effort
 
-    def lift(self, p: int) -> None:
-        """Take a rectangle out. The cost is right again after `refresh_levels`."""
-        if self.state[p] != LIFTED:
-            self._add_to_rows(p, -1)
-            self.rectangles.members.update(p, False, False)
-            self.state[p] = LIFTED
+    def clear(self) -> None:
+        """Lift every task."""
+        self.rows.clear()
+        self.buckets.clear()
+        self.profiles.clear()
+        self.missing = self.changed_count = self.count
+        for i in range(self.count):
+            self.mode[i] = -1
+            self.lifted[i] = self.place_in_lifted[i] = self.changed[i] = i
+            self.is_changed[i] = True
 
-    def put(self, p: int, state: int, height: int) -> None:
-        """Give a lifted rectangle a state and a height, whatever the rows say."""
-        self.state[p] = state
-        self.rectangles.height[p] = height
-        if state != LIFTED:
-            self._add_to_rows(p, 1)
-            self.rectangles.members.update(p, state == PLACED, False)
+    def put(self, i: int, m: int, position: int) -> None:
+        """Give a lifted task a place that is known to be free."""
+        self.mode[i] = m
+        self.position[i] = position
+        self.rows.add(m, position, 1)
+        if self.is_rectangle[m]:
+            self.buckets.add(m, position)
+        else:
+            self.profiles.occupy(m, position, 1)
+        self.missing -= 1
+        self.lifted[self.place_in_lifted[i]] = self.lifted[self.missing]
+        self.place_in_lifted[self.lifted[self.missing]] = self.place_in_lifted[i]
+        self._note_change(i)
 
-    def _load(self, k: int, state: int, height: float) -> float:
-        return self.per_height[k] * height + (self.if_placed[k] if state == PLACED else self.if_left_out[k])
-
-    def _add_to_rows(self, p: int, sign: int) -> None:
-        height = self.rectangles.height[p]
-        self.cost += sign * (self.height_price[p] * height - (self.profit[p] if self.state[p] == PLACED else 0.0))
-        self.visits += 4 + self.first_entry[p + 1] - self.first_entry[p]
-        for k in range(self.first_entry[p], self.first_entry[p + 1]):
-            row = self.entry_row[k]
-            v = self.row_dependent[row]
-            if sign < 0 and v >= 0 and not self.is_stale[v] and self.excess[row] > 0.999 * self.level[v]:
-                self.is_stale[v] = True
-                self.stale[self.stale_count] = v
-                self.stale_count += 1
-            self.excess[row] += sign * self._load(k, self.state[p], height)
-            if v >= 0 and self.excess[row] > self.level[v]:
-                self.cost += self.price[v] * (self.excess[row] - self.level[v])
-                self.level[v] = self.excess[row]
-
-    def refresh_levels(self) -> None:
-        for k in range(self.stale_count):
-            self.is_stale[self.stale[k]] = False
-            self._refresh_level(self.stale[k])
-        self.stale_count = 0
-
-    def _refresh_level(self, v: int) -> None:
-        level = 0.0
-        self.visits += (self.first_row[v + 1] - self.first_row[v]) >> 2
-        for row in range(self.first_row[v], self.first_row[v + 1]):
-            level = max(level, self.excess[row])
-        self.cost += self.price[v] * (level - self.level[v])
-        self.level[v] = level
-
-    def put_cheapest(self, p: int, noise: float) -> None:
-        """Put a lifted rectangle where it costs least. It stays lifted if it has no place, and may not be left out.
-
-        Its cost is convex in its height. So the best free height is the nearest one below the ideal height, or the
-        nearest above. The cost of the upper one is multiplied by `noise`, counted from the ideal's. With a noise of 0
-        the rectangle is left out if it may be.
-        """
-        height = -1
-        cost = 1e300
-        if self.may_be_placed[p] and (noise > 0 or not self.may_be_left_out[p]) and self._find_range(p, PLACED):
-            ideal = self._ideal_height(p, PLACED)
-            self.rectangles.find_sorted_neighbours(p)
-            self.visits += 4 * self.rectangles.neighbours
-            above = self.rectangles.first_gap(p, ideal)
-            height = above if above <= self.high else -1
-            below = self.rectangles.last_gap(p, ideal) if ideal > self.low and height != ideal else -1
-            if below >= self.low:
-                least = self._cost_at(p, PLACED, ideal)
-                if height < 0 or self._cost_at(p, PLACED, below) - least < noise * (
-                    self._cost_at(p, PLACED, height) - least
-                ):
-                    height = below
-        if self.may_be_left_out[p] and self._find_range(p, LEFT_OUT):
-            idle = self.rectangles.round_up(p, self._ideal_height(p, LEFT_OUT))
-            cost = cost if height < 0 else self._cost_at(p, PLACED, height)
-            if self.low <= idle <= self.high and self._cost_at(p, LEFT_OUT, idle) < cost:
-                self.put(p, LEFT_OUT, idle)
-                return
-        if height >= 0:
-            self.put(p, PLACED, height)
-
-    def _find_range(self, p: int, state: int) -> bool:
-        """Set `low` and `high` to the heights that p's hard rows allow in a state. Returns whether there are any."""
-        low = 1.0 * self.rectangles.lowest[p]
-        high = 1.0 * self.rectangles.highest[p]
-        for k in range(self.first_entry[p], self.first_entry[p + 1]):
-            if self.row_dependent[self.entry_row[k]] < 0:
-                slack = -self.excess[self.entry_row[k]] - self._load(k, state, 0.0)
-                if self.per_height[k] > 0:
-                    high = min(high, slack / self.per_height[k])
-                elif self.per_height[k] < 0:
-                    low = max(low, slack / self.per_height[k])
-                elif slack < 0:
-                    return False
-        if low > high:
-            return False
-        self.high = cython.cast(cython.longlong, high)
-        self.low = cython.cast(cython.longlong, low)
-        self.low += self.low < low
-        return self.low <= self.high
-
-    def _ideal_height(self, p: int, state: int) -> int:
-        """The lowest height in the range at which p would cost least if nothing were in its way, by bisection."""
-        low = self.low
-        high = self.high if self._slope_at(p, state, low + 0.5) < 0 else low
-        while low < high:
-            middle = (low + high) >> 1
-            if self._slope_at(p, state, middle + 0.5) < 0:
-                low = middle + 1
+    def lift(self, i: int) -> None:
+        """The cost is right again after `rows.refresh_levels`."""
+        m = self.mode[i]
+        if m >= 0:
+            self.mode[i] = -1
+            self.rows.add(m, self.position[i], -1)
+            if self.is_rectangle[m]:
+                self.buckets.remove(m, self.position[i])
             else:
-                high = middle
-        return low
+                self.profiles.occupy(m, self.position[i], -1)
+            self.lifted[self.missing] = i
+            self.place_in_lifted[i] = self.missing
+            self.missing += 1
+            self._note_change(i)
 
-    def _slope_at(self, p: int, state: int, height: float) -> float:
-        slope = self.height_price[p]
-        k = self.first_entry[p]
-        stop = self.first_entry[p + 1]
-        self.visits += stop - k
-        while k < stop and self.row_dependent[self.entry_row[k]] >= 0:
-            v = self.row_dependent[self.entry_row[k]]
-            level = self.level[v]
-            active = 0.0
-            while k < stop and self.row_dependent[self.entry_row[k]] == v:
-                excess = self.excess[self.entry_row[k]] + self._load(k, state, height)
-                if excess > level:
-                    level = excess
-                    active = self.per_height[k]
-                k += 1
-            slope += self.price[v] * active
-        return slope
+    def _note_change(self, i: int) -> None:
+        if not self.is_changed[i]:
+            self.is_changed[i] = True
+            self.changed[self.changed_count] = i
+            self.changed_count += 1
 
-    def _cost_at(self, p: int, state: int, height: int) -> float:
-        """What putting p there would add to the cost."""
-        cost = self.height_price[p] * height - (self.profit[p] if state == PLACED else 0.0)
-        k = self.first_entry[p]
-        stop = self.first_entry[p + 1]
-        while k < stop and self.row_dependent[self.entry_row[k]] >= 0:
-            v = self.row_dependent[self.entry_row[k]]
-            level = self.level[v]
-            while k < stop and self.row_dependent[self.entry_row[k]] == v:
-                level = max(level, self.excess[self.entry_row[k]] + self._load(k, state, height))
-                k += 1
-            cost += self.price[v] * (level - self.level[v])
-        return cost
+    def nearest_free(self, m: int, low: int, high: int, is_late: bool) -> int:
+        """The lowest position in a range at which the resources have room, or the highest; or -1."""
+        if low > high:
+            return -1
+        if self.is_rectangle[m]:
+            return self.buckets.highest_free(m, low, high) if is_late else self.buckets.lowest_free(m, low, high)
+        return self.profiles.nearest_free(m, high if is_late else low, low if is_late else high, is_late)
+
+    def put_nearest(self, i: int, m: int, low: int, high: int, is_late: bool) -> bool:
+        """Put a lifted task at the lowest or highest position in a range that is open to it, whatever that costs."""
+        if not (self.is_allowed[m] and self.rows.find_range(m)):
+            return False
+        position = self.nearest_free(m, max(low, self.rows.low), min(high, self.rows.high), is_late)
+        if position >= 0:
+            self.put(i, m, position)
+        return position >= 0
+
+    def put_cheapest(self, i: int, first: int, stop: int, release: int, is_late: bool, bias: float) -> bool:
+        """Put a lifted task where it costs least, in a mode from `first` up to `stop`, and not below `release`.
+
+        Returns whether it has found a place. Of equal positions it takes the lowest, or if `is_late` the highest.
+        `bias` multiplies what a position above its ideal one costs more, so a value other than 1 varies the choice.
+        """
+        chosen = -1
+        chosen_position = 0
+        least_cost = least_tie = 1e300
+        has_choice = stop - first > 1
+        for m in range(first, stop):
+            if not (self.is_allowed[m] and self.rows.find_range(m)) or release > self.rows.high:
+                continue
+            if release > self.rows.low:
+                self.rows.low = self.rows.high - (self.rows.high - release) // self.rows.step[m] * self.rows.step[m]
+            ideal = self.rows.ideal_position(m, is_late)
+            cost = self.rows.cost_at(m, ideal) if has_choice else 0.0
+            tie = self._tie(m, ideal, is_late) if has_choice else 0.0
+            if not self._is_less(cost, tie, least_cost, least_tie):
+                continue
+            position = self._cheapest_free(m, ideal, bias)
+            if position >= 0 and position != ideal and has_choice:
+                cost = self.rows.cost_at(m, position)
+                tie = tie if self.dislike_noise >= 0 else self._tie(m, position, is_late)
+            if position >= 0 and self._is_less(cost, tie, least_cost, least_tie):
+                chosen = m
+                chosen_position = position
+                least_cost = cost
+                least_tie = tie
+        if chosen >= 0:
+            self.put(i, chosen, chosen_position)
+        return chosen >= 0
+
+    def _tie(self, m: int, position: int, is_late: bool) -> float:
+        if self.is_idle[m]:
+            return -1e300
+        if self.dislike_noise >= 0:
+            return self.dislike[m] * (1 + self.dislike_noise * self.random.uniform())
+        return (-position if is_late else position + self.size[m]) + self.area[m] / (1 + self.area[m])
+
+    def _is_less(self, cost: float, tie: float, other_cost: float, other_tie: float) -> bool:
+        return tie < other_tie if abs(cost - other_cost) <= 1e-12 * abs(cost) else cost < other_cost
+
+    def _cheapest_free(self, m: int, ideal: int, bias: float) -> int:
+        """The cost is convex, so the best free position is the nearest above the ideal one, or the nearest below."""
+        low = self.rows.low
+        high = self.rows.high
+        if ideal == low or ideal == high:
+            return self.nearest_free(m, low, high, ideal != low)
+        above = self.nearest_free(m, ideal, high, False)
+        below = self.nearest_free(m, low, ideal, True) if above != ideal else -1
+        if above < 0 or below < 0:
+            return max(above, below)
+        least = self.rows.cost_at(m, ideal)
+        return below if self.rows.cost_at(m, below) - least < bias * (self.rows.cost_at(m, above) - least) else above
+
+    def overshoot(self, m: int) -> int:
+        """By how much a mode's first free position lies above the highest that its rows allow; 0 if it has none."""
+        self.rows.find_range(m)
+        position = self.nearest_free(m, self.rows.low, self.rows.highest[m], False)
+        return max(position - self.rows.high, 0) if position >= 0 and self.rows.high >= 0 else 0
+
+    def forget_best(self) -> None:
+        self.best_missing = self.count + 1
+        self.best_cost = 1e300
+
+    def keep_if_best(self) -> None:
+        if self.missing < self.best_missing or (self.missing == self.best_missing and self.rows.cost < self.best_cost):
+            self.best_missing = self.missing
+            self.best_cost = self.rows.cost
+            for k in range(self.changed_count):
+                i = self.changed[k]
+                self.is_changed[i] = False
+                self.best_mode[i] = self.mode[i]
+                self.best_position[i] = self.position[i]
+            self.changed_count = 0

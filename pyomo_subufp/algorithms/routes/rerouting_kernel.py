@@ -83,7 +83,7 @@ class Rerouting(RoutedTasks):
     def fits(self, task: int) -> bool:
         self.task = task
         self.may_overload = self.is_required[task]
-        for step in range(self.found_steps):  # noqa: SIM110  (compiled code takes no generator)
+        for step in range(self.found_steps):
             if self.link_cost(self.link[self.found[step]], -1) == BLOCKED:
                 return False
         return True
@@ -228,7 +228,7 @@ class Rerouting(RoutedTasks):
         return True
 
     def _is_overloaded(self, link: int) -> bool:
-        for resource in range(self.resources):  # noqa: SIM110  (compiled code takes no generator)
+        for resource in range(self.resources):
             if self.link_load[link, resource] > self.capacity[link, resource]:
                 return True
         return False

@@ -1,4 +1,4 @@
-"""Simulated annealing over the routes or start times of UFP."""
+"""Simulated annealing over the routes of UFP."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from ...core.arrays import Array, integers
 from ...engine.operator import Call, Report, Snapshot
-from ...problem.presolve.independent_parts import independent_parts
 from ...problem.routing import Point
 from .block_routes import Guide, Tasks
 from .link_costs import LinkCosts
@@ -72,13 +71,7 @@ class Reroute(RouteSearch):
 
     def prepare(self) -> bool:
         is_plain = self.block.rectangles is None and super().prepare()
-        if not is_plain or (self.number is None and not self._routes.sees_everything):
-            return False
-        parts = independent_parts(self.context.problem) if self.number is None else []
-        self._part = np.zeros(self.context.problem.n_cols, np.int64)
-        for number, columns in enumerate(parts):
-            self._part[columns] = number
-        return True
+        return is_plain and (self.number is not None or self._routes.sees_everything)
 
     def priority(self, snapshot: Snapshot) -> float:
         """Over listed options it waits for the LP's duals, since greedy has a first solution at once."""
@@ -139,10 +132,7 @@ class Reroute(RouteSearch):
                 self._submit(
                     call, start, (search.best_route, search.best_steps, search.best_place), call.best.x is None
                 )
-            if may_submit and stage.progress > 0.5:
-                self._submit_better_parts(call, search)
             search.anneal(unit * stage.temperature, self.effort_per_step)
-        self._submit_better_parts(call, search)
         if is_feasible := bool(search.best_value > -math.inf):
             self._submit(call, start, (search.best_route, search.best_steps, search.best_place), True)
         else:  # A peak may be lower all the same.
@@ -172,14 +162,6 @@ class Reroute(RouteSearch):
         )
         search.insert_all(order)
         return search
-
-    def _submit_better_parts(self, call: Call, search: Rerouting) -> None:
-        """Where the problem falls apart, as the days of a timeline do, take each part in which the search is ahead."""
-        if (x := call.best.x) is not None and self._part.any() and not (search.overloads or search.missing):
-            current = self._routes.point(x, search.route, search.steps, search.place)[0]
-            gain = np.bincount(self._part, self.context.problem.linear * (current - x))
-            if (gain > 0).any():
-                call.best.submit_solution(np.where(gain[self._part] > 0, current, x), self.name)
 
     def _submit(self, call: Call, start: Point, tables: tuple[Any, Any, Any], may_use_solver: bool) -> None:
         x, _, routes = self._routes.point(start.x, *tables)

@@ -136,7 +136,7 @@ class RoutedTasks(PathSearch):
         return True
 
     def is_touched(self, task: int) -> bool:
-        for k in range(self.touched_count):  # noqa: SIM110  (compiled code takes no generator)
+        for k in range(self.touched_count):
             if self.touched[k] == task:
                 return True
         return False

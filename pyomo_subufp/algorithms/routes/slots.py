@@ -1,4 +1,4 @@
-"""A SAP block whose tasks have a choice of routes or start times, as a table of links by slots."""
+"""A SAP block whose tasks may take any route, as a table of links by slots."""
 
 from __future__ import annotations
 

@@ -57,7 +57,7 @@ class SlotSearch(RoutedTasks):
         self.may_eject = False
         if not self.lowest[task] <= self.slot <= self.highest[task]:
             return False
-        for step in range(self.found_steps):  # noqa: SIM110  (compiled code takes no generator)
+        for step in range(self.found_steps):
             if self.link_cost(self.link[self.found[step]], -1) == BLOCKED:
                 return False
         return True

@@ -1,4 +1,4 @@
-"""Routing and spectrum assignment, over listed options or any routes."""
+"""Routing and spectrum assignment where tasks may take any route."""
 
 from __future__ import annotations
 

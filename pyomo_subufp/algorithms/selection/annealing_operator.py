@@ -109,7 +109,7 @@ class Anneal(SearchOperator):
             call.best.submit_solution(start.x, self.name)
         clock = call.clock.part(start.share)
         x = start.search.anneal(start.x, lp, params, call.rng, clock, start.share * call.work, call.is_over)
-        return complete(start.search.repaired(x, lp, fall=True) if start.falls else x, self.name, self.context, call)
+        return complete(x, self.name, self.context, call)
 
     def learn(self, choice: tuple[list[Run], float], report: Report) -> None:
         values, has_improved = report.detail or ([], False)

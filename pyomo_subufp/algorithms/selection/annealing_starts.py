@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ...core.arrays import Array
 from ...engine.operator import Call
@@ -20,13 +20,12 @@ MOST_NOISE = 0.3  # the share by which a rounding may vary each fraction
 class StartingPoint:
     """A point x, and the search that goes on from it.
 
-    The run may take the `share` of its budget. With `falls`, its rectangles are lowered afterwards.
+    The run may take the `share` of its budget.
     """
 
     search: LocalSearch
     x: Array
     share: float = 1.0
-    falls: bool = False
 
 
 Start = Callable[[SearchContext, Call], StartingPoint]
@@ -77,17 +76,3 @@ def nearest_to_lp(context: SearchContext, call: Call) -> StartingPoint:
     """
     x = context.problem.rounded(call.lp_or_zero.x)
     return StartingPoint(context.search.at(x), x, share=0.5)
-
-
-def without_rows_on_heights(context: SearchContext, call: Call) -> StartingPoint:
-    """The rounded LP solution, in the problem without the user's rows on heights.
-
-    For the other starts such rows pin the rectangles. But they may only measure the packing, and an LP can then set
-    their other variables afterwards.
-    """
-    problem = context.problem
-    lp = call.lp_or_zero
-    is_kept = problem.mixed.row_counts(problem.is_height[problem.mixed.column]) == 0
-    relaxed = replace(problem, mixed=problem.mixed.keep_rows(is_kept), mixed_rhs=problem.mixed_rhs[is_kept])
-    search = context.search.on(relaxed, problem.rounded(lp.x))
-    return StartingPoint(search, search.rounded(lp.x, lp.dual_cost), falls=True)

@@ -18,7 +18,6 @@ from .annealing_starts import (
     incumbent,
     nearest_to_lp,
     rounded_lp,
-    without_rows_on_heights,
 )
 from .local_search import fills_lazily
 from .search_operator import SearchContext
@@ -48,16 +47,13 @@ def recipes_for(context: SearchContext) -> list[Recipe]:
     problem = context.problem
     search = context.search
     if len(problem.storage.owner):  # Rectangles need higher temperatures before any can move.
-        recipes = [
+        return [
             _recipe(rounded_lp, 0.5, 0.02, dual_weight=1.0),
             _recipe(rounded_lp, 0.3, 0.012, dual_weight=0.95),
             _recipe(rounded_lp, 1.0, 0.05, dual_weight=0.6),
             _recipe(rounded_lp, 0.5, 0.02, dual_weight=1.0, uses_bands=False),
             _recipe(incumbent, 0.12, 0.016),
         ]
-        if search.has_lp_only_columns and problem.is_height[problem.mixed.column].any():
-            recipes.insert(0, _recipe(without_rows_on_heights, 0.4, 0.02))
-        return recipes
     recipes = [
         _recipe(rounded_lp, 0.17, 0.012, dual_weight=0.68, penalty_factor=0.8),
         _recipe(rounded_lp, 0.07, 0.007, penalty_factor=0.5),

@@ -204,7 +204,7 @@ class SearchParams:
     Attributes
     ----------
     most_neighbours
-        With more rectangles on one resource, a whole selection is placed by `FirstFit`, which sorts no neighbours.
+        With more rectangles on one resource, a whole selection is placed by `first_fit`, which sorts no neighbours.
     most_direct_columns
         Up to so many columns, a black box is annealed call by call, although a linear surrogate could be.
     singleton_run, singleton_sweeps, singleton_share

@@ -65,7 +65,7 @@ class Space:
 
     @property
     def is_crowded(self) -> bool:
-        """Whether a whole selection is better placed by `FirstFit`, which need not sort each task's neighbours."""
+        """Whether a whole selection is better placed by `first_fit`, which need not sort each task's neighbours."""
         storage = self.problem.storage
         return storage.is_unlisted and storage.crowd > self.params.most_neighbours and bool(np.diff(self.owner).all())
 

@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from ...core.buffers import as_doubles, as_int64
 from ...core.clock import Clock, OutOfTime
 from ...core.compiled import SLOWDOWN
-from .first_fit import NOWHERE, FirstFit
+from .first_fit import NOWHERE, bucket_arguments, first_fit
 from .layout import in_blocks
 from .members_kernel import MemberLists
 from .objective_kernel import Objective
@@ -100,9 +100,9 @@ class State:
         order = np.searchsorted(space.owner, columns[with_rectangle])
         resources = space.problem.storage.resources.keep_columns(space.layout.rectangle_order)
         resources = resources.take(np.isin(resources.column, order))
-        fit = FirstFit(resources, size, np.maximum(proposed + (lowest - proposed) % step, lowest), highest, step)
+        lowest = np.maximum(proposed + (lowest - proposed) % step, lowest)
         time_is_up = self._time_is_up()
-        heights = fit.heights(order, time_is_up)
+        heights = first_fit(bucket_arguments(resources, size, step), order, lowest, highest, time_is_up)
         if time_is_up() and (heights[order] == NOWHERE).any():
             raise OutOfTime
         proposed[:] = np.where(heights == NOWHERE, proposed, heights)

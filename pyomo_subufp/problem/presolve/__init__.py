@@ -21,7 +21,6 @@ from .height_rules import align_heights, read_windows
 from .implied_rows import drop_redundant_rows
 from .peak_bounds import raise_peaks_to_loads
 from .postsolve import Postsolve, PostsolveStack
-from .precedences import raise_peaks_by_precedences
 
 Reduction = Callable[[Problem], tuple[Problem, Postsolve | None]]
 
@@ -33,13 +32,14 @@ REDUCTIONS: list[Reduction] = [
     align_heights,
     read_windows,
     raise_peaks_to_loads,
-    raise_peaks_by_precedences,
     recompute_dependents,
 ]
-# Where tasks may take any route, the columns of tasks and loads have to keep their meaning.
-BESIDE_ANY_ROUTES: list[Reduction] = [*IN_PLACE, align_heights, read_windows, recompute_dependents]
+# Beside any routes or windows without binaries, the columns of tasks, loads and delays have to keep their meaning.
+KEEPING_COLUMNS: list[Reduction] = [*IN_PLACE, align_heights, read_windows, recompute_dependents]
+FOR_SCHEDULING: list[Reduction] = [*IN_PLACE, align_heights, raise_peaks_to_loads, recompute_dependents]
 ESSENTIAL: list[Reduction] = [
     *IN_PLACE,
+    substitute_sums,
     raise_peaks_to_loads,
     recompute_dependents,
 ]  # each takes a few passes over the rows
