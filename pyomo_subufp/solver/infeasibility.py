@@ -30,7 +30,7 @@ from ..modeling.guards import unchecked
 from ..modeling.origins import origin_of
 from ..modeling.reports.solution_tables import edge_capacities
 from ..problem.problem import Problem
-from .reading.model_reader import ModelReader, has_no_value
+from .reading.model_reader import ModelReader, has_no_value, read_for_search
 
 LEAST_SECONDS = 1.0  # that it may take, if the time limit allows
 SECONDS_PER_SECOND = 5  # or so many times as long as the solve took
@@ -153,7 +153,7 @@ class _Filter:
     def _solve(self, kept: set[_Suspect], gains: Callable[[ModelReader], Array]) -> Incumbent | None:
         try:
             with muted("pyomo_subufp"), unchecked(), self._only(kept):
-                model_reader = ModelReader(self._model, self._clock)
+                model_reader = read_for_search(self._model, self._clock)
         except ValueError:  # a row is linear only while its variable is fixed
             return None
         problem: Problem = model_reader.problem.with_linear_objective(gains(model_reader))
@@ -200,7 +200,8 @@ class _Filter:
         fixed = float(demand @ [id(x[copy % len(x)]) in taken for copy in users.tolist()])
 
         def gains(model_reader: ModelReader) -> Array:
-            columns = [reader.x[users] for reader in model_reader.readers if reader.block is block]
+            readers = [] if model_reader.problem.windows else model_reader.readers  # Those have no binary for a start.
+            columns = [reader.x[users] for reader in readers if reader.block is block]
             return (
                 -np.bincount(
                     *((columns[0], demand) if columns else (users[:0], demand[:0])), model_reader.problem.n_cols
@@ -209,7 +210,7 @@ class _Filter:
             )
 
         best = None if self._clock.over() or fixed > capacity else self._solve(kept, gains)
-        return -best.value if best is not None and best.closed else fixed
+        return max(-best.value, fixed) if best is not None and best.closed else fixed
 
 
 def _held_at(var: VarData) -> float:

@@ -33,7 +33,7 @@ from .duals import is_lp, lp_duals
 from .infeasibility import explain
 from .pass_records import level_records, pass_records
 from .progress import Progress
-from .reading.model_reader import ModelReader
+from .reading.model_reader import ModelReader, read_for_search
 from .reading.relaxation_reader import given_relaxation
 from .reading.restricted_model import RestrictedModel
 from .result import Result
@@ -49,6 +49,8 @@ BYTES_PER_COLUMN = 400  # that a solve takes, at least
 BYTES_PER_RUN = 150
 INFEASIBLE = "the model is infeasible"
 WINDING_UP = 1.2e-5  # seconds for each column, to end the search and load the solution
+LOADING_A_START = 2e-6  # seconds for the binary of each start that is no column
+MOST_LOADING = 0.7
 MOST_WINDING_UP = 0.17  # but that gets no more than this share of the limit
 
 
@@ -77,13 +79,17 @@ class _Job:
         """Read the model, and refuse it if it does not suit the method or the memory."""
         config = self._config
         clock = self._clock
+        is_plain_search = config.method == "auto" and config.solutions == 1 and isinstance(config.relaxation, str)
+        read = read_for_search if is_plain_search else ModelReader
         with PauseGC():
-            self._model_reader = model_reader = ModelReader(self._model, clock)
+            self._model_reader = model_reader = read(self._model, clock)
         problem = model_reader.problem
         needed = BYTES_PER_COLUMN * problem.n_cols + BYTES_PER_RUN * problem.runs
         require_memory(needed, f"a solve with {problem.n_cols:,} variables and {problem.runs:,} runs of coefficients")
         self._reading_seconds = clock.elapsed()
         clock.extend(-min(WINDING_UP * problem.n_cols, MOST_WINDING_UP * clock.left()))
+        starts = sum(int(windows.count.sum()) for windows in problem.windows)
+        clock.extend(-min(LOADING_A_START * starts, MOST_LOADING * clock.left()))
         if config.method == "greedy" and (obstacle := model_reader.beyond_packing()):
             raise ValueError(
                 f"method='greedy' takes only packing constraints over binary variables, not {obstacle}; use 'auto'"

@@ -18,10 +18,14 @@ Domain = tuple[float, float, bool]  # the bounds, and whether it is integer
 
 
 class Columns:
-    """Variables in the order they were met. A column of the solver's own has no variable."""
+    """Variables in the order they were met. A column of the solver's own has no variable.
+
+    `stand_ins` are the expressions over these that some named expressions are read as.
+    """
 
     def __init__(self) -> None:
         self.variables: list[VarData] = []
+        self.stand_ins: dict[int, Any] = {}
         self._number: dict[int, int] = {}
         self._private_domains: dict[int, Domain] = {}
 

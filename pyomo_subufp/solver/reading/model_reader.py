@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, SupportsIndex
 
@@ -31,6 +32,7 @@ from .columns import Columns, domain_of
 from .objective_reader import ObjectiveReader
 from .row_reader import RowList
 from .substituted import Substitution, written_rows
+from .window_reader import NeedsBinaries, WindowReader, count_starts
 
 _GDP = "apply the transformation gdp.bigm or gdp.hull (after subufp.linearize, if it holds SAP or submodular terms)"
 _REMEDY = {
@@ -40,6 +42,11 @@ _REMEDY = {
     "SOSConstraint": "write it as linear constraints. If a Piecewise made it, give that pw_repn='INC' or 'DCC'",
     "Arc": "apply the transformation network.expand_arcs",
 }
+FEW_STARTS = 2000  # So many always get their binaries.
+EXPANDING_SHARE = 0.5  # of a time limit, that the binaries of the starts may cost
+EXPANDING_SECONDS = 5.0  # that their entries in the user's rows may cost without a time limit
+SECONDS_PER_START = 1e-5
+SECONDS_PER_ENTRY = 2e-4  # It is more than reading takes, since an LP over precedences is slow and weak.
 FINEST_STEP = 1e-18  # of the largest gain; a finer step between values is of no use
 LARGEST_INTEGER_HEIGHT = (
     1e6  # above this a MILP solver cannot tell integer heights apart, so they are rounded afterwards
@@ -51,10 +58,16 @@ class ModelReader:
 
     `unit` is what one step of each column is in the model. It is 1 for all but heights.
     `candidates` restricts blocks with any routes to some of them. It goes by the `id` of the block.
+    With `most_entries`, each time window is read as one integer column. That raises `NeedsBinaries` if it cannot say
+    all that the model does, or if a binary for each start would give the user's rows no more entries than so many.
     """
 
     def __init__(
-        self, model: Any, clock: Clock | None = None, candidates: Mapping[int, Candidates] | None = None
+        self,
+        model: Any,
+        clock: Clock | None = None,
+        candidates: Mapping[int, Candidates] | None = None,
+        most_entries: float | None = None,
     ) -> None:
         self.model = model
         blocks = _active_blocks(model)
@@ -68,26 +81,39 @@ class ModelReader:
         self._columns = Columns()
         rows = RowList()
         self.readers = [
-            reader_for(block, self._columns, (candidates or {}).get(id(block)))
+            WindowReader(block, self._columns)
+            if most_entries is not None and count_starts(block)
+            else reader_for(block, self._columns, (candidates or {}).get(id(block)))
             for block in blocks
             if is_tree_block(block) and not _is_relaxed(block)
         ]
         self.any_route_readers = [reader for reader in self.readers if isinstance(reader, AnyRouteReader)]
+        self._window_readers = [reader for reader in self.readers if isinstance(reader, WindowReader)]
         claimed = {id(constraint) for reader in self.readers for constraint in reader.claimed()}
         for constraint in model.component_data_objects(Constraint, active=True):
             if id(constraint) not in claimed:
                 rows.read(constraint, self._columns)
         goal = ObjectiveReader(self.objective, self._columns, rows)
+        if most_entries is not None:
+            entries = sum(reader.starts_in_rows(rows) for reader in self._window_readers)
+            if entries <= most_entries or goal.terms or rows.auxiliaries:
+                raise NeedsBinaries
         for reader in self.readers:
             reader.release_rectangles(rows)
             reader.add_heights()
         for reader in self.readers:
             reader.rewrite(rows, goal)
-        for var in model.component_data_objects(Var, active=True):
+        for var in self._variables():
             if var not in self._columns and not var.fixed and has_no_value(var):
                 self._columns.of([var])
         self._rows = rows.without_rows()
         self.problem = self._assemble(goal, rows, clock or Clock())
+
+    def _variables(self) -> Iterator[VarData]:
+        """All the model's variables, but for the binaries of the windows that are read without them."""
+        hidden = {id(reader.block._parts.option) for reader in self._window_readers}
+        for component in self.model.component_objects(Var, active=True):
+            yield from () if id(component) in hidden else component.values()
 
     def _assemble(self, goal: ObjectiveReader, rows: RowList, clock: Clock) -> Problem:
         n_cols = len(self._columns)
@@ -101,6 +127,7 @@ class ModelReader:
         lower[with_auxiliaries] = -np.inf
         upper[with_auxiliaries] = np.inf
         binary = integer & (lower >= 0) & (upper <= 1) & ~is_height
+        is_delay = np.isin(np.arange(n_cols), [j for one in self._window_readers for j in one.windows().delay.tolist()])
         self._written = written_rows(rows, lower, upper, integer, is_height | is_load)
         self._substitution = Substitution(
             rows,
@@ -108,7 +135,7 @@ class ModelReader:
             loads=[reader.loads(rows) for reader in self.readers],
             domains=(lower, upper, integer),
             binary=binary,
-            keep=binary | is_height | is_load | with_auxiliaries,
+            keep=binary | is_delay | is_height | is_load | with_auxiliaries,
             clock=clock.for_setup(),
         )
         gains = dict(self._substitution.gains)
@@ -150,6 +177,7 @@ class ModelReader:
             storage=storage,
             bag_rows=integers([k for k, row in enumerate(self.row_sources) if id(row) in bags] if bags else []),
             routings=tuple(routings),
+            windows=tuple(reader.windows() for reader in self._window_readers),
         )
 
     def new_rows(self) -> tuple[Columns, RowList]:
@@ -215,10 +243,25 @@ class ModelReader:
         for reader, routes in zip(self.any_route_readers, point.routes):
             pairs.extend(reader.routed_values(routes))
         found = ComponentMap((var, at) for var, at in pairs if var is not None and not var.fixed)
-        for var in self.model.component_data_objects(Var, active=True):
+        for var in self._variables():
             if not var.fixed and var not in found and (at := _idle_value(var)) != (var.value or 0):
                 found[var] = at
         return found
+
+
+def read_for_search(model: Any, clock: Clock) -> ModelReader:
+    """The model for the default method. A window has a binary for each start only if an LP over those is affordable.
+
+    Without the binaries, only the searches over positions apply. So they stay if any block has no positions.
+    """
+    blocks = [block for block in _active_blocks(model) if is_tree_block(block)]
+    starts = sum(map(count_starts, blocks))
+    has_positions = (count_starts(b) or (b._parts.is_storage and not b.instance._data.has_any_route) for b in blocks)
+    if starts > FEW_STARTS and all(has_positions) and not any(map(_is_relaxed, blocks)):
+        seconds = EXPANDING_SHARE * clock.left() - SECONDS_PER_START * starts if clock.limited else EXPANDING_SECONDS
+        with suppress(NeedsBinaries):
+            return ModelReader(model, clock, most_entries=seconds / SECONDS_PER_ENTRY)
+    return ModelReader(model, clock)
 
 
 def _precision(

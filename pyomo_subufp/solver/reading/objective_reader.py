@@ -55,10 +55,10 @@ class ObjectiveReader:
         self._unknown: list[Any] = []
         if objective is None:
             return
-        for factor, piece in summands(objective.expr):
+        for factor, piece in summands(objective.expr, columns.stand_ins):
             try:
                 weight = -int(objective.sense) * exact_value(factor)
-                affine = None if box_of(piece) else read_affine(piece)
+                affine = None if box_of(piece) else read_affine(piece, columns.stand_ins)
             except (ValueError, TypeError, ArithmeticError) as error:
                 raise ValueError(f"the objective {objective.name} cannot be evaluated: {error}") from error
             if affine is not None:

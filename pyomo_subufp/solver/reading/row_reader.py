@@ -83,7 +83,7 @@ class RowList:
             finite = constraint.to_bounded_expression(evaluate_bounds=True)
             low = None if finite[0] is None else exact_value(low)
             high = None if finite[2] is None else exact_value(high)
-            affine = read_affine(body)
+            affine = read_affine(body, columns.stand_ins)
             applied: list[tuple[Exact, Any]] = []
             if affine is None:
                 affine, applied = _with_applications(body)
