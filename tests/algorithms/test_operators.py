@@ -12,6 +12,8 @@ import pytest
 
 from pyomo_subufp.algorithms import portfolio
 from pyomo_subufp.algorithms.neighbourhoods.generators import LargeTasks
+from pyomo_subufp.algorithms.positions.schedule import ScheduleData
+from pyomo_subufp.algorithms.positions.scheduling_problem import scheduling_problem
 from pyomo_subufp.algorithms.selection.local_search import LocalSearch
 from pyomo_subufp.algorithms.selection.state import State
 from pyomo_subufp.algorithms.solve_options import SolveOptions
@@ -20,12 +22,12 @@ from pyomo_subufp.engine.incumbent import Incumbent
 from pyomo_subufp.engine.operator import Report
 from pyomo_subufp.problem import structure
 from pyomo_subufp.problem.presolve import independent_parts
-from pyomo_subufp.problem.problem import Problem
+from pyomo_subufp.problem.problem import Infeasible, Problem
 from pyomo_subufp.solver import job
 from pyomo_subufp.solver.reading import any_route_reader
 from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ..differential import cases, patterns, route_cases, routes, timetables
+from ..differential import cases, patterns, route_cases, routes, schedules, timetables
 from ..differential.check import build, check_case
 from ..differential.reference import optimum
 from ..support import families, solve, tuned, with_operators
@@ -95,6 +97,10 @@ def check_routes(number, is_judged):
         solve(route_cases.model_of(case), rel_gap=0, threads=1, explain=False)
 
 
+def check_schedule(number, is_judged):
+    schedules.check_solve(schedules.draw(number), threads=1)
+
+
 class NotOfUse(Exception):
     """Ends the solve of a model that the operator under test does not apply to."""
 
@@ -125,12 +131,12 @@ def first_that_fits(search):
 
 
 def without_first_solutions():
-    submit = Incumbent.submit_solution
+    submit = Incumbent.submit_original
 
-    def submit_later_ones(best, x, stage, **options):
-        return -np.inf if stage in ("start", "greedy") else submit(best, x, stage, **options)
+    def submit_later_ones(best, x, stage, ties=False):
+        return -np.inf if stage in ("start", "greedy") else submit(best, x, stage, ties)
 
-    return mock.patch.object(Incumbent, "submit_solution", submit_later_ones)
+    return mock.patch.object(Incumbent, "submit_original", submit_later_ones)
 
 
 def attributes(operator):
@@ -180,11 +186,13 @@ def models_improved(name, check, change=lambda operator: None, most=900):
 AUTO = SolveOptions(method="auto", relaxation="both", epsilon=0.05, root=None, seed=0, threads=1)
 ON_TREES = [operator.name for operator in portfolio.operators_for(Problem.of_one_binary(), AUTO)]
 ON_GRAPHS = ["rerouting", "slots", "link prices", "candidates"]
+ON_SCHEDULES = ["ruin-recreate", "genetic search"]
 
 
-@pytest.mark.parametrize("name", ON_TREES + ON_GRAPHS)
+@pytest.mark.parametrize("name", ON_TREES + ON_GRAPHS + ON_SCHEDULES)
 def test_each_operator_improves_some_models_and_is_right_without_the_others(name):
-    assert models_improved(name, check_routes if name in ON_GRAPHS else check_tree) == MODELS_FOR_EACH
+    check = check_routes if name in ON_GRAPHS else check_schedule if name in ON_SCHEDULES else check_tree
+    assert models_improved(name, check) == MODELS_FOR_EACH
 
 
 def test_an_operator_that_does_nothing_would_be_noticed():
@@ -195,10 +203,14 @@ def test_an_operator_that_does_nothing_would_be_noticed():
     assert models_improved("annealing", check_tree, disable, most=8) == 0
 
 
-def test_no_operator_on_graphs_is_left_out():
+def test_no_operator_is_left_out():
     found = set()
     for number in range(20):
         with small_models_suffice():
             problem = ModelReader(route_cases.model_of(route_cases.draw(number))).problem
-        found |= {operator.name for operator in portfolio.operators_for(problem, AUTO)}
-    assert found - set(ON_TREES) == set(ON_GRAPHS)
+        scheduling = None
+        with contextlib.suppress(Infeasible):
+            scheduling = scheduling_problem(problem)
+        data = ScheduleData(scheduling) if scheduling and scheduling.is_possible else None
+        found |= {operator.name for operator in portfolio.operators_for(problem, AUTO, data)}
+    assert found - set(ON_TREES) == {*ON_GRAPHS, *ON_SCHEDULES}

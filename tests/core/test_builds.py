@@ -29,11 +29,11 @@ from pyomo_subufp.mip.pdhg import pdhg
 from pyomo_subufp.mip.linear_relaxation import constraints
 from pyomo_subufp.algorithms.positions.pair_orders import pack_by_orders
 from pyomo_subufp.algorithms.positions.skyline import pack
-from pyomo_subufp.algorithms.positions.squeaky_wheel import SqueakyWheel
 from pyomo_subufp.algorithms.selection.local_search import LocalSearch
 from pyomo_subufp.algorithms.selection.search_params import AnnealingParams
 from pyomo_subufp.algorithms.selection.space import Space
 from pyomo_subufp.algorithms.selection.tabu_swaps import Swaps
+from tests.differential import schedules
 from tests.support import FAMILIES, as_if_dense, families, model_of, one_edge, presolved, random_instance, solve
 
 found, never, rng = {}, lambda: False, np.random.default_rng
@@ -54,7 +54,8 @@ for kind in ("bag", "sap"):
     assert problem.feasible(x)
     found[kind] = float(problem.value(x) > 0.9 * problem.value(search.greedy()))
 x = search.greedy()
-found["first fit"] = float([*SqueakyWheel(problem, x).improvements(rng(0), 5, never)][-1].sum())
+points = [x for seed in range(12) for x in schedules.searched(schedules.draw(seed), 10_000)[1]]
+found["schedules"] = float(sum(x @ np.arange(len(x)) for x in points))
 for packer in (pack, pack_by_orders):
     found[packer.__name__] = float(packer(problem, x, rng(0), 1000, never)[1].sum())
 problem = presolved(model_of(instance))

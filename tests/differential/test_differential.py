@@ -6,7 +6,7 @@ from fractions import Fraction as F
 import pytest
 
 from ..support import first_of, need
-from . import check, days, geometry, layers, magnitudes, patterns, route_cases, routes, timetables
+from . import check, days, geometry, layers, magnitudes, patterns, route_cases, routes, schedules, timetables
 from .cases import Case, Row, Variable, draw
 from .reference import optimum
 
@@ -61,6 +61,12 @@ def test_the_other_generators(first, generator):
 @pytest.mark.parametrize("generator", [geometry, timetables], ids=["geometry", "timetables"])
 def test_operators_without_the_full_milp(first, generator):
     assert "no proof asked" in [check.check(seed, generator.draw) for seed in range(first, first + 40)]
+
+
+@pytest.mark.parametrize("first", first_of(range(0, 240, 80)))
+def test_schedules(first):
+    outcomes = [schedules.check(seed) for seed in range(first, first + 80)]
+    assert outcomes.count("missed") <= 2 < outcomes.count("proved")
 
 
 def test_a_program_that_scip_calls_infeasible():

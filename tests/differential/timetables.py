@@ -9,7 +9,7 @@ from . import patterns
 from .cases import Case, Row, Variable
 
 ONE = F(1)
-HEURISTICS = ("relaxation", "ruin-recreate", "swap search", "annealing")
+HEURISTICS = ("relaxation", "ruin-recreate", "genetic search", "swap search", "annealing")
 
 
 def draw(seed):

@@ -152,7 +152,7 @@ def grid_model(block, routes, seed=0):
 
 @pytest.mark.parametrize("routes", [6, "any"])
 def test_the_least_spectrum_is_proved_by_the_search_and_the_bound_alone(routes, monkeypatch):
-    only(monkeypatch, "slots", "link prices", "relaxation")
+    only(monkeypatch, "slots", "ruin-recreate", "link prices", "relaxation")
     m, tasks = grid_model(su.SAPGraphBlock, routes)
     m.under = pyo.Constraint(m.net.TASKS, rule=lambda m, i: m.net.height[i] + m.net.demand[i] <= m.peak)
     assert pyo.check_optimal_termination(solve(m))

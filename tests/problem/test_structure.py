@@ -55,7 +55,7 @@ def test_an_aligned_least_peak_is_packed_natively(unit, monkeypatch):
     tasks = buffers(120, unit)
     m = least_peak(tasks, 4)
     assert (presolved(m).storage.step == 4).all()
-    only(monkeypatch, "relaxation", "first fit")
+    only(monkeypatch, "relaxation", "genetic search")
     results = solve(m)
     load = max(sum(t.demand for t in tasks.values() if t.source <= now < t.sink) for now in range(70))
     assert load <= results.problem.lower_bound <= m.peak.value <= 1.15 * load

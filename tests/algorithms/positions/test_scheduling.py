@@ -8,16 +8,15 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_subufp as su
-from pyomo_subufp.algorithms.positions.reinsertion import ReinsertionParams, Schedule
+from pyomo_subufp.algorithms.positions.schedule_bound import schedule_bound
+from pyomo_subufp.algorithms.positions.scheduling_problem import scheduling_problem
 from pyomo_subufp.backends import backend_for
 from pyomo_subufp.core.clock import Clock
 from pyomo_subufp.mip.backend import SolveLimits
 from pyomo_subufp.mip.sub_mips import heights_in_order
+from pyomo_subufp.solver.reading.model_reader import ModelReader
 
-from ...differential import timetables
-from ...differential.cases import Case
-from ...differential.check import build
-from ...differential.reference import optimum
+from ...differential import schedules
 from ...support import model_of, one_edge, only, presolved, solve, violated_constraints
 
 
@@ -40,17 +39,18 @@ def job_shop(jobs, machines, seed=0, unit=1):
 
 
 @pytest.mark.parametrize("unit", [1, 0.25, 10**9])
-def test_list_scheduling_has_a_solution_before_any_move(unit):
-    problem = presolved(job_shop(30, 6, unit=unit))
-    x = Schedule(problem, problem.origin, False, ReinsertionParams(), np.random.default_rng(0)).point()
-    assert problem.feasible(x) and -problem.value(x) < 1.5 * problem.lower[problem.linear != 0][0]
+def test_list_scheduling_has_a_solution_and_a_bound_before_any_search(unit, monkeypatch):
+    only(monkeypatch)
+    problem = solve(m := job_shop(30, 6, unit=unit)).problem
+    assert problem.lower_bound <= problem.upper_bound < 1.5 * problem.lower_bound and not violated_constraints(m)
 
 
+@pytest.mark.parametrize("search", ["ruin-recreate", "genetic search"])
 @pytest.mark.parametrize("seed", range(3))
-def test_reinsertion_alone_finds_the_least_makespan(monkeypatch, seed):
+def test_each_search_alone_finds_the_least_makespan(monkeypatch, seed, search):
     proved = solve(job_shop(4, 4, seed), rel_gap=0)
     assert pyo.check_optimal_termination(proved)
-    only(monkeypatch, "ruin-recreate")
+    only(monkeypatch, search)
     problem = solve(m := job_shop(4, 4, seed)).problem
     assert problem.lower_bound <= problem.upper_bound == pytest.approx(proved.problem.upper_bound)
     assert not violated_constraints(m)
@@ -71,22 +71,18 @@ def test_the_makespan_is_at_least_a_load_with_its_head_and_tail():
         list(works), rule=lambda m, j, k: start[j, k] + works[j, k].demand <= (start[j, k + 1] if k < 2 else m.end)
     )
     m.obj = pyo.Objective(expr=m.end)
-    assert presolved(m).plain_bound() == pytest.approx(-(2 + 5 + 5 + 3))
+    assert schedule_bound(scheduling_problem(ModelReader(m).problem)) == pytest.approx(-(2 + 5 + 5 + 3))
 
 
-def test_reinsertion_matches_brute_force_on_most_small_timetables():
-    """The kernel's own cost must lead it to the optimum, with optional tasks, big-M rows and bounded dependents."""
+def test_the_kernel_makes_only_feasible_schedules_and_mostly_reaches_the_optimum():
+    """Its own cost must lead it there, with modes, optional tasks, big-M rows and bounded dependents."""
     reached = []
-    for seed in range(60):
-        timetables.timetable(random.Random(seed), case := Case())
-        if abs(best := optimum(case)[0]) < np.inf:
-            problem = presolved(build(case)[0])
-            schedule = Schedule(problem, problem.origin, False, ReinsertionParams(), np.random.default_rng(0))
-            schedule.anneal(0.004, Clock(), lambda: False)
-            x = schedule.point()
-            assert x is None or problem.feasible(x)
-            reached.append(x is not None and problem.value(x) + problem.precision.offset == pytest.approx(float(best)))
-    assert len(reached) > 30 and np.mean(reached) > 0.85
+    for case in map(schedules.draw, range(150)):
+        problem, points = schedules.searched(case, 300_000)
+        assert all(problem.feasible(x) for x in points)
+        if (best := schedules.optimum(case)) is not None and not case.covers:
+            reached.append(max(map(problem.value, points), default=None) == pytest.approx(best))
+    assert len(reached) > 70 and np.mean(reached) > 0.93
 
 
 def test_an_lp_moves_a_whole_stack_to_its_best_heights():
