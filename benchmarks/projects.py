@@ -82,7 +82,8 @@ def one_pass(project: Project) -> int:
         chain[i] = max(chain[i], project.duration[i] + chain[j])
     for j in sorted(chain, key=lambda j: -chain[j]):
         ready = max((start[i] + project.duration[i] for i, after in project.arcs if after == j), default=0)
-        for start[j] in sorted({ready, *(max(at + project.duration[i], ready) for i, at in start.items())}):
+        for begin in sorted({ready, *(max(at + project.duration[i], ready) for i, at in start.items())}):
+            start[j] = begin
             if all(fits(project, start, at) for at in start.values() if 0 <= at - start[j] < project.duration[j]):
                 break
     return makespan(project, start)
