@@ -248,6 +248,8 @@ class Driver:
     def _solve_part(self, best: Incumbent, call: Call, budget: float) -> float:
         """Solve an independent part. If it is unbounded, the whole is so only if the other parts have solutions."""
         scheduler = replace(self.options.scheduler, work_limit=budget)
+        if self.best.problem.routings:  # A bound over some candidate routes says nothing of the whole.
+            scheduler = replace(scheduler, bound_weight=0.0)
         options = replace(
             self.options, seed=int(call.rng.integers(2**63)), threads=1, is_part=True, given=None, scheduler=scheduler
         )

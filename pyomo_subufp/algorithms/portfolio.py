@@ -118,7 +118,8 @@ def _any_routes(problem: Problem, options: SolveOptions) -> list[Operator]:
         alone = CandidateRoutes(name="candidates", schedule=once, is_alone=True, is_greedy=options.method == "greedy")
         return [alone, bound] if options.method == "cr" else [alone]
     searches = [_routes(problem.block_of(routing), number) for number, routing in enumerate(problem.routings)]
-    growing = ScheduleParams(prior=6.0, growth=0.5, parallel=True, uses_solver=True)
+    share = 0.0 if problem.structure.only_routes_matter else 0.25
+    growing = ScheduleParams(prior=15.0, growth=0.5, time_share=share, parallel=True, uses_solver=True)
     return [*searches, bound, CandidateRoutes(name="candidates", schedule=growing, is_greedy=not IS_COMPILED)]
 
 

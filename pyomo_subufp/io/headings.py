@@ -45,7 +45,7 @@ class Layout:
     foreign: tuple[str, ...] = ()
 
 
-EDGES = Layout(("u", "v", "capacity"), (), ("u", "v"), on_request=("length",), foreign=("demand",))
+EDGES = Layout(("u", "v", "capacity"), (), ("u", "v"), on_request=("length", "risks"), foreign=("demand",))
 TASKS = Layout(("source", "sink", "demand"), ("id", "profit", "bag"), ("source", "sink"), foreign=("capacity",))
 INTERVALS = replace(TASKS, times=("source", "sink"), on_request=("duration",))
 STEPS = Layout(("time", "capacity"), ("until",), ("time",), ("time", "until"), foreign=("demand",))

@@ -19,7 +19,7 @@ from .sheets import Sheet, open_sheet
 
 NUMBERS = ("capacity", "demand", "profit", "length")
 LABELS = ("u", "v", "id", "source", "sink", "bag")
-MAY_BE_EMPTY = ("bag", "until", "duration")
+MAY_BE_EMPTY = ("risks", "bag", "until", "duration")
 SAMPLE_ROWS = 200  # from which a column's content is told
 
 _TOTAL = re.compile(

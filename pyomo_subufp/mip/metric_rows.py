@@ -25,7 +25,7 @@ def with_rows(problem: Problem, rows: list[FloatRow]) -> Problem:
 def metric_row(problem: Problem, routing: Routing, resource: int, price: Array) -> FloatRow:
     """The metric inequality: at any prices, the loads cost at least what the chosen tasks pay for shortest paths."""
     price = np.rint(price * (PRICE_STEPS / (price.max(initial=0) or 1)))
-    distance = routing.graph.distances(price, routing.source, routing.sink)
+    distance = routing.choices.distances(price)
     paid = routing.demand[resource] * np.where(distance < np.inf, distance, 0) * (1 - NOISE)
     column = np.append(routing.columns, routing.load_columns.reshape(routing.resources, -1)[resource])
     coefficient = np.append(paid, -price) / PRICE_STEPS

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from datetime import date
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -15,6 +15,7 @@ from ..io.arguments import ReadOptions
 from ..io.files import File
 from ..network.drawing import Drawing, HeightRule, TooLarge
 from ..network.instance import Instance
+from .edits import commitments
 from .edits.rebuild import rebuild
 from .option_components import time_of
 from .reports import plans, solution_tables, task_answers, violations
@@ -73,8 +74,7 @@ class TreeBlockData(BlockData):
         Returns
         -------
         list or None
-            Its nodes from source to sink, or None if it is rejected. Of a protected pair this is the first route, and
-            `task_table` has the backup.
+            Its nodes from source to sink, or None if it is rejected. Of a protected pair this is the first route.
 
         Raises
         ------
@@ -82,6 +82,101 @@ class TreeBlockData(BlockData):
             If there is no such task.
         """
         return task_answers.route(self, task)
+
+    def backup(self, task: Hashable) -> list[Hashable] | None:
+        """The second route of an accepted task that is protected.
+
+        Parameters
+        ----------
+        task : hashable
+            The task's id.
+
+        Returns
+        -------
+        list or None
+            Its nodes from source to sink, or None if the task is rejected or not protected.
+
+        Raises
+        ------
+        ValueError
+            If there is no such task.
+        """
+        return task_answers.route(self, task, is_backup=True)
+
+    def links(self, task: Hashable, backup: bool = False) -> list[tuple[Hashable, ...]] | None:
+        """The edges of an accepted task's route, which tell parallel links apart.
+
+        Parameters
+        ----------
+        task : hashable
+            The task's id.
+        backup : bool, default False
+            Whether to give those of its backup.
+
+        Returns
+        -------
+        list or None
+            Members of ``EDGES``, from source to sink; or None if the task has no such route.
+
+        Raises
+        ------
+        ValueError
+            If there is no such task.
+        """
+        return task_answers.links(self, task, backup)
+
+    def options(self, task: Hashable) -> list[Any] | str:
+        """What a task may take.
+
+        Parameters
+        ----------
+        task : hashable
+            The task's id.
+
+        Returns
+        -------
+        list or "any"
+            For each k of ``option[task, k]``: its start, its route, or its pair of routes. A route is a list of nodes,
+            whose attribute ``links`` has the edges.
+
+        Raises
+        ------
+        ValueError
+            If there is no such task.
+        """
+        return task_answers.options(self, task)
+
+    def commit(self, tasks: Iterable[Hashable]) -> None:
+        """Fix what the loaded solution gives these tasks: acceptance or rejection, route, start and height.
+
+        That also holds after a new instance is assigned. One that lacks a committed route or start is refused.
+
+        Parameters
+        ----------
+        tasks : list
+            Their ids.
+
+        Raises
+        ------
+        ValueError
+            If there is no such task, or no solution is loaded for it. Nothing is fixed then.
+        """
+        commitments.commit(self, tasks)
+
+    def uncommit(self, tasks: Iterable[Hashable]) -> None:
+        """Free all that `commit` fixes, including ``x``.
+
+        Parameters
+        ----------
+        tasks : list
+            Their ids.
+
+        Raises
+        ------
+        ValueError
+            If there is no such task.
+        """
+        commitments.uncommit(self, tasks)
 
     def time_of(self, moment: float | date) -> float:
         """A time in the unit of ``start`` and ``end``, for rows on deadlines and lateness.
@@ -139,7 +234,8 @@ class TreeBlockData(BlockData):
         Returns
         -------
         list of dict, or pandas.DataFrame
-            ``u``, ``v``, ``resource`` if there are several, ``capacity``, ``load`` and ``slack``.
+            ``u``, ``v``, ``key`` if there are parallel links, ``resource`` if there are several, ``capacity``, ``load``
+            and ``slack``.
 
         Raises
         ------

@@ -168,6 +168,8 @@ def own_names(parts: Parts, data: InstanceData) -> list[str]:
     names = [*ALWAYS_THERE, *["height", "no_overlap"] * parts.is_storage, *["routing"] * data.has_any_route]
     if data.options is not None or parts.option is not None:
         names += ["OPTIONS", "option", "one_option", *["start", "end"] * data.is_timeline]
+    if data.has_demands_by_route or "routed_demand" in parts.names:
+        names.append("routed_demand")
     return names
 
 

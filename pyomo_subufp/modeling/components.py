@@ -22,6 +22,7 @@ from ..core.numbers import plain
 from ..core.values import some
 from ..network.instance import Instance
 from ..network.instance_data import InstanceData
+from ..network.routes import turned
 from .block_state import Limit
 from .checks import check_block
 from .declarations import FREE_BINARY, GONE_BINARY, Declarations
@@ -59,7 +60,7 @@ def build(declare: Declarations, instance: Instance, storage: bool) -> None:
     tasks = indices_of(data.ids, "the tasks")
     edges = indices_of(data.edges, "the edges")
     if any(isinstance(node, tuple) for node in data.nodes):
-        indices_of([*dict.fromkeys([*data.links, *((v, u) for u, v in data.links)])], "the edges")
+        indices_of([*dict.fromkeys([*data.links, *map(turned, data.links)])], "the edges")
     if storage and data.copies > 1:
         raise ValueError(f"{block.name}: storage allocation takes one resource, not {some(data.resources)}")
     old_routes = loaded_routes(block) if declare.is_rebuild and data.has_any_route else {}
@@ -68,13 +69,15 @@ def build(declare: Declarations, instance: Instance, storage: bool) -> None:
     parts.forget_edges()
     declare.assign(parts, instance=instance, flows=[], balances=[], relaxation_drawing=None)
     declare.set("NODES", indices_of(data.nodes, "the nodes"), "nodes")
-    limited = declare.set("EDGES", edges if data.copies == 1 else indices_of(data.arcs, "the edges"), "edges (u, v)", 2)
+    has_keys = data.has_parallel_links
+    doc = "edges (u, v, key)" if has_keys else "edges (u, v)"
+    limited = declare.set("EDGES", edges if data.copies == 1 else indices_of(data.arcs, "the edges"), doc, 2 + has_keys)
     demanded = declare.set("TASKS", tasks, "tasks")
     declare.set("RESOURCES", indices_of(data.resources, "the resources"), "named resources")
     demands = tasks
     if data.copies > 1:
         demands = indices_of([(task, name) for name in data.resources for task in data.ids], "the tasks' resources")
-        limited = declare.set("_EDGE_RESOURCES", edges, "(u, v, resource)", 3)
+        limited = declare.set("_EDGE_RESOURCES", edges, "an edge and a resource", 3 + has_keys)
         demanded = declare.set("_TASK_RESOURCES", demands, "(task, resource)", 2)
     capacity = [math.inf if u is None else plain(u) for u in data.capacity]
     _fill(declare, declare.indexed("capacity", CapacityParam, limited), zip(edges, capacity))
@@ -159,7 +162,7 @@ def _stack(declare: Declarations) -> None:
     parts = block._parts
     data = block.instance._data
     scaled = data.storage_network.data
-    is_integer = all(v is None or v.denominator == 1 for v in (*data.demand, *data.capacity))
+    is_integer = all(v is None or v.denominator == 1 for v in (*data.demand, *data.option_demand, *data.capacity))
     domain = NonNegativeIntegers if is_integer else NonNegativeReals
     bound = scaled.in_user_units(scaled.ceiling)
     fresh = {"_lb": 0, "_ub": bound, "_domain": domain, "_value": 0, "_fixed": False}

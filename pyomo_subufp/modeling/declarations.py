@@ -156,7 +156,7 @@ class Declarations:
         sets = self.block.component("EDGES"), self.block.component("_EDGE_RESOURCES")
         if component.index_set() is not sets[0] and component.index_set() is not sets[1]:
             return key
-        end = len(key) - (component.index_set() is sets[1])
+        end = len(key) - (component.index_set() is sets[1]) - self.block._parts.instance._data.has_parallel_links
         turned = (*key[end // 2 : end], *key[: end // 2], *key[end:])
         return key if self.block._parts.instance._data.duplex else min(key, turned, key=repr)
 

@@ -54,6 +54,15 @@ def bottlenecks(data: InstanceData, lifted: Array, by_option: bool = False) -> l
     return [ranked[k] if k >= 0 else 0 for k in least.tolist()]
 
 
+def highest_heights(data: InstanceData, lifted: Array) -> tuple[list[Exact], list[Exact]]:
+    """How high each option may lie, and each task on its best option, which also holds while it is rejected."""
+    by_option = [max(b - d, 0) for b, d in zip(bottlenecks(data, lifted, by_option=True), data.option_demand)]
+    if data.options is None:
+        return by_option, [max(b - d, 0) for b, d in zip(bottlenecks(data, lifted), data.demand)]
+    first = data.options.first
+    return by_option, [max(by_option[start:stop], default=0) for start, stop in zip(first, first[1:])]
+
+
 def exact_height(value: float, scale: Exact) -> Exact:
     """A height as typed, less a solver's noise around the unit of the data."""
     units = Fraction(as_typed(value) * scale)
@@ -66,8 +75,8 @@ def height_faults(
     """`data` has each task's route. A rejected task's height lies under the bottleneck of its widest route."""
     room = bottlenecks(data, lifted)
     if data.has_choice:
-        widest = bottlenecks(block._parts.instance._data, lifted)
-        room = [own if on else best for own, best, on in zip(room, widest, chosen)]
+        highest = highest_heights(block._parts.instance._data, lifted)[1]
+        room = [own if on else best + d for own, best, d, on in zip(room, highest, data.demand, chosen)]
     scaled = data.storage_network.data
     ids = data.ids
     bottom = np.array([0 if h is None else exact_height(h, scaled.scale) for h in values], dtype=object)

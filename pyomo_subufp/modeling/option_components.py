@@ -2,6 +2,7 @@
 
 one_option   x[i] = sum of option[i, k] over the task's candidate routes or start times
 start, end   the times of the chosen option, or 0 for a rejected task
+routed_demand   the demand on the chosen route, where that depends on the route
 routing      with any routes: each chosen task has a simple path, and each load is what those paths carry
 """
 
@@ -9,7 +10,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from datetime import timedelta
-from itertools import pairwise
 from typing import Any
 
 from pyomo.core.base.block import BlockData
@@ -20,12 +20,13 @@ from pyomo.environ import Binary, Block, Constraint, Expression, RangeSet, Var
 from ..core.numbers import as_typed, plain
 from ..core.values import shown
 from ..network.instance_data import InstanceData
-from ..network.options import Options
+from ..network.options import Option, Options
+from ..network.routes import steps_of
 from ..network.windows import CLOCK_TIMES, elapsed, in_steps, instant, length_of
 from .block_state import Parts
 from .declarations import FREE_BINARY, GONE_BINARY, Declarations
 from .indices import indices_of, option_key, option_meanings
-from .loaded_routes import RoutingFaults, loaded_options, words_of
+from .loaded_routes import RoutingFaults, decoded, encoded, loaded_options, pinned_routes, words_of
 
 
 def declare_options(declare: Declarations, data: InstanceData) -> None:
@@ -41,7 +42,8 @@ def declare_options(declare: Declarations, data: InstanceData) -> None:
             task, routes = old[key]
             if old[key] not in staying and task in block.TASKS and (var.value if var.fixed else var.lb):
                 raise ValueError(
-                    f"{var.name} is fixed at 1, but task {shown(task)} no longer has {shown(routes[0])}. Unfix it first"
+                    f"{var.name} is fixed at 1, but task {shown(task)} no longer has {shown(routes[0])}. "
+                    "Unfix or uncommit it first"
                 )
     index_set = declare.set("OPTIONS", indices_of(keys, "the options"), "(task, number of its option)", 2)
     doc = "1 if the task takes this route or start time"
@@ -55,6 +57,18 @@ def declare_options(declare: Declarations, data: InstanceData) -> None:
     declare.assign(parts, option=option, choices=[(row, row.expr) for row in declare.formulas(rows, formulas)])
     if data.is_timeline:
         _declare_times(declare, data)
+    if data.has_demands_by_route or "routed_demand" in parts.names:
+        _declare_routed_demands(declare, data, options, y)
+
+
+def _declare_routed_demands(declare: Declarations, data: InstanceData, options: Options, y: list[VarData]) -> None:
+    """It has the keys of `demand`."""
+    block = declare.block
+    terms = [MonomialTermExpression((plain(d), var)) for d, var in zip(data.option_demand, y * data.copies)]
+    spans = [(copy * len(y), *span) for copy in range(data.copies) for span in zip(options.first, options.first[1:])]
+    sums = (LinearExpression(terms[at + start : at + stop] or [0]) for at, start, stop in spans)
+    keys = block.demand.index_set()
+    list(declare.formulas(declare.indexed("routed_demand", Expression, keys), zip(keys, sums)))
 
 
 def _declare_times(declare: Declarations, data: InstanceData) -> None:
@@ -108,11 +122,16 @@ def declare_routing(declare: Declarations, data: InstanceData, old_routes: dict[
     loads.flow = Var(loads.EDGES, bounds={e: (0, most[e // len(data.links)]) for e in loads.EDGES}, initialize=0)
     loads.route = Var(RangeSet(0, count * data.route_words - 1), initialize=0)
     words = list(loads.route.values())
-    for i, (name, task) in enumerate(data.tasks.items()):
-        route = old_routes.get(name, ())
-        if route[:1] == (task.source,) and all(arc in data.link_number for arc in pairwise(route)):
-            for var, word in zip(words_of(data, words, i), data.encode(data.arcs_of(route))):
+    for i, name in enumerate(data.ids):
+        option, is_committed = old_routes.get(name, (None, False))
+        if option is not None and _may_take(data, i, option):
+            for var, word in zip(words_of(data, words, i), encoded(data, i, data.arcs_of(option))):
                 var.set_value(word)
+                var.fixed = is_committed
+        elif is_committed:
+            raise ValueError(
+                f"task {shown(name)} is committed to {shown(option[0])}, which it no longer has. Uncommit it first"
+            )
     flows = list(loads.flow.values())
     faults = RoutingFaults(parts).applied_to([*block.x.values(), *words, *flows])
     row = declare.scalar("routing", Constraint, faults <= 0)
@@ -120,6 +139,18 @@ def declare_routing(declare: Declarations, data: InstanceData, old_routes: dict[
     return flows
 
 
-def loaded_routes(block: BlockData) -> dict[Hashable, Hashable]:
-    """By task, the routes that a block with any routes has loaded."""
-    return {name: option[0] for name, option in zip(block.instance.tasks, loaded_options(block)) if option}
+def _may_take(data: InstanceData, i: int, option: Option) -> bool:
+    assert data.listed is not None
+    if not data.choices.is_free[i]:
+        return any(data.listed.routes[k] == option for k in data.listed.of_task(i))
+    is_there = option[0][0] == data.tasks[data.ids[i]].source and all(
+        s in data.link_number for s in steps_of(option[0])
+    )
+    return is_there and decoded(data, i, encoded(data, i, data.arcs_of(option[:1]))) == option
+
+
+def loaded_routes(block: BlockData) -> dict[Hashable, tuple[Option, bool]]:
+    """By task, the option that a block with any routes has loaded, and whether it is committed."""
+    pins = pinned_routes(block)
+    by_task = enumerate(zip(block.instance.tasks, loaded_options(block)))
+    return {name: (option, i in pins) for i, (name, option) in by_task if option}

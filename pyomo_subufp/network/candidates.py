@@ -1,229 +1,140 @@
-"""Candidate routes: the k shortest, link-disjoint pairs, or the user's own."""
+"""Each task's options under the user's rules: the k shortest routes, protected pairs, or the user's own."""
 
 from __future__ import annotations
 
-import itertools
 import math
-import numbers
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.values import amount, label, shown
+from ..core.arrays import integers
+from ..core.numbers import Exact
+from ..core.values import shown
 from .digraph import import_scipy
-from .graphs import edge_attribute
 from .instance_data import InstanceData
-from .options import Option, Options, Route, RouteRule, check_count
+from .options import Option, Options
+from .resources import demands_of
+from .route_rules import RouteArguments, checked_rules
+from .routes import Route, route_of, steps_of, turned
+from .shortest_routes import RouteFinder
 
-FEWER_ROUTES = 'Ask for fewer routes, or pass routes="any", which lists none'
-MOST_ROUTES = 1000  # for each task. Beyond that, Yen's algorithm spends its time on comparing routes with each other.
-LEAST_BACKUPS = 10  # Route number k gets `count / k` backups, or this many, so that the work is linear in `count`.
-MOST_GENERATED = 10_000  # routes of one task that are taken from an iterator, which may never end
-Path = tuple[int, ...]  # the numbers of its nodes
+Found = tuple[list[Option], str | None]  # a task's options, and the rule that has left it none
 
 
-def with_routes(graph: nx.Graph, data: InstanceData, routes: object, length: Any, protected: bool) -> InstanceData:
-    """The data with the options that `Instance`'s arguments describe. There are none if tasks may take any route."""
-    if length is not None and not isinstance(routes, numbers.Integral):
-        raise ValueError("length= ranks the shortest routes, so it needs a number of them, such as routes=4")
-    if isinstance(routes, str) and routes == "any":
-        if protected:
-            raise ValueError('protected=True takes a number of pairs or your own routes, not routes="any"')
+def with_routes(graph: nx.Graph, data: InstanceData, arguments: RouteArguments) -> InstanceData:
+    """The data with the rules and the options that `Instance`'s arguments describe."""
+    if not (arguments.demand_on_route is None or callable(arguments.demand_on_route)):
+        raise TypeError(
+            f"demand_on_route must be a function of a task's id and a route, not {arguments.demand_on_route!r}"
+        )
+    data = replace(data, route_rules=checked_rules(graph, data, arguments))
+    data = with_found_options(data, is_free=arguments.routes == "any" if isinstance(arguments.routes, str) else False)
+    return data if arguments.demand_on_route is None else _with_demands(data, arguments.demand_on_route)
+
+
+def with_found_options(data: InstanceData, is_free: bool = False) -> InstanceData:
+    """The data with the options under its rules. If a task may take any route, or `is_free`, they are `listed`."""
+    rules = data.route_rules
+    assert rules is not None
+    search = _Search(data)
+    found = [search.options_of(i) for i in range(len(data.tasks))]
+    ruled_out = {i: rule for i, (_, rule) in enumerate(found) if rule is not None}
+    options = Options.of([options for options, _ in found], ruled_out=ruled_out)
+    if is_free or any(rule is None for rule in rules.wanted):
         import_scipy()
-        return data
-    if isinstance(routes, Mapping):
-        return replace(data, options=_own_routes(data, routes, protected))
-    if isinstance(routes, bool) or not isinstance(routes, numbers.Integral) or routes < 1:
-        raise ValueError(f'routes must be a positive integer, "any", or a mapping from task to routes, not {routes!r}')
-    count = int(routes)
-    if count > MOST_ROUTES:
-        raise ValueError(f"routes= is past the limit of {MOST_ROUTES:,} for each task. {FEWER_ROUTES}")
-    check_count(count * len(data.tasks), "candidate routes", FEWER_ROUTES)
-    data = replace(data, route_rule=RouteRule(count, _lengths(graph, data, length), protected))
-    return replace(data, options=shortest_options(data))
+        return replace(data, options=None, listed=options)
+    return replace(data, options=options)
 
 
-def shortest_options(data: InstanceData) -> Options:
-    """The options under the data's `route_rule`. A link without any capacity is left out, so as to waste none."""
-    rule = data.route_rule
-    assert rule is not None
-    finder = _Finder(data, np.where(data.is_dark, np.inf, rule.lengths))
-    by_ends: dict[tuple[int, int], list[Option]] = {}
-    all_ends = [(data.position[task.source], data.position[task.sink]) for task in data.tasks.values()]
-    for source, sink in dict.fromkeys(all_ends):
-        if not data.duplex and (sink, source) in by_ends:
-            by_ends[source, sink] = [tuple(route[::-1] for route in option) for option in by_ends[sink, source]]
-            continue
-        found = (finder.pairs if rule.is_protected else finder.singles)(source, sink, rule.count)
-        by_ends[source, sink] = [tuple(tuple(data.nodes[v] for v in path) for path in option) for option in found]
-    return Options.of([by_ends[ends] for ends in all_ends])
+class _Search:
+    """A link without any capacity is left out of the shortest routes, so as to waste none."""
+
+    def __init__(self, data: InstanceData) -> None:
+        assert data.route_rules is not None
+        self._data = data
+        self._rules = rules = data.route_rules
+        self._finder = cache(self._new_finder)
+        self._found: dict[tuple[Any, ...], Found] = {}
+        is_limited = np.isfinite(rules.max_length) & np.array([rule is None for rule in rules.wanted], bool)
+        self._is_too_far = np.zeros(len(data.tasks), bool)
+        if is_limited.any():
+            least = data.digraph.distances(rules.lengths, *data.task_ends)
+            self._is_too_far = (
+                is_limited
+                & (least > rules.max_length)
+                & (data.digraph.distances(np.ones(len(data.links)), *data.task_ends) < np.inf)
+            )
+
+    def _new_finder(self, splits_nodes: bool) -> RouteFinder:
+        data, rules = self._data, self._rules
+        twin = integers([data.link_number.get(turned(link), k) for k, link in enumerate(data.links)])
+        return RouteFinder(data.digraph, np.where(data.is_dark, np.inf, rules.lengths), twin, rules.risks, splits_nodes)
+
+    def options_of(self, i: int) -> Found:
+        data, rules = self._data, self._rules
+        wanted, protection, limit = rules.wanted[i], rules.protection[i], float(rules.max_length[i])
+        if wanted is None:
+            return [], "max_length" if self._is_too_far[i] else None
+        if isinstance(wanted, list):
+            kept = [
+                o for o in wanted if limit == math.inf or all(rules.lengths[data.links_of(r)].sum() <= limit for r in o)
+            ]
+            return kept, None if kept else "max_length" if wanted else protection and "protected"
+        source, sink = (int(end[i]) for end in data.task_ends)
+        rule = wanted, protection, limit
+        if (source, sink, rule) not in self._found:
+            if not data.duplex and (sink, source, rule) in self._found:
+                options, reason = self._found[sink, source, rule]
+                self._found[source, sink, rule] = [tuple(map(_reversed, option)) for option in options], reason
+            else:
+                self._found[source, sink, rule] = self._shortest(i, source, sink, *rule)
+        return self._found[source, sink, rule]
+
+    def _shortest(self, i: int, source: int, sink: int, count: int, protection: str | None, limit: float) -> Found:
+        finder, split = self._finder(False), self._finder(True) if protection == "node" else None
+        found: Any = (
+            finder.pairs(source, sink, count, limit, split)
+            if protection
+            else zip(finder.singles(source, sink, count, limit))
+        )
+        if options := [tuple(self._data.route_along(i, path) for path in paths) for paths in found]:
+            return options, None
+        if not finder.singles(source, sink, 1, math.inf):
+            return [], None
+        if protection and not finder.pairs(source, sink, 1, math.inf, split, with_risks=False):
+            return [], "protected"
+        is_too_far = not protection or (
+            limit < math.inf and not (self._rules.risks and finder.pairs(source, sink, 1, limit, split, False))
+        )
+        return [], "max_length" if is_too_far else "risks"
 
 
-def _lengths(graph: nx.Graph, data: InstanceData, attribute: Any) -> Array:
-    lengths = np.ones(len(data.links))
-    for k, link in enumerate(data.links if attribute is not None else ()):
-        what = f"the length (attribute {attribute!r}) of edge {shown(link)}"
-        given = amount(edge_attribute(graph, *link, attribute), what)
-        lengths[k] = np.inf if given is None else given
-    return lengths
+def _reversed(route: Route) -> Route:
+    return route_of(route[-1], [turned(step) for step in steps_of(route)][::-1])
 
 
-class _Finder:
-    """Shortest routes, and shortest pairs of routes that share no link in either direction."""
+def _with_demands(data: InstanceData, demand_on_route: Callable[[Any, Any], Any]) -> InstanceData:
+    """A pair takes the larger of its two demands on both routes."""
+    assert data.options is not None
 
-    def __init__(self, data: InstanceData, lengths: Array) -> None:
-        self._matrix = _without_infinite_lengths(data.digraph.matrix(lengths))
-        entries = self._matrix.tocoo()
-        self._length = dict(zip(zip(entries.row.tolist(), entries.col.tolist()), entries.data.tolist()))
-        self._position = {arc: k for k, arc in enumerate(self._length)}
+    def demand_of(name: Hashable, route: Route) -> list[Exact] | None:
+        if (given := demand_on_route(name, data.route_list(route))) is None:
+            return None
+        try:
+            return demands_of({name: replace(data.tasks[name], demand=given)}, data.resources)
+        except (ValueError, TypeError) as error:
+            raise type(error)(f"demand_on_route, on the route {shown(list(route))}: {error}") from None
 
-    def singles(self, source: int, sink: int, count: int, matrix: Any = None) -> list[tuple[Path, ...]]:
-        """The shortest simple paths, by Yen's algorithm."""
-        from scipy.sparse.csgraph import yen  # slow to import
-
-        if source == sink:
-            return [((source,),)]
-        matrix = self._matrix if matrix is None else matrix
-        distances, predecessors = yen(matrix, source, sink, count, return_predecessors=True)
-        paths = []
-        for before in predecessors[np.isfinite(distances)]:
-            path = [sink]
-            while path[-1] != source:
-                path.append(int(before[path[-1]]))
-            paths.append(tuple(path[::-1]))
-        return [(path,) for path in dict.fromkeys(paths)]
-
-    def pairs(self, source: int, sink: int, count: int) -> list[tuple[Path, ...]]:
-        """The shortest pair of all, and each of the shortest routes with its own shortest backups."""
-        if source == sink:
-            return [((source,), (source,))]
-        routes = [route for (route,) in self.singles(source, sink, count)]
-        found = self._shortest_pair(routes[0]) if routes else []
-        for k, route in enumerate(routes if found else (), 1):
-            matrix = self._matrix.copy()
-            matrix.data[[self._position[arc] for arc in _both_ways(route) if arc in self._position]] = np.inf
-            wanted = min(max(count // k, LEAST_BACKUPS), count)
-            backups = self.singles(source, sink, wanted, _without_infinite_lengths(matrix))
-            found += [(route, backup) for (backup,) in backups]
-        distinct = {tuple(sorted(pair, key=lambda route: (self._length_of(route), route))) for pair in found}
-        return sorted(distinct, key=lambda pair: (sum(map(self._length_of, pair)), pair))[:count]
-
-    def _length_of(self, route: Path) -> float:
-        return sum(self._length[arc] for arc in itertools.pairwise(route))
-
-    def _shortest_pair(self, shortest: Path) -> list[tuple[Path, ...]]:
-        """Suurballe's method. It finds a pair even where the shortest route itself leaves no backup."""
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import dijkstra
-
-        source, sink = shortest[0], shortest[-1]
-        entries = self._matrix.tocoo()
-        distance = np.nan_to_num(dijkstra(self._matrix, indices=source), posinf=0)
-        reduced = np.maximum(entries.data + distance[entries.row] - distance[entries.col], 0)
-        is_kept = np.ones(len(reduced), bool)
-        is_kept[[self._position[arc] for arc in _both_ways(shortest) if arc in self._position]] = False
-        tails = np.append(entries.row[is_kept], shortest[1:]).astype(np.int32)
-        heads = np.append(entries.col[is_kept], shortest[:-1]).astype(np.int32)
-        lengths = np.append(reduced[is_kept], np.zeros(len(shortest) - 1))
-        second = self.singles(source, sink, 1, csr_array((lengths, (tails, heads)), shape=entries.shape))
-        if not second:
-            return []
-        arcs = {*itertools.pairwise(shortest), *itertools.pairwise(second[0][0])}
-        flow = nx.DiGraph(sorted(arc for arc in arcs if arc[::-1] not in arcs))
-        first = nx.shortest_path(flow, source, sink)
-        flow.remove_edges_from(itertools.pairwise(first))
-        return [(tuple(first), tuple(nx.shortest_path(flow, source, sink)))]
-
-
-def _without_infinite_lengths(matrix: Any) -> Any:
-    """A length of 0 must stay an arc, so `eliminate_zeros` will not do."""
-    is_kept = np.isfinite(matrix.data)
-    first = np.append(0, np.cumsum(is_kept))[matrix.indptr].astype(np.int32)
-    return type(matrix)((matrix.data[is_kept], matrix.indices[is_kept], first), shape=matrix.shape)
-
-
-def _both_ways(route: Route) -> set[tuple[Hashable, Hashable]]:
-    return {*itertools.pairwise(route), *itertools.pairwise(route[::-1])}
-
-
-def _own_routes(data: InstanceData, routes: Mapping[Hashable, object], protected: bool) -> Options:
-    for name in routes:
-        if name not in data.tasks:
-            raise ValueError(f"routes has an entry for {shown(name)}, which is no task")
-    given: dict[Hashable, list[Any]] = {}
-    count = 0
-    for name in data.tasks:
-        if name not in routes:
-            raise ValueError(f"routes has no entry for task {shown(name)}; give it [] if it has no route")
-        given[name] = own = _as_list(routes[name], name, "its routes must be a list of lists of nodes")
-        count += math.comb(len(own), 2) if protected and _are_single_routes(data, own[:1]) else len(own)
-        check_count(count, f"candidate routes or pairs of them, up to task {shown(name)}", FEWER_ROUTES)
-    by_task = (
-        _own_pairs(data, name, own) if protected else [(checked_route(data, name, route),) for route in own]
-        for name, own in given.items()
-    )
-    return Options.of([list(dict.fromkeys(options)) for options in by_task])
-
-
-def _are_single_routes(data: InstanceData, given: list[Any]) -> bool:
-    """Whether the entries start with a node, as opposed to a route."""
-    firsts = (next(iter(entry), None) if isinstance(entry, Collection) else None for entry in given)
-    return all(isinstance(first, Hashable) and first in data.position for first in firsts)
-
-
-def listed_options(data: InstanceData, options: Mapping[Hashable, Hashable]) -> Options:
-    """From each task's options, of which each is a list of one route or of a protected pair."""
-    rule = "its routes must be a list of options, each a list of one or two routes"
-    by_task = [[_as_list(option, name, rule) for option in _as_list(options[name], name, rule)] for name in data.tasks]
-    is_protected = any(len(option) > 1 for of_task in by_task for option in of_task)
-    found = []
-    for name, of_task in zip(data.tasks, by_task):
-        if any(len(option) != 1 + is_protected for option in of_task):
-            raise ValueError(f"task {shown(name)}: {rule}")
-        found.append([tuple(checked_route(data, name, route) for route in option) for option in of_task])
-    return Options.of(found)
-
-
-def _own_pairs(data: InstanceData, name: Hashable, given: list[list[Any]]) -> list[Option]:
-    """The pairs that are given; or, from a list of single routes, every two that share no link."""
-    given = [_as_list(entry, name, "a route must be a list") for entry in given]
-    if _are_single_routes(data, given):
-        arcs = {route: _both_ways(route) for route in (checked_route(data, name, route) for route in given)}
-        return [(a, b) for a, b in itertools.combinations(arcs, 2) if arcs[a].isdisjoint(arcs[b])]
-    pairs = [tuple(checked_route(data, name, route) for route in entry) for entry in given]
-    for pair in pairs:
-        if len(pair) != 2 or not _both_ways(pair[0]).isdisjoint(_both_ways(pair[1])):
-            raise ValueError(f"task {shown(name)}: {shown(pair)} is no pair of routes that share no link")
-    return pairs
-
-
-def _as_list(given: object, name: Hashable, rule: str) -> list[object]:
-    if not isinstance(given, Iterable) or isinstance(given, (str, bytes)):
-        raise ValueError(f"task {shown(name)}: {rule}, not {given!r}")
-    if isinstance(given, Collection):
-        return list(given)
-    entries = list(itertools.islice(given, MOST_GENERATED + 1))
-    if len(entries) > MOST_GENERATED:
-        raise ValueError(f"task {shown(name)}: its iterator gives more than {MOST_GENERATED:,} routes. {FEWER_ROUTES}")
-    return entries
-
-
-def checked_route(data: InstanceData, name: Hashable, given: object) -> Route:
-    """A simple path from the task's source to its sink, or an error that says why it is none."""
-    route = tuple(map(label, _as_list(given, name, "each of its routes must be a list of nodes")))
-    task = data.tasks[name]
-    if unknown := [node for node in route if not isinstance(node, Hashable) or node not in data.position]:
-        fault = f"has {shown(unknown[0])}, which is no node"
-    elif route[:1] + route[-1:] != (task.source, task.sink):
-        fault = f"does not lead from its source {shown(task.source)} to its sink {shown(task.sink)}"
-    elif len(set(route)) < len(route):
-        fault = f"visits {shown(next(node for node in route if route.count(node) > 1))} twice"
-    elif missing := [arc for arc in itertools.pairwise(route) if arc not in data.link_number]:
-        fault = f"uses {shown(missing[0])}, which is no edge"
-    else:
-        return route
-    raise ValueError(f"task {shown(name)}: the route {shown(route)} {fault}")
+    by_task: list[list[Option]] = []
+    demands: list[tuple[Exact, ...]] = []
+    ruled_out = dict(data.options.ruled_out)
+    for i, (name, options) in enumerate(zip(data.ids, data.options.by_task())):
+        on_route: dict[Route, Any] = {route: demand_of(name, route) for route in dict.fromkeys(sum(options, ()))}
+        by_task.append([option for option in options if all(on_route[route] is not None for route in option)])
+        demands += [tuple(map(max, zip(*(on_route[route] for route in option)))) for option in by_task[-1]]
+        ruled_out |= {i: "demand_on_route"} if options and not by_task[-1] else {}
+    return replace(data, options=Options.of(by_task, demand=demands, ruled_out=ruled_out))

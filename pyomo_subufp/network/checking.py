@@ -13,6 +13,7 @@ from ..core.values import LARGEST, label, real, shown
 from .graphs import edge_attribute, network_links, tree_links, twin_hint
 from .instance_data import InstanceData
 from .resources import capacities_of, demands_of, is_by_resource, resources_of
+from .routes import Link
 from .task import Task, check_tasks
 
 CAPACITY_WITHOUT_EDGES = (
@@ -57,7 +58,7 @@ def _checked(name: Hashable, task: Task, tree: nx.Graph, kind: str) -> Task:
     return replace(task, demand=dict(task.demand.items())) if is_by_resource(task.demand) else task  # type: ignore[union-attr]
 
 
-def _capacity(tree: nx.Graph, arc: tuple[Hashable, Hashable], attribute: str | Mapping[Hashable, str]) -> Any:
+def _capacity(tree: nx.Graph, arc: Link, attribute: str | Mapping[Hashable, str]) -> Any:
     if isinstance(attribute, Mapping):
-        return {name: edge_attribute(tree, *arc, key) for name, key in attribute.items()}
-    return edge_attribute(tree, *arc, attribute)
+        return {name: edge_attribute(tree, arc, key) for name, key in attribute.items()}
+    return edge_attribute(tree, arc, attribute)

@@ -63,7 +63,8 @@ class Routes:
 class Digraph:
     """Arc a leads from node `tail[a]` to `head[a]` over `link[a]`. Unless `directed`, each link gives two arcs.
 
-    Arcs are sorted by their ends, so node v is left by those from `first_arc[v]` up to `first_arc[v + 1]`.
+    Arcs are sorted by their ends, so node v is left by those from `first_arc[v]` up to `first_arc[v + 1]`. Links may be
+    parallel.
     """
 
     def __init__(self, nodes: int, links: Sequence[tuple[int, int]], directed: bool) -> None:
@@ -78,6 +79,7 @@ class Digraph:
         self.link = order % max(len(ends), 1)
         self.first_arc = offsets(self.tail, nodes)
         self._keys = self.tail * nodes + self.head
+        self._arc_of = np.argsort(order)  # by link, and then by link again for the other direction
 
     @cached_property
     def _leaving(self) -> list[list[tuple[int, int]]]:
@@ -85,16 +87,22 @@ class Digraph:
         pairs, first = list(enumerate(self.head.tolist())), self.first_arc.tolist()
         return [pairs[start:stop] for start, stop in zip(first, first[1:])]
 
-    def arcs_between(self, tail: Array, head: Array) -> Array:
-        """The arc for each pair of nodes, which must have one."""
-        return np.searchsorted(self._keys, integers(tail) * self.nodes + head)
+    def arcs_over(self, link: Array, tail: Array) -> Array:
+        """The arc that leaves each `tail` over its link."""
+        return self._arc_of[link + self.links * (self.tail[self._arc_of[link]] != tail)]
+
+    def _shortest_arcs(self, length: Array) -> Array:
+        """The arcs, of parallel ones only the shortest."""
+        is_first = np.diff(self._keys, prepend=-1) != 0
+        return np.flatnonzero(is_first) if is_first.all() else np.lexsort((length[self.link], self._keys))[is_first]
 
     def matrix(self, length: Array) -> Any:
         """The graph as SciPy takes it, with a length for each link."""
         from scipy.sparse import csr_array  # slow to import
 
-        indices = self.head.astype(np.int32), self.first_arc.astype(np.int32)
-        return csr_array((length[self.link].astype(float), *indices), shape=(self.nodes, self.nodes))
+        arcs = self._shortest_arcs(length)
+        indices = self.head[arcs].astype(np.int32), offsets(self.tail[arcs], self.nodes).astype(np.int32)
+        return csr_array((length[self.link[arcs]].astype(float), *indices), shape=(self.nodes, self.nodes))
 
     def distances_to(self, length: Array, sinks: Array) -> Array:
         """For each of the sinks, the distance to it from every node."""
@@ -124,6 +132,8 @@ class Digraph:
     def shortest_routes(self, length: Array, source: Array, sink: Array) -> tuple[Array, Routes]:
         """Each pair's distance and a shortest route. Where there is none, these are infinite and empty."""
         distance = np.zeros(len(source))
+        shortest = self._shortest_arcs(length)
+        keys = self._keys[shortest]
         steps = [(integers([]), integers([]))]  # pairs and their arcs, from the sinks backwards
         for pair, row, table, before in self._shortest_trees(length, source):
             node = sink[pair]
@@ -131,13 +141,13 @@ class Digraph:
             while pair.size:
                 previous = before[row, node]
                 pair, row, node, previous = (part[previous >= 0] for part in (pair, row, node, previous))
-                steps.append((pair, self.arcs_between(previous, node)))
+                steps.append((pair, shortest[np.searchsorted(keys, integers(previous) * self.nodes + node)]))
                 node = previous
         pair, arcs = (np.concatenate(parts[::-1]) for parts in zip(*steps))
         return distance, Routes(offsets(pair, len(source)), arcs[stable_order(pair)])
 
-    def widest(self, width: Array, source: Array, sink: Array) -> Array:
-        """For each pair, the largest least `width` of the links of a route; -1 if there is no route."""
+    def widest(self, width: Array, source: Array, sink: Array, lengths: Array, max_length: Array) -> Array:
+        """For each pair, the largest least `width` of the links of a route within `max_length`; -1 if there is none."""
         levels = np.unique(np.append(width, np.iinfo(np.int64).max))
         found = np.full(len(source), -1)
         work = [(np.arange(len(source)), 0, len(levels))]  # a bisection: pairs, and the levels still in question
@@ -145,8 +155,10 @@ class Digraph:
             pairs, low, high = work.pop()
             if pairs.size and low < high:
                 middle = (low + high) // 2
-                length = np.where(width >= levels[middle], 1.0, np.inf)
-                is_reached = self.distances(length, source[pairs], sink[pairs]) < np.inf
+                distance = self.distances(
+                    np.where(width >= levels[middle], lengths, np.inf), source[pairs], sink[pairs]
+                )
+                is_reached = (distance < np.inf) & (distance <= max_length[pairs])
                 found[pairs[is_reached]] = levels[middle]
                 work += [(pairs[is_reached], middle + 1, high), (pairs[~is_reached], low, middle)]
         return found

@@ -16,8 +16,9 @@ from ..io.headings import EDGES, TASKS, Finder, bare, resource_in
 from ..io.quantities import Numbers, convert_demands
 from ..io.sheets import Sheet
 from ..io.table import NUMBERS, Table, find_sheet, read_table
-from .graphs import network_links, tree_links, twin_hint
+from .graphs import empty_graph, network_links, tree_links, twin_hint
 from .resources import check_amounts
+from .routes import turned
 from .task import Task
 
 MISSING = ("NA", "N/A", "#N/A", "n/a", "NULL", "null", "None", "nan", "NaN", "-")  # as programs write an empty cell
@@ -25,18 +26,22 @@ MISSING = ("NA", "N/A", "#N/A", "n/a", "NULL", "null", "None", "nan", "NaN", "-"
 
 @dataclass(frozen=True, kw_only=True)
 class Links:
-    """What the user has said of the edges. `length` is the heading of their lengths."""
+    """What the user has said of the edges. `length` and `risks` are headings."""
 
     duplex: bool
     one_way: bool | None
     has_routes: bool
+    is_parallel: bool
     length: str | None
+    risks: str | None
+
+    def choices(self) -> dict[Column, Choice]:
+        headings = {"length": self.length, "risks": self.risks}
+        return {name: Choice(fold(heading)) for name, heading in headings.items() if heading is not None}
 
 
 def edge_finder(links: Links, options: ReadOptions) -> Finder:
-    choices = options.choices(TREE_NAMES)
-    if links.length is not None:
-        choices["length"] = Choice(fold(links.length))
+    choices = options.choices(TREE_NAMES) | links.choices()
     return Finder(EDGES, choices, resources_in(choices))
 
 
@@ -104,19 +109,21 @@ def checked_tasks(tasks: Table, options: ReadOptions) -> Iterator[tuple[int, Has
 
 
 def _graph(edges: Table, links: Links, options: ReadOptions) -> nx.Graph:
-    graph = nx.DiGraph() if links.duplex else nx.Graph()
+    graph = empty_graph(links.duplex, links.is_parallel)
     for k, row in edges.rows():
         edge = row.pop("u"), row.pop("v")
-        if graph.has_edge(*edge):
+        if graph.has_edge(*edge) and not links.is_parallel:
             first = graph.edges[edge]["row"]
             hint = "; if each direction has its own capacity, pass duplex=True" * (edges.columns["u"][first] != edge[0])
+            hint += "; if it is a further link, pass parallel=True" + " and routes=" * (not links.has_routes)
             raise ValueError(
                 f"{edges.at(k)}: the edge {shown(edge)} is repeated from {edges.unit} {edges.places[first]}{hint}"
             )
         if edge[0] == edge[1]:
             raise ValueError(f"{edges.at(k)}: the edge {shown(edge)} is a loop")
-        for name, value in row.items():
-            check_amounts(value, f"{edges.at(k)}: the {name}", finite=False)
+        for name in row.keys() - {"risks"}:
+            check_amounts(row[name], f"{edges.at(k)}: the {name}", finite=False)
+        row |= {"risks": ""} if row.get("risks", "") is None else {}
         graph.add_edge(*edge, row=k, **row)
     try:
         (network_links if links.has_routes else tree_links)(graph, links.duplex)
@@ -127,7 +134,7 @@ def _graph(edges: Table, links: Links, options: ReadOptions) -> nx.Graph:
     if links.one_way is None and links.has_routes and len(graph) and not nx.is_forest(nx.Graph(graph)):
         _check_not_directed(edges, graph)
     if links.duplex and not links.one_way:
-        graph.add_edges_from([(v, u, row) for u, v, row in graph.edges(data=True) if not graph.has_edge(v, u)])
+        graph.add_edges_from([(*turned(e), graph.edges[e]) for e in graph.edges if not graph.has_edge(*turned(e))])
     return graph
 
 
@@ -145,7 +152,7 @@ def _check_no_twins(edges: Table, graph: nx.Graph) -> None:
 
 def _check_not_directed(edges: Table, graph: nx.Graph) -> None:
     """An edge that is listed once serves both ways. Refuse a table that shows signs of meaning one-way arcs."""
-    once = [edge for edge in graph.edges if not graph.has_edge(*edge[::-1])] if graph.is_directed() else graph.edges
+    once = [edge for edge in graph.edges if not graph.has_edge(*turned(edge))] if graph.is_directed() else graph.edges
     signs = [f"it has a column {h!r}" for h in edges.unused if lookalikes.is_like(lookalikes.DIRECTION, h)]
     if fold(edges.headings.get("u")) == "tail":
         signs.append("its edges have a tail and a head")

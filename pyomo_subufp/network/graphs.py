@@ -1,4 +1,4 @@
-"""Checking a user's graph: that it is simple, or a tree."""
+"""Checking a user's graph: that it has no loops, or is a tree."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 from ..core.values import label, shown, some
+from .routes import Link, turned
 
 ROUTES = 'For any other network, pass routes=4 for the four shortest routes of each task, or routes="any"'
 
@@ -19,25 +20,28 @@ def twin_hint(tree: nx.Graph, node: Hashable) -> str:
     return "" if twin is None else f" (it has {shown(twin)}, of type {type(twin).__name__})"
 
 
-def simple_links(graph: nx.Graph, duplex: bool, rule: str = "simple") -> list[tuple[Hashable, Hashable]]:
-    """The edges of a graph, which may have no loops or parallel edges. Under `duplex`, two directions are two edges."""
+def _links(graph: nx.Graph, duplex: bool, is_tree: bool) -> list[Link]:
+    """The edges of a graph without loops. If any are parallel, all have a key. A `duplex` link counts as two."""
     if not isinstance(graph, nx.Graph):
         raise TypeError(f"the tree or network must be a networkx graph, not {type(graph).__name__}")
     if not len(graph):
         raise ValueError("the tree or network has no nodes")
+    rule = "a tree" if is_tree else "simple"
+    has_keys = not is_tree and graph.is_multigraph() and len(set(graph.edges())) < graph.number_of_edges()
     edges = []
-    seen: set[tuple[Hashable, Hashable]] = set()
+    seen: set[Link] = set()
     has_arcs = duplex and graph.is_directed()
     may_repeat = graph.is_directed() or graph.is_multigraph()
-    for u, v in graph.edges():
-        edge = label(u), label(v)
+    for u, v, *key in graph.edges(keys=True) if has_keys else graph.edges():
+        edge = (label(u), label(v), *map(label, key))
         if u == v:
             raise ValueError(f"the graph is not {rule}: edge {shown(edge)} is a loop")
-        if edge in seen or (edge[::-1] in seen and not has_arcs):
+        if edge in seen or (turned(edge) in seen and not has_arcs):
             raise ValueError(
                 f"the graph is not {rule}: {shown(edge[0])} and {shown(edge[1])} are joined by parallel edges"
                 + "; if both directions share one capacity, pass graph.to_undirected(), and if not, duplex=True"
                 * (graph.is_directed() and edge not in seen)
+                + f". {ROUTES}" * is_tree
             )
         edges.append(edge)
         if may_repeat:
@@ -45,15 +49,15 @@ def simple_links(graph: nx.Graph, duplex: bool, rule: str = "simple") -> list[tu
     return edges
 
 
-def network_links(graph: nx.Graph, duplex: bool) -> list[tuple[Hashable, Hashable]]:
+def network_links(graph: nx.Graph, duplex: bool) -> list[Link]:
     """The links of a network with routes. Under `duplex`, each direction that the graph has is a link."""
     if not duplex and isinstance(graph, nx.DiGraph) and not _is_forest_with_arrows(graph):
         raise ValueError(
             "the network is a directed graph, which could mean two things. If each arc is one-way, with a capacity of "
             "its own, pass duplex=True. If routes may use a link either way, pass graph.to_undirected()"
         )
-    edges = simple_links(graph, duplex)
-    return [arc for u, v in edges for arc in ((u, v), (v, u))] if duplex and not graph.is_directed() else edges
+    edges = _links(graph, duplex, is_tree=False)
+    return [arc for edge in edges for arc in (edge, turned(edge))] if duplex and not graph.is_directed() else edges
 
 
 def _is_forest_with_arrows(graph: nx.DiGraph) -> bool:
@@ -61,9 +65,9 @@ def _is_forest_with_arrows(graph: nx.DiGraph) -> bool:
     return not len(graph) or nx.is_forest(graph)
 
 
-def tree_links(graph: nx.Graph, duplex: bool = False) -> list[tuple[Hashable, Hashable]]:
+def tree_links(graph: nx.Graph, duplex: bool = False) -> list[Link]:
     """The edges of a tree. Under `duplex`, a directed graph may have one in both directions."""
-    edges = simple_links(graph, duplex, "a tree")
+    edges = _links(graph, duplex, is_tree=True)
     if duplex and graph.is_directed():
         position = {edge: k for k, edge in enumerate(edges)}
         edges = [edge for k, edge in enumerate(edges) if position.get(edge[::-1], k) >= k]
@@ -81,10 +85,14 @@ def tree_links(graph: nx.Graph, duplex: bool = False) -> list[tuple[Hashable, Ha
     return edges
 
 
-def edge_attribute(graph: nx.Graph, u: Hashable, v: Hashable, attribute: str) -> Any:
-    """An attribute of the one edge from u to v."""
-    attributes = graph[u][v]
-    attributes = next(iter(attributes.values())) if graph.is_multigraph() else attributes
+def empty_graph(is_directed: bool, has_parallel_links: bool) -> nx.Graph:
+    return ((nx.Graph, nx.DiGraph), (nx.MultiGraph, nx.MultiDiGraph))[has_parallel_links][is_directed]()
+
+
+def edge_attribute(graph: nx.Graph, link: Link, attribute: str) -> Any:
+    attributes = graph[link[0]][link[1]]
+    if graph.is_multigraph():
+        attributes = attributes[link[2]] if len(link) > 2 else next(iter(attributes.values()))
     value = attributes.get(attribute)
     if value is None:  # GraphML keeps a key's default here
         return graph.graph.get("edge_default", {}).get(attribute)

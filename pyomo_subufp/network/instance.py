@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields, replace
 from datetime import timedelta
 from types import MappingProxyType
 from typing import Any
 
 import networkx as nx
+import numpy as np
 
 from ..core.numbers import plain
 from ..core.values import amount, shown
@@ -18,19 +19,24 @@ from ..io.arguments import ReadOptions
 from ..io.files import File, TableSource
 from ..io.sheets import is_frame
 from ..io.table import find_sheet
-from .candidates import listed_options, shortest_options, with_routes
+from .candidates import with_found_options, with_routes
 from .checking import checked_data
 from .digraph import import_scipy
 from .graph_tables import Links, edge_finder, read_network
-from .graphs import node_positions
+from .graphs import empty_graph, node_positions
 from .instance_data import InstanceData
 from .options import Options
 from .periods import Ends
 from .resources import demands_of
+from .route_rules import RouteArguments
 from .saved import Saved, is_saved, read_instance, write_instance
+from .saved_routes import with_saved_routes
 from .task import Task
 from .timeline import path_of
 from .timeline_tables import read_timeline
+
+Protection = bool | str | Mapping[Any, bool | str | None]
+DemandOnRoute = Callable[[Any, list[Any]], Any]
 
 
 class Instance:
@@ -51,19 +57,28 @@ class Instance:
     duplex : bool, default False
         Whether each direction of an edge has its own capacity. A task then uses the one from its source to its
         sink. A Graph gives both the edge's capacity; a DiGraph gives each arc its own, and a missing arc has none.
-    routes : int, mapping or "any", optional
-        The routes that a task may take: that many shortest simple paths, a list of lists of nodes for each task's
-        id, or every simple path. Such an instance goes into a `UFPGraphBlock` or a `SAPGraphBlock`.
+    routes : int, "any" or mapping, optional
+        The routes that a task may take: that many shortest simple paths, or every simple path. A mapping gives each
+        task's id one of those, or a list of its own routes. Such an instance goes into a `UFPGraphBlock` or a
+        `SAPGraphBlock`. If the network is a multigraph with parallel links, each edge is ``(u, v, key)``.
     length : str, optional
         The edge attribute by which routes are short. The default counts hops.
-    protected : bool, default False
-        Whether each option is a pair of routes that share no link. A task then loads both.
+    max_length : number or mapping, optional
+        The greatest length of a route, for all tasks or by id.
+    protected : bool, "link", "node" or mapping, default False
+        Whether each option is a pair of routes that share no link, or no node but their ends either; for all tasks
+        or by id. A task loads both routes.
+    risks : str, optional
+        An edge attribute with a list of names, such as ducts. The routes of a pair share none.
+    demand_on_route : callable, optional
+        From a task's id and the list of a route's nodes to the task's demand on that route, or to None if it may
+        not take the route. The list's attribute ``links`` has the edges.
 
     Raises
     ------
     ValueError
-        If the graph is no tree and has no ``routes``, a task's end is no node, a route is no simple path, or a number
-        is missing, negative or NaN. The message names the edge, task or resource.
+        If the graph is no tree and has no ``routes``, a task's end is no node, a route is no simple path, or a
+        number is missing, negative or NaN. The message names the edge, task or resource.
     TypeError
         If an argument is of the wrong kind.
 
@@ -89,20 +104,30 @@ class Instance:
         duplex: bool = False,
         routes: int | str | Mapping[Any, object] | None = None,
         length: str | None = None,
-        protected: bool = False,
+        max_length: float | Mapping[Any, float] | None = None,
+        protected: Protection = False,
+        risks: str | None = None,
+        demand_on_route: DemandOnRoute | None = None,
     ) -> None:
-        for name, flag in (("duplex", duplex), ("protected", protected)):
-            if flag not in (True, False):
-                raise TypeError(f"{name} must be True or False, not {flag!r}")
-        if routes is None and (protected or length is not None):
-            raise ValueError("length= and protected= apply to a network with routes; pass routes=4, for example")
+        if duplex not in (True, False):
+            raise TypeError(f"duplex must be True or False, not {duplex!r}")
+        arguments = RouteArguments(
+            routes=routes,
+            length=length,
+            max_length=max_length,
+            protected=protected,
+            risks=risks,
+            demand_on_route=demand_on_route,
+        )
+        for name in arguments.given() if routes is None else ():
+            raise ValueError(f"{name}= applies to a network with routes; pass routes=4, for example")
         data = checked_data(tree, tasks, capacity, bool(duplex), is_graph=routes is not None)
         for task_id in (task_id for task_id, task in data.tasks.items() if task.duration is not None):
             raise ValueError(
                 f"task {shown(task_id)} has a duration, which needs a timeline: use Instance.from_intervals"
             )
         if routes is not None:
-            data = replace(with_routes(tree, data, routes, length, protected), positions=node_positions(tree))
+            data = replace(with_routes(tree, data, arguments), positions=node_positions(tree))
         object.__setattr__(self, "_state", data)
 
     @classmethod
@@ -149,8 +174,12 @@ class Instance:
             tasks[old.ids[i]] = replace(task, demand=number)
         limits = [amount(capacity[k], "a capacity") if k in capacity else u for k, u in enumerate(old.capacity)]
         data = replace(old, tasks=tasks, demand=demands_of(tasks, old.resources), capacity=limits)
-        if data.route_rule is not None and (data.is_dark != old.is_dark).any():
-            data = replace(data, options=shortest_options(data))
+        is_found = old.route_rules is not None and any(isinstance(rule, int) for rule in old.route_rules.wanted)
+        is_found_anew = is_found and (data.is_dark != old.is_dark).any()
+        if old.has_demands_by_route and (demand or is_found_anew):
+            raise ValueError("its demands were worked out by demand_on_route. Assign a new Instance instead")
+        if is_found_anew:
+            data = with_found_options(data)
         return self._of(data)
 
     @property
@@ -162,7 +191,7 @@ class Instance:
     def tree(self) -> nx.Graph:
         """A new graph of the network, with the edge attribute `capacity`. It is directed if the instance is duplex."""
         data = self._data
-        graph = nx.DiGraph() if data.duplex else nx.Graph()
+        graph = empty_graph(data.duplex, data.has_parallel_links)
         graph.add_nodes_from(data.nodes)
         nx.set_node_attributes(graph, data.positions, "pos")
         capacity = [math.inf if u is None else plain(u) for u in data.capacity]
@@ -183,7 +212,11 @@ class Instance:
         duplex: bool = False,
         routes: int | str | Mapping[Any, object] | None = None,
         length: str | None = None,
-        protected: bool = False,
+        max_length: float | Mapping[Any, float] | None = None,
+        protected: Protection = False,
+        risks: str | None = None,
+        demand_on_route: DemandOnRoute | None = None,
+        parallel: bool = False,
         one_way: bool | None = None,
         sheet: str | Collection[str] | None = None,
         as_written: str | Collection[str] = (),
@@ -207,8 +240,11 @@ class Instance:
             The encoding of files that are neither Unicode nor Windows-1252.
         duplex : bool, default False
             Whether each direction has its own capacity. An edge that is listed once has that capacity both ways.
-        routes, length, protected : optional
-            As for `Instance`. ``length`` is the heading of a column of the edges.
+        routes, length, max_length, protected, risks, demand_on_route : optional
+            As for `Instance`. ``length`` and ``risks`` are headings of columns of the edges. A cell of risks has
+            semicolons or commas between its names.
+        parallel : bool, default False
+            Whether a repeated pair of nodes is a further link. Their keys count from 0.
         one_way : bool, optional
             With True, each row of the edges is one direction, and no other exists. With False, an edge that is listed
             once serves both directions. It is needed only where the table suggests one-way arcs.
@@ -241,23 +277,35 @@ class Instance:
         options = ReadOptions(columns=columns, encoding=encoding, decimal=decimal, sheet=sheet, as_written=as_written)
         if one_way not in (None, True, False):
             raise TypeError(f"one_way must be True or False, not {one_way!r}")
-        links = Links(duplex=duplex or bool(one_way), one_way=one_way, has_routes=routes is not None, length=length)
+        if parallel and routes is None:
+            raise ValueError("parallel=True applies to a network with routes; pass routes=4, for example")
+        links = Links(
+            duplex=duplex or bool(one_way),
+            one_way=one_way,
+            has_routes=routes is not None,
+            is_parallel=bool(parallel),
+            length=length,
+            risks=risks,
+        )
         edge_sheet = find_sheet(edges, "edges", edge_finder(links, options), options)
-        arguments: dict[str, Any] = {
-            "duplex": links.duplex,
-            "routes": routes,
-            "length": length and "length",
-            "protected": protected,
-        }
+        arguments = RouteArguments(
+            routes=routes,
+            length=length and "length",
+            max_length=max_length,
+            protected=protected,
+            risks=risks and "risks",
+            demand_on_route=demand_on_route,
+        ).given()
+        if links.duplex:
+            arguments["duplex"] = True
         if is_saved(edge_sheet):
-            return cls._from_saved(read_instance(edge_sheet, tasks, length, options), arguments)
+            return cls._from_saved(read_instance(edge_sheet, tasks, links.choices(), options), arguments)
         graph, found = read_network(edge_sheet, tasks, links, options)
         return cls(graph, found, **arguments)
 
     @classmethod
-    def _from_saved(cls, saved: Saved, arguments: dict[str, Any]) -> Instance:
-        """The `arguments` that the user has given for the constructor count over the files' own."""
-        given = {name: value for name, value in arguments.items() if value is not None and value is not False}
+    def _from_saved(cls, saved: Saved, given: dict[str, Any]) -> Instance:
+        """The arguments that the user has `given` for the constructor count over the files' own."""
         if saved.kind == "timeline":
             for name in given:
                 raise ValueError(f"the files hold a timeline, which takes no {name}=")
@@ -265,11 +313,13 @@ class Instance:
             return cls.from_intervals(
                 saved.tasks, steps or [(time, saved.no_capacity) for time in saved.graph], step=saved.step
             )
-        own: dict[str, Any] = {"duplex": saved.duplex, "routes": "any" if saved.kind == "graph" else None}
-        instance = cls(saved.graph, saved.tasks, **(own | given))
-        if "routes" in given or saved.routes is None:
-            return instance
-        return cls._of(replace(instance._data, options=listed_options(instance._data, saved.routes)))
+        own: dict[str, Any] = {"duplex": saved.duplex, "length": "length" if saved.has_lengths else None}
+        if saved.kind == "tree" or "routes" in given:
+            return cls(saved.graph, saved.tasks, **(own | given))
+        for name in (name for name in given if name != "duplex"):
+            raise ValueError(f"the files hold their own routes, so {name}= needs routes= too")
+        data = cls(saved.graph, saved.tasks, routes="any", **(own | given))._data
+        return cls._of(with_saved_routes(data, saved.routes, saved.has_routes))
 
     def to_csv(self, edges: File, tasks: File) -> None:
         """Write two files, from which `from_csv` reads an equal instance, of whatever kind.
@@ -310,7 +360,11 @@ class Instance:
         duplex: bool = False,
         routes: int | str | Mapping[Any, object] | None = None,
         length: str | None = None,
-        protected: bool = False,
+        max_length: float | Mapping[Any, float] | None = None,
+        protected: Protection = False,
+        risks: str | None = None,
+        demand_on_route: DemandOnRoute | None = None,
+        parallel: bool = False,
         one_way: bool | None = None,
         as_written: str | Collection[str] = (),
     ) -> Instance:
@@ -324,7 +378,7 @@ class Instance:
             As for `from_csv`.
         decimal : {".", ","}, optional
             The decimal mark, where the numbers do not settle it.
-        duplex, routes, length, protected, one_way, as_written : optional
+        duplex, routes, length, max_length, protected, risks, demand_on_route, parallel, one_way, as_written : optional
             As for `from_csv`.
 
         Returns
@@ -349,7 +403,8 @@ class Instance:
         for name, frame in (("edges", edges), ("tasks", tasks)):
             if not is_frame(frame):
                 raise TypeError(f"{name} must be a pandas DataFrame, not {type(frame).__name__}")
-        links: dict[str, Any] = {"duplex": duplex, "routes": routes, "length": length, "protected": protected}
+        links: dict[str, Any] = {"duplex": duplex, "parallel": parallel, "routes": routes, "length": length}
+        links |= {"max_length": max_length, "protected": protected, "risks": risks, "demand_on_route": demand_on_route}
         return cls.from_csv(edges, tasks, columns, decimal=decimal, one_way=one_way, as_written=as_written, **links)
 
     @classmethod
@@ -442,9 +497,16 @@ class Instance:
 
     def _meaning(self) -> tuple[object, ...]:
         data = self._data
-        arcs = data.arcs if data.duplex else map(frozenset, data.arcs)
+        arcs = data.arcs if data.duplex else [(frozenset(arc[:2]), *arc[2:]) for arc in data.arcs]
         edges = [(arc, name) for arc in arcs for name in data.resources or [None]]
-        options = data.options and data.options.by_task()
+        listed = data.options or data.listed
+        options: list[object] = [listed and listed.by_task(), listed and listed.demand]
+        if data.has_any_route:
+            choices = data.choices
+            options += [
+                np.where(choices.is_free, choices.max_length, -1).tolist(),
+                dict(zip(arcs, choices.lengths.tolist())),
+            ]
         tasks = [(name, task.source, task.sink, task.profit, task.bag) for name, task in data.tasks.items()]
         demands = {name: data.demand[k * len(tasks) :][: len(tasks)] for k, name in enumerate(data.resources or [None])}
         return set(data.nodes), dict(zip(edges, data.capacity)), tasks, demands, data.is_graph, options

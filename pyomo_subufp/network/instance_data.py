@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,11 @@ from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import Approximate, Exact, sum_tolerance, uncertainty_of
 from ..core.scaling import scale_data
 from ..core.values import label
-from .digraph import Digraph
+from .digraph import Digraph, Routes
 from .network import Network, crossings
-from .options import Option, Options, Route, RouteRule
+from .options import Option, Options, RouteRules
+from .route_choices import RouteChoices
+from .routes import KeyedRoute, Link, Route, RouteList, steps_of, turned
 from .task import Task
 from .tree import TreeIndex
 from .windows import integer_times
@@ -43,12 +45,14 @@ class InstanceData:
         Whether it was made of intervals; and the time between a task's starts, if any task has a duration.
     positions
         Where to draw the nodes, if the user's graph said so.
-    route_rule
-        How the candidate routes were found, if they were. They are found again when a link is lit or goes dark.
+    route_rules
+        What a graph's options were found by. They are found again when a link is lit or goes dark.
+    listed
+        If some task may take any route: the options of those that may not.
     """
 
     nodes: list[Hashable]
-    links: list[tuple[Hashable, Hashable]]
+    links: list[Link]
     capacity: list[Exact | None]
     tasks: dict[Hashable, Task]
     demand: list[Exact]
@@ -59,7 +63,8 @@ class InstanceData:
     is_timeline: bool = False
     step: Any = None
     positions: dict[Hashable, Any] = field(default_factory=dict)
-    route_rule: RouteRule | None = None
+    route_rules: RouteRules | None = None
+    listed: Options | None = None
 
     @property
     def is_dark(self) -> Array:
@@ -77,15 +82,28 @@ class InstanceData:
 
     @cached_property
     def is_protected(self) -> bool:
-        return self.options is not None and any(len(option) > 1 for option in self.options.routes)
+        return self.route_rules is not None and any(self.route_rules.protection)
+
+    @property
+    def has_parallel_links(self) -> bool:
+        return bool(self.links) and len(self.links[0]) > 2
+
+    @property
+    def has_demands_by_route(self) -> bool:
+        return self.options is not None and self.options.demand is not None
 
     def with_options(self, by_task: Sequence[Sequence[Option]]) -> InstanceData:
-        """The same data with other options."""
-        other = replace(self, options=Options.of(by_task))
+        """The same data with other options. If the demand depends on the route, each task must get just one."""
+        demand = list(self.demand)
+        for i, options in enumerate(by_task if self.has_demands_by_route else ()):
+            assert self.options is not None and self.options.demand is not None
+            with suppress(ValueError):
+                demand[i :: len(self.tasks)] = self.options.demand[self.options.number_of(i, options[0])]
+        other = replace(self, options=Options.of(by_task), demand=demand)
         shared = "arcs", "edges", "ids", "position", "index", "digraph", "link_number", "edge_number", "numbered_edges"
         other.__dict__.update({name: self.__dict__[name] for name in shared if name in self.__dict__})
         other.__dict__["_most_options"] = max(self._most_options, other._most_options)  # so heights keep their unit
-        other.__dict__["numbered_limit"] = self.numbered_limit
+        other.__dict__.update(numbered_limit=self.numbered_limit, _sizes=self._sizes)
         return other
 
     @cached_property
@@ -97,8 +115,17 @@ class InstanceData:
         """`demand` by option, which is what the `Network` has in place of tasks."""
         if self.options is None:
             return self.demand
+        if self.options.demand is not None:
+            return [of_option[copy] for copy in range(self.copies) for of_option in self.options.demand]
         owners = self.options.task.tolist()
         return [self.demand[copy * len(self.tasks) + i] for copy in range(self.copies) for i in owners]
+
+    @cached_property
+    def _sizes(self) -> list[Exact]:
+        """What the unit of the heights has to suit, and their limit to exceed in total: any demand of each task."""
+        if self.options is None or not self.has_demands_by_route:
+            return self.demand
+        return [*self.demand, *(size for _, size in dict.fromkeys(zip(self.options.task.tolist(), self.option_demand)))]
 
     @property
     def copies(self) -> int:
@@ -106,10 +133,10 @@ class InstanceData:
         return max(len(self.resources), 1)
 
     @cached_property
-    def arcs(self) -> list[tuple[Hashable, Hashable]]:
+    def arcs(self) -> list[Link]:
         """The links; if they are duplex, each in both directions."""
         is_doubled = self.duplex and not self.is_graph
-        return [arc for u, v in self.links for arc in ((u, v), (v, u))] if is_doubled else self.links
+        return [arc for link in self.links for arc in (link, turned(link))] if is_doubled else self.links
 
     @cached_property
     def edges(self) -> list[tuple[object, ...]]:
@@ -143,14 +170,29 @@ class InstanceData:
 
     @cached_property
     def digraph(self) -> Digraph:
-        ends = [(self.position[u], self.position[v]) for u, v in self.arcs]
+        ends = [(self.position[u], self.position[v]) for u, v, *_ in self.arcs]
         return Digraph(len(self.nodes), ends, directed=self.duplex)
 
     @cached_property
-    def link_number(self) -> dict[tuple[Hashable, Hashable], int]:
-        """The position in `arcs` of the link that leads from one node to another."""
-        ways = (1,) if self.duplex else (1, -1)
-        return {(arc[::way][0], arc[::way][1]): k for k, arc in enumerate(self.arcs) for way in ways}
+    def link_number(self) -> dict[Link, int]:
+        """The position in `arcs` of each link, named in any direction in which it may be used."""
+        return {way: k for k, arc in enumerate(self.arcs) for way in (arc, turned(arc))[: 2 - self.duplex]}
+
+    @cached_property
+    def links_between(self) -> dict[Link, list[Link]]:
+        """The keys of `link_number`, by their two nodes."""
+        found: dict[Link, list[Link]] = {}
+        for link in self.link_number:
+            found.setdefault(link[:2], []).append(link)
+        return found
+
+    def links_of(self, route: Route) -> list[int]:
+        return [self.link_number[step] for step in steps_of(route)]
+
+    def route_list(self, route: Route) -> RouteList:
+        nodes = RouteList(route)
+        nodes.links = [self.arcs[k] for k in self.links_of(route)]
+        return nodes
 
     @cached_property
     def task_ends(self) -> tuple[Array, Array]:
@@ -159,21 +201,48 @@ class InstanceData:
         return ends.reshape(-1, 2)[:, 0], ends.reshape(-1, 2)[:, 1]
 
     @cached_property
+    def choices(self) -> RouteChoices:
+        """On a graph: the routes that each task may take."""
+        rules, listed = self.route_rules, self.listed or self.options
+        assert rules is not None and listed is not None
+        return RouteChoices(
+            graph=self.digraph,
+            source=self.task_ends[0],
+            sink=self.task_ends[1],
+            lengths=rules.lengths,
+            max_length=rules.max_length,
+            is_free=np.array([rule is None for rule in rules.wanted], bool),
+            listed=Routes.of([self.arcs_of(option) for option in listed.routes]),
+            listed_task=listed.task,
+        )
+
+    @cached_property
     def route_words(self) -> int:
         """How many variables hold a task's route, if it may take any. They have room for any sensible detour."""
-        hops = self.digraph.distances(np.ones(len(self.links)), *self.task_ends)
-        return self.digraph.words_for(LONGEST_DETOUR[0] * int(hops[hops < np.inf].max(initial=0)) + LONGEST_DETOUR[1])
-
-    def encode(self, arcs: Sequence[int]) -> list[int]:
-        return self.digraph.encode(arcs, self.route_words)
+        graph = self.digraph
+        by_length = self.choices.cheapest(self.choices.lengths)[1].lengths.max(initial=0)
+        hops = graph.distances(np.ones(len(self.links)), *self.task_ends)
+        return graph.words_for(LONGEST_DETOUR[0] * int(hops[hops < np.inf].max(initial=by_length)) + LONGEST_DETOUR[1])
 
     def route_along(self, i: int, arcs: Sequence[int]) -> Route:
-        """The nodes that task i passes on these arcs of the `digraph`."""
-        return (self.tasks[self.ids[i]].source, *(self.nodes[v] for v in self.digraph.head[list(arcs)].tolist()))
+        """The route of task i over these arcs of the `digraph`."""
+        graph, numbers = self.digraph, list(arcs)
+        nodes = (self.tasks[self.ids[i]].source, *(self.nodes[v] for v in graph.head[numbers].tolist()))
+        if not (self.has_parallel_links and numbers):
+            return nodes
+        return KeyedRoute(nodes, (self.links[k][2] for k in graph.link[numbers].tolist()))
 
-    def arcs_of(self, route: Route) -> list[int]:
-        nodes = integers([self.position[node] for node in route])
-        return self.digraph.arcs_between(nodes[:-1], nodes[1:]).tolist()
+    def option_along(self, i: int, arcs: Sequence[int]) -> Option:
+        """The same for the arcs of one route or, if task i is protected, of two."""
+        if self.route_rules is None or not self.route_rules.protection[i]:
+            return (self.route_along(i, arcs),)
+        end = [*self.digraph.head[list(arcs)].tolist(), self.task_ends[1][i]].index(self.task_ends[1][i]) + 1
+        return self.route_along(i, arcs[:end]), self.route_along(i, arcs[end:])
+
+    def arcs_of(self, option: Option) -> list[int]:
+        links = integers([k for route in option for k in self.links_of(route)])
+        tails = integers([self.position[node] for route in option for node in route[:-1]])
+        return self.digraph.arcs_over(links, tails).tolist()
 
     @cached_property
     def _paths_index(self) -> TreeIndex | IntervalMatrix:
@@ -181,8 +250,7 @@ class InstanceData:
         if not self.is_graph:
             return self.index
         options = self.options.routes if self.options else [()] * len(self.tasks)
-        number = self.link_number
-        links = [[number[arc] for route in option for arc in pairwise(route)] for option in options]
+        links = [[k for route in option for k in self.links_of(route)] for option in options]
         link = integers([k for of_option in links for k in of_option])
         column = np.repeat(np.arange(len(links)), integers([len(of_option) for of_option in links]))
         return IntervalMatrix.of_entries(len(self.links), len(links), link, column, np.ones(len(link), np.int64))
@@ -228,7 +296,7 @@ class InstanceData:
     def numbered_limit(self) -> list[Exact | None]:
         """The most that each edge may carry: its capacity, plus a tolerance if that or a demand is a long float."""
         capacity = self.numbered_capacity
-        if Approximate not in {*map(type, self.demand), *map(type, capacity)}:
+        if Approximate not in {*map(type, self.option_demand), *map(type, capacity)}:
             return capacity
         uncertainties = np.array([uncertainty_of(d) for d in self.option_demand])
         ones = np.ones(len(uncertainties), np.int64)
@@ -275,8 +343,10 @@ class InstanceData:
 
     def scaled(self, heights: bool, finer: int = 1) -> Network:
         if heights:  # The height that stands in for an infinite capacity counts each task once.
-            scaled = scale_data(self.demand, self.numbered_capacity, heights, finer, self._most_options)
-            scaled = replace(scaled, demand=scaled.demand[self.options.task]) if self.options else scaled
+            scaled = scale_data(self._sizes, self.numbered_capacity, heights, finer, self._most_options)
+            if self.options is not None:
+                in_units = dict(zip(self._sizes, scaled.demand.tolist()))
+                scaled = replace(scaled, demand=integers([in_units[size] for size in self.option_demand]))
         else:
             scaled = scale_data(self.option_demand, self.numbered_limit, heights)
         return Network(self._paths_index, *self._ends, scaled, self.copies, self.duplex)
@@ -297,7 +367,7 @@ class InstanceData:
     def widest(self, width: Array, most: int) -> Array:
         """For each task, the least `width` of the numbered edges of its best route, at most `most`; -1 without one."""
         if self.has_any_route:
-            return np.minimum(self.digraph.widest(width, *self.task_ends), most)
+            return np.minimum(self.choices.widest(width), most)
         least = self.narrowest(width, most)
         if self.options is None:
             return least

@@ -1,7 +1,8 @@
-"""An instance as two CSV files that describe themselves: format version 3.
+"""An instance as two CSV files that describe themselves.
 
-The last heading of the edges is the mark "subufp 3", followed by the settings as JSON. The files then need no
-arguments to be read, and labels get their types back.
+The last heading of the edges is a mark such as "subufp 3", followed by the settings as JSON. The files then need no
+arguments to be read, and labels get their types back. Version 4 has further columns, for parallel links and for rules
+on routes. It is written only where one of those is needed.
 """
 
 from __future__ import annotations
@@ -23,10 +24,12 @@ from ..io.arguments import TREE_NAMES, Choice, Column, ReadOptions, fold
 from ..io.files import File, write_csv
 from ..io.literals import are_plain_text, from_literal, literal
 from ..io.sheets import Sheet, having, open_sheet
+from .graphs import empty_graph
 from .instance_data import InstanceData
+from .saved_routes import NEW_COLUMNS, is_mixed, route_columns
 from .task import Task
 
-MARK = "subufp 3"
+MARKS = "subufp 3", "subufp 4"
 _ANY_MARK = re.compile(r"subufp \d+ ")
 
 
@@ -42,7 +45,9 @@ def write_instance(data: InstanceData, edges: File, tasks: File) -> None:
     write = {name: _literal_cell if name in settings["typed"] else _text_cell for name in groups}  # type: ignore[operator]
     edge_columns, edge_rows = _edge_table(data, write["nodes"])
     task_columns, task_rows = _task_table(data, write)
-    edge_rows = [(*edge_columns, f"{MARK} {json.dumps(settings)}"), *((*row, None) for row in edge_rows)]
+    is_new = {"key", "length", *NEW_COLUMNS}.intersection((*edge_columns, *task_columns))
+    mark = MARKS[bool(is_new) or (data.is_graph and is_mixed(data))]
+    edge_rows = [(*edge_columns, f"{mark} {json.dumps(settings)}"), *((*row, None) for row in edge_rows)]
     write_csv((edges, edge_rows), (tasks, [task_columns, *task_rows]))
 
 
@@ -65,21 +70,27 @@ def _names(name: str, resources: list[Hashable]) -> list[str]:
 def _edge_table(data: InstanceData, node: Callable[[Any], Any]) -> tuple[list[str], list[tuple[Hashable, ...]]]:
     """A node without edges has a row of its own, with no `v`."""
     capacity: list[Any] = [literal(math.inf if u is None else numerals.scaled(u, 1)) for u in data.capacity]
-    on_edges = {end for arc in data.arcs for end in arc}
+    on_edges = {end for arc in data.arcs for end in arc[:2]}
     pairs: list[Any] = [*data.arcs, *((v, None) for v in data.nodes if v not in on_edges)]
+    more: dict[str, list[Any]] = (
+        {"key": [_literal_cell(arc[2]) for arc in data.arcs]} if data.has_parallel_links else {}
+    )
+    if data.has_any_route and (data.choices.lengths != 1).any():
+        more["length"] = [literal(length) for length in data.choices.lengths.tolist()]
     rows = []
-    for k, (u, v) in enumerate(pairs):
+    for k, (u, v, *_) in enumerate(pairs):
         limits = capacity[k * data.copies : (k + 1) * data.copies] or [None] * data.copies
         places = [None if end is None else literal(data.positions[end]) for end in (u, v) if data.positions]
-        rows.append((node(u), None if v is None else node(v), *limits, *places))
-    return ["u", "v", *_names("capacity", data.resources), *["u_position", "v_position"] * bool(data.positions)], rows
+        others = [None if v is None else cells[k] for cells in more.values()]
+        rows.append((node(u), None if v is None else node(v), *limits, *places, *others))
+    positions = ["u_position", "v_position"] * bool(data.positions)
+    return ["u", "v", *_names("capacity", data.resources), *positions, *more], rows
 
 
 def _task_table(data: InstanceData, write: dict[str, Any]) -> tuple[list[str], list[tuple[Hashable, ...]]]:
-    has_routes = data.is_graph and data.options is not None
-    options = data.options.by_task() if has_routes and data.options else [None] * len(data.tasks)
+    routes = route_columns(data) if data.is_graph else {}
     rows = []
-    for (name, task), of_task in zip(data.tasks.items(), options):
+    for (name, task), *of_routes in zip(data.tasks.items(), *routes.values()):
         demand: Any = task.demand
         if data.resources:
             demand = demand if isinstance(demand, dict) else {data.resources[0]: demand}
@@ -88,21 +99,23 @@ def _task_table(data: InstanceData, write: dict[str, Any]) -> tuple[list[str], l
         row += [None if number is None else _literal_cell(number) for number in (*demands, task.profit)]
         row += [None if task.bag is None else write["bags"](task.bag)]
         row += [None if task.duration is None else literal(task.duration)] * (data.step is not None)
-        rows.append((*row, *[literal(of_task)] * has_routes))
+        rows.append((*row, *(None if cell is None else literal(cell) for cell in of_routes)))
     columns = ["id", "source", "sink", *_names("demand", data.resources), "profit", "bag"]
-    return columns + ["duration"] * (data.step is not None) + ["routes"] * has_routes, rows
+    return columns + ["duration"] * (data.step is not None) + list(routes), rows
 
 
 @dataclass(frozen=True)
 class Saved:
-    """What the two files say. `routes` has each task's options, unless it may take any or the network is a tree."""
+    """What the two files say. `routes` has each task's cells on its routes, by heading."""
 
     kind: str
     duplex: bool
     step: Any
     graph: nx.Graph
     tasks: dict[Hashable, Task]
-    routes: dict[Hashable, Any] | None
+    routes: list[dict[str, Any]]
+    has_routes: bool
+    has_lengths: bool
     no_capacity: Any  # 0, or 0 for each resource
 
 
@@ -111,27 +124,29 @@ def is_saved(edges: Sheet) -> bool:
     return any(_ANY_MARK.match(str(heading)) for heading in edges.header)
 
 
-def read_instance(edges: Sheet, tasks: Any, length: str | None, options: ReadOptions) -> Saved:
-    """Nothing is guessed. `columns=` and `length=` may name columns that the user has added."""
-    choices = options.choices(TREE_NAMES) | ({} if length is None else {"length": Choice(fold(length))})
+def read_instance(edges: Sheet, tasks: Any, of_links: dict[Column, Choice], options: ReadOptions) -> Saved:
+    """Nothing is guessed. `columns=`, `length=` and `risks=` may name columns that the user has added."""
     settings = _settings(edges)
+    is_new = settings["mark"] == MARKS[1]  # In an older file, a column with a new heading is the user's own.
+    has_keys, has_lengths = (is_new and name in map(fold, edges.header) for name in ("key", "length"))
+    choices = options.choices(TREE_NAMES) | ({"length": Choice("length")} if has_lengths else {}) | of_links
     resources = list(from_literal(settings["resources"]))
     read = {name: from_literal if name in settings["typed"] else str for name in ("nodes", "ids", "bags")}
-    graph = nx.DiGraph() if settings["duplex"] else nx.Graph()
+    graph = empty_graph(settings["duplex"], has_keys)
     for row in _rows(edges, choices):
         with row:
             _add_edge(graph, row, read["nodes"], resources)
     found: dict[Hashable, Task] = {}
-    routes: dict[Hashable, Any] = {}
+    routes: list[dict[str, Any]] = []
     task_sheet = open_sheet(tasks, "tasks", [having("id", "source", "sink")], options)
-    has_routes = "routes" in map(fold, task_sheet.header)
+    of_routes = [name for name in ("routes", *NEW_COLUMNS * is_new) if name in map(fold, task_sheet.header)]
     for row in _rows(task_sheet, choices):
         with row:
             name = row.cell("id", read["ids"])
             if name in found:
                 raise ValueError(f"the id {shown(name)} is repeated")
             found[name] = _task(row, read, resources)
-            routes[name] = row.cell("routes", from_literal, may_be_empty=not has_routes)
+            routes.append({column: row.cell(column, from_literal, column != "routes") for column in of_routes})
     step = from_literal(settings["step"])
     return Saved(
         settings["kind"],
@@ -139,23 +154,27 @@ def read_instance(edges: Sheet, tasks: Any, length: str | None, options: ReadOpt
         step,
         graph,
         found,
-        routes if has_routes else None,
+        routes,
+        "routes" in of_routes,
+        has_lengths,
         dict.fromkeys(resources, 0) or 0,
     )
 
 
 def _settings(edges: Sheet) -> dict[str, Any]:
     heading = next(str(heading) for heading in edges.header if _ANY_MARK.match(str(heading)))
-    if not heading.startswith(MARK + " "):
+    mark = " ".join(heading.split()[:2])
+    if mark not in MARKS:
         raise ValueError(
-            f"{edges.where}: this is not format {MARK!r}. If a later version wrote it, upgrade pyomo_subufp"
+            f"{edges.where}: this is not format {MARKS[0]!r} or {MARKS[1]!r}. "
+            "If a later version wrote it, upgrade pyomo_subufp"
         )
     with suppress(ValueError, TypeError, KeyError):
-        settings = json.loads(heading.removeprefix(MARK))
+        settings = json.loads(heading.removeprefix(mark))
         tuple(from_literal(settings["resources"])), from_literal(settings["step"]), list(settings["typed"])
         if settings["kind"] in ("tree", "graph", "timeline") and settings["duplex"] in (True, False):
-            return dict(settings)
-    raise ValueError(f"{edges.where}: the settings in the heading {MARK!r} are damaged")
+            return dict(settings, mark=mark)
+    raise ValueError(f"{edges.where}: the settings in the heading {mark!r} are damaged")
 
 
 def _add_edge(graph: nx.Graph, row: _Row, node: Callable[[str], Any], resources: list[Hashable]) -> None:
@@ -165,11 +184,13 @@ def _add_edge(graph: nx.Graph, row: _Row, node: Callable[[str], Any], resources:
         if end is not None:
             graph.add_node(end, **({} if position is None else {"pos": position}))
     if ends[1] is not None:
-        if graph.has_edge(*ends):
-            raise ValueError(f"the edge {shown(ends)} is repeated")
+        link = (*ends, row.cell("key", from_literal)) if graph.is_multigraph() else ends
+        if graph.has_edge(*link):
+            raise ValueError(f"the edge {shown(link)} is repeated")
         limits = row.amounts("capacity", resources, may_be_empty=False)
         length = row.cell("length", row.number) if "length" in row.choices else None
-        graph.add_edge(*ends, capacity=dict(zip(resources, limits)) if resources else limits[0], length=length)
+        capacity = dict(zip(resources, limits)) if resources else limits[0]
+        graph.add_edge(*link, capacity=capacity, length=length, risks=row.cell("risks", str, may_be_empty=True) or "")
 
 
 def _task(row: _Row, read: dict[str, Any], resources: list[Any]) -> Task:

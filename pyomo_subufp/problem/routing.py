@@ -10,6 +10,7 @@ from ..core.arrays import Array, integers, sum_by
 from ..core.numbers import NOISE
 from ..core.scaling import Scaled
 from ..network.digraph import Digraph, Routes
+from ..network.route_choices import RouteChoices
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +38,25 @@ class Routing:
         For SAP, the same data in the unit of the heights; and each task's height.
     """
 
-    graph: Digraph
-    source: Array
-    sink: Array
+    choices: RouteChoices
     columns: Array
     load_columns: Array
     data: Scaled
     demand: Array
     storage: Scaled | None = None
     height_columns: Array | None = None
+
+    @property
+    def graph(self) -> Digraph:
+        return self.choices.graph
+
+    @property
+    def source(self) -> Array:
+        return self.choices.source
+
+    @property
+    def sink(self) -> Array:
+        return self.choices.sink
 
     @property
     def resources(self) -> int:
@@ -67,10 +78,10 @@ class Routing:
         )
 
     def holds(self, x: Array, routes: Routes) -> bool:
-        """Whether the chosen tasks have simple paths that keep the capacities, and x has their loads."""
+        """Whether the chosen tasks have routes of their own that keep the capacities, and x has their loads."""
         chosen = x[self.columns] > 0.5
         return (
-            self.graph.are_simple_paths(routes, self.source, np.where(chosen, self.sink, self.source))
+            self.choices.allows(routes, chosen)
             and bool((self._scaled_loads(routes) <= self.data.capacity).all())
             and np.allclose(x[self.load_columns], self.loads(routes), rtol=NOISE, atol=0)
             and self._are_stacked(x, routes)

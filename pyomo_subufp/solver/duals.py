@@ -14,7 +14,7 @@ from pyomo.common.collections import ComponentMap
 from pyomo.core.base.block import BlockData
 from pyomo.environ import Constraint, Objective
 
-from ..algorithms.routes.link_prices import cheapest_routes
+from ..algorithms.routes.link_prices import with_ties_broken
 from ..backends import backend_for
 from ..core.arrays import Array
 from ..core.clock import Clock
@@ -120,8 +120,8 @@ def _over_generated_routes(whole: ModelReader, backend: Backend) -> ModelReader:
         count = sum(len(known) for of_block in routes for known in of_block)
         for routing, price, of_block in zip(routings, prices, routes):
             for length in (price.sum(axis=0), *price[: len(price) * (len(price) > 1)]):
-                found = cheapest_routes(routing, length)[1].as_lists()
-                for known, route, stays in zip(of_block, found, routing.source == routing.sink):
+                found = routing.choices.cheap_and_allowed(with_ties_broken(length)).as_lists()
+                for known, route, stays in zip(of_block, found, routing.choices.may_stay):
                     known.update({tuple(route): None} if route or stays else {})
         if reader is not whole and count == sum(len(known) for of_block in routes for known in of_block):
             return reader

@@ -5,13 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from pyomo.common.collections import ComponentMap
 from pyomo.common.config import ConfigDict
 from pyomo.core.base.block import BlockData
 
 from ..core.clock import Clock
 from ..engine.incumbent import Incumbent, Solution
+from ..modeling.reports.solution_tables import table, task_records
 from .reading.model_reader import ModelReader
 
 
@@ -32,6 +36,15 @@ class Improvement:
                 is_chosen = reader.acceptance(len(self._solution.original)).matvec(self._solution.original) > 0.5
                 return [name for name, on in zip(block.instance.tasks, is_chosen.tolist()) if on]
         raise ValueError(f"{getattr(block, 'name', block)} is no active block with binary tasks in this solve")
+
+    def task_table(self, block: BlockData, frame: bool = False) -> Any:
+        """The rows that the block's `task_table` would give if this solution were loaded."""
+        self.selected(block)
+        return table(*task_records(block, lambda var: self._values.get(var, var.value)), frame)
+
+    @cached_property
+    def _values(self) -> ComponentMap:
+        return self._reader.values(self._solution.original_point, self._solution.user_values)
 
 
 class Steering:

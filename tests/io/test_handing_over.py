@@ -107,7 +107,7 @@ def test_version_3_as_it_is_stored():
     expected = su.Instance(graph, {"=a": su.Task(1, 3, 2, -1.5)}, routes={"=a": [[1, 2, 3]]})
     assert su.Instance.from_csv(io.StringIO(edges), io.StringIO(tasks)) == expected
     for damaged, message in [
-        ((edges.replace("subufp 3", "subufp 4"), tasks), "upgrade"),
+        ((edges.replace("subufp 3", "subufp 5"), tasks), "upgrade"),
         ((edges.replace("1,2,5", "1,2,five"), tasks), "line 2: 'five'"),
         ((edges, tasks.replace(",2,-1.5", ',"1,200",-1.5')), "line 2: '1,200' is ambiguous"),
         ((edges, tasks + tasks.splitlines()[1]), "line 3: the id '=a' is repeated"),

@@ -67,13 +67,16 @@ def test_all_routes_the_widest_and_their_codes(seed):
         assert sorted(list(data.route_along(i, arcs)) for arcs in found[i]) == sorted(paths)
         widths = [min(graph.edges[arc]["capacity"] for arc in itertools.pairwise(path)) for path in paths]
         assert widest[i] == max(widths, default=-1)
-        assert all(data.digraph.decode(data.encode(arcs), data.position[ends[0]]) == arcs for arcs in found[i])
+        assert all(
+            data.digraph.decode(data.digraph.encode(arcs, data.route_words), data.position[ends[0]]) == arcs
+            for arcs in found[i]
+        )
 
 
 @pytest.mark.parametrize(("route", "is_path"), [("abc", True), ("ab", False), ("bc", False), ("ababc", False)])
 def test_the_check_of_a_route(route, is_path):
     data = su.Instance(RING, TASK, routes="any")._data
-    assert data.digraph.are_simple_paths(Routes.of([data.arcs_of(route)]), *data.task_ends) == is_path
+    assert data.digraph.are_simple_paths(Routes.of([data.arcs_of((route,))]), *data.task_ends) == is_path
 
 
 @pytest.mark.parametrize(
@@ -88,7 +91,7 @@ def test_the_check_of_a_route(route, is_path):
         ({"routes": {}}, "no entry for task 't'"),
         ({"routes": 0}, "positive integer"),
         ({"routes": 3, "length": "km"}, "length.*of edge"),
-        ({"routes": "any", "protected": True}, "protected=True"),
+        ({"routes": "any", "protected": True}, "task 't': protected="),
         ({"routes": 3_000_000}, 'past the limit of 1,000 .*routes="any"'),
     ],
 )

@@ -25,19 +25,20 @@ class Tasks:
 
     Attributes
     ----------
-    source, sink, potential_row
-        Each task's ends, and its row in the table of distances to sinks.
+    source, sink, is_free, max_length
+        Each task's ends, whether it may take any route between them, and how long that may be.
     first_entry, entry_row, coefficient
         By task, its entries in the side rows. These are packing rows, such as bags and budgets.
     first_member, row_member, row_slack
         By side row, its tasks, and its limit less what the other columns take.
     first_option, options
-        If the routes are listed: where each task's start among the options, and those as lists of links.
+        For the other tasks: where each one's start among the options, and those as lists of arcs.
     """
 
     source: Array
     sink: Array
-    potential_row: Array
+    is_free: Array
+    max_length: Array
     profit: Array
     is_required: Array
     is_allowed: Array
@@ -47,8 +48,8 @@ class Tasks:
     first_member: Array
     row_member: Array
     row_slack: Array
-    first_option: Array | None = None
-    options: Routes | None = None
+    first_option: Array
+    options: Routes
 
     def holding(self, is_chosen: Array) -> Tasks:
         """The same tasks, with just these to be routed."""
@@ -92,7 +93,10 @@ def tasks_of(
     return Tasks(
         source=nowhere,
         sink=nowhere,
-        potential_row=nowhere,
+        is_free=nowhere > 0,
+        max_length=nowhere + np.inf,
+        first_option=offsets(task[:0], count),
+        options=Routes.of([]),
         profit=np.where(np.isfinite(profit) & ~is_required, profit, 0.0),
         is_required=is_required,
         is_allowed=is_required | ((profit > 0) & ~is_tied),
@@ -107,7 +111,11 @@ def tasks_of(
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """Lengths of the links, with a mean of 1, and the distances by them. They steer a search towards cheap routes."""
+    """Lengths of the links, with a mean of 1, and the distances by them. They steer a search towards cheap routes.
+
+    `potential[potential_row[i], v]` is the distance from node v to the sink of task i. `true_distance` is the same
+    for the user's `true_length`, if any task has a `max_length`.
+    """
 
     graph: Digraph
     length: Array
@@ -115,14 +123,13 @@ class Guide:
     potential_row: Array
     distance: Array  # by task
     longest: int
+    true_length: Array
+    true_distance: Array
 
-    def kernel_arguments(
-        self, tasks: Tasks, start: Routes, rng: np.random.Generator
-    ) -> tuple[Any, Any, Any, int, int, Tasks]:
+    def kernel_arguments(self, tasks: Tasks, start: Routes, rng: np.random.Generator) -> tuple[Guide, int, Tasks]:
         """Those of `RoutedTasks`, for a search that has to hold the routes of `start`."""
-        longest = max(self.longest, int(start.lengths.max(initial=0)))
-        tasks = replace(tasks, potential_row=self.potential_row)
-        return self.graph, self.length, self.potential, longest, int(rng.integers(2**63)), tasks
+        longest = max(self.longest, int(start.lengths.max(initial=0)), int(tasks.options.lengths.max(initial=0)))
+        return replace(self, longest=longest), int(rng.integers(2**63)), tasks
 
 
 class BlockRoutes:
@@ -176,20 +183,29 @@ class BlockRoutes:
 
     @property
     def sees_everything(self) -> bool:
-        """Whether the objective is linear, and neither it nor any side row tells the options of a task apart."""
+        """Whether the objective is linear, and no demand, profit or side row tells a task's options apart."""
         problem = self.problem
         rows = problem.rows.matrix.keep_rows(self._is_side_row)
         signature = rows.rmatvec(np.random.default_rng(0).random(rows.n_rows))[self.columns]
-        is_alike = all(
-            np.allclose(np.diff(v)[np.diff(self.task) == 0], 0) for v in (signature, problem.linear[self.columns])
-        )
+        demands = self.block.network.demand.reshape(self.block.network.resources, -1)[:, self.options]
+        by_option = signature, problem.linear[self.columns], *demands
+        is_alike = all(np.allclose(np.diff(values)[np.diff(self.task) == 0], 0) for values in by_option)
         return is_alike and not problem.set_functions and not np.isin(self.columns, problem.mixed.column).any()
 
     def tasks(self, x: Array | None) -> Tasks:
         tasks = tasks_of(self.problem, self.columns, self.task, self._is_required, x, self._is_side_row)
         if self.routing is None:
             return replace(tasks, first_option=offsets(self.task, self.count), options=self._listed)
-        return replace(tasks, source=self.routing.source, sink=self.routing.sink)
+        choices = self.routing.choices
+        return replace(
+            tasks,
+            source=choices.source,
+            sink=choices.sink,
+            is_free=choices.is_free,
+            max_length=choices.max_length,
+            first_option=choices.first_listed,
+            options=choices.listed,
+        )
 
     def guide(self, price: Array | None, share: float) -> Guide:
         """A `share` of each length follows the link's `price`, and the rest counts hops."""
@@ -201,17 +217,23 @@ class BlockRoutes:
             distance = of_option.max() - self.by_task(of_option.max() - of_option)
             graph = Digraph(2, [(0, 1)] * self.links, directed=True)
             potential = np.column_stack([distance, distance])
-            return Guide(graph, length, potential, np.arange(self.count), distance, int(options.lengths.max()) + 1)
+            return Guide(graph, length, potential, np.arange(self.count), distance, 1, hop, np.zeros((1, 2)))
         graph = routing.graph
         hops = graph.distances(hop, routing.source, routing.sink)
         sinks, row = np.unique(routing.sink, return_inverse=True)
+        lengths = routing.choices.lengths
+        potential = true_distance = np.zeros((1, graph.nodes))
         if len(sinks) * graph.nodes > MOST_POTENTIALS:
-            potential, row, distance = np.zeros((1, graph.nodes)), 0 * row, hops
+            row, distance = 0 * row, hops
         else:
+            true_distance = graph.distances_to(lengths, sinks) if routing.choices.has_limits else true_distance
             potential = graph.distances_to(length, sinks)
             distance = potential[row, routing.source]
         longest = LONGEST_DETOUR[0] * int(hops[hops < np.inf].max(initial=0)) + LONGEST_DETOUR[1]
-        return Guide(graph, length, potential, row, np.where(distance < np.inf, distance, 0), min(longest, graph.nodes))
+        if routing.choices.has_limits:
+            longest = max(longest, int(routing.choices.cheapest(lengths)[1].lengths.max()))
+        distance = np.where(distance < np.inf, distance, 0)
+        return Guide(graph, length, potential, row, distance, min(longest, graph.nodes), lengths, true_distance)
 
     def state_of(self, x: Array, routes: Routes | None) -> tuple[Array, Routes]:
         """Each task's option in x, or -1 if it has no route there; and its route. Any `routes` are x's own."""

@@ -11,13 +11,15 @@ from ...core.arrays import Array
 from ...engine.operator import Call, Operator, Report, Snapshot
 from ...network.digraph import Routes
 from ...problem.routing import Routing
+from .link_costs import LoadRows
 
 
 @dataclass(eq=False, kw_only=True)
 class CandidateRoutes(Operator):
     """It takes every kind of row and objective, which the searches over routes do not. It gives no bound.
 
-    Each call has new candidates: the incumbent's routes, and shortest paths under the links' prices and random factors.
+    Each call has new candidates: the incumbent's routes, and shortest paths under random factors. They are short by the
+    cost of load, if it has one, and by the links' prices.
 
     Attributes
     ----------
@@ -29,10 +31,10 @@ class CandidateRoutes(Operator):
         Its priority if there is a solution, and the searches over routes see all that the model says.
     """
 
-    routes: int = 4
-    spread: float = 0.7
+    routes: int = 6
+    spread: float = 0.3
     is_alone: bool = False
-    low_priority: float = 0.03
+    low_priority: float = 0.012
     least_work: float = 0.05
     work_per_task: float = 6e-4
 
@@ -79,19 +81,22 @@ class CandidateRoutes(Operator):
     ) -> list[list[list[int]]]:
         graph = routing.graph
         capacity = routing.data.capacity.reshape(routing.resources, -1)
-        length = 1 + (price / price.mean() if price is not None and price.any() else np.zeros(graph.links))
+        choices = routing.choices
+        problem = self.context.problem
+        rate = LoadRows(problem, routing).costs(problem.origin).least_rate @ routing.demand.sum(axis=1)
+        parts = rate if rate.any() else choices.lengths, price
+        length = sum(part / part.mean() for part in parts if part is not None and part.any()) + 1e-3
         demand = routing.data.demand.reshape(routing.demand.shape)
         found = [current.as_lists()]
-        for k in range(
-            self.routes if demand.size else 0
-        ):  # Later routes avoid the links that are too narrow for ever larger tasks.
+        # Later routes avoid the links that are too narrow for ever larger tasks.
+        for k in range(self.routes if demand.size else 0):
             is_narrow = (capacity < np.quantile(demand, k / max(self.routes - 1, 1), axis=1)[:, None]).any(axis=0)
             perturbed = length * rng.lognormal(0, self.spread * (k > 0), graph.links) * (1 + graph.nodes * is_narrow)
-            found.append(graph.shortest_routes(perturbed, routing.source, routing.sink)[1].as_lists())
-        stays = (routing.source == routing.sink).tolist()
+            found.append(choices.cheap_and_allowed(perturbed).as_lists())
+        listed, first = choices.listed.as_lists(), choices.first_listed.tolist()
         return [
-            [list(route) for route in dict.fromkeys(map(tuple, routes)) if route or is_in_place]
-            for is_in_place, *routes in zip(stays, *found)
+            listed[start:stop] or [list(route) for route in dict.fromkeys(map(tuple, routes)) if route or may_stay]
+            for start, stop, may_stay, *routes in zip(first, first[1:], choices.may_stay.tolist(), *found)
         ]
 
     def learn(self, choice: None, report: Report) -> None:

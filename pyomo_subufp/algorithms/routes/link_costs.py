@@ -9,8 +9,7 @@ import numpy as np
 from ...core.arrays import Array, integers
 from ...problem.problem import Problem
 from ...problem.routing import Routing
-
-NOISE = 1e-9  # of a load
+from .modules import NOISE, Modules
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -18,7 +17,8 @@ class LinkCosts:
     """By link and resource, in the integer unit of the demands.
 
     A load costs `unit_cost` for each unit, and `price` for each unit beyond `free_load`. Where there is a `module`,
-    what lies beyond is bought in multiples of that.
+    what lies beyond is bought in multiples of that. In place of the last, the first `part_size` that is enough is
+    bought at its `part_cost`: a set of smaller modules.
 
     Attributes
     ----------
@@ -34,6 +34,8 @@ class LinkCosts:
     free_load: Array
     price: Array
     module: Array
+    part_size: Array
+    part_cost: Array
     unit_cost: Array
     penalty: Array
 
@@ -49,9 +51,16 @@ class LinkCosts:
             free_load=nothing + np.inf,
             price=nothing,
             module=nothing,
+            part_size=nothing[..., None] + np.inf,
+            part_cost=nothing[..., None],
             unit_cost=nothing,
             penalty=1 / mean,
         )
+
+    @property
+    def least_rate(self) -> Array:
+        """What each unit of load costs at least."""
+        return self.unit_cost + np.where(self.free_load > 0, 0, self.price)
 
     @property
     def typical_cost(self) -> float:
@@ -87,32 +96,31 @@ class LoadRows:
         ):
             is_slack[elsewhere] = False
         slacks = mixed.take(makes_room & is_slack[mixed.column])
-        slacks = slacks.take(np.unique(slacks.start, return_index=True)[1])
-        self._slack, self._slack_row, self._slack_gives = slacks.column, number[slacks.start], -slacks.coefficient
+        self._all_slacks = slacks.column
+        by_row: dict[int, list[tuple[int, float]]] = {}
+        for k, column, coefficient in zip(number[slacks.start].tolist(), slacks.column.tolist(), slacks.coefficient):
+            by_row.setdefault(k, []).append((column, -coefficient / self._coefficient[k]))
+        self._modules = {k: Modules(problem, dict(sizes)) for k, sizes in by_row.items()}
         is_peak = problem.dependents.alone & ~is_slack & (problem.linear < 0)
         self.peaks = np.unique(mixed.column[makes_room & is_peak[mixed.column]])
 
     def _room(self, x: Array) -> Array:
-        """For each row, the load that it allows while its slack is at its least."""
+        """For each row, the load that it allows while its slacks are at their least."""
         problem = self._problem
         x = x.copy()
         x[self._routing.load_columns] = 0
-        x[self._slack] = problem.lower[self._slack]
+        x[self._all_slacks] = problem.lower[self._all_slacks]
         is_endless = np.isinf(x)
         room = problem.mixed.slacks(problem.mixed_rhs, np.where(is_endless, 0, x))
         room[problem.mixed.row_counts(is_endless[problem.mixed.column]) > 0] = np.inf
         return room[self._row] / self._coefficient
 
     def with_slacks(self, x: Array) -> Array:
-        """x with each slack as high as its load needs."""
-        problem = self._problem
-        k = self._slack_row
-        beyond = (
-            (x[self._routing.load_columns[self._edge]] - self._room(x))[k] * self._coefficient[k] / self._slack_gives
-        )
-        needed = np.where(problem.integer[self._slack], np.ceil(beyond - NOISE), beyond)
+        """x with the slacks as high as the loads need."""
+        beyond = x[self._routing.load_columns[self._edge]] - self._room(x)
         x = x.copy()
-        x[self._slack] = np.minimum(problem.lower[self._slack] + np.maximum(needed, 0), problem.upper[self._slack])
+        for k, modules in self._modules.items():
+            x[modules.columns] = self._problem.lower[modules.columns] + modules.counts(beyond[k])
         return x
 
     def costs(self, x: Array) -> LinkCosts:
@@ -120,22 +128,24 @@ class LoadRows:
         problem, routing = self._problem, self._routing
         scale = float(routing.data.scale)
         room = self._room(x)
-        k, column = self._slack_row, self._slack
-        gives = self._slack_gives / self._coefficient[k]
         most = room.copy()
-        most[k] += gives * (problem.upper - problem.lower)[column]
         limit = problem.upper[routing.load_columns].copy()
-        np.minimum.at(limit, self._edge, most)
         free_load, price, module = np.full(len(limit), np.inf), np.zeros(len(limit)), np.zeros(len(limit))
-        order = np.argsort(-room[k], kind="stable")  # Of two slacks for one load, the one that is needed first counts.
-        edge = self._edge[k][order]
-        price[edge] = (-problem.linear[column] / gives)[order]
-        free_load[edge] = np.where(price[edge] > 0, room[k][order], np.inf)
-        module[edge] = (gives * problem.integer[column])[order]
+        shape = len(limit), max((len(modules.parts) for modules in self._modules.values()), default=1)
+        part_size, part_cost = np.full(shape, np.inf), np.zeros(shape)
+        for k, modules in self._modules.items():
+            most[k] += modules.most
+            e = self._edge[k]
+            if modules.rate > 0 and room[k] < free_load[e]:  # Of two rows on one load, the first to bind counts.
+                free_load[e], price[e], module[e] = room[k], modules.rate, modules.main_size
+                part_size[e] = np.inf
+                part_size[e, : len(modules.parts) - 1] = [part.size for part in modules.parts[:-1]]
+                part_cost[e, : len(modules.parts)] = [part.cost for part in modules.parts]
+        np.minimum.at(limit, self._edge, most)
         capacity = np.clip(np.floor(limit * scale * (1 + NOISE)), 0, routing.data.capacity)
 
         def by_link(values: Array) -> Array:
-            return values.reshape(routing.resources, -1).T
+            return values.reshape(routing.resources, -1, *values.shape[1:]).swapaxes(0, 1)
 
         capacity = np.minimum(integers(capacity), routing.data.capacity).reshape(routing.resources, -1)
         return replace(
@@ -143,5 +153,7 @@ class LoadRows:
             free_load=by_link(free_load * scale),
             price=by_link(price / scale),
             module=by_link(module * scale),
+            part_size=by_link(part_size * scale * (1 + NOISE)),
+            part_cost=by_link(part_cost),
             unit_cost=by_link(np.maximum(-problem.linear[routing.load_columns], 0) / scale),
         )

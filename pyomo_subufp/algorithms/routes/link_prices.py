@@ -9,6 +9,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.clock import Clock
 from ...network.digraph import Routes
+from ...network.route_choices import RouteChoices
 from ...problem.routing import Routing
 from .block_routes import Tasks
 from .link_costs import LinkCosts
@@ -17,15 +18,19 @@ TINY = 1e-9
 MOMENTUM = 0.7  # the share of the last direction in the next one
 
 
-def cheapest_routes(routing: Routing, price: Array) -> tuple[Array, Routes]:
+def with_ties_broken(price: Array) -> Array:
+    """Prices by which, of two routes that are free, the one with fewer links is cheaper."""
+    return price + TINY * price.max(initial=0) + math.ulp(0)
+
+
+def cheapest_routes(choices: RouteChoices, price: Array) -> tuple[Array, Routes]:
     """Each task's distance by `price`, and a shortest path."""
-    length = price + TINY * price.max(initial=0) + math.ulp(0)  # Of two routes that are free, take the shorter.
-    distance, routes = routing.graph.shortest_routes(length, routing.source, routing.sink)
+    distance, routes = choices.cheapest(with_ties_broken(price))
     return np.where(distance < np.inf, distance, 0), routes
 
 
-def flow_of(routing: Routing, routes: Routes, amount: Array) -> Array:
-    return np.bincount(routing.graph.link[routes.arcs], amount[routes.owner], routing.graph.links)
+def flow_of(choices: RouteChoices, routes: Routes, amount: Array) -> Array:
+    return np.bincount(choices.graph.link[routes.arcs], amount[routes.owner], choices.graph.links)
 
 
 class CongestionPrices:
@@ -36,17 +41,17 @@ class CongestionPrices:
     """
 
     def __init__(
-        self, routing: Routing, step: float = 0.5, cut_levels: tuple[float, ...] = (0.7, 0.4, 0.15, 0.03)
+        self, choices: RouteChoices, step: float = 0.5, cut_levels: tuple[float, ...] = (0.7, 0.4, 0.15, 0.03)
     ) -> None:
-        self._routing = routing
+        self._choices = choices
         self._step = step
         self._cut_levels = cut_levels
-        self._log_weight: Array = np.zeros(routing.graph.links)
-        self._direction: Array = np.zeros(routing.graph.links)
+        self._log_weight: Array = np.zeros(choices.graph.links)
+        self._direction: Array = np.zeros(choices.graph.links)
         self._steps = 0
 
     def _flow(self, price: Array, amount: Array) -> Array:
-        return flow_of(self._routing, cheapest_routes(self._routing, price)[1], amount)
+        return flow_of(self._choices, cheapest_routes(self._choices, price)[1], amount)
 
     def improve(self, amount: Array, limit: Array, steps: int, clock: Clock) -> Array:
         """The best prices of so many more steps."""
@@ -70,6 +75,18 @@ class CongestionPrices:
         return best[1]
 
 
+def _even_price(routing: Routing, tasks: Tasks, costs: LinkCosts) -> Array:
+    """By resource, one price for all links, at which the tasks that can pay it would half fill the network."""
+    area = cheapest_routes(routing.choices, np.ones(routing.graph.links))[0][:, None] * costs.demand
+    density = np.where(tasks.is_required[:, None], np.inf, (tasks.profit * tasks.is_allowed)[:, None] / (area + TINY))
+    prices = []
+    for resource, room in enumerate(np.minimum(costs.capacity, costs.free_load).sum(axis=0) / 2):
+        order = np.argsort(-density[:, resource], kind="stable")
+        left_out = order[(np.cumsum(area[order, resource]) > room) & ~tasks.is_required[order]]
+        prices.append(density[left_out, resource].max(initial=0) / routing.resources)
+    return np.array(prices)
+
+
 class LagrangianPrices:
     """Prices that minimise the Lagrangian of the loads, by subgradient steps of Polyak's length.
 
@@ -89,13 +106,17 @@ class LagrangianPrices:
         """The best prices so far, after so many more steps, by link and resource."""
         routing = self._routing
         free_load = np.clip(costs.free_load, 0, costs.capacity)
+        if self._best[0] == np.inf:
+            self._surcharge = np.where(free_load > 0, _even_price(routing, tasks, costs), costs.price)
         scale = np.maximum(free_load, costs.demand.mean(axis=0) + TINY) ** 2
         for _ in clock.steps(steps):
             price = costs.unit_cost + self._surcharge
-            paths = [cheapest_routes(routing, of_resource) for of_resource in price.T]
+            paths = [cheapest_routes(routing.choices, of_resource) for of_resource in price.T]
             paid = sum(distance * d for (distance, _), d in zip(paths, costs.demand.T))
             is_taken = tasks.is_required | (tasks.is_allowed & (tasks.profit > paid))
-            flow = np.column_stack([flow_of(routing, r, d * is_taken) for (_, r), d in zip(paths, costs.demand.T)])
+            flow = np.column_stack(
+                [flow_of(routing.choices, r, d * is_taken) for (_, r), d in zip(paths, costs.demand.T)]
+            )
             load = np.where(self._surcharge > costs.price, costs.capacity, free_load)
             value = float(
                 (tasks.profit - paid) @ is_taken + (self._surcharge * load - costs.price * (load - free_load)).sum()

@@ -27,7 +27,7 @@ class MetricCuts:
         self._base = with_rows(problem, [row for routing in problem.routings for row in peak_rows(problem, routing)])
         self._load_rows = [LoadRows(problem, routing) for routing in problem.routings]
         self._lagrangian = [LagrangianPrices(routing) for routing in problem.routings]
-        self._congestion = [[CongestionPrices(routing) for _ in routing.demand] for routing in problem.routings]
+        self._congestion = [[CongestionPrices(routing.choices) for _ in routing.demand] for routing in problem.routings]
         self._cuts: list[tuple[int, Array, FloatRow]] = []  # each with its block's number, and its prices
         self._lp: LPSolution | None = None
 
@@ -56,13 +56,13 @@ class MetricCuts:
         return self._lp
 
     def _prices(self, number: int, call: Call, steps: int) -> list[tuple[int, Array]]:
-        """Prices for some resources. The first round counts hops, or the cost of load."""
+        """Prices for some resources. The first round counts hops, and the least that a unit of load costs."""
         problem = self._problem
         routing = problem.routings[number]
         x = problem.origin if self._lp is None else self._lp.x
         costs = self._load_rows[number].costs(x)
         if self._lp is None:
-            return [*enumerate(np.ones(costs.price.T.shape)), *enumerate(costs.unit_cost.T)]
+            return [*enumerate(np.ones(costs.price.T.shape)), *enumerate(costs.least_rate.T)]
         found: list[tuple[int, Array]] = []
         tasks = BlockRoutes(problem, problem.block_of(routing), routing).tasks(None)
         if tasks.typical_profit or costs.typical_cost:

@@ -10,23 +10,26 @@ cdef double BLOCKED
 cdef class Rerouting(RoutedTasks):
     cdef const int64_t[:, ::1] demand, capacity
     cdef const double[:, ::1] free_load, price, module, unit_cost
+    cdef const double[:, :, ::1] part_size, part_cost
     cdef const double[::1] size, penalty
     cdef int64_t[:, ::1] link_load
     cdef Py_ssize_t resources, task
     cdef readonly Py_ssize_t overloads
     cdef double total_cost, total_length, discount
-    cdef public double length_weight, swap_share
-    cdef public Py_ssize_t samples, ejection_samples
+    cdef public double length_weight, length_share, swap_share
+    cdef public Py_ssize_t samples, ejection_samples, most_ejections
     cdef bint may_overload
     cdef IndexSet congested
     cdef int32_t[::1] first_step, next_step, previous_step, users, marked_step
     cdef int32_t[:, ::1] spare
 
+    @cython.locals(part=Py_ssize_t, whole=double)
     cdef inline double _cost(self, Py_ssize_t link, Py_ssize_t resource, int64_t load) noexcept nogil
     cdef inline double _rise(self, Py_ssize_t link, Py_ssize_t resource, int64_t change) noexcept nogil
     @cython.locals(total=double)
     cdef double link_cost(self, Py_ssize_t link, Py_ssize_t previous_link) noexcept nogil
     cdef bint fits(self, Py_ssize_t task) noexcept nogil
+    cdef bint find_room(self, Py_ssize_t task, double limit) noexcept nogil
     @cython.locals(is_congested=bint)
     cdef void occupy(self, Py_ssize_t task, int sign) noexcept nogil
     cdef inline void _list_step(self, Py_ssize_t link, Py_ssize_t number, int sign) noexcept nogil
@@ -53,6 +56,7 @@ cdef class Rerouting(RoutedTasks):
     @cython.locals(_=Py_ssize_t, is_room_left=bint)
     cdef void _insert_ejected(self) noexcept nogil
     @cython.locals(task=Py_ssize_t, step=Py_ssize_t, other=Py_ssize_t, other_start=Py_ssize_t, other_end=Py_ssize_t)
+    @cython.locals(may_swap=bint)
     cdef bint _swap(self, double allowed_rise) noexcept nogil
     cdef inline Py_ssize_t _next_meeting(self, Py_ssize_t task, Py_ssize_t start) noexcept nogil
     @cython.locals(total=double)
@@ -61,6 +65,7 @@ cdef class Rerouting(RoutedTasks):
         self, Py_ssize_t task, Py_ssize_t start, Py_ssize_t end, Py_ssize_t other, Py_ssize_t other_start,
         Py_ssize_t other_end,
     ) noexcept nogil
+    @cython.locals(length=double)
     cdef Py_ssize_t _splice(
         self, Py_ssize_t row, Py_ssize_t task, Py_ssize_t start, Py_ssize_t end, Py_ssize_t other,
         Py_ssize_t other_start, Py_ssize_t other_end,

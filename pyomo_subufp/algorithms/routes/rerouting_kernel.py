@@ -25,10 +25,9 @@ class Rerouting(RoutedTasks):
     shifts just the difference of their demands.
     """
 
-    def __init__(
-        self, graph: Any, length: Buffer, potential: Buffer, longest: int, seed: int, tasks: Any, costs: Any
-    ) -> None:
-        RoutedTasks.__init__(self, graph, length, potential, longest, seed, tasks)
+    def __init__(self, guide: Any, seed: int, tasks: Any, costs: Any) -> None:
+        RoutedTasks.__init__(self, guide, seed, tasks)
+        graph, longest = guide.graph, guide.longest
         self.demand = as_int64(costs.demand)
         self.size = as_doubles(costs.size)
         self.resources = costs.demand.shape[1]
@@ -36,6 +35,8 @@ class Rerouting(RoutedTasks):
         self.free_load = as_doubles(costs.free_load)
         self.price = as_doubles(costs.price)
         self.module = as_doubles(costs.module)
+        self.part_size = as_doubles(costs.part_size)
+        self.part_cost = as_doubles(costs.part_cost)
         self.unit_cost = as_doubles(costs.unit_cost)
         self.penalty = as_doubles(costs.penalty)
         self.link_load = zeros(costs.capacity.shape, np.int64)
@@ -51,6 +52,8 @@ class Rerouting(RoutedTasks):
         self.marked_step = zeros(graph.nodes, np.int32)
         self.spare = zeros((2, longest), np.int32)
         self.length_weight = 0.0
+        self.length_share = 1.0  # of that weight, which counts in accepting a move and not just in finding its routes
+        self.most_ejections = 3
         self.swap_share = 0.0  # of the moves
         self.samples = 1  # the most tasks that are compared to pick one to insert, and one to eject
         self.ejection_samples = 1
@@ -63,7 +66,11 @@ class Rerouting(RoutedTasks):
         beyond = load - self.free_load[link, resource]
         if beyond > 0:
             module = self.module[link, resource]
-            cost += self.price[link, resource] * (ceil(beyond / module) * module if module else beyond)
+            whole = (ceil(beyond / module) - 1) * module if module else beyond
+            part = 0
+            while self.part_size[link, resource, part] < beyond - whole:
+                part += 1
+            cost += self.price[link, resource] * whole + self.part_cost[link, resource, part]
         return cost + self.penalty[resource] * max(load - self.capacity[link, resource], 0)
 
     def _rise(self, link: int, resource: int, change: int) -> float:
@@ -87,6 +94,11 @@ class Rerouting(RoutedTasks):
             if self.link_cost(self.link[self.found[step]], -1) == BLOCKED:
                 return False
         return True
+
+    def find_room(self, task: int, limit: float) -> bool:
+        self.task = task
+        self.may_overload = False
+        return self.cheapest_route(task, 1.0, limit) < limit
 
     def occupy(self, task: int, sign: int) -> None:
         for step in range(self.steps[task]):
@@ -124,7 +136,7 @@ class Rerouting(RoutedTasks):
         return number
 
     def _energy(self) -> float:
-        return self.total_cost + self.length_weight * self.total_length - self.total_profit
+        return self.total_cost + self.length_share * self.length_weight * self.total_length - self.total_profit
 
     def _route(self, task: int, discount: float, limit: float) -> bool:
         """Route a task if that costs less than `limit`. With a `discount` under 1, it may overload links."""
@@ -211,7 +223,9 @@ class Rerouting(RoutedTasks):
         self.lift(task)
         if not self.make_room_in_rows(task) or not self._route(task, self.random.uniform() ** 2, BLOCKED):
             return False
-        ejections = self.random.below(4)  # beyond those that the capacities of a feasible state call for
+        ejections = self.random.below(
+            self.most_ejections + 1
+        )  # beyond those that the capacities of a feasible state call for
         offset = self.random.below(max(self.steps[task], 1))
         for k in range(self.steps[task]):
             link = self.link[self.route[task, (offset + k) % self.steps[task]]]
@@ -260,6 +274,8 @@ class Rerouting(RoutedTasks):
             return False
         number = self._any_step_on(link)
         task, step = number // self.longest, number % self.longest
+        if not self.is_free[task]:
+            return False
         start = step - self.random.below(min(step, 4) + 1)
         node = self.tail[self.route[task, start]]
         arc = self.first_arc[node] + self.random.below(self.first_arc[node + 1] - self.first_arc[node])
@@ -272,7 +288,8 @@ class Rerouting(RoutedTasks):
         number = self._any_step_on(self.link[arc])
         while number >= 0:  # The first of the tasks on that arc with which a swap looks good.
             other, other_start = number // self.longest, number % self.longest
-            other_end = self._next_meeting(other, other_start) if self.route[other, other_start] == arc else -1
+            may_swap = self.is_free[other] and self.route[other, other_start] == arc
+            other_end = self._next_meeting(other, other_start) if may_swap else -1
             if other_end >= 0:
                 end = self.marked_step[self.head[self.route[other, other_end]]]
                 rise = self._rise_on(task, start, end, other) + self._rise_on(other, other_start, other_end, task)
@@ -295,7 +312,7 @@ class Rerouting(RoutedTasks):
         self.effort += end - start
         for step in range(start, end + 1):
             link = self.link[self.route[task, step]]
-            total += self.length_weight * self.length[link] * (self.size[other] - self.size[task])
+            total += self.length_share * self.length_weight * self.length[link] * (self.size[other] - self.size[task])
             for resource in range(self.resources):
                 total += self._rise(link, resource, self.demand[other, resource] - self.demand[task, resource])
         return total
@@ -315,13 +332,14 @@ class Rerouting(RoutedTasks):
         return True
 
     def _splice(self, row: int, task: int, start: int, end: int, other: int, other_start: int, other_end: int) -> int:
-        """Write a task's route with the other's part into a row of `spare`. Returns its steps; -1 if it is no path."""
+        """Write a task's route with the other's part into a row of `spare`. Returns its steps; -1 if it may not be."""
         inserted = other_end - other_start + 1
         steps = self.steps[task] - (end - start + 1) + inserted
         if steps > self.longest:
             return -1
         self.stamp += 1
         self.settled[self.source[task]] = self.stamp
+        length = 0.0
         for step in range(steps):
             if start <= step < start + inserted:
                 arc = self.route[other, other_start + step - start]
@@ -331,4 +349,5 @@ class Rerouting(RoutedTasks):
                 return -1
             self.settled[self.head[arc]] = self.stamp
             self.spare[row, step] = arc
-        return steps
+            length += self.true_length[self.link[arc]]
+        return steps if length <= self.max_lengths[task] else -1

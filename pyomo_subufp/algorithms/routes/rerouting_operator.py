@@ -31,6 +31,10 @@ class Settings:
         The share of the moves that are swaps, and that by which lengths are perturbed.
     samples
         The most tasks that are compared to pick one to insert, and one to eject.
+    length_share
+        The share of the length's weight that counts in accepting a move, and not just in finding its routes.
+    most_ejections
+        The most tasks that a move ejects beyond those that the capacities call for.
     """
 
     start_temperature: float
@@ -39,6 +43,8 @@ class Settings:
     swap_share: float
     noise: float = 0.3
     samples: tuple[int, int] = (1, 1)
+    length_share: float = 1.0
+    most_ejections: int = 3
 
 
 @dataclass(eq=False, kw_only=True)
@@ -47,8 +53,11 @@ class Reroute(RouteSearch):
 
     Attributes
     ----------
-    for_profit, for_cost
-        The settings that a call draws from if some tasks may be left out, and if none may.
+    for_profit, for_cost, for_modules
+        The settings that a call draws from if some tasks may be left out, and if none may. Where the cost rises in
+        steps, most detours are free at first, and only their length keeps them from filling the links.
+    full_price_share
+        The `price_share` for modules, and for a fresh start.
     spread
         A call's temperatures are off by a random factor of up to this, either way.
     penalty
@@ -62,7 +71,12 @@ class Reroute(RouteSearch):
         Settings(0.05, 0.01, 0.75, 0.0, 0.05),
     )
     for_cost: tuple[Settings, ...] = (Settings(0.015, 0.002, 0.01, 0.8), Settings(0.006, 0.001, 0.005, 0.8))
+    for_modules: tuple[Settings, ...] = (
+        Settings(3.0, 0.5, 4.0, 0.0, 0.5, length_share=0.2, most_ejections=8),
+        Settings(0.8, 0.2, 4.0, 0.0, 0.5, length_share=0.1, most_ejections=8),
+    )
     price_share: float = 0.8
+    full_price_share: float = 0.995
     spread: float = 1.5
     penalty: float = 5.0
     first_cut: float = 0.1
@@ -87,11 +101,13 @@ class Reroute(RouteSearch):
         return LinkCosts.of_capacities(np.array(demand), network.capacity.reshape(network.resources, -1))
 
     def run(self, call: Call, choice: bool) -> Report:
-        start = self.start(call, choice)
-        x = start.x
         tasks = self._routes.tasks(call.best.x)
         peaks = integers([]) if self.number is None else self._load_rows[self.number].peaks
-        guide = self.guide(call)
+        if self.number is not None and tasks.typical_profit and call.lp is not None and not choice:
+            self._start_afresh(call, tasks)
+        start = self.start(call, choice)
+        x = start.x
+        guide = self.guide(call, self.full_price_share if self._costs(x).module.any() else None)
         can_lower = call.best.x is not None and (x[peaks] > self.context.problem.lower[peaks]).any()
         if can_lower and not choice and (not tasks.typical_profit or call.rng.random() < self.lowering_share):
             self._lower_peaks(call, guide, tasks, peaks)
@@ -99,6 +115,14 @@ class Reroute(RouteSearch):
             steps = 0 if call.best.x is None and peaks.size else self.steps(call)
             self._anneal(call, guide, tasks, self._costs(self.other_peaks(call, x, peaks)), start, steps)
         return Report(call.budget)
+
+    def _start_afresh(self, call: Call, tasks: Tasks) -> None:
+        """Insert all tasks by the links' latest prices. With many tasks, annealing would take long to get so far."""
+        start = self.start(call, False)
+        guide, costs = self.guide(call, self.full_price_share), self._costs(start.x)
+        search = self._search(call, guide, tasks, costs, self.for_profit[-1], start, is_afresh=True)
+        if search.best_value > -math.inf:
+            self._submit(call, start, (search.best_route, search.best_steps, search.best_place), False)
 
     def _lower_peaks(self, call: Call, guide: Guide, tasks: Tasks, peaks: Array) -> None:
         """Keep the tasks, and look for routes under the capacities that lower peaks would leave."""
@@ -118,7 +142,9 @@ class Reroute(RouteSearch):
     def _anneal(self, call: Call, guide: Guide, tasks: Tasks, costs: LinkCosts, start: Point, steps: float) -> bool:
         """Anneal from `start`. Returns whether the capacities were kept, which ends it if nothing else is at stake."""
         stake = tasks.typical_profit or costs.typical_cost
-        variants = self.for_profit if tasks.typical_profit else self.for_cost
+        variants = (
+            self.for_profit if tasks.typical_profit else self.for_modules if costs.module.any() else self.for_cost
+        )
         settings = variants[call.rng.integers(len(variants))]
         penalty = self.penalty * max(stake, costs.typical_cost) or 1.0
         search = self._search(call, guide, tasks, replace(costs, penalty=penalty * costs.penalty), settings, start)
@@ -140,9 +166,16 @@ class Reroute(RouteSearch):
         return is_feasible
 
     def _search(
-        self, call: Call, guide: Guide, tasks: Tasks, costs: LinkCosts, settings: Settings, start: Point
+        self,
+        call: Call,
+        guide: Guide,
+        tasks: Tasks,
+        costs: LinkCosts,
+        settings: Settings,
+        start: Point,
+        is_afresh: bool = False,
     ) -> Rerouting:
-        """Load `start`. Then insert the required tasks, large ones first, and the others by their density."""
+        """Load `start`, unless afresh. Insert the required tasks, large ones first, and then the others by density."""
         option, routes = self.state_of(start)
         search = Rerouting(*guide.kernel_arguments(tasks, routes, call.rng), costs)
         density = tasks.profit / (costs.size * (guide.distance + 1e-3))
@@ -153,12 +186,17 @@ class Reroute(RouteSearch):
             unit = float(np.quantile(density[is_optional], 1 - accepted, method="lower"))
         search.length_weight = settings.length_weight * unit
         search.swap_share = settings.swap_share * (self.number is not None)
+        search.length_share = settings.length_share
+        search.most_ejections = settings.most_ejections
         search.noise = settings.noise
         search.samples, search.ejection_samples = settings.samples
         order = np.lexsort((-costs.size, -density, ~tasks.is_required))
         order = integers(order[tasks.is_allowed[order]])
         search.load(
-            order[option[order] >= 0], routes.first, routes.arcs, integers(np.column_stack([0 * option, option]))
+            order[(option[order] >= 0) & (not is_afresh)],
+            routes.first,
+            routes.arcs,
+            integers(np.column_stack([0 * option, option])),
         )
         search.insert_all(order)
         return search

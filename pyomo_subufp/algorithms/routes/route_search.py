@@ -9,15 +9,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.clock import Clock
 from ...engine.cooling import Stage, cooling
 from ...engine.operator import Call, Operator
-from ...mip.backend import SolveLimits
+from ...mip.backend import Backend, SolveLimits
 from ...mip.sub_mips import cleaned, solve_near
 from ...network.digraph import Routes
+from ...problem.problem import Problem
 from ...problem.problem_data import ProblemBlock
 from ...problem.routing import Point
 from .block_routes import BlockRoutes, Guide
 from .link_costs import LoadRows
+
+COMPLETION_SHARE = 0.2  # of the rest of the solve
+COMPLETION_NODES = 100
 
 
 @dataclass(eq=False, kw_only=True)
@@ -45,8 +50,6 @@ class RouteSearch(Operator):
     steps_per_submission: int = 8
     price_share: float = 0.5
     peak_spread: float = 0.15
-    completion_share: float = 0.2  # of the rest of the solve
-    completion_nodes: int = 100
     least_work: float = 0.15
 
     def prepare(self) -> bool:
@@ -68,15 +71,15 @@ class RouteSearch(Operator):
         solution = call.best.solution
         return problem.point(problem.origin) if solution is None else solution.point
 
-    def guide(self, call: Call) -> Guide:
-        lp = call.lp_or_zero
+    def guide(self, call: Call, share: float | None = None) -> Guide:
+        lp, share = call.lp_or_zero, share or self.price_share
         if self.number is not None:
-            return self._routes.guide(lp.link_prices[self.number] if lp.link_prices else None, self.price_share)
+            return self._routes.guide(lp.link_prices[self.number] if lp.link_prices else None, share)
         network = self.block.network
         edge = self.context.problem.rows.origin[: len(lp.plain_dual)] - self.block.first_row
         is_own = (edge >= 0) & (edge < len(network.capacity))
         dual = np.bincount(edge[is_own], lp.plain_dual[is_own], len(network.capacity)).reshape(network.resources, -1)
-        return self._routes.guide(network.demand.reshape(network.resources, -1).mean(axis=1) @ dual, self.price_share)
+        return self._routes.guide(network.demand.reshape(network.resources, -1).mean(axis=1) @ dual, share)
 
     def state_of(self, point: Point) -> tuple[Array, Routes]:
         return self._routes.state_of(point.x, None if self.number is None else point.routes[self.number])
@@ -105,17 +108,24 @@ class RouteSearch(Operator):
         for load_rows in self._load_rows:
             x = load_rows.with_slacks(x)
         value = call.best.submit_solution(Point(x, all_routes), self.name)
-        is_held = problem.is_load | problem.is_height
-        is_held[np.concatenate([block.columns for block in problem.blocks])] = True
-        is_free = ~is_held & (problem.lower < problem.upper)
-        if not may_use_solver or not (is_free & ~problem.dependents.alone & ~problem.is_auxiliary).any():
-            return value
-        held = replace(
-            problem, lower=np.where(is_held, x, problem.lower), upper=np.where(is_held, x, problem.upper), routings=()
+        completed = completed_by_solver(problem, x, call.backend, call.solve_clock) if may_use_solver else None
+        return (
+            value
+            if completed is None
+            else max(value, call.best.submit_solution(Point(completed, all_routes), self.name))
         )
-        clock = call.solve_clock.part(self.completion_share)
-        found = solve_near(held, x, is_free, call.backend, SolveLimits(clock, self.completion_nodes))
-        if found.x is None:
-            return value
-        x = cleaned(held, found.x, call.backend, clock)
-        return max(value, call.best.submit_solution(Point(x, all_routes), self.name))
+
+
+def completed_by_solver(problem: Problem, x: Array, backend: Backend, clock: Clock) -> Array | None:
+    """x with the best values for the columns that the routes do not decide. None if it has nothing to add."""
+    is_held = problem.is_load | problem.is_height
+    is_held[np.concatenate([block.columns for block in problem.blocks])] = True
+    is_free = ~is_held & (problem.lower < problem.upper)
+    if not (is_free & ~problem.dependents.alone & ~problem.is_auxiliary).any():
+        return None
+    held = replace(
+        problem, lower=np.where(is_held, x, problem.lower), upper=np.where(is_held, x, problem.upper), routings=()
+    )
+    clock = clock.part(COMPLETION_SHARE)
+    found = solve_near(held, x, is_free, backend, SolveLimits(clock, COMPLETION_NODES))
+    return None if found.x is None else cleaned(held, found.x, backend, clock)

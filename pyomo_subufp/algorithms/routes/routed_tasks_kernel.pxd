@@ -9,10 +9,9 @@ cdef double BLOCKED
 cdef class RoutedTasks(PathSearch):
     cdef const int32_t[::1] source, sink, potential_row, first_entry, entry_row, first_member, row_member
     cdef const int32_t[::1] first_option, first_option_arc, option_arc
-    cdef bint has_options
     cdef Py_ssize_t option
-    cdef const double[::1] profit
-    cdef const int8_t[::1] is_required
+    cdef const double[::1] profit, max_lengths
+    cdef const int8_t[::1] is_required, is_free
     cdef const int64_t[::1] coefficient
     cdef int64_t[::1] row_slack
     cdef readonly int32_t[:, ::1] route, place, best_route, best_place
@@ -43,4 +42,7 @@ cdef class RoutedTasks(PathSearch):
     cpdef void load(
         self, const int64_t[::1] tasks, const int64_t[::1] first, const int64_t[::1] arcs, const int64_t[:, ::1] place
     )
+    @cython.locals(count=Py_ssize_t, length=double)
+    cpdef Py_ssize_t shorten(self)
+    cdef bint find_room(self, Py_ssize_t task, double limit) noexcept nogil
     cdef bint fits(self, Py_ssize_t task) noexcept nogil

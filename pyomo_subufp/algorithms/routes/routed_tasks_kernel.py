@@ -27,12 +27,12 @@ class RoutedTasks(PathSearch):
         The first `touched_count` are the tasks that the current move has changed.
     """
 
-    def __init__(self, graph: Any, length: Buffer, potential: Buffer, longest: int, seed: int, tasks: Any) -> None:
-        PathSearch.__init__(self, graph, length, potential, longest, seed)
-        count = len(tasks.profit)
+    def __init__(self, guide: Any, seed: int, tasks: Any) -> None:
+        PathSearch.__init__(self, guide, seed)
+        count, longest = len(tasks.profit), guide.longest
         self.source = as_int32(tasks.source)
         self.sink = as_int32(tasks.sink)
-        self.potential_row = as_int32(tasks.potential_row)
+        self.potential_row = as_int32(guide.potential_row)
         self.profit = as_doubles(tasks.profit)
         self.is_required = as_int8(tasks.is_required)
         self.first_entry = as_int32(tasks.first_entry)
@@ -41,10 +41,11 @@ class RoutedTasks(PathSearch):
         self.first_member = as_int32(tasks.first_member)
         self.row_member = as_int32(tasks.row_member)
         self.row_slack = as_int64(np.array(tasks.row_slack))
-        self.has_options = tasks.options is not None
-        self.first_option = as_int32(tasks.first_option if self.has_options else [0])
-        self.first_option_arc = as_int32(tasks.options.first if self.has_options else [0])
-        self.option_arc = as_int32(tasks.options.arcs if self.has_options else [0])
+        self.is_free = as_int8(tasks.is_free)
+        self.max_lengths = as_doubles(tasks.max_length)
+        self.first_option = as_int32(tasks.first_option)
+        self.first_option_arc = as_int32(tasks.options.first)
+        self.option_arc = as_int32(tasks.options.arcs)
         self.option = 0  # that was found last
         self.route = zeros((count, longest), np.int32)
         self.steps = as_int32(np.full(count, -1))
@@ -71,7 +72,8 @@ class RoutedTasks(PathSearch):
 
     def cheapest_route(self, task: int, weight: float, limit: float) -> float:
         """Find the task's cheapest route, in the graph or among its options, if it costs less than `limit`."""
-        if not self.has_options:
+        if self.is_free[task]:
+            self.max_length = self.max_lengths[task]
             return self.search(self.source[task], self.sink[task], self.potential_row[task], weight, limit)
         least = BLOCKED
         for option in range(self.first_option[task], self.first_option[task + 1]):
@@ -86,12 +88,12 @@ class RoutedTasks(PathSearch):
         return least
 
     def _cost_of_option(self, option: int, weight: float, limit: float) -> float:
-        """Or any number from `limit` up. In the graph of listed options, arc e is link e."""
+        """Or any number from `limit` up."""
         weight *= 1 + self.noise * self.random.uniform()
         cost = 0.0
         previous_link = -1
         for k in range(self.first_option_arc[option], self.first_option_arc[option + 1]):
-            link = self.option_arc[k]
+            link = self.link[self.option_arc[k]]
             self.effort += 1
             cost += weight * self.length[link] + self.link_cost(link, previous_link)
             if cost >= limit:
@@ -207,6 +209,28 @@ class RoutedTasks(PathSearch):
             self.place[task, 1] = place[task, 1]
             if self.full_row(task) < 0 and self.fits(task):
                 self.put(task)
+
+    def shorten(self) -> int:
+        """Give each task in turn the shortest route that has room for it. Returns how many have a new one."""
+        count = 0
+        for task in range(self.steps.shape[0]):
+            length = 0.0
+            for step in range(self.steps[task]):
+                length += self.length[self.link[self.route[task, step]]]
+            if length > 0:
+                self.touched_count = 0
+                self.touch(task)
+                self.lift(task)
+                if self.find_room(task, length * (1 - 1e-9)):
+                    self.put(task)
+                    count += 1
+                else:
+                    self.undo()
+        return count
+
+    def find_room(self, task: int, limit: float) -> bool:
+        """Find the task's shortest route that has room for it, if that is shorter than `limit`."""
+        return False
 
     def fits(self, task: int) -> bool:
         """Whether the links have room for the task on the route that was found last."""

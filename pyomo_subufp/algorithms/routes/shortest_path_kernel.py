@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.buffers import Buffer, as_doubles, as_floats, as_int32, zeros
+from ...core.buffers import as_doubles, as_floats, as_int32, zeros
 from ...core.random_kernel import Random
 
 BLOCKED = 1e100  # the cost of a link that may not be used
@@ -34,17 +34,23 @@ class IndexSet:
 class PathSearch:
     """A link costs a multiple of its `length`, plus its `link_cost`. A route has at most `longest` arcs.
 
-    The graph is a `Digraph`. `potential[k, v]` is the distance by length from node v to some sink, or less.
+    `guide` is a `block_routes.Guide`. `potential[k, v]` is the distance by length from node v to some sink, or less.
+    A route's `true_length`, which is the user's, is at most `max_length`. `true_distance` is as `potential`, for that.
     `effort` counts the arcs that have been looked at, as a measure of work.
     """
 
-    def __init__(self, graph: Any, length: Buffer, potential: Buffer, longest: int, seed: int) -> None:
+    def __init__(self, guide: Any, seed: int) -> None:
+        graph, longest = guide.graph, guide.longest
         self.first_arc = as_int32(graph.first_arc)
         self.tail = as_int32(graph.tail)
         self.head = as_int32(graph.head)
         self.link = as_int32(graph.link)
-        self.length = as_doubles(length)
-        self.potential = as_floats(potential)
+        self.length = as_doubles(guide.length)
+        self.potential = as_floats(guide.potential)
+        self.true_length = as_doubles(guide.true_length)
+        self.true_distance = as_doubles(guide.true_distance)
+        self.max_length = np.inf
+        self.travelled = zeros(graph.nodes)
         self.longest = longest
         self.random = Random(seed)
         self.noise = 0.0  # the share by which a length is raised at random, at most
@@ -72,6 +78,7 @@ class PathSearch:
         self.distance[source] = 0.0
         self.last_arc[source] = -1
         self.hops[source] = 0
+        self.travelled[source] = 0.0
         self._push(0.0, source)
         while self.heap_size:
             node = self._pop()
@@ -90,6 +97,8 @@ class PathSearch:
             head = self.head[arc]
             if self.settled[head] == self.stamp:
                 continue
+            if self.max_length < BLOCKED and self._is_too_long(node, arc, row):
+                continue
             rest = weight * self.potential[row, head]
             cost = self.distance[node] + weight * self.length[self.link[arc]] * (1 + self.noise * self.random.uniform())
             if cost + rest < limit:
@@ -99,7 +108,12 @@ class PathSearch:
                 self.distance[head] = cost
                 self.last_arc[head] = arc
                 self.hops[head] = self.hops[node] + 1
+                self.travelled[head] = self.travelled[node] + self.true_length[self.link[arc]]
                 self._push(cost + rest * (1 + self.noise / 2), head)  # The rest of the way has its noise too.
+
+    def _is_too_long(self, node: int, arc: int, row: int) -> bool:
+        rest = self.true_length[self.link[arc]] + self.true_distance[row, self.head[arc]]
+        return self.travelled[node] + rest > self.max_length
 
     def _trace_back(self, node: int) -> None:
         self.found_steps = self.hops[node]

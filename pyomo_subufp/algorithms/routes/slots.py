@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -91,9 +92,9 @@ class SlotTable:
     def slots_of(self, x: Array, option: Array) -> Array:
         return integers(np.append(x[self._heights], 0)[option]) // self._unit
 
-    def point(self, search: SlotSearch, x: Array) -> tuple[Array, Routes]:
-        """x with the block's columns as in the best state of a search, and that state's routes."""
-        x, taken, routes = self._routes.point(x, search.best_route, search.best_steps, search.best_place)
+    def point(self, x: Array, route: Any, steps: Any, place: Any) -> tuple[Array, Array, Routes]:
+        """As `BlockRoutes.point`, with the heights too."""
+        x, taken, routes = self._routes.point(x, route, steps, place)
         x[self._all_heights] = self._problem.lower[self._all_heights]
-        x[self._heights[taken]] = integers(np.asarray(search.best_place)[self._routes.task[taken], 0]) * self._unit
-        return x, routes
+        x[self._heights[taken]] = integers(np.asarray(place)[self._routes.task[taken], 0]) * self._unit
+        return x, taken, routes

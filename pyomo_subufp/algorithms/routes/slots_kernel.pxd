@@ -20,6 +20,7 @@ cdef class SlotSearch(RoutedTasks):
     @cython.locals(total=double)
     cdef double link_cost(self, Py_ssize_t link, Py_ssize_t previous_link) noexcept nogil
     cdef bint fits(self, Py_ssize_t task) noexcept nogil
+    cdef bint find_room(self, Py_ssize_t task, double limit) noexcept nogil
     cdef void occupy(self, Py_ssize_t task, int sign) noexcept nogil
     @cython.locals(steps=Py_ssize_t, offset=Py_ssize_t)
     cdef bint _find_place(self, Py_ssize_t task, bint may_eject, double limit, bint is_first_fit) noexcept nogil

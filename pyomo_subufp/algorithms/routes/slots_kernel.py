@@ -20,10 +20,8 @@ class SlotSearch(RoutedTasks):
     A task is inserted at the slot and on the route where the tasks in its way weigh least, and those are ejected.
     """
 
-    def __init__(
-        self, graph: Any, length: Buffer, potential: Buffer, longest: int, seed: int, tasks: Any, slots: Any
-    ) -> None:
-        RoutedTasks.__init__(self, graph, length, potential, longest, seed, tasks)
+    def __init__(self, guide: Any, seed: int, tasks: Any, slots: Any) -> None:
+        RoutedTasks.__init__(self, guide, seed, tasks)
         self.width = as_int32(slots.width)
         self.lowest = as_int32(np.array(slots.lowest))
         self.highest = as_int32(np.array(slots.highest))
@@ -35,7 +33,7 @@ class SlotSearch(RoutedTasks):
         self.slot = 0  # that is being tried; and for it:
         self.slot_end = 0
         self.may_eject = False
-        self.best_arcs = zeros(longest, np.int32)
+        self.best_arcs = zeros(guide.longest, np.int32)
 
     def link_cost(self, link: int, previous_link: int) -> float:
         """A task that was in the way on the previous link too counts only once."""
@@ -62,6 +60,10 @@ class SlotSearch(RoutedTasks):
                 return False
         return True
 
+    def find_room(self, task: int, limit: float) -> bool:
+        self.length_weight = 1.0 / max(self.width[task], 1)
+        return self._find_place(task, False, limit, False)
+
     def occupy(self, task: int, sign: int) -> None:
         for step in range(self.steps[task]):
             link = self.link[self.route[task, step]]
@@ -85,7 +87,6 @@ class SlotSearch(RoutedTasks):
                 limit = cost
                 steps = self.found_steps
                 self.place[task, 0] = self.slot
-                self.place[task, 1] = self.option
                 for step in range(steps):
                     self.best_arcs[step] = self.found[step]
                 if is_first_fit:

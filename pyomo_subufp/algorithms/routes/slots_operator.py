@@ -101,7 +101,7 @@ class AssignSlots(RouteSearch):
             is_new, submitted = search.best_value > max(submitted, -1e99), search.best_value
             if not is_new:
                 return -math.inf
-            x, routes = table.point(search, start.x)
+            x, _, routes = table.point(start.x, search.best_route, search.best_steps, search.best_place)
             return self.submit(call, start, x, routes, is_last or not stake or call.best.x is None)
 
         submit(False)

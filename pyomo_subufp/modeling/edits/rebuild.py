@@ -111,7 +111,10 @@ def _with_values(block: BlockData, values: Mapping[Entry, object]) -> Instance:
     by_position: dict[str, dict[int, Any]] = {"capacity": {}, "demand": {}}
     for (name, key), value in values.items():
         by_position[name][block._parts.data_components[name].index_set().ord(key) - 1] = value
-    return block._parts.instance._with_values(**by_position)
+    try:
+        return block._parts.instance._with_values(**by_position)
+    except ValueError as error:
+        raise _refusal(block, str(error)) from None
 
 
 def rebuild(block: BlockData, instance: object) -> None:
@@ -224,6 +227,8 @@ def _other_kind(block: BlockData, old: InstanceData, new: InstanceData) -> str |
         return 'only one of the two instances has routes="any". Make a new block'
     if parts.option is not None and old.is_timeline != new.is_timeline:
         return "only one of the two instances is a timeline. Make a new block"
+    if old.has_parallel_links != new.has_parallel_links:
+        return "only one of the two instances has parallel links, and so edges with a key. Make a new block"
     if (old.copies > 1) != (new.copies > 1):
         return f"it has the resources [{some(old.resources)}], not [{some(new.resources)}]. Make a new block"
     is_relaxed = len(parts.x) > 0 and not any(x.is_integer() for x in parts.x.values())

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
+from itertools import pairwise
 from typing import Any
 
 from pyomo.core.base.block import BlockData
@@ -18,12 +19,13 @@ from ...io.files import File, write_csv
 from ...io.plan_cells import TRUTHS, are_told_apart, is_exactly, key_of, route_texts, stands_for
 from ...io.sheets import Sheet, having, open_sheet
 from ...network.instance_data import InstanceData
-from ...network.options import Route
-from ..loaded_routes import ROUTING_FORM, words_of
+from ...network.options import Option, Options
+from ...network.routes import Link, Route, route_of
+from ..loaded_routes import ROUTING_FORM, encoded, form_values, words_of
 from . import solution_tables
 from .violations import why_no_plan
 
-READ = "id", "source", "sink", "selected", "route", "backup", "start", "end", "height"
+READ = "id", "source", "sink", "selected", "route", "backup", "route_keys", "backup_keys", "start", "end", "height"
 Loading = list[tuple[VarData, float | None]]  # variables with their values
 Row = dict[str, str]  # cells by heading
 
@@ -31,7 +33,8 @@ Row = dict[str, str]  # cells by heading
 def write_plan(block: BlockData, target: File) -> None:
     if (reason := why_no_plan(block)) is not None:
         raise ValueError(f"{block.name} has no plan to write: {reason}")
-    form = 0 if are_told_apart(block.instance._data.nodes) else 1
+    data = block.instance._data
+    form = 0 if are_told_apart(data.nodes) and are_told_apart({key for link in data.links for key in link[2:]}) else 1
     columns, rows = solution_tables.task_records(block)
     cells = ([route_texts(cell)[form] if isinstance(cell, list) else cell for cell in row] for row in rows)
     write_csv((target, [columns, *cells]))
@@ -104,11 +107,11 @@ class _Loader:
         self._height = list(parts.height.values()) if parts.is_storage else []
         self._options = parts.loading if self._data.options else []
         self.values: Loading = []
-        self._arcs: set[tuple[int, int]] = set()
 
     def read_all(self, rows: list[tuple[int, int, Row]]) -> _Loader:
         columns, records = solution_tables.task_records(self._block)
-        checked = [(k, fold(c)) for k, c in enumerate(columns) if c in ("source", "sink") or c.startswith("demand")]
+        starts = ("source", "sink") if self._data.has_demands_by_route else ("source", "sink", "demand")
+        checked = [(k, fold(column)) for k, column in enumerate(columns) if column.startswith(starts)]
         for count, (i, line, row) in enumerate(rows):
             try:
                 for k, column in checked:
@@ -126,12 +129,18 @@ class _Loader:
         values: Loading = [(self._x[i], int(is_on))]
         if self._data.options is not None:
             numbers = self._data.options.of_task(i)
-            taken = self._listed_option(i, row) if is_on else None
+            taken = self._listed_option(self._data.options, i, row) if is_on else None
             values += [(self._options[k], int(k == taken)) for k in numbers]
-        elif self._data.has_any_route:
-            arcs = self._data.arcs_of(self._any_route(i, row["route"])) if is_on else []
-            values += zip(words_of(self._data, self._parts.route_words, i), self._data.encode(arcs))
-            self._arcs.update((i, arc) for arc in arcs)
+        elif (data := self._data).listed is not None:
+            option: Option | None = None
+            if is_on and data.choices.is_free[i]:
+                option = (self._with_keys(i, self._any_route(i, row["route"]), row),)
+            elif is_on:
+                option = data.listed.routes[self._listed_option(data.listed, i, row)]
+            values += zip(
+                words_of(data, self._parts.route_words, i), encoded(data, i, data.arcs_of(option) if option else None)
+            )
+            values += form_values(data, self._block.component(ROUTING_FORM), i, option)
         if self._height and is_on:
             values.append((self._height[i], _number(row["height"], self._sheet.delimiter)))
         elif self._height and not self._height[i].fixed:
@@ -141,12 +150,11 @@ class _Loader:
                 raise ValueError(f"the plan needs {var.name} = {value}, but that is fixed at {var.value}")
         self.values += values
 
-    def _listed_option(self, i: int, row: Row) -> int:
+    def _listed_option(self, options: Options, i: int, row: Row) -> int:
         """An option that is written just so, or else one that a spreadsheet could have rewritten so."""
         data = self._data
-        assert data.options is not None
         columns = [column for column in solution_tables.option_columns(data) if column in row]
-        cells = {k: solution_tables.option_cells(data, data.options.routes[k]) for k in data.options.of_task(i)}
+        cells = {k: solution_tables.option_cells(data, options.routes[k]) for k in options.of_task(i)}
 
         def matching(fits: Callable[[str, Any], bool]) -> list[int]:
             return [k for k, values in cells.items() if all(map(fits, (row[column] for column in columns), values))]
@@ -168,26 +176,46 @@ class _Loader:
             route = work.pop()
             if route[-1] == task.sink:
                 found += [route] if stands_for(cell, list(route), self._dayfirst) else []
-            elif cell.startswith(tuple(key_of(text.removesuffix("]")) for text in route_texts(route))):
+            elif cell.startswith(_beginnings(route)):
                 node = data.position[route[-1]]
-                heads = graph.head[graph.first_arc[node] : graph.first_arc[node + 1]].tolist()
+                heads = dict.fromkeys(graph.head[graph.first_arc[node] : graph.first_arc[node + 1]].tolist())
                 work += [(*route, data.nodes[v]) for v in heads if data.nodes[v] not in route]
         if len(found) != 1:
             fault = "can be read as several paths" if found else "is no simple path"
             raise ValueError(f"the route {cell!r} {fault} from {shown(task.source)} to {shown(task.sink)}")
         return found[0]
 
+    def _with_keys(self, i: int, nodes: Route, row: Row) -> Route:
+        """The route over the parallel links that the row names, which must keep the task's limit on its length."""
+        data = self._data
+        routes: list[list[Link]] = [[]]
+        for ends in pairwise(nodes):
+            routes = [[*steps, link] for steps in routes for link in data.links_between[ends]]
+            if len(routes) > 1 and len(nodes) > 2:
+                routes = [steps for steps in routes if row["route_keys"].startswith(_beginnings([s[2] for s in steps]))]
+        if data.has_parallel_links:
+            routes = [steps for steps in routes if stands_for(row["route_keys"], [s[2] for s in steps], self._dayfirst)]
+        if len(routes) != 1:
+            raise ValueError(f"its route_keys {row['route_keys']!r} do not name one link for each step of its route")
+        route = route_of(nodes[0], routes[0])
+        if data.choices.lengths[data.links_of(route)].sum() > data.choices.max_length[i]:
+            raise ValueError(f"the route {row['route']!r} is longer than its max_length")
+        return route
+
     def load(self) -> None:
         """Also set what follows from the plan, and forget what does not belong to it."""
         block = self._block
-        if (form := block.component(ROUTING_FORM)) is not None:
-            self.values += [(var, int(key in self._arcs)) for key, var in form.uses.items()]
         if (rectangles := block.component("rectangles")) is not None:
             self.values += [(y, None) for y in rectangles._record.y if not y.fixed]
         for var, value in self.values:
             var.set_value(value, skip_validation=True)
         for flow, load in zip(self._parts.flows, solution_tables.exact_loads(block) if self._parts.flows else ()):
             flow.set_value(plain(load), skip_validation=True)
+
+
+def _beginnings(labels: Sequence[Hashable]) -> tuple[str, ...]:
+    """How the cell of a list begins, if the list begins with these."""
+    return tuple(key_of(text.removesuffix("]")) for text in route_texts(labels))
 
 
 def _number(cell: str, delimiter: str | None) -> float:

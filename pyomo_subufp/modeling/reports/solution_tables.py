@@ -14,8 +14,9 @@ from ...core.arrays import Array
 from ...core.numbers import Exact, as_typed, plain, sum_tolerance, uncertainty_of
 from ...network.instance_data import InstanceData
 from ...network.options import Option
+from ...network.routes import keys_of
 from ..blackbox import INTEGRALITY_TOLERANCE, is_one
-from ..loaded_routes import ROUTING_FORM, as_routed, loaded_options
+from ..loaded_routes import LOADED, ROUTING_FORM, ValueOf, as_routed, loaded_options
 from ..origins import enforced
 from .routed_block import BlockView
 
@@ -72,17 +73,24 @@ def table(columns: list[str], rows: list[tuple[Any, ...]], frame: bool) -> Any:
     return pd.DataFrame(rows, columns=columns)
 
 
-def task_records(block: BlockData) -> Records:
+def task_records(block: BlockData, value_of: ValueOf = LOADED) -> Records:
+    """Where the demand depends on the route, an accepted task has that of its route."""
     data = block.instance._data
     demands = [f"demand_{name}" for name in data.resources] if data.copies > 1 else ["demand"]
     columns = ["id", "source", "sink", *demands, "profit", "bag", "selected"]
-    mask = chosen(block).tolist()
+    mask = [is_one(value_of(x)) for x in block._parts.x.values()]
+    options = (
+        [option if on else None for option, on in zip(loaded_options(block, value_of), mask)] if data.has_choice else []
+    )
+    amounts = [_demands(task.demand, data.resources) for task in data.tasks.values()]
+    if data.has_demands_by_route:
+        routed = as_routed(data, options).demand
+        amounts = [list(map(plain, routed[i :: len(mask)])) if on else amounts[i] for i, on in enumerate(mask)]
     rows: list[tuple[Any, ...]] = [
-        (name, task.source, task.sink, *_demands(task.demand, data.resources), profit.value, task.bag, on)
-        for (name, task), profit, on in zip(block.instance.tasks.items(), block.profit.values(), mask)
+        (name, task.source, task.sink, *amount, profit.value, task.bag, on)
+        for (name, task), amount, profit, on in zip(data.tasks.items(), amounts, block.profit.values(), mask)
     ]
     if data.has_choice:
-        options = [option if on else None for option, on in zip(loaded_options(block), mask)]
         durations = [(task.duration,) * data.is_timeline for task in data.tasks.values()]
         columns += ["duration"] * data.is_timeline + option_columns(data)
         rows = [
@@ -90,21 +98,29 @@ def task_records(block: BlockData) -> Records:
         ]
     if block._parts.is_storage:
         columns.append("height")
-        rows = [(*row, h.value if on else None) for row, h, on in zip(rows, block._parts.height.values(), mask)]
+        rows = [(*row, value_of(h) if on else None) for row, h, on in zip(rows, block._parts.height.values(), mask)]
     return columns, rows
 
 
 def option_columns(data: InstanceData) -> list[str]:
-    """The columns of a table that say which option a task takes."""
+    """The columns of a table that say which option a task takes. Parallel links are told apart by their keys."""
     if not data.has_choice:
         return []
-    return ["start", "end"] if data.is_timeline else ["route", "backup"][: 1 + data.is_protected]
+    routes = ["route", "backup"][: 1 + data.is_protected]
+    return (
+        ["start", "end"]
+        if data.is_timeline
+        else routes + [f"{name}_keys" for name in routes if data.has_parallel_links]
+    )
 
 
 def option_cells(data: InstanceData, option: Option | None) -> list[object]:
     if option is None:
         return [None] * len(option_columns(data))
-    return [option[0][0], option[0][-1]] if data.is_timeline else [list(route) for route in option]
+    if data.is_timeline:
+        return [option[0][0], option[0][-1]]
+    no_backup: list[object] = [None] * (1 + data.is_protected - len(option))
+    return [*map(list, option), *no_backup] + [*map(keys_of, option), *no_backup] * data.has_parallel_links
 
 
 def _demands(demand: object, resources: list[Hashable]) -> list[Hashable]:
@@ -136,5 +152,5 @@ def edge_records(block: BlockData, duals: Array | None) -> Records:
         capacity = capacities[e]
         limit, slack = (math.inf, math.inf) if capacity is None else (plain(capacity), plain(capacity - loads[e]))
         rows.append((*edge, limit, plain(loads[e]), slack, *([] if duals is None else [float(duals[e])])))
-    names = ["u", "v", "resource"] if data.copies > 1 else ["u", "v"]
+    names = ["u", "v", *["key"] * data.has_parallel_links, *["resource"] * (data.copies > 1)]
     return [*names, "capacity", "load", "slack", *["dual_estimate"] * (duals is not None)], rows

@@ -9,6 +9,9 @@ import networkx as nx
 from pyomo.core.base.block import BlockData
 
 from ...core.values import shown
+from ...network.instance_data import InstanceData
+from ...network.options import Option
+from ...network.routes import Link, Route
 from ..blackbox import is_one
 from ..indices import index_of
 from ..loaded_routes import loaded_option
@@ -28,27 +31,53 @@ def selected(block: BlockData) -> list[Hashable]:
     return [name for name, chosen in zip(block.instance.tasks, solution_tables.chosen(block)) if chosen]
 
 
-def _number_of(block: BlockData, task: Hashable) -> int:
+def number_of(block: BlockData, task: Hashable) -> int:
     if task not in block.instance.tasks:
         raise ValueError(f"{block.name} has no task {shown(task)}")
     return block.instance._data.number_of[task]
 
 
-def route(block: BlockData, task: Hashable) -> list[Any] | None:
+def _tree_route(data: InstanceData, source: Hashable, sink: Hashable) -> Route:
+    return tuple(nx.shortest_path(nx.Graph(data.links), source, sink)) if source != sink else (source,)
+
+
+def _taken(block: BlockData, task: Hashable) -> Option:
+    """Its routes in the loaded solution; none if it is rejected. On a timeline, a route has each time on its way."""
     data = block.instance._data
-    i = _number_of(block, task)
+    i = number_of(block, task)
     if not is_one(block._parts.x[index_of(task)].value):
-        return None
-    if not data.is_graph:
-        ends = data.tasks[task].source, data.tasks[task].sink
-        return nx.shortest_path(nx.Graph(data.links), *ends) if ends[0] != ends[1] else [ends[0]]
-    option = loaded_option(block, i)
-    return None if option is None else list(option[0])
+        return ()
+    if not data.has_choice:
+        return (_tree_route(data, data.tasks[task].source, data.tasks[task].sink),)
+    option = loaded_option(block, i) or ()
+    return option if data.is_graph else tuple(_tree_route(data, route[0], route[-1]) for route in option)
+
+
+def route(block: BlockData, task: Hashable, is_backup: bool = False) -> list[Any] | None:
+    return next((list(found) for found in _taken(block, task)[is_backup:]), None)
+
+
+def links(block: BlockData, task: Hashable, is_backup: bool) -> list[Link] | None:
+    return next((block.instance._data.route_list(found).links for found in _taken(block, task)[is_backup:]), None)
+
+
+def options(block: BlockData, task: Hashable) -> list[Any] | str:
+    data = block.instance._data
+    i = number_of(block, task)
+    source, sink = data.tasks[task].source, data.tasks[task].sink
+    if (listed := data.listed or data.options) is None:
+        return [source if data.is_timeline else data.route_list(_tree_route(data, source, sink))]
+    found = [listed.routes[k] for k in listed.of_task(i)]
+    if data.is_timeline:
+        return [option[0][0] for option in found]
+    if data.choices.is_free[i]:
+        return "any"
+    return [data.route_list(option[0]) if len(option) == 1 else list(map(data.route_list, option)) for option in found]
 
 
 def blockers(block: BlockData, task: Hashable, frame: bool, removal: bool) -> Any:
     data = block.instance._data
-    i = _number_of(block, task)
+    i = number_of(block, task)
     if not has_solution(block):
         raise ValueError(f"{block.name}: {NO_SOLUTION}")
     columns = [*COLUMNS, *solution_tables.option_columns(data)]
@@ -78,4 +107,8 @@ def _blocking_of_closest_option(block: BlockData, i: int) -> tuple[Any, list[Any
         best = (trial, rows) if best is None or len(rows) < len(best[1]) else best
         if not rows:
             break
-    return best or (None, [(NO_ROUTE, None, None, *solution_tables.option_cells(data, None))])
+    rule = (data.listed or data.options).ruled_out.get(i)
+    return best or (
+        None,
+        [(NO_ROUTE + (f" under {rule}=" if rule else ""), None, None, *solution_tables.option_cells(data, None))],
+    )

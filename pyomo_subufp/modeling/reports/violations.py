@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pyomo.core.base.block import BlockData
@@ -28,13 +28,20 @@ def has_solution(block: BlockData) -> bool:
     return not free or any(value is not None for value in free)
 
 
-def why_no_plan(block: BlockData) -> str | None:
-    """Why the loaded values are no plan, as opposed to a plan that violates a constraint."""
+def why_no_plan(block: BlockData, needed: Sequence[int] | None = None) -> str | None:
+    """Why the loaded values are no plan, as opposed to a plan that violates a constraint.
+
+    If only the tasks of some numbers are `needed`, other new ones may still lack a value.
+    """
     parts = block._parts
     if not has_solution(block):
         return NO_SOLUTION
-    if parts.added and all(x.value is None for x in parts.added):
-        return f"{NO_SOLUTION}. {parts.added[0].name} has had none since the new instance"
+    added = parts.added
+    if needed is not None:
+        of_needed = set(map(id, map(list(parts.x.values()).__getitem__, needed)))
+        added = [x for x in added if id(x) in of_needed]
+    if added and all(x.value is None for x in parts.added):
+        return f"{NO_SOLUTION}. {added[0].name} has had none since the new instance"
     mask = chosen(block)
     for x, on in zip(parts.x.values(), mask):
         if abs((x.value or 0) - on) > INTEGRALITY_TOLERANCE:

@@ -14,15 +14,16 @@ from pyomo.environ import Binary, Block, Constraint, ConstraintList, Var
 
 from ...core.arrays import Array, integers, objects
 from ...core.interval_matrix import IntervalMatrix
-from ...core.numbers import Exact, plain
+from ...core.numbers import Exact, as_typed, plain
 from ...network.formulations import pairwise_rows
+from ...network.instance_data import InstanceData
 from ...network.overlap import meeting_pairs
 from ..checks import user_of_heights
 from ..guards import check_unedited
 from ..indices import index_of, ordered_set
 from ..loaded_routes import ROUTING_FORM
 from ..loads import row_expressions
-from ..no_overlap import bottlenecks, height_limits
+from ..no_overlap import bottlenecks, height_limits, highest_heights
 from .tolerances import why_inexact
 
 OVERLAP_FORM = "_no_overlap_form"
@@ -37,12 +38,14 @@ def linear_form(block: BlockData, routing_form: BlockData | None = None) -> Bloc
     check_unedited(block)
     data = block.instance._data
     b, lets_heights_fall = _reaches(block)
-    d = data.demand
+    d = _least_demands(data)
+    highest = highest_heights(data, block._lifted())[1]
     x = list(block._parts.x.values())
     height = list(block._parts.height.values())
     task, binary, paths = _ways(block, routing_form or block.component(ROUTING_FORM))
-    fits = np.array([0 < size <= room for size, room in zip(d, b)], dtype=bool)
-    meeting = meeting_pairs(paths.take(fits[task[paths.column]]), 10 * MOST_PAIRS)
+    sizes = data.option_demand if data.options is not None else [d[i] for i in task.tolist()]
+    fits = np.array([0 < size <= b[i] for size, i in zip(sizes, task.tolist())], dtype=bool)
+    meeting = meeting_pairs(paths.take(fits[paths.column]), 10 * MOST_PAIRS)
     if meeting is None or len(meeting) > MOST_PAIRS:
         raise ValueError(f"{block._parts.no_overlap.name}: more than {MOST_PAIRS:,} pairs of tasks share an edge")
     meeting = meeting[task[meeting[:, 0]] != task[meeting[:, 1]]]
@@ -57,7 +60,7 @@ def linear_form(block: BlockData, routing_form: BlockData | None = None) -> Bloc
     form.ceiling = Constraint(form.TASKS)
     form.apart = Constraint(form.ORDERS)
     for i, key in enumerate(form.TASKS):
-        form.ceiling[key] = height[i] <= plain(max(b[i] - d[i], 0))
+        form.ceiling[key] = height[i] <= plain(min(max(b[i] - d[i], 0), highest[i]))
     form._ceilings = list(form.ceiling.values())
     variables = [*x, *height, *form.below.values()]
     apart, limits, ordered = pairwise_rows(
@@ -70,10 +73,15 @@ def linear_form(block: BlockData, routing_form: BlockData | None = None) -> Bloc
         n_cols=len(variables),
     )
     for key, total, limit in zip(form.ORDERS, row_expressions(apart, variables), limits):
+        if data.has_demands_by_route:  # What the chosen route needs beyond the least lies under the other task too.
+            total += sum(plain(sizes[k] - d[key[0]]) * binary[k] for k in data.options.of_task(key[0]))
         form.apart[key] = total <= plain(limit)
     if data.has_choice:
         form.ordered = ConstraintList()
-        for row in (*_ordered_rows(form, task, binary, meeting), *_ceiling_rows(block, b, task, binary, paths)):
+        for row in (
+            *_ordered_rows(form, task, binary, meeting),
+            *_ceiling_rows(block, form, task, binary, sizes, paths),
+        ):
             form.ordered.add(row)
     else:
         form.ordered = Constraint(form.PAIRS)
@@ -82,14 +90,24 @@ def linear_form(block: BlockData, routing_form: BlockData | None = None) -> Bloc
     return form
 
 
+def _least_demands(data: InstanceData) -> list[Exact]:
+    """By task, on any of its routes."""
+    if data.options is None or not data.has_demands_by_route:
+        return data.demand
+    first = data.options.first
+    return [min(data.option_demand[a:b], default=d) for a, b, d in zip(first, first[1:], data.demand)]
+
+
 def _reaches(block: BlockData) -> tuple[list[Exact], bool]:
     """How high each task's top may lie, which is the big-M of its rows; and whether that is under its bottleneck.
 
     If nothing depends on the heights, no task need lie higher than all of them stacked.
     """
-    demand = block.instance._data.demand
-    reach = bottlenecks(block.instance._data, block._lifted())
-    sizes = [size for size, room in zip(demand, reach) if size <= room]
+    data = block.instance._data
+    reach = bottlenecks(data, block._lifted())
+    owners = data.options.task.tolist() if data.has_demands_by_route else range(len(reach))
+    demand = data.option_demand if data.has_demands_by_route else data.demand
+    sizes = [size for size, i in zip(demand, owners) if size <= reach[i]]
     may_fall = block.component("rectangles") is None and user_of_heights(block) is None
     if is_lowered := may_fall and why_inexact([*sizes, *reach]) is not None:
         total = sum(sizes)
@@ -126,7 +144,7 @@ def _ordered_rows(form: BlockData, task: Array, binary: list[VarData], meeting: 
 
 
 def _ceiling_rows(
-    block: BlockData, widest: list[Exact], task: Array, binary: list[VarData], paths: IntervalMatrix
+    block: BlockData, form: BlockData, task: Array, binary: list[VarData], sizes: list[Exact], paths: IntervalMatrix
 ) -> Iterator[Any]:
     """A way that is narrower than the task's widest keeps its height lower."""
     data = block.instance._data
@@ -135,7 +153,7 @@ def _ceiling_rows(
     for edge, way in zip(*(part.tolist() for part in paths.entries()[:2])):
         least[way] = min(least[way], capacity[edge])
     height = list(block._parts.height.values())
-    for i, var, bottleneck in zip(task.tolist(), binary, least):
-        most, room = (max(limit - data.demand[i], 0) for limit in (widest[i], bottleneck))
+    for i, var, bottleneck, size in zip(task.tolist(), binary, least, sizes):
+        most, room = as_typed(form._ceilings[i].ub), max(bottleneck - size, 0)
         if room < most:
             yield height[i] + plain(most - room) * var <= plain(most)

@@ -13,8 +13,9 @@ from pyomo.core.base.var import VarData
 from ...core.arrays import Array, integers, objects, sum_by
 from ...core.numbers import NOISE, plain
 from ...modeling.block_state import states_routing
-from ...modeling.loaded_routes import options_of, route_values
+from ...modeling.loaded_routes import options_of, pinned_routes, route_values
 from ...network.digraph import Routes
+from ...network.route_choices import RouteChoices
 from ...problem.routing import Routing
 from .block_reader import BlockReader
 from .columns import Columns
@@ -29,8 +30,11 @@ MOST_STEPS = 30_000
 Candidates = Sequence[Sequence[Sequence[int]]]  # for each task, routes as lists of arcs
 
 
-def reader_for(block: BlockData, columns: Columns, candidates: Candidates | None = None) -> BlockReader:
-    """The reader that suits a block. A block with any routes is read over the `candidates`, if there are any."""
+def reader_for(block: BlockData, columns: Columns, candidates: Candidates | None, may_list: bool) -> BlockReader:
+    """The reader that suits a block.
+
+    One with any routes is read over the `candidates` or else, if it `may_list` them and they are few, over all routes.
+    """
     data = block.instance._data
     parts = block._parts
     if not data.has_any_route:
@@ -39,13 +43,16 @@ def reader_for(block: BlockData, columns: Columns, candidates: Candidates | None
         if parts.is_storage and parts.no_overlap.active:
             raise ValueError(f"{parts.no_overlap.name} needs {block.name}.routing, which was deactivated or rewritten")
         return BlockReader(block, columns)
-    for var in (*parts.flows, *parts.route_words):
+    for var in parts.flows:
         if var.fixed:
             raise ValueError(
                 f"{var.name} is fixed, but the routes decide it. Unfix it, and fix x or write a row on load"
             )
-    candidates = candidates or data.digraph.all_routes(*data.task_ends, MOST_STEPS)
-    return AnyRouteReader(block, columns) if candidates is None else ListedRouteReader(block, columns, candidates)
+    choices = data.choices.pinned(pinned_routes(block))
+    candidates = candidates or (choices.all_routes(MOST_STEPS) if may_list else None)
+    return (
+        AnyRouteReader(block, columns, choices) if candidates is None else ListedRouteReader(block, columns, candidates)
+    )
 
 
 class ListedRouteReader(OptionReader):
@@ -54,7 +61,7 @@ class ListedRouteReader(OptionReader):
     def __init__(self, block: BlockData, columns: Columns, candidates: Candidates) -> None:
         data = block.instance._data
         self._arcs = [arcs for of_task in candidates for arcs in of_task]
-        options = [[(data.route_along(i, arcs),) for arcs in of_task] for i, of_task in enumerate(candidates)]
+        options = [[data.option_along(i, arcs) for arcs in of_task] for i, of_task in enumerate(candidates)]
         super().__init__(block, columns, data.with_options(options))
 
     def _loading_columns(self) -> Array:
@@ -75,11 +82,17 @@ class ListedRouteReader(OptionReader):
 
     def derived_values(self, x: Array) -> Iterator[tuple[VarData, float]]:
         yield from super().derived_values(x)
-        yield from route_values(self.block, (self._arcs[k] if k >= 0 else [] for k in self._chosen_options(x).tolist()))
+        yield from route_values(
+            self.block, (self._arcs[k] if k >= 0 else None for k in self._chosen_options(x).tolist())
+        )
 
 
 class AnyRouteReader(BlockReader):
     """The loads stay in the problem as columns, and no row ties them to the tasks. `Routing` checks that instead."""
+
+    def __init__(self, block: BlockData, columns: Columns, choices: RouteChoices) -> None:
+        super().__init__(block, columns)
+        self._choices = choices
 
     def _rows_that_define_loads(self) -> list[ConstraintData]:
         self._load_columns = integers(self._columns.of(self.block._parts.flows))
@@ -96,7 +109,7 @@ class AnyRouteReader(BlockReader):
         fits = np.ones(len(self.task_columns), bool)
         for demand, capacity in zip(*(np.split(part, self._data.copies) for part in (data.demand, data.capacity))):
             most = int(demand.max(initial=0))
-            widest = self._data.widest(np.minimum(capacity, most), most)
+            widest = np.minimum(self._choices.widest(np.minimum(capacity, most)), most)
             fits &= (widest >= 0) & (demand <= widest + 2 * (not data.exact))
         for column in self.task_columns[~fits].tolist():
             rows.add(self.block._parts.routing, [column], [1], 0)
@@ -110,11 +123,8 @@ class AnyRouteReader(BlockReader):
         rounding = (len(self.task_columns) + 1) * (not data.exact)
         limit = (data.capacity + rounding) / float(data.scale) * (1 + NOISE * (data.scale != 1))
         upper[self._load_columns] = np.minimum(upper[self._load_columns], limit)
-        source, sink = self._data.task_ends
         return Routing(
-            graph=self._data.digraph,
-            source=source,
-            sink=sink,
+            choices=self._choices,
             columns=self.task_columns,
             load_columns=self._load_columns,
             data=data,
@@ -127,12 +137,14 @@ class AnyRouteReader(BlockReader):
         """The routes that the variables hold for the tasks that x accepts."""
         given = options_of(self._data, [value_of(var) for var in self.block._parts.route_words])
         chosen = (x[self.task_columns] > 0.5).tolist()
-        return Routes.of([self._data.arcs_of(option[0]) if option and on else [] for option, on in zip(given, chosen)])
+        return Routes.of([self._data.arcs_of(option) if option and on else [] for option, on in zip(given, chosen)])
 
-    def routed_values(self, routes: Routes) -> Iterator[tuple[VarData, float]]:
+    def routed_values(self, x: Array, routes: Routes) -> Iterator[tuple[VarData, float]]:
         """Values for the variables that hold the routes, and the exact loads."""
         data = self._data
-        yield from route_values(self.block, routes.as_lists())
+        yield from route_values(
+            self.block, (arcs if on else None for arcs, on in zip(routes.as_lists(), x[self.task_columns] > 0.5))
+        )
         link = data.digraph.link[routes.arcs]
         by_resource = np.split(objects(data.demand), data.copies)
         loads = np.concatenate([sum_by(link, demand[routes.owner], data.digraph.links) for demand in by_resource])

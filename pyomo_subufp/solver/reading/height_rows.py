@@ -15,12 +15,12 @@ from .row_reader import RowList
 
 
 class HeightRows:
-    """Task i has the columns `heights[i]` and `tasks[i]`. Its first option keeps that height.
+    """Task i has the columns `heights[i]` and `tasks[i]`, and `binaries[i]` for its options. The first has that height.
 
-    Where it can, each option gets a copy of the task's rows, with its own binary in place of `x`. A search then moves
-    each option on its own. That is valid because an option that is not chosen can lie where the chosen one does. It
-    fails if a row has two heights or is eased by `x`, or if the height has a cost. The options' heights are then made
-    equal.
+    Where it can, each option gets a copy of the task's rows, with its own binary in place of `x`, and without the
+    others'. A search then moves each option on its own. That is valid because an option that is not chosen can lie
+    where the chosen one does. It fails if a row has two heights or is eased by one of those binaries, or if the height
+    has a cost. The options' heights are then made equal.
 
     Attributes
     ----------
@@ -29,12 +29,19 @@ class HeightRows:
     """
 
     def __init__(
-        self, rows: RowList, goal: ObjectiveReader, columns: Columns, heights: list[int], tasks: list[int]
+        self,
+        rows: RowList,
+        goal: ObjectiveReader,
+        columns: Columns,
+        heights: list[int],
+        tasks: list[int],
+        binaries: list[list[int]],
     ) -> None:
         self._rows = rows
         self._columns = columns
         self._heights = heights
         self._tasks = tasks
+        self._binaries = binaries
         self._rows_of: dict[int, list[int]] = defaultdict(list)
         self._is_tied = [bool(goal.gains.get(column)) for column in heights]
         self.is_raised = list(self._is_tied)
@@ -43,14 +50,12 @@ class HeightRows:
             for i in (found := [task_of[j] for j in in_row if j in task_of]):
                 coefficient = dict(zip(in_row, rows.coefficients[k]))
                 self._rows_of[i].append(k)
-                self._is_tied[i] |= len(found) > 1 or coefficient.get(tasks[i], 0) < 0
+                self._is_tied[i] |= len(found) > 1 or any(coefficient.get(j, 0) < 0 for j in (tasks[i], *binaries[i]))
                 self.is_raised[i] |= self._is_tied[i] or coefficient[heights[i]] < 0
         self._uses = Counter(j for in_row in rows.columns for j in in_row) if any(self.is_raised) else Counter()
         self._uses.update(j for j, gain in goal.gains.items() if gain)
 
-    def apply_to_options(
-        self, i: int, heights: list[int], binaries: list[int], source: ConstraintData
-    ) -> list[tuple[int, int, int]]:
+    def apply_to_options(self, i: int, heights: list[int], source: ConstraintData) -> list[tuple[int, int, int]]:
         """Returns the other columns that it has copied: each with its option's position, and its copy."""
         rows = self._rows
         if self._is_tied[i]:
@@ -61,8 +66,9 @@ class HeightRows:
             return []
         written = [(k, list(zip(rows.columns[k], rows.coefficients[k]))) for k in self._rows_of[i]]
         private = self._private_columns(i) if self.is_raised[i] else []
+        siblings = set(self._binaries[i])
         copies = []
-        for position, (height, binary) in enumerate(zip(heights, binaries)):
+        for position, (height, binary) in enumerate(zip(heights, self._binaries[i])):
             stand_in = {self._heights[i]: height, self._tasks[i]: binary}
             for j in private if position else ():
                 stand_in[j] = int(self._columns.add_private(1, domain_of(self._columns.variables[j]))[0])
@@ -70,7 +76,8 @@ class HeightRows:
             for k, entries in written:
                 total: dict[int, Exact] = defaultdict(int)
                 for j, coefficient in entries:
-                    total[stand_in.get(j, j)] += coefficient
+                    if j == binary or j not in siblings:
+                        total[stand_in.get(j, j)] += coefficient
                 if position:
                     rows.add(rows.sources[k], list(total), list(total.values()), rows.limits[k])
                 else:

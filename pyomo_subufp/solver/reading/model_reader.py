@@ -58,6 +58,7 @@ class ModelReader:
 
     `unit` is what one step of each column is in the model. It is 1 for all but heights.
     `candidates` restricts blocks with any routes to some of them. It goes by the `id` of the block.
+    Unless it `lists_routes`, even a small block with any routes leaves them to the search.
     With `most_entries`, each time window is read as one integer column. That raises `NeedsBinaries` if it cannot say
     all that the model does, or if a binary for each start would give the user's rows no more entries than so many.
     """
@@ -68,6 +69,7 @@ class ModelReader:
         clock: Clock | None = None,
         candidates: Mapping[int, Candidates] | None = None,
         most_entries: float | None = None,
+        lists_routes: bool = True,
     ) -> None:
         self.model = model
         blocks = _active_blocks(model)
@@ -83,7 +85,7 @@ class ModelReader:
         self.readers = [
             WindowReader(block, self._columns)
             if most_entries is not None and count_starts(block)
-            else reader_for(block, self._columns, (candidates or {}).get(id(block)))
+            else reader_for(block, self._columns, (candidates or {}).get(id(block)), lists_routes)
             for block in blocks
             if is_tree_block(block) and not _is_relaxed(block)
         ]
@@ -241,7 +243,7 @@ class ModelReader:
         for reader in self.readers:
             pairs.extend(reader.derived_values(point.x))
         for reader, routes in zip(self.any_route_readers, point.routes):
-            pairs.extend(reader.routed_values(routes))
+            pairs.extend(reader.routed_values(point.x, routes))
         found = ComponentMap((var, at) for var, at in pairs if var is not None and not var.fixed)
         for var in self._variables():
             if not var.fixed and var not in found and (at := _idle_value(var)) != (var.value or 0):

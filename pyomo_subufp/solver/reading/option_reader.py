@@ -20,7 +20,7 @@ from ...core.interval_matrix import IntervalMatrix
 from ...core.numbers import Exact, as_typed
 from ...functions.over_options import OverOptions
 from ...modeling.block_state import is_intact
-from ...modeling.no_overlap import bottlenecks
+from ...modeling.no_overlap import highest_heights
 from ...network.network import Network
 from ...network.options import Options
 from ...problem.problem_data import Auxiliary, ProblemBlock, Term
@@ -112,21 +112,20 @@ class OptionReader(BlockReader):
         parts = self.block._parts
         heights = list(parts.height.values())
         own = self._columns.of(heights)
-        on_heights = HeightRows(rows, goal, self._columns, own, self.task_columns.tolist())
-        lifted = self.block._lifted()
-        widest = bottlenecks(self._data, lifted)
-        narrowest = bottlenecks(self._data, lifted, by_option=True)
+        binaries = [self._options_of(i) for i in range(len(heights))]
+        on_heights = HeightRows(rows, goal, self._columns, own, self.task_columns.tolist(), binaries)
+        of_option, of_task = highest_heights(self._data, self.block._lifted())
         for i, var in enumerate(heights):
             if not (options := self._options.of_task(i)):
                 self._idle_heights.append(own[i])
                 continue
             for k in options:
-                most, room = (max(limit - self._data.demand[i], 0) for limit in (widest[i], narrowest[k]))
+                most, room = of_task[i], of_option[k]
                 self._may_rise[k] = on_heights.is_raised[i] or room < as_typed(max(domain_of(var)[0], 0))
                 if self._may_rise[k] and room < most:
                     rows.add(parts.no_overlap, [int(self._rectangles[k]), int(self.x[k])], [1, most - room], most)
             of_options = self._rectangles[options[0] : options[-1] + 1].tolist()
-            copies = on_heights.apply_to_options(i, of_options, self._options_of(i), parts.no_overlap)
+            copies = on_heights.apply_to_options(i, of_options, parts.no_overlap)
             self._copies += [(options[k], original, copy) for k, original, copy in copies]
 
     @property
@@ -135,7 +134,9 @@ class OptionReader(BlockReader):
 
     def _ceilings(self, network: Network) -> Array:
         own = self._data.narrowest(network.capacity, network.data.ceiling)
-        return np.where(self._may_rise, super()._ceilings(network)[self._options.task], own)
+        highest = np.zeros(self._options.tasks, np.int64)
+        np.maximum.at(highest, self._options.task, own - network.demand)
+        return np.where(self._may_rise, np.maximum(highest[self._options.task] + network.demand, own), own)
 
     def problem_block(self, first_row: int) -> ProblemBlock:
         is_required = np.array([domain_of(var)[0] > 0 for var in self.block._parts.x.values()], bool)
