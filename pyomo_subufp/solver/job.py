@@ -37,6 +37,7 @@ from .reading.model_reader import ModelReader, read_for_search
 from .reading.relaxation_reader import given_relaxation
 from .reading.restricted_model import RestrictedModel
 from .result import Result
+from .short_routes import shorten_routes
 from .steering import Steering
 from .upward_root import upward_root
 from .version import VERSION
@@ -51,6 +52,7 @@ INFEASIBLE = "the model is infeasible"
 WINDING_UP = 1.2e-5  # seconds for each column, to end the search and load the solution
 LOADING_A_START = 2e-6  # seconds for the binary of each start that is no column
 MOST_LOADING = 0.7
+SHORTENING_SHARE = 0.02  # of the time, where tasks may take any route
 MOST_WINDING_UP = 0.17  # but that gets no more than this share of the limit
 
 
@@ -108,7 +110,9 @@ class _Job:
         self._driver = Driver(
             best=Incumbent(problem, config.rel_gap, self._note, last_check),
             backend=self._backend,
-            clock=self._steering.search_clock(FIRST_SHARE if config.solutions > 1 else 1),
+            clock=self._steering.search_clock(
+                FIRST_SHARE if config.solutions > 1 else 1 - SHORTENING_SHARE * bool(problem.routings)
+            ),
             options=options,
             restrict=partial(RestrictedModel, model_reader, lambda reader: reader.problem, self._backend),
         )
@@ -159,6 +163,7 @@ class _Job:
                 self._driver.solve(self._model_reader.start() if config.warmstart else None)
                 self._driver.best.drop_refuted()
                 self._is_out_of_time = self._driver.clock.over()
+                shorten_routes(self._model_reader, self._driver.best, self._backend, self._clock)
                 if config.solutions > 1 and not self._driver.is_unbounded:
                     found, self._has_no_more = several_solutions(
                         self._driver, self._model_reader, config.solutions, config.min_distance, self._clock
