@@ -31,6 +31,7 @@ from ..modeling.origins import origin_of
 from ..modeling.reports.solution_tables import edge_capacities
 from ..problem.problem import Problem
 from .reading.model_reader import ModelReader, has_no_value, read_for_search
+from .violated_cuts import violated_cut
 
 LEAST_SECONDS = 1.0  # that it may take, if the time limit allows
 SECONDS_PER_SECOND = 5  # or so many times as long as the solve took
@@ -95,7 +96,7 @@ class _Filter:
         return [_Suspect(var, []) for var in sorted(held, key=lambda var: size.get(id(var), 0))]
 
     def sentence(self) -> str | None:
-        if (text := self._without_route()) is not None:
+        if (text := self._without_route() or self._cut()) is not None:
             return text
         if not self._is_infeasible(self._kept):  # It may take too long, or the objective's domain may be the cause.
             return None
@@ -117,13 +118,17 @@ class _Filter:
     def _without_route(self) -> str | None:
         for block in (block for block in self._blocks if block.instance._data.is_graph):
             data = block.instance._data
-            if data.options is None:
-                has_route = data.digraph.distances(np.ones(len(data.links)), *data.task_ends) < np.inf
-            else:
-                has_route = np.diff(data.options.first) > 0
+            has_route = data.choices.widest(np.ones(len(data.links), np.int64)) >= 0
             for name, x, is_fine in zip(data.ids, block._parts.x.values(), has_route):
                 if not is_fine and _held_at(x):
                     return f"task {shown(name)} has no route, but {x.name} = 1"
+        return None
+
+    def _cut(self) -> str | None:
+        for block in (block for block in self._blocks if block.instance._data.is_graph):
+            is_required = np.array([bool(_held_at(x)) for x in block._parts.x.values()], bool)
+            if (text := violated_cut(block, is_required, self._clock.part(TRIAL_SHARE))) is not None:
+                return text
         return None
 
     def _bounds(self) -> str:
