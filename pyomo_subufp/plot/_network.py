@@ -15,7 +15,7 @@ from ..core.values import shown
 from ..modeling.loaded_routes import loaded_option
 from ..modeling.reports.task_answers import route as route_of
 from ._canvas import AS_TYPED, add_labels, axes, check_block
-from ._tree import FEW_NODES, PAPER, TIGHT, Places, arrowheads, draw_edges, fullest_rows, utilisation
+from ._tree import FEW_NODES, PAPER, TIGHT, Places, arrowheads, draw_edges, fullest_rows, middles_of, utilisation
 
 MOST_NAMED = 70  # nodes; of more, only those at tight links and on the route get a label
 MOST_FOR_STRESS_LAYOUT = 600
@@ -32,7 +32,7 @@ def network(
     """Draw links coloured by load over capacity, and as wide as their capacity is large.
 
     Tight links have a red halo. A duplex link has a half for each direction, with an arrowhead. A link with several
-    resources is drawn as the fullest.
+    resources is drawn as the fullest. Parallel links bend apart.
 
     Parameters
     ----------
@@ -83,13 +83,16 @@ def network(
     ax = axes(ax, (8, 6) if few else (11, 9))
     handles = draw_edges(ax, rows, at, few, directed=block.instance.tree.is_directed(), pale=bool(routes))
     ends = [] if task is None else [data.tasks[task].source, data.tasks[task].sink]
+    middles = middles_of(data.arcs, at).tolist()
     for route, name, style in zip(routes, ("route", "backup"), ("solid", (0, (2, 1.5)))):
-        segments = [[at[v] for v in route]]
+        segments = [[at[route[0]]]]
+        for k, node in zip(data.links_of(route), route[1:]):
+            segments[0] += [middles[k], at[node]]
         ax.add_collection(LineCollection(segments, colors="white", linewidths=7, zorder=2.4))
         line = LineCollection(segments, colors="black", linewidths=3.5, linestyles=[style], zorder=2.5)
         nodes = np.array(segments[0])
         if len(nodes) > 1:
-            arrowheads(ax, (nodes[:-1] + nodes[1:]) / 2, np.diff(nodes, axis=0), 0.2, "black", zorder=2.6)
+            arrowheads(ax, nodes[1::2], np.diff(nodes[::2], axis=0), 0.2, "black", zorder=2.6)
         line.set_label(f"{name} of {task}")
         handles.append(ax.add_collection(line))
     if ends:
@@ -111,7 +114,7 @@ def network(
 def _routes(block: BlockData, task: Hashable) -> list[Any]:
     route = route_of(block, task)
     data = block.instance._data
-    if route is None or not data.is_protected:
+    if route is None or not data.is_graph:
         return [] if route is None else [route]
     return list(loaded_option(block, data.number_of[task]) or ())
 

@@ -21,7 +21,8 @@ from ._canvas import AS_TYPED, add_labels, axes, check_block, name_rows, rows_he
 def spectrum(block: BlockData, ax: Axes | None = None, task: Hashable = None) -> Axes:
     """Draw a row for each link, with the slots that each task takes on it. The fullest links come first.
 
-    A task has one colour on all its links. What lies above a link's capacity is grey.
+    A task has one colour on all its links. It is hatched if its height is fixed, as that of a channel which is lit
+    already. What lies above a link's capacity is grey.
 
     Parameters
     ----------
@@ -77,6 +78,12 @@ def spectrum(block: BlockData, ax: Axes | None = None, task: Hashable = None) ->
     ax.add_collection(
         PolyCollection(corners, facecolors=colours, edgecolors="white", linewidths=0.4 * (len(order) < 150))
     )
+    is_fixed = np.array([height.fixed for height in block._parts.height.values()], bool)[owner]
+    if is_fixed.any():
+        fixed = [corners[k] for k in np.flatnonzero(is_fixed).tolist()]
+        style = {"facecolors": "none", "edgecolors": "0.1", "linewidths": 0.6, "hatch": "////", "label": "fixed"}
+        hatching = ax.add_collection(PolyCollection(fixed, **style))
+        ax.legend(handles=[hatching], loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
     capacity = np.array([np.inf if u is None else u for u in data.numbered_capacity], float)[order]
     used = top.max(initial=0) or 1
     right = 1.02 * max(used, capacity[capacity <= 2 * used].max(initial=0))
@@ -89,7 +96,8 @@ def spectrum(block: BlockData, ax: Axes | None = None, task: Hashable = None) ->
         linewidth=0,
     )
     arrow = " \N{RIGHTWARDS ARROW} " if data.duplex else " \N{EN DASH} "
-    name_rows(ax, [arrow.join(map(str, data.numbered_edges[e])) for e in order.tolist()], "links")
+    edges = [data.numbered_edges[e] for e in order.tolist()]
+    name_rows(ax, [f"{u}{arrow}{v}" + "".join(f" ({key})" for key in keys) for u, v, *keys in edges], "links")
     ax.set_xlim(0, right)
     ax.set_xlabel("slot", **AS_TYPED)
     ax.xaxis.set_major_locator(MaxNLocator(integer=block._integer))

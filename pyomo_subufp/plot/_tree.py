@@ -18,8 +18,10 @@ from pyomo.core.base.block import BlockData
 
 from ..core.arrays import Array
 from ..core.values import shown
+from ..network.routes import Link
 from ._canvas import add_labels, axes, check_block, check_tree
 
+BEND = 0.25  # how far apart parallel links lie, as a share of their length
 FEW_NODES = 40
 TIGHT = 0.95
 TIGHT_LABELS = 14
@@ -108,8 +110,23 @@ def fullest_rows(block: BlockData, graph: nx.Graph, resource: Hashable) -> list[
         raise ValueError(f"{block.name} has no resource {resource!r}")
     rows = [row for row in block.edge_table() if resource is None or row.get("resource", resource) == resource]
     rows = [row for row in sorted(rows, key=utilisation) if graph.has_edge(row["u"], row["v"])]
-    edge = tuple if graph.is_directed() else frozenset
-    return sorted({edge((row["u"], row["v"])): row for row in rows}.values(), key=utilisation)
+    ends = tuple if graph.is_directed() else frozenset
+    return sorted({(ends((row["u"], row["v"])), row.get("key")): row for row in rows}.values(), key=utilisation)
+
+
+def middles_of(links: list[Link], at: Places) -> Array:
+    """The point that each link passes half way. Parallel links bend apart."""
+    keys: dict[frozenset[Hashable], dict[Link, None]] = {}
+    for link in sorted(links, key=lambda link: str(link[2:])):
+        keys.setdefault(frozenset(link[:2]), {})[link[2:]] = None
+    order = {node: k for k, node in enumerate(at)}
+    middles = []
+    for link in links:
+        tail, head = (np.array(at[node], float) for node in sorted(link[:2], key=order.__getitem__))
+        siblings = list(keys[frozenset(link[:2])])
+        side = siblings.index(link[2:]) - (len(siblings) - 1) / 2
+        middles.append((tail + head) / 2 + BEND * side * (head - tail)[::-1] * (1, -1))
+    return np.array(middles, float).reshape(-1, 2)
 
 
 def draw_edges(
@@ -119,10 +136,12 @@ def draw_edges(
 
     A `directed` edge ends in an arrowhead. If there is one in the other direction too, each goes only half the way.
     """
-    arcs = {(row["u"], row["v"]) for row in rows}
+    links = [(row["u"], row["v"], row.get("key")) for row in rows]
+    arcs = set(links)
     tails, heads = (np.array([at[row[end]] for row in rows], float).reshape(-1, 2) for end in "uv")
-    is_half = np.array([directed and (row["v"], row["u"]) in arcs for row in rows], bool)
-    segments = np.stack([tails, np.where(is_half[:, None], (tails + heads) / 2, heads)], axis=1)
+    is_half = np.array([directed and (v, u, key) in arcs for u, v, key in links], bool)
+    middles = middles_of([*links], at)
+    segments = np.stack([tails, middles, np.where(is_half[:, None], middles, heads)], axis=1)
     alpha = 0.35 if pale else 1.0
     used = np.array([utilisation(row) for row in rows])
     size = np.sqrt([row["capacity"] for row in rows])
@@ -140,7 +159,13 @@ def draw_edges(
     handles = []
     if directed and rows:
         arrowheads(
-            ax, 0.6 * tails + 0.4 * heads, heads - tails, 0.22 if few else 0.13, colours(used), alpha=alpha, zorder=2.2
+            ax,
+            0.2 * tails + 0.8 * middles,
+            middles - tails,
+            0.22 if few else 0.13,
+            colours(used),
+            alpha=alpha,
+            zorder=2.2,
         )
     if tight := list(segments[used >= TIGHT][::-1]):
         style = {"colors": "#ff6f61", "capstyle": "round", "zorder": 1, "label": f"at least {TIGHT:.0%} full"}

@@ -83,7 +83,7 @@ def test_why_it_is_infeasible(routes):
     m.net.x.fix(1)
     m.net.x["cut off"].fix(0)
     message = solve(m).solver.termination_message
-    assert "net.capacity_limit[0,1] and net.capacity_limit[1,2] cannot hold together with" in message
+    assert "net.capacity_limit[0,1], net.capacity_limit[1,2] cannot hold: these 2 links carry 7," in message
 
 
 @pytest.mark.parametrize(
@@ -210,7 +210,7 @@ def test_the_picture_of_a_network():
     at = {0: (0, 0), 1: (4, 0), 2: (2, 3), "island": (9, 9)}
     ax = plot.network(m.net, task="$x$", positions=at)
     drawn = {
-        line.get_label(): line.get_segments()[0].tolist()
+        line.get_label(): line.get_segments()[0][::2].tolist()
         for line in ax.collections
         if " of $" in line.get_label() and "ends" not in line.get_label()
     }

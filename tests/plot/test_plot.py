@@ -125,6 +125,6 @@ def test_a_duplex_network_shows_each_direction_and_a_route_stands_out():
     net.x["a"] = net.option["a", 0] = 1
     positions = {0: (0, 0), 1: (2, 0), 2: (2, 2), 3: (0, 2)}
     links = plot.network(net, positions=positions).collections[0]
-    drawn = {tuple(map(tuple, segment)): used for segment, used in zip(links.get_segments(), links.get_array())}
+    drawn = {tuple(map(tuple, segment[::2])): used for segment, used in zip(links.get_segments(), links.get_array())}
     assert (len(drawn), drawn[(0, 0), (1, 0)], drawn[(2, 0), (1, 0)]) == (8, 1, 0)
     assert plot.network(net, task="a", positions=positions).collections[0].get_alpha() < links.get_alpha() == 1
