@@ -11,7 +11,20 @@ import traceback
 import warnings
 from functools import partial
 
-from . import cases, check, days, geometry, layers, magnitudes, medium, patterns, routes, schedules, timetables
+from . import (
+    cases,
+    check,
+    days,
+    geometry,
+    layers,
+    magnitudes,
+    medium,
+    networks,
+    patterns,
+    routes,
+    schedules,
+    timetables,
+)
 
 
 def draw_any(seed):
@@ -46,6 +59,7 @@ def main():
     parser.add_argument("--timetables", action="store_true", help="with precedences, limits, balances and bundles")
     parser.add_argument("--routes", action="store_true", help="with cycles and time windows")
     parser.add_argument("--schedules", action="store_true", help="with modes, precedences and costs on positions")
+    parser.add_argument("--networks", action="store_true", help="with parallel links, and rules for each task's routes")
     parser.add_argument("--days", action="store_true", help="edited in place, and compared with models built afresh")
     parser.add_argument("--all", action="store_true", help="from all the generators of trees")
     parser.add_argument("--jobs", type=int, default=2)
@@ -62,6 +76,7 @@ def main():
     checker = partial(check.check, draw=draw_any) if options.all else checker
     checker = routes.check if options.routes else days.check if options.days else checker
     checker = schedules.check if options.schedules else checker
+    checker = networks.check if options.networks else checker
     jobs = [(checker, seed) for seed in range(options.first, options.first + options.count)]
     with multiprocessing.Pool(options.jobs) as pool:
         for seed, outcome, detail, seconds in pool.imap_unordered(attempt, jobs, 1 if options.medium else 10):

@@ -6,7 +6,7 @@ from fractions import Fraction as F
 import pytest
 
 from ..support import first_of, need
-from . import check, days, geometry, layers, magnitudes, patterns, route_cases, routes, schedules, timetables
+from . import check, days, geometry, layers, magnitudes, networks, patterns, route_cases, routes, schedules, timetables
 from .cases import Case, Row, Variable, draw
 from .reference import optimum
 
@@ -66,6 +66,12 @@ def test_operators_without_the_full_milp(first, generator):
 @pytest.mark.parametrize("first", first_of(range(0, 240, 80)))
 def test_schedules(first):
     outcomes = [schedules.check(seed) for seed in range(first, first + 80)]
+    assert outcomes.count("missed") <= 2 < outcomes.count("proved")
+
+
+@pytest.mark.parametrize("first", first_of(range(0, 240, 80)))
+def test_networks(first):
+    outcomes = [networks.check(seed) for seed in range(first, first + 80)]
     assert outcomes.count("missed") <= 2 < outcomes.count("proved")
 
 

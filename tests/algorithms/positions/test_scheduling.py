@@ -81,7 +81,9 @@ def test_the_kernel_makes_only_feasible_schedules_and_mostly_reaches_the_optimum
         problem, points = schedules.searched(case, 300_000)
         assert all(problem.feasible(x) for x in points)
         if (best := schedules.optimum(case)) is not None and not case.covers:
-            reached.append(max(map(problem.value, points), default=None) == pytest.approx(best - problem.precision.offset))
+            reached.append(
+                max(map(problem.value, points), default=None) == pytest.approx(best - problem.precision.offset)
+            )
     assert len(reached) > 70 and np.mean(reached) > 0.93
 
 
