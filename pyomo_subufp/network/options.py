@@ -16,6 +16,7 @@ from .routes import Route
 Option = tuple[Route, ...]  # one route, or a protected pair
 
 MOST_OPTIONS = 2_000_000
+LENGTH_TOLERANCE = 1e-12  # so that links of 0.1 and 0.2 keep a limit of 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,17 +68,20 @@ class RouteRules:
         By task: a number of shortest routes or pairs, a list of its own options, or None for any route.
     protection
         By task: "link" or "node" for a pair of routes that share none, or None.
-    max_length
-        By task, with the tolerance that a sum of floats needs.
     risks
         By link: the names of which the two routes of a pair may share none. It is empty if no link has any.
     """
 
     wanted: list[int | list[Option] | None]
     protection: list[str | None]
-    max_length: Array
+    given_max_length: Array
     lengths: Array
     risks: list[frozenset[Hashable]]
+
+    @cached_property
+    def max_length(self) -> Array:
+        """By task, with the tolerance that a sum of floats needs."""
+        return self.given_max_length * (1 + LENGTH_TOLERANCE)
 
 
 def check_count(count: int, what: str, remedy: str) -> None:

@@ -20,7 +20,6 @@ from .options import RouteRules, check_count
 from .own_routes import FEWER_ROUTES, as_list, count_options, own_options
 
 MOST_ROUTES = 1000  # for each task. Beyond that, Yen's algorithm spends its time on comparing routes with each other.
-LENGTH_TOLERANCE = 1e-12  # so that links of 0.1 and 0.2 keep a limit of 0.3
 _BETWEEN_NAMES = re.compile(r"[,;|]")
 
 Rule = TypeVar("Rule")
@@ -45,7 +44,7 @@ def checked_rules(graph: nx.Graph, data: InstanceData, arguments: RouteArguments
     rules = RouteRules(
         wanted=[],
         protection=_by_task(data, arguments.protected, "protected", _protection),
-        max_length=np.array(_by_task(data, arguments.max_length, "max_length", _limit), float) * (1 + LENGTH_TOLERANCE),
+        given_max_length=np.array(_by_task(data, arguments.max_length, "max_length", _limit), float),
         lengths=_lengths(graph, data, arguments.length),
         risks=[] if arguments.risks is None else _risks(graph, data, arguments.risks),
     )

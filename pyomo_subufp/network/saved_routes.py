@@ -42,7 +42,7 @@ def route_columns(data: InstanceData) -> dict[str, list[Any]]:
         columns["route_demands"] = [demands[start:stop] for start, stop in zip(listed.first, listed.first[1:])]
     limits = [
         limit if rule is None and limit < math.inf else None
-        for rule, limit in zip(rules.wanted, rules.max_length.tolist())
+        for rule, limit in zip(rules.wanted, rules.given_max_length.tolist())
     ]
     reasons = [listed.ruled_out.get(i) for i in range(len(data.tasks))]
     return columns | {
@@ -71,7 +71,7 @@ def with_saved_routes(data: InstanceData, rows: list[dict[str, Any]], is_listed:
         data.route_rules,
         wanted=wanted,
         protection=["link" if flag else None for flag in is_pair],
-        max_length=np.array([math.inf if limit is None else limit for limit in limits], float),
+        given_max_length=np.array([math.inf if limit is None else limit for limit in limits], float),
     )
     demand = None
     if rows and "route_demands" in rows[0]:
