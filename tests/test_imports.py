@@ -22,6 +22,7 @@ LAYERS = [
     "algorithms",
     "modeling",
     "solver",
+    "online",
     "plot",
 ]
 FILES = {path.relative_to(ROOT).with_suffix("").parts: path for path in ROOT.rglob("*.py")}

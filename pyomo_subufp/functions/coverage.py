@@ -47,6 +47,11 @@ class Coverage(SaturatedCoverage):
         self._saturate(table, np.ones(table.width), table.per_item(weights, "Coverage weights"))
 
     @property
+    def incidence(self) -> tuple[Array, Array, Array]:
+        """The elements and the items of all pairs in which one covers the other; and the items' weights."""
+        return self._table.task, self._table.item, self._weight
+
+    @property
     def integer_step(self) -> int:
         is_exact = not (self._weight % 1).any() and self._weight.sum() < EXACT_INTEGERS
         return int(np.gcd.reduce(self._weight.astype(np.int64))) if is_exact else 0

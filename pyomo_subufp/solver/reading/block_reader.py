@@ -55,8 +55,8 @@ class BlockReader:
         sums_hold = not parts.flows or bool(self._balances)
         self._flows = parts.flows if sums_hold else []
         kept = [sums_hold and is_intact(c, expr) and load.expr is total for c, expr, load, total in block._parts.limits]
-        self._limited = np.array(kept, dtype=bool)
-        self._network = self._data.network.lifted(~self._limited)
+        self.is_limited = np.array(kept, dtype=bool)
+        self._network = self._data.network.lifted(~self.is_limited)
         self._stores = block._parts.is_storage and parts.no_overlap.active and states_no_overlap(block)
         rectangles = block.component("rectangles")
         self._record = getattr(rectangles, "_record", None) if rectangles is not None and rectangles.active else None
@@ -95,7 +95,7 @@ class BlockReader:
         return [row for row, _ in parts.balances] if is_active and all(is_intact(*m) for m in parts.balances) else []
 
     def claimed(self) -> Iterator[ConstraintData]:
-        yield from (limit.constraint for limit, kept in zip(self.block._parts.limits, self._limited) if kept)
+        yield from (limit.constraint for limit, kept in zip(self.block._parts.limits, self.is_limited) if kept)
         yield from self._balances
         yield from [self.block._parts.no_overlap] if self._stores else []
         yield from (constraint for constraint, _ in self._record.made) if self._record else []
@@ -177,7 +177,7 @@ class BlockReader:
         """Whether every selection within the capacities can be drawn, so that y can simply follow x."""
         same = drawing.network.data.exact and self._network.data.exact
         tighter = drawing.network.capacity < drawing.network.data.ceiling
-        return drawing.lossless and same and bool(self._limited[tighter].all())
+        return drawing.lossless and same and bool(self.is_limited[tighter].all())
 
     def storage(self, lower: Array, upper: Array, units: dict[int, Exact]) -> Storage | None:
         """The block's rectangles. Their columns get bounds, and `units`: the user's value of one integer step."""

@@ -1,0 +1,1 @@
+"""Online admission: accepting or rejecting each request at once, from a forecast."""
