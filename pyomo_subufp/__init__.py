@@ -17,16 +17,20 @@ from .modeling.transformations import linearize as _linearize  # noqa: F401
 from .modeling.transformations import restrict_heights as _restrict  # noqa: F401
 from .network.instance import Instance
 from .network.task import Task
+from .online.forecast import Forecast
+from .online.policy import AdmissionPolicy
 from .solver.registration import register_solver as _register_solver
 from .solver.version import VERSION as __version__  # noqa: F401
 
 _register_solver()
 
 __all__ = [
+    "AdmissionPolicy",
     "BagUFPBlock",
     "Coverage",
     "FacilityLocation",
     "FeatureBased",
+    "Forecast",
     "GraphCut",
     "Instance",
     "LogDeterminant",

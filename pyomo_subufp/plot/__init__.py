@@ -7,10 +7,11 @@ except ImportError:
 
 from ._loads import loads
 from ._network import network
+from ._prices import prices
 from ._progress import progress
 from ._rectangles import rectangles
 from ._schedule import schedule
 from ._spectrum import spectrum
 from ._tree import tree
 
-__all__ = ["loads", "network", "progress", "rectangles", "schedule", "spectrum", "tree"]
+__all__ = ["loads", "network", "prices", "progress", "rectangles", "schedule", "spectrum", "tree"]
