@@ -82,7 +82,7 @@ class Problem(ProblemData):
         return math.fsum([self.constant, small, *np.concatenate(parts).tolist()])
 
     def plain_bound(self) -> float:
-        """A bound that ignores all but the at-most-one rows, and takes one value of each monotone term."""
+        """A bound that heeds only at-most-one and at-least-one rows, and takes one value of each monotone term."""
         best = np.where(self.linear > 0, self.upper, np.where(self.linear < 0, self.lower, 0))
         if (
             not self.all_terms_submodular
@@ -94,7 +94,20 @@ class Problem(ProblemData):
         is_exact = (np.abs(best) == 1) | ((self.linear % 1 == 0) & (best % 1 == 0) & (sizes < EXACT_INTEGERS))
         rounded = sizes[~is_exact]
         terms = [t.weight * t.function.most(self.upper[t.columns] > 0.5) for t in self.terms]
+        best = self._cheapest_of_each_choice(best)
         return min(self._total(x, terms) for x in self._best_of_each_bag(best)) + EPSILON * float(rounded.sum())
+
+    def _cheapest_of_each_choice(self, best: Array) -> Array:
+        """`best` with the cheapest column of each at-least-one row whose columns all cost, and are in no other such."""
+        rows = self.rows
+        is_other = (rows.matrix.coefficient != -1) | rows.matrix.is_long | (best != 0)[rows.matrix.column]
+        choices = rows.matrix.keep_rows((rows.rhs + rows.slack == -1) & (rows.matrix.row_counts(is_other) == 0))
+        is_shared = np.bincount(choices.column, minlength=self.n_cols) > 1
+        choices = choices.keep_rows(choices.row_counts(is_shared[choices.column]) == 0)
+        order = np.lexsort((-self.precision.error[choices.column], -self.linear[choices.column], choices.start))
+        best = best.copy()
+        best[choices.column[order[np.unique(choices.start[order], return_index=True)[1]]]] = 1
+        return best
 
     def _best_of_each_bag(self, best: Array) -> Iterator[Array]:
         """`best` with only the most profitable column of each at-most-one row.

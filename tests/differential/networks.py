@@ -215,7 +215,7 @@ def loaded(case, m, options):
         plan[name] = tuple(tuple(case.edge(*edge) for edge in route) for route in routes)
         assert plan[name] in options[name], "it is no option of the task"
         assert [m.net.route(name), m.net.backup(name)] == [*(nodes_of(case, name, r) for r in plan[name]), None][:2]
-        assert not case.reach or pyo.value(m.net.routed_demand[name]) == width_of(case, name, plan[name])
+        assert not case.reach or math.isclose(pyo.value(m.net.routed_demand[name]), width_of(case, name, plan[name]))
     for row in m.net.task_table():
         assert not row["selected"] or row["demand"] == width_of(case, row["id"], plan[row["id"]])
     return plan, {name: round(m.net.height[name].value) for name in plan} if case.is_storage else None

@@ -10,6 +10,7 @@ cdef class ListScheduler:
     cdef readonly Timetable table
     cdef const int32_t[::1] first_predecessor, predecessor, first_successor, successor, group, first_member, member
     cdef const int8_t[::1] is_bundle
+    cdef const int32_t[::1] least_delay
     cdef int32_t[::1] listed, wanted, stack, bin_end
     cdef int64_t[::1] old_position
     cdef double[::1] priority

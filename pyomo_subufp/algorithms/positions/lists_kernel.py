@@ -17,7 +17,8 @@ class ListScheduler:
 
     Task i comes after the `predecessor`s from `first_predecessor[i]`, and before its `successor`s. It may be in a
     `group`, whose `member`s from `first_member` on are put in together. Those of a *bundle* are all placed or all idle.
-    Those of any other group have greatest lags between them, so the first is delayed until the others fit.
+    Those of any other group have greatest lags between them, so the first is delayed until the others fit:
+    by at least its `least_delay` each time.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class ListScheduler:
         first_member: Buffer,
         member: Buffer,
         is_bundle: Buffer,
+        least_delay: Buffer,
     ) -> None:
         self.table = table
         self.first_predecessor = as_int32(first_predecessor)
@@ -42,6 +44,7 @@ class ListScheduler:
         self.first_member = as_int32(first_member)
         self.member = as_int32(member)
         self.is_bundle = as_int8(is_bundle)
+        self.least_delay = as_int32(least_delay)
         count = table.count
         self.listed = zeros(count, np.int32)
         self.length = 0
@@ -157,7 +160,7 @@ class ListScheduler:
                 placed += 1
             if placed == stop or placed == first:
                 break
-            delay = self.table.overshoot(self.table.first_mode[self.member[placed]])
+            delay = max(self.table.overshoot(self.table.first_mode[self.member[placed]]), self.least_delay[g])
             release = self.table.position[self.member[first]] + delay
             self._lift_members(g)
             if not delay:

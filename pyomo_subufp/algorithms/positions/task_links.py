@@ -36,11 +36,12 @@ class TaskLinks:
         cycle = scheduling.cycle
         every = np.arange(tasks)
         in_cycle = np.flatnonzero(np.bincount(cycle)[cycle] <= LARGEST_CYCLE)
-        group = connected_components(
-            3 * tasks, np.append(every, in_cycle), tasks + np.append(self.bundle, tasks + cycle[in_cycle])
-        )[:tasks]
+        mover, follower = _ties(scheduling)
+        tails = np.concatenate([every, in_cycle, mover])
+        heads = np.concatenate([tasks + self.bundle, 2 * tasks + cycle[in_cycle], follower])
+        group = connected_components(3 * tasks, tails, heads)[:tasks]
         member = np.flatnonzero(np.bincount(group)[group] > 1)
-        member = member[np.lexsort((-self.chain[member], group[member]))]
+        member = member[np.lexsort((-self.chain[member], np.isin(member, follower), group[member]))]
         _, first, count = np.unique(group[member], return_index=True, return_counts=True)
         group = np.full(tasks, -1)
         group[member] = np.repeat(np.arange(len(first)), count)
@@ -57,6 +58,7 @@ class TaskLinks:
             "first_member": np.append(first, len(member)),
             "member": member,
             "is_bundle": np.bincount(self.bundle)[self.bundle[member[first]]] == count,
+            "least_delay": np.isin(member[first], mover),
         }
         slopes = scheduling.slopes
         short = np.flatnonzero(np.bincount(slopes.row)[slopes.row] <= SHORT_ROW)
@@ -68,6 +70,20 @@ class TaskLinks:
     def _lists(self, name: str, task: Array, other: Array) -> dict[str, Array]:
         task, other = np.divmod(np.unique((task * self._tasks + other)[task != other]), self._tasks)
         return {f"first_{name}": offsets(task, self._tasks), name: other}
+
+
+def _ties(scheduling: SchedulingProblem) -> tuple[Array, Array]:
+    """Pairs of required tasks, where rows tie the first one's position from both sides to the second one's mode."""
+    modes, rows = scheduling.modes, scheduling.rows
+    task, row, pair, _ = by_task(modes, rows.entries)
+    slope = np.bincount(pair, rows.entries.slope, len(task))
+    is_pair = (np.bincount(row, minlength=len(rows.rhs)) == 2) & (rows.dependent < 0)
+    counts = is_pair[row] & modes.is_required[task]
+    moving, still = np.flatnonzero(counts & (slope != 0)), np.flatnonzero(counts & (slope == 0))
+    _, in_moving, in_still = np.intersect1d(row[moving], row[still], return_indices=True)
+    key, is_rising = task[moving[in_moving]] * modes.tasks + task[still[in_still]], slope[moving[in_moving]] > 0
+    mover, follower = np.divmod(np.intersect1d(key[is_rising], key[~is_rising]), modes.tasks)
+    return mover, follower
 
 
 def _bundles(scheduling: SchedulingProblem) -> Array:

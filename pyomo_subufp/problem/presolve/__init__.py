@@ -36,7 +36,13 @@ REDUCTIONS: list[Reduction] = [
 ]
 # Beside any routes or windows without binaries, the columns of tasks, loads and delays have to keep their meaning.
 KEEPING_COLUMNS: list[Reduction] = [*IN_PLACE, align_heights, read_windows, recompute_dependents]
-FOR_SCHEDULING: list[Reduction] = [*IN_PLACE, align_heights, raise_peaks_to_loads, recompute_dependents]
+FOR_SCHEDULING: list[Reduction] = [
+    *IN_PLACE,
+    substitute_sums,
+    align_heights,
+    raise_peaks_to_loads,
+    recompute_dependents,
+]
 ESSENTIAL: list[Reduction] = [
     *IN_PLACE,
     substitute_sums,

@@ -23,7 +23,7 @@ LARGEST_INTEGER_FLOAT = 2.0**50
 def substitute_sums(problem: Problem) -> tuple[Problem, Callable[[Array], Array] | None]:
     """`x == y1 + ... + yk` makes each y carry x's entries and gain. What is left of the equality is `sum of y <= 1`."""
     n_cols = problem.n_cols
-    total, parts = _sums(problem)
+    total, parts, cliques = _sums(problem)
     if not total.size:
         return problem, None
     before = len(problem.rows.matrix.column) + len(problem.mixed.column)
@@ -48,7 +48,7 @@ def substitute_sums(problem: Problem) -> tuple[Problem, Callable[[Array], Array]
     linear[total] = error[total] = 0
     upper = problem.upper.copy()
     upper[total] = 0
-    at_most_one = Rows.of(parts, np.ones(len(total), np.int64)).keep(~_within_a_clique(rows, parts))
+    at_most_one = Rows.of(cliques, np.ones(cliques.n_rows, np.int64)).keep(~_within_a_clique(rows, cliques))
     origin = np.append(rows.origin, np.full(len(at_most_one.rhs), -1))
     reduced = replace(
         problem,
@@ -67,8 +67,11 @@ def substitute_sums(problem: Problem) -> tuple[Problem, Callable[[Array], Array]
     return reduced, postsolve
 
 
-def _sums(problem: Problem) -> tuple[Array, IntervalMatrix]:
-    """The columns that can go, and a row for each with a 1 for its parts. None of these is a part itself."""
+def _sums(problem: Problem) -> tuple[Array, IntervalMatrix, IntervalMatrix]:
+    """The columns that can go, and a row for each with a 1 for its parts. None of these is a part itself.
+
+    A column may equal several sums. The last result has a row for each of those.
+    """
     rows = problem.rows
     matrix = rows.matrix
     is_sum = (
@@ -87,6 +90,7 @@ def _sums(problem: Problem) -> tuple[Array, IntervalMatrix]:
     for columns in (
         matrix.column[matrix.coefficient > 0],
         problem.storage.owner,
+        *(windows.owner for windows in problem.windows),
         *(term.columns for term in problem.set_functions),
     ):
         stays[columns] = True
@@ -103,7 +107,9 @@ def _sums(problem: Problem) -> tuple[Array, IntervalMatrix]:
         (spread.coefficient % 1 != 0) | (np.abs(spread.coefficient) * count[slot] > LARGEST_INTEGER_FLOAT)
     )
     safe = np.bincount(parts.start, np.isin(parts.column, spread.column[rough]), parts.n_rows) == 0
-    return totals.column[safe], parts.keep_rows(safe)
+    is_equal = matrix.row_counts((matrix.coefficient < 0) & np.isin(matrix.column, totals.column[safe])) > 0
+    cliques = matrix.take(matrix.coefficient > 0).keep_rows(is_equal)
+    return totals.column[safe], parts.keep_rows(safe), cliques.take(np.argsort(cliques.start, kind="stable"))
 
 
 def _substituted(matrix: IntervalMatrix, total: Array, parts: IntervalMatrix) -> IntervalMatrix:

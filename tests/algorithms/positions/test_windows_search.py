@@ -13,7 +13,7 @@ from pyomo_subufp.core.clock import Clock
 from pyomo_subufp.solver.reading.model_reader import ModelReader, read_for_search
 
 from ...differential.schedules import without_binaries
-from ...support import only, solve, violated_constraints
+from ...support import milp_value, only, solve, violated_constraints
 
 
 def project(jobs=40, horizon=200, seed=0, capacity=12):
@@ -142,3 +142,50 @@ def test_a_deadline_under_the_critical_path_is_infeasible_and_explained():
     assert (
         str(results.solver.termination_condition) == "infeasible" and "deadline" in results.solver.termination_message
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_projects_that_are_taken_whole_by_a_binary(seed, monkeypatch):
+    """Each of three activities has two modes. One more task runs just if either mode of the first activity does."""
+    rng = random.Random(seed)
+    keys = [(p, a, k) for p in range(3) for a in range(3) for k in range(2)]
+    tasks = {key: su.Task(0, 9, rng.randint(1, 2) + key[2], duration=3 - key[2]) for key in keys}
+    m = pyo.ConcreteModel()
+    m.net = net = su.UFPTreeBlock(
+        instance=su.Instance.from_intervals(tasks | {(3, 0, 0): su.Task(0, 9, 1, duration=4)}, 4)
+    )
+    m.go = pyo.Var(range(3), domain=pyo.Binary)
+    m.whole = pyo.Constraint(range(3), range(3), rule=lambda m, p, a: net.x[p, a, 0] + net.x[p, a, 1] == m.go[p])
+    m.beside = pyo.Constraint(expr=net.x[3, 0, 0] == net.x[0, 1, 0] + net.x[0, 1, 1])
+    m.order = pyo.Constraint(
+        range(3), range(2), rule=lambda m, p, a: sum(net.end[p, a, k] - net.start[p, a + 1, k] for k in (0, 1)) <= 0
+    )
+    m.obj = pyo.Objective(expr=sum((20 + p) * m.go[p] for p in range(3)) - net.total_profit, sense=pyo.maximize)
+    optimum = milp_value(m.clone())
+    with without_binaries():
+        only(monkeypatch)
+        found = solve(m).problem
+    assert 0 < found.lower_bound <= optimum + 1e-6 <= found.upper_bound + 2e-6 and violated_constraints(m) == []
+
+
+def test_starts_that_are_equal_in_two_blocks(monkeypatch):
+    """A ship needs a berth and cranes at once. List scheduling alone finds a plan, and waiting is no gain."""
+    rng = random.Random(1)
+    ships = {s: (rng.randint(0, 30), rng.randint(3, 6), rng.randint(2, 5)) for s in range(16)}
+
+    def instance(demand, capacity):
+        tasks = {s: su.Task(at, at + 30, demand(size), duration=stay) for s, (at, stay, size) in ships.items()}
+        return su.Instance.from_intervals(tasks, capacity)
+
+    m = pyo.ConcreteModel()
+    m.quay = su.SAPTreeBlock(instance=instance(lambda size: size, 10))
+    m.cranes = su.UFPTreeBlock(instance=instance(lambda size: 1 + size % 2, 3))
+    m.quay.x.fix(1)
+    m.cranes.x.fix(1)
+    m.same = pyo.Constraint(ships, rule=lambda m, s: m.quay.start[s] == m.cranes.start[s])
+    m.off = pyo.Var(ships, bounds=(0, None))
+    m.far = pyo.Constraint(ships, [1, -1], rule=lambda m, s, sign: m.off[s] >= sign * (m.quay.height[s] - 3))
+    m.obj = pyo.Objective(expr=sum(m.quay.start[s] - ships[s][0] + m.off[s] for s in ships))
+    only(monkeypatch)
+    found = solve(m).problem
+    assert 0 <= found.lower_bound <= found.upper_bound < 1000 and m.quay.violations() == m.cranes.violations() == []
