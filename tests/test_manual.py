@@ -37,9 +37,13 @@ def code_of(page):
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
 def test_examples(script, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [str(script), str(tmp_path / "picture.png")])
-    m = runpy.run_path(str(script), run_name="__main__")["m"]
-    assert violated_constraints(m) == []
-    assert pyo.value(m.obj) > 0
+    names = runpy.run_path(str(script), run_name="__main__")
+    if "policy" in names:  # It loads no solution.
+        found = names["policy"].simulate(names["seasons"][40:])
+        assert 1.1 * found.first_come.mean < found.policy.mean < found.hindsight.mean
+    else:
+        assert violated_constraints(names["m"]) == []
+        assert pyo.value(names["m"].obj) > 0
     assert capsys.readouterr().out
 
 

@@ -93,7 +93,7 @@ def main() -> None:
         axes.spines[["top", "right"]].set_visible(False)
         sketch(axes)
         figure.savefig(HERE / f"{sketch.__name__}.png", dpi=90)
-    for name in ("sensors", "memory", "bookings", "jobs", "paper", "backbone", "optical", "charging"):
+    for name in ("sensors", "memory", "bookings", "jobs", "paper", "backbone", "optical", "charging", "hotel"):
         subprocess.run([sys.executable, ROOT / "examples" / f"{name}.py", HERE / f"{name}.png"], check=True)
     tutorial = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text("utf-8"), re.DOTALL)
     subprocess.run([sys.executable, "-c", "".join(tutorial)], cwd=ROOT, check=True)
