@@ -19,8 +19,10 @@ from typing import Any
 
 import composed
 import deadlines
+import online
 import oracles
 import product
+import projects
 import public
 import routing
 import scale
@@ -187,6 +189,15 @@ def routes_and_windows() -> Rows:
     yield from routing.rows(SECONDS)
 
 
+def schedules() -> Rows:
+    product.warm_up("bag")
+    yield from projects.rows(5)
+
+
+def online_admission() -> Rows:
+    yield from online.rows(SECONDS)
+
+
 def warm_solves() -> Rows:
     yield ["Family", "Five full edges", "Five of the heaviest", "5% of the tasks"]
     yield from what_if.rows(what_if.FAMILIES)
@@ -202,6 +213,8 @@ TABLES = {
         weak_relaxations,
         published_instances,
         routes_and_windows,
+        schedules,
+        online_admission,
         warm_solves,
         large_models,
         time_limits,
