@@ -120,7 +120,7 @@ sys.exit("scipy" in sys.modules)
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
-def test_only_graphs_with_cycles_need_scipy():
-    """Their instances import it when they are made or unpickled, and so before any solve."""
+def test_only_graphs_with_cycles_and_policies_need_scipy():
+    """Such instances import it when they are made or unpickled, and so before any solve."""
     users = {module[-1] for module in FILES if any(name.startswith("scipy") for name in imported_libraries(module))}
-    assert users == {"digraph", "candidates"}
+    assert users == {"digraph", "shortest_routes", "fluid", "stages"}

@@ -7,12 +7,15 @@ import itertools
 import math
 import random
 from dataclasses import dataclass
+from functools import partial
 from unittest import mock
 
 import networkx as nx
 import pyomo.environ as pyo
 
 import pyomo_subufp as su
+from pyomo_subufp.engine.allocation import SchedulerParams
+from pyomo_subufp.solver import job
 from pyomo_subufp.solver.reading import any_route_reader
 
 from .check import no_complaints
@@ -221,11 +224,16 @@ def loaded(case, m, options):
     return plan, {name: round(m.net.height[name].value) for name in plan} if case.is_storage else None
 
 
+def little_work():
+    """A search over any routes may never close the gap."""
+    return mock.patch.object(job, "SolveOptions", partial(job.SolveOptions, scheduler=SchedulerParams(work_limit=1.0)))
+
+
 def check_solve(case, m, options, best, searches, **arguments):
     """With `searches`, even so small a network leaves any routes to the search."""
     limit = mock.patch.object(any_route_reader, "MOST_STEPS", 0) if searches else contextlib.nullcontext()
-    with no_complaints(), limit:
-        results = pyo.SolverFactory("subufp").solve(m, rel_gap=0, time_limit=0.15 if searches else None, **arguments)
+    with no_complaints(), limit, little_work():
+        results = pyo.SolverFactory("subufp").solve(m, rel_gap=0, **arguments)
     status = str(results.solver.termination_condition)
     assert status not in ("unbounded", "error") and (status != "infeasible" or best is None), status
     assert best is None or results.problem.upper_bound >= best - 1e-6, "the bound is false"
@@ -270,7 +278,8 @@ def check_commit(case, m, options, searches, rng):
     best = None if case.is_storage else optimum(case, options)
     results = check_solve(case, m, options, best, searches) if best is not None else None
     if results is None:
-        pyo.SolverFactory("subufp").solve(m, time_limit=0.15)
+        with little_work():
+            pyo.SolverFactory("subufp").solve(m)
     after, new_heights = loaded(case, m, options)
     assert all(after[name] == plan[name] and (not heights or new_heights[name] == heights[name]) for name in names)
 
