@@ -75,6 +75,10 @@ def test_networks(first):
     assert outcomes.count("missed") <= 2 < outcomes.count("proved")
 
 
+def test_a_least_start_makes_a_task_required():
+    assert schedules.check(7002100) == "proved"
+
+
 def test_a_program_that_scip_calls_infeasible():
     need("scip_direct")
     assert check.check(9208878, patterns.draw).startswith(("proved", "open"))

@@ -272,8 +272,9 @@ def _with_moves(problem: Problem, modes: Modes, follower_task: Array, follower: 
 
 
 def _open_modes(problem: Problem, modes: Modes) -> Modes:
-    """Without the modes that the bounds of the owners rule out."""
+    """Without the modes that the bounds of the owners rule out. A delay that must be positive needs its owner."""
     lower, upper = np.append(problem.lower, 0)[modes.owner], np.append(problem.upper, 1)[modes.owner]
+    lower = np.maximum(lower, np.append(problem.is_delay & (problem.lower > 0), False)[modes.column])
     is_settled = np.bincount(modes.task, lower, modes.tasks)[modes.task] > lower
     return modes.take(np.flatnonzero((upper > 0) & ~is_settled))
 
