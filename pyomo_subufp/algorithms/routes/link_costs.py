@@ -97,10 +97,16 @@ class LoadRows:
             is_slack[elsewhere] = False
         slacks = mixed.take(makes_room & is_slack[mixed.column])
         self._all_slacks = slacks.column
-        by_row: dict[int, list[tuple[int, float]]] = {}
-        for k, column, coefficient in zip(number[slacks.start].tolist(), slacks.column.tolist(), slacks.coefficient):
-            by_row.setdefault(k, []).append((column, -coefficient / self._coefficient[k]))
-        self._modules = {k: Modules(problem, dict(sizes)) for k, sizes in by_row.items()}
+        row, size = number[slacks.start], -slacks.coefficient / self._coefficient[number[slacks.start]]
+        self._most = np.bincount(row, size * (problem.upper - problem.lower)[slacks.column], len(self._row))
+        order = np.lexsort((-problem.linear[slacks.column] / size, row))
+        _, first, count = np.unique(row[order], return_index=True, return_counts=True)
+        main = order[first]  # by row, the slack that is cheapest for a unit of load
+        self._slack, self._slack_row, self._slack_size = slacks.column[main], row[main], size[main]
+        self._modules: dict[int, Modules] = {}  # for the rows with several slacks
+        for at, length in zip(first[count > 1].tolist(), count[count > 1].tolist()):
+            own = order[at : at + length]
+            self._modules[int(row[own[0]])] = Modules(problem, slacks.column[own], size[own])
         is_peak = problem.dependents.alone & ~is_slack & (problem.linear < 0)
         self.peaks = np.unique(mixed.column[makes_room & is_peak[mixed.column]])
 
@@ -117,10 +123,14 @@ class LoadRows:
 
     def with_slacks(self, x: Array) -> Array:
         """x with the slacks as high as the loads need."""
+        problem, column = self._problem, self._slack
         beyond = x[self._routing.load_columns[self._edge]] - self._room(x)
+        needed = beyond[self._slack_row] / self._slack_size
+        needed = np.where(problem.integer[column], np.ceil(needed - NOISE), needed)
         x = x.copy()
+        x[column] = np.minimum(problem.lower[column] + np.maximum(needed, 0), problem.upper[column])
         for k, modules in self._modules.items():
-            x[modules.columns] = self._problem.lower[modules.columns] + modules.counts(beyond[k])
+            x[modules.columns] = problem.lower[modules.columns] + modules.counts(beyond[k])
         return x
 
     def costs(self, x: Array) -> LinkCosts:
@@ -128,20 +138,23 @@ class LoadRows:
         problem, routing = self._problem, self._routing
         scale = float(routing.data.scale)
         room = self._room(x)
-        most = room.copy()
         limit = problem.upper[routing.load_columns].copy()
+        np.minimum.at(limit, self._edge, room + self._most)
         free_load, price, module = np.full(len(limit), np.inf), np.zeros(len(limit)), np.zeros(len(limit))
+        costly = np.flatnonzero(problem.linear[self._slack] < 0)
+        costly = costly[np.argsort(room[self._slack_row[costly]], kind="stable")]
+        edge, first = np.unique(self._edge[self._slack_row[costly]], return_index=True)  # The first row to bind counts.
+        k, column, size = (values[costly[first]] for values in (self._slack_row, self._slack, self._slack_size))
+        free_load[edge], price[edge] = room[k], -problem.linear[column] / size
+        module[edge] = size * problem.integer[column]
         shape = len(limit), max((len(modules.parts) for modules in self._modules.values()), default=1)
         part_size, part_cost = np.full(shape, np.inf), np.zeros(shape)
-        for k, modules in self._modules.items():
-            most[k] += modules.most
-            e = self._edge[k]
-            if modules.rate > 0 and room[k] < free_load[e]:  # Of two rows on one load, the first to bind counts.
-                free_load[e], price[e], module[e] = room[k], modules.rate, modules.main_size
-                part_size[e] = np.inf
-                part_size[e, : len(modules.parts) - 1] = [part.size for part in modules.parts[:-1]]
-                part_cost[e, : len(modules.parts)] = [part.cost for part in modules.parts]
-        np.minimum.at(limit, self._edge, most)
+        part_cost[:, 0] = price * module
+        for e, row in zip(edge.tolist(), k.tolist()):
+            if row in self._modules:
+                parts = self._modules[row].parts
+                part_size[e, : len(parts) - 1] = [part.size for part in parts[:-1]]
+                part_cost[e, : len(parts)] = [part.cost for part in parts]
         capacity = np.clip(np.floor(limit * scale * (1 + NOISE)), 0, routing.data.capacity)
 
         def by_link(values: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, integers
+from ...core.arrays import Array
 from ...problem.problem import Problem
 
 NOISE = 1e-9  # of a load
@@ -28,24 +28,15 @@ class Modules:
 
     The first is the main one. A load is covered by whole main modules, and its rest by the cheapest of the `parts`
     that is enough. That is nearly always the best, and the MILP solver has the last word.
-
-    Attributes
-    ----------
-    rate, main_size
-        The main module's price for a unit of load; and its size, or 0 if any fraction can be bought.
-    most
-        The room that all of them can make.
     """
 
-    def __init__(self, problem: Problem, size_of: dict[int, float]) -> None:
-        self.columns = integers(sorted(size_of, key=lambda column: -problem.linear[column] / size_of[column]))
-        self._size = np.array([size_of[column] for column in self.columns.tolist()])
+    def __init__(self, problem: Problem, columns: Array, size: Array) -> None:
+        self.columns = columns
+        self._size = size
         self._cost = -problem.linear[self.columns]
         self._range = problem.upper[self.columns] - problem.lower[self.columns]
         self._is_integer = problem.integer[self.columns]
-        self.rate = float(self._cost[0] / self._size[0])
-        self.main_size = float(self._size[0] * self._is_integer[0])
-        self.most = float(self._size @ self._range)
+        self.main_size = float(self._size[0] * self._is_integer[0])  # 0 if any fraction can be bought
         self.parts = self._parts()
 
     def _parts(self) -> list[Part]:
