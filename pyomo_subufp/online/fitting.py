@@ -35,12 +35,16 @@ class FittingParams:
 
     Attributes
     ----------
-    offers, most_listed, most_values
-        How many offers a round samples; how many may be listed in full; and the most stages times points.
+    offers
+        How many offers a round samples. An offer is one request to one of its rows.
+    most_listed
+        If the forecast allows no more offers than this, all of them are listed instead of sampled.
+    most_values
+        The Lagrangian bound keeps a value for each stage and point. It is left out if those are more than this.
     most_seasons, most_entries
         What a round simulates at most, in seasons and in uses of rows. A longer season is not simulated.
     rounds, lagrangian_rounds
-        The most, if there is time.
+        The most rounds for the table and for the bound, if there is time.
     """
 
     offers: int = 300_000 if IS_COMPILED else 1_000
