@@ -178,8 +178,8 @@ class MoveSearch:
             self.marginal[column] = self.gain / step
 
     def _is_hopeless(self) -> bool:
-        """Whether an insertion would fail even if it fitted. Under packing rows, its rows then need no visit."""
-        if self.has_negative_entries or self.step_size[0] <= 0 or self.rectangles.count:
+        """Whether an insertion would fail even if it fitted. Under packing rows, it then needs no rows or height."""
+        if self.has_negative_entries or self.step_size[0] <= 0:
             return False
         cost = self.objective.dual_weight * self.step_size[0] * self.objective.dual_cost[self.step_column[0]]
         return self.gain - min(cost, self.least_paid_share * cost) < self.threshold
