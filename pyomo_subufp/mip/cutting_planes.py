@@ -55,6 +55,7 @@ class RelaxationParams:
 
 
 WEAK_LP = 0.1  # the share of its bound that cuts take off a weak LP
+SETTLED = 0.05  # the most that a round takes off the bound of an LP that has settled
 SIMPLEX_SHARE = 0.8  # of the time, if PDHG can step in afterwards
 
 
@@ -74,6 +75,7 @@ class LPSolution:
     link_prices: tuple[Array, ...] = ()  # for each block with any routes
     rounds: int = 0  # of cuts
     tightening: float = 0.0  # the share of the first LP's bound that they have taken off
+    is_settled: bool = True  # whether further rounds are unlikely to change the duals much
 
     @classmethod
     def zero(cls, n_cols: int) -> LPSolution:
@@ -136,11 +138,14 @@ class CuttingPlanes:
     ) -> LPSolution | None:
         """The next solution, if there is time and anything to add. Raises `Infeasible` if the LP is.
 
-        `incumbent` is the best so far. PDHG may outlast its clock a little, within `patience`.
+        `incumbent` is the best so far. PDHG may outlast its clock a little, within `patience`. So may simplex, if it
+        finishes PDHG's work.
         """
         problem = self._problem
         if self._last is not None and not self._refine(self._last, clock):
-            return None
+            if not self._simplex_may_finish(self._last, patience or clock):
+                return None
+            self._simplex_wins, clock = True, patience or clock
         self._tangents.start_from(incumbent)
         program = with_terms(self._base, problem, self._tangents.points)
         if len(program.rows.column) + program.rows.n_rows > self._params.simplex_size:
@@ -162,12 +167,15 @@ class CuttingPlanes:
         self._last = replace(found, dual=dual)
         base = self._base
         binding = self._binding(dual)
+        # The first tangents to a curved term are far off, and so are their duals.
+        fall = self._bounds[-1] - self.bound if self._bounds else 0.0 if problem.has_exact_linearizations else math.inf
         self._bounds.append(self.bound)
         first = self._bounds[0]
         return LPSolution(
             cuts=self._cuts(binding) if self.size <= self._params.most_nonzeros else None,
             rounds=len(self._bounds) - 1,
             tightening=(first - self.bound) / abs(first) if self.bound < first < math.inf and first else 0.0,
+            is_settled=self.bound == math.inf or fall <= SETTLED * abs(self.bound),
             strengthened=replace(base, rows=base.rows.keep_rows(binding), rhs=base.rhs[binding])
             if self.size <= self._params.second_chance_size
             else None,
@@ -219,6 +227,11 @@ class CuttingPlanes:
         exact = Solver(program, backend).solve(SolveLimits(clock))
         self._simplex_wins = exact.status == "optimal" and exact.dual is not None
         return exact if self._simplex_wins else stepped
+
+    def _simplex_may_finish(self, last: Outcome, clock: Clock) -> bool:
+        """Whether PDHG has left the LP unsolved, and simplex, which has not been tried, has the time for it."""
+        most = min(self._params.second_chance_size, self._params.simplex_speed * clock.left())
+        return last.status != "optimal" and self._simplex_wins is None and self.size <= most
 
     def _start(self, program: Program) -> tuple[Array, Array] | None:
         """The last solution, with no duals for new cuts, unless a linearisation has changed."""

@@ -14,6 +14,7 @@ from pyomo_subufp.core.numbers import as_typed
 from pyomo_subufp.mip import lowering
 from pyomo_subufp.mip.backend import SolveLimits
 from pyomo_subufp.mip.cuts import rounding_cuts
+from pyomo_subufp.mip.cutting_planes import CuttingPlanes, RelaxationParams
 from pyomo_subufp.mip.linear_relaxation import constraints, with_terms
 from pyomo_subufp.mip.loaded_program import Solver
 from pyomo_subufp.mip.pdhg import pdhg
@@ -116,3 +117,33 @@ def test_pdhg_ends_on_a_finite_point_if_the_lp_is_infeasible():
     program = Program(0.0, gain, 0 * upper, upper, upper < 0, row, np.array([-4 / 3]))
     stepped = pdhg(program, Clock(), 7e-4, 2000, (upper, np.array([1e150])))
     assert np.isfinite(stepped.x).all() and np.abs(stepped.dual).max() < 1e100
+
+
+def test_an_lp_has_settled_once_its_tangents_stop_lowering_the_bound():
+    rng = np.random.default_rng(0)
+    m = model_of(su.Instance.from_intervals({i: su.Task(0, 1, 1) for i in range(60)}, 12))
+
+    def rounds():
+        planes = CuttingPlanes(ModelReader(m).problem)
+        return [(lp.is_settled, planes.bound) for _ in range(12) if (lp := planes.solve(Highs({}), Clock()))]
+
+    assert rounds()[0][0]
+    m.f = su.SubmodularFunction(su.LogDeterminant(features=3 * rng.standard_normal((60, 8))))
+    m.obj.expr = m.f(m.net.x)
+    (is_settled, first), *_, (has_settled, last) = rounds()
+    assert not is_settled and has_settled and last < 0.9 * first
+
+
+def test_simplex_finishes_an_lp_that_pdhg_has_left_unsolved():
+    m = model_of(su.Instance.from_intervals({i: su.Task(0, 1, 1) for i in range(20)}, 4))
+    m.f = su.SubmodularFunction(su.FacilityLocation(np.random.default_rng(0).random((20, 20))))
+    m.obj.expr = m.f(m.net.x)
+    exact = CuttingPlanes(ModelReader(m).problem)
+    exact.solve(Highs({}), Clock())
+    hasty = RelaxationParams(simplex_size=0, least_steps=1, most_steps=1, simplex_speed=0.01)
+    planes = CuttingPlanes(ModelReader(m).problem, hasty)
+    planes.solve(Highs({}), Clock(600))
+    assert planes.bound > 1.01 * exact.bound
+    while planes.solve(Highs({}), Clock(600), patience=Clock()):
+        pass
+    assert planes.bound <= exact.bound * (1 + 1e-6)

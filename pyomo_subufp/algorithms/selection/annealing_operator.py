@@ -28,7 +28,8 @@ class Anneal(SearchOperator):
         For so many calls after the LP is solved, its priority is multiplied by this. What it gained without the LP says
         nothing of what it will gain with it.
     longest_wait
-        The share of the solve for which it makes only short runs, if the banded LP has not been solved.
+        The share of the solve for which it makes only short runs, while the LP has not settled, or the banded LP has
+        not been solved.
     beside_others
         Its priority where only a sub-MIP can move some columns, or other operators are far ahead of it.
     repair, repair_sweeps, repair_share
@@ -79,10 +80,12 @@ class Anneal(SearchOperator):
         return self._tuner.choose(call, self.least_work, self._is_guided(call))
 
     def _is_guided(self, call: Call) -> bool:
-        """Whether the duals that a long run needs are there. For rectangles it waits a while for the banded LP's."""
+        """Whether the duals that a long run needs are there. For rectangles, those are the banded LP's."""
+        if call.lp is None:
+            return False
         has_bands = self.context.problem.structure.has_optional_rectangles
-        may_wait = has_bands and call.horizon > (1 - self.longest_wait) * self.context.horizon
-        return call.lp is not None and (call.lp.banded is not None or not may_wait)
+        is_ready = call.lp.banded is not None if has_bands else call.lp.is_settled
+        return is_ready or call.horizon <= (1 - self.longest_wait) * self.context.horizon
 
     def run(self, call: Call, choice: tuple[list[Run], float]) -> Report:
         runs, share = choice
