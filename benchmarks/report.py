@@ -6,6 +6,7 @@ and `<!-- end -->`. The published instances, apricot and submodlib are left out 
 
 from __future__ import annotations
 
+import math
 import multiprocessing
 import re
 import statistics
@@ -19,6 +20,7 @@ from typing import Any
 
 import composed
 import deadlines
+import numpy as np
 import online
 import oracles
 import product
@@ -34,6 +36,7 @@ from cases import FAMILIES, Case, make
 from judge import fault, value
 from matplotlib import pyplot
 from peers import PEERS
+from race import GAP
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SECONDS = 10
@@ -82,6 +85,21 @@ def draw(values: dict[str, dict[str, float | None]]) -> None:
     axes.grid(axis="y", alpha=0.3)
     axes.legend(loc="lower left")
     figure.savefig(DOCS / "pictures" / "families.png", dpi=90)
+
+
+def small_models() -> Rows:
+    yield ["Family", "Behind a peer", "Proved by subufp", "By HiGHS", "By CP-SAT"]
+    product.warm_up("bag")
+    solvers = product.subufp, PEERS["highs"], PEERS["cpsat2"]
+    for family in ("linear-tree", "linear-path", "bag"):
+        counts = np.zeros(1 + len(solvers), int)
+        for seed in range(1, 11):
+            case = make(family, 200, seed)
+            answers = [solver(case, 2) for solver in solvers]
+            values = [checked_value(case, answer) or 0 for answer in answers]
+            proofs = [(answer.bound or math.inf) <= found * (1 + GAP) for answer, found in zip(answers, values)]
+            counts += [values[0] < max(values) * (1 - GAP), *proofs]
+        yield [family, *map(str, counts)]
 
 
 def larger_models() -> Rows:
@@ -207,6 +225,7 @@ TABLES = {
     table.__name__: table
     for table in (
         families,
+        small_models,
         larger_models,
         dense_objectives,
         calls,

@@ -107,6 +107,7 @@ class LoadRows:
         for at, length in zip(first[count > 1].tolist(), count[count > 1].tolist()):
             own = order[at : at + length]
             self._modules[int(row[own[0]])] = Modules(problem, slacks.column[own], size[own])
+        self.has_modules = bool((problem.integer & (problem.linear < 0))[self._slack].any())
         is_peak = problem.dependents.alone & ~is_slack & (problem.linear < 0)
         self.peaks = np.unique(mixed.column[makes_room & is_peak[mixed.column]])
 

@@ -23,8 +23,9 @@ cdef class Rerouting(RoutedTasks):
     cdef int32_t[::1] first_step, next_step, previous_step, users, marked_step
     cdef int32_t[:, ::1] spare
 
-    @cython.locals(part=Py_ssize_t, whole=double)
     cdef inline double _cost(self, Py_ssize_t link, Py_ssize_t resource, int64_t load) noexcept nogil
+    @cython.locals(part=Py_ssize_t, whole=double)
+    cdef double _cost_of_modules(self, Py_ssize_t link, Py_ssize_t resource, double load) noexcept nogil
     cdef inline double _rise(self, Py_ssize_t link, Py_ssize_t resource, int64_t change) noexcept nogil
     @cython.locals(total=double)
     cdef double link_cost(self, Py_ssize_t link, Py_ssize_t previous_link) noexcept nogil

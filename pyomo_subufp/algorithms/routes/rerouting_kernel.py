@@ -64,14 +64,18 @@ class Rerouting(RoutedTasks):
     def _cost(self, link: int, resource: int, load: int) -> float:
         cost = self.unit_cost[link, resource] * load
         beyond = load - self.free_load[link, resource]
-        if beyond > 0:
-            module = self.module[link, resource]
-            whole = (ceil(beyond / module) - 1) * module if module else beyond
-            part = 0
-            while self.part_size[link, resource, part] < beyond - whole:
-                part += 1
-            cost += self.price[link, resource] * whole + self.part_cost[link, resource, part]
+        if not self.module[link, resource]:
+            cost += self.price[link, resource] * max(beyond, 0.0)
+        elif beyond > 0:
+            cost += self._cost_of_modules(link, resource, beyond)
         return cost + self.penalty[resource] * max(load - self.capacity[link, resource], 0)
+
+    def _cost_of_modules(self, link: int, resource: int, load: float) -> float:
+        whole = (ceil(load / self.module[link, resource]) - 1) * self.module[link, resource]
+        part = 0
+        while self.part_size[link, resource, part] < load - whole:
+            part += 1
+        return self.price[link, resource] * whole + self.part_cost[link, resource, part]
 
     def _rise(self, link: int, resource: int, change: int) -> float:
         load = self.link_load[link, resource]
@@ -223,9 +227,7 @@ class Rerouting(RoutedTasks):
         self.lift(task)
         if not self.make_room_in_rows(task) or not self._route(task, self.random.uniform() ** 2, BLOCKED):
             return False
-        ejections = self.random.below(
-            self.most_ejections + 1
-        )  # beyond those that the capacities of a feasible state call for
+        ejections = self.random.below(self.most_ejections + 1)  # beyond those that the capacities call for
         offset = self.random.below(max(self.steps[task], 1))
         for k in range(self.steps[task]):
             link = self.link[self.route[task, (offset + k) % self.steps[task]]]

@@ -70,7 +70,7 @@ class Reroute(RouteSearch):
         Settings(0.09, 0.015, 0.55, 0.0, 0.2, (10, 4)),
         Settings(0.05, 0.01, 0.75, 0.0, 0.05),
     )
-    for_cost: tuple[Settings, ...] = (Settings(0.015, 0.002, 0.01, 0.8), Settings(0.006, 0.001, 0.005, 0.8))
+    for_cost: tuple[Settings, ...] = (Settings(0.015, 0.002, 0.01, 0.8), Settings(0.03, 0.002, 0.004, 0.8))
     for_modules: tuple[Settings, ...] = (
         Settings(3.0, 0.5, 4.0, 0.0, 0.5, length_share=0.2, most_ejections=8),
         Settings(0.8, 0.2, 4.0, 0.0, 0.5, length_share=0.1, most_ejections=8),
@@ -84,8 +84,10 @@ class Reroute(RouteSearch):
     lowering_steps: int = 10
 
     def prepare(self) -> bool:
-        is_plain = self.block.rectangles is None and super().prepare()
-        return is_plain and (self.number is not None or self._routes.sees_everything)
+        if self.block.rectangles is not None or not super().prepare():
+            return False
+        self._has_modules = self.number is not None and self._load_rows[self.number].has_modules
+        return self.number is not None or self._routes.sees_everything
 
     def priority(self, snapshot: Snapshot) -> float:
         """Over listed options it waits for the LP's duals, since greedy has a first solution at once."""
@@ -107,7 +109,7 @@ class Reroute(RouteSearch):
             self._start_afresh(call, tasks)
         start = self.start(call, choice)
         x = start.x
-        guide = self.guide(call, self.full_price_share if self._costs(x).module.any() else None)
+        guide = self.guide(call, self.full_price_share if self._has_modules else None)
         can_lower = call.best.x is not None and (x[peaks] > self.context.problem.lower[peaks]).any()
         if can_lower and not choice and (not tasks.typical_profit or call.rng.random() < self.lowering_share):
             self._lower_peaks(call, guide, tasks, peaks)
