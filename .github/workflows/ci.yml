@@ -13,6 +13,17 @@ jobs:
           python-version: "3.11"
       - run: .ci/run
 
+  thorough:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: sudo apt-get update -qq && sudo apt-get install -y -qq glpk-utils coinor-cbc
+      - run: pip install -e ".[test]" && python -m pytest -n 2 -m thorough
+
   test:
     strategy:
       fail-fast: false
