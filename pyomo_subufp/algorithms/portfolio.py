@@ -128,7 +128,7 @@ def _routes(block: ProblemBlock, number: int | None) -> Operator:
     schedule = ScheduleParams(prior=30.0 if number is None else 6.0, growth=1.0, parallel=True)
     if block.storage is None:
         return Reroute(name="rerouting", schedule=schedule, block=block, number=number, is_greedy=number is not None)
-    return AssignSlots(name="slots", schedule=schedule, block=block, number=number, is_greedy=number is not None)
+    return AssignSlots(name="slots", schedule=schedule, block=block, number=number, is_greedy=True)
 
 
 def _cr(problem: Problem, options: SolveOptions) -> list[Operator]:

@@ -24,11 +24,10 @@ def shorten_routes(reader: ModelReader, best: Incumbent, backend: Backend, clock
     with suppress(OutOfTime):
         free = ModelReader(reader.model, clock, lists_routes=False)
         own = Incumbent(free.problem, 0.0, last_check=partial(free.last_check, backend=backend, clock=clock))
-        own.submit_original(free.start(reader.values(best.solution.original_point, best.solution.user_values)), "start")
+        own.submit_original(free.point_of(best.solution, reader), "start")
         if own.solution is not None:
             own.update_bound(own.value if best.closed else float("inf"), "start")
             shorten(own, backend, clock)
-            point = reader.start(free.values(own.solution.original_point, own.solution.user_values))
-            best.submit_original(point, "done", ties=True)
+            best.submit_original(reader.point_of(own.solution, free), "done", ties=True)
         for oracle, other in zip(reader.problem.oracles, free.problem.oracles):
             oracle.calls += other.calls

@@ -10,7 +10,7 @@ from ...core.buffers import Buffer, as_doubles, as_int32, as_int64, zeros
 from .routed_tasks_kernel import RoutedTasks
 from .shortest_path_kernel import IndexSet
 
-BLOCKED = 1e100  # as in `paths`; a compiled module needs its own constant
+BLOCKED = 1e100  # as in `shortest_path_kernel`; a compiled module needs its own constant
 
 
 class Rerouting(RoutedTasks):

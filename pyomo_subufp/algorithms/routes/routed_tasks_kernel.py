@@ -7,7 +7,7 @@ import numpy as np
 from ...core.buffers import Buffer, as_doubles, as_int8, as_int32, as_int64, zeros
 from .shortest_path_kernel import IndexSet, PathSearch
 
-BLOCKED = 1e100  # as in `paths`; a compiled module needs its own constant
+BLOCKED = 1e100  # as in `shortest_path_kernel`; a compiled module needs its own constant
 MOST_TOUCHED = 24  # tasks in one move
 
 

@@ -43,13 +43,12 @@ class SlotTable:
         storage = problem.storage
         number = np.full(problem.n_cols, -1)
         number[storage.height] = np.arange(len(storage.height))
-        self._all_heights = block.rectangles
-        self._heights = block.rectangles[routes.options]
+        self._heights = block.rectangles
         self._rectangle = p = number[self._heights]
         steps = storage.step[p][storage.step[p] > 1]
         self._unit = int(np.gcd.reduce([0, *storage.size[p], *steps, *integers(problem.lower[self._heights])])) or 1
         self._capacity = block.storage.capacity // self._unit
-        self.width = routes.by_task(storage.size[p] // self._unit)
+        self.width = storage.size[p] // self._unit
 
     @property
     def is_usable(self) -> bool:
@@ -73,7 +72,7 @@ class SlotTable:
         is_lowered = is_strict & is_limited & (limits > problem.lower)[rows.peak]
         highest = problem.upper[problem.storage.height] // self._unit
         np.minimum.at(highest, rows.rectangle, np.where(is_lowered, np.ceil(room - NOISE) - 1, np.floor(room + NOISE)))
-        by_task = self._routes.by_task(integers(np.maximum(highest[self._rectangle] + 1, 0))) - 1
+        by_task = integers(np.maximum(highest[self._rectangle], -1))
         return np.minimum(by_task, MOST_CELLS // len(self._capacity) - self.width)
 
     def search(self, guide: Guide, tasks: Tasks, highest: Array, start: Routes, rng: np.random.Generator) -> SlotSearch:
@@ -83,9 +82,9 @@ class SlotTable:
             count=max(int((highest + self.width).max()), 0) + 1,
             capacity=self._capacity,
             width=self.width,
-            lowest=self._routes.by_task(integers(problem.lower[self._heights]) // self._unit),
+            lowest=integers(np.maximum(problem.lower[self._heights], 0)) // self._unit,
             highest=highest,
-            stride=np.maximum(self._routes.by_task(problem.storage.step[self._rectangle] // self._unit), 1),
+            stride=np.maximum(problem.storage.step[self._rectangle] // self._unit, 1),
         )
         return SlotSearch(*guide.kernel_arguments(tasks, start, rng), slots)
 
@@ -95,6 +94,6 @@ class SlotTable:
     def point(self, x: Array, route: Any, steps: Any, place: Any) -> tuple[Array, Array, Routes]:
         """As `BlockRoutes.point`, with the heights too."""
         x, taken, routes = self._routes.point(x, route, steps, place)
-        x[self._all_heights] = self._problem.lower[self._all_heights]
-        x[self._heights[taken]] = integers(np.asarray(place)[self._routes.task[taken], 0]) * self._unit
+        x[self._heights] = self._problem.lower[self._heights]
+        x[self._heights[taken]] = integers(np.asarray(place)[taken, 0]) * self._unit
         return x, taken, routes

@@ -9,7 +9,7 @@ from cython.cimports.libc.math import log
 from ...core.buffers import Buffer, as_doubles, as_int32, zeros
 from .routed_tasks_kernel import RoutedTasks
 
-BLOCKED = 1e100  # as in `paths`; a compiled module needs its own constant
+BLOCKED = 1e100  # as in `shortest_path_kernel`; a compiled module needs its own constant
 FREE = -1
 CLOSED = -2  # a slot above its link's capacity
 

@@ -25,7 +25,6 @@ cdef class Rectangles:
     cdef int64_t _first_allowed_from(self, Py_ssize_t p, int64_t height) noexcept nogil
     cdef int64_t free_height(self, Py_ssize_t p) noexcept nogil
     cdef void find_sorted_neighbours(self, Py_ssize_t p) noexcept nogil
-    cdef int64_t last_gap(self, Py_ssize_t p, int64_t start) noexcept nogil
     cdef int64_t first_gap(self, Py_ssize_t p, int64_t start) noexcept nogil
     cdef void _sort_neighbours(self) noexcept nogil
     @cython.locals(best=int64_t)

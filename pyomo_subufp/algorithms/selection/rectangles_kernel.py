@@ -141,14 +141,6 @@ class Rectangles:
         self.find_neighbours(p)
         self._sort_neighbours()
 
-    def last_gap(self, p: int, start: int) -> int:
-        """Among the sorted neighbours, the greatest free height from `start` down; -1 if there is none."""
-        height = self._round_down(p, start)
-        for k in range(self.neighbours - 1, -1, -1):
-            if height >= 0 and self.neighbour_bottom[k] < height + self.size[p] and self.neighbour_top[k] > height:
-                height = self._round_down(p, self.neighbour_bottom[k] - self.size[p])
-        return height
-
     def first_gap(self, p: int, start: int) -> int:
         """Among the sorted neighbours, the lowest free height from `start` up; -1 if there is none."""
         height = self.round_up(p, start)

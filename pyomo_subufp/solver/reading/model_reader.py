@@ -19,6 +19,7 @@ from pyomo.environ import Block, Constraint, Objective, Suffix, Var
 from ...core.arrays import Array, integers
 from ...core.clock import Clock
 from ...core.numbers import Exact, common_step, rounding_error
+from ...engine.incumbent import Solution
 from ...mip.backend import Backend
 from ...modeling.block_state import is_tree_block
 from ...modeling.guards import check_unedited
@@ -223,6 +224,10 @@ class ModelReader:
         x = self.problem.rounded(x)
         routes = tuple(reader.start_routes(x, value_of) for reader in self.any_route_readers)
         return self.problem.with_loads(Point(x, routes))
+
+    def point_of(self, solution: Solution, other: ModelReader) -> Point:
+        """A solution of another reading of the same model, as a point of this one."""
+        return self.start(other.values(solution.original_point, solution.user_values))
 
     def last_check(self, x: Array, backend: Backend, clock: Clock) -> Array | None:
         """Each column's value in the user's terms, if a solution of the problem keeps the rows as they were written."""

@@ -42,7 +42,7 @@ class RestrictedModel:
             oracle.calls += own.calls
 
     def start_from(self, solution: Solution) -> Array:
-        return self._reader.start(self._whole.values(solution.original_point, solution.user_values)).x
+        return self._reader.point_of(solution, self._whole).x
 
     def in_whole_model(self, solution: Solution) -> Point:
-        return self._whole.start(self._reader.values(solution.original_point, solution.user_values))
+        return self._whole.point_of(solution, self._reader)
