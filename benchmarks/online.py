@@ -237,7 +237,6 @@ def subufp(problem: Problem, arrivals: Ints, seconds: float = 10) -> tuple[Float
 
 def estimate(problem: Problem, arrivals: Ints, values: Floats) -> tuple[float, float]:
     """The mean and its standard error, with the requests' surplus over the LP's prices as a control variate."""
-    arrivals = arrivals[: len(values)]
     surplus = (problem.profit + problem.cover @ problem.weight - problem.use @ fluid(problem)[1]).clip(0)
     luck = np.append(surplus, 0)[arrivals].sum(1) - problem.chance.sum(0) @ surplus
     if luck.var() > 1e-9:
@@ -257,7 +256,7 @@ def rows(seconds: float) -> Iterator[list[str]]:
     for name, problem in problems():
         arrivals = draw(problem, 5000)
         values, bound = subufp(problem, arrivals, seconds)
-        peers = simulate(problem, first_come(problem), arrivals), simulate(problem, bid_prices(problem), arrivals[:300])
+        peers = [simulate(problem, peer(problem), arrivals) for peer in (first_come, bid_prices)]
         cells = ["{:,.0f} ± {:.0f}".format(*estimate(problem, arrivals, found)) for found in (*peers, values)]
         yield [name, *cells, f"{bound:,.0f}", *PUBLISHED.get(name, ("", ""))]
 

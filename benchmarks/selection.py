@@ -11,6 +11,7 @@ import importlib.util
 import multiprocessing
 import resource
 import time
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
@@ -29,17 +30,19 @@ def similarities(objective: str, points: int) -> Any:
     points *= MORE_POINTS if objective == "neighbours" else 1
     rng = np.random.default_rng(0)
     at = rng.normal(size=(50, 16))[rng.integers(50, size=points)] + rng.normal(size=(points, 16))
+    if objective != "neighbours":
+        return np.vstack([np.exp(-np.maximum(block, 0) / 32) for block in squared_distances(at)])
+    nearest = np.vstack([np.argpartition(block, NEIGHBOURS)[:, :NEIGHBOURS].copy() for block in squared_distances(at)])
+    served = np.repeat(np.arange(points), NEIGHBOURS)
+    distance = ((at[nearest.ravel()] - at[served]) ** 2).sum(axis=1)
+    return sparse.csr_array((np.exp(-distance / 32), (nearest.ravel(), served)), (points, points))
+
+
+def squared_distances(at: Any) -> Iterator[Any]:
+    """A few rows at a time."""
     norm = (at**2).sum(axis=1)
-    rows: Any = [] if objective == "neighbours" else np.empty((points, points))
-    for top in range(0, points, 500):
-        own = slice(top, top + 500)
-        block = np.exp(-np.maximum(norm[own, None] + norm - 2 * at[own] @ at.T, 0) / 32)
-        if objective == "neighbours":
-            block[block < np.partition(block, -NEIGHBOURS, axis=1)[:, [-NEIGHBOURS]]] = 0
-            rows.append(sparse.csr_array(block))
-        else:
-            rows[own] = block
-    return sparse.csr_array(sparse.vstack(rows).T) if objective == "neighbours" else rows
+    for top in range(0, len(at), 50):
+        yield norm[top : top + 50, None] + norm - 2 * at[top : top + 50] @ at.T
 
 
 def value(objective: str, s: Any, chosen: list[int]) -> float:
