@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from unittest import mock
 
 import composed
+import networkx as nx
 import product
 import public
 import pyomo.environ as pyo
@@ -38,6 +39,18 @@ def larger(name: str) -> Build:
 
 def published(name: str) -> Build:
     return lambda seed: product.model(public.load(name))
+
+
+def least_peak(seed: int) -> pyo.ConcreteModel:
+    buffers = product.instance(public.load("minimalloc-" + "ACK"[seed % 3]))
+    nx.set_edge_attributes(tree := buffers.tree, 2**40, "capacity")
+    m = pyo.ConcreteModel()
+    m.net = su.SAPTreeBlock(instance=su.Instance(tree, buffers.tasks))
+    m.net.x.fix(1)
+    m.peak = pyo.Var(domain=pyo.NonNegativeIntegers)
+    m.under = pyo.Constraint(m.net.TASKS, rule=lambda m, i: m.net.height[i] + m.net.demand[i] <= m.peak)
+    m.obj = pyo.Objective(expr=m.peak)
+    return m
 
 
 def many_resources(seed: int) -> pyo.ConcreteModel:
@@ -73,13 +86,14 @@ def set_union(seed: int) -> pyo.ConcreteModel:
 
 
 CASES: dict[str, tuple[Build, list[str]]] = {
-    "linear-path": (generated("linear-path", 400), ["annealing", "crossover", "MILP"]),
+    "linear-path": (generated("linear-path", 2000), ["annealing", "crossover"]),
+    "small-path": (generated("linear-path", 250), ["MILP"]),
     "bag": (generated("bag", 500), ["relax-and-fix"]),
     "oracle": (generated("oracle", 300), ["surrogate", "exchange"]),
     "plants": (larger("plants"), ["relax-and-fix", "RINS"]),
-    "memory": (larger("memory"), ["genetic search", "peak search"]),
+    "least-peak": (least_peak, ["peak search"]),
     "sap-tree": (generated("sap-tree", 2000), ["banded LP"]),
-    "small-sap": (generated("sap-tree", 60), ["banded MILP"]),
+    "small-sap": (generated("sap-tree", 200), ["banded MILP"]),
     "job_shop": (larger("job_shop"), ["genetic search"]),
     "berths": (larger("berths"), ["ruin-recreate"]),
     "set-union": (set_union, ["swap search"]),
