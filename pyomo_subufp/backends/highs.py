@@ -76,12 +76,17 @@ def second_opinion(matrix: Matrix, objective: Array, limits: SolveLimits, option
     A solver's presolve can reject a row that nearly implies its columns' bounds, or undo its steps to a point that
     misses a row by more than the tolerance. HiGHS's can also cut off the optimum of a MILP in which a continuous
     column's range times its coefficient is just under that tolerance.
+
+    The first solve's limit on work does not apply. If the clock ends it without a solution, the outcome is "stopped",
+    so that the first result is not taken as confirmed.
     """
     if len(matrix.value) > MOST_RECHECKED:
         return None
     again = Highs(options | {"presolve": "off"}).load(matrix)
-    found = again.solve(objective, replace(limits, turn=None, nodes=RECHECK_NODES), None)
-    return None if found.x is None else found
+    found = again.solve(objective, replace(limits, turn=None, nodes=RECHECK_NODES, work=math.inf, enough=None), None)
+    if found.x is not None:
+        return found
+    return Outcome("stopped") if found.status == "stopped" and limits.clock.over() else None
 
 
 def _require(status: highspy.HighsStatus, step: str) -> None:
@@ -130,15 +135,19 @@ class _Session:
         if found.status == "infeasible" and not found.iterations and may_ask_again:
             return second_opinion(self._matrix, objective, limits, self._given) or found
         is_mixed = 0 < len(self._integral) < len(self._all)
-        if found.status == "optimal" and limits.enough is not None and is_mixed and may_ask_again:
+        if found.status == "optimal" and limits.is_proof and is_mixed and may_ask_again:
             return self._confirmed(found, objective, limits)
         return found
 
     def _confirmed(self, found: Outcome, objective: Array, limits: SolveLimits) -> Outcome:
         """An optimum whose bound will serve as a proof; or, if a solve without presolve passes it, that solve's."""
-        again = second_opinion(self._matrix, objective, replace(limits, thorough=False, enough=None), self._given)
-        is_passed = again is not None and again.x is not None and objective @ again.x > found.bound + found.margin
-        return again if again is not None and is_passed else found
+        again = second_opinion(self._matrix, objective, replace(limits, thorough=False), self._given)
+        if again is None:
+            return found
+        if again.x is not None and objective @ again.x > found.bound + found.margin:
+            return again
+        is_cut_short = again.status == "stopped" and limits.clock.over()
+        return replace(found, status="stopped", bound=again.bound) if is_cut_short else found
 
     def _margin(self, objective: Array) -> float:
         return MILP_TOLERANCE * float(np.abs(objective[~self._matrix.integer]).max(initial=0))

@@ -78,6 +78,7 @@ class SolveLimits:
     work: float = math.inf  # as `Matrix.work` counts it, for a solver that tells its iterations as it goes
     thorough: bool = True  # if not, the solver may skip what only pays in a long run
     turn: Clock | None = None
+    is_proof: bool = False  # whether its bound will be believed, and so is worth confirming
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,7 +93,7 @@ class Solver:
         unit = self._objective_unit(scaled)
         scaled = scaled / unit
         last_steps = float(np.abs(scaled[self._fine]).sum())
-        limits = replace(limits, absolute_gap=limits.absolute_gap / unit)
+        limits = replace(limits, absolute_gap=limits.absolute_gap / unit, is_proof=self._sound)
         if limits.enough is not None:
             enough = limits.enough
             allowance = trust.margin(scaled, None, self._span, self._largest_entry) + last_steps

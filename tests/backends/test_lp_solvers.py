@@ -11,15 +11,16 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import highspy
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib import appsi
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.opt import TerminationCondition
 
-from pyomo_subufp.backends import dialects, interfaces, session, supervisor
+from pyomo_subufp.backends import dialects, highs, interfaces, session, supervisor
 from pyomo_subufp.core.clock import Clock
-from pyomo_subufp.mip.backend import Overrun
+from pyomo_subufp.mip.backend import Matrix, Overrun, SolveLimits
 
 from ..differential.cases import draw
 from ..differential.check import check_case, no_complaints
@@ -198,3 +199,31 @@ def test_between_the_users_own_highs_solves():
 
     with ThreadPoolExecutor(1) as fresh:  # other tests have given this thread a pool already
         assert fresh.submit(in_turn).result() == (highspy.HighsStatus.kOk,) * 2
+
+
+def misleads_presolve():
+    """HiGHS's presolve cuts off the optimum 175.01, and calls 160.02 optimal."""
+    matrix = Matrix(
+        lower=np.array([0, -2.0004000663757324, -1.3673049609642476]),
+        upper=np.array([1.0, 0, 0]),
+        integer=np.array([True, False, False]),
+        start=np.array([0, 1, 4, 5]),
+        index=np.array([1, 0, 1, 2, 2]),
+        value=np.array([-1, 0.11914100961827977, 2**-10, -1, 1]),
+        row_lower=np.full(3, -np.inf),
+        row_upper=np.array([4.0717180309002217e-04, 1.3673087774141803, -0.64464870402535734]),
+    )
+    return highs.Highs({}).load(matrix), np.array([0.25, 0, -128])
+
+
+def test_an_optimum_is_confirmed_even_if_the_work_has_run_out():
+    loaded, objective = misleads_presolve()
+    limits = SolveLimits(Clock(), is_proof=True, work=1e-9, thorough=False)
+    assert loaded.solve(objective, limits, None).bound > 175
+
+
+def test_an_optimum_is_no_proof_if_the_clock_ends_its_confirmation(monkeypatch):
+    loaded, objective = misleads_presolve()
+    clock, second_opinion = Clock(), highs.second_opinion
+    monkeypatch.setattr(highs, "second_opinion", lambda *arguments: clock.stop() or second_opinion(*arguments))
+    assert loaded.solve(objective, SolveLimits(clock, is_proof=True), None).bound > 175

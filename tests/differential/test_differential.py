@@ -84,7 +84,7 @@ def test_a_program_that_scip_calls_infeasible():
     assert check.check(9208878, patterns.draw).startswith(("proved", "open"))
 
 
-@pytest.mark.parametrize("seed", [30000118, 30006114, 40000693, 44005360, 45000221, 45000400])
+@pytest.mark.parametrize("seed", [30000118, 30006114, 40000693, 44005360, 45000221, 45000400, 61001061])
 def test_large_numbers_that_once_failed(seed):
     assert check.check(seed, magnitudes.draw) != "refused"
 
