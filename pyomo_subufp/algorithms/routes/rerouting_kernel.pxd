@@ -16,7 +16,7 @@ cdef class Rerouting(RoutedTasks):
     cdef Py_ssize_t resources, task
     cdef readonly Py_ssize_t overloads
     cdef double total_cost, total_length, discount
-    cdef public double length_weight, length_share, swap_share
+    cdef public double length_weight, length_share, swap_share, relief_share
     cdef public Py_ssize_t samples, ejection_samples, most_ejections
     cdef bint may_overload
     cdef IndexSet congested
@@ -51,6 +51,10 @@ cdef class Rerouting(RoutedTasks):
     cdef Py_ssize_t _pick_task(self) noexcept nogil
     @cython.locals(_=Py_ssize_t, is_needed=bint)
     cdef bint _force(self) noexcept nogil
+    @cython.locals(link=Py_ssize_t, task=Py_ssize_t)
+    cdef bint _relieve(self) noexcept nogil
+    @cython.locals(total=double)
+    cdef inline double _cost_of_link(self, Py_ssize_t link) noexcept nogil
     cdef inline bint _is_overloaded(self, Py_ssize_t link) noexcept nogil
     @cython.locals(total=double)
     cdef double _cost_of_route(self, Py_ssize_t task) noexcept nogil

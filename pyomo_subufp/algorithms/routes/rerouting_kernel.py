@@ -20,9 +20,9 @@ class Rerouting(RoutedTasks):
     The search also pays `length_weight` for each unit of a task's `size` and of length, since a long route takes
     room from others.
 
-    There are two moves. One forces a task onto a route, ejects tasks from the links that this congests, and routes
-    those anew. The other lets two tasks swap the parts of their routes between two nodes that both pass, which
-    shifts just the difference of their demands.
+    There are three moves. One forces a task onto a route, ejects tasks from the links that this congests, and routes
+    those anew. One lets two tasks swap the parts of their routes between two nodes that both pass, which shifts just
+    the difference of their demands. One relieves a link of its last module, which no single task may be able to do.
     """
 
     def __init__(self, guide: Any, seed: int, tasks: Any, costs: Any) -> None:
@@ -55,6 +55,7 @@ class Rerouting(RoutedTasks):
         self.length_share = 1.0  # of that weight, which counts in accepting a move and not just in finding its routes
         self.most_ejections = 3
         self.swap_share = 0.0  # of the moves
+        self.relief_share = 0.0
         self.samples = 1  # the most tasks that are compared to pick one to insert, and one to eject
         self.ejection_samples = 1
         self.task = 0  # that is being routed; and for it:
@@ -180,7 +181,11 @@ class Rerouting(RoutedTasks):
                 self.touched_count = 0
                 allowed_rise = -temperature * log(self.random.uniform())
                 energy, missing = self._energy(), self.missing
-                is_made = self._swap(allowed_rise) if self.random.uniform() < self.swap_share else self._force()
+                draw = self.random.uniform()
+                if draw < self.swap_share:
+                    is_made = self._swap(allowed_rise)
+                else:
+                    is_made = self._relieve() if draw < self.swap_share + self.relief_share else self._force()
                 if is_made and self.missing <= missing and self._energy() <= energy + allowed_rise:
                     self._note_state()
                 else:
@@ -242,6 +247,28 @@ class Rerouting(RoutedTasks):
         if not self.is_required[task] and self.profit[task] < self._cost_of_route(task):
             self.lift(task)
         return True
+
+    def _relieve(self) -> bool:
+        """Eject tasks from a link until it costs less, and route them anew."""
+        if not self.congested.count:
+            return False
+        link = self.congested.member[self.random.below(self.congested.count)]
+        before = self._cost_of_link(link)
+        while self._cost_of_link(link) >= before:
+            if not self.users[link] or self.touched_count > self.most_ejections:
+                return False
+            task = self._any_step_on(link) // self.longest
+            self.touch(task)
+            self.lift(task)
+        for k in range(self.touched_count):
+            self._insert(self.touched[k])
+        return True
+
+    def _cost_of_link(self, link: int) -> float:
+        total = 0.0
+        for resource in range(self.resources):
+            total += self._cost(link, resource, self.link_load[link, resource])
+        return total
 
     def _is_overloaded(self, link: int) -> bool:
         for resource in range(self.resources):

@@ -35,6 +35,8 @@ class Settings:
         The share of the length's weight that counts in accepting a move, and not just in finding its routes.
     most_ejections
         The most tasks that a move ejects beyond those that the capacities call for.
+    relief_share
+        The share of the moves that eject tasks from one link until it costs less.
     """
 
     start_temperature: float
@@ -45,6 +47,7 @@ class Settings:
     samples: tuple[int, int] = (1, 1)
     length_share: float = 1.0
     most_ejections: int = 3
+    relief_share: float = 0.0
 
 
 @dataclass(eq=False, kw_only=True)
@@ -72,8 +75,7 @@ class Reroute(RouteSearch):
     )
     for_cost: tuple[Settings, ...] = (Settings(0.015, 0.002, 0.01, 0.8), Settings(0.03, 0.002, 0.004, 0.8))
     for_modules: tuple[Settings, ...] = (
-        Settings(3.0, 0.5, 4.0, 0.0, 0.5, length_share=0.2, most_ejections=8),
-        Settings(0.8, 0.2, 4.0, 0.0, 0.5, length_share=0.1, most_ejections=8),
+        Settings(3.0, 0.5, 4.0, 0.0, 0.5, length_share=0.2, most_ejections=8, relief_share=0.5),
     )
     price_share: float = 0.8
     full_price_share: float = 0.995
@@ -188,6 +190,7 @@ class Reroute(RouteSearch):
             unit = float(np.quantile(density[is_optional], 1 - accepted, method="lower"))
         search.length_weight = settings.length_weight * unit
         search.swap_share = settings.swap_share * (self.number is not None)
+        search.relief_share = settings.relief_share
         search.length_share = settings.length_share
         search.most_ejections = settings.most_ejections
         search.noise = settings.noise
