@@ -71,7 +71,9 @@ def apricot(objective: str, s: Any, k: int, seconds: float) -> tuple[list[int], 
         selection = ap.GraphCutSelection(k, metric="precomputed", optimizer="lazy")
     else:
         return None
-    return list(selection.fit(sparse.csr_matrix(s) if sparse.issparse(s) else s).ranking), None
+    if sparse.issparse(s):  # apricot takes only 32-bit indices
+        s = sparse.csr_matrix((s.data, s.indices.astype(np.int32), s.indptr.astype(np.int32)), s.shape)
+    return list(selection.fit(s).ranking), None
 
 
 def submodlib(objective: str, s: Any, k: int, seconds: float) -> tuple[list[int], float | None] | None:

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.arrays import Array, integers
 from ..core.clock import Clock
 from ..core.compiled import IS_COMPILED
+from ..core.interval_matrix import IntervalMatrix
 from ..core.numbers import EXACT_INTEGERS
 from ..problem.integer_rows import Rows
 from ..problem.problem import Infeasible, Problem
@@ -125,7 +126,7 @@ class CuttingPlanes:
         self._problem = problem
         rows = integer_rows(problem)
         self._separator = Separator(problem, rows)
-        self._base = constraints(problem, rows=rows).relaxed()
+        self._base = self._without_cuts = constraints(problem, rows=rows).relaxed()
         self._own_rows = self._base.rows.n_rows
         self._first_mixed = self._own_rows - problem.mixed.n_rows
         self._tangents = TangentPoints(problem)
@@ -260,13 +261,16 @@ class CuttingPlanes:
         """Drop the cuts that are slack, and add new cuts and tangents. Returns whether there are any."""
         assert last.x is not None and last.dual is not None
         problem = self._problem
-        base = self._base
         x = np.clip(last.x[: problem.n_cols], problem.lower, problem.upper)
-        self._kept = keep = self._binding(last.dual)
         cuts, rhs = self._separator.cuts(x, clock)
-        self._base = replace(base, rows=base.rows.keep_rows(keep), rhs=base.rhs[keep]).with_rows(cuts, rhs)
         if is_curved := self._tangents.are_needed(x, clock):
-            dual = last.dual[: base.rows.n_rows]
-            self._tangents.step(x, base.rows.rmatvec(dual), float(dual @ base.rhs), clock)
+            dual = last.dual[: self._base.rows.n_rows]
+            self._tangents.step(x, self._base.rows.rmatvec(dual), float(dual @ self._base.rhs), clock)
             self.bound = min(self.bound, self._tangents.bound)
+        self._kept = self._binding(last.dual)
+        is_kept_cut = self._kept & (np.arange(len(self._kept)) >= self._own_rows)
+        all_cuts = IntervalMatrix.stack([self._base.rows.keep_rows(is_kept_cut), cuts], self._base.n_cols)
+        all_rhs = np.concatenate([self._base.rhs[is_kept_cut], rhs])
+        self._base = self._without_cuts  # This frees the old matrix before the new one is made.
+        self._base = self._base.with_rows(all_cuts, all_rhs)
         return is_curved or cuts.n_rows > 0
