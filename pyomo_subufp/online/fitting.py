@@ -27,6 +27,9 @@ from .stages import Stages
 
 TABLES = 5  # that are held at once
 MOST_BYTES = 4 * GIGABYTE
+# Changes that are tried in turn on a fitted table: the share of the way to the textbook's, and a factor.
+TRIALS = (0.5, 1), (1, 1), (0, 0.8), (0, 1.25), (0, 0.6), (0, 0.4), (0, 1.6), (0, 0.8), (0, 1.25)
+STANDARD_ERRORS = 3  # by which one of them must lead
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class FittingParams:
         The Lagrangian bound keeps a value for each stage and point. It is left out if those are more than this.
     most_seasons, most_entries
         What a round simulates at most, in seasons and in uses of rows. A longer season is not simulated.
+    trial_seasons
+        The fewest and the most seasons on which changes to the fitted table are tried.
     rounds, lagrangian_rounds
         The most rounds for the table and for the bound, if there is time.
     """
@@ -51,6 +56,7 @@ class FittingParams:
     most_listed: int = 1_500_000 if IS_COMPILED else 1_000
     most_values: int = 20_000_000
     most_seasons: int = 1_000 if IS_COMPILED else 20
+    trial_seasons: tuple[int, int] = (30, 5_000)
     most_entries: int = 20_000_000 if IS_COMPILED else 20_000
     rounds: int = 100
     lagrangian_rounds: int = 80
@@ -88,7 +94,8 @@ class Fitting:
                 relaxed = beside.submit(lagrangian.Lagrangian(stages).bound, params.lagrangian_rounds, clock)
             can_simulate = self._entries <= params.most_entries
             table = self._textbook(linear, rng, clock.part(0.25) if can_simulate else clock)
-            table = self._simulated(table, rng, clock) if can_simulate else table
+            if can_simulate:
+                table = self._adjusted(self._simulated(table.copy(), rng, clock), table, rng, clock)
             return table, bound if relaxed is None else min(bound, relaxed.result())
 
     def _answer(self, table: Array, seasons: Seasons, stage: Array, rate: Array, books: bool) -> Array:
@@ -126,6 +133,26 @@ class Fitting:
             )
             rate = (rng.random(len(stage)) < share) / (share * seasons.count)
             table += (self._answer(table, seasons, stage, rate, True) - table) * 2 / (k + 3)
+        return table
+
+    def _adjusted(self, table: Array, textbook: Array, rng: np.random.Generator, clock: Clock) -> Array:
+        """The table, blended with the textbook's and then rescaled, as far as that clearly earns more in simulation.
+
+        Rows that the same requests fill together each charge for the same lost request, so their sum can be far off.
+        """
+        fewest, most = self._params.trial_seasons
+        count = int(min(self._params.offers / self._entries, most))
+        if count < fewest or clock.over():
+            return table
+        seasons = self._arrivals.draw(count, rng)
+        is_soft = self._grid.is_soft[self._grid.row]  # The values of covered items are not rescaled.
+        earned = seasons.run(admission_for(self._types, self._grid, table))
+        for k in self._rounds(len(TRIALS), clock):
+            share, factor = TRIALS[k]
+            tried = (table + share * (textbook - table)) * np.where(is_soft, 1.0, factor)
+            gains = seasons.run(admission_for(self._types, self._grid, tried)) - earned
+            if gains.mean() > STANDARD_ERRORS * gains.std() / math.sqrt(count):
+                table, earned = tried, earned + gains
         return table
 
     def _rounds(self, most: int, clock: Clock) -> Iterator[int]:

@@ -136,7 +136,8 @@ class Tiny:
 
 
 @pytest.mark.parametrize("first", first_of(range(0, 200, 40)))
-def test_against_the_exact_dynamic_program(first):
+def test_against_the_exact_dynamic_program(first, monkeypatch):
+    monkeypatch.undo()  # The share of the optimum is that of a full fitting, as users get it.
     shares = []
     for seed in range(first, first + 40):
         tiny = Tiny(seed)
