@@ -127,8 +127,7 @@ class CuttingPlanes:
         rows = integer_rows(problem)
         self._separator = Separator(problem, rows)
         self._base = self._without_cuts = constraints(problem, rows=rows).relaxed()
-        self._own_rows = self._base.rows.n_rows
-        self._first_mixed = self._own_rows - problem.mixed.n_rows
+        self._first_mixed = self._base.rows.n_rows - problem.mixed.n_rows
         self._tangents = TangentPoints(problem)
         self._last: Outcome | None = None
         self._kept = np.ones(0, bool)  # which rows of the last solve are still there
@@ -168,15 +167,13 @@ class CuttingPlanes:
         self._last = replace(found, dual=dual)
         base = self._base
         binding = self._binding(dual)
-        # The first tangents to a curved term are far off, and so are their duals.
-        fall = self._bounds[-1] - self.bound if self._bounds else 0.0 if problem.has_exact_linearizations else math.inf
         self._bounds.append(self.bound)
         first = self._bounds[0]
         return LPSolution(
             cuts=self._cuts(binding) if self.size <= self._params.most_nonzeros else None,
             rounds=len(self._bounds) - 1,
             tightening=(first - self.bound) / abs(first) if self.bound < first < math.inf and first else 0.0,
-            is_settled=self.bound == math.inf or fall <= SETTLED * abs(self.bound),
+            is_settled=self._is_settled(),
             strengthened=replace(base, rows=base.rows.keep_rows(binding), rhs=base.rhs[binding])
             if self.size <= self._params.second_chance_size
             else None,
@@ -187,18 +184,29 @@ class CuttingPlanes:
             mixed_dual=dual[self._first_mixed : self._first_mixed + problem.mixed.n_rows],
         )
 
+    def _is_settled(self) -> bool:
+        """Whether the latest round has hardly lowered the bound. Without a bound there is nothing to wait for."""
+        if self.bound == math.inf:
+            return True
+        if len(self._bounds) == 1:  # The first tangents to a curved term are far off, and so are their duals.
+            return self._problem.has_exact_linearizations
+        return self._bounds[-2] - self.bound <= SETTLED * abs(self.bound)
+
+    def _is_cut(self) -> Array:
+        """Which rows are cuts, and not the problem's own."""
+        return np.arange(self._base.rows.n_rows) >= self._without_cuts.rows.n_rows
+
     def _cuts(self, among: Array) -> Rows:
         """The cuts in a mask over the rows, as integers again. Those whose floats may be rounded are left out."""
         rows, rhs = self._base.rows, self._base.rhs
-        is_cut = among & (np.arange(rows.n_rows) >= self._own_rows) & (np.abs(rhs) < EXACT_INTEGERS)
+        is_cut = among & self._is_cut() & (np.abs(rhs) < EXACT_INTEGERS)
         matrix = rows.keep_rows(is_cut)
         cuts = Rows.of(replace(matrix, coefficient=integers(matrix.coefficient)), integers(rhs[is_cut]))
         return cuts.keep(cuts.matrix.row_counts(np.abs(cuts.matrix.coefficient) >= EXACT_INTEGERS) == 0)
 
     def _binding(self, dual: Array) -> Array:
         """The problem's own rows, and the cuts that have a dual."""
-        n_rows = self._base.rows.n_rows
-        return (np.arange(n_rows) < self._own_rows) | (dual[:n_rows] > 0)
+        return ~self._is_cut() | (dual[: self._base.rows.n_rows] > 0)
 
     def _solve(self, program: Program, backend: Backend, clock: Clock, patience: Clock | None) -> Outcome:
         self.size = len(program.rows.column) + program.rows.n_rows
@@ -268,7 +276,7 @@ class CuttingPlanes:
             self._tangents.step(x, self._base.rows.rmatvec(dual), float(dual @ self._base.rhs), clock)
             self.bound = min(self.bound, self._tangents.bound)
         self._kept = self._binding(last.dual)
-        is_kept_cut = self._kept & (np.arange(len(self._kept)) >= self._own_rows)
+        is_kept_cut = self._kept & self._is_cut()
         all_cuts = IntervalMatrix.stack([self._base.rows.keep_rows(is_kept_cut), cuts], self._base.n_cols)
         all_rhs = np.concatenate([self._base.rhs[is_kept_cut], rhs])
         self._base = self._without_cuts  # This frees the old matrix before the new one is made.
