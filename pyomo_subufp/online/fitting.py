@@ -136,9 +136,9 @@ class Fitting:
         return table
 
     def _adjusted(self, table: Array, textbook: Array, rng: np.random.Generator, clock: Clock) -> Array:
-        """The table, blended with the textbook's and then rescaled, as far as that clearly earns more in simulation.
+        """Try each of the `TRIALS` on the table, and keep those that clearly earn more in simulated seasons.
 
-        Rows that the same requests fill together each charge for the same lost request, so their sum can be far off.
+        If several rows fill up together, each one's price counts the same lost request. Their sum is then too high.
         """
         fewest, most = self._params.trial_seasons
         count = int(min(self._params.offers / self._entries, most))
